@@ -1,0 +1,1 @@
+"""Hydropower scheduling under uncertainty."""

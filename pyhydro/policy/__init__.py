@@ -1,0 +1,1 @@
+"""Policies, the simulator and its results."""

@@ -1,0 +1,1 @@
+"""The stage LPs, and the formulation that builds them."""

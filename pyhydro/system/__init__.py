@@ -1,0 +1,1 @@
+"""Components, horizon and risk, and their validation."""

@@ -1,0 +1,1 @@
+"""Histories, fitted processes, lattices and paths."""
