@@ -1,0 +1,117 @@
+"""The case: a system, a horizon, its uncertainty and an attitude to risk, checked together."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+from pyhydro.errors import InputError, suggest
+from pyhydro.system.declaration import located
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.limits import check_limits
+from pyhydro.system.risk import Risk
+from pyhydro.system.system import System
+from pyhydro.system.values import looks_like_number, show
+from pyhydro.uncertainty.checks import checked
+from pyhydro.uncertainty.explicit import Explicit
+from pyhydro.uncertainty.lattice import Lattice
+
+
+class UncertaintyModel(Protocol):
+    """Anything that names its series and can lay them out on a lattice."""
+
+    @property
+    def series(self) -> tuple[str, ...]: ...
+
+    def discretize(self, horizon: Horizon) -> Lattice: ...
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Case:
+    """All that a method needs to train a policy. `dataclasses.replace` makes a checked variant."""
+
+    system: System
+    horizon: Horizon
+    uncertainty: UncertaintyModel | Lattice | None
+    risk: Risk
+    name: str
+    source: str | None
+    """The name of the file that the case was read from, for messages."""
+
+    def __init__(
+        self,
+        system: System,
+        horizon: Horizon,
+        uncertainty: UncertaintyModel | Lattice | None = None,
+        risk: Risk | None = None,
+        name: str = "",
+        *,
+        source: str | None = None,
+    ) -> None:
+        risk = Risk() if risk is None else risk
+        vars(self).update(system=system, horizon=horizon, uncertainty=uncertainty)
+        vars(self).update(risk=risk, name=name, source=source)
+        with located(source):
+            self._check_types()
+            self._check_series()
+            check_limits(system, horizon, {})
+        if isinstance(uncertainty, Lattice | Explicit):
+            _ = self.lattice  # There is nothing to fit, so its faults can be reported now.
+
+    def __repr__(self) -> str:
+        parts = sum(1 for _ in self.system.components())
+        return f"<Case {self.name!r}: {parts} components, {self.horizon.stages} stages>"
+
+    @cached_property
+    def lattice(self) -> Lattice:
+        """The uncertainty over the horizon, in the form that the methods train on."""
+        if self.uncertainty is None:
+            return Lattice.certain(self.horizon.stages)
+        with located(self.source):
+            with located("uncertainty"):
+                lattice = checked(self._discretize(self.uncertainty), self.horizon.stages)
+            outcomes = {
+                name: [layer.values[:, column] for layer in lattice.layers]
+                for column, name in enumerate(lattice.series)
+            }
+            check_limits(self.system, self.horizon, outcomes)
+        return lattice
+
+    def _discretize(self, model: UncertaintyModel | Lattice) -> Lattice:
+        if isinstance(model, Lattice):
+            return model
+        lattice = model.discretize(self.horizon)
+        if not isinstance(lattice, Lattice) or not set(model.series) <= set(lattice.series):
+            raise InputError("discretize must return a Lattice with all of the model's series.")
+        return lattice
+
+    def _check_types(self) -> None:
+        expected = {"system": System, "horizon": Horizon, "risk": Risk}
+        for key, declared in expected.items():
+            if not isinstance(value := getattr(self, key), declared):
+                raise InputError(f"{key} must be a {declared.__name__}, not {show(value)}.")
+        if not isinstance(self.name, str):
+            raise InputError(f"name must be text in quotes, not {show(self.name)}.")
+        if self.uncertainty is not None and not _is_uncertainty(self.uncertainty):
+            raise InputError(
+                f"uncertainty must be a model or a Lattice, not {show(self.uncertainty)}. "
+                "To use a history, fit a model to it, as in Resample().fit(history)."
+            )
+        if not self.system.buses and not self.system.reservoirs:
+            raise InputError("the system is empty. Add a bus, and the plants that serve it.")
+
+    def _check_series(self) -> None:
+        known = () if self.uncertainty is None else self.uncertainty.series
+        for part in self.system.components():
+            for key, name, _ in part.profiles():
+                if not isinstance(name, str) or name in known:
+                    continue
+                advice = suggest(name, known)
+                if looks_like_number(name):
+                    advice = "For a number, leave out the quotes and use a point for decimals."
+                elif self.uncertainty is None:
+                    advice = "The case has no uncertainty: add it, or give numbers."
+                raise InputError(f'{part.label}: {key}: series "{name}" does not exist. {advice}')
+
+
+def _is_uncertainty(model: Any) -> bool:
+    return isinstance(model, Lattice) or (hasattr(model, "discretize") and hasattr(model, "series"))

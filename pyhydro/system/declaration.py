@@ -1,0 +1,129 @@
+"""The base of everything that a user declares: frozen, checked, and with plain messages."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
+
+from pyhydro.errors import InputError, suggest
+from pyhydro.system.values import is_list, show
+
+
+def about(meaning: str, unit: str = "", **options: Any) -> Any:
+    """An attribute's meaning and physical unit, for messages and the reference page."""
+    return Field(description=meaning, json_schema_extra={"unit": unit}, **options)
+
+
+@contextmanager
+def located(place: str | None) -> Iterator[None]:
+    """Puts the place in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        if not place:
+            raise
+        raise InputError(f"{place}: {error}") from None
+
+
+class Declaration(BaseModel):
+    """A table of a case file. Its attributes are the table's keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+    kind: ClassVar[str]
+    """The table's name in a case file."""
+    _positional: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, /, *positional: Any, **keys: Any) -> None:
+        keys = self._with_positional(positional, keys)
+        with located(self._label_of(keys)):
+            self._check_keys(keys)
+            try:
+                super().__init__(**keys)
+            except ValidationError as error:
+                raise InputError(self._explain(error)) from None
+            self._check()
+
+    @property
+    def label(self) -> str:
+        """How messages name this declaration."""
+        return self._label_of(self.__dict__)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some keys changed."""
+        return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+
+    def _check(self) -> None:
+        """Checks that span several keys."""
+
+    @classmethod
+    def _label_of(cls, keys: Mapping[str, Any]) -> str:
+        name = keys.get("name")
+        return f'{cls.kind} "{name}"' if isinstance(name, str) and name.strip() else cls.kind
+
+    @classmethod
+    def _with_positional(cls, values: tuple[Any, ...], keys: dict[str, Any]) -> dict[str, Any]:
+        if len(values) > len(cls._positional):
+            allowed = " and ".join(cls._positional) or "nothing"
+            raise InputError(f"{cls.__name__} takes {allowed} by position. Give the rest by key.")
+        named = dict(zip(cls._positional, values, strict=False))
+        if twice := named.keys() & keys.keys():
+            raise InputError(f"{cls.kind}: {min(twice)} is given by position and by key.")
+        return named | keys
+
+    @classmethod
+    def _check_keys(cls, keys: Mapping[str, Any]) -> None:
+        fields = cls.model_fields
+        known = [field.alias or name for name, field in fields.items()]
+        for key in keys:
+            if key not in known and key not in fields:
+                raise InputError(f'unknown key "{key}". {suggest(key, known)}')
+        for key, (name, field) in zip(known, fields.items(), strict=True):
+            if key != name and key in keys and name in keys:
+                raise InputError(f"{key} is given twice.")
+            if field.is_required() and key not in keys and name not in keys:
+                raise InputError(f"{key} is missing. Add it: {field.description}.")
+
+    @classmethod
+    def _explain(cls, error: ValidationError) -> str:
+        first = error.errors()[0]
+        cause = first.get("ctx", {}).get("error")
+        if isinstance(cause, _MemberError):
+            return str(cause)
+        key = str(first["loc"][0]).rstrip("_")
+        return f"{key} {cause}" if cause else f"{key}: {first['msg']}."
+
+
+class _MemberError(InputError):
+    """An error in a nested declaration, whose message already says where."""
+
+
+def members(declared: type[Declaration]) -> PlainValidator:
+    """A list of declarations, each given as itself or as a table of its keys."""
+
+    def read(value: Any) -> tuple[Declaration, ...]:
+        if not is_list(value):
+            advice = " Put it in square brackets." if isinstance(value, Mapping | declared) else ""
+            raise InputError(f"must be a list of tables, not {show(value)}.{advice}")
+        return tuple(_read_member(declared, item, place) for place, item in enumerate(value, 1))
+
+    return PlainValidator(read)
+
+
+def _read_member(declared: type[Declaration], item: Any, place: int) -> Declaration:
+    if isinstance(item, declared):
+        return item
+    if not isinstance(item, Mapping):
+        raise _MemberError(
+            f"{declared.kind} {place} must be a table of keys, or a {declared.__name__} in "
+            f"Python, not {show(item)}."
+        )
+    try:
+        return declared(**{str(key): value for key, value in item.items()})
+    except InputError as error:
+        # A member without a name is known by its place in the list.
+        message, unnamed = str(error), f"{declared.kind}:"
+        if message.startswith(unnamed):
+            message = f"{declared.kind} {place}:{message.removeprefix(unnamed)}"
+        raise _MemberError(message) from None

@@ -1,0 +1,114 @@
+"""The horizon: how many stages, how long each is, and where each falls in the year."""
+
+import datetime
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.errors import InputError
+from pyhydro.system.calendar import Step, period_of
+from pyhydro.system.declaration import Declaration, about
+from pyhydro.system.values import OptionalDate, PositiveFraction, choice, count
+
+MAX_STAGES = 20_000
+MAX_BLOCKS = 3_000
+MAX_TOTAL_BLOCKS = 2_000_000
+
+_HM3_PER_FLOW_HOUR = 0.0036
+_LONGEST_DAYS = {"day": 1, "week": 7, "month": 31}
+
+
+class Horizon(Declaration):
+    """The stages of a study.
+
+    >>> Horizon(stages=2, step="month", start="2028-01-01").hours
+    array([744., 696.])
+    """
+
+    kind: ClassVar[str] = "horizon"
+    _positional: ClassVar[tuple[str, ...]] = ("stages", "step", "start")
+
+    stages: Annotated[int, count(MAX_STAGES), about("the number of stages")]
+    step: Annotated[
+        Annotated[Step, choice(*_LONGEST_DAYS)] | None,
+        about('the length of a stage: "day", "week" or "month"'),
+    ] = None
+    start: Annotated[OptionalDate, about("the date on which the first stage starts")] = None
+    blocks: Annotated[int, count(MAX_BLOCKS), about("equal, chronological steps in a stage")] = 1
+    units: Annotated[
+        Literal["physical", "stage"],
+        choice("physical", "stage"),
+        about('"physical" for hm³, m³/s, MW and MWh; "stage" to convert nothing'),
+    ] = "physical"
+    discount: Annotated[PositiveFraction, about("the discount factor of one stage")] = 1.0
+
+    @property
+    def hours(self) -> Floats:
+        """The length of each stage: hours, or 1 in stage units."""
+        if self.units == "stage":
+            return np.ones(self.stages)
+        return 24.0 * np.diff(self._edges()).astype(np.float64)
+
+    @property
+    def volume_factor(self) -> float:
+        """The volume that one unit of flow carries in one unit of `hours`."""
+        return 1.0 if self.units == "stage" else _HM3_PER_FLOW_HOUR
+
+    @property
+    def dates(self) -> pd.DatetimeIndex | None:
+        """The first day of each stage, or None without a start."""
+        return None if self.start is None else _index(self._edges()[:-1])
+
+    def periods(self, step: Step) -> Ints:
+        """Each stage's period of the year, from 0, for statistics by day, week or month."""
+        if self.start is None:
+            raise InputError(
+                "horizon: step and start are needed to place the stages in the year. "
+                'Add them, such as step = "month" and start = 2027-01-01.'
+            )
+        if self.step == step == "month":
+            # Middle days would skip February after a mid-month start, so the month that holds
+            # most of the stage is chosen once, for all stages.
+            first = self.start.month - 1 + (self.start.day > 16)
+            return (first + np.arange(self.stages, dtype=np.int64)) % 12
+        edges = self._edges()
+        return period_of(_index(edges[:-1] + np.diff(edges) // 2), step)
+
+    def _edges(self) -> np.ndarray:
+        """The first day of each stage, and the day after the last."""
+        assert self.start is not None and self.step is not None
+        steps = np.arange(self.stages + 1)
+        if self.step == "month":
+            months = np.datetime64(self.start, "M") + steps
+            return months.astype("datetime64[D]") + (self.start.day - 1)
+        return np.datetime64(self.start, "D") + steps * _LONGEST_DAYS[self.step]
+
+    def _check(self) -> None:
+        if self.stages * self.blocks > MAX_TOTAL_BLOCKS:
+            raise InputError(
+                f"stages × blocks is {self.stages * self.blocks:,}, and the limit is "
+                f"{MAX_TOTAL_BLOCKS:,}. Use fewer stages or blocks."
+            )
+        if self.units == "physical" and (self.step is None or self.start is None):
+            raise InputError(
+                f"{'step' if self.step is None else 'start'} is missing. Physical units need a "
+                'step and a start, such as step = "week" and start = 2027-01-04; with '
+                'units = "stage" nothing is converted and neither is needed.'
+            )
+        if self.start is None:
+            return
+        if self.step is None:
+            raise InputError('start needs a step. Add step = "day", "week" or "month".')
+        if self.step == "month" and self.start.day > 28:
+            raise InputError(
+                f"start is {self.start}, but not every month has a day {self.start.day}. "
+                "Start monthly stages on a day from 1 to 28."
+            )
+        if self._edges()[-1] > np.datetime64(datetime.date.max):
+            raise InputError("the stages run past the year 9999. Use an earlier start.")
+
+
+def _index(days: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(days.astype("datetime64[s]"))

@@ -1,0 +1,113 @@
+"""Checks of a system's limits over a horizon, and against the outcomes of uncertain series."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from pyhydro.arrays import Floats
+from pyhydro.errors import InputError
+from pyhydro.system.components import Component, Hydro, Reservoir
+from pyhydro.system.declaration import located
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.profiles import Profile, check_shape, expand, extremes
+from pyhydro.system.system import System
+from pyhydro.system.values import show
+
+Outcomes = Mapping[str, Sequence[Floats]]
+"""By series, then by stage, the value in each outcome."""
+
+
+def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
+    """Refuses limits that contradict each other. Series without outcomes are passed over."""
+
+    def known(*profiles: Profile) -> bool:
+        return all(not isinstance(profile, str) or profile in outcomes for profile in profiles)
+
+    def span(profile: Profile) -> tuple[float, float]:
+        if not isinstance(profile, str):
+            return extremes(profile)
+        values = np.concatenate(outcomes[profile])
+        return values.min(), values.max()
+
+    for part in system.components():
+        with located(part.label):
+            for key, profile, rule in part.profiles():
+                _check_shape(key, profile, horizon)
+                if isinstance(profile, str) and known(profile) and not rule.signed:
+                    _check_sign(key, profile, outcomes[profile])
+            for low, high in part.ranges:
+                if known(getattr(part, low), getattr(part, high)):
+                    _check_order(part, low, high, horizon, outcomes)
+            if isinstance(part, Reservoir) and known(part.max):
+                _check_initial(part, span(part.max)[1])
+    reservoirs = {reservoir.name: reservoir for reservoir in system.reservoirs}
+    for hydro in system.hydros:
+        reservoir = reservoirs[hydro.reservoir]
+        if known(reservoir.min, reservoir.max):
+            _check_head(hydro, reservoir, span)
+
+
+def _check_shape(key: str, profile: Profile, horizon: Horizon) -> None:
+    try:
+        check_shape(profile, horizon)
+    except InputError as error:
+        raise InputError(f"{key} {error}") from None
+
+
+def _check_sign(key: str, series: str, stages: Sequence[Floats]) -> None:
+    for stage, values in enumerate(stages, 1):
+        if values.min() < 0:
+            raise InputError(
+                f'{key} must not be negative, but series "{series}" is {show(values.min())} in '
+                f"stage {stage}, outcome {values.argmin() + 1}. Correct the series."
+            )
+
+
+def _check_order(
+    part: Component, low: str, high: str, horizon: Horizon, outcomes: Outcomes
+) -> None:
+    lower, upper = getattr(part, low), getattr(part, high)
+    series = [profile for profile in (lower, upper) if isinstance(profile, str)]
+    if not series and extremes(lower)[1] <= extremes(upper)[0]:
+        return
+    stages = zip(*(_by_stage(side, horizon, outcomes) for side in (lower, upper)), strict=True)
+    for stage, sides in enumerate(stages, 1):
+        least, most = np.broadcast_arrays(*sides)
+        for outcome, block in np.argwhere(least > most)[:1]:
+            place = f"stage {stage}" + (f", block {block + 1}" if least.shape[1] > 1 else "")
+            if series:
+                place += f", outcome {outcome + 1} of series {' and '.join(map(show, series))}"
+            raise InputError(
+                f"{low} ({show(least[outcome, block])}) is above {high} "
+                f"({show(most[outcome, block])}) in {place}. Lower {low} or raise {high}."
+            )
+
+
+def _by_stage(profile: Profile, horizon: Horizon, outcomes: Outcomes) -> Iterator[Floats]:
+    """Each stage's values, shaped to broadcast as [outcome, block]."""
+    if isinstance(profile, str):
+        return (values[:, None] for values in outcomes[profile])
+    return (values[None, :] for values in expand(profile, horizon))
+
+
+def _check_initial(reservoir: Reservoir, greatest: float) -> None:
+    # Limits bind the closing volume, so a lake may open below min or above a seasonal max.
+    if reservoir.initial > greatest:
+        raise InputError(
+            f"initial ({show(reservoir.initial)}) is above max ({show(greatest)}). "
+            "Lower initial or raise max."
+        )
+
+
+def _check_head(
+    hydro: Hydro, reservoir: Reservoir, span: Callable[[Profile], tuple[float, float]]
+) -> None:
+    if hydro.head is None:
+        return
+    least, most = min(span(reservoir.min)[0], reservoir.initial), span(reservoir.max)[1]
+    first, last = hydro.head[0][0], hydro.head[-1][0]
+    if first > least or last < most:
+        raise InputError(
+            f"{hydro.label}: head covers volumes from {show(first)} to {show(last)}, but "
+            f"{reservoir.label} ranges from {show(least)} to {show(most)}. Extend the curve."
+        )

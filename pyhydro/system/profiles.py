@@ -1,0 +1,84 @@
+"""Profiles: values that vary by stage and block, or that name an uncertain series."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic_core import core_schema
+
+from pyhydro.arrays import Floats
+from pyhydro.errors import InputError
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.values import is_list, read_entries, read_name, read_number
+
+Profile = float | str | Sequence[float | Sequence[float]]
+"""A number; a list by stage, whose entries may be lists by block; or an uncertain series' name."""
+
+
+@dataclass(frozen=True)
+class Varies:
+    """Marks an attribute as a profile, and says which values it may take."""
+
+    signed: bool = False
+    """Negative values are allowed."""
+    unlimited: bool = False
+    """inf is allowed."""
+    by_block: bool = True
+    """The value may differ between the blocks of a stage."""
+
+    def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
+        return core_schema.no_info_plain_validator_function(self._read)
+
+    def _read(self, value: Any) -> Profile:
+        if isinstance(value, str):
+            return read_name(value)
+        if isinstance(value, Mapping | pd.Series | pd.DataFrame):
+            raise InputError(
+                "is a table, and profiles from dated tables are not supported. "
+                "Give a list with one entry a stage."
+            )
+        return read_entries(value, self._read_stage) if is_list(value) else self._read_one(value)
+
+    def _read_stage(self, value: Any) -> float | tuple[float, ...]:
+        if not is_list(value):
+            return self._read_one(value)
+        if not self.by_block and len(value) > 1:
+            raise InputError("is a list by block, but this holds for a stage. Give one number.")
+        return read_entries(value, self._read_one, "block")
+
+    def _read_one(self, value: Any) -> float:
+        return read_number(value, signed=self.signed, unlimited=self.unlimited)
+
+
+def check_shape(profile: Profile, horizon: Horizon) -> None:
+    """Refuses a list by block whose length is not the horizon's number of blocks."""
+    if isinstance(profile, str | float | int):
+        return
+    for place, entry in enumerate(profile, 1):
+        if np.ndim(entry) and np.size(entry) != horizon.blocks:
+            raise InputError(
+                f"entry {place} is a list of {np.size(entry)}, but the horizon has blocks = "
+                f"{horizon.blocks}. Give one number a block, or one number for the whole stage."
+            )
+
+
+def expand(profile: Profile, horizon: Horizon) -> Floats:
+    """The profile's values, indexed [stage, block]. A list shorter than the horizon repeats."""
+    if isinstance(profile, str):
+        raise InputError(f'"{profile}" is an uncertain series, so it has no fixed values.')
+    if isinstance(profile, float | int):
+        return np.full((horizon.stages, horizon.blocks), float(profile))
+    check_shape(profile, horizon)
+    cycle = np.empty((min(len(profile), horizon.stages), horizon.blocks))
+    for stage in range(len(cycle)):
+        cycle[stage] = profile[stage]
+    return cycle[np.arange(horizon.stages) % len(cycle)]
+
+
+def extremes(profile: Profile) -> tuple[float, float]:
+    """The least and greatest value of a fixed profile, whatever the horizon."""
+    entries = [profile] if isinstance(profile, float | int) else profile
+    values = np.concatenate([np.atleast_1d(entry) for entry in entries])
+    return float(values.min()), float(values.max())

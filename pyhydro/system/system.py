@@ -1,0 +1,125 @@
+"""The system: its components, and the checks on how they refer to each other."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
+from typing import Annotated, Any, ClassVar
+
+from pyhydro.errors import InputError, suggest
+from pyhydro.system.components import (
+    Battery,
+    Bus,
+    Component,
+    Hydro,
+    Line,
+    Market,
+    Renewable,
+    Reservoir,
+    Thermal,
+)
+from pyhydro.system.declaration import Declaration, about, members
+
+GROUPS = {
+    "bus": "buses",
+    "reservoir": "reservoirs",
+    "hydro": "hydros",
+    "thermal": "thermals",
+    "renewable": "renewables",
+    "battery": "batteries",
+    "line": "lines",
+    "market": "markets",
+}
+"""The attribute of a System that holds each kind of component."""
+
+_ON_A_BUS = ("hydros", "thermals", "renewables", "batteries", "markets")
+
+
+class System(Declaration):
+    """The plants, reservoirs and network of a study. Each group is stored as a tuple."""
+
+    kind: ClassVar[str] = "system"
+    _positional: ClassVar[tuple[str, ...]] = tuple(GROUPS.values())
+
+    buses: Annotated[Sequence[Bus], members(Bus), about("where supply meets demand")] = ()
+    reservoirs: Annotated[Sequence[Reservoir], members(Reservoir), about("stores of water")] = ()
+    hydros: Annotated[Sequence[Hydro], members(Hydro), about("hydro plants")] = ()
+    thermals: Annotated[Sequence[Thermal], members(Thermal), about("thermal plants")] = ()
+    renewables: Annotated[Sequence[Renewable], members(Renewable), about("wind and solar")] = ()
+    batteries: Annotated[Sequence[Battery], members(Battery), about("stores of energy")] = ()
+    lines: Annotated[Sequence[Line], members(Line), about("links between buses")] = ()
+    markets: Annotated[Sequence[Market], members(Market), about("places to buy and sell")] = ()
+
+    def components(self) -> Iterator[Component]:
+        for group in GROUPS.values():
+            yield from getattr(self, group)
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The uncertain series that the components name, in order of first use."""
+        profiles = (profile for part in self.components() for _, profile, _ in part.profiles())
+        return tuple(dict.fromkeys(name for name in profiles if isinstance(name, str)))
+
+    @classmethod
+    def _label_of(cls, keys: Mapping[str, Any]) -> str:
+        return ""  # Messages start with the component at fault.
+
+    def _check(self) -> None:
+        self._check_names()
+        for group in _ON_A_BUS:
+            placed = tuple(self._on_its_bus(part) for part in getattr(self, group))
+            object.__setattr__(self, group, placed)
+        self._check_references()
+        self._check_cascade()
+
+    def _check_names(self) -> None:
+        for kind, group in GROUPS.items():
+            for name, uses in Counter(part.name for part in getattr(self, group)).items():
+                if uses > 1 and kind != "line":
+                    raise InputError(
+                        f'{kind} "{name}": name is used {uses} times. Give each {kind} its own.'
+                    )
+
+    def _on_its_bus(self, part: Any) -> Component:
+        if part.bus is not None:
+            return part
+        if not self.buses:
+            raise InputError(f"{part.label}: bus is missing, and none is defined. Add a bus.")
+        if len(self.buses) > 1:
+            choices = suggest("", (bus.name for bus in self.buses))
+            raise InputError(f"{part.label}: bus is missing, and there are several. {choices}")
+        return part.model_copy(update={"bus": self.buses[0].name})
+
+    def _check_references(self) -> None:
+        buses = dict.fromkeys(bus.name for bus in self.buses)
+        reservoirs = dict.fromkeys(reservoir.name for reservoir in self.reservoirs)
+        for part in self.components():
+            targets = {"bus": buses, "from_": buses, "reservoir": reservoirs}
+            targets |= {"spill_to": reservoirs, "to": buses if part.kind == "line" else reservoirs}
+            for key, known in targets.items():
+                name = part.__dict__.get(key)
+                if name is None or name in known:
+                    continue
+                advice = suggest(name, known)
+                if part.kind != "line" and key in ("to", "spill_to"):
+                    advice += f" For the sea, leave {key} out."
+                raise InputError(
+                    f'{part.label}: {key.rstrip("_")} "{name}" does not exist. {advice}'
+                )
+
+    def _check_cascade(self) -> None:
+        routes = {(r.name, r.spill_to): f"{r.label}: spill_to" for r in self.reservoirs}
+        routes |= {(h.reservoir, h.to): f"{h.label}: to" for h in self.hydros}
+        cascade: TopologicalSorter[Any] = TopologicalSorter()
+        for upstream, downstream in routes:
+            cascade.add(downstream, upstream)
+        try:
+            cascade.prepare()
+        except CycleError as error:
+            loop = error.args[1]
+            *others, last = (routes[step] for step in pairwise(loop))
+            also = f" (with {'; '.join(others[:8])})" if others else ""
+            raise InputError(
+                f"{last} closes a loop in the cascade, {' → '.join(loop)}{also}. "
+                "Water must run downhill: change one of these routes."
+            ) from None
