@@ -20,7 +20,9 @@ _MARKS = (
 )
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 # What other code pages look like when they are read as Windows-1252.
-_NOT_WESTERN = re.compile("[À-ÿ]{4}|[\ufffd‡†ƒˆ¤¦¨¬¯¸]|[a-z][\u201a„›‹¢¡£¥¹³¾ŽŒŠ][a-z]")
+_NOT_WESTERN = re.compile(
+    "[À-ÿ]{4}|[\ufffd‡†ƒˆ¤¦¨¬¯\xb8]|[a-z][\u201a„\u203a\u2039¢¡£¥¹³¾ŽŒŠ][a-z]"
+)
 
 
 def read_text(

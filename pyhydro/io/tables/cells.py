@@ -1,0 +1,149 @@
+"""Turn text or a pandas table into rows of text cells."""
+
+import csv
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date, time
+from numbers import Integral, Real
+from typing import NamedTuple, TypeVar
+
+import pandas as pd
+
+from pyhydro.errors import InputError
+from pyhydro.io.tables import stamps
+
+MAX_CELLS = 10_000_000
+SEPARATORS = ("\t", ";", "|", ",", " ")  # a file that has an early one seldom means a later one
+_COMMENT = re.compile(r"""["\s]*(#(?!N/[AD])|//|%|!)+""")
+_Item = TypeVar("_Item")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]  # trimmed, and without empty cells at the end
+    comment: bool = False
+
+    def at(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Sheet:
+    rows: list[Row]  # none is empty
+    separator: str | None = None
+
+
+def sample(items: list[_Item], size: int = 400) -> list[_Item]:
+    """Items spread evenly over a list."""
+    return items[:: len(items) // size + 1]
+
+
+def check_size(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise InputError(
+            f"the table has more than the limit of {MAX_CELLS:,} cells. "
+            "Remove the rows or columns that are not needed."
+        )
+
+
+def from_text(text: str, separator: str | None = None) -> Sheet:
+    """Split text at `separator`, or at the one that best sets its dates apart."""
+    if separator is not None and (len(separator) != 1 or separator in '"\n\r'):
+        raise InputError(f'separator={separator!r} must be one character, such as ";".')
+    check_size(text.count("\n") + max(map(text.count, SEPARATORS[:-1])))
+    lines = text.split("\n")
+    separator = separator or _find_separator(lines)
+    rows, count, number = [], 0, 0
+    while number < len(lines):
+        line, first = lines[number], number + 1
+        marker = _COMMENT.match(line)
+        number += 1 if marker else _lines_in_record(lines, number, separator)
+        record = line[marker.end() :] if marker else " ".join(lines[first - 1 : number])
+        if cells := _trimmed(_split(record, separator)):
+            rows.append(Row(first, cells, comment=bool(marker)))
+        check_size(count := count + len(cells))
+    return Sheet(rows, separator)
+
+
+def from_values(records: Iterable[Iterable[object]]) -> Sheet:
+    """Rows of typed values, as a workbook or a pandas table holds them."""
+    rows, count = [], 0
+    for line, record in enumerate(records, 1):
+        written = [_written(value) for value in record]
+        check_size(count := count + len(written) + 1)
+        if cells := _trimmed(written):
+            rows.append(Row(line, cells, comment=bool(_COMMENT.match(cells[0]))))
+    return Sheet(rows)
+
+
+def from_pandas(table: pd.DataFrame) -> Sheet:
+    """A table's headings and rows, with its index as the first columns."""
+    check_size(table.size)
+    if isinstance(table.index, pd.PeriodIndex):
+        table = table.to_timestamp()
+    headings = [*table.index.names, *table.columns]
+    if isinstance(table.index, pd.DatetimeIndex):
+        headings[0] = "date"
+    records = table.reset_index(allow_duplicates=True).itertuples(index=False, name=None)
+    return from_values([headings, *records])
+
+
+def _written(value: object) -> str:
+    if value is None or value is pd.NaT or value is pd.NA:
+        return ""
+    if isinstance(value, date | time):
+        return value.isoformat()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return " ".join(str(value).split())
+    if isinstance(value, Integral) or float(value).is_integer():
+        return str(int(float(value)))
+    # An exponent shows that the point is a decimal point, whatever the text cells use.
+    text = repr(float(value))
+    return text if "e" in text or "n" in text else text + "e0"
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip().strip("\ufeff\u200b") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        return re.split("[ \t]+", line.strip()) if separator == " " else line.split(separator)
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        return [line]
+
+
+def _lines_in_record(lines: list[str], start: int, separator: str) -> int:
+    """More than one where a quoted cell holds line breaks. A stray quote swallows no rows."""
+    if lines[start].count('"') % 2 == 0:
+        return 1
+    for count, line in enumerate(lines[start + 1 : start + 10], 2):
+        if _is_dated(line, separator):
+            break
+        if line.count('"') % 2:
+            return count
+    return 1
+
+
+def _is_dated(line: str, separator: str) -> bool:
+    first = line.partition(separator)[0].strip(' "')
+    return bool(stamps.stamp(first) or stamps.year(first))
+
+
+def _find_separator(lines: list[str]) -> str:
+    lines = sample([line for line in lines if line.strip() and not _COMMENT.match(line)])
+    scores = []
+    for separator in SEPARATORS:
+        rows = [_split(line[:2000], separator) for line in lines]
+        keys = [[cell.strip() for cell in row[:12]] for row in rows if len(row) > 1]
+        scores.append(sum(any(stamps.stamp(c) or stamps.year(c) for c in row) for row in keys))
+    # Titles hold years between spaces, so spaces must win by a margin.
+    return next(s for s, n in zip(SEPARATORS, scores, strict=True) if n >= max(scores) / 2)
