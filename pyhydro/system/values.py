@@ -5,7 +5,6 @@ A reader's message is the rest of a sentence that starts with the key: "max" + "
 
 import datetime
 import math
-import numbers
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
@@ -18,6 +17,8 @@ from pyhydro.errors import InputError, suggest
 # Solvers take 1e20 for infinity, and sums lose every digit well before that.
 MAX_MAGNITUDE = 1e15
 
+_NUMBERS: tuple[type[Any], ...] = (int, float, np.integer, np.floating)
+
 
 def show(value: Any) -> str:
     """A short rendering of a user's value, spelled as in a case file."""
@@ -25,8 +26,10 @@ def show(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, str):
         return f'"{value[:40]}{"..." if len(value) > 40 else ""}"'
-    if isinstance(value, numbers.Real):
-        return f"{float(value):.12g}" if abs(value) < 1e300 else _show_extreme(value)
+    if isinstance(value, int) and abs(value) > 1e300:
+        return "a number of over 300 digits"
+    if isinstance(value, _NUMBERS):
+        return f"{float(value):.12g}"
     if isinstance(value, Mapping):
         return "a table"
     if is_list(value):
@@ -34,10 +37,6 @@ def show(value: Any) -> str:
     if value is None or isinstance(value, datetime.date | datetime.time):
         return str(value)
     return f"a value of type {type(value).__name__}"
-
-
-def _show_extreme(value: Any) -> str:
-    return "a number of over 300 digits" if isinstance(value, int) else str(value)
 
 
 def is_list(value: Any) -> bool:
@@ -49,7 +48,7 @@ def is_list(value: Any) -> bool:
 def read_number(value: Any, *, signed: bool = True, unlimited: bool = False) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+    if isinstance(value, bool) or not isinstance(value, _NUMBERS):
         quoted = isinstance(value, str) and looks_like_number(value)
         advice = " Write it without quotes, with a point for decimals." if quoted else ""
         raise InputError(f"must be a number, not {show(value)}.{advice}")

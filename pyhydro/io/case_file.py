@@ -1,0 +1,193 @@
+"""Read a case file: TOML, format 1, which may start from a base case."""
+
+import os
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pyhydro.case import Case
+from pyhydro.cases import bundled
+from pyhydro.errors import InputError, suggest
+from pyhydro.io.case_uncertainty import Table, anchor_paths, inheritable, read_uncertainty, resolve
+from pyhydro.io.text import read_text
+from pyhydro.system.declaration import located
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.risk import Risk
+from pyhydro.system.system import GROUPS, System
+from pyhydro.system.values import show
+
+FORMAT = 1
+MAX_BYTES = 20_000_000
+MAX_BASES = 32
+
+_TABLES = ("horizon", "risk", "uncertainty")
+_TOP_LEVEL = ("format", "name", "base", *_TABLES, *GROUPS)
+
+# What a line that TOML refuses may look like, and the usual cure.
+_SYNTAX_ADVICE = (
+    (r"[\u2018-\u201e]", 'Use straight quotes, as in "lake".'),
+    (r"[\u00a0\u200b\u202f−–]", "Retype the line: it holds a typographic space or dash."),
+    (r'"[^"]*\\', "Write paths with / or in single quotes."),
+    (r"^\s*\[[^\[\]]+\]\s*(#.*)?$", "Give a table once, and components as in [[thermal]]."),
+    (r"=\s*\d{1,4}[/.-]\d{1,2}[/.-]\d{1,4}", "Write dates as year-month-day, like 2027-01-31."),
+    (r"=\s*-?\d+[, ]\d", "Write numbers like 1234.5, and lists in square brackets."),
+    (r"=\s*-?(\.\d|\d+\.(\s|$))", "Put a digit on each side of the point, as in 0.5."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*-?[\d.]+\s*[%a-df-zA-DF-Z]", "Write numbers without a unit."),
+    (r"=\s*(?!true|false|inf)[^\W\d]", "Put text in quotes."),
+)
+
+
+def read_case(source: str | os.PathLike[str], *, stages: int | None = None) -> Case:
+    """The case in a file, or a bundled case by its name. `stages` overrides the horizon's.
+
+    >>> read_case("tutorial", stages=2).horizon.stages
+    2
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"a case is a path or a bundled case's name, not {show(source)}.")
+    path = _find(Path(source), os.fspath(source))
+    document, files = _read_with_bases(path, ())
+    name, *bases = map(_shown, files)
+    try:
+        return _build(document, stages, name)
+    except InputError as error:
+        # The key at fault may stand in any file of the chain.
+        place = f"{name} (based on {', '.join(bases)})" if bases else name
+        raise InputError(f"{place}: {str(error).removeprefix(f'{name}: ')}") from None
+
+
+def _find(path: Path, typed: str) -> Path:
+    """A file of that name comes before a bundled case."""
+    cases = bundled()
+    if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
+        return path
+    if typed in cases:
+        return cases[typed]
+    if re.fullmatch(r"[\w -]{0,200}", typed) and not (typed and path.exists()):
+        nearby = [file.name for file in path.parent.glob("*.toml") if file.stem == typed]
+        advice = suggest(typed, nearby or cases)
+        raise InputError(f'"{typed}" is neither a file nor a bundled case. {advice}')
+    return path
+
+
+def _shown(path: Path) -> str:
+    return path.name if path in bundled().values() else str(path)
+
+
+def _read_with_bases(path: Path, derived: tuple[Path, ...]) -> tuple[Table, tuple[Path, ...]]:
+    """The document merged over its bases, and all their files, nearest first."""
+    text = read_text(path, max_bytes=MAX_BYTES)
+    files = (*derived, path)
+    with located(_shown(path)):
+        document = _parse(text)
+        _check_format(document)
+        _check_top_level(document)
+        with located("uncertainty: history"):
+            anchor_paths(document.get("uncertainty", {}), path.parent)
+        if "base" not in document:
+            return document, files
+        with located("base"):
+            base, files = _read_with_bases(_find_base(document.pop("base"), files), files)
+    if "uncertainty" in base:
+        base["uncertainty"] = inheritable(base["uncertainty"], document.get("uncertainty", {}))
+    return _merged(base, document), files
+
+
+def _find_base(name: Any, files: tuple[Path, ...]) -> Path:
+    if not isinstance(name, str):
+        raise InputError(f"give a file's name in quotes, not {show(name)}.")
+    path = _find(resolve(name, files[-1].parent), name)
+    if os.path.realpath(path) in map(os.path.realpath, files):
+        loop = " → ".join(file.name for file in (*files, path))
+        raise InputError(f"the bases form a loop, {loop}. Remove one of them.")
+    if len(files) > MAX_BASES:
+        raise InputError(f"a chain may have at most {MAX_BASES} bases. Merge some of them.")
+    return path
+
+
+def _merged(base: Table, table: Table) -> Table:
+    merged = base | table
+    for key in base.keys() & table.keys():
+        if isinstance(base[key], dict) and isinstance(table[key], dict):
+            merged[key] = _merged(base[key], table[key])
+    return merged
+
+
+def _parse(text: str) -> Table:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_explain_syntax(str(error), text)) from None
+    except (RecursionError, ValueError):
+        raise InputError("a list is nested too deeply, or a number is too long.") from None
+
+
+def _explain_syntax(message: str, text: str) -> str:
+    lines = text.split("\n")
+    place = re.search(r"\(at line (\d+),", message)
+    number = int(place[1]) if place else len(text.rstrip().split("\n"))
+    line = lines[number - 1].strip()[:100]
+    advice = next((cure for pattern, cure in _SYNTAX_ADVICE if re.search(pattern, line)), "")
+    if message.startswith("Cannot overwrite") and not line.startswith("["):
+        advice = "Give each key once, and start each component with a header like [[thermal]]."
+    elif not place or message.startswith("Unclosed"):
+        advice = "Look for a missing comma, bracket or quote, here or just above."
+    reason = message.rpartition(" (at ")[0]
+    return f"line {number} is not valid TOML ({reason}): {line}\n{advice}".rstrip()
+
+
+def _check_format(document: Table) -> None:
+    if "format" not in document:
+        raise InputError(f"format is missing. Put format = {FORMAT} on the first line.")
+    version = document["format"]
+    if type(version) is int and version > FORMAT:
+        raise InputError(
+            f"format {version} is newer than this pyhydro, which reads format {FORMAT}. "
+            "Upgrade it: pip install --upgrade pyhydro"
+        )
+    if type(version) is not int or version != FORMAT:
+        raise InputError(f"format must be the whole number {FORMAT}, not {version!r}.")
+
+
+def _check_top_level(document: Table) -> None:
+    singular = {group: kind for kind, group in GROUPS.items()}
+    for key, value in document.items():
+        if key not in _TOP_LEVEL:
+            advice = suggest(singular.get(key, key), _TOP_LEVEL)
+            if key in Horizon.model_fields:
+                advice = "Put it under [horizon]."
+            raise InputError(f'unknown key "{key}". {advice}')
+        if key in _TABLES and not isinstance(value, dict):
+            raise InputError(f"{key} must be one table, not {show(value)}. Head it with [{key}].")
+        if key in GROUPS and not isinstance(value, list):
+            raise InputError(
+                f"{key} must be a list of tables, not {show(value)}. "
+                f"Head each with double brackets, [[{key}]]."
+            )
+        if key in _TABLES or key in GROUPS:
+            _check_strays(key, value if key in GROUPS else [value])
+
+
+def _check_strays(header: str, tables: list[Any]) -> None:
+    """TOML files a key under the header above it, which catches out those who append one."""
+    strays = {"format", "base", *GROUPS} - {"bus", "reservoir"}
+    for table in tables:
+        if isinstance(table, dict) and (found := strays & table.keys()):
+            raise InputError(
+                f'{header}: unknown key "{min(found)}". Move it above the first [header].'
+            )
+
+
+def _build(document: Table, stages: int | None, source: str) -> Case:
+    if "horizon" not in document:
+        raise InputError("horizon is missing. Add a [horizon] table with the number of stages.")
+    horizon = Horizon(**document["horizon"] | ({} if stages is None else {"stages": stages}))
+    system = System(**{group: document.get(kind, ()) for kind, group in GROUPS.items()})
+    risk = Risk(**document.get("risk", {}))
+    uncertainty = None
+    if "uncertainty" in document:
+        uncertainty = read_uncertainty(document["uncertainty"], system.series)
+    name = document.get("name", Path(source).stem)
+    return Case(system, horizon, uncertainty, risk, name, source=source)

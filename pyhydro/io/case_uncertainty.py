@@ -1,0 +1,130 @@
+"""The [uncertainty] table of a case file: which model, and the history that it is fitted to."""
+
+import inspect
+from collections.abc import Sequence
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from pyhydro.case import UncertaintyModel
+from pyhydro.errors import InputError, suggest
+from pyhydro.io.history_file import read_history
+from pyhydro.system.declaration import located
+from pyhydro.system.values import read_number, show
+from pyhydro.uncertainty.explicit import Explicit
+from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.resample import Resample
+
+Table = dict[str, Any]
+
+MODELS: dict[str, Any] = {"explicit": Explicit, "resample": Resample}
+"""Each model's declaration, by its name in a case file. One with `fit` also takes `history`."""
+
+
+def read_uncertainty(table: Table, used: Sequence[str]) -> UncertaintyModel:
+    """The model that the table describes, for a system that names the series in `used`."""
+    with located("uncertainty"):
+        declared = _model(table)
+        _refuse_unknown(table, _keys_of(declared))
+    model = declared(**{key: table[key] for key in table if key not in ("model", "history")})
+    if not hasattr(model, "fit"):
+        return model
+    if "history" not in table:
+        raise InputError('uncertainty: history is missing. Add it, as in history = "inflows.csv".')
+    with located("uncertainty: history"):
+        history = _read_histories(table["history"], used)
+    return model.fit(history)
+
+
+def inheritable(base: Table, table: Table) -> Table:
+    """The keys of a base's table that still apply, since a case may change the model."""
+    name = table.get("model")
+    if not isinstance(name, str) or name not in MODELS or name == base.get("model"):
+        return base
+    return {key: value for key, value in base.items() if key in _keys_of(MODELS[name])}
+
+
+def anchor_paths(table: Table, folder: Path) -> None:
+    """Ties the history's paths to the folder of the file that states them."""
+    history = table.get("history")
+    if isinstance(history, str):
+        table["history"] = resolve(history, folder)
+    elif isinstance(history, dict):
+        for name, entry in history.items():
+            if isinstance(entry, str):
+                history[name] = resolve(entry, folder)
+            elif isinstance(entry, dict) and isinstance(entry.get("file"), str):
+                entry["file"] = resolve(entry["file"], folder)
+
+
+def resolve(text: str, folder: Path) -> Path:
+    """A path in a case file. Either slash separates folders, so that cases travel."""
+    if not text.strip() or any(character < " " for character in text):
+        raise InputError(
+            f"the path {text!r} is empty or holds a control character. In double quotes a "
+            "backslash starts an escape, so write paths with / or in single quotes."
+        )
+    path = PureWindowsPath(text).as_posix()
+    return folder / (Path(path).expanduser() if path.startswith("~/") else path)
+
+
+def _model(table: Table) -> Any:
+    if "model" not in table:
+        raise InputError(f"model is missing. {suggest('', MODELS)}")
+    name = table["model"]
+    if not isinstance(name, str) or name not in MODELS:
+        raise InputError(f"model {show(name)} does not exist. {suggest(str(name), MODELS)}")
+    return MODELS[name]
+
+
+def _keys_of(declared: Any) -> list[str]:
+    return ["model", *declared.model_fields, *(["history"] if hasattr(declared, "fit") else [])]
+
+
+def _refuse_unknown(table: Table, known: Sequence[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise InputError(f'unknown key "{key}". {suggest(key, known)}')
+
+
+def _read_histories(source: Any, used: Sequence[str]) -> History:
+    if isinstance(source, Path):
+        return _named_columns(read_history(source), used)
+    if not isinstance(source, dict) or not source:
+        raise InputError(f"give a file's name, or a table of files by series, not {show(source)}.")
+    if "file" in source and "file" not in used:
+        raise InputError(
+            "file needs the name of its series, as in "
+            'history = { river = { file = "inflows.csv", column = "flow" } }.'
+        )
+    parts = []
+    for name, entry in source.items():
+        with located(f'series "{name}"'):
+            parts.append(_read_series(name, entry))
+    return History.join(parts)
+
+
+def _named_columns(history: History, used: Sequence[str]) -> History:
+    # Gaps in a column that nothing uses must not cost the others their years.
+    if used and set(used) <= set(history.series):
+        return history.select([name for name in history.series if name in used])
+    return history  # The case will name the component whose series is missing.
+
+
+def _read_series(name: str, entry: Any) -> History:
+    options = dict(entry) if isinstance(entry, dict) else {"file": entry}
+    _refuse_unknown(options, ["file", *_reader_options()])
+    if "file" not in options:
+        raise InputError('file is missing. Add it, as in file = "inflows.csv".')
+    if not isinstance(file := options.pop("file"), Path):
+        raise InputError(f"file must be a file's name in quotes, not {show(file)}.")
+    try:
+        options["scale"] = read_number(options.get("scale", 1))
+    except InputError as error:
+        raise InputError(f"scale {error}") from None
+    return read_history(file, name=name, **options)
+
+
+def _reader_options() -> list[str]:
+    return [
+        key for key in inspect.signature(read_history).parameters if key not in ("source", "name")
+    ]
