@@ -7,7 +7,7 @@ from typing import Any, Protocol
 from pyhydro.errors import InputError, suggest
 from pyhydro.system.declaration import located
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.limits import check_limits
+from pyhydro.system.limits import check_limits, warn_of_flat_blocks
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import System
 from pyhydro.system.values import looks_like_number, show
@@ -54,6 +54,7 @@ class Case:
             self._check_types()
             self._check_series()
             check_limits(system, horizon, {})
+        warn_of_flat_blocks(system, horizon)
         if isinstance(uncertainty, Lattice | Explicit):
             _ = self.lattice  # There is nothing to fit, so its faults can be reported now.
 

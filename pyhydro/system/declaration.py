@@ -45,6 +45,13 @@ class Declaration(BaseModel):
                 raise InputError(self._explain(error)) from None
             self._check()
 
+    def __setattr__(self, key: str, value: Any) -> None:
+        if not key.startswith("_"):
+            raise InputError(
+                f"{type(self).__name__} is frozen. Make a changed copy with replace({key}=...)."
+            )
+        super().__setattr__(key, value)
+
     @property
     def label(self) -> str:
         """How messages name this declaration."""

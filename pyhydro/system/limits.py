@@ -1,11 +1,12 @@
 """Checks of a system's limits over a horizon, and against the outcomes of uncertain series."""
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import InputError
+from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.components import Component, Hydro, Reservoir
 from pyhydro.system.declaration import located
 from pyhydro.system.horizon import Horizon
@@ -47,6 +48,23 @@ def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
             _check_head(hydro, reservoir, span)
 
 
+def warn_of_flat_blocks(system: System, horizon: Horizon) -> None:
+    """A day's 24 hours in one pair of brackets is a valid list by stage, but is seldom meant so."""
+    # Short lists have the length of the blocks by chance.
+    if horizon.blocks <= max(horizon.stages, 12):
+        return
+    for part in system.components():
+        for key, profile, _ in part.profiles():
+            flat = isinstance(profile, tuple) and all(np.ndim(entry) == 0 for entry in profile)
+            if flat and np.size(profile) == horizon.blocks:
+                warnings.warn(
+                    f"{part.label}: {key} has {horizon.blocks} entries, which are read as one a "
+                    "stage. For one a block, use double brackets: [[...]].",
+                    PyhydroWarning,
+                    stacklevel=3,
+                )
+
+
 def _check_shape(key: str, profile: Profile, horizon: Horizon) -> None:
     try:
         check_shape(profile, horizon)
@@ -73,8 +91,9 @@ def _check_order(
     stages = zip(*(_by_stage(side, horizon, outcomes) for side in (lower, upper)), strict=True)
     for stage, sides in enumerate(stages, 1):
         least, most = np.broadcast_arrays(*sides)
-        for outcome, block in np.argwhere(least > most)[:1]:
-            place = f"stage {stage}" + (f", block {block + 1}" if least.shape[1] > 1 else "")
+        if (above := least > most).any():
+            outcome, block = np.argwhere(above)[0]
+            place = f"stage {stage}" + ("" if above[outcome].all() else f", block {block + 1}")
             if series:
                 place += f", outcome {outcome + 1} of series {' and '.join(map(show, series))}"
             raise InputError(

@@ -22,7 +22,7 @@ def checked(lattice: Lattice, stages: int) -> Lattice:
             f"stage has {len(lattice.layers)} entries, but the horizon has {stages} stages. "
             "Describe every stage, or shorten the horizon."
         )
-    check_series(lattice.series)
+    _check_series(lattice.series)
     layers, previous = [], 1
     for stage, layer in enumerate(lattice.layers[:stages], 1):
         with located(f"stage {stage}"):
@@ -31,7 +31,7 @@ def checked(lattice: Lattice, stages: int) -> Lattice:
     return Lattice(tuple(lattice.series), tuple(layers))
 
 
-def check_series(series: Sequence[str]) -> None:
+def _check_series(series: Sequence[str]) -> None:
     for name, uses in Counter(series).items():
         if uses > 1:
             raise InputError(f'series "{name}" is listed {uses} times. List each once.')
