@@ -1,0 +1,80 @@
+"""SDDP on the Brazilian system: speed against textbook SDDP on HiGHS, and memory at full size.
+
+    python benchmarks/brazil.py ../shared
+
+Run it on an idle machine, and quote the ratio: the seconds belong to the machine.
+"""
+
+import argparse
+from pathlib import Path
+
+from common import print_table, run_python, solve
+
+CASE = Path("cases/brazil.toml")
+BASELINE = Path("bench/highs_baseline.py")
+DATA = Path("data/brazil")
+
+
+def measure_speed(shared: Path, stages: int, iterations: int, seed: int) -> None:
+    size = f"--stages={stages}", f"--iterations={iterations}", f"--seed={seed}"
+    baseline = run_python(shared / BASELINE, shared / DATA, *size).result
+    ours = solve(
+        shared / CASE, stages=stages, iterations=iterations, seed=seed, threads=1, simulate=0
+    ).result
+    print_table(
+        f"Speed: {stages} stages, {iterations:,} iterations, one thread",
+        {
+            "Baseline, inside HiGHS": _work(baseline["highs_seconds"], baseline["lp_solves"]),
+            "pyhydro, all of training": _work(ours["seconds"], ours["lp_solves"]),
+            "Speed ratio": f"{baseline['highs_seconds'] / ours['seconds']:.1f}",
+            "Baseline's lower bound": f"{baseline['lower_bound']:,.0f}",
+            "pyhydro's lower bound": f"{ours['lower_bound']:,.0f}",
+            "LPs handed to HiGHS": _fallbacks(ours),
+        },
+    )
+
+
+def measure_memory(shared: Path, seed: int) -> None:
+    run = solve(shared / CASE, stages=120, iterations=1000, simulate=1000, seed=seed)
+    result, simulation = run.result, run.result["simulation"]
+    print_table(
+        "Full size: 120 stages, 1,000 iterations, 1,000 simulated paths",
+        {
+            "Peak memory": f"{run.peak_megabytes:,.0f} MB",
+            "Training": _work(result["seconds"], result["lp_solves"]),
+            "Lower bound": f"{result['lower_bound']:,.0f}",
+            "Simulated cost": f"{simulation['mean']:,.0f} ± {simulation['half_width']:,.0f}",
+            "LPs handed to HiGHS": _fallbacks(result),
+        },
+    )
+
+
+def _work(seconds: float, solves: int) -> str:
+    return f"{seconds:.2f} s for {solves:,} LPs, {1e6 * seconds / solves:.1f} µs each"
+
+
+def _fallbacks(result: dict) -> str:
+    return f"{result['lp_fallbacks']:,} ({result['lp_fallbacks'] / result['lp_solves']:.4%})"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("shared", type=Path, help=f"the folder with {CASE}, {BASELINE} and {DATA}")
+    parser.add_argument("--stages", type=int, default=60, help="of the speed run")
+    parser.add_argument("--iterations", type=int, default=100, help="of the speed run")
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--only", choices=["speed", "memory"])
+    args = parser.parse_args()
+    for needed in CASE, BASELINE, DATA:
+        if not (args.shared / needed).exists():
+            parser.error(f"{args.shared / needed} does not exist")
+
+    solve("tutorial")  # Fills the compiler's cache, so that no measured run compiles.
+    if args.only != "memory":
+        measure_speed(args.shared, args.stages, args.iterations, args.seed)
+    if args.only != "speed":
+        measure_memory(args.shared, args.seed)
+
+
+if __name__ == "__main__":
+    main()

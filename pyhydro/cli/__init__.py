@@ -1,0 +1,42 @@
+"""The command line: arguments in, text out. Each command has its own module."""
+
+from typing import Annotated
+
+import typer
+
+from pyhydro._version import __version__
+from pyhydro.cli.output import tolerate_narrow_encodings
+from pyhydro.cli.solve import solve
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(solve)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pyhydro {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Schedule hydropower under uncertainty.
+
+    The exit status is 0 on success, 2 for bad input and 1 for a failure to solve.
+    """
+
+
+def main() -> None:
+    tolerate_narrow_encodings()
+    app(prog_name="pyhydro")

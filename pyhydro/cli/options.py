@@ -1,0 +1,67 @@
+"""The arguments and options of the commands, each declared once."""
+
+import math
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+
+class MethodName(StrEnum):
+    SDDP = "sddp"
+    EXACT = "exact"
+
+
+class BackendName(StrEnum):
+    EMBEDDED = "embedded"
+
+
+class LpSolverName(StrEnum):
+    AUTO = "auto"
+    HIGHS = "highs"
+
+
+def _positive(value: float | None) -> float | None:
+    # Typer's own ranges let "nan" through.
+    if value is not None and not 0 < value < math.inf:
+        raise typer.BadParameter(f"{value:g} is not a finite number above 0.")
+    return value
+
+
+Case = Annotated[
+    str, typer.Argument(metavar="CASE", help="A case file, or the name of a bundled case.")
+]
+Method = Annotated[
+    MethodName, typer.Option(help="exact solves the whole scenario tree, and suits small cases.")
+]
+Backend = Annotated[BackendName, typer.Option(help="What runs the training.")]
+LpSolver = Annotated[
+    LpSolverName,
+    typer.Option(help="The stage solver. auto is the compiled simplex, with HiGHS behind it."),
+]
+Stages = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Use N stages in place of the case's own.")
+]
+Iterations = Annotated[int | None, typer.Option(min=1, metavar="N", help="Train for N iterations.")]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(callback=_positive, metavar="S", help="Stop training after S seconds."),
+]
+Gap = Annotated[
+    float | None,
+    typer.Option(
+        callback=_positive,
+        metavar="G",
+        help="Stop when the simulated cost is within G of the bound; 0.01 is 1%.",
+    ),
+]
+Simulate = Annotated[
+    int,
+    typer.Option("--simulate", min=0, metavar="N", help="Paths to simulate; 0 skips this."),
+]
+Threads = Annotated[
+    int | None,
+    typer.Option(min=1, metavar="N", help="Threads to use. The result does not depend on it."),
+]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of all random draws.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]

@@ -1,0 +1,52 @@
+"""Writing to the terminal. Results go to standard output, and all else to standard error."""
+
+import io
+import json
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich.cells import cell_len
+from rich.console import Console
+from rich.text import Text
+
+# The progress bar shares this console, so that notices appear above the bar.
+stderr = Console(stderr=True)
+
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """The text with its control characters spelled out, so that a name cannot drive a terminal."""
+    return _CONTROL_CHARACTER.sub(lambda match: f"\\x{ord(match[0]):02x}", text)
+
+
+def notify(message: str) -> None:
+    """Write to standard error, without wrapping and without reading any markup."""
+    stderr.print(Text(printable(message)), soft_wrap=True)
+
+
+def print_lines(lines: Iterable[str]) -> None:
+    print(printable("\n".join(lines)))
+
+
+def print_json(result: dict[str, Any]) -> None:
+    print(json.dumps(result, allow_nan=False))
+
+
+def aligned(rows: Sequence[tuple[str, str]]) -> list[str]:
+    """Labels and values as two columns."""
+    width = max((cell_len(label) for label, _ in rows), default=0)
+    return [f"{label}{' ' * (width - cell_len(label))}  {value}" for label, value in rows]
+
+
+def number(value: float) -> str:
+    """Six significant digits, or the whole number with separators where it is longer."""
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value + 0.0:,.6g}"  # -0.0 + 0.0 is 0.0
+
+
+def tolerate_narrow_encodings() -> None:
+    """Escape the characters that the terminal lacks, where Python would raise an error."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,0 +1,62 @@
+"""Progress on standard error: a bar on a terminal, and notices everywhere."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from typing import TYPE_CHECKING
+
+import rich.progress
+
+from pyhydro.cli.output import notify, number, stderr
+
+if TYPE_CHECKING:
+    from pyhydro.methods.method import Progress
+
+
+@contextmanager
+def training_bar(
+    iterations: int | None, time_limit: float | None
+) -> Iterator[Callable[["Progress"], None]]:
+    """Yields the callback for `train`. Without a limit the end is unknown, and the bar pulses."""
+    bar = _bar()
+    task = bar.add_task("Training", total=1 if iterations or time_limit else None, detail="")
+
+    def report(progress: "Progress") -> None:
+        if progress.message is not None:
+            notify(progress.message)
+            return
+        done = max(
+            progress.iteration / iterations if iterations else 0,
+            progress.seconds / time_limit if time_limit else 0,
+        )
+        detail = f"iteration {progress.iteration:,}"
+        if progress.bound is not None:
+            detail += f", bound {number(progress.bound)}"
+        bar.update(task, completed=done, detail=detail)
+
+    with _shown(bar):
+        yield report
+
+
+def waiting_bar(description: str) -> AbstractContextManager[object]:
+    """A pulsing bar, for work that reports no progress."""
+    bar = _bar()
+    bar.add_task(description, total=None, detail="")
+    return _shown(bar)
+
+
+def _bar() -> rich.progress.Progress:
+    return rich.progress.Progress(
+        rich.progress.TextColumn("{task.description}", markup=False),
+        rich.progress.BarColumn(),
+        rich.progress.TimeElapsedColumn(),
+        rich.progress.TextColumn("{task.fields[detail]}", markup=False),
+        console=stderr,
+        transient=True,
+        refresh_per_second=4,
+        redirect_stdout=False,
+    )
+
+
+def _shown(bar: rich.progress.Progress) -> AbstractContextManager[object]:
+    return bar if sys.stderr.isatty() else nullcontext()

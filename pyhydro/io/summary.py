@@ -1,0 +1,40 @@
+"""The result of a run as plain data: the object that `--json` prints."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pyhydro.policy.policy import Policy
+    from pyhydro.policy.simulation import Simulation
+
+
+def summarize(policy: "Policy", simulation: "Simulation | None" = None) -> dict[str, Any]:
+    """What ran, its bounds, its simulated cost and its water values. Revenue is negative."""
+    training = policy.training
+    return {
+        "method": training.method,
+        "backend": training.backend,
+        "stop": training.stop,
+        "lower_bound": _finite(training.lower_bound),
+        "upper_bound": _finite(training.upper_bound),
+        "iterations": int(training.iterations),
+        "seconds": float(training.seconds),
+        "history": [[float(seconds), _finite(bound)] for seconds, bound in training.history],
+        "lp_solves": int(training.lp_solves),
+        "lp_fallbacks": int(training.lp_fallbacks),
+        "simulation": None if simulation is None else _simulated_cost(simulation),
+        "water_values": {name: _finite(value) for name, value in policy.water_values.items()},
+    }
+
+
+def _simulated_cost(simulation: "Simulation") -> dict[str, Any]:
+    return {
+        "paths": int(simulation.paths),
+        "mean": _finite(simulation.mean),
+        "half_width": _finite(simulation.half_width),
+    }
+
+
+def _finite(value: float | None) -> float | None:
+    """JSON has neither NaN nor infinity, so both become null."""
+    return float(value) if value is not None and math.isfinite(value) else None

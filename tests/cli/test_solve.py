@@ -1,0 +1,162 @@
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import pyhydro as ph
+from tests import oracle
+from tests.known_cases import OPTIMA, case_dict, case_file
+
+
+def edited_tutorial(old, new):
+    text = case_file("tutorial").read_text(encoding="utf-8")
+    assert old in text
+    Path("edited.toml").write_text(text.replace(old, new), encoding="utf-8")
+    return "edited.toml"
+
+
+def test_json_has_the_promised_keys_and_values(run_json):
+    result = run_json("solve", "tutorial", "--iterations", 30)
+    assert set(result) == {
+        *("method", "backend", "stop", "lower_bound", "upper_bound", "iterations", "seconds"),
+        *("history", "lp_solves", "lp_fallbacks", "simulation", "water_values"),
+    }
+    assert [result[key] for key in ("method", "backend", "stop")] == [
+        "sddp",
+        "embedded",
+        "iterations",
+    ]
+    assert result["iterations"] == len(result["history"]) == 30
+    assert result["lower_bound"] == pytest.approx(OPTIMA["tutorial"], rel=1e-6)
+    assert result["upper_bound"] is None
+    assert result["history"][-1][1] == pytest.approx(result["lower_bound"])
+    assert 0 <= result["lp_fallbacks"] < result["lp_solves"]
+
+    simulation = result["simulation"]
+    assert set(simulation) == {"paths", "mean", "half_width"}
+    assert simulation["paths"] == 1000
+    assert abs(simulation["mean"] - OPTIMA["tutorial"]) < 2 * simulation["half_width"]
+
+    low, high = oracle.water_value_range(case_dict("tutorial"), "lake", 0.01)
+    assert low - 1e-6 <= result["water_values"]["lake"] <= high + 1e-6
+
+
+def test_exact_gives_both_bounds(run_json):
+    result = run_json("solve", case_file("head"), "--method", "exact", "--simulate", 0)
+    assert result["lower_bound"] == result["upper_bound"] == pytest.approx(OPTIMA["head"], rel=1e-6)
+    assert (result["method"], result["simulation"]) == ("exact", None)
+
+
+def test_one_path_has_no_interval(run, run_json):
+    assert run_json("solve", "tutorial", "--simulate", 1)["simulation"]["half_width"] is None
+    assert re.search(r"cost +[\d,.]+ \(1 path\)", run("solve", "tutorial", "--simulate", 1).stdout)
+
+
+def test_stages_shortens_the_horizon(run_json):
+    case = case_dict("tutorial")
+    case["horizon"]["stages"] = 2
+    result = run_json("solve", "tutorial", "--stages", 2, "--lp-solver", "highs", "--simulate", 0)
+    assert result["lower_bound"] == pytest.approx(oracle.optimum(case), rel=1e-6)
+
+
+def test_the_first_limit_reached_stops_the_training(run_json):
+    words = "solve", "tutorial", "--iterations", 500, "--simulate", 0
+    assert run_json(*words, "--time-limit", 1e-9)["iterations"] < 500
+    assert run_json(*words, "--gap", 0.5)["iterations"] < 500
+
+
+def test_the_seed_fixes_the_result_on_any_number_of_threads(run_json):
+    def simulated(seed, threads):
+        options = "--iterations", 5, "--seed", seed, "--threads", threads
+        return run_json("solve", case_file("valley"), *options)["simulation"]
+
+    assert simulated(1, 1) == simulated(1, 2) != simulated(2, 1)
+
+
+def test_the_text_gives_the_bound_interval_gap_and_water_values(run, tmp_path):
+    text = run("solve", "tutorial").stdout
+    assert re.search(r"Lower bound on cost +463\.5\n", text)
+    assert re.search(r"Simulated cost +[\d.]+ ± [\d.]+ \(95% .* 1,000 paths\)\n", text)
+    assert re.search(r"Gap +-?[\d.]+%\n", text)
+    assert re.search(r"Water values .*\(.+\)\n +lake +[\d.]+\n", text)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_case_without_demand_speaks_of_profit(run):
+    assert re.search(r"Upper bound on profit +131\.5\n", run("solve", "producer").stdout)
+    text = run("solve", "producer", "--method", "exact").stdout
+    assert re.search(r"Optimal profit +131\.5\nSimulated profit +1\d\d", text)
+
+
+def test_a_risk_averse_bound_is_called_so(run):
+    text = run("solve", case_file("valley"), "--method", "exact", "--simulate", 0).stdout
+    assert re.search(r"Optimal risk-adjusted cost +23,453,526\n", text)
+
+
+def test_names_are_printed_as_written(run):
+    result = run("solve", edited_tutorial('"lake"', '"[/red] :smile:"'), "--simulate", 0)
+    assert "[/red] :smile:" in result.stdout
+
+
+def test_a_terminal_that_lacks_a_character_gets_its_escape(run):
+    case = edited_tutorial('"lake"', '"Rincón"')
+    options = "--lp-solver", "highs", "--simulate", "0"
+    command = [sys.executable, "-m", "pyhydro", "solve", case, *options]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert b"Rinc\\xf3n" in printed
+
+
+def test_ctrl_c_keeps_the_policy_so_far(run_json, monkeypatch):
+    def interrupt(progress):
+        if progress.iteration == 3:
+            raise KeyboardInterrupt
+
+    train = ph.SDDP.train
+    monkeypatch.setattr(ph.SDDP, "train", lambda self, case, progress: train(self, case, interrupt))
+    result = run_json("solve", "tutorial", "--iterations", 100)
+    assert (result["stop"], result["iterations"]) == ("interrupted", 3)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--iterations 0",
+        "--stages -1",
+        "--time-limit nan",
+        "--gap 0",
+        "--simulate -1",
+        "--threads 0",
+        "--seed -1",
+        "--method simplex",
+        "--lp-solver cplex",
+        "--iterations 5 --method exact",
+        "--time-limit 5 --method exact",
+        "--gap 0.01 --method exact",
+    ],
+)
+def test_a_bad_option_is_refused_by_name(run, options):
+    result = run("solve", "tutorial", "--json", *options.split())
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert options.split()[0] in result.stderr
+
+
+def test_a_missing_case_is_bad_input(run):
+    result = run("solve", "absent.toml")
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert "absent.toml" in result.stderr
+
+
+def test_a_mistake_in_the_case_names_the_file_and_the_cure(run):
+    result = run("solve", edited_tutorial('reservoir = "lake"', 'reservoir = "lak"'))
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert re.fullmatch(r'error: edited\.toml: hydro "dam".*Did you mean "lake"\?\n', result.stderr)
+
+
+def test_an_infeasible_case_is_a_failure_to_solve(run):
+    case = edited_tutorial("demand = 45\ndeficit = [{ cost = 1000 }]", "demand = 500")
+    result = run("solve", case, "--json")
+    assert (result.exit_code, result.stdout) == (1, "")
+    assert re.search(r"error: .*stage \d", result.stderr, re.IGNORECASE)

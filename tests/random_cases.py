@@ -1,0 +1,224 @@
+"""Small synthetic cases, as the dicts that tomllib gives, for tests against the oracle.
+
+Every stage is feasible from every state: the least inflow covers the minimum flow and any rise in
+the minimum volume, demand or a market absorbs the must-run power, and all demand can be shed.
+"""
+
+import datetime
+import math
+import random
+from itertools import pairwise
+
+import pyhydro as ph
+
+LEAST_INFLOW = 3
+LEAST_DEMAND = 25  # above the must-run power of three hydro and three thermal plants
+VOLUME_OF_UNIT_FLOW = {"stage": 1, "day": 0.0864, "week": 0.6048, "month": 2.6}
+HOURS = {"stage": 1, "day": 24, "week": 168, "month": 730}
+
+
+def random_case(seed, *, risk=False, cost_scale=10, stages=None):
+    """A random case. `cost_scale` is the size of its costs, or a (low, high) range to mix.
+
+    A seed gives the same plants and lattice whatever the risk and the cost scale.
+    """
+    draw = _Draw(seed, cost_scale, stages)
+    case = {"format": 1, "name": f"Synthetic case {seed}", "horizon": draw.horizon()}
+    case |= draw.system()
+    case["uncertainty"] = draw.uncertainty()
+    if risk:
+        case["risk"] = {"weight": draw.pick(0.25, 0.5, 0.9), "tail": draw.pick(0.05, 0.3, 0.6)}
+    return case
+
+
+def to_case(case):
+    """The dict as a pyhydro case, built through the Python interface."""
+    lines = [
+        {"from_" if key == "from" else key: line[key] for key in line} for line in case["line"]
+    ]
+    system = ph.System(
+        buses=[
+            ph.Bus(**bus | {"deficit": [ph.Deficit(**tier) for tier in bus.get("deficit", [])]})
+            for bus in case["bus"]
+        ],
+        reservoirs=[ph.Reservoir(**part) for part in case["reservoir"]],
+        hydros=[ph.Hydro(**part) for part in case["hydro"]],
+        thermals=[ph.Thermal(**part) for part in case["thermal"]],
+        renewables=[ph.Renewable(**part) for part in case["renewable"]],
+        batteries=[ph.Battery(**part) for part in case["battery"]],
+        lines=[ph.Line(**line) for line in lines],
+        markets=[ph.Market(**part) for part in case["market"]],
+    )
+    lattice = ph.Explicit(series=case["uncertainty"]["series"], stage=case["uncertainty"]["stage"])
+    risk = ph.Risk(**case.get("risk", {}))
+    return ph.Case(system, ph.Horizon(**case["horizon"]), lattice, risk, case["name"])
+
+
+class _Draw:
+    def __init__(self, seed, cost_scale, stages):
+        self.rng = random.Random(seed)
+        self.between = self.rng.uniform
+        self.cost_range = cost_scale if isinstance(cost_scale, tuple) else (cost_scale, cost_scale)
+        self.stages = stages or self.pick(2, 3, 3, 3)
+        self.blocks = self.pick(1, 1, 2, 3)
+        self.step = self.pick("stage", "stage", "day", "week", "month")
+        self.volume, self.hours = VOLUME_OF_UNIT_FLOW[self.step], HOURS[self.step]
+        self.buses = [f"bus {i}" for i in range(self.pick(1, 1, 2, 3))]
+        self.series = {}  # the range of each uncertain series
+
+    def pick(self, *choices):
+        return self.rng.choice(choices)
+
+    def chance(self, probability):
+        return self.rng.random() < probability
+
+    def money(self):
+        """The size of one cost, spread evenly over the orders of magnitude of the range."""
+        low, high = self.cost_range
+        return low * (high / low) ** self.rng.random()
+
+    def profile(self, low, high, *, uncertain=0.2, by_block=True):
+        """A number, a list by stage, a list by stage and block, or a new uncertain series."""
+        if self.chance(uncertain):
+            name = f"series {len(self.series)}"
+            self.series[name] = low, high
+            return name
+        shape, length = self.pick("number", "stage", "block"), self.rng.randint(1, self.stages)
+        if shape == "number":
+            return self.between(low, high)
+        if shape == "block" and by_block:
+            return [[self.between(low, high) for _ in range(self.blocks)] for _ in range(length)]
+        return [self.between(low, high) for _ in range(length)]
+
+    def horizon(self):
+        horizon = {"stages": self.stages, "blocks": self.blocks, "discount": self.pick(1, 0.9)}
+        if self.step == "stage":
+            return horizon | {"units": "stage"}
+        start = datetime.date(self.pick(2027, 2028), self.pick(1, 2, 6, 12), 1)
+        return horizon | {"step": self.step, "start": start}
+
+    def system(self):
+        producer = self.chance(0.25)
+        lakes = [f"lake {i}" for i in range(self.pick(1, 2, 2, 3))]
+        dams = [self.dam(name, lakes[i + 1 :], first=i == 0) for i, name in enumerate(lakes)]
+        return {
+            "bus": [{"name": name} if producer else self.bus(name) for name in self.buses],
+            "reservoir": [lake for lake, _ in dams],
+            "hydro": [plant for _, plant in dams],
+            "thermal": self.several(self.thermal, 0 if producer else self.pick(1, 2, 3)),
+            "renewable": self.several(self.renewable, self.pick(0, 0, 1)),
+            "battery": self.several(self.battery, self.pick(0, 0, 1)),
+            "line": [
+                self.line(*ends)
+                for pair in pairwise(self.buses)
+                for ends in (pair, pair[::-1])
+                if self.chance(0.8)
+            ],
+            "market": [self.market(bus) for bus in self.buses if producer or self.chance(0.3)],
+        }
+
+    def several(self, make, count):
+        return [
+            {"name": f"{make.__name__} {i}", "bus": self.pick(*self.buses)} | make()
+            for i in range(count)
+        ]
+
+    def bus(self, name):
+        costs = sorted(self.between(4, 10) * self.money() for _ in range(2))
+        tiers = [{"cost": costs[0], "depth": 0.25}, {"cost": costs[1], "depth": 0.75}]
+        return {
+            "name": name,
+            "demand": self.profile(LEAST_DEMAND, 80, uncertain=0.3),
+            "deficit": self.pick(tiers, [{"cost": costs[1]}]),
+        }
+
+    def dam(self, name, downstream, first):
+        """A reservoir and its plant. Only the first surely stores water and has a random inflow."""
+        inflow = self.profile(LEAST_INFLOW, 40, uncertain=1 if first else 0.6, by_block=False)
+        lake = {"name": name, "max": 0, "initial": 0, "inflow": inflow}
+        plant = {"name": f"plant of {name}", "bus": self.pick(*self.buses), "reservoir": name}
+        plant["max_flow"] = self.profile(15, 45)
+        if self.chance(0.3):
+            plant["min_flow"] = self.profile(0, LEAST_INFLOW / 2)
+        size = self.between(20, 80) * self.volume
+        if stores := first or self.chance(0.6):
+            lake |= self.storage(size)
+        if stores and self.chance(0.3):
+            points = [[0, 80], [0.3 * size, self.between(95, 105)], [size, 120]]
+            plant |= {"efficiency": self.between(0.8, 0.95), "head": points}
+        else:
+            plant["productivity"] = self.between(0.5, 1.5)
+        if self.chance(0.3):
+            lake["spill_cost"] = 0.1 * self.money() * self.hours / self.volume
+        for part, key in (lake, "spill_to"), (plant, "to"):
+            if downstream and self.chance(0.7):
+                part[key] = self.pick(*downstream)
+        return lake, plant
+
+    def storage(self, size):
+        lake = {"max": size, "initial": self.between(0.2, 0.7) * size}
+        if self.chance(0.3):
+            lake["max"] = self.profile(0.75 * size, size, uncertain=0.5, by_block=False)
+        if self.chance(0.4):
+            lake["min"] = self.profile(0.1 * size, 0.1 * size + self.volume, by_block=False)
+        if self.chance(0.5):
+            lake["end_value"] = self.between(0.3, 2) * self.money() * self.hours / self.volume
+        return lake | {"spill_first": self.chance(0.2)}
+
+    def thermal(self):
+        money = self.money()
+        plant = {"max": self.profile(8, 35), "cost": self.profile(money, 3 * money, uncertain=0.3)}
+        return plant | ({"min": self.profile(0, 4)} if self.chance(0.3) else {})
+
+    def renewable(self):
+        return {"available": self.profile(0, 30, uncertain=0.6)}
+
+    def battery(self):
+        size = self.between(3, 15) * self.hours
+        return {
+            "min": self.pick(0, 0.1 * size),
+            "max": size,
+            "initial": self.between(0.1, 1) * size,
+            "max_charge": self.between(3, 12),
+            "max_discharge": self.between(3, 12),
+            "charge_efficiency": self.pick(1, 0.9),
+            "discharge_efficiency": self.pick(1, 0.85),
+        }
+
+    def line(self, start, end):
+        cost = self.pick(0, 0.1) * self.money()
+        return {"from": start, "to": end, "capacity": self.profile(0, 30), "cost": cost}
+
+    def market(self, bus):
+        money = self.money()
+        return {
+            "name": f"market at {bus}",
+            "bus": bus,
+            "price": self.profile(-0.5 * money, 4 * money, uncertain=0.7),
+            "max_buy": self.profile(0, 15) if self.chance(0.5) else 0,
+            "max_sell": self.profile(10, 60),
+        }
+
+    def uncertainty(self):
+        stages, previous = [], 1
+        for t in range(self.stages):
+            nodes = self.pick(1, 2, 2, 3) if t else self.pick(1, 1, 2)
+            counts = [self.pick(1, 2, 2, 3) if t else self.pick(1, 2) for _ in range(nodes)]
+            stage = {
+                "transition": [self.distribution(nodes, zeros=0.25) for _ in range(previous)],
+                "outcomes": [[self.outcome() for _ in range(count)] for count in counts],
+            }
+            if self.chance(0.6):
+                stage["probabilities"] = [self.distribution(count, zeros=0.1) for count in counts]
+            stages.append(stage)
+            previous = nodes
+        return {"model": "explicit", "series": list(self.series), "stage": stages}
+
+    def outcome(self):
+        return [self.between(low, high) for low, high in self.series.values()]
+
+    def distribution(self, count, zeros):
+        """Probabilities that are 0 or else large enough for SDDP's sampling to find quickly."""
+        weights = [0 if self.chance(zeros) else self.between(1, 2) for _ in range(count)]
+        weights[self.rng.randrange(count)] = 1
+        return [weight / math.fsum(weights) for weight in weights]
