@@ -1,1 +1,64 @@
 """Hydropower scheduling under uncertainty."""
+
+from pyhydro._version import __version__
+from pyhydro.case import Case
+from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWarning, SolveError
+from pyhydro.io.case_file import read_case
+from pyhydro.io.history_file import read_history
+from pyhydro.methods.exact import Exact
+from pyhydro.methods.sddp.method import SDDP
+from pyhydro.methods.sddp.stopping import Stalled, Stop
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.simulator import simulate
+from pyhydro.system.components import (
+    Battery,
+    Bus,
+    Deficit,
+    Hydro,
+    Line,
+    Market,
+    Renewable,
+    Reservoir,
+    Thermal,
+)
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.risk import Risk
+from pyhydro.system.system import System
+from pyhydro.uncertainty.explicit import Explicit
+from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.paths import Paths
+
+__all__ = [
+    "SDDP",
+    "Battery",
+    "Bus",
+    "Case",
+    "Deficit",
+    "Exact",
+    "Explicit",
+    "History",
+    "Horizon",
+    "Hydro",
+    "InfeasibleError",
+    "InputError",
+    "Line",
+    "Market",
+    "Paths",
+    "Policy",
+    "PyhydroError",
+    "PyhydroWarning",
+    "Renewable",
+    "Reservoir",
+    "Risk",
+    "Simulation",
+    "SolveError",
+    "Stalled",
+    "Stop",
+    "System",
+    "Thermal",
+    "__version__",
+    "read_case",
+    "read_history",
+    "simulate",
+]
