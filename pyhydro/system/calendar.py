@@ -21,7 +21,7 @@ def period_of(dates: pd.DatetimeIndex, step: Step) -> Ints:
     """
     if step == "month":
         return np.asarray(dates.month, dtype=np.int64) - 1
-    day = np.asarray(dates.dayofyear, dtype=np.int64) - 1
+    day = np.asarray(dates.day_of_year, dtype=np.int64) - 1
     if step == "week":
         return np.minimum(day // 7, PERIODS["week"] - 1)
     return day - (np.asarray(dates.is_leap_year) & (day > _FEBRUARY_28))

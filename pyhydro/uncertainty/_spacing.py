@@ -106,7 +106,7 @@ def _week_starts(days: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 def _weeks(days: pd.DatetimeIndex) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
     """Each row's week, and all the weeks: seven days apart, or else 52 to the year."""
-    weekdays = np.asarray(days.dayofweek)
+    weekdays = np.asarray(days.day_of_week)
     usual = np.bincount(weekdays).argmax()
     if not are_calendar_weeks(days) and np.mean(weekdays == usual) >= 0.75:
         # A holiday moves the odd row by a day or two.

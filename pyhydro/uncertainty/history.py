@@ -217,7 +217,7 @@ def _year_and_period(dates: pd.DatetimeIndex, step: Step) -> list:
 
 def _weeks_differ(tables: list[pd.DataFrame]) -> bool:
     """Whether weekly tables are dated on different days."""
-    return len({weekday for table in tables for weekday in table.index.dayofweek}) > 1
+    return len({weekday for table in tables for weekday in table.index.day_of_week}) > 1
 
 
 def _in_one_zone(tables: list[pd.DataFrame]) -> list[pd.DataFrame]:

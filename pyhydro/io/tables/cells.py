@@ -82,7 +82,8 @@ def from_pandas(table: pd.DataFrame) -> Sheet:
     check_size(table.size)
     if isinstance(table.index, pd.PeriodIndex):
         table = table.to_timestamp()
-    headings = [*table.index.names, *table.columns]
+    unnamed = isinstance(table.columns, pd.RangeIndex) and table.columns.start == 0
+    headings = [*table.index.names, *(None if unnamed else name for name in table.columns)]
     if isinstance(table.index, pd.DatetimeIndex):
         headings[0] = "date"
     records = table.reset_index(allow_duplicates=True).itertuples(index=False, name=None)

@@ -10,7 +10,9 @@ import pandas as pd
 from pyhydro.arrays import Bools, Ints
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps, words
+from pyhydro.io.tables.cells import sample
 from pyhydro.io.tables.layout import Table
+from pyhydro.io.tables.numbers import is_number
 from pyhydro.io.tables.options import Options
 from pyhydro.system.calendar import start_of
 from pyhydro.uncertainty._spacing import HistoryStep
@@ -34,7 +36,7 @@ def time_columns(table: Table) -> dict[int, str]:
             roles[column] = "date" if table.dated else "year"
         elif stamps.clock(first):
             roles[column] = "hour"
-        elif role:
+        elif role and (role == "year" or not _holds_measurements(table.columns[column])):
             roles[column] = role
         elif not table.dated and words.month_number(first):
             roles[column] = "month"
@@ -64,6 +66,12 @@ def whole_numbers(table: Table, column: int, role: str, low: int, high: int) -> 
             )
         number_of[cell] = number
     return np.array([number_of[cell] for cell in cells], dtype=np.int64)
+
+
+def _holds_measurements(cells: list[str]) -> bool:
+    """Whether a column headed "stage" or "data", say, holds numbers that count no periods."""
+    numbers = [cell for cell in sample(cells) if is_number(cell)]
+    return sum(not re.fullmatch(r"\d{1,3}([.,]0+)?", cell) for cell in numbers) > len(numbers) / 4
 
 
 def _unnamed_periods(table: Table) -> dict[int, str]:
@@ -176,7 +184,7 @@ def _iso_weeks(table: Table, years: Ints, weeks: Ints) -> pd.DatetimeIndex:
             thursdays.append(date.fromisocalendar(year, week, 4))
         except ValueError:
             raise InputError(
-                f"line {line}: {year} has no ISO week {week}. Number the weeks 1 to 52, or date them."
+                f"line {line}: {year} has no ISO week {week}. Number the weeks from 1 to 52."
             ) from None
     return pd.DatetimeIndex(thursdays)
 

@@ -41,6 +41,8 @@ def read_times(
     if not clocks:
         return days.dates
     seconds = np.array([clock.seconds if clock else 0 for clock in clocks])
+    if seconds.max() == 24 * 3600:  # times that run to 24:00 name the ends of their intervals
+        seconds -= seconds.min()
     wall = days.dates + seconds.astype("timedelta64[s]")
     offsets = [clock.offset if clock else None for clock in clocks]
     if set(offsets) == {None}:

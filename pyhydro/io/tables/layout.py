@@ -145,7 +145,7 @@ def _data_rows(rows: list[Row], above: list[Row], key: _Key) -> list[Row]:
         elif any(row.cells == heading.cells for heading in above[-_HEADING_ROWS:]):
             continue  # repeated on each page
         elif not any(map(is_number, key.others(row))):
-            if index < last and _heads_another_table(row, above, key):
+            if index < last and _heads_another_table(row, key):
                 raise InputError(
                     f"line {row.line}: a second table with other headings starts here. "
                     "Put each table in its own file."
@@ -164,8 +164,8 @@ def _data_rows(rows: list[Row], above: list[Row], key: _Key) -> list[Row]:
     return body
 
 
-def _heads_another_table(row: Row, above: list[Row], key: _Key) -> bool:
-    return bool(above) and len(row.cells) > 1 and words.role(row.at(key.column)) is not None
+def _heads_another_table(row: Row, key: _Key) -> bool:
+    return len(row.cells) > 1 and words.role(row.at(key.column)) is not None
 
 
 def _is_period(cell: str) -> bool:
@@ -185,7 +185,7 @@ def _find_headings(above: list[Row], body: list[Row], key: _Key, spaced: bool) -
     width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
     plain = [row for row in above if not row.comment][-_HEADING_ROWS:]
     candidates = []
-    for row in reversed(sorted(plain + above[-2:])):
+    for row in sorted(plain + above[-2:], reverse=True):
         cells = _rejoined(row.cells, body[0], key, width) if spaced else row.cells
         timed = any(map(words.role, cells[: key.column + 1]))
         fits = len(cells) == width if spaced or row.comment else len(cells) >= width
