@@ -121,6 +121,9 @@ def _read_series(name: str, entry: Any) -> History:
         options["scale"] = read_number(options.get("scale", 1))
     except InputError as error:
         raise InputError(f"scale {error}") from None
+    for key in ("encoding", "separator"):
+        if not isinstance(options.get(key, ""), str):
+            raise InputError(f"{key} must be text in quotes, not {show(options[key])}.")
     return read_history(file, name=name, **options)
 
 
