@@ -28,6 +28,7 @@ from pyhydro.system.system import System
 from pyhydro.uncertainty.explicit import Explicit
 from pyhydro.uncertainty.history import History
 from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.resample import Resample
 
 __all__ = [
     "SDDP",
@@ -49,6 +50,7 @@ __all__ = [
     "PyhydroError",
     "PyhydroWarning",
     "Renewable",
+    "Resample",
     "Reservoir",
     "Risk",
     "Simulation",
