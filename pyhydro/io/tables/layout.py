@@ -100,7 +100,10 @@ def _find_key(rows: list[Row]) -> _Key | None:
     if varied:
         column = _leftmost_of_many(varied)
         is_value = headed and all(cell.isdigit() for cell in dates[column])
-        if not is_value and 2 * len(dates[column]) > max(counts.values(), default=0):
+        water_years = all(map(stamps.year, dates[column]))  # 2001/02 is shaped like a month
+        if not (is_value or water_years) and 2 * len(dates[column]) > max(
+            counts.values(), default=0
+        ):
             return _Key(column, stamps.stamp)
     return _Key(headed[0] if headed else _leftmost_of_many(counts), stamps.year) if years else None
 

@@ -77,7 +77,13 @@ def _value_columns(table: Table, roles: dict[int, str]) -> list[int]:
         and _holds_values(cells)
         and not (column < table.key and _counts_rows(cells, table.headings[column]))
     ]
-    return [column for column in numeric if not words.is_annotation(table.headings[column])]
+    return [c for c in numeric if not _is_annotation(table.columns[c], table.headings[c])]
+
+
+def _is_annotation(cells: list[str], heading: str) -> bool:
+    """A heading such as "Rio do Estado" sounds like a flag's, but flags have few values."""
+    measured = {cell for cell in sample(cells) if numbers.is_number(cell) and not cell.isdecimal()}
+    return words.is_annotation(heading) and len(measured) <= 5
 
 
 def _holds_values(cells: list[str]) -> bool:
