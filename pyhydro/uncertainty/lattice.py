@@ -80,10 +80,13 @@ class Lattice:
             sizes.append(math.fsum(visits))
         return sizes
 
-    def tree(self) -> list[tuple[Ints, Ints, Floats]]:
-        """The scenario tree: by stage, each tree node's parent, outcome and branch probability."""
-        levels, nodes = [], np.zeros(1, dtype=np.int64)
-        for layer in self.layers:
+    def tree(self, stage: int = 0, previous: int = 0) -> list[tuple[Ints, Ints, Floats]]:
+        """The scenario tree from a stage on, after a node of the stage before.
+
+        It lists, by stage, each tree node's parent, outcome and branch probability.
+        """
+        levels, nodes = [], np.array([previous])
+        for layer in self.layers[stage:]:
             branching = layer.branching[nodes]
             parent, outcome = np.nonzero(branching)
             levels.append((parent, outcome, branching[parent, outcome]))

@@ -1,0 +1,54 @@
+"""The interface between SDDP and whatever runs its iterations.
+
+A back end only iterates. The monitor keeps the log, applies the stopping rules and reports
+progress, so those behave alike on every back end.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from pyhydro.policy.training import ProgressCallback
+from pyhydro.program.program import Program
+from pyhydro.solvers.cuts import Cuts
+
+CurrentCuts = Callable[[], Sequence[Cuts]]
+"""Fetches the cuts so far. It is called seldom, because it may be costly."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A back end refuses a setting that it cannot honour."""
+
+    seed: int
+    threads: int | None
+    lp_solver: str
+
+
+class Monitor(Protocol):
+    def start(self) -> None:
+        """Starts the clock. Call it when loading and compiling are over."""
+
+    def should_stop(self, bound: float, forward_cost: float, cuts: CurrentCuts) -> bool:
+        """Records an iteration. Call it after each one."""
+
+
+class Trained(NamedTuple):
+    cuts: Sequence[Cuts]
+    lp_solves: int
+    lp_fallbacks: int
+
+
+class Backend(Protocol):
+    @property
+    def name(self) -> str: ...
+
+    def train(
+        self,
+        program: Program,
+        cuts: Sequence[Cuts],
+        settings: Settings,
+        monitor: Monitor,
+        progress: ProgressCallback | None,
+    ) -> Trained:
+        """Iterates from the given cuts and floors until the monitor says stop."""

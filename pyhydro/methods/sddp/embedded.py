@@ -1,0 +1,91 @@
+"""The embedded back end: forward and backward passes on the project's own stage solvers."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.methods.method import load_solver
+from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
+from pyhydro.policy.evaluation import discounted
+from pyhydro.policy.policy import cut_decider, first_stage_value
+from pyhydro.policy.risk import risk_weights
+from pyhydro.policy.training import ProgressCallback
+from pyhydro.program.program import Program
+from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.interface import Batch, Want
+from pyhydro.solvers.ordering import warm_start_order
+from pyhydro.uncertainty.lattice import Layer
+
+
+class EmbeddedBackend:
+    name = "embedded"
+
+    def train(
+        self,
+        program: Program,
+        cuts: Sequence[Cuts],
+        settings: Settings,
+        monitor: Monitor,
+        progress: ProgressCallback | None,
+    ) -> Trained:
+        load_solver(settings.lp_solver, progress)
+        monitor.start()
+        passes = _Passes(program, cuts, settings)
+        while True:
+            states, cost = passes.forward()
+            passes.backward(states)
+            if monitor.should_stop(passes.bound(), cost, lambda: cuts):
+                return Trained(cuts, passes.solver.solves, passes.solver.fallbacks)
+
+
+class _Outcomes(NamedTuple):
+    """A stage's outcomes, in the order in which they are solved."""
+
+    nodes: Ints
+    values: Floats
+    branching: Floats
+
+    @classmethod
+    def of(cls, layer: Layer) -> "_Outcomes":
+        order = warm_start_order(layer)
+        return cls(layer.node[order], layer.values[order], layer.branching[:, order])
+
+
+class _Passes:
+    def __init__(self, program: Program, cuts: Sequence[Cuts], settings: Settings) -> None:
+        self.solver = stage_solver(program, settings.lp_solver, settings.threads)
+        self._program, self._cuts = program, cuts
+        self._outcomes = [_Outcomes.of(layer) for layer in program.lattice.layers]
+        # A stream of its own, so that a simulation with the same seed is out of sample.
+        self._rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=[1]))
+
+    def forward(self) -> tuple[list[Floats], float]:
+        """Follows one sampled path. Returns each stage's opening state, and the path's cost."""
+        states, costs, node = [self._program.initial[None]], np.empty(len(self._cuts)), 0
+        for stage, uniform in enumerate(self._rng.random(len(costs))):
+            nodes, values, branching = self._outcomes[stage]
+            cumulative = branching[node].cumsum()
+            drawn = cumulative.searchsorted(uniform * cumulative[-1], "right")
+            batch = Batch(nodes[drawn : drawn + 1], values[drawn : drawn + 1], states[-1])
+            answer = self.solver.solve(stage, self._cuts[stage], batch, Want.DECISION)
+            states.append(answer.closing)
+            costs[stage], node = answer.cost[0], nodes[drawn]
+        return states, float(discounted(self._program, costs))
+
+    def backward(self, states: list[Floats]) -> None:
+        """The solves at one trial state give a cut to every node of the stage before."""
+        for stage in range(len(self._cuts) - 1, 0, -1):
+            (nodes, values, branching), state = self._outcomes[stage], states[stage]
+            batch = Batch(nodes, values, state.repeat(len(nodes), axis=0))
+            answers = self.solver.solve(stage, self._cuts[stage], batch, Want.VALUE)
+            intercepts = answers.objective - answers.slopes @ state[0]
+            planes = np.column_stack([intercepts, answers.slopes]) * self._program.discount
+            weights = risk_weights(self._program, branching, answers.objective)
+            self._cuts[stage - 1].add(weights @ planes)
+
+    def bound(self) -> float:
+        decide = cut_decider(self.solver, self._cuts)
+        return first_stage_value(self._program, decide, self._program.initial)[0]

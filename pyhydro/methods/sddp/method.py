@@ -1,0 +1,128 @@
+"""SDDP as users configure it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pyhydro.case import Case
+from pyhydro.errors import InputError, suggest
+from pyhydro.methods.method import case_and_program
+from pyhydro.methods.sddp.backend import Backend, Settings
+from pyhydro.methods.sddp.embedded import EmbeddedBackend
+from pyhydro.methods.sddp.monitor import TrainingMonitor
+from pyhydro.methods.sddp.stopping import (
+    Gap,
+    IterationLimit,
+    Log,
+    Optimal,
+    Stalled,
+    StoppingRule,
+    TimeLimit,
+    has_small_tree,
+)
+from pyhydro.options import check_count, check_positive
+from pyhydro.parallel import thread_count
+from pyhydro.policy.policy import CutPolicy, Policy
+from pyhydro.policy.training import ProgressCallback, Training
+from pyhydro.program.program import Program
+from pyhydro.solvers.choice import LpSolver, check_lp_solver
+from pyhydro.solvers.floors import empty_cuts
+
+BACKENDS = {"embedded": EmbeddedBackend}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SDDP:
+    """Stochastic dual dynamic programming on a Markov lattice.
+
+    Training stops at the first of `iterations`, `time_limit` (seconds), `gap` (relative) and the
+    rules in `stop`. With none of them, it stops when the bound stalls. Unless `iterations` or
+    `stop` is given, a small case also stops once its policy is proven optimal.
+    """
+
+    iterations: int | None = None
+    time_limit: float | None = None
+    gap: float | None = None
+    stop: StoppingRule | Sequence[StoppingRule] = ()
+    backend: str | Backend = "embedded"
+    lp_solver: LpSolver = "auto"
+    seed: int = 0
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.iterations is not None:
+            check_count("iterations", self.iterations)
+        for name, value in (("time_limit", self.time_limit), ("gap", self.gap)):
+            if value is not None:
+                check_positive(name, value)
+        check_count("seed", self.seed, least=0)
+        check_lp_solver(self.lp_solver)
+        thread_count(self.threads)
+        self._backend()
+        self._given_rules()
+
+    def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
+        """Ctrl-C ends training early, and returns the policy so far."""
+        source, program = case_and_program(case)
+        backend, settings = self._backend(), Settings(self.seed, self.threads, self.lp_solver)
+        rules, cuts = self._rules(program), empty_cuts(program)
+        log = Log(program, settings, lambda: cuts)
+        monitor = TrainingMonitor(log, rules, progress)
+        with monitor.catching_interrupt():
+            trained = backend.train(program, cuts, settings, monitor, progress)
+        assert monitor.stop is not None
+        training = Training(
+            method="sddp",
+            backend=backend.name,
+            stop=monitor.stop.key,
+            reason=monitor.stop.reason,
+            lower_bound=log.bounds[-1],
+            iterations=log.iterations,
+            seconds=log.seconds[-1],
+            history=list(zip(log.seconds, log.bounds, strict=True)),
+            forward_costs=log.forward_costs,
+            lp_solves=trained.lp_solves,
+            lp_fallbacks=trained.lp_fallbacks,
+            seed=self.seed,
+        )
+        return CutPolicy(source, program, training, trained.cuts)
+
+    def _backend(self) -> Backend:
+        if hasattr(self.backend, "train"):
+            return self.backend  # type: ignore[return-value]
+        name = str(self.backend)
+        if name not in BACKENDS:
+            raise InputError(f'backend "{name}" does not exist. {suggest(name, BACKENDS)}')
+        return BACKENDS[name]()
+
+    def _given_rules(self) -> list[StoppingRule]:
+        rules = list(self.stop) if isinstance(self.stop, Sequence) else [self.stop]
+        if not all(hasattr(rule, "check") for rule in rules):
+            raise InputError(f"stop takes rules such as Stalled(iterations=5), not {self.stop!r}.")
+        return rules
+
+    def _rules(self, program: Program) -> list[StoppingRule]:
+        rules, is_small = self._given_rules(), has_small_tree(program)
+        is_open_ended = not rules and self.iterations is None
+        if is_open_ended and is_small:
+            rules.append(Optimal())
+        if self.iterations is not None:
+            rules.append(IterationLimit(self.iterations))
+        if self.time_limit is not None:
+            rules.append(TimeLimit(self.time_limit))
+        if self.gap is not None:
+            _refuse_gap_under_risk(program)
+            rules.append(Gap(self.gap))
+        if is_open_ended and self.time_limit is None:
+            # A gap too fine for any affordable sample must not train for ever.
+            patient = Stalled(iterations=1000, tolerance=min(1e-3, (self.gap or 0) / 100))
+            rules.append(patient if self.gap else Stalled(after=3000 if is_small else 0))
+        return rules
+
+
+def _refuse_gap_under_risk(program: Program) -> None:
+    if program.risk_averse:
+        raise InputError(
+            f"{program.source or 'case'}: a gap cannot be measured under risk aversion, because "
+            "the bound is risk-adjusted and a simulated mean is not. Stop on iterations or time, "
+            "or leave the default rule."
+        )

@@ -1,0 +1,58 @@
+"""Watches a training run: its clock, log, stopping rules, progress and Ctrl-C."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from pyhydro.methods.sddp.backend import CurrentCuts
+from pyhydro.methods.sddp.stopping import Log, Stop, StoppingRule, first_stop
+from pyhydro.policy.training import Progress, ProgressCallback
+
+INTERRUPTED = Stop("interrupted", "Training was interrupted.")
+
+
+class TrainingMonitor:
+    def __init__(
+        self, log: Log, rules: Sequence[StoppingRule], progress: ProgressCallback | None
+    ) -> None:
+        self.log, self._rules, self._progress = log, rules, progress
+        self.stop: Stop | None = None
+        self._start: float | None = None
+        self._interrupted = False
+
+    def start(self) -> None:
+        self._start = time.perf_counter()
+
+    def should_stop(self, bound: float, forward_cost: float, cuts: CurrentCuts) -> bool:
+        assert self._start is not None
+        log = self.log
+        log._cuts = cuts
+        # Every bound is valid, so the best one stands.
+        log.bounds.append(max([bound, *log.bounds[-1:]]))
+        log.forward_costs.append(forward_cost)
+        log.seconds.append(time.perf_counter() - self._start)
+        if self._progress is not None:
+            self._progress(Progress(log.iterations, log.seconds[-1], log.bounds[-1]))
+        self.stop = INTERRUPTED if self._interrupted else first_stop(self._rules, log)
+        return self.stop is not None
+
+    @contextmanager
+    def catching_interrupt(self) -> Iterator[None]:
+        """Ctrl-C ends training after the iteration under way; a second one ends it at once."""
+        is_main = threading.current_thread() is threading.main_thread()
+        if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+
+        def note_interrupt(*_: object) -> None:
+            if self._interrupted or self._start is None:
+                raise KeyboardInterrupt
+            self._interrupted = True
+
+        signal.signal(signal.SIGINT, note_interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)

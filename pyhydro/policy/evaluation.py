@@ -1,0 +1,58 @@
+"""The cost of following a policy: along sample paths, or exactly over a whole tree."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.policy.policy import Decider
+from pyhydro.policy.risk import risk_by_parent
+from pyhydro.program.program import Program
+from pyhydro.solvers.interface import Batch, Solutions, Want
+
+Observer = Callable[[int, Ints, Batch, Solutions], None]
+"""Sees a stage, and then the path numbers, problems and answers, row for row."""
+
+
+def follow_paths(
+    program: Program,
+    decide: Decider,
+    nodes: Ints,
+    values: Floats,
+    observe: Observer | None = None,
+) -> Floats:
+    """The undiscounted cost of each path and stage.
+
+    All paths advance together, so a stage is one call into the solver's own loop.
+    """
+    costs = np.empty(nodes.shape)
+    states = np.tile(program.initial, (len(nodes), 1))
+    for stage in range(len(program.stages)):
+        # Like problems side by side: each then starts near its optimum.
+        water = states.sum(axis=1) + values[:, stage].sum(axis=1)
+        order = np.lexsort((water, nodes[:, stage]))
+        batch = Batch(nodes[order, stage], values[order, stage], states[order])
+        answers = decide(stage, batch, Want.DECISION if observe is None else Want.DETAIL)
+        costs[order, stage], states[order] = answers.cost, answers.closing
+        if observe is not None:
+            observe(stage, order, batch, answers)
+    return costs
+
+
+def discounted(program: Program, stage_costs: Floats) -> Floats:
+    return (stage_costs * program.discount ** np.arange(stage_costs.shape[-1])).sum(axis=-1)
+
+
+def tree_value(program: Program, decide: Decider) -> float:
+    """The policy's exact nested risk over the whole tree: an upper bound on the optimum."""
+    levels, states, costs = program.lattice.tree(), program.initial[None], []
+    for stage, (parent, outcome, _) in enumerate(levels):
+        layer = program.lattice.layers[stage]
+        batch = Batch(layer.node[outcome], layer.values[outcome], states[parent])
+        answers = decide(stage, batch, Want.DECISION)
+        states = answers.closing
+        costs.append(answers.cost)
+    after = np.zeros(len(states))
+    for (parent, _, probability), cost in zip(levels[::-1], costs[::-1], strict=True):
+        after = risk_by_parent(program, parent, probability, cost + program.discount * after)
+    return float(after[0])

@@ -1,0 +1,33 @@
+"""The risk measure, as a change of probabilities."""
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.program.program import Program
+
+
+def risk_weights(program: Program, probabilities: Floats, costs: Floats) -> Floats:
+    """Weights under which the mean of the costs is their risk, for each row of probabilities."""
+    if not program.risk_averse:
+        return probabilities
+    order = np.argsort(-costs, kind="stable")
+    ordered = probabilities[:, order]
+    weights = np.empty_like(probabilities)
+    weights[:, order] = _blend(program, ordered, np.cumsum(ordered, axis=1) - ordered)
+    return weights
+
+
+def risk_by_parent(program: Program, parent: Ints, probability: Floats, costs: Floats) -> Floats:
+    """The risk of each tree node's children, which are listed parent by parent."""
+    if program.risk_averse:
+        order = np.lexsort((-costs, parent))
+        probability, costs = probability[order], costs[order]
+        before = np.cumsum(probability) - probability
+        probability = _blend(program, probability, before - before[np.searchsorted(parent, parent)])
+    return np.bincount(parent, probability * costs)
+
+
+def _blend(program: Program, probability: Floats, costlier: Floats) -> Floats:
+    """`costlier` is the probability of all costlier outcomes, which fill the tail first."""
+    weight, tail = program.risk.weight, program.risk.tail
+    return (1 - weight) * probability + weight / tail * np.clip(tail - costlier, 0, probability)

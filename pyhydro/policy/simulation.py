@@ -1,0 +1,112 @@
+"""The results of a simulation, as labelled tables."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.arrays import Floats
+from pyhydro.errors import InputError, suggest
+from pyhydro.policy.evaluation import discounted
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.recording import Recording
+from pyhydro.policy.statistics import estimate, relative_gap
+from pyhydro.uncertainty.paths import Paths
+
+
+def _table(name: str, meaning: str) -> Any:
+    return property(lambda simulation: simulation.table(name), doc=meaning)
+
+
+class Simulation:
+    """A policy's operation along many paths.
+
+    Tables have a row for each path (from 0), stage (from 1) and, where there are several, block
+    (from 1); a column for each component; and their unit in `.attrs["unit"]`.
+    """
+
+    storage = _table("storage", "The closing volume of each reservoir.")
+    inflow = _table("inflow", "The natural inflow of each reservoir.")
+    spill = _table("spill", "The volume that each reservoir spills.")
+    water_values = _table("water_values", "What one more unit of opening volume would save.")
+    flow = _table("flow", "The flow through each hydro plant.")
+    generation = _table("generation", "The output of each hydro, thermal and renewable plant.")
+    curtailment = _table("curtailment", "The renewable power left unused.")
+    demand = _table("demand", "The demand at each bus.")
+    deficit = _table("deficit", "The demand shed at each bus.")
+    prices = _table("prices", "The marginal cost of energy at each bus.")
+    transfers = _table("transfers", "The power on each line.")
+    purchases = _table("purchases", "The power bought from each market; sales are negative.")
+    battery_level = _table("battery_level", "The energy in each battery after each block.")
+    charge = _table("charge", "The power that each battery takes.")
+    discharge = _table("discharge", "The power that each battery gives.")
+
+    def __init__(
+        self, policy: Policy, paths: Paths, stage_costs: Floats, recording: Recording, seed: int
+    ) -> None:
+        self.policy, self.seed = policy, seed
+        self.paths = len(paths)
+        """The number of paths."""
+        self.detail = recording.paths
+        """The number of paths, counted from the first, that the tables cover."""
+        self.on = paths.source
+        self._program, self._weights = policy._program, paths.weights
+        self._stage_costs, self._recording = stage_costs, recording
+        self.mean, self.half_width = estimate(self.cost.to_numpy(), paths.weights)
+
+    def __repr__(self) -> str:
+        return f"<Simulation of {self.paths:,} paths: cost {self.mean:.6g} ± {self.half_width:.2g}>"
+
+    @cached_property
+    def cost(self) -> pd.Series:
+        """The discounted cost of each path, net of revenue and of the end value."""
+        costs = discounted(self._program, self._stage_costs)
+        return _with_unit(pd.Series(costs, name="cost").rename_axis("path"), "money")
+
+    @property
+    def stage_costs(self) -> pd.DataFrame:
+        """The undiscounted cost of each path (rows) and stage. The last is net of the end value."""
+        stages = pd.RangeIndex(1, len(self._program.stages) + 1, name="stage")
+        costs = pd.DataFrame(self._stage_costs, columns=stages, copy=True)
+        return _with_unit(costs.rename_axis("path"), "money")
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The 95% confidence interval of the mean cost."""
+        return self.mean - self.half_width, self.mean + self.half_width
+
+    @property
+    def gap(self) -> float | None:
+        """The relative distance from the lower bound to the mean.
+
+        It is None off the lattice or under risk aversion, where the two measure different things.
+        """
+        bound = self.policy.training.lower_bound
+        if bound is None or self.on != "lattice" or self._program.risk_averse:
+            return None
+        return relative_gap(self.mean, bound)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """A result table by name."""
+        tables = self._program.tables
+        if name not in tables:
+            raise InputError(f'table "{name}" does not exist. {suggest(name, tables)}')
+        if self.detail == 0:
+            raise InputError("this simulation kept no tables. Simulate with detail above 0.")
+        return self._frame(self._recording.table(name), tables[name].names, tables[name].unit)
+
+    @staticmethod
+    def _frame(values: Floats, names: tuple[str, ...], unit: str) -> pd.DataFrame:
+        paths, stages, blocks, _ = values.shape
+        levels = {"path": np.arange(paths), "stage": np.arange(stages) + 1}
+        if blocks > 1:
+            levels["block"] = np.arange(blocks) + 1
+        index = pd.MultiIndex.from_product(levels.values(), names=list(levels))
+        rows = values.reshape(len(index), len(names))
+        return _with_unit(pd.DataFrame(rows, index, list(names), copy=False), unit)
+
+
+def _with_unit(table: Any, unit: str) -> Any:
+    table.attrs["unit"] = unit
+    return table

@@ -1,0 +1,30 @@
+"""The mean of simulated costs, with its interval."""
+
+import math
+from typing import NamedTuple
+
+from scipy.special import stdtrit
+
+from pyhydro.arrays import Floats
+
+
+class Estimate(NamedTuple):
+    mean: float
+    half_width: float
+    """Of the 95% interval. It is 0 for a whole tree, and NaN for a single sampled path."""
+
+
+def estimate(samples: Floats, weights: Floats | None = None) -> Estimate:
+    if weights is not None:
+        return Estimate(float(weights @ samples), 0.0)
+    count = len(samples)
+    if count < 2:
+        return Estimate(float(samples.mean()), math.nan)
+    spread = stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count)
+    return Estimate(float(samples.mean()), float(spread))
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """How far a cost lies above a bound, as a share of the larger of the two."""
+    size = max(abs(cost), abs(bound))
+    return (cost - bound) / size if size else 0.0

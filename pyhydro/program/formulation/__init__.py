@@ -1,0 +1,48 @@
+"""The one formulation: each component's equations, written once into a Program."""
+
+from pyhydro.case import Case
+from pyhydro.errors import InputError
+from pyhydro.program.formulation import power, water
+from pyhydro.program.formulation.draft import Draft
+from pyhydro.program.program import Program
+
+MAX_STAGE_COLUMNS = 50_000_000
+"""The most variables in all the stage LPs together."""
+
+
+def formulate(case: Case) -> Program:
+    """The stage LPs of a case."""
+    _refuse_if_too_large(case)
+    last = case.horizon.stages - 1
+    # The last stage is drafted apart because the end value adds to its LP.
+    drafts = [_draft(case, stages) for stages in (range(last), range(last, last + 1)) if stages]
+    return Program(
+        stages=tuple(stage for draft in drafts for stage in draft.finish()),
+        states=tuple(drafts[-1].states),
+        lattice=case.lattice,
+        discount=case.horizon.discount,
+        risk=case.risk,
+        tables=drafts[-1].tables(),
+        source=case.source,
+    )
+
+
+def _draft(case: Case, stages: range) -> Draft:
+    draft = Draft(case, stages)
+    balances = power.add_buses(draft)
+    water.add_rivers(draft, balances)
+    power.add_plants(draft, balances)
+    return draft
+
+
+def _refuse_if_too_large(case: Case) -> None:
+    system, horizon = case.system, case.horizon
+    single = (*system.thermals, *system.renewables, *system.lines, *system.markets)
+    per_block = len(single) + 2 * len(system.hydros) + 3 * len(system.batteries)
+    per_block += sum(1 + len(bus.deficit) for bus in system.buses)
+    columns = horizon.stages * (per_block * horizon.blocks + 2 * len(system.reservoirs))
+    if columns > MAX_STAGE_COLUMNS:
+        raise InputError(
+            f"{case.source or 'case'}: the stages hold about {columns:,} variables together, and "
+            f"the limit is {MAX_STAGE_COLUMNS:,}. Use fewer stages or blocks, or merge plants."
+        )

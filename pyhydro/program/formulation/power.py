@@ -1,0 +1,116 @@
+"""The power system: buses, and all that feeds them except hydro plants."""
+
+from pyhydro.arrays import Ints
+from pyhydro.program.builder import DUAL, PRIMAL
+from pyhydro.program.formulation.draft import Draft, owner
+from pyhydro.program.program import EQUAL, Label, State
+from pyhydro.system.components import Battery, Bus, Line, Market, Renewable, Thermal
+
+Balances = dict[str | None, Ints]
+"""The power balance of each bus, one row a block."""
+
+
+def add_buses(draft: Draft) -> Balances:
+    return {bus.name: _add_bus(draft, bus) for bus in draft.system.buses}
+
+
+def add_plants(draft: Draft, balances: Balances) -> None:
+    system = draft.system
+    for thermal in system.thermals:
+        _add_thermal(draft, thermal, balances[thermal.bus])
+    for renewable in system.renewables:
+        _add_renewable(draft, renewable, balances[renewable.bus])
+    for battery in system.batteries:
+        _add_battery(draft, battery, balances[battery.bus])
+    for market in system.markets:
+        _add_market(draft, market, balances[market.bus])
+    for line in system.lines:
+        _add_line(draft, line, balances)
+
+
+def _add_bus(draft: Draft, bus: Bus) -> Ints:
+    builder, who, demand = draft.builder, owner("bus", bus.name), draft.by_block(bus.demand)
+    balance = builder.rows(Label(who, "power balance (demand)"), EQUAL, demand, draft.blocks)
+    shed = draft.entries("deficit", "bus", bus.name)
+    for number, tier in enumerate(bus.deficit, 1):
+        deficit = builder.columns(
+            Label(who, f"deficit tier {number}", upper_key="depth"),
+            draft.blocks,
+            upper=demand * tier.depth,
+            cost=tier.cost * draft.block_hours,
+        )
+        builder.add(balance, deficit, 1.0)
+        builder.read("deficit", shed, PRIMAL, deficit, 1.0)
+    builder.read_amount("demand", draft.entries("demand", "bus", bus.name), demand)
+    prices = draft.entries("prices", "bus", bus.name)
+    builder.read("prices", prices, DUAL, balance, 1 / draft.block_hours)
+    return balance
+
+
+def _add_thermal(draft: Draft, thermal: Thermal, balance: Ints) -> None:
+    output = draft.builder.columns(
+        Label(owner("thermal", thermal.name), "generation", "min", "max"),
+        draft.blocks,
+        lower=draft.by_block(thermal.min),
+        upper=draft.by_block(thermal.max),
+        cost=draft.by_block(thermal.cost) * draft.block_hours,
+    )
+    draft.builder.add(balance, output, 1.0)
+    draft.report("generation", "thermal", thermal.name, output)
+
+
+def _add_renewable(draft: Draft, renewable: Renewable, balance: Ints) -> None:
+    available = draft.by_block(renewable.available)
+    label = Label(owner("renewable", renewable.name), "generation", upper_key="available")
+    output = draft.builder.columns(label, draft.blocks, upper=available)
+    draft.builder.add(balance, output, 1.0)
+    draft.report("generation", "renewable", renewable.name, output)
+    curtailed = draft.report("curtailment", "renewable", renewable.name, output, -1.0)
+    draft.builder.read_amount("curtailment", curtailed, available)
+
+
+def _add_battery(draft: Draft, battery: Battery, balance: Ints) -> None:
+    builder, who, blocks = draft.builder, owner("battery", battery.name), draft.blocks
+    level = builder.columns(Label(who, "level", "min", "max"), blocks, battery.min, battery.max)
+    charge = builder.columns(
+        Label(who, "charge", upper_key="max_charge"), blocks, upper=battery.max_charge
+    )
+    discharge = builder.columns(
+        Label(who, "discharge", upper_key="max_discharge"), blocks, upper=battery.max_discharge
+    )
+    state = draft.add_state(State("battery", battery.name, battery.initial), level[-1:])
+    energy = builder.rows(Label(who, "energy balance"), EQUAL, blocks=blocks)
+    builder.add(energy, level, 1.0)
+    builder.add_opening(energy[:1], state, -1.0)
+    builder.add(energy[1:], level[:-1], -1.0)
+    builder.add(energy, charge, -draft.block_hours * battery.charge_efficiency)
+    builder.add(energy, discharge, draft.block_hours / battery.discharge_efficiency)
+    builder.add(balance, charge, -1.0)
+    builder.add(balance, discharge, 1.0)
+    for table, columns in (("battery_level", level), ("charge", charge), ("discharge", discharge)):
+        draft.report(table, "battery", battery.name, columns)
+
+
+def _add_market(draft: Draft, market: Market, balance: Ints) -> None:
+    # One price serves both ways, so one column does: a sale is a negative purchase.
+    purchase = draft.builder.columns(
+        Label(owner("market", market.name), "net purchase", "max_sell", "max_buy"),
+        draft.blocks,
+        lower=draft.by_block(market.max_sell) * -1.0,
+        upper=draft.by_block(market.max_buy),
+        cost=draft.by_block(market.price) * draft.block_hours,
+    )
+    draft.builder.add(balance, purchase, 1.0)
+    draft.report("purchases", "market", market.name, purchase)
+
+
+def _add_line(draft: Draft, line: Line, balances: Balances) -> None:
+    transfer = draft.builder.columns(
+        Label(owner("line", line.name), "transfer", upper_key="capacity"),
+        draft.blocks,
+        upper=draft.by_block(line.capacity),
+        cost=line.cost * draft.block_hours,
+    )
+    draft.builder.add(balances[line.from_], transfer, -1.0)
+    draft.builder.add(balances[line.to], transfer, 1.0)
+    draft.report("transfers", "line", line.name, transfer)

@@ -1,0 +1,95 @@
+"""The rivers: reservoirs, their spill routes, and the hydro plants between them."""
+
+from graphlib import TopologicalSorter
+from typing import NamedTuple
+
+from pyhydro.arrays import Ints
+from pyhydro.program.builder import SLOPE
+from pyhydro.program.formulation.draft import Draft, owner
+from pyhydro.program.formulation.head import add_head_production
+from pyhydro.program.formulation.power import Balances
+from pyhydro.program.program import AT_MOST, COST, EQUAL, Label, State
+from pyhydro.system.components import Hydro, Reservoir
+from pyhydro.system.system import System
+
+
+class Lake(NamedTuple):
+    """Where a reservoir sits in the LP."""
+
+    state: int
+    closing: Ints
+    spill: Ints
+    balance: Ints
+    spill_first: Ints | None
+
+
+def add_rivers(draft: Draft, balances: Balances) -> None:
+    reservoirs = draft.system.reservoirs
+    preferences = _upstream_first(draft.system)
+    lakes = {each.name: _add_reservoir(draft, each, preferences[each.name]) for each in reservoirs}
+    for reservoir in reservoirs:
+        if reservoir.spill_to is not None:
+            draft.builder.add(lakes[reservoir.spill_to].balance, lakes[reservoir.name].spill, -1.0)
+    for hydro in draft.system.hydros:
+        _add_hydro(draft, hydro, lakes, balances[hydro.bus])
+
+
+def _upstream_first(system: System) -> dict[str, float]:
+    """A number from 1 to 3 for each reservoir, greater than that of any that it feeds."""
+    below = {each.name: [each.spill_to] if each.spill_to else [] for each in system.reservoirs}
+    for hydro in system.hydros:
+        below[hydro.reservoir] += [hydro.to] if hydro.to else []
+    order = list(TopologicalSorter(below).static_order())
+    return {name: 1 + 2 * rank / len(order) for rank, name in enumerate(order)}
+
+
+def _add_reservoir(draft: Draft, reservoir: Reservoir, preference: float) -> Lake:
+    builder, name, who = draft.builder, reservoir.name, owner("reservoir", reservoir.name)
+    least, most = draft.by_stage(reservoir.min), draft.by_stage(reservoir.max)
+    closing = builder.columns(Label(who, "closing volume", "min", "max"), 1, least, most)
+    spill = builder.columns(Label(who, "spill"), cost=reservoir.spill_cost)
+    state = draft.add_state(State("reservoir", name, reservoir.initial, preference), closing)
+
+    inflow = draft.by_stage(reservoir.inflow)
+    stage_volume = draft.horizon.volume_factor * draft.block_hours * draft.blocks
+    balance = builder.rows(Label(who, "water balance"), EQUAL, inflow * stage_volume)
+    builder.add(balance, closing, 1.0)
+    builder.add(balance, spill, 1.0)
+    builder.add_opening(balance, state, -1.0)
+
+    spill_first = None
+    if reservoir.spill_first:
+        spill_first = builder.rows(Label(who, "spill_first"), AT_MOST, most)
+        builder.add(spill_first, closing, 1.0)
+    if draft.is_last:
+        builder.increase(COST, closing, -draft.horizon.discount * reservoir.end_value)
+
+    draft.report("storage", "reservoir", name, closing)
+    draft.report("spill", "reservoir", name, spill)
+    builder.read_amount("inflow", draft.entries("inflow", "reservoir", name), inflow)
+    builder.read("water_values", draft.entries("water_values", "reservoir", name), SLOPE, state, -1)
+    return Lake(state, closing, spill, balance, spill_first)
+
+
+def _add_hydro(draft: Draft, hydro: Hydro, lakes: dict[str, Lake], balance: Ints) -> None:
+    builder, lake = draft.builder, lakes[hydro.reservoir]
+    flow = builder.columns(
+        Label(owner("hydro", hydro.name), "flow", "min_flow", "max_flow"),
+        draft.blocks,
+        lower=draft.by_block(hydro.min_flow),
+        upper=draft.by_block(hydro.max_flow),
+    )
+    block_volume = draft.horizon.volume_factor * draft.block_hours
+    builder.add(lake.balance, flow, block_volume)
+    if lake.spill_first is not None:
+        builder.add(lake.spill_first, flow, block_volume)
+    if hydro.to is not None:
+        builder.add(lakes[hydro.to].balance, flow, -block_volume)
+
+    if hydro.productivity is not None:
+        output, megawatts = flow, hydro.productivity
+    else:
+        output, megawatts = add_head_production(draft, hydro, flow, lake.state, lake.closing)
+    builder.add(balance, output, megawatts)
+    draft.report("flow", "hydro", hydro.name, flow)
+    draft.report("generation", "hydro", hydro.name, output, megawatts)

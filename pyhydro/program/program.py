@@ -1,0 +1,176 @@
+"""The Program: one LP a stage, as sparse arrays. Methods consume it and know nothing of dams.
+
+A stage, given its opening state s and the values v of the uncertain series, is
+
+    minimise    cost · x + (what the closing state x[closing] will cost from then on)
+    subject to  matrix x  (≤, =, ≥)  rhs,   lower ≤ x ≤ upper,
+
+where `Terms` adds multiples of v and s to rhs, cost, lower and upper.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.system.risk import Risk
+from pyhydro.uncertainty.lattice import Lattice
+
+AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
+RHS, COST, LOWER, UPPER = range(4)
+NONE = -1
+
+
+class Label(NamedTuple):
+    """What a row or column stands for, in the user's words."""
+
+    owner: str
+    quantity: str
+    lower_key: str = ""
+    upper_key: str = ""
+    block: int = 0
+    """From 1, or 0 for the whole stage."""
+
+    def __str__(self) -> str:
+        block = f", block {self.block}" if self.block else ""
+        return f"{self.owner}: {self.quantity}{block}"
+
+
+class Terms(NamedTuple):
+    """Term k adds factor × v[series] × s[state] to entry `position` of the array `target`.
+
+    A series or state of NONE counts as 1. Only right-hand sides depend on the state, which keeps
+    the cost-to-go convex. A term with both is a coefficient that the noise multiplies.
+    """
+
+    target: Ints
+    position: Ints
+    series: Ints
+    state: Ints
+    factor: Floats
+
+    def where(self, keep: np.ndarray) -> "Terms":
+        return Terms._make(array[keep] for array in self)
+
+    def coefficients(self, values: Floats) -> Floats:
+        """factor × v[series] for each row of values, indexed [row, term]."""
+        return self.factor * _with_ones(values)[:, self.series]
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The part of an LP that stages can share."""
+
+    matrix: csr_array
+    sense: Ints
+    closing: Ints
+    """The column that holds each state at the end of the stage."""
+    columns: tuple[Label, ...]
+    rows: tuple[Label, ...]
+
+
+class StageData(NamedTuple):
+    """The vectors of a stage's LP, one row for each realisation."""
+
+    rhs: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+
+
+class Readout(NamedTuple):
+    """A result table's entries in one stage: weights @ [x, row duals, slopes, v] + offset."""
+
+    weights: csr_array
+    offset: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    structure: Structure
+    rhs: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    terms: Terms
+    readouts: dict[str, Readout] = field(default_factory=dict)
+
+    def realize(self, values: Floats, states: Floats) -> StageData:
+        """The LP's vectors for each row of values and opening states."""
+        amounts = self.terms.coefficients(values) * _with_ones(states)[:, self.terms.state]
+        arrays = []
+        for target, known in enumerate((self.rhs, self.cost, self.lower, self.upper)):
+            array, chosen = np.tile(known, (len(values), 1)), self.terms.target == target
+            np.add.at(array.T, self.terms.position[chosen], amounts.T[chosen])
+            arrays.append(array)
+        return StageData(*arrays)
+
+    def slopes(self, values: Floats, duals: Floats) -> Floats:
+        """The optimal cost's gradient in the opening state, for each row of values and duals."""
+        coupling = self.terms.where(self.terms.state != NONE)
+        slopes = np.zeros((len(values), len(self.structure.closing)))
+        amounts = coupling.coefficients(values) * duals[:, coupling.position]
+        np.add.at(slopes.T, coupling.state, amounts.T)
+        return slopes
+
+
+class Table(NamedTuple):
+    """A result table. Its readout lists the entries name by name, then block by block."""
+
+    names: tuple[str, ...]
+    unit: str
+    blocks: int
+
+
+class State(NamedTuple):
+    kind: str
+    """Such as "reservoir" or "battery"."""
+    name: str
+    initial: float
+    preference: float = 1.0
+    """Between equally cheap decisions, how much keeping a unit of it is favoured: about 1 to 3."""
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A multistage stochastic linear program on a Markov lattice."""
+
+    stages: tuple[Stage, ...]
+    states: tuple[State, ...]
+    lattice: Lattice
+    discount: float = 1.0
+    risk: Risk = field(default_factory=Risk)
+    tables: dict[str, Table] = field(default_factory=dict)
+    source: str | None = None
+    """The file that messages name."""
+
+    @property
+    def initial(self) -> Floats:
+        return np.array([state.initial for state in self.states], dtype=float)
+
+    @property
+    def risk_averse(self) -> bool:
+        return self.risk.weight > 0 and self.risk.tail < 1
+
+    def opening_range(self, stage: int) -> tuple[Floats, Floats]:
+        """The least and greatest state with which a stage can open, on the lattice."""
+        if stage == 0:
+            return self.initial, self.initial
+        before, values = self.stages[stage - 1], self.lattice.layers[stage - 1].values
+        data = before.realize(extremes(values), np.zeros((1, len(self.states))))
+        closing = before.structure.closing
+        return data.lower[:, closing].min(axis=0), data.upper[:, closing].max(axis=0)
+
+
+def extremes(values: Floats) -> Floats:
+    """The rows of values in which some series is at its least or greatest."""
+    if values.shape[1] == 0:
+        return values[:1]
+    return values[np.union1d(values.argmin(axis=0), values.argmax(axis=0))]
+
+
+def _with_ones(array: Floats) -> Floats:
+    """A last column of ones, so that the index NONE picks a 1."""
+    return np.column_stack([array, np.ones(len(array))])

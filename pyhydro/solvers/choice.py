@@ -1,0 +1,35 @@
+"""Chooses a stage solver by name."""
+
+from collections.abc import Callable
+from typing import Literal
+
+from pyhydro.errors import InputError, suggest
+from pyhydro.program.program import Program
+from pyhydro.solvers.highs import HighsSolver
+from pyhydro.solvers.interface import StageSolver
+
+LpSolver = Literal["auto", "highs"]
+
+
+def check_lp_solver(name: str) -> None:
+    if name not in ("auto", "highs"):
+        hint = suggest(str(name), ["auto", "highs"])
+        raise InputError(f'lp_solver "{name}" does not exist. {hint}')
+
+
+def stage_solver(program: Program, name: str = "auto", threads: int | None = 1) -> StageSolver:
+    check_lp_solver(name)
+    if name == "highs":
+        return HighsSolver(program)
+    # Imported here because it loads Numba.
+    from pyhydro.solvers.compiled import CompiledSolver
+
+    return CompiledSolver(program, threads)
+
+
+def prepare_solver(name: str, before_compiling: Callable[[], None]) -> None:
+    """Loads a solver's machine code, which is compiled first if no earlier run left it on disk."""
+    if name == "auto":
+        from pyhydro.solvers.compiled import warm_up
+
+        warm_up(before_compiling)

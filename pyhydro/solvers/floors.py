@@ -1,0 +1,77 @@
+"""A valid lower bound on the cost-to-go after every stage, so that users need not guess one."""
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, hstack
+
+from pyhydro.arrays import Floats
+from pyhydro.errors import SolveError
+from pyhydro.program.extensive import LinearProgram, row_range
+from pyhydro.program.program import COST, LOWER, NONE, UPPER, Program
+from pyhydro.program.scaling import scaled_stages
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.highs_model import Status, new_model, optimize
+
+
+def empty_cuts(program: Program) -> list[Cuts]:
+    """For every stage, a cost-to-go that has its floor and no cuts yet."""
+    layers = zip(program.lattice.layers, cost_to_go_floors(program), strict=True)
+    return [Cuts(layer.nodes, len(program.states), float(floor)) for layer, floor in layers]
+
+
+def cost_to_go_floors(program: Program) -> Floats:
+    """The least that can follow each stage, in its own money. It holds under risk aversion too."""
+    floors = np.zeros(len(program.stages))
+    for stage in range(len(floors) - 1, 0, -1):
+        least = _least_by_bounds(program, stage)
+        if not np.isfinite(least):
+            least = _least_by_lp(program, stage)
+        floors[stage - 1] = program.discount * (least + floors[stage])
+    return floors
+
+
+def _least_by_bounds(program: Program, stage: int) -> float:
+    """Each column at its cheaper bound, whatever the rows say."""
+    lp, values = program.stages[stage], program.lattice.layers[stage].values
+    if not np.isin(lp.terms.target, (COST, LOWER, UPPER)).any():
+        values = values[:1]
+    least = np.inf
+    for chunk in np.array_split(values, 1 + len(values) * len(lp.cost) // 1_000_000):
+        data = lp.realize(chunk, program.initial[None])
+        cheaper = np.where(data.cost > 0, data.lower, np.where(data.cost < 0, data.upper, 0.0))
+        # A limit this large stands for "none", and would swamp the costs in rounding.
+        cheaper[np.abs(cheaper / scaled_stages(program)[stage].column) > 1e6] = np.nan
+        least = np.minimum(least, (data.cost * cheaper).sum(axis=1).min(initial=np.inf))
+    return float(least)
+
+
+def _least_by_lp(program: Program, stage: int) -> float:
+    """The cheapest outcome, with the opening state free within its bounds."""
+    scaled, (lowest, highest) = scaled_stages(program)[stage], program.opening_range(stage)
+    lp, states = scaled.stage, len(program.states)
+    before = scaled_stages(program)[stage - 1]
+    unit = before.column[before.stage.structure.closing]
+    coupling = lp.terms.where(lp.terms.state != NONE)
+    least = np.inf
+    for values in np.unique(program.lattice.layers[stage].values, axis=0)[:, None]:
+        data = lp.realize(values, np.zeros((1, states)))
+        weights = -coupling.coefficients(values)[0] * unit[coupling.state]
+        opening = coo_array((weights, (coupling.position, coupling.state)), (len(lp.rhs), states))
+        highs = new_model(
+            LinearProgram(
+                csr_array(hstack([lp.structure.matrix, opening])),
+                *row_range(lp.structure.sense, data.rhs[0]),
+                cost=np.r_[data.cost[0], np.zeros(states)],
+                lower=np.r_[data.lower[0], lowest / unit],
+                upper=np.r_[data.upper[0], highest / unit],
+            )
+        )
+        status = optimize(highs)
+        if status == Status.kOptimal:
+            least = min(least, highs.getObjectiveValue() * scaled.money)
+        elif status != Status.kInfeasible:
+            raise SolveError(
+                f"{program.source or 'case'}: the cost of stage {stage + 1} has no lower bound. "
+                "Give finite limits to whatever earns revenue, and to the states."
+            )
+    # With no feasible outcome any floor is valid, and training will explain the conflict.
+    return least if np.isfinite(least) else 0.0

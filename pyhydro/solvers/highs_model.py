@@ -1,0 +1,57 @@
+"""One LP held in HiGHS, solved with retries."""
+
+import highspy
+import numpy as np
+
+from pyhydro.program.extensive import LinearProgram
+
+Status = highspy.HighsModelStatus
+
+_USUAL = {
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_strategy": 1,
+    "primal_feasibility_tolerance": 1e-9,
+    "dual_feasibility_tolerance": 1e-9,
+}
+_LOOSE = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
+# Each starts from a cleared basis. Warm starts fail about once in 10,000 solves.
+_RETRIES: tuple[dict[str, object], ...] = (
+    {},
+    {"presolve": "on"},
+    {"simplex_strategy": 4} | _LOOSE,
+    {"solver": "ipm", "presolve": "on"} | _LOOSE,
+)
+
+
+def new_model(lp: LinearProgram) -> highspy.Highs:
+    highs = highspy.Highs()
+    _configure(highs, {"output_flag": False, "small_matrix_value": 1e-12} | _USUAL)
+    matrix, columns = lp.matrix, len(lp.cost)
+    highs.addVars(columns, lp.lower, lp.upper)
+    highs.changeColsCost(columns, np.arange(columns, dtype=np.int32), lp.cost)
+    starts = matrix.indptr[:-1]
+    highs.addRows(
+        len(starts), lp.row_lower, lp.row_upper, matrix.nnz, starts, matrix.indices, matrix.data
+    )
+    return highs
+
+
+def optimize(highs: highspy.Highs) -> Status:
+    """Solves from the last basis, and then in other ways until one finds the optimum."""
+    highs.run()
+    status = highs.getModelStatus()
+    for options in _RETRIES:
+        if status == Status.kOptimal:
+            break
+        highs.clearSolver()
+        _configure(highs, options)
+        highs.run()
+        status = highs.getModelStatus()
+        _configure(highs, _USUAL)
+    return status
+
+
+def _configure(highs: highspy.Highs, options: dict[str, object]) -> None:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)

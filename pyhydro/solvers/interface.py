@@ -1,0 +1,79 @@
+"""What every stage solver takes and gives."""
+
+from enum import IntEnum
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.program.program import Stage
+from pyhydro.solvers.cuts import Cuts
+
+
+class Want(IntEnum):
+    """What a solve is for."""
+
+    VALUE = 0
+    """The exact objective and its slopes, as for a cut."""
+    DECISION = 1
+    """A decision. Among equally cheap ones it keeps the most water, the higher up the better.
+
+    Without such a rule, a simulation could break a tie in a way that training never explored.
+    """
+    DETAIL = 2
+    """That decision with every column and dual."""
+
+
+class Batch(NamedTuple):
+    """Problems of one stage, one a row. Solvers are fastest when neighbours are alike."""
+
+    nodes: Ints
+    values: Floats
+    states: Floats
+
+    def take(self, rows: Ints) -> "Batch":
+        return Batch(self.nodes[rows], self.values[rows], self.states[rows])
+
+
+class Solutions(NamedTuple):
+    """The answers to a batch, one a row, in natural units and the stage's own money."""
+
+    objective: Floats
+    """The stage's cost plus the cost-to-go."""
+    cost: Floats
+    slopes: Floats
+    """The objective's gradient in the opening state."""
+    closing: Floats
+    primal: Floats
+    """Every column; like `duals`, it has no width without Want.DETAIL."""
+    duals: Floats
+
+    @classmethod
+    def empty(cls, stage: Stage, count: int, want: Want) -> "Solutions":
+        rows, columns = (len(stage.rhs), len(stage.cost)) if want == Want.DETAIL else (0, 0)
+        states = len(stage.structure.closing)
+        return cls(
+            np.empty(count),
+            np.empty(count),
+            np.empty((count, states)),
+            np.empty((count, states)),
+            np.empty((count, columns)),
+            np.empty((count, rows)),
+        )
+
+    def take(self, rows: Ints) -> "Solutions":
+        return Solutions._make(array[rows] for array in self)
+
+    def put(self, rows: Ints, answers: "Solutions") -> None:
+        for mine, theirs in zip(self, answers, strict=True):
+            mine[rows] = theirs
+
+
+class StageSolver(Protocol):
+    solves: int
+    """The problems solved so far."""
+    fallbacks: int
+    """How many of them were handed to another solver."""
+
+    def solve(self, stage: int, future: Cuts, batch: Batch, want: Want) -> Solutions:
+        """Solves every problem to optimality, or raises SolveError."""

@@ -1,0 +1,62 @@
+"""How the numerical kernels are compiled."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from numba import njit
+from numba.core import event
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
+# Kernels allocate nothing, so Numba's reference counting, which costs more than a pivot, is off.
+_OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", "_nrt": False}
+
+
+def step(function: Function) -> Function:
+    """A small piece of a kernel, compiled into its callers."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def routine(function: Function) -> Function:
+    """A large piece of a kernel, compiled once and called."""
+    return register_jitable(**_OPTIONS)(function)
+
+
+def kernel(function: Function) -> Function:
+    """A function that Python calls. It releases the GIL, and its machine code is kept on disk."""
+    # Numba notices edits to this function's own file only, so the name carries the rest.
+    function.__qualname__ += "_" + _digest()
+    try:
+        return njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # There is no writable folder for the cache.
+        return njit(nogil=True, **_OPTIONS)(function)
+
+
+@cache
+def _digest() -> str:
+    here = Path(__file__)
+    sources = [here, *sorted(here.parent.glob("simplex/*.py"))]
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:8]
+
+
+@contextmanager
+def on_compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """Calls `announce` once if a kernel has to be compiled, not just loaded from disk."""
+    pending = [announce]
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            if pending:
+                pending.pop()()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

@@ -1,0 +1,31 @@
+"""Orders a stage's outcomes so that each LP starts from the basis of a similar one."""
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.uncertainty.lattice import Layer
+
+MAX_TOUR = 2000
+
+
+def warm_start_order(layer: Layer) -> Ints:
+    """A tour of the nodes, and within each node a tour of its outcomes."""
+    if len(layer.node) == layer.nodes:
+        return _tour(layer.values)
+    groups = np.split(np.arange(len(layer.node)), np.flatnonzero(np.diff(layer.node)) + 1)
+    centres = np.array([layer.values[group].mean(axis=0) for group in groups])
+    return np.concatenate([groups[k][_tour(layer.values[groups[k]])] for k in _tour(centres)])
+
+
+def _tour(points: Floats) -> Ints:
+    """From the lowest point, always on to the nearest one not yet visited."""
+    tour = np.argsort(points.sum(axis=1), kind="stable")
+    if points.shape[1] <= 1 or len(points) > MAX_TOUR:
+        return tour
+    distances = cdist(points, points, "cityblock")
+    for visit in range(1, len(points)):
+        here = tour[visit - 1]
+        distances[:, here] = np.inf
+        tour[visit] = distances[here].argmin()
+    return tour

@@ -1,0 +1,201 @@
+"""Solves a batch of one stage's problems, each from the basis of the one before."""
+
+from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.program.program import COST, LOWER, NONE, RHS
+from pyhydro.solvers.interface import Batch, Solutions
+from pyhydro.solvers.jit import kernel, routine, step
+from pyhydro.solvers.simplex.basis import meet_rhs, refactor, refresh, use_slack_basis
+from pyhydro.solvers.simplex.certificate import certify
+from pyhydro.solvers.simplex.pivot import choose_leaving, perturb, pivot
+from pyhydro.solvers.simplex.slots import Pool, insert_cut, most_violated, write_slot
+from pyhydro.solvers.simplex.tableau import EMPTY, Bases, Problem, Tableau
+
+ATTEMPTS = 6
+COLD_ATTEMPT = 3
+
+
+@kernel
+def solve_lanes(
+    lp: Tableau,
+    problem: Problem,
+    planes: Floats,
+    cut_counts: Ints,
+    floor: float,
+    heights: Floats,
+    batch: Batch,
+    bases: Bases,
+    lanes: int,
+    first_lane: int,
+    lane_step: int,
+    answers: Solutions,
+    certified: Bools,
+) -> None:
+    """Solves one thread's lanes.
+
+    A lane is a run of neighbouring problems with a starting basis of its own, so its answers do
+    not depend on which thread solves it.
+    """
+    count = len(batch.nodes)
+    for lane in range(first_lane, lanes, lane_step):
+        _load_stage(lp, problem, floor)
+        _load_basis(lp, bases, lane)
+        node = -1
+        for item in range(lane * count // lanes, (lane + 1) * count // lanes):
+            is_new_node = batch.nodes[item] != node
+            node = batch.nodes[item]
+            pool = Pool(planes[node], cut_counts[node], heights)
+            _load_outcome(lp, problem, batch.values[item], batch.states[item])
+            if is_new_node:
+                _rewrite_slots(lp, problem, pool)
+                refactor(lp)
+            if is_new_node or not problem.only_rhs_varies:
+                refresh(lp)
+            else:
+                meet_rhs(lp)
+            certified[item] = _solve(lp, problem, pool)
+            if certified[item]:
+                _read_answer(lp, problem, batch.values[item], answers, item)
+            else:
+                use_slack_basis(lp)
+                node = -1
+        _save_basis(lp, bases, lane)
+
+
+@step
+def _solve(lp: Tableau, problem: Problem, pool: Pool) -> bool:
+    """On doubt, tries again from a fresh inverse, and then from the slack basis."""
+    for attempt in range(ATTEMPTS):
+        if attempt == COLD_ATTEMPT:
+            use_slack_basis(lp)
+        if attempt > 0:
+            refactor(lp)
+            refresh(lp)
+        if _iterate(lp, problem, pool) and certify(lp):
+            return True
+    return False
+
+
+@step
+def _iterate(lp: Tableau, problem: Problem, pool: Pool) -> bool:
+    """Pivots until no bound and no cut is violated."""
+    patience = 100 + 5 * len(lp.basic)
+    for iteration in range(4 * patience):
+        if iteration == patience:
+            perturb(lp)
+        position = choose_leaving(lp)
+        if position >= 0:
+            if not pivot(lp, position):
+                return False
+        else:
+            cut = most_violated(lp, problem, pool)
+            if cut == EMPTY:
+                return True
+            if not insert_cut(lp, problem, pool, cut):
+                return False
+    return False
+
+
+@step
+def _load_stage(lp: Tableau, problem: Problem, floor: float) -> None:
+    for j in range(len(lp.x)):
+        lp.cost[j], lp.lower[j], lp.upper[j] = problem.cost[j], problem.lower[j], problem.upper[j]
+    lp.lower[lp.theta] = floor / problem.money
+
+
+@step
+def _load_outcome(lp: Tableau, problem: Problem, values: Floats, state: Floats) -> None:
+    terms = problem.terms
+    for row in range(lp.first_slot):
+        lp.rhs[row] = problem.rhs[row]
+    if not problem.only_rhs_varies:
+        for j in range(lp.theta):
+            lp.cost[j] = problem.cost[j]
+            lp.lower[j], lp.upper[j] = problem.lower[j], problem.upper[j]
+    for k in range(len(terms.factor)):
+        amount, position = _coefficient(problem, k, values), terms.position[k]
+        if terms.target[k] == RHS:
+            lp.rhs[position] += amount if terms.state[k] == NONE else amount * state[terms.state[k]]
+        elif terms.target[k] == COST:
+            lp.cost[position] += amount
+        elif terms.target[k] == LOWER:
+            lp.lower[position] += amount
+        else:
+            lp.upper[position] += amount
+
+
+@step
+def _coefficient(problem: Problem, term: int, values: Floats) -> float:
+    factor, series = problem.terms.factor[term], problem.terms.series[term]
+    return factor if series == NONE else factor * values[series]
+
+
+@routine
+def _rewrite_slots(lp: Tableau, problem: Problem, pool: Pool) -> None:
+    """Takes the new node's cuts of the same numbers: made at the same states, they are alike."""
+    for slot in range(len(lp.slot_cut)):
+        cut = lp.slot_cut[slot]
+        write_slot(lp, problem, pool, slot, cut if cut < pool.size else EMPTY)
+
+
+@step
+def _read_answer(
+    lp: Tableau, problem: Problem, values: Floats, answers: Solutions, item: int
+) -> None:
+    cost, terms, duals = 0.0, problem.terms, _untilted_duals(lp, problem)
+    for j in range(lp.theta):
+        cost += lp.cost[j] * lp.x[j]
+    for state in range(len(lp.closing)):
+        cost -= problem.tilt[state] * lp.x[lp.closing[state]]
+        answers.closing[item, state] = _natural_value(lp, problem, lp.closing[state])
+        answers.slopes[item, state] = 0.0
+    answers.cost[item] = cost * problem.money
+    answers.objective[item] = (cost + lp.x[lp.theta]) * problem.money
+    for k in range(len(terms.factor)):
+        if terms.state[k] != NONE:
+            dual = duals[terms.position[k]] * problem.money
+            answers.slopes[item, terms.state[k]] += dual * _coefficient(problem, k, values)
+    for j in range(answers.primal.shape[1]):
+        answers.primal[item, j] = _natural_value(lp, problem, j)
+    for row in range(answers.duals.shape[1]):
+        answers.duals[item, row] = duals[row] * problem.money / problem.row_scale[row]
+
+
+@step
+def _untilted_duals(lp: Tableau, problem: Problem) -> Floats:
+    """The duals of this basis under the true costs, so that tie-breaking leaves no trace."""
+    duals = lp.shift
+    for row in range(lp.first_slot):
+        duals[row] = -lp.reduced[lp.theta + 1 + row]
+    for state in range(len(lp.closing)):
+        if problem.tilt[state] != 0.0:
+            for i in range(len(lp.basic)):
+                if lp.basic[i] == lp.closing[state]:
+                    for row in range(lp.first_slot):
+                        duals[row] -= problem.tilt[state] * lp.inverse[i, row]
+    return duals
+
+
+@step
+def _natural_value(lp: Tableau, problem: Problem, j: int) -> float:
+    """Within its bounds: a lake left at −1e-12 could make the next stage infeasible."""
+    return min(max(lp.x[j], lp.lower[j]), lp.upper[j]) * problem.column_scale[j]
+
+
+@step
+def _load_basis(lp: Tableau, bases: Bases, lane: int) -> None:
+    for i in range(len(lp.basic)):
+        lp.basic[i] = bases.basic[lane, i]
+    for j in range(len(lp.side)):
+        lp.side[j] = bases.side[lane, j]
+    for slot in range(len(lp.slot_cut)):
+        lp.slot_cut[slot] = bases.slot_cut[lane, slot]
+
+
+@step
+def _save_basis(lp: Tableau, bases: Bases, lane: int) -> None:
+    for i in range(len(lp.basic)):
+        bases.basic[lane, i] = lp.basic[i]
+    for j in range(len(lp.side)):
+        bases.side[lane, j] = lp.side[j]
+    for slot in range(len(lp.slot_cut)):
+        bases.slot_cut[lane, slot] = lp.slot_cut[slot]

@@ -1,0 +1,148 @@
+"""One iteration of the dual simplex, with Harris's tolerances and bound flipping."""
+
+import numpy as np
+
+from pyhydro.solvers.jit import step
+from pyhydro.solvers.simplex.basis import apply_shift, exchange, load_pivot_column, subtract_row
+from pyhydro.solvers.simplex.tableau import (
+    DUAL_TOLERANCE,
+    PIVOT_TOLERANCE,
+    PRIMAL_TOLERANCE,
+    Tableau,
+)
+
+
+@step
+def choose_leaving(lp: Tableau) -> int:
+    """The row of the steepest dual edge, or −1 where all basic values are within bounds."""
+    best, best_score = -1, 0.0
+    for i in range(len(lp.basic)):
+        j = lp.basic[i]
+        violation = max(lp.lower[j] - lp.x[j], lp.x[j] - lp.upper[j])
+        if violation > PRIMAL_TOLERANCE:
+            row, norm = lp.inverse[i], 0.0
+            for k in range(len(lp.basic)):
+                norm += row[k] * row[k]
+            if violation * violation > best_score * norm:
+                best, best_score = i, violation * violation / norm
+    return best
+
+
+@step
+def pivot(lp: Tableau, position: int) -> bool:
+    """Moves a basic column to the bound that it violates. False if no column can replace it."""
+    leaving = lp.basic[position]
+    side = 1.0 if lp.x[leaving] < lp.lower[leaving] else -1.0
+    bound = lp.lower[leaving] if side > 0.0 else lp.upper[leaving]
+    _load_pivot_row(lp, position, side)
+    entering = _ratio_test(lp, abs(lp.x[leaving] - bound))
+    if entering < 0:
+        return False
+    # Harris's tolerance can leave the entering column's reduced cost on the wrong side of zero.
+    dual_step = max(lp.reduced[entering] / lp.pivot_row[entering], 0.0)
+    for j in range(len(lp.reduced)):
+        lp.reduced[j] -= dual_step * lp.pivot_row[j]
+    lp.reduced[entering] = 0.0
+
+    load_pivot_column(lp, entering)
+    primal_step = (lp.x[leaving] - bound) / lp.pivot_column[position]
+    for i in range(len(lp.basic)):
+        lp.x[lp.basic[i]] -= primal_step * lp.pivot_column[i]
+    lp.x[entering] += primal_step
+    lp.x[leaving] = bound
+    lp.side[leaving] = side if lp.lower[leaving] < lp.upper[leaving] else 0.0
+    lp.side[entering] = 0.0
+    exchange(lp, position, entering)
+    return True
+
+
+@step
+def perturb(lp: Tableau) -> None:
+    """Breaks the ties that make the simplex stall. The certificate sees the true costs."""
+    for j in range(len(lp.reduced)):
+        lp.reduced[j] += lp.side[j] * 1e-7 * (1.0 + (j * 0.6180339887) % 1.0)
+
+
+@step
+def _load_pivot_row(lp: Tableau, position: int, side: float) -> None:
+    """pivot_row[j] is how much the violation falls when column j rises by one."""
+    lp.pivot_row[:] = 0.0
+    for row in range(len(lp.basic)):
+        weight = lp.inverse[position, row]
+        if abs(weight) > 1e-14:
+            subtract_row(lp, row, side * weight, lp.pivot_row)
+
+
+@step
+def _ratio_test(lp: Tableau, violation: float) -> int:
+    """The entering column. Cheaper ones that cannot mend the violation flip to their other bound.
+
+    That is why a whole merit order costs one pivot.
+    """
+    count, flipped, entering = _gather_candidates(lp), False, -1
+    lp.shift[:] = 0.0
+    while count > 0 and entering < 0:
+        ties = _move_ties_last(lp, count)
+        if ties == count:  # Only NaN ties with nothing.
+            break
+        entering, relief = _steadiest(lp, ties, count)
+        if relief < violation - PRIMAL_TOLERANCE:
+            for k in range(ties, count):
+                _flip(lp, lp.candidates[k])
+            violation -= relief
+            count, flipped, entering = ties, True, -1
+    if flipped:
+        apply_shift(lp)
+    return entering
+
+
+@step
+def _gather_candidates(lp: Tableau) -> int:
+    """Lists the columns whose move off their bound would lessen the violation."""
+    count = np.uint32(0)
+    for j in range(len(lp.side)):
+        # Written without a branch, which the processor could not predict.
+        lp.candidates[count] = j
+        count = np.uint32(count + (lp.side[j] * lp.pivot_row[j] > PIVOT_TOLERANCE))
+    for k in range(count):
+        j = lp.candidates[k]
+        lp.ratios[k] = (lp.reduced[j] + lp.side[j] * DUAL_TOLERANCE) / lp.pivot_row[j]
+    return int(count)
+
+
+@step
+def _move_ties_last(lp: Tableau, count: int) -> int:
+    """Moves the candidates that tie for the least ratio to the end; returns where they start."""
+    limit = np.inf
+    for k in range(count):
+        limit = min(limit, lp.ratios[k])
+    ties = count
+    for k in range(count - 1, -1, -1):
+        j, ratio = lp.candidates[k], lp.ratios[k]
+        if ratio <= limit or (lp.reduced[j] - limit * lp.pivot_row[j]) * lp.side[j] <= 0.0:
+            ties -= 1
+            lp.candidates[k], lp.ratios[k] = lp.candidates[ties], lp.ratios[ties]
+            lp.candidates[ties] = j
+    return ties
+
+
+@step
+def _steadiest(lp: Tableau, start: int, stop: int) -> tuple[int, float]:
+    """Of some candidates: the one with the largest pivot, and the relief if all were to flip."""
+    best, largest, relief = -1, 0.0, 0.0
+    for k in range(start, stop):
+        j = lp.candidates[k]
+        size = abs(lp.pivot_row[j])
+        relief += size * (lp.upper[j] - lp.lower[j])
+        if size > largest:
+            best, largest = np.int64(j), size
+    return best, relief
+
+
+@step
+def _flip(lp: Tableau, j: int) -> None:
+    bound = lp.upper[j] if lp.side[j] > 0.0 else lp.lower[j]
+    change = bound - lp.x[j]
+    for k in range(lp.column_start[j], lp.column_start[j + 1]):
+        lp.shift[lp.column_row[k]] -= change * lp.column_value[k]
+    lp.x[j], lp.side[j] = bound, -lp.side[j]

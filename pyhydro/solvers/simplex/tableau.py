@@ -1,0 +1,174 @@
+"""The arrays that the simplex works on.
+
+Its LP is  A x + slack = rhs.  The columns are the stage's, then the cost-to-go θ, then one slack
+a row. The rows are the stage's, then the cut slots. Indices are unsigned, which spares Numba a
+test for negative indices on every access.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.program.program import AT_LEAST, AT_MOST, RHS, Structure, Terms
+from pyhydro.program.scaling import ScaledStage
+
+Indices = NDArray[np.uint32]
+
+PRIMAL_TOLERANCE = 1e-9
+DUAL_TOLERANCE = 1e-9
+PIVOT_TOLERANCE = 1e-9
+FAR = 1.2345e7
+"""Where a column waits while its reduced cost points at a bound that it does not have."""
+EMPTY = -1
+
+
+class Tableau(NamedTuple):
+    """One thread's working copy of an LP, in scaled units."""
+
+    theta: int
+    """The column of the cost-to-go. Row i's slack is column theta + 1 + i."""
+    first_slot: int
+    closing: Indices
+    row_start: Indices
+    row_column: Indices
+    row_value: Floats
+    column_start: Indices
+    column_row: Indices
+    column_value: Floats
+    rhs: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    slot_cut: Ints
+    """The cut in each slot, or EMPTY."""
+    basic: Indices
+    """The column that is basic in each row of the inverse."""
+    inverse: Floats
+    x: Floats
+    reduced: Floats
+    side: Floats
+    """1 at the lower bound, −1 at the upper, 0 for a basic or fixed column."""
+    activity: Floats
+    """A x + slack, as last measured."""
+    pivot_row: Floats
+    pivot_column: Floats
+    shift: Floats
+    """A change in the right-hand side, still to be applied to the basic values."""
+    candidates: Indices
+    ratios: Floats
+    point: Floats
+    """Scratch space, one number a state."""
+
+
+class Problem(NamedTuple):
+    """What a stage loads into a tableau. All threads share it."""
+
+    rhs: Floats
+    cost: Floats
+    lower: Floats
+    upper: Floats
+    terms: Terms
+    only_rhs_varies: bool
+    row_scale: Floats
+    column_scale: Floats
+    money: float
+    tilt: Floats
+
+
+class Bases(NamedTuple):
+    """Where each lane of a stage last ended, and so where it starts next."""
+
+    basic: Indices
+    side: NDArray[np.int8]
+    slot_cut: Ints
+
+
+def slot_count(structure: Structure) -> int:
+    """One more than can bind, so a slot is always free for the next cut."""
+    return len(structure.closing) + 2
+
+
+def new_tableau(structure: Structure) -> Tableau:
+    first_slot, theta = structure.matrix.shape
+    slots = slot_count(structure)
+    rows, columns = first_slot + slots, theta + 1 + first_slot + slots
+    by_row, by_column = _with_slots_and_slacks(structure)
+    return Tableau(
+        theta=theta,
+        first_slot=first_slot,
+        closing=structure.closing.astype(np.uint32),
+        row_start=by_row[0],
+        row_column=by_row[1],
+        row_value=by_row[2],
+        column_start=by_column[0],
+        column_row=by_column[1],
+        column_value=by_column[2],
+        rhs=np.zeros(rows),
+        cost=np.zeros(columns),
+        lower=np.zeros(columns),
+        upper=np.zeros(columns),
+        slot_cut=np.full(slots, EMPTY, dtype=np.int64),
+        basic=np.zeros(rows, dtype=np.uint32),
+        inverse=np.zeros((rows, rows)),
+        x=np.zeros(columns),
+        reduced=np.zeros(columns),
+        side=np.zeros(columns),
+        activity=np.zeros(rows),
+        pivot_row=np.zeros(columns),
+        pivot_column=np.zeros(rows),
+        shift=np.zeros(rows),
+        candidates=np.zeros(columns + 1, dtype=np.uint32),
+        ratios=np.zeros(columns),
+        point=np.zeros(len(structure.closing)),
+    )
+
+
+def _with_slots_and_slacks(structure: Structure) -> list[tuple[Indices, Indices, Floats]]:
+    """The whole matrix by rows and by columns.
+
+    A slot's row lists the states in order, θ and its slack; their columns end with the slots.
+    """
+    first_slot, theta = structure.matrix.shape
+    stage: coo_array = structure.matrix.tocoo()
+    slots, cut_columns = slot_count(structure), np.append(structure.closing, theta)
+    every_row = np.arange(first_slot + slots)
+    row = np.r_[stage.row, np.repeat(every_row[first_slot:], len(cut_columns)), every_row]
+    column = np.r_[stage.col, np.tile(cut_columns, slots), theta + 1 + every_row]
+    value = np.r_[stage.data, np.zeros(slots * len(cut_columns)), np.ones(len(every_row))]
+    layouts = []
+    for major, minor in ((row, column), (column, row)):
+        order = np.argsort(major, kind="stable")
+        start = np.r_[0, np.cumsum(np.bincount(major))]
+        layouts.append((start.astype(np.uint32), minor[order].astype(np.uint32), value[order]))
+    return layouts
+
+
+def new_problem(scaled: ScaledStage, tilted: bool) -> Problem:
+    stage = scaled.stage
+    sense = np.append(stage.structure.sense, [AT_LEAST] * slot_count(stage.structure))
+    cost, tilt = np.r_[stage.cost, 1.0, np.zeros(len(sense))], scaled.tilt * tilted
+    cost[stage.structure.closing] += tilt
+    return Problem(
+        rhs=np.ascontiguousarray(stage.rhs),
+        cost=cost,
+        lower=np.r_[stage.lower, 0.0, np.where(sense == AT_LEAST, -np.inf, 0.0)],
+        upper=np.r_[stage.upper, np.inf, np.where(sense == AT_MOST, np.inf, 0.0)],
+        terms=Terms._make(map(np.ascontiguousarray, stage.terms)),
+        only_rhs_varies=bool(np.all(stage.terms.target == RHS)),
+        row_scale=scaled.row,
+        column_scale=scaled.column,
+        money=scaled.money,
+        tilt=tilt,
+    )
+
+
+def slack_bases(tableau: Tableau, lanes: int) -> Bases:
+    slacks = np.arange(tableau.theta + 1, len(tableau.x), dtype=np.uint32)
+    return Bases(
+        basic=np.tile(slacks, (lanes, 1)),
+        side=np.ones((lanes, len(tableau.x)), dtype=np.int8),
+        slot_cut=np.full((lanes, len(tableau.slot_cut)), EMPTY, dtype=np.int64),
+    )
