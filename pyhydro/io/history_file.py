@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from os import PathLike
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Literal
 
@@ -61,9 +61,9 @@ def read_history(
         water_year: Whether a year such as October to September is named by its start or its end.
     """
     is_file = isinstance(source, str | PathLike)
-    where = str(source) if is_file else "the table"
+    where = fspath(source) if isinstance(source, str | PathLike) else "the table"
     wanted = _listed(column)
-    data = text.read_bytes(source) if is_file else b""
+    data = text.read_bytes(where) if is_file else b""
     content = None if excel.is_workbook(data) else text.decode(data, where, encoding=encoding)
     try:
         if not isinstance(scale, Real) or not math.isfinite(scale):

@@ -38,7 +38,8 @@ def find_step(dates: pd.DatetimeIndex) -> HistoryStep:
         raise InputError("one row does not show the time step. Give more rows, or step=.")
     hours = pd.Series((dates[1:] - dates[:-1]) / _HOUR)
     usual = hours.mode().iloc[0]
-    for spacing in (usual, hours.min()):  # in a short record, gaps may outnumber steps
+    # In a short record gaps may outnumber steps, but a gap is two steps or more.
+    for spacing in (usual, hours.min() if hours.min() < 0.55 * usual else usual):
         if spacing <= 1:
             return "hour"
         if 23 <= spacing <= 25:

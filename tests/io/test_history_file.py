@@ -54,6 +54,8 @@ def values(history):
         "site_no\tdate\tflow\tflow_cd\n15s\t20d\t14n\t10s\n"
         "0123\t2001-01-13\t1200.5\tA:e\n0123\t2001-01-14\t7\tP\n",
         "time;flow;Quality\n2001-01-13 23:00:00Z;1200,5;3\n2001-01-14 23:00:00Z;7;2\n",
+        "YYYY-MM-DD;hh:mm;flow\n2001-01-13;--:--;1200.500\n2001-01-14;--:--;7.000\n",
+        "date,statistic,flow,QualityCode\n2001-01-13,mean,1200.5,1\n2001-01-14,mean,7,2\n",
         ",date,flow\n0,2001-01-13,1200.5\n1,2001-01-14,7\n",
         "date,flow\n2001-01-13,1200.5\ndate,flow\n2001-01-14,7\n",
         'date,flow,remark\n2001-01-13,1200.5,"ice,\nthen 2 floods"\n2001-01-14,7,\n',
@@ -118,6 +120,30 @@ def test_water_years(read, labels, options, start):
     history = read(f"year;{OCTOBER_FIRST}\n{labels[0]};{ONE}\n{labels[1]};{TWO}", **options)
     assert history.table.index[0] == pd.Timestamp(start)
     assert values(history) == list(range(1, 25))
+
+
+@pytest.mark.parametrize(
+    ("heading", "february", "march"),
+    [("year;month", "2001;2", "2001;3"), ("date", "2001-02", "2001-03")],
+)
+def test_a_grid_of_months_and_days(read, heading, february, march):
+    days, first, second = (";".join(map(str, range(*r))) for r in ((1, 32), (28,), (28, 59)))
+    history = read(f"{heading};{days};Mean\n{february};{first};;;;13.5\n{march};{second};43")
+    assert list(history.table.index) == list(pd.date_range("2001-02-01", "2001-03-31"))
+    assert values(history) == list(range(59))
+
+
+def test_a_grid_with_its_columns_reversed(read):
+    lines = [f"Year;{ENGLISH}", f"2001;{ONE}", f"2002;{TWO}"]
+    text = "\n".join(";".join(line.split(";")[::-1]) for line in lines)
+    assert values(read(text)) == list(range(1, 25))
+
+
+def test_aligned_headings_may_hold_spaces(read):
+    text = "Date  Upper Lake  Rio do Estado\n" + "\n".join(
+        f"2001-01-1{i} 1 {i}.5" for i in range(9)
+    )
+    assert read(text).series == ("Upper Lake", "Rio do Estado")
 
 
 def test_iso_weeks_keep_their_numbers(read):
@@ -188,6 +214,11 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, message, opti
         (f"year;{ENGLISH.replace('May', 'Mar')}\n2001;{ONE}", "each month once"),
         (daily("1", "2") + "\ndate;level\n2001-01-15;3", "line 4: a second table"),
         (daily("1;2", "3;4", heading="date;a;a"), 'two series are called "a"'),
+        (daily(*(f"{i},5" for i in range(12)), "13.125"), "line 14.*far above"),
+        (daily("1E;2", "3E;4", heading="date;a;b"), '"1E" is not a number'),
+        ("date,q\n36892,1\n36893,2", "serial number"),
+        (f"2001;{ONE};78\n2002;{TWO};222", "no month, week or day"),
+        ("\n".join(f"2001-{m:02}-{d}1,5" for m in (1, 2, 3) for d in range(3)), "10 days apart"),
         (daily("1", "1e999"), "line 3"),
     ],
 )

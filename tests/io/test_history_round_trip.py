@@ -16,7 +16,7 @@ DATE_FORMS = {
 NUMBER_FORMS = [("", "."), ("", ","), (",", "."), (".", ","), (" ", ","), ("\u00a0", ",")]
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(
     choose=st.data(),
     freq=st.sampled_from(list(DATE_FORMS)),

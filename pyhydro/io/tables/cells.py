@@ -14,6 +14,7 @@ from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps
 
 MAX_CELLS = 10_000_000
+KEY_COLUMNS = 60  # how far to the right the dates are looked for
 SEPARATORS = ("\t", ";", "|", ",", " ")  # a file that has an early one seldom means a later one
 _COMMENT = re.compile(r"""["\s]*(#(?!N/[AD])|//|%|!)+""")
 _Item = TypeVar("_Item")
@@ -23,6 +24,7 @@ class Row(NamedTuple):
     line: int
     cells: list[str]  # trimmed, and without empty cells at the end
     comment: bool = False
+    text: str = ""  # the whole line, where spaces separate and so may split a heading
 
     def at(self, column: int) -> str:
         return self.cells[column] if column < len(self.cells) else ""
@@ -61,7 +63,7 @@ def from_text(text: str, separator: str | None = None) -> Sheet:
         number += 1 if marker else _lines_in_record(lines, number, separator)
         record = line[marker.end() :] if marker else " ".join(lines[first - 1 : number])
         if cells := _trimmed(_split(record, separator)):
-            rows.append(Row(first, cells, comment=bool(marker)))
+            rows.append(Row(first, cells, bool(marker), record if separator == " " else ""))
         check_size(count := count + len(cells))
     return Sheet(rows, separator)
 
@@ -144,7 +146,9 @@ def _find_separator(lines: list[str]) -> str:
     scores = []
     for separator in SEPARATORS:
         rows = [_split(line[:2000], separator) for line in lines]
-        keys = [[cell.strip() for cell in row[:12]] for row in rows if len(row) > 1]
+        keys = [[cell.strip() for cell in row[:KEY_COLUMNS]] for row in rows if len(row) > 1]
         scores.append(sum(any(stamps.stamp(c) or stamps.year(c) for c in row) for row in keys))
+    if not any(scores):  # the table will be refused, but its cells can show why
+        return next((s for s in SEPARATORS if lines and s in lines[-1]), ",")
     # Titles hold years between spaces, so spaces must win by a margin.
     return next(s for s, n in zip(SEPARATORS, scores, strict=True) if n >= max(scores) / 2)

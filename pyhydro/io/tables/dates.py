@@ -12,7 +12,7 @@ from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps, words
 from pyhydro.io.tables.cells import sample
 from pyhydro.io.tables.layout import Table
-from pyhydro.io.tables.numbers import is_number
+from pyhydro.io.tables.numbers import is_missing, is_number
 from pyhydro.io.tables.options import Options
 from pyhydro.system.calendar import start_of
 from pyhydro.uncertainty._spacing import HistoryStep
@@ -36,6 +36,8 @@ def time_columns(table: Table) -> dict[int, str]:
             roles[column] = "date" if table.dated else "year"
         elif stamps.clock(first):
             roles[column] = "hour"
+        elif role == "hour" and all(map(is_missing, table.columns[column])):
+            continue  # a daily table in a format that has room for times
         elif role and (role == "year" or not _holds_measurements(table.columns[column])):
             roles[column] = role
         elif not table.dated and words.month_number(first):
@@ -82,7 +84,8 @@ def _unnamed_periods(table: Table) -> dict[int, str]:
         return max(map(int, cells)) if all(c.isdecimal() and len(c) < 4 for c in cells) else 0
 
     after = table.key + 1
-    if not 1 <= largest(after) <= 366:
+    years = table.columns[table.key]
+    if not 1 <= largest(after) <= 366 or len(set(years)) == len(years):
         raise InputError(
             f"line {table.lines[0]} has a year but no month, week or day. Add a column headed "
             '"month", "week" or "day", or head twelve columns with the names of the months.'
@@ -115,6 +118,8 @@ def _from_dates(table: Table, options: Options) -> Days:
     swappable = np.array([stamp.swappable for stamp in found])
     if swappable.any() and not _is_day_first(table, years, months, days, swappable, options):
         months, days = np.where(swappable, days, months), np.where(swappable, months, days)
+    if table.grid and table.headings[-2] == "day":  # the date gives only the row's month
+        return Days(_calendar_days(table, years, months, whole_numbers(table, -2, "day", 1, 31)))
     clocks = [stamp.clock for stamp in found]
     return Days(
         _calendar_days(table, years, months, days),

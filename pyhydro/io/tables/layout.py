@@ -4,13 +4,13 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps, words
-from pyhydro.io.tables.cells import Row, Sheet, check_size, sample
+from pyhydro.io.tables.cells import KEY_COLUMNS, Row, Sheet, check_size, sample
 from pyhydro.io.tables.numbers import is_number
 
-_KEY_COLUMNS = 40  # how far to the right the dates are looked for
 _HEADING_ROWS = 6  # how far above the data the headings are looked for
 
 
@@ -45,6 +45,7 @@ def find_table(sheet: Sheet) -> Table:
     if not rows:
         raise InputError("it is empty. A history needs dated rows of numbers.")
     if not (key := _find_key(rows)):
+        _refuse_serial_dates(rows)
         raise InputError(
             "no row has both a date and a number. Write dates such as 2024-01-31, or year and "
             "month columns, or a year × month grid; or give separator= if it is an unusual one."
@@ -66,6 +67,17 @@ def find_table(sheet: Sheet) -> Table:
     )
 
 
+def _refuse_serial_dates(rows: list[Row]) -> None:
+    """Their day zero is in 1900 or in 1904, and nothing in the table says which."""
+    for above, row in pairwise(rows[:50]):
+        for heading, cell in zip(above.cells, row.cells, strict=False):
+            if words.role(heading) and re.fullmatch(r"\d{5}([.,]\d+(e0)?)?", cell):
+                raise InputError(
+                    f'line {row.line}: "{cell}" looks like a spreadsheet\'s serial number for a '
+                    f'date. Format the column "{heading}" as dates, and save the file again.'
+                )
+
+
 def _upright(rows: list[Row]) -> list[Row]:
     """A grid with months down and years across, turned; any other rows as they are."""
     for top, row in enumerate(rows[:50]):
@@ -85,7 +97,7 @@ def _find_key(rows: list[Row]) -> _Key | None:
     """The column that holds dates, or else years, in the rows that have other numbers."""
     dates, years = defaultdict(list), defaultdict(list)
     for row in sample([row for row in rows if not row.comment]):
-        cells = row.cells[:_KEY_COLUMNS]
+        cells = row.cells[:KEY_COLUMNS]
         numbers = {column for column, cell in enumerate(cells) if is_number(cell)}
         for column, cell in enumerate(cells):
             if numbers - {column} and stamps.stamp(cell):
@@ -141,7 +153,7 @@ def _data_rows(rows: list[Row], above: list[Row], key: _Key) -> list[Row]:
     for index, row in enumerate(rows):
         label = row.at(key.column)
         if marked[index]:
-            if not any(map(words.is_summary, row.cells[key.column + 1 : key.column + 2])):
+            if key.read is stamps.stamp or not words.is_summary(row.at(key.column + 1)):
                 body.append(row)
         elif row.comment or any(map(words.is_summary, row.cells[: key.column + 2])):
             continue
@@ -189,7 +201,7 @@ def _find_headings(above: list[Row], body: list[Row], key: _Key, spaced: bool) -
     plain = [row for row in above if not row.comment][-_HEADING_ROWS:]
     candidates = []
     for row in sorted(plain + above[-2:], reverse=True):
-        cells = _rejoined(row.cells, body[0], key, width) if spaced else row.cells
+        cells = _rejoined(row, body[0], key, width) if spaced else row.cells
         timed = any(map(words.role, cells[: key.column + 1]))
         fits = len(cells) == width if spaced or row.comment else len(cells) >= width
         names = [cell for cell in key.others(Row(0, cells)) if cell]
@@ -201,8 +213,11 @@ def _find_headings(above: list[Row], body: list[Row], key: _Key, spaced: bool) -
     return min(candidates, key=lambda candidate: candidate[0])[1] if candidates else []
 
 
-def _rejoined(cells: list[str], first: Row, key: _Key, width: int) -> list[str]:
+def _rejoined(row: Row, first: Row, key: _Key, width: int) -> list[str]:
     """Headings that were split at spaces, matched to the columns where that is plain."""
+    cells, apart = row.cells, re.split(r"\s{2,}|\t", row.text.strip())
+    if len(cells) > len(apart) == width:
+        return apart
     joined: list[str] = []
     for cell in cells:
         if joined and len(cells) > width and cell.startswith(("(", "[")):

@@ -10,7 +10,7 @@ from pyhydro.errors import InputError
 from pyhydro.io.tables.options import Options
 
 _MISSING = re.compile(
-    r"[-–—.?*_]*|#?n[/.]?[ad]\.?|#i/t|<na>|-?nan|null|none|nil|missing|no ?data|m|s[/.]?[di]\.?"
+    r"[-–—.:?*_]*|#?n[/.]?[ad]\.?|#i/t|<na>|-?nan|null|none|nil|missing|no ?data|m|s[/.]?[di]\.?"
     r"|sin datos?|sem dados?|falha|ice|eqp|ssn",
     re.IGNORECASE,
 )
@@ -27,6 +27,7 @@ _TO_PLAIN = {
     ".": str.maketrans("", "", "," + _SPACES),
     ",": str.maketrans(",", ".", "." + _SPACES),
 }
+_ONE_GROUP = re.compile(r"-?\d{1,3}[.,]\d{3}")
 _NINES = re.compile(r"9{2,}(\.9*)?|8{4,}(\.8*)?")
 _FAR = 3  # a number this many times beyond all the others is not one of them
 
@@ -70,7 +71,7 @@ def read_numbers(
 
     value_of = {}
     for cell in written:
-        readings = {_number(cell, mark) for mark in decimal or ".,"} - {None}
+        readings = {n for mark in decimal or ".," if (n := _number(cell, mark)) is not None}
         if len(readings) > 1:
             raise refuse(
                 cell, 'may have a decimal or a thousands mark. Give decimal="." or decimal=",".'
@@ -78,8 +79,14 @@ def read_numbers(
         if not readings and is_number(cell):
             raise refuse(cell, f'does not fit decimal="{decimal}". Correct it, or the option.')
         if not readings:
-            raise refuse(cell, f'is not a number. If it marks a gap, give missing="{cell}".')
+            raise refuse(cell, f'is not a number. Correct it, or give missing="{cell}".')
         value_of[cell] = readings.pop()
+    if not options.decimal and (stray := _stray_thousand(value_of)):
+        raise refuse(
+            stray,
+            "is far above the other values if its mark is for thousands, as their decimal mark "
+            f'implies. Correct it, or confirm with decimal="{decimal}".',
+        )
     values = np.array([value_of.get(cell) for cell in cells], dtype=float)
     values[np.isin(values, [float(mark) for mark in marks if _PLAIN.fullmatch(mark)])] = np.nan
 
@@ -101,7 +108,7 @@ def _bare(text: str) -> str:
     if text[:1].isdigit() and text[-1].isdigit():
         return text
     text = re.sub(r"\s?(R?\$|[€£])\s?|\*$", "", text)
-    return re.sub(r"^[−–]|^\((.*)\)$", r"-\1", text)
+    return re.sub(r"^[−–]|^\((.*)\)$|^(\d.*)-$", r"-\1\2", text)
 
 
 def _has_point_and_exponent(text: str) -> bool:
@@ -113,6 +120,16 @@ def _number(cell: str, decimal: str) -> float | None:
     if _has_point_and_exponent(text):
         return float(text)
     return float(text.translate(_TO_PLAIN[decimal])) if _FORMS[decimal].fullmatch(text) else None
+
+
+def _stray_thousand(value_of: dict[str, float]) -> str | None:
+    """A cell such as 13.125 among 12,5 and 14,1, which was probably typed with the wrong mark."""
+    grouped = [c for c in value_of if abs(value_of[c]) >= 1000 and _ONE_GROUP.fullmatch(c)]
+    others = [abs(value_of[cell]) for cell in value_of.keys() - grouped]
+    if not grouped or len(others) < 10:
+        return None
+    least = min(grouped, key=lambda cell: abs(value_of[cell]))
+    return least if abs(value_of[least]) > 50 * max(others) else None
 
 
 def _sentinel(values: Floats) -> tuple[float, bool] | None:

@@ -1,5 +1,6 @@
 """Choose a table's value columns, and gather them into one dated row each."""
 
+import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -96,8 +97,8 @@ def _holds_values(cells: list[str]) -> bool:
 
 
 def _is_number_with_text(cell: str) -> bool:
-    first, _, rest = cell.partition(" ")
-    return numbers.is_number(first) and words.is_unit(rest)
+    """Such as "12.5 m3/s" or "12.5E"."""
+    return bool(re.fullmatch(r"[<>~-]?[\d.,]+ ?[^\W\d][\w/]{0,4}", cell))
 
 
 def _counts_rows(cells: list[str], heading: str) -> bool:

@@ -41,12 +41,12 @@ _QUALIFIER = re.compile(
     "|hydrological|hidrologico"
 )
 _FLAG = re.compile(
-    "flags?|quality|qual|qualifiers?|qc|qa|qf|cd|code|codigo|cod|status|estado|calidad|qualidade"
+    "[a-z]?flags?|quality|qual|qualifiers?|qc|qa|qf|cd|code|codigo|cod|status|estado|calidad|qualidade"
     "|bandera|consistencia|nivelconsistencia|korrigert|kontrollert|kvalitet|grade|approval|symbol"
     "|comments?|remarks?|notes?|notas?|observaciones|observacoes|id"
 )
 _LABEL = re.compile(
-    "(site|station|gauge|gage|estacion|estacao|posto)( (no|nr|number|name))?|estacaocodigo"
+    "(site|station|gauge|gage|estacion|estacao|posto)( (no|nr|number|name))?"
     "|lat|latitude|lon|longitude|index"
 )
 _SUMMARY = re.compile(
@@ -90,7 +90,7 @@ def role(heading: str) -> str | None:
 
 def is_annotation(heading: str) -> bool:
     """Whether a heading names a quality flag, a remark or a station's identity."""
-    words = _words(heading)
+    words = _words(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
     return any(map(_FLAG.fullmatch, words)) or bool(_LABEL.fullmatch(" ".join(words)))
 
 
