@@ -137,9 +137,6 @@ class _Draw:
         inflow = self.profile(LEAST_INFLOW, 40, uncertain=1 if first else 0.6, by_block=False)
         lake = {"name": name, "max": 0, "initial": 0, "inflow": inflow}
         plant = {"name": f"plant of {name}", "bus": self.pick(*self.buses), "reservoir": name}
-        plant["max_flow"] = self.profile(15, 45)
-        if self.chance(0.3):
-            plant["min_flow"] = self.profile(0, LEAST_INFLOW / 2)
         size = self.between(20, 80) * self.volume
         if stores := first or self.chance(0.6):
             lake |= self.storage(size)
@@ -148,6 +145,10 @@ class _Draw:
             plant |= {"efficiency": self.between(0.8, 0.95), "head": points}
         else:
             plant["productivity"] = self.between(0.5, 1.5)
+        uncertain = 0 if "head" in plant else 0.2  # A head curve needs known limits on the flow.
+        plant["max_flow"] = self.profile(15, 45, uncertain=uncertain)
+        if self.chance(0.3):
+            plant["min_flow"] = self.profile(0, LEAST_INFLOW / 2, uncertain=uncertain)
         if self.chance(0.3):
             lake["spill_cost"] = 0.1 * self.money() * self.hours / self.volume
         for part, key in (lake, "spill_to"), (plant, "to"):

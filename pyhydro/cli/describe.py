@@ -9,10 +9,10 @@ if TYPE_CHECKING:
     from pyhydro import Case, Policy, Simulation
 
 
-def describe(policy: "Policy", simulation: "Simulation | None") -> list[str]:
-    case, training = policy.case, policy.training
+def describe(case: "Case", policy: "Policy", simulation: "Simulation | None") -> list[str]:
+    training = policy.training
     noun, sign = ("cost", 1) if _has_demand(case) else ("profit", -1)
-    rows = _bounds(policy, noun, sign)
+    rows = _bounds(policy, f"risk-adjusted {noun}" if case.risk.weight else noun, sign)
     if simulation is not None:
         rows += _simulated(simulation, noun, sign)
     return [
@@ -34,8 +34,6 @@ def _is_zero(profile: object) -> bool:
 
 def _bounds(policy: "Policy", noun: str, sign: int) -> list[tuple[str, str]]:
     lower, upper = policy.training.lower_bound, policy.training.upper_bound
-    if policy.case.risk.weight > 0:
-        noun = f"risk-adjusted {noun}"
     if lower is not None and lower == upper:
         return [(f"Optimal {noun}", number(sign * lower))]
     # A lower bound on cost is an upper bound on profit.

@@ -10,7 +10,7 @@ import rich.progress
 from pyhydro.cli.output import notify, number, stderr
 
 if TYPE_CHECKING:
-    from pyhydro.methods.method import Progress
+    from pyhydro.policy.training import Progress
 
 
 @contextmanager

@@ -69,10 +69,10 @@ def solve(
         if as_json:
             print_json(summarize(policy, simulation))
         else:
-            print_lines(describe(policy, simulation))
+            print_lines(describe(case, policy, simulation))
 
 
-def _refuse_unusable(method: MethodName, given: dict[str, object]) -> None:
+def _refuse_unusable(method: MethodName, given: dict[str, float | None]) -> None:
     for option, value in given.items():
         if value is not None and option not in _METHOD_OPTIONS[method]:
             able = " or ".join(name for name, known in _METHOD_OPTIONS.items() if option in known)

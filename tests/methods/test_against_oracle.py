@@ -15,11 +15,12 @@ COST_SCALES = {"small": 1e-2, "usual": 10, "large": 1e6, "mixed": (1e-2, 1e6)}
 SEEDS = {"exact": 8, "sddp": 8, "sddp on highs": 2}
 
 
-def train(method, case, iterations=100):
+def train(method, case, **limits):
+    """Without limits, SDDP's default rule must find the optimum of a small tree by itself."""
     if method == "exact":
         return ph.Exact().train(case)
     lp_solver = "highs" if method == "sddp on highs" else "auto"
-    return ph.SDDP(iterations=iterations, lp_solver=lp_solver, threads=1).train(case)
+    return ph.SDDP(lp_solver=lp_solver, threads=1, **limits).train(case)
 
 
 @functools.cache
@@ -96,7 +97,7 @@ def mean_and_tail(risk, costs, probability):
 def test_the_policy_costs_the_optimum_on_the_whole_tree(method, lp_solver, risk, seed):
     described, optimum = solved(seed, risk)
     case = to_case(described)
-    policy = train(method, case, iterations=300)
+    policy = train(method, case)
     simulation = ph.simulate(policy, case.lattice.enumerate(), lp_solver=lp_solver)
     assert nested_risk(case, simulation.cost) == pytest.approx(optimum, rel=1e-6)
     if not risk:
@@ -106,14 +107,14 @@ def test_the_policy_costs_the_optimum_on_the_whole_tree(method, lp_solver, risk,
 @pytest.mark.parametrize("name", OPTIMA)
 @pytest.mark.parametrize("method", SEEDS)
 def test_the_known_optima(method, name):
-    policy = train(method, ph.read_case(case_file(name)), iterations=200)
+    policy = train(method, ph.read_case(case_file(name)))
     assert policy.training.lower_bound == pytest.approx(OPTIMA[name], rel=1e-6)
 
 
 @pytest.mark.parametrize("method", SEEDS)
 def test_the_valley_without_risk(method):
     case = dataclasses.replace(ph.read_case(case_file("valley")), risk=ph.Risk())
-    policy = train(method, case, iterations=200)
+    policy = train(method, case)
     assert policy.training.lower_bound == pytest.approx(VALLEY_WITHOUT_RISK, rel=1e-6)
 
 
@@ -122,12 +123,23 @@ def test_the_valley_without_risk(method):
 def test_brazil_over_two_stages(shared, method, weight, optimum):
     case = ph.read_case(shared / "cases" / "brazil.toml", stages=2)
     case = dataclasses.replace(case, risk=ph.Risk(weight=weight, tail=0.1))
-    policy = train(method, case, iterations=30)
+    policy = train(method, case)
     assert policy.training.lower_bound == pytest.approx(optimum, rel=1e-6)
+
+
+@dataclasses.dataclass
+class Reached:
+    """Stops at a bound, which spares the slow stage solver the iterations that follow."""
+
+    bound: float
+
+    def check(self, log):
+        return ph.Stop("reached", "") if log.bounds[-1] >= self.bound else None
 
 
 @pytest.mark.parametrize("method", ["sddp", "sddp on highs"])
 def test_brazil_over_three_stages(shared, method):
-    case = ph.read_case(shared / "cases" / "brazil.toml", stages=3)
-    policy = train(method, case, iterations=400)
-    assert policy.training.lower_bound == pytest.approx(775_186.7703, rel=1e-6)
+    case, optimum = ph.read_case(shared / "cases" / "brazil.toml", stages=3), 775_186.7703
+    stop = [Reached(optimum * (1 - 1e-6))] if method == "sddp on highs" else []
+    policy = train(method, case, iterations=1000, stop=stop)
+    assert policy.training.lower_bound == pytest.approx(optimum, rel=1e-6)
