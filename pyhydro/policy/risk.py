@@ -24,7 +24,7 @@ def risk_by_parent(program: Program, parent: Ints, probability: Floats, costs: F
         probability, costs = probability[order], costs[order]
         before = np.cumsum(probability) - probability
         probability = _blend(program, probability, before - before[np.searchsorted(parent, parent)])
-    return np.bincount(parent, probability * costs)
+    return np.bincount(parent, probability * costs).astype(float)
 
 
 def _blend(program: Program, probability: Floats, costlier: Floats) -> Floats:

@@ -4,6 +4,7 @@ Scales are powers of two, so scaling adds no rounding error. Series and opening 
 natural units: the terms' factors absorb the scales.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -49,7 +50,8 @@ def _scale(program: Program) -> list[ScaledStage]:
         data = stage.realize(extremes(layer.values)[-1:], program.initial[None])
         quantities += [data.rhs[0] / row, data.lower[0] / column, data.upper[0] / column]
         costs.append(data.cost[0] * column)
-    quantity = _typical(np.concatenate(quantities))
+    # The median, because users write 1e9 for "no limit".
+    quantity = _typical(np.concatenate(quantities), np.median)
     money = quantity * _typical(np.concatenate(costs))
     scaled = {}
     for structure, (row, column) in balance.items():
@@ -106,8 +108,8 @@ def _mean_by(groups: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(groups, values, count) / members
 
 
-def _typical(numbers: Floats) -> float:
-    """The geometric mean size. Zeros and stand-ins for "no limit" would distort it."""
+def _typical(numbers: Floats, average: Callable[[Floats], float] = np.mean) -> float:
+    """The average size, in logarithms, of the numbers that are neither zero nor infinite."""
     sizes = np.abs(numbers)
     sizes = sizes[(sizes > 1e-15) & (sizes < 1e15)]
-    return float(np.exp2(np.round(np.log2(sizes).mean()))) if len(sizes) else 1.0
+    return float(np.exp2(np.round(average(np.log2(sizes))))) if len(sizes) else 1.0

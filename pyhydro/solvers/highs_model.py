@@ -19,8 +19,8 @@ _LOOSE = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e
 _RETRIES: tuple[dict[str, object], ...] = (
     {},
     {"presolve": "on"},
-    {"simplex_strategy": 4} | _LOOSE,
-    {"solver": "ipm", "presolve": "on"} | _LOOSE,
+    {"simplex_strategy": 4, **_LOOSE},
+    {"solver": "ipm", "presolve": "on", **_LOOSE},
 )
 
 

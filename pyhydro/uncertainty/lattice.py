@@ -76,7 +76,7 @@ class Lattice:
         for layer in self.layers:
             # The cap keeps the count finite on long horizons.
             reached = np.minimum(visits @ (layer.branching > 0), 1e100)
-            visits = np.bincount(layer.node, reached, layer.nodes)
+            visits = np.bincount(layer.node, reached, layer.nodes).astype(float)
             sizes.append(math.fsum(visits))
         return sizes
 

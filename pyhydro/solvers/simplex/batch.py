@@ -141,7 +141,8 @@ def _rewrite_slots(lp: Tableau, problem: Problem, pool: Pool) -> None:
 def _read_answer(
     lp: Tableau, problem: Problem, values: Floats, answers: Solutions, item: int
 ) -> None:
-    cost, terms, duals = 0.0, problem.terms, _untilted_duals(lp, problem)
+    cost, terms, duals = 0.0, problem.terms, lp.shift
+    _untilted_duals(lp, problem, duals)
     for j in range(lp.theta):
         cost += lp.cost[j] * lp.x[j]
     for state in range(len(lp.closing)):
@@ -161,9 +162,8 @@ def _read_answer(
 
 
 @step
-def _untilted_duals(lp: Tableau, problem: Problem) -> Floats:
+def _untilted_duals(lp: Tableau, problem: Problem, duals: Floats) -> None:
     """The duals of this basis under the true costs, so that tie-breaking leaves no trace."""
-    duals = lp.shift
     for row in range(lp.first_slot):
         duals[row] = -lp.reduced[lp.theta + 1 + row]
     for state in range(len(lp.closing)):
@@ -172,7 +172,6 @@ def _untilted_duals(lp: Tableau, problem: Problem) -> Floats:
                 if lp.basic[i] == lp.closing[state]:
                     for row in range(lp.first_slot):
                         duals[row] -= problem.tilt[state] * lp.inverse[i, row]
-    return duals
 
 
 @step

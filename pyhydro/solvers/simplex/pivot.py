@@ -135,7 +135,7 @@ def _steadiest(lp: Tableau, start: int, stop: int) -> tuple[int, float]:
         size = abs(lp.pivot_row[j])
         relief += size * (lp.upper[j] - lp.lower[j])
         if size > largest:
-            best, largest = np.int64(j), size
+            best, largest = j, size
     return best, relief
 
 

@@ -1,0 +1,187 @@
+"""Both stage solvers against SciPy's linprog, on random LPs that hold every cut as a row."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+from scipy.sparse import csr_array
+
+from pyhydro.errors import InfeasibleError
+from pyhydro.program.program import (
+    AT_LEAST,
+    AT_MOST,
+    COST,
+    EQUAL,
+    LOWER,
+    NONE,
+    RHS,
+    UPPER,
+    Label,
+    Program,
+    Stage,
+    State,
+    Structure,
+    Terms,
+)
+from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.interface import Batch, Want
+from pyhydro.uncertainty.lattice import Lattice, Layer
+
+NODES, SERIES, PROBLEMS = 2, 3, 8
+
+
+class RandomStage:
+    """An LP in plain units, and the same LP in units that differ by up to `spread` decades."""
+
+    def __init__(self, seed, degenerate=False, spread=0, elastic=True):
+        rng = self.rng = np.random.default_rng(seed)
+        # Small whole numbers make ties, repeated columns and dependent rows.
+        self.draw = draw = (
+            (lambda *shape: rng.integers(-2, 3, shape).astype(float))
+            if degenerate
+            else (lambda *shape: rng.normal(size=shape))
+        )
+        rows, self.states = rng.integers(1, 12), rng.integers(0, 4)
+        columns = self.states + rng.integers(1, 25)
+        self.matrix = draw(rows, columns) * (rng.random((rows, columns)) < 0.4)
+        self.sense = rng.choice([AT_MOST, EQUAL, EQUAL, AT_LEAST], rows)
+        self.lower, self.cost = draw(columns), draw(columns)
+        self.upper = self.lower + np.abs(draw(columns))
+        self.rhs = self.matrix @ self.lower
+        unbounded = (rng.random(columns) < 0.2) & (np.arange(columns) > self.states)
+        self.upper[unbounded & (self.cost >= 0)] = np.inf
+        self.lower[unbounded & (self.cost <= 0)] = -np.inf
+        if elastic:
+            self.matrix = np.hstack([self.matrix, np.eye(rows), -np.eye(rows)])
+            self.cost = np.r_[self.cost, np.full(2 * rows, 20.0)]
+            self.lower = np.r_[self.lower, np.zeros(2 * rows)]
+            self.upper = np.r_[self.upper, np.full(2 * rows, np.inf)]
+        self.terms = [(RHS, rng.integers(rows), 0, NONE, 1.0)]
+        for state in range(self.states):
+            self.terms.append((RHS, rng.integers(rows), rng.choice([NONE, 1]), state, 1.0))
+        if rng.random() < 0.5:
+            self.terms += [(COST, 0, 1, NONE, 1.0), (LOWER, 0, 2, NONE, 1), (UPPER, 0, 2, NONE, 1)]
+        self.planes = [draw(rng.integers(0, 40), 1 + self.states) for _ in range(NODES)]
+        self.floor = -5.0
+
+        self.row_unit = 10 ** rng.uniform(-spread, spread, rows)
+        self.unit = 10 ** rng.uniform(-spread, spread, len(self.cost))
+        self.money = 10 ** rng.uniform(-spread, 2 * spread)
+        self.batch = Batch(
+            np.sort(rng.integers(NODES, size=PROBLEMS)),
+            draw(PROBLEMS, SERIES),
+            draw(PROBLEMS, self.states),
+        )
+
+    def solver_input(self):
+        row, unit, money = self.row_unit, self.unit, self.money
+        units = {RHS: row, COST: money / unit, LOWER: unit, UPPER: unit}
+        keys = np.array([term[:4] for term in self.terms], dtype=np.int64).T
+        factors = np.array([term[4] * units[term[0]][term[1]] for term in self.terms])
+        structure = Structure(
+            csr_array(row[:, None] * self.matrix / unit),
+            self.sense,
+            np.arange(self.states),
+            tuple(Label("x", str(j), "min", "max") for j in range(len(unit))),
+            tuple(Label("row", str(i)) for i in range(len(row))),
+        )
+        vectors = self.rhs * row, self.cost * money / unit, self.lower * unit, self.upper * unit
+        layer = Layer(np.full((1, 2), 0.5), np.arange(2), np.ones(2), np.ones((2, SERIES)))
+        program = Program(
+            (Stage(structure, *vectors, Terms(*keys, factors)),),
+            tuple(State("reservoir", str(state), 1.0) for state in range(self.states)),
+            Lattice(("a", "b", "c"), (layer,)),
+        )
+        cuts = Cuts(NODES, self.states, self.floor * money)
+        for node, planes in enumerate(self.planes):
+            cuts.extend(node, planes * money / np.r_[1, unit[: self.states]])
+        return program, cuts
+
+    def optimum(self, node, values, state):
+        """In plain units; None where the LP is infeasible."""
+        data = [vector.copy() for vector in (self.rhs, self.cost, self.lower, self.upper)]
+        for target, position, series, opening, factor in self.terms:
+            data[target][position] += factor * np.r_[values, 1][series] * np.r_[state, 1][opening]
+        rhs, cost, lower, upper = data
+        matrix = np.column_stack([self.matrix, np.zeros(len(rhs))])
+        cuts = np.zeros((len(self.planes[node]), len(cost) + 1))
+        cuts[:, : self.states], cuts[:, -1] = self.planes[node][:, 1:], -1
+        equal, sign = self.sense == EQUAL, -self.sense[self.sense != EQUAL]
+        result = linprog(
+            np.r_[cost, 1],
+            np.vstack([sign[:, None] * matrix[~equal], cuts]),
+            np.r_[sign * rhs[~equal], -self.planes[node][:, 0]],
+            matrix[equal],
+            rhs[equal],
+            np.column_stack([np.r_[lower, self.floor], np.r_[upper, np.inf]]),
+        )
+        assert result.status in (0, 2)
+        return result.fun
+
+
+KINDS = [{}, {"degenerate": True}, {"spread": 3}, {"degenerate": True, "spread": 3}]
+
+
+@pytest.mark.parametrize("name", ["auto", "highs"])
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+@settings(max_examples=25)
+@given(seed=st.integers(0, 2**32))
+def test_optimum_and_subgradient(name, kind, seed):
+    lp = RandomStage(seed, **kind)
+    program, cuts = lp.solver_input()
+    answers = stage_solver(program, name).solve(0, cuts, lp.batch, Want.VALUE)
+    for item, (node, values, state) in enumerate(zip(*lp.batch, strict=True)):
+        optimum = lp.optimum(node, values, state)
+        assert answers.objective[item] / lp.money == pytest.approx(optimum, rel=1e-7, abs=1e-7)
+    move = lp.rng.normal(size=lp.states)
+    on_cut = optimum + answers.slopes[-1] @ move / lp.money
+    assert on_cut <= lp.optimum(node, values, state + move) + 1e-6
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+@settings(max_examples=15)
+@given(seed=st.integers(0, 2**32))
+def test_infeasible_exactly_when_linprog_says_so(kind, seed):
+    lp = RandomStage(seed, elastic=False, **kind)
+    program, cuts = lp.solver_input()
+    solver = stage_solver(program)
+    for item, problem in enumerate(zip(*lp.batch, strict=True)):
+        optimum, batch = lp.optimum(*problem), lp.batch.take(np.array([item]))
+        if optimum is None:
+            with pytest.raises(InfeasibleError):
+                solver.solve(0, cuts, batch, Want.VALUE)
+        else:
+            found = solver.solve(0, cuts, batch, Want.VALUE).objective[0] / lp.money
+            assert found == pytest.approx(optimum, rel=1e-7, abs=1e-7)
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+def test_the_compiled_solver_does_the_work_itself(kind):
+    fallbacks = 0
+    for seed in range(100):
+        lp = RandomStage(seed, **kind)
+        program, cuts = lp.solver_input()
+        solver = stage_solver(program)
+        solver.solve(0, cuts, lp.batch, Want.VALUE)
+        fallbacks += solver.fallbacks
+    assert fallbacks <= 0.01 * 100 * PROBLEMS
+
+
+def test_an_uncertified_answer_is_counted_and_replaced(monkeypatch):
+    from pyhydro.solvers import compiled
+
+    def spoil_one(*arguments):
+        solve_lanes(*arguments)
+        answers, certified = arguments[-2:]
+        answers.objective[3], certified[3] = 1e9, False
+
+    solve_lanes = compiled.solve_lanes
+    monkeypatch.setattr(compiled, "solve_lanes", spoil_one)
+    lp = RandomStage(1)
+    program, cuts = lp.solver_input()
+    solver = stage_solver(program)
+    found = solver.solve(0, cuts, lp.batch, Want.VALUE).objective[3]
+    assert (solver.solves, solver.fallbacks) == (PROBLEMS, 1)
+    assert found == pytest.approx(lp.optimum(*(array[3] for array in lp.batch)))
