@@ -1,5 +1,6 @@
 import os
 import re
+import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -112,7 +113,7 @@ def test_a_terminal_that_lacks_a_character_gets_its_escape(run):
 def test_ctrl_c_keeps_the_policy_so_far(run_json, monkeypatch):
     def interrupt(progress):
         if progress.iteration == 3:
-            raise KeyboardInterrupt
+            signal.raise_signal(signal.SIGINT)
 
     train = ph.SDDP.train
     monkeypatch.setattr(ph.SDDP, "train", lambda self, case, progress: train(self, case, interrupt))
