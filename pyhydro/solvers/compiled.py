@@ -46,6 +46,7 @@ class CompiledSolver:
         self.solves += count
         if not suits_simplex(lp.structure):
             return self._highs.solve(stage, future, batch, want)
+        batch = batch.contiguous()
         answers, certified = Solutions.empty(lp, count, want), np.empty(count, dtype=np.bool_)
         lanes = min(-(-count // LANE_LENGTH), MAX_LANES)
         members = min(lanes, self._team.size)

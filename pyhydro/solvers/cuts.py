@@ -16,6 +16,7 @@ class Cuts:
         self.planes = np.zeros((nodes, 1 + states, 8))
         """Indexed [node, intercept then slopes, cut], so that a scan over cuts is vectorised."""
         self.count = np.zeros(nodes, dtype=np.int64)
+        self._nodes = np.arange(nodes)
 
     def of(self, node: int) -> Floats:
         """One node's cuts, indexed [intercept then slopes, cut]."""
@@ -34,7 +35,7 @@ class Cuts:
     def add(self, planes: Floats) -> None:
         """Adds one cut, indexed [node, intercept then slopes], to every node."""
         self.reserve(1)
-        self.planes[np.arange(len(planes)), :, self.count] = planes
+        self.planes[self._nodes, :, self.count] = planes
         self.count += 1
 
     def extend(self, node: int, planes: Floats) -> None:

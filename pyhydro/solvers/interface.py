@@ -34,6 +34,14 @@ class Batch(NamedTuple):
     def take(self, rows: Ints) -> "Batch":
         return Batch(self.nodes[rows], self.values[rows], self.states[rows])
 
+    def contiguous(self) -> "Batch":
+        """In the layout and types that compiled code takes."""
+        return Batch(
+            np.ascontiguousarray(self.nodes, np.int64),
+            np.ascontiguousarray(self.values, np.float64),
+            np.ascontiguousarray(self.states, np.float64),
+        )
+
 
 class Solutions(NamedTuple):
     """The answers to a batch, one a row, in natural units and the stage's own money."""

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from numba import njit
+from numba import njit, typeof
 from numba.core import event
 from numba.extending import register_jitable
 
@@ -36,6 +36,21 @@ def kernel(function: Function) -> Function:
         return njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # There is no writable folder for the cache.
         return njit(nogil=True, **_OPTIONS)(function)
+
+
+def pinned(compiled: Any) -> Callable[..., Any]:
+    """A kernel without Numba's check of its argument types, which costs as much as five LPs.
+
+    The first call fixes the types. Every array must then keep its dtype, and be C-contiguous.
+    """
+    entry: list[Callable[..., Any]] = [] if hasattr(compiled, "compile") else [compiled]
+
+    def call(*arguments: Any) -> Any:
+        if not entry:
+            entry.append(compiled.compile(tuple(map(typeof, arguments))))
+        return entry[0](*arguments)
+
+    return call
 
 
 @cache

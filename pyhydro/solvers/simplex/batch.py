@@ -3,7 +3,7 @@
 from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.program.program import COST, LOWER, NONE, RHS
 from pyhydro.solvers.interface import Batch, Solutions
-from pyhydro.solvers.jit import kernel, routine, step
+from pyhydro.solvers.jit import kernel, pinned, routine, step
 from pyhydro.solvers.simplex.basis import meet_rhs, refactor, refresh, use_slack_basis
 from pyhydro.solvers.simplex.certificate import certify
 from pyhydro.solvers.simplex.pivot import choose_leaving, perturb, pivot
@@ -14,6 +14,7 @@ ATTEMPTS = 6
 COLD_ATTEMPT = 3
 
 
+@pinned
 @kernel
 def solve_lanes(
     lp: Tableau,

@@ -152,11 +152,11 @@ def new_problem(scaled: ScaledStage, tilted: bool) -> Problem:
     cost, tilt = np.r_[stage.cost, 1.0, np.zeros(len(sense))], scaled.tilt * tilted
     cost[stage.structure.closing] += tilt
     return Problem(
-        rhs=np.ascontiguousarray(stage.rhs),
+        rhs=np.array(stage.rhs, float),
         cost=cost,
         lower=np.r_[stage.lower, 0.0, np.where(sense == AT_LEAST, -np.inf, 0.0)],
         upper=np.r_[stage.upper, np.inf, np.where(sense == AT_MOST, np.inf, 0.0)],
-        terms=Terms._make(map(np.ascontiguousarray, stage.terms)),
+        terms=Terms(*np.array(stage.terms[:4], np.int64), np.array(stage.terms.factor, float)),
         only_rhs_varies=bool(np.all(stage.terms.target == RHS)),
         row_scale=scaled.row,
         column_scale=scaled.column,
