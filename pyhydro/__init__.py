@@ -25,13 +25,22 @@ from pyhydro.system.components import (
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import System
+from pyhydro.uncertainty.autoregressive import GPAR, STCS
 from pyhydro.uncertainty.explicit import Explicit
 from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.markov import MarkovChain
 from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.pca_ar1 import PCAAR1
+from pyhydro.uncertainty.price.joint import Joint
+from pyhydro.uncertainty.price.model import SchwartzSmith
+from pyhydro.uncertainty.quantization import Quantized
 from pyhydro.uncertainty.resample import Resample
 
 __all__ = [
+    "GPAR",
+    "PCAAR1",
     "SDDP",
+    "STCS",
     "Battery",
     "Bus",
     "Case",
@@ -43,16 +52,20 @@ __all__ = [
     "Hydro",
     "InfeasibleError",
     "InputError",
+    "Joint",
     "Line",
     "Market",
+    "MarkovChain",
     "Paths",
     "Policy",
     "PyhydroError",
     "PyhydroWarning",
+    "Quantized",
     "Renewable",
     "Resample",
     "Reservoir",
     "Risk",
+    "SchwartzSmith",
     "Simulation",
     "SolveError",
     "Stalled",

@@ -1,10 +1,11 @@
 """The case: a system, a horizon, its uncertainty and an attitude to risk, checked together."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol, get_args
 
 from pyhydro.errors import InputError, suggest
+from pyhydro.options import check_count
 from pyhydro.system.declaration import located
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.limits import check_limits, warn_of_flat_blocks
@@ -14,6 +15,10 @@ from pyhydro.system.values import looks_like_number, show
 from pyhydro.uncertainty.checks import checked
 from pyhydro.uncertainty.explicit import Explicit
 from pyhydro.uncertainty.lattice import Lattice
+from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.sources import history_windows, sample_process
+
+PathSource = Literal["lattice", "process", "history"]
 
 
 class UncertaintyModel(Protocol):
@@ -77,6 +82,24 @@ class Case:
             check_limits(self.system, self.horizon, outcomes)
         return lattice
 
+    def sample(self, paths: int, on: PathSource = "lattice", seed: int = 0) -> Paths:
+        """Paths from the lattice, from the process that it approximates, or from the history.
+
+        The history gives one overlapping window for each starting year, and at most `paths`.
+        """
+        if on not in get_args(PathSource):
+            raise InputError(f'on cannot be "{on}". {suggest(str(on), get_args(PathSource))}')
+        check_count("paths", paths)
+        check_count("seed", seed, least=0)
+        if on == "lattice":
+            return self.lattice.sample(paths, seed)
+        with located(self.source):
+            if on == "history":
+                return history_windows(self.uncertainty, self.horizon, paths, seed)
+            if self.uncertainty is None or isinstance(self.uncertainty, Lattice | Explicit):
+                return replace(self.lattice.sample(paths, seed), source="process")
+            return sample_process(self.uncertainty, self.horizon, paths, seed)
+
     def _discretize(self, model: UncertaintyModel | Lattice) -> Lattice:
         if isinstance(model, Lattice):
             return model
@@ -95,7 +118,8 @@ class Case:
         if self.uncertainty is not None and not _is_uncertainty(self.uncertainty):
             raise InputError(
                 f"uncertainty must be a model or a Lattice, not {show(self.uncertainty)}. "
-                "To use a history, fit a model to it, as in Resample().fit(history)."
+                "To use a history, fit a model to it, as in Resample().fit(history). "
+                "To use a process of your own, wrap it in Quantized(process)."
             )
         if not self.system.buses and not self.system.reservoirs:
             raise InputError("the system is empty. Add a bus, and the plants that serve it.")

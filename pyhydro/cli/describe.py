@@ -47,11 +47,15 @@ def _bounds(policy: "Policy", noun: str, sign: int) -> list[tuple[str, str]]:
 
 def _simulated(simulation: "Simulation", noun: str, sign: int) -> list[tuple[str, str]]:
     mean, paths = number(sign * simulation.mean), _count(simulation.paths, "path")
+    if simulation.on != "lattice":
+        paths += f" of the {simulation.on}"
     if math.isfinite(simulation.half_width):
         text = f"{mean} ± {number(simulation.half_width)} (95% interval of the mean, {paths})"
     else:
         text = f"{mean} ({paths})"
     rows = [(f"Simulated {noun}", text)]
+    if simulation.on == "history" and (steady := simulation.steady_state_cost) is not None:
+        rows.append((f"Middle year's {noun}", number(sign * steady.mean())))
     if simulation.gap is not None:
         rows.append(("Gap", f"{simulation.gap:z.2%}"))
     return rows

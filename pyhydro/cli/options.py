@@ -16,6 +16,12 @@ class BackendName(StrEnum):
     EMBEDDED = "embedded"
 
 
+class SourceName(StrEnum):
+    LATTICE = "lattice"
+    PROCESS = "process"
+    HISTORY = "history"
+
+
 class LpSolverName(StrEnum):
     AUTO = "auto"
     HIGHS = "highs"
@@ -59,6 +65,7 @@ Simulate = Annotated[
     int,
     typer.Option("--simulate", min=0, metavar="N", help="Paths to simulate; 0 skips this."),
 ]
+On = Annotated[SourceName, typer.Option(help="Where the simulated paths come from.")]
 Threads = Annotated[
     int | None,
     typer.Option(min=1, metavar="N", help="Threads to use. The result does not depend on it."),

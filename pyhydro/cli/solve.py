@@ -2,7 +2,7 @@
 
 from pyhydro.cli import options
 from pyhydro.cli.describe import describe
-from pyhydro.cli.options import BackendName, LpSolverName, MethodName
+from pyhydro.cli.options import BackendName, LpSolverName, MethodName, SourceName
 from pyhydro.cli.output import print_json, print_lines
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import training_bar, waiting_bar
@@ -25,6 +25,7 @@ def solve(
     time_limit: options.TimeLimit = None,
     gap: options.Gap = None,
     paths: options.Simulate = 1000,
+    on: options.On = SourceName.LATTICE,
     threads: options.Threads = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
@@ -43,6 +44,8 @@ def solve(
         from pyhydro.io.summary import summarize
 
         case = read_case(source, stages=stages)
+        # Drawn first, so that a fault in them does not cost the training.
+        futures = case.sample(paths, on.value, seed) if paths else None
         trainer = (
             Exact()
             if method is MethodName.EXACT
@@ -60,10 +63,10 @@ def solve(
             policy = trainer.train(case, progress=report)
 
         simulation = None
-        if paths:
+        if futures is not None:
             with waiting_bar("Simulating"):
                 simulation = simulate(
-                    policy, paths, seed=seed, threads=threads, lp_solver=lp_solver.value, detail=0
+                    policy, futures, seed=seed, threads=threads, lp_solver=lp_solver.value, detail=0
                 )
 
         if as_json:

@@ -10,18 +10,57 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.io.history_file import read_history
 from pyhydro.system.declaration import located
 from pyhydro.system.values import read_number, show
+from pyhydro.uncertainty.autoregressive import GPAR, STCS
 from pyhydro.uncertainty.explicit import Explicit
 from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.markov import MarkovChain
+from pyhydro.uncertainty.pca_ar1 import PCAAR1
+from pyhydro.uncertainty.price.joint import Joint
+from pyhydro.uncertainty.price.model import SchwartzSmith
 from pyhydro.uncertainty.resample import Resample
 
 Table = dict[str, Any]
 
-MODELS: dict[str, Any] = {"explicit": Explicit, "resample": Resample}
+MODELS: dict[str, Any] = {
+    "explicit": Explicit,
+    "resample": Resample,
+    "markov": MarkovChain,
+    "gpar": GPAR,
+    "stcs": STCS,
+    "pca_ar1": PCAAR1,
+}
 """Each model's declaration, by its name in a case file. One with `fit` also takes `history`."""
 
 
 def read_uncertainty(table: Table, used: Sequence[str]) -> UncertaintyModel:
     """The model that the table describes, for a system that names the series in `used`."""
+    if "price" not in table:
+        return _read_model(table, used)
+    with located("uncertainty"):
+        price = _read_price(table["price"])
+    rest = {key: value for key, value in table.items() if key != "price"}
+    if not rest:
+        return price
+    inflows = _read_model(rest, [name for name in used if name != price.name])
+    with located("uncertainty"):
+        return Joint(inflows, price)
+
+
+def _read_price(table: Any) -> SchwartzSmith:
+    if not isinstance(table, dict):
+        raise InputError(f"price must be a table, [uncertainty.price], not {show(table)}.")
+    with located("price"):
+        _refuse_unknown(table, [*SchwartzSmith.model_fields, "futures"])
+    price = SchwartzSmith(**{key: table[key] for key in table if key != "futures"})
+    if "futures" in table:
+        with located("price: futures"):
+            futures = read_table(table["futures"])
+        price.fit(futures)
+    _ = price.parameters  # Names any that is missing.
+    return price
+
+
+def _read_model(table: Table, used: Sequence[str]) -> UncertaintyModel:
     with located("uncertainty"):
         declared = _model(table)
         _refuse_unknown(table, _keys_of(declared))
@@ -45,15 +84,23 @@ def inheritable(base: Table, table: Table) -> Table:
 
 def anchor_paths(table: Table, folder: Path) -> None:
     """Ties the history's paths to the folder of the file that states them."""
-    history = table.get("history")
-    if isinstance(history, str):
-        table["history"] = resolve(history, folder)
-    elif isinstance(history, dict):
-        for name, entry in history.items():
-            if isinstance(entry, str):
-                history[name] = resolve(entry, folder)
-            elif isinstance(entry, dict) and isinstance(entry.get("file"), str):
-                entry["file"] = resolve(entry["file"], folder)
+    history, price = table.get("history"), table.get("price")
+    if isinstance(history, dict):
+        for name in history:
+            anchor_file(history, name, folder)
+    else:
+        anchor_file(table, "history", folder)
+    if isinstance(price, dict):
+        anchor_file(price, "futures", folder)
+
+
+def anchor_file(table: Table, key: str, folder: Path) -> None:
+    """For a key that holds a path, or a table with `file`."""
+    entry = table.get(key)
+    if isinstance(entry, str):
+        table[key] = resolve(entry, folder)
+    elif isinstance(entry, dict) and isinstance(entry.get("file"), str):
+        entry["file"] = resolve(entry["file"], folder)
 
 
 def resolve(text: str, folder: Path) -> Path:
@@ -77,7 +124,8 @@ def _model(table: Table) -> Any:
 
 
 def _keys_of(declared: Any) -> list[str]:
-    return ["model", *declared.model_fields, *(["history"] if hasattr(declared, "fit") else [])]
+    keys = [field.alias or name for name, field in declared.model_fields.items()]
+    return ["model", "price", *keys, *(["history"] if hasattr(declared, "fit") else [])]
 
 
 def _refuse_unknown(table: Table, known: Sequence[str]) -> None:
@@ -99,7 +147,7 @@ def _read_histories(source: Any, used: Sequence[str]) -> History:
     parts = []
     for name, entry in source.items():
         with located(f'series "{name}"'):
-            parts.append(_read_series(name, entry))
+            parts.append(read_table(entry, name))
     return History.join(parts)
 
 
@@ -110,7 +158,8 @@ def _named_columns(history: History, used: Sequence[str]) -> History:
     return history  # The case will name the component whose series is missing.
 
 
-def _read_series(name: str, entry: Any) -> History:
+def read_table(entry: Any, name: str | None = None) -> History:
+    """A file, given by its path or by a table of the reader's options."""
     options = dict(entry) if isinstance(entry, dict) else {"file": entry}
     _refuse_unknown(options, ["file", *_reader_options()])
     if "file" not in options:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 def summarize(policy: "Policy", simulation: "Simulation | None" = None) -> dict[str, Any]:
     """What ran, its bounds, its simulated cost and its water values. Revenue is negative."""
     training = policy.training
+    steady = None if simulation is None else simulation.steady_state_cost
     return {
         "method": training.method,
         "backend": training.backend,
@@ -23,6 +24,8 @@ def summarize(policy: "Policy", simulation: "Simulation | None" = None) -> dict[
         "lp_solves": int(training.lp_solves),
         "lp_fallbacks": int(training.lp_fallbacks),
         "simulation": None if simulation is None else _simulated_cost(simulation),
+        "gap": None if simulation is None else _finite(simulation.gap),
+        "steady_state_cost": None if steady is None else _finite(steady.mean()),
         "water_values": {name: _finite(value) for name, value in policy.water_values.items()},
     }
 

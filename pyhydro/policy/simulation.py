@@ -12,6 +12,7 @@ from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Recording
 from pyhydro.policy.statistics import estimate, relative_gap
+from pyhydro.system.calendar import PERIODS
 from pyhydro.uncertainty.paths import Paths
 
 
@@ -51,6 +52,8 @@ class Simulation:
         self.detail = recording.paths
         """The number of paths, counted from the first, that the tables cover."""
         self.on = paths.source
+        self.years = paths.years
+        """On the history, the year in which each path starts."""
         self._program, self._weights = policy._program, paths.weights
         self._stage_costs, self._recording = stage_costs, recording
         self.mean, self.half_width = estimate(self.cost.to_numpy(), paths.weights)
@@ -70,6 +73,20 @@ class Simulation:
         stages = pd.RangeIndex(1, len(self._program.stages) + 1, name="stage")
         costs = pd.DataFrame(self._stage_costs, columns=stages, copy=True)
         return _with_unit(costs.rename_axis("path"), "money")
+
+    @property
+    def steady_state_cost(self) -> pd.Series | None:
+        """The undiscounted cost of each path's middle year, which neither end distorts.
+
+        It is None for a horizon of under three years.
+        """
+        horizon = self.policy.case and self.policy.case.horizon
+        if not horizon or horizon.step is None or horizon.stages < 3 * PERIODS[horizon.step]:
+            return None
+        year = PERIODS[horizon.step]
+        first = (horizon.stages - year) // 2
+        costs = self._stage_costs[:, first : first + year].sum(axis=1)
+        return _with_unit(pd.Series(costs, name="cost").rename_axis("path"), "money/year")
 
     @property
     def interval(self) -> tuple[float, float]:

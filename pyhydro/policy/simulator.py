@@ -1,10 +1,12 @@
 """The one simulator: every policy is scored here, on paths that others can share."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 
 from pyhydro.arrays import Ints
+from pyhydro.case import PathSource
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.options import check_count
 from pyhydro.policy.evaluation import follow_paths
@@ -15,9 +17,8 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.choice import LpSolver
 from pyhydro.solvers.interface import Batch, Solutions
 from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.sources import locate
 
-MAX_PATH_NUMBERS = 500_000_000
-"""The most paths × stages × (series + 2)."""
 DEFAULT_TABLE_BYTES = 1_100_000_000
 MAX_TABLE_BYTES = 16_000_000_000
 GROUP_NUMBERS = 4_000_000
@@ -28,13 +29,15 @@ def simulate(
     policy: Policy,
     paths: int | Paths = 1000,
     *,
+    on: PathSource = "lattice",
     seed: int = 0,
     detail: int | None = None,
     threads: int | None = None,
     lp_solver: LpSolver = "auto",
 ) -> Simulation:
-    """Runs a policy along given paths, or along a number of paths drawn from its lattice.
+    """Runs a policy along given paths, or along a number of paths drawn `on` some source.
 
+    Off the lattice, a stage has the true values, and the nearest node's cost-to-go.
     Costs cover every path. Tables cover the first `detail` paths: by default all, if they fit in
     about 1 GB.
     """
@@ -42,10 +45,9 @@ def simulate(
         raise InputError("simulate needs a trained policy, such as SDDP().train(case).")
     check_count("seed", seed, least=0)
     program = policy._program
-    if not isinstance(paths, Paths):
-        _check_path_count(program, paths)
-        paths = program.lattice.sample(paths, seed)
-    nodes = _nodes_of(program, paths)
+    paths = _on_this_lattice(policy, draw_paths(policy, paths, on, seed))
+    nodes, outcomes = paths.nodes, program.lattice.outcomes_of(paths.values)
+    assert nodes is not None
     recording = Recording(program, _paths_in_detail(program, len(paths), detail))
     decide = policy._decider(lp_solver, threads, seed)
     costs = np.empty(nodes.shape)
@@ -57,27 +59,39 @@ def simulate(
 
         rows, wanted = slice(start, start + group), start < recording.paths
         costs[rows] = follow_paths(
-            program, decide, nodes[rows], paths.values[rows], observe if wanted else None
+            program, decide, nodes[rows], outcomes[rows], observe if wanted else None
         )
     return Simulation(policy, paths, costs, recording, seed)
 
 
-def _check_path_count(program: Program, paths: int) -> None:
-    most = MAX_PATH_NUMBERS // (len(program.stages) * (len(program.lattice.series) + 2))
-    check_count("paths", paths, most=most)
+def draw_paths(policy: Policy, paths: int | Paths, on: PathSource, seed: int) -> Paths:
+    if isinstance(paths, Paths):
+        if on not in ("lattice", paths.source):
+            raise InputError(f'on = "{on}" does not apply to paths that are given. Leave it out.')
+        return paths
+    if policy.case is not None:
+        return policy.case.sample(paths, on, seed)
+    if on != "lattice":
+        raise InputError(f"this policy has only a lattice, and no {on}. Simulate on the lattice.")
+    return policy._program.lattice.sample(paths, seed)
 
 
-def _nodes_of(program: Program, paths: Paths) -> Ints:
-    lattice = program.lattice
-    if paths.series != lattice.series or paths.values.shape[1] != len(lattice.layers):
+def _on_this_lattice(policy: Policy, paths: Paths) -> Paths:
+    """The paths, with the policy's own series and node numbers."""
+    lattice, case = policy._program.lattice, policy.case
+    if paths.values.shape[1] != len(lattice.layers):
         raise InputError(
-            f"the paths have {paths.values.shape[1]} stages of the series {list(paths.series)}, "
-            f"but the policy has {len(lattice.layers)} stages of {list(lattice.series)}."
+            f"the paths have {paths.values.shape[1]} stages, but the policy has "
+            f"{len(lattice.layers)}. Draw them with its case's sample method."
         )
-    counts = np.array([layer.nodes for layer in lattice.layers])
-    if paths.nodes is None or (paths.nodes < 0).any() or (paths.nodes >= counts).any():
-        raise InputError("the paths do not follow this policy's lattice. Draw them from its case.")
-    return paths.nodes
+    if paths.lattice == lattice.fingerprint:
+        return paths
+    paths = paths.select(lattice.series)
+    model, horizon = (None, None) if case is None else (case.uncertainty, case.horizon)
+    nodes = locate(model, lattice, paths.values, horizon)
+    # Another lattice's paths say nothing about this one's gap.
+    source = "given" if paths.source == "lattice" else paths.source
+    return replace(paths, nodes=nodes, source=source)
 
 
 def _paths_in_detail(program: Program, paths: int, detail: int | None) -> int:

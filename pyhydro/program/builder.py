@@ -105,9 +105,12 @@ class Builder:
     def add(self, rows: Ints, columns: Ints, coefficient: Floats | float) -> None:
         self._matrix.add((rows, columns), coefficient)
 
-    def add_opening(self, rows: Ints, state: int, coefficient: Floats | float) -> None:
+    def add_opening(self, rows: Ints, state: int, coefficient: Amount) -> None:
         """Adds coefficient × opening state to the left-hand side of the rows."""
-        self._terms.add((RHS, rows, NONE, state), -coefficient)
+        if isinstance(coefficient, Uncertain):
+            self._terms.add((RHS, rows, coefficient.series, state), -coefficient.factor)
+        else:
+            self._terms.add((RHS, rows, NONE, state), -coefficient)
 
     def increase(self, target: int, positions: Ints, amount: Amount) -> None:
         if isinstance(amount, Uncertain):

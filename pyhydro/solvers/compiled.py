@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pyhydro.jit import on_compiling
 from pyhydro.parallel import Team
 from pyhydro.program.builder import Builder
 from pyhydro.program.program import Label, Program, Structure
@@ -11,7 +12,6 @@ from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import Batch, Solutions, Want
-from pyhydro.solvers.jit import on_compiling
 from pyhydro.solvers.simplex.batch import solve_lanes
 from pyhydro.solvers.simplex.tableau import (
     Bases,

@@ -14,8 +14,7 @@ def warm_start_order(layer: Layer) -> Ints:
     if len(layer.node) == layer.nodes:
         return _tour(layer.values)
     groups = np.split(np.arange(len(layer.node)), np.flatnonzero(np.diff(layer.node)) + 1)
-    centres = np.array([layer.values[group].mean(axis=0) for group in groups])
-    return np.concatenate([groups[k][_tour(layer.values[groups[k]])] for k in _tour(centres)])
+    return np.concatenate([groups[k][_tour(layer.values[groups[k]])] for k in _tour(layer.centres)])
 
 
 def _tour(points: Floats) -> Ints:

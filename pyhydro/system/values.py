@@ -120,16 +120,22 @@ def _read_date(value: Any) -> datetime.date:
     return value.date()
 
 
-def count(limit: int) -> BeforeValidator:
-    """A whole number from 1 to the limit."""
+def whole(least: int, most: int) -> BeforeValidator:
+    """A whole number within limits."""
 
     def read(value: Any) -> int:
         number = read_number(value)
-        if not number.is_integer() or not 1 <= number <= limit:
-            raise InputError(f"must be a whole number from 1 to {limit:,}, but is {show(value)}.")
+        if not number.is_integer() or not least <= number <= most:
+            raise InputError(
+                f"must be a whole number from {least} to {most:,}, but is {show(value)}."
+            )
         return int(number)
 
     return BeforeValidator(read)
+
+
+def count(limit: int) -> BeforeValidator:
+    return whole(1, limit)
 
 
 def choice(*options: str) -> BeforeValidator:
@@ -176,3 +182,5 @@ PositiveFraction = Annotated[float, PlainValidator(_read_positive_fraction)]
 OptionalPositiveFraction = Annotated[float | None, optional(_read_positive_fraction)]
 Flag = Annotated[bool, PlainValidator(_read_flag)]
 OptionalDate = Annotated[datetime.date | None, optional(_read_date)]
+OptionalNumber = Annotated[float | None, optional(read_number)]
+Seed = Annotated[int, whole(0, 2**32 - 1)]

@@ -28,7 +28,7 @@ def checked(lattice: Lattice, stages: int) -> Lattice:
         with located(f"stage {stage}"):
             layers.append(_checked_layer(layer, previous, lattice.series))
         previous = layers[-1].nodes
-    return Lattice(tuple(lattice.series), tuple(layers))
+    return Lattice(tuple(lattice.series), tuple(layers), lattice.lags)
 
 
 def _check_series(series: Sequence[str]) -> None:
@@ -67,7 +67,7 @@ def _checked_layer(layer: Layer, previous: int, series: Sequence[str]) -> Layer:
     rows = np.repeat(np.arange(previous), nodes)
     flat = _normalized(transition.ravel(), rows, "the probabilities of transition row")
     probability = _normalized(probability, owner, "the probabilities of node")
-    return Layer(flat.reshape(transition.shape), owner, probability, values)
+    return Layer(flat.reshape(transition.shape), owner, probability, values, layer.scale)
 
 
 def _normalized(probability: Floats, group: np.ndarray, what: str) -> Floats:

@@ -1,16 +1,20 @@
 """The Markov lattice: the one form of uncertainty that the methods train on."""
 
+import hashlib
 import math
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.cluster.vq import vq
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
-from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.lags import Lags
+from pyhydro.uncertainty.paths import Paths, check_path_count
 
 MAX_ENUMERATED_PATHS = 1_000_000
+MAX_BRANCHES = 500_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +29,15 @@ class Layer:
     """The probability of each outcome, given its node."""
     values: Floats
     """Indexed [outcome, series]."""
+    scale: Floats | None = None
+    """What each series is divided by when distances are measured."""
+
+    @classmethod
+    def independent(cls, values: Floats, probability: Floats | None = None) -> "Layer":
+        """One node, whose outcomes are equally likely unless told otherwise."""
+        count = len(values)
+        probability = np.full(count, 1 / count) if probability is None else probability
+        return cls(np.ones((1, 1)), np.zeros(count, dtype=np.int64), probability, values)
 
     @property
     def nodes(self) -> int:
@@ -33,7 +46,22 @@ class Layer:
     @cached_property
     def branching(self) -> Floats:
         """The probability of each outcome, indexed [previous node, outcome]."""
+        if len(self.node) == self.nodes:
+            return self.transition
         return np.ascontiguousarray(self.transition[:, self.node] * self.probability)
+
+    @cached_property
+    def centres(self) -> Floats:
+        """The mean of each node's outcomes, indexed [node, series]."""
+        starts = np.searchsorted(self.node, np.arange(self.nodes))
+        return np.add.reduceat(self.values * self.probability[:, None], starts)
+
+    def nearest(self, values: Floats) -> Ints:
+        """The node whose centre is closest to each row of values."""
+        if self.nodes == 1 or values.shape[1] == 0:
+            return np.zeros(len(values), dtype=np.int64)
+        scale = 1.0 if self.scale is None else self.scale
+        return vq(values / scale, self.centres / scale)[0].astype(np.int64)
 
     def draw(self, previous: Ints, uniform: Floats) -> Ints:
         """The outcome that follows each previous node, for numbers drawn from [0, 1)."""
@@ -51,15 +79,36 @@ class Lattice:
 
     series: tuple[str, ...]
     layers: tuple[Layer, ...]
+    lags: Lags | None = None
+    """For series that remember their last value: their outcomes are then noise, not values."""
 
     @classmethod
     def certain(cls, stages: int) -> "Lattice":
         """The lattice of a case without uncertainty."""
-        layer = Layer(np.ones((1, 1)), np.zeros(1, dtype=np.int64), np.ones(1), np.zeros((1, 0)))
-        return cls((), (layer,) * stages)
+        return cls((), (Layer.independent(np.zeros((1, 0))),) * stages)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for equal lattices, so that one's node numbers are never used with another."""
+        digest = hashlib.sha256(repr(self.series).encode())
+        for layer in self.layers:
+            for array in (layer.transition, layer.node, layer.probability, layer.values):
+                digest.update(array.tobytes())
+        for array in () if self.lags is None else self.lags:
+            digest.update(array.tobytes())
+        return digest.hexdigest()
+
+    def outcomes_of(self, values: Floats) -> Floats:
+        """What the stage LPs take for true values, indexed [path, stage, series]."""
+        return values if self.lags is None else self.lags.noise_of(values)
+
+    def _paths(self, outcomes: Floats, nodes: Ints, weights: Floats | None = None) -> Paths:
+        values = outcomes if self.lags is None else self.lags.values_of(outcomes)
+        return Paths(self.series, values, "lattice", weights, nodes, self.fingerprint)
 
     def sample(self, paths: int, seed: int | np.random.Generator = 0) -> Paths:
         """Independent paths through the lattice."""
+        check_path_count(paths, len(self.layers), len(self.series))
         rng = np.random.default_rng(seed)
         values = np.empty((paths, len(self.layers), len(self.series)))
         nodes = np.empty((paths, len(self.layers)), dtype=np.int64)
@@ -68,7 +117,7 @@ class Lattice:
             outcomes = layer.draw(previous, rng.random(paths))
             values[:, stage] = layer.values[outcomes]
             nodes[:, stage] = previous = layer.node[outcomes]
-        return Paths(self.series, values, nodes, "lattice")
+        return self._paths(values, nodes)
 
     def tree_sizes(self) -> list[float]:
         """The number of scenario tree nodes in each stage, counted without building the tree."""
@@ -109,4 +158,35 @@ class Lattice:
             nodes[:, stage] = self.layers[stage].node[outcome[ancestor]]
             weights *= probability[ancestor]
             ancestor = parent[ancestor]
-        return Paths(self.series, values, nodes, "lattice", weights)
+        return self._paths(values, nodes, weights)
+
+
+def product(first: Lattice, second: Lattice) -> Lattice:
+    """Two independent lattices as one. Its node is first's × second's node count + second's."""
+    layers = []
+    for one, other in zip(first.layers, second.layers, strict=False):
+        left, right = np.divmod(np.arange(len(one.node) * len(other.node)), len(other.node))
+        node = one.node[left] * other.nodes + other.node[right]
+        order = np.argsort(node, kind="stable")
+        left, right = left[order], right[order]
+        scales = [np.ones(x.values.shape[1]) if x.scale is None else x.scale for x in (one, other)]
+        layers.append(
+            Layer(
+                np.kron(one.transition, other.transition).astype(float),
+                node[order],
+                one.probability[left] * other.probability[right],
+                np.hstack([one.values[left], other.values[right]]),
+                np.concatenate(scales),
+            )
+        )
+    return Lattice(first.series + second.series, tuple(layers), first.lags)
+
+
+def refuse_large_lattice(stages: int, nodes: int, outcomes: int) -> None:
+    """`nodes` and `outcomes` are the most in one stage."""
+    if stages * nodes * outcomes > MAX_BRANCHES:
+        raise InputError(
+            f"{stages:,} stages of {nodes:,} nodes and {outcomes:,} outcomes make "
+            f"{stages * nodes * outcomes:,} branches, and the limit is {MAX_BRANCHES:,}. "
+            "Use fewer nodes or stages."
+        )

@@ -46,12 +46,12 @@ class _Outcomes(NamedTuple):
 
     nodes: Ints
     values: Floats
-    branching: Floats
+    order: Ints
 
     @classmethod
     def of(cls, layer: Layer) -> "_Outcomes":
         order = warm_start_order(layer)
-        return cls(layer.node[order], layer.values[order], layer.branching[:, order])
+        return cls(layer.node[order], layer.values[order], order)
 
 
 class _Passes:
@@ -66,8 +66,8 @@ class _Passes:
         """Follows one sampled path. Returns each stage's opening state, and the path's cost."""
         states, costs, node = [self._program.initial[None]], np.empty(len(self._cuts)), 0
         for stage, uniform in enumerate(self._rng.random(len(costs))):
-            nodes, values, branching = self._outcomes[stage]
-            cumulative = branching[node].cumsum()
+            layer = self._program.lattice.layers[stage]
+            nodes, values, cumulative = layer.node, layer.values, layer.branching[node].cumsum()
             drawn = cumulative.searchsorted(uniform * cumulative[-1], "right")
             batch = Batch(nodes[drawn : drawn + 1], values[drawn : drawn + 1], states[-1])
             answer = self.solver.solve(stage, self._cuts[stage], batch, Want.DECISION)
@@ -78,13 +78,15 @@ class _Passes:
     def backward(self, states: list[Floats]) -> None:
         """The solves at one trial state give a cut to every node of the stage before."""
         for stage in range(len(self._cuts) - 1, 0, -1):
-            (nodes, values, branching), state = self._outcomes[stage], states[stage]
+            (nodes, values, order), state = self._outcomes[stage], states[stage]
             batch = Batch(nodes, values, state.repeat(len(nodes), axis=0))
             answers = self.solver.solve(stage, self._cuts[stage], batch, Want.VALUE)
-            intercepts = answers.objective - answers.slopes @ state[0]
-            planes = np.column_stack([intercepts, answers.slopes]) * self._program.discount
-            weights = risk_weights(self._program, branching, answers.objective)
-            self._cuts[stage - 1].add(weights @ planes)
+            tangents = np.empty((len(order), 1 + state.size))
+            tangents[order, 0], tangents[order, 1:] = answers.objective, answers.slopes
+            branching = self._program.lattice.layers[stage].branching
+            planes = risk_weights(self._program, branching, tangents[:, 0]) @ tangents
+            planes[:, 0] -= planes[:, 1:] @ state[0]
+            self._cuts[stage - 1].add(self._program.discount * planes)
 
     def bound(self) -> float:
         decide = cut_decider(self.solver, self._cuts)

@@ -130,7 +130,9 @@ class Gap:
         while len(costs) < max(500, 50 * log.iterations):
             paths = program.lattice.sample(min(max(len(costs), 500), 8000), rng)
             assert paths.nodes is not None
-            stage_costs = follow_paths(program, decide, paths.nodes, paths.values)
+            stage_costs = follow_paths(
+                program, decide, paths.nodes, program.lattice.outcomes_of(paths.values)
+            )
             costs = np.append(costs, discounted(program, stage_costs))
             mean, half_width = estimate(costs)
             if relative_gap(mean + half_width, bound) <= self.tolerance:

@@ -2,7 +2,7 @@
 
 from pyhydro.case import Case
 from pyhydro.errors import InputError
-from pyhydro.program.formulation import power, water
+from pyhydro.program.formulation import lags, power, water
 from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.program import Program
 
@@ -29,6 +29,7 @@ def formulate(case: Case) -> Program:
 
 def _draft(case: Case, stages: range) -> Draft:
     draft = Draft(case, stages)
+    lags.add_lags(draft)
     balances = power.add_buses(draft)
     water.add_rivers(draft, balances)
     power.add_plants(draft, balances)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
+from pyhydro.errors import InputError
 from pyhydro.program.builder import PRIMAL, Amount, Builder, Uncertain
 from pyhydro.program.program import Stage, State, Table
 from pyhydro.system.profiles import expand
@@ -45,14 +46,22 @@ class Draft:
         self.is_last = stages.stop == self.horizon.stages
         self.blocks = self.horizon.blocks
         self.states: list[State] = []
-        self._stages = slice(stages.start, stages.stop)
-        self.block_hours: Floats = self.horizon.hours[self._stages, None] / self.blocks
+        self.lagged: dict[str, Ints] = {}
+        """The column of each series that TS-SDDP carries as a state."""
+        self.stages = slice(stages.start, stages.stop)
+        self.block_hours: Floats = self.horizon.hours[self.stages, None] / self.blocks
         self._members: dict[str, list[tuple[str, str]]] = {name: [] for name in TABLES}
 
     def by_block(self, profile: Any) -> Amount:
         if isinstance(profile, str):
+            if profile in self.lagged:
+                raise InputError(
+                    f'{self.case.source or "case"}: with discretize = "lags", series "{profile}" '
+                    "may only be a reservoir's inflow: only there is it sure to keep convexity. "
+                    'Use discretize = "lattice".'
+                )
             return Uncertain(self.case.lattice.series.index(profile))
-        return expand(profile, self.horizon)[self._stages]
+        return expand(profile, self.horizon)[self.stages]
 
     def by_stage(self, profile: Any, combine: Callable[..., Floats] = np.mean) -> Amount:
         amount = self.by_block(profile)

@@ -8,7 +8,7 @@ from pyhydro.program.builder import SLOPE
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.formulation.head import add_head_production
 from pyhydro.program.formulation.power import Balances
-from pyhydro.program.program import AT_MOST, COST, EQUAL, Label, State
+from pyhydro.program.program import AT_MOST, COST, EQUAL, RHS, Label, State
 from pyhydro.system.components import Hydro, Reservoir
 from pyhydro.system.system import System
 
@@ -50,9 +50,8 @@ def _add_reservoir(draft: Draft, reservoir: Reservoir, preference: float) -> Lak
     spill = builder.columns(Label(who, "spill"), cost=reservoir.spill_cost)
     state = draft.add_state(State("reservoir", name, reservoir.initial, preference), closing)
 
-    inflow = draft.by_stage(reservoir.inflow)
-    stage_volume = draft.horizon.volume_factor * draft.block_hours * draft.blocks
-    balance = builder.rows(Label(who, "water balance"), EQUAL, inflow * stage_volume)
+    balance = builder.rows(Label(who, "water balance"), EQUAL)
+    _add_inflow(draft, reservoir, balance)
     builder.add(balance, closing, 1.0)
     builder.add(balance, spill, 1.0)
     builder.add_opening(balance, state, -1.0)
@@ -66,9 +65,20 @@ def _add_reservoir(draft: Draft, reservoir: Reservoir, preference: float) -> Lak
 
     draft.report("storage", "reservoir", name, closing)
     draft.report("spill", "reservoir", name, spill)
-    builder.read_amount("inflow", draft.entries("inflow", "reservoir", name), inflow)
     builder.read("water_values", draft.entries("water_values", "reservoir", name), SLOPE, state, -1)
     return Lake(state, closing, spill, balance, spill_first)
+
+
+def _add_inflow(draft: Draft, reservoir: Reservoir, balance: Ints) -> None:
+    builder, name = draft.builder, reservoir.name
+    stage_volume = draft.horizon.volume_factor * draft.block_hours * draft.blocks
+    if isinstance(reservoir.inflow, str) and reservoir.inflow in draft.lagged:
+        builder.add(balance, draft.lagged[reservoir.inflow], -stage_volume)
+        draft.report("inflow", "reservoir", name, draft.lagged[reservoir.inflow])
+    else:
+        inflow = draft.by_stage(reservoir.inflow)
+        builder.increase(RHS, balance, inflow * stage_volume)
+        builder.read_amount("inflow", draft.entries("inflow", "reservoir", name), inflow)
 
 
 def _add_hydro(draft: Draft, hydro: Hydro, lakes: dict[str, Lake], balance: Ints) -> None:

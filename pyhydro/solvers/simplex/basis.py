@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyhydro.solvers.jit import routine, step
+from pyhydro.jit import routine, step
 from pyhydro.solvers.simplex.tableau import DUAL_TOLERANCE, FAR, Tableau
 
 SINGULAR = 1e-9

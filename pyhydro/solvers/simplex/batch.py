@@ -1,9 +1,9 @@
 """Solves a batch of one stage's problems, each from the basis of the one before."""
 
 from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.jit import kernel, pinned, routine, step
 from pyhydro.program.program import COST, LOWER, NONE, RHS
 from pyhydro.solvers.interface import Batch, Solutions
-from pyhydro.solvers.jit import kernel, pinned, routine, step
 from pyhydro.solvers.simplex.basis import meet_rhs, refactor, refresh, use_slack_basis
 from pyhydro.solvers.simplex.certificate import certify
 from pyhydro.solvers.simplex.pivot import choose_leaving, perturb, pivot

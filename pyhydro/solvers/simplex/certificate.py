@@ -1,6 +1,6 @@
 """The proof that an answer is optimal. It uses the LP's own data, and never the inverse."""
 
-from pyhydro.solvers.jit import step
+from pyhydro.jit import step
 from pyhydro.solvers.simplex.basis import measure_activity, price_columns
 from pyhydro.solvers.simplex.tableau import FAR, Tableau
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyhydro.solvers.jit import step
+from pyhydro.jit import step
 from pyhydro.solvers.simplex.basis import apply_shift, exchange, load_pivot_column, subtract_row
 from pyhydro.solvers.simplex.tableau import (
     DUAL_TOLERANCE,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhydro.arrays import Floats
-from pyhydro.solvers.jit import step
+from pyhydro.jit import step
 from pyhydro.solvers.simplex.tableau import EMPTY, Problem, Tableau
 
 CUT_TOLERANCE = 1e-11

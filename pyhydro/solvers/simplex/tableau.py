@@ -156,7 +156,7 @@ def new_problem(scaled: ScaledStage, tilted: bool) -> Problem:
         cost=cost,
         lower=np.r_[stage.lower, 0.0, np.where(sense == AT_LEAST, -np.inf, 0.0)],
         upper=np.r_[stage.upper, np.inf, np.where(sense == AT_MOST, np.inf, 0.0)],
-        terms=Terms(*np.array(stage.terms[:4], np.int64), np.array(stage.terms.factor, float)),
+        terms=Terms._make([*np.array(stage.terms[:4], np.int64), stage.terms.factor.astype(float)]),
         only_rhs_varies=bool(np.all(stage.terms.target == RHS)),
         row_scale=scaled.row,
         column_scale=scaled.column,

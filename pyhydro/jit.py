@@ -30,8 +30,8 @@ def routine(function: Function) -> Function:
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It releases the GIL, and its machine code is kept on disk."""
-    # Numba notices edits to this function's own file only, so the name carries the rest.
-    function.__qualname__ += "_" + _digest()
+    # Numba notices edits to this function's own file only, so the name covers its whole folder.
+    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
     try:
         return njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # There is no writable folder for the cache.
@@ -54,9 +54,8 @@ def pinned(compiled: Any) -> Callable[..., Any]:
 
 
 @cache
-def _digest() -> str:
-    here = Path(__file__)
-    sources = [here, *sorted(here.parent.glob("simplex/*.py"))]
+def _digest(folder: Path) -> str:
+    sources = [Path(__file__), *sorted(folder.glob("*.py"))]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:8]
 
 

@@ -1,0 +1,235 @@
+"""Löhndorf and Shapiro's periodic autoregressions: GPAR in logarithms, and STCS in levels."""
+
+import warnings
+from dataclasses import dataclass, field
+from typing import Annotated, Literal
+
+import numpy as np
+from scipy.cluster.vq import vq
+
+from pyhydro.arrays import Floats
+from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.system.declaration import about
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.values import choice, count
+from pyhydro.uncertainty.clustering import kmeans
+from pyhydro.uncertainty.dynamics import square_root
+from pyhydro.uncertainty.inflow_process import InflowProcess
+from pyhydro.uncertainty.lags import Lags
+from pyhydro.uncertainty.lattice import Lattice, Layer
+from pyhydro.uncertainty.record import MIN_YEARS, Record
+from pyhydro.uncertainty.seasons import Seasons
+
+MAX_OUTCOMES = 10_000
+SAMPLES_AN_OUTCOME = 100
+
+
+@dataclass(frozen=True, eq=False)
+class AutoregressiveParameters:
+    """Period p's entries lead from period p − 1 into p."""
+
+    intercept: Floats
+    """Indexed [period, series]."""
+    phi: Floats
+    """Indexed [period, series, lagged series]."""
+    covariance: Floats
+    """Of the errors, indexed [period, series, series]."""
+    r_squared: float
+    """Of one-step forecasts, in levels, over all series jointly."""
+    _root: Floats = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        vars(self)["_root"] = square_root(self.covariance)
+
+
+class _Autoregression(InflowProcess):
+    phi: Annotated[
+        Literal["diagonal", "full"],
+        choice("diagonal", "full"),
+        about('"diagonal": a series follows its own last value; "full": those of all series'),
+    ] = "diagonal"
+    nonpositive: Annotated[
+        Literal["missing"] | None,
+        about('"missing" leaves negative values out of the fit, as zeros always are'),
+    ] = None
+
+    @property
+    def parameters(self) -> AutoregressiveParameters:
+        _ = self._fitted
+        return self._parameters
+
+    def _check(self) -> None:
+        for name, value in (self.first or {}).items():
+            if value <= 0:
+                raise InputError(
+                    f'first: "{name}" must be above 0, as this model takes logarithms.'
+                )
+
+    def _estimate(self, record: Record) -> AutoregressiveParameters:
+        self._check_signs(record)
+        now = record.positive
+        last = np.vstack([np.full_like(now[:1], np.nan), now[:-1]])
+        usable, width = ~np.isnan(now + last), len(record.series)
+        lags = width if self.phi == "full" else 1
+        record.require_years(usable, max(MIN_YEARS - 1, lags + 3), "above zero twice running")
+        rows = usable.all(axis=1)
+        pattern = np.ones((width, width), bool) if self.phi == "full" else np.eye(width, dtype=bool)
+        forecasts, fits = np.full_like(now, np.nan), []
+        for period in range(record.periods):
+            here = rows & (record.period == period)
+            intercept, phi, errors, forecasts[here] = self._regress(last[here], now[here], pattern)
+            errors = errors - errors.mean(axis=0)
+            fits.append((intercept, phi, errors.T @ errors / (len(errors) - lags - 1)))
+        observed = now[rows]
+        residual = ((observed - forecasts[rows]) ** 2).sum()
+        r_squared = float(1 - residual / ((observed - observed.mean(axis=0)) ** 2).sum())
+        intercepts, phis, covariances = map(np.array, zip(*fits, strict=True))
+        return AutoregressiveParameters(intercepts, phis, covariances, r_squared)
+
+    def _regress(
+        self, last: Floats, now: Floats, pattern: np.ndarray
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """One period's intercept, phi, errors and forecasts."""
+        raise NotImplementedError
+
+    def _check_signs(self, record: Record) -> None:
+        if self.nonpositive == "missing":
+            return
+        for name, column in zip(record.series, record.values.T, strict=True):
+            if negative := np.flatnonzero(column < 0).tolist():
+                raise InputError(
+                    f'series "{name}" is negative in {len(negative)} {record.step}s, first in '
+                    f"{record.date(negative[0])}, and this model takes logarithms. Use the model "
+                    '"resample" or "pca_ar1", or set nonpositive = "missing" to leave them out.'
+                )
+            if zeros := np.count_nonzero(column == 0):
+                warnings.warn(
+                    f'series "{name}" is zero in {zeros} {record.step}s, which the fit leaves out. '
+                    'Set nonpositive = "missing" to accept this.',
+                    PyhydroWarning,
+                    stacklevel=5,
+                )
+
+    def _typical(self, period: int) -> Floats:
+        return self._factors(period, self._fitted.medians[period])
+
+    def _mean(self, period: int, factors: Floats) -> Floats:
+        return self.parameters.intercept[period] + factors @ self.parameters.phi[period].T
+
+    def _errors(self, period: int, normals: Floats) -> Floats:
+        return normals @ self.parameters._root[period]
+
+    def _wetness(self, period: int) -> Floats:
+        return self.parameters._root[period].sum(axis=1)
+
+
+class GPAR(_Autoregression):
+    """ln b = intercept + phi @ ln(last b) + error, with correlated normal errors."""
+
+    def _check(self) -> None:
+        super()._check()
+        self._refuse_lags("this period's inflow is a power of the last one")
+
+    def _regress(
+        self, last: Floats, now: Floats, pattern: np.ndarray
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        last, now = np.log(last), np.log(now)
+        last_mean, mean, phi = last.mean(axis=0), now.mean(axis=0), np.zeros(pattern.shape)
+        for series, lags in enumerate(pattern):
+            deviations = (last - last_mean)[:, lags], (now - mean)[:, series]
+            phi[series, lags] = np.linalg.lstsq(*deviations, rcond=1e-9)[0]
+        intercept = mean - phi @ last_mean
+        forecasts = intercept + last @ phi.T
+        return intercept, phi, now - forecasts, np.exp(forecasts)
+
+    def _advance(self, period: int, factors: Floats, normals: Floats) -> Floats:
+        return self._mean(period, factors) + self._errors(period, normals)
+
+    def _values(self, period: int, factors: Floats) -> Floats:
+        return np.exp(factors)
+
+    def _factors(self, period: int, values: Floats) -> Floats:
+        least = np.nanmin(self._fitted.positive, axis=0)
+        return np.log(np.where(values > 0, values, least))
+
+
+class STCS(_Autoregression):
+    """b = exp(error) × (intercept + phi @ last b): linear in its lag, so TS-SDDP can use it."""
+
+    outcomes: Annotated[
+        int, count(MAX_OUTCOMES), about('the outcomes of the noise in a stage, with "lags"')
+    ] = 100
+    sampling: Annotated[
+        Literal["kmeans", "montecarlo"],
+        choice("kmeans", "montecarlo"),
+        about('how those outcomes are chosen: "kmeans" or "montecarlo"'),
+    ] = "kmeans"
+
+    def discretize(self, horizon: Horizon) -> Lattice:
+        if self.discretization == "lattice":
+            return super().discretize(horizon)
+        return self._for(horizon)._with_lags(horizon)
+
+    def _check(self) -> None:
+        super()._check()
+        given = sorted(self.model_fields_set & {"outcomes", "sampling"})
+        if given and self.discretization != "lags":
+            raise InputError(
+                f'{given[0]} applies only with discretize = "lags". Set it, or drop it.'
+            )
+
+    def _regress(
+        self, last: Floats, now: Floats, pattern: np.ndarray
+    ) -> tuple[Floats, Floats, Floats, Floats]:
+        """Least squares in levels. Coefficients that are not negative keep inflows positive."""
+        from scipy.optimize import nnls
+
+        intercept, phi = 1e-6 * now.mean(axis=0), np.zeros(pattern.shape)
+        for series, lags in enumerate(pattern):
+            regressors = np.column_stack([np.ones(len(last)), last[:, lags]])
+            sizes = regressors.mean(axis=0)
+            solution = nnls(regressors / sizes, now[:, series])[0] / sizes
+            intercept[series], phi[series, lags] = max(intercept[series], solution[0]), solution[1:]
+        forecasts = intercept + last @ phi.T
+        errors = np.log(now / forecasts)
+        # The regression gives the mean, and exp(error) has a mean above 1.
+        lags = pattern[0].sum()
+        shrink = np.exp(-errors.var(axis=0, ddof=lags + 1) / 2)
+        return intercept * shrink, phi * shrink[:, None], errors, forecasts
+
+    def _advance(self, period: int, factors: Floats, normals: Floats) -> Floats:
+        return self._mean(period, factors) * np.exp(self._errors(period, normals))
+
+    def _values(self, period: int, factors: Floats) -> Floats:
+        return factors
+
+    def _factors(self, period: int, values: Floats) -> Floats:
+        return np.maximum(values, 0)
+
+    def _with_lags(self, horizon: Horizon) -> Lattice:
+        periods, moves = Seasons.of(horizon, self._fitted.step)
+        width, rng = len(self.series), np.random.default_rng([self.seed, 2])
+        draws = self.outcomes * (SAMPLES_AN_OUTCOME if self.sampling == "kmeans" else 1)
+        intercept, phi = self.parameters.intercept[periods], self.parameters.phi[periods]
+        intercept[~moves], phi[~moves] = 0.0, np.eye(width)
+        # The first stage has no lag, so its noise is the inflow itself.
+        intercept[0], phi[0] = 1.0, 0.0
+        opening = self._dynamics(horizon).start(1 if self._first_is_known else draws, rng)
+        layers, by_period = [self._noise_layer(opening)], {}
+        for period, moved in zip(periods[1:], moves[1:], strict=True):
+            # Monte Carlo draws anew for each stage, so that its errors do not repeat every year.
+            if moved and (period not in by_period or self.sampling == "montecarlo"):
+                noise = np.exp(self._errors(period, rng.normal(size=(draws, width))))
+                by_period[period] = self._noise_layer(noise)
+            layers.append(by_period[period] if moved else Layer.independent(np.ones((1, width))))
+        return Lattice(self.series, tuple(layers), Lags(intercept, phi))
+
+    def _noise_layer(self, draws: Floats) -> Layer:
+        if len(draws) <= self.outcomes:
+            return Layer.independent(draws)
+        _, cell = np.unique(
+            vq(draws, kmeans(draws, self.outcomes, self.seed))[0], return_inverse=True
+        )
+        sizes = np.bincount(cell)
+        means = np.column_stack([np.bincount(cell, column) / sizes for column in draws.T])
+        return Layer.independent(means, sizes / len(draws))

@@ -1,0 +1,1 @@
+"""Schwartz–Smith two-factor prices, alone or with inflows."""

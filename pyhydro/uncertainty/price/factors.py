@@ -1,0 +1,66 @@
+"""The two-factor model: ln price = season + short-term factor χ + long-term factor ξ.
+
+χ reverts to zero, and ξ is a Brownian motion with drift. Time is in years.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.arrays import Floats
+
+DAYS_A_YEAR = 365.25
+
+
+@dataclass(frozen=True, eq=False)
+class PriceParameters:
+    kappa: float
+    sigma_chi: float
+    sigma_xi: float
+    rho: float
+    mu_xi: float = 0.0
+    lambda_chi: float = 0.0
+    mu_xi_star: float = 0.0
+    chi: float = 0.0
+    """With xi: the factors in the first stage, or after a fit those of the last quote."""
+    xi: float = 0.0
+    seasonality: tuple[tuple[float, float], ...] = ()
+    """The amplitudes of cosine and sine, for each harmonic of the year."""
+    errors: tuple[float, ...] = ()
+    """After a fit, the standard deviation of each contract's log pricing error."""
+    log_likelihood: float | None = None
+
+    def season(self, years: Floats) -> Floats:
+        return harmonics(years, len(self.seasonality)) @ np.ravel(self.seasonality)
+
+    def covariance(self, years: Floats) -> Floats:
+        """Of the changes in χ and ξ over each span, indexed [span, factor, factor]."""
+        kappa = self.kappa
+        short = -np.expm1(-2 * kappa * years) * self.sigma_chi**2 / (2 * kappa)
+        cross = -np.expm1(-kappa * years) * self.rho * self.sigma_chi * self.sigma_xi / kappa
+        return np.array([[short, cross], [cross, self.sigma_xi**2 * years]]).transpose(2, 0, 1)
+
+    def drift(self, years: Floats, risk_neutral: bool) -> Floats:
+        """What χ and ξ gain over each span apart from χ's decay, indexed [span, factor]."""
+        if not risk_neutral:
+            return np.column_stack([0 * years, self.mu_xi * years])
+        premium = np.expm1(-self.kappa * years) * self.lambda_chi / self.kappa
+        return np.column_stack([premium, self.mu_xi_star * years])
+
+    def futures_offset(self, maturities: Floats) -> Floats:
+        """ln futures price = season + exp(−kappa × maturity) χ + ξ + this."""
+        variance = self.covariance(maturities).sum(axis=(1, 2))
+        return self.drift(maturities, risk_neutral=True).sum(axis=1) + variance / 2
+
+
+def harmonics(years: Floats, count: int) -> Floats:
+    """Cosine and sine of each harmonic, along a new last axis."""
+    angles = 2 * np.pi * years[..., None] * np.arange(1, count + 1)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=-1).reshape(*years.shape, 2 * count)
+
+
+def years_of(dates: pd.DatetimeIndex) -> Floats:
+    """Years since 2000, so that a whole number is within a day of 1 January."""
+    days = (dates.tz_localize(None) - pd.Timestamp("2000-01-01")) / pd.Timedelta(days=1)
+    return np.asarray(days, dtype=float) / DAYS_A_YEAR
