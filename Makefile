@@ -15,6 +15,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/fatou lint julia_env
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

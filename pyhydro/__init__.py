@@ -4,8 +4,12 @@ from pyhydro._version import __version__
 from pyhydro.case import Case
 from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWarning, SolveError
 from pyhydro.io.case_file import read_case
+from pyhydro.io.cuts import policy_from_cuts, read_cuts, write_cuts
 from pyhydro.io.history_file import read_history
+from pyhydro.io.sof.export import write_sof
+from pyhydro.io.sof.reader import read_sof
 from pyhydro.methods.exact import Exact
+from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.method import SDDP
 from pyhydro.methods.sddp.stopping import Stalled, Stop
 from pyhydro.policy.policy import Policy
@@ -53,6 +57,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Joint",
+    "JuliaBackend",
     "Line",
     "Market",
     "MarkovChain",
@@ -73,7 +78,12 @@ __all__ = [
     "System",
     "Thermal",
     "__version__",
+    "policy_from_cuts",
     "read_case",
+    "read_cuts",
     "read_history",
+    "read_sof",
     "simulate",
+    "write_cuts",
+    "write_sof",
 ]

@@ -5,6 +5,8 @@ from typing import Annotated
 import typer
 
 from pyhydro._version import __version__
+from pyhydro.cli.check import check
+from pyhydro.cli.export import export
 from pyhydro.cli.output import tolerate_narrow_encodings
 from pyhydro.cli.solve import solve
 
@@ -15,7 +17,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(solve)
+for command in (solve, check, export):
+    app.command()(command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -1,22 +1,25 @@
 """The result of a run, as a few lines for people."""
 
 import math
-from typing import TYPE_CHECKING
 
+from pyhydro.case import Case
 from pyhydro.cli.output import aligned, number
+from pyhydro.methods.method import case_and_program
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.wording import count, objective_of, title_of
+from pyhydro.program.program import Program
+from pyhydro.system.system import GROUPS
 
-if TYPE_CHECKING:
-    from pyhydro import Case, Policy, Simulation
 
-
-def describe(case: "Case", policy: "Policy", simulation: "Simulation | None") -> list[str]:
-    training = policy.training
-    noun, sign = ("cost", 1) if _has_demand(case) else ("profit", -1)
-    rows = _bounds(policy, f"risk-adjusted {noun}" if case.risk.weight else noun, sign)
+def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
+    training, program = policy.training, policy._program
+    noun, sign = objective_of(policy.case, program)
+    rows = _bounds(policy, f"risk-adjusted {noun}" if program.risk_averse else noun, sign)
     if simulation is not None:
         rows += _simulated(simulation, noun, sign)
     return [
-        f"{case.name or case.source}: {_count(case.horizon.stages, 'stage')}",
+        f"{title_of(policy.case, program)}: {count(len(program.stages), 'stage')}",
         f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
         "",
         *aligned(rows),
@@ -24,15 +27,43 @@ def describe(case: "Case", policy: "Policy", simulation: "Simulation | None") ->
     ]
 
 
-def _has_demand(case: "Case") -> bool:
-    return not all(_is_zero(bus.demand) for bus in case.system.buses)
+def describe_problem(problem: Case | Program) -> list[str]:
+    case, program = case_and_program(problem)
+    layers, paths = program.lattice.layers, program.lattice.tree_sizes()[-1]
+    widest = max(program.stages, key=lambda stage: len(stage.cost))
+    rows = [] if case is None else _case_rows(case)
+    rows += [
+        (
+            "Lattice",
+            f"up to {count(max(layer.nodes for layer in layers), 'node')} and "
+            f"{count(max(len(layer.node) for layer in layers), 'outcome')} a stage; "
+            + (count(int(paths), "path") if paths < 1e9 else "over a billion paths"),
+        ),
+        (
+            "Stage LP",
+            f"{count(len(widest.cost), 'variable')}, {count(len(widest.rhs), 'row')}, "
+            f"{count(len(program.states), 'state')}",
+        ),
+    ]
+    title = f"{title_of(case, program)}: {count(len(layers), 'stage')}"
+    return [title, "", *aligned(rows), "", "No fault was found."]
 
 
-def _is_zero(profile: object) -> bool:
-    return all(map(_is_zero, profile)) if isinstance(profile, tuple | list) else profile == 0
+def _case_rows(case: Case) -> list[tuple[str, str]]:
+    horizon = case.horizon
+    dates = f"by the {horizon.step} from {horizon.start}, " if horizon.start else ""
+    sizes = {group: len(getattr(case.system, group)) for group in GROUPS.values()}
+    rows = [
+        ("Horizon", f"{dates}{count(horizon.blocks, 'block')} a stage, in {horizon.units} units"),
+        ("System", ", ".join(f"{group} {size}" for group, size in sizes.items() if size)),
+        ("Uncertain series", ", ".join(case.lattice.series) or "none"),
+    ]
+    if (history := getattr(case.uncertainty, "history", None)) is not None:
+        rows.append(("History", repr(history).strip("<>").removeprefix("History of ")))
+    return rows
 
 
-def _bounds(policy: "Policy", noun: str, sign: int) -> list[tuple[str, str]]:
+def _bounds(policy: Policy, noun: str, sign: int) -> list[tuple[str, str]]:
     lower, upper = policy.training.lower_bound, policy.training.upper_bound
     if lower is not None and lower == upper:
         return [(f"Optimal {noun}", number(sign * lower))]
@@ -45,8 +76,8 @@ def _bounds(policy: "Policy", noun: str, sign: int) -> list[tuple[str, str]]:
     ]
 
 
-def _simulated(simulation: "Simulation", noun: str, sign: int) -> list[tuple[str, str]]:
-    mean, paths = number(sign * simulation.mean), _count(simulation.paths, "path")
+def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, str]]:
+    mean, paths = number(sign * simulation.mean), count(simulation.paths, "path")
     if simulation.on != "lattice":
         paths += f" of the {simulation.on}"
     if math.isfinite(simulation.half_width):
@@ -61,13 +92,9 @@ def _simulated(simulation: "Simulation", noun: str, sign: int) -> list[tuple[str
     return rows
 
 
-def _water_values(policy: "Policy") -> list[str]:
+def _water_values(policy: Policy) -> list[str]:
     values = policy.water_values
     if values.empty:
         return []
     rows = [(f"  {name}", number(value)) for name, value in values.items()]
     return ["", f"Water values at the start ({values.attrs['unit']})", *aligned(rows)]
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -14,6 +14,7 @@ class MethodName(StrEnum):
 
 class BackendName(StrEnum):
     EMBEDDED = "embedded"
+    JULIA = "julia"
 
 
 class SourceName(StrEnum):
@@ -35,7 +36,8 @@ def _positive(value: float | None) -> float | None:
 
 
 Case = Annotated[
-    str, typer.Argument(metavar="CASE", help="A case file, or the name of a bundled case.")
+    str,
+    typer.Argument(metavar="CASE", help="A case file, a bundled case's name, or a .sof.json file."),
 ]
 Method = Annotated[
     MethodName, typer.Option(help="exact solves the whole scenario tree, and suits small cases.")

@@ -1,7 +1,6 @@
 """`pyhydro solve`: train a policy, simulate it and print the result."""
 
 from pyhydro.cli import options
-from pyhydro.cli.describe import describe
 from pyhydro.cli.options import BackendName, LpSolverName, MethodName, SourceName
 from pyhydro.cli.output import print_json, print_lines
 from pyhydro.cli.problems import reporting_problems
@@ -10,7 +9,7 @@ from pyhydro.errors import InputError
 
 # The options that only some methods can honour.
 _METHOD_OPTIONS = {
-    MethodName.SDDP: {"--iterations", "--time-limit", "--gap"},
+    MethodName.SDDP: {"--iterations", "--time-limit", "--gap", "--backend"},
     MethodName.EXACT: set(),
 }
 
@@ -37,15 +36,19 @@ def solve(
     """
     with reporting_problems():
         limits = {"--iterations": iterations, "--time-limit": time_limit, "--gap": gap}
-        _refuse_unusable(method, limits)
+        given_backend = None if backend is BackendName.EMBEDDED else backend
+        _refuse_unusable(method, {**limits, "--backend": given_backend})
 
         # Imported here to keep --help quick.
-        from pyhydro import SDDP, Exact, read_case, simulate
+        from pyhydro import SDDP, Exact, simulate
+        from pyhydro.cli.describe import describe
+        from pyhydro.io.problems import read_problem
         from pyhydro.io.summary import summarize
+        from pyhydro.policy.simulator import draw_paths
 
-        case = read_case(source, stages=stages)
+        case = read_problem(source, stages)
         # Drawn first, so that a fault in them does not cost the training.
-        futures = case.sample(paths, on.value, seed) if paths else None
+        futures = draw_paths(case, paths, on.value, seed) if paths else None
         trainer = (
             Exact()
             if method is MethodName.EXACT
@@ -72,10 +75,10 @@ def solve(
         if as_json:
             print_json(summarize(policy, simulation))
         else:
-            print_lines(describe(case, policy, simulation))
+            print_lines(describe(policy, simulation))
 
 
-def _refuse_unusable(method: MethodName, given: dict[str, float | None]) -> None:
+def _refuse_unusable(method: MethodName, given: dict[str, object]) -> None:
     for option, value in given.items():
         if value is not None and option not in _METHOD_OPTIONS[method]:
             able = " or ".join(name for name, known in _METHOD_OPTIONS.items() if option in known)

@@ -18,6 +18,7 @@ def summarize(policy: "Policy", simulation: "Simulation | None" = None) -> dict[
         "stop": training.stop,
         "lower_bound": _finite(training.lower_bound),
         "upper_bound": _finite(training.upper_bound),
+        "objective": _finite(policy.objective),
         "iterations": int(training.iterations),
         "seconds": float(training.seconds),
         "history": [[float(seconds), _finite(bound)] for seconds, bound in training.history],

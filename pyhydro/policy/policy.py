@@ -38,6 +38,12 @@ class Policy(ABC):
     def _decider(self, lp_solver: str, threads: int | None, seed: int) -> Decider:
         """A fresh decider, so that no result depends on what was solved before."""
 
+    @property
+    def objective(self) -> float | None:
+        """The lower bound on cost; for a StochOptFormat problem that maximises, its negative."""
+        bound = self.training.lower_bound
+        return None if bound is None else self._program.sense * bound
+
     @cached_property
     def water_values(self) -> pd.Series:
         """By reservoir, the fall in optimal cost for one more unit of initial volume."""

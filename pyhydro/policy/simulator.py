@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyhydro.arrays import Ints
-from pyhydro.case import PathSource
+from pyhydro.case import Case, PathSource
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.options import check_count
 from pyhydro.policy.evaluation import follow_paths
@@ -45,7 +45,7 @@ def simulate(
         raise InputError("simulate needs a trained policy, such as SDDP().train(case).")
     check_count("seed", seed, least=0)
     program = policy._program
-    paths = _on_this_lattice(policy, draw_paths(policy, paths, on, seed))
+    paths = _on_this_lattice(policy, draw_paths(policy.case or program, paths, on, seed))
     nodes, outcomes = paths.nodes, program.lattice.outcomes_of(paths.values)
     assert nodes is not None
     recording = Recording(program, _paths_in_detail(program, len(paths), detail))
@@ -64,16 +64,16 @@ def simulate(
     return Simulation(policy, paths, costs, recording, seed)
 
 
-def draw_paths(policy: Policy, paths: int | Paths, on: PathSource, seed: int) -> Paths:
+def draw_paths(problem: Case | Program, paths: int | Paths, on: PathSource, seed: int) -> Paths:
     if isinstance(paths, Paths):
         if on not in ("lattice", paths.source):
             raise InputError(f'on = "{on}" does not apply to paths that are given. Leave it out.')
         return paths
-    if policy.case is not None:
-        return policy.case.sample(paths, on, seed)
+    if isinstance(problem, Case):
+        return problem.sample(paths, on, seed)
     if on != "lattice":
-        raise InputError(f"this policy has only a lattice, and no {on}. Simulate on the lattice.")
-    return policy._program.lattice.sample(paths, seed)
+        raise InputError(f"this problem has only a lattice, and no {on}. Simulate on the lattice.")
+    return problem.lattice.sample(paths, seed)
 
 
 def _on_this_lattice(policy: Policy, paths: Paths) -> Paths:

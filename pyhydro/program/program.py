@@ -133,7 +133,15 @@ class State(NamedTuple):
     """Between equally cheap decisions, how much keeping a unit of it is favoured: about 1 to 3."""
 
 
-@dataclass(frozen=True, eq=False)
+class Graph(NamedTuple):
+    """What a program remembers of a policy graph that it was read from."""
+
+    nodes: tuple[tuple[str, ...], ...]
+    """Names by stage and node, empty for nodes that were added."""
+    maximize: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Program:
     """A multistage stochastic linear program on a Markov lattice."""
 
@@ -145,6 +153,15 @@ class Program:
     tables: dict[str, Table] = field(default_factory=dict)
     source: str | None = None
     """The file that messages name."""
+    graph: Graph | None = None
+
+    def __repr__(self) -> str:
+        return f"<Program of {len(self.stages)} stages and {len(self.states)} states>"
+
+    @property
+    def sense(self) -> int:
+        """The problem's own objective is this times the cost."""
+        return -1 if self.graph is not None and self.graph.maximize else 1
 
     @property
     def initial(self) -> Floats:

@@ -20,11 +20,11 @@ def empty_cuts(program: Program) -> list[Cuts]:
 
 def cost_to_go_floors(program: Program) -> Floats:
     """The least that can follow each stage, in its own money. It holds under risk aversion too."""
-    floors = np.zeros(len(program.stages))
+    floors, relaxation = np.zeros(len(program.stages)), _Relaxation(program)
     for stage in range(len(floors) - 1, 0, -1):
         least = _least_by_bounds(program, stage)
         if not np.isfinite(least):
-            least = _least_by_lp(program, stage)
+            least = relaxation.least_cost(stage)
         floors[stage - 1] = program.discount * (least + floors[stage])
     return floors
 
@@ -44,34 +44,58 @@ def _least_by_bounds(program: Program, stage: int) -> float:
     return float(least)
 
 
-def _least_by_lp(program: Program, stage: int) -> float:
-    """The cheapest outcome, with the opening state free within its bounds."""
-    scaled, (lowest, highest) = scaled_stages(program)[stage], program.opening_range(stage)
-    lp, states = scaled.stage, len(program.states)
-    before = scaled_stages(program)[stage - 1]
-    unit = before.column[before.stage.structure.closing]
-    coupling = lp.terms.where(lp.terms.state != NONE)
-    least = np.inf
-    for values in np.unique(program.lattice.layers[stage].values, axis=0)[:, None]:
-        data = lp.realize(values, np.zeros((1, states)))
-        weights = -coupling.coefficients(values)[0] * unit[coupling.state]
-        opening = coo_array((weights, (coupling.position, coupling.state)), (len(lp.rhs), states))
-        highs = new_model(
-            LinearProgram(
-                csr_array(hstack([lp.structure.matrix, opening])),
-                *row_range(lp.structure.sense, data.rhs[0]),
-                cost=np.r_[data.cost[0], np.zeros(states)],
-                lower=np.r_[data.lower[0], lowest / unit],
-                upper=np.r_[data.upper[0], highest / unit],
-            )
-        )
-        status = optimize(highs)
-        if status == Status.kOptimal:
-            least = min(least, highs.getObjectiveValue() * scaled.money)
-        elif status != Status.kInfeasible:
+class _Relaxation:
+    """Stage LPs whose opening state is free within a range."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        self._reachable: list[tuple[Floats, Floats]] = [(program.initial, program.initial)]
+
+    def least_cost(self, stage: int) -> float:
+        least = self._least(stage, self._program.opening_range(stage), None)
+        if least == -np.inf:
+            least = self._least(stage, self._reachable_range(stage), None)
+        if least == -np.inf:
             raise SolveError(
-                f"{program.source or 'case'}: the cost of stage {stage + 1} has no lower bound. "
-                "Give finite limits to whatever earns revenue, and to the states."
+                f"{self._program.source or 'case'}: the cost of stage {stage + 1} has no lower "
+                "bound. Give finite limits to whatever earns revenue, and to the states."
             )
-    # With no feasible outcome any floor is valid, and training will explain the conflict.
-    return least if np.isfinite(least) else 0.0
+        # With no feasible outcome any floor is valid, and training will explain the conflict.
+        return least * scaled_stages(self._program)[stage].money if least < np.inf else 0.0
+
+    def _reachable_range(self, stage: int) -> tuple[Floats, Floats]:
+        """Tighter than the states' bounds, which may be infinite, but costlier to find."""
+        for before in range(len(self._reachable) - 1, stage):
+            scaled, opening = scaled_stages(self._program)[before], self._reachable[before]
+            picks = np.diag(scaled.column)[scaled.stage.structure.closing]
+            lowest = np.array([self._least(before, opening, pick) for pick in picks])
+            highest = np.array([-self._least(before, opening, -pick) for pick in picks])
+            self._reachable.append((lowest, highest))
+        return self._reachable[stage]
+
+    def _least(self, stage: int, opening: tuple[Floats, Floats], cost: Floats | None) -> float:
+        """The least objective over all outcomes: the given one, or else the stage's cost."""
+        stages, states = scaled_stages(self._program), len(self._program.states)
+        lp, before = stages[stage].stage, stages[max(stage - 1, 0)]
+        unit = before.column[before.stage.structure.closing]
+        coupling = lp.terms.where(lp.terms.state != NONE)
+        least = np.inf
+        for values in np.unique(self._program.lattice.layers[stage].values, axis=0)[:, None]:
+            data = lp.realize(values, np.zeros((1, states)))
+            weights = -coupling.coefficients(values)[0] * unit[coupling.state]
+            moved = coo_array((weights, (coupling.position, coupling.state)), (len(lp.rhs), states))
+            highs = new_model(
+                LinearProgram(
+                    csr_array(hstack([lp.structure.matrix, moved])),
+                    *row_range(lp.structure.sense, data.rhs[0]),
+                    cost=np.r_[data.cost[0] if cost is None else cost, np.zeros(states)],
+                    lower=np.r_[data.lower[0], opening[0] / unit],
+                    upper=np.r_[data.upper[0], opening[1] / unit],
+                )
+            )
+            status = optimize(highs)
+            if status == Status.kOptimal:
+                least = min(least, highs.getObjectiveValue())
+            elif status != Status.kInfeasible:
+                return -np.inf
+        return least

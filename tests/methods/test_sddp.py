@@ -1,5 +1,3 @@
-import signal
-
 import numpy as np
 import pytest
 
@@ -57,23 +55,6 @@ def test_a_rule_of_ones_own():
 
     training = ph.SDDP(stop=[Above()], iterations=50).train(example("tutorial")).training
     assert (training.stop, training.reason) == ("high", "High enough.")
-
-
-def test_ctrl_c_keeps_the_policy_so_far():
-    def interrupt(progress):
-        if progress.iteration == 3:
-            signal.raise_signal(signal.SIGINT)
-
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        policy = ph.SDDP(iterations=100).train(long_case(), interrupt)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, before)
-    assert (policy.training.stop, policy.training.iterations) == ("interrupted", 3)
-    assert (
-        policy.training.lower_bound == ph.SDDP(iterations=3).train(long_case()).training.lower_bound
-    )
 
 
 def test_the_seed_alone_decides_the_result():

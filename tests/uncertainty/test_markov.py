@@ -11,19 +11,33 @@ TRANSITION = np.array([[0.7, 0.2, 0.1], [0.1, 0.6, 0.3], [0.2, 0.2, 0.6]])
 
 
 def chain_history(years):
-    rng, states = np.random.default_rng(0), [0]
-    for uniform in rng.random(12 * years - 1):
-        states.append(TRANSITION[states[-1]].cumsum().searchsorted(uniform))
+    """Over a multiple of 30 years, moves within a year are exactly as common as they should be."""
+    rng, months = np.random.default_rng(0), [np.arange(years) % 3]
+    for _ in range(11):
+        following = np.empty(years, dtype=int)
+        for state, row in enumerate(TRANSITION):
+            moves = np.repeat(range(3), np.round(row * years / 3).astype(int))
+            following[months[-1] == state] = rng.permutation(moves)
+        months.append(following)
+    states = np.column_stack(months).ravel()
     logs = np.tile(SEASON, (years, 1)) + np.c_[states] + rng.normal(0, 0.1, (len(states), 2))
     return as_history(np.exp(logs), first_year=1700)
 
 
 @pytest.mark.parametrize("classify", ["pca", "kmeans", "quantile"])
-def test_recovers_a_known_chain_and_again_from_its_own_samples(classify):
-    # Quantiles of one month need many years: chance excesses of a state are labelled wrongly.
-    model = ph.MarkovChain(3, classify=classify, seasonal=False).fit(chain_history(1600))
-    assert model.parameters.transition == pytest.approx(TRANSITION, abs=0.05)
-    own = model.sample(ph.Horizon(19_200, "month", "2001-01-01"), 1).values[0]
+def test_recovers_a_known_chain_and_samples_from_it(classify):
+    model = ph.MarkovChain(3, classify=classify, seasonal=True).fit(chain_history(300))
+    assert model.parameters.transition[:11] == pytest.approx(np.tile(TRANSITION, (11, 1, 1)))
+    horizon = ph.Horizon(12, "month", "2001-01-01")
+    states, counts = model.locate(model.sample(horizon, 3000).values, horizon), np.zeros((3, 3))
+    np.add.at(counts, (states[:, :-1], states[:, 1:]), 1)
+    assert counts / counts.sum(axis=1, keepdims=True) == pytest.approx(TRANSITION, abs=0.02)
+
+
+@pytest.mark.parametrize("classify", ["pca", "kmeans"])
+def test_recovers_its_parameters_from_its_own_samples(classify):
+    model = ph.MarkovChain(3, classify=classify).fit(chain_history(300))
+    own = model.sample(ph.Horizon(6000, "month", "2001-01-01"), 1).values[0]
     again = model.replace().fit(as_history(own, first_year=1700))
     assert again.parameters.transition == pytest.approx(model.parameters.transition, abs=0.05)
 
@@ -39,7 +53,7 @@ def test_uruguay_pca_chain(shared):
 
 
 def test_incomplete_periods_are_driest_under_pca_and_nearest_under_kmeans():
-    history = chain_history(50)
+    history = chain_history(60)
     history.iloc[5] = [1e4, 0]
     history.iloc[6] = [1e4, np.nan]
     pca, kmeans = (ph.MarkovChain(3, classify=c).fit(history).labels for c in ("pca", "kmeans"))

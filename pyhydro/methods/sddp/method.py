@@ -1,6 +1,6 @@
 """SDDP as users configure it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from pyhydro.case import Case
@@ -8,6 +8,7 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.sddp.backend import Backend, Settings
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
+from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.monitor import TrainingMonitor
 from pyhydro.methods.sddp.stopping import (
     Gap,
@@ -27,7 +28,7 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.choice import LpSolver, check_lp_solver
 from pyhydro.solvers.floors import empty_cuts
 
-BACKENDS = {"embedded": EmbeddedBackend}
+BACKENDS: dict[str, Callable[[], Backend]] = {"embedded": EmbeddedBackend, "julia": JuliaBackend}
 
 
 @dataclass(frozen=True, kw_only=True)

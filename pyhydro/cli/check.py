@@ -1,0 +1,51 @@
+"""`pyhydro check`: validate a case, or verify a back end."""
+
+from typing import Annotated
+
+import typer
+
+from pyhydro.cli import options
+from pyhydro.cli.options import BackendName
+from pyhydro.cli.output import print_lines
+from pyhydro.cli.problems import reporting_problems
+from pyhydro.errors import InputError, SolveError
+
+
+def check(
+    source: Annotated[
+        str | None, typer.Argument(metavar="[CASE]", help="A case file, or a bundled case's name.")
+    ] = None,
+    backend: Annotated[
+        BackendName | None, typer.Option(help="Solve small cases on this back end, and compare.")
+    ] = None,
+    stages: options.Stages = None,
+) -> None:
+    """Validate and summarise a case without solving it, or verify a back end."""
+    with reporting_problems():
+        if source is None and backend is None:
+            raise InputError("there is nothing to check. Give a case, or --backend julia.")
+        if source is not None:
+            from pyhydro.cli.describe import describe_problem
+            from pyhydro.io.problems import read_problem
+
+            print_lines(describe_problem(read_problem(source, stages)))
+        if backend is not None:
+            _verify(backend.value)
+
+
+def _verify(backend: str) -> None:
+    from pyhydro.methods.sddp.verification import verify_backend
+
+    failed = []
+    for row in verify_backend(backend):
+        line = (
+            f"{'ok' if row.agrees else 'DIFFERS':8}{row.case}: exact {row.exact:.9g}, embedded "
+            f"{row.embedded:.9g}, {backend} {row.bound:.9g}, its policy {row.policy:.9g}"
+        )
+        print_lines([line])
+        failed += [] if row.agrees else [row.case]
+    if failed:
+        raise SolveError(
+            f"the {backend} back end disagrees on: {', '.join(failed)}. Do not use it."
+        )
+    print_lines([f"The {backend} back end agrees on every case."])

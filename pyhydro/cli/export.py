@@ -1,0 +1,26 @@
+"""`pyhydro export`: write a case as StochOptFormat."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyhydro.cli import options
+from pyhydro.cli.output import print_lines
+from pyhydro.cli.problems import reporting_problems
+
+
+def export(
+    source: options.Case,
+    file: Annotated[Path, typer.Argument(help="The file to write, such as case.sof.json.")],
+    stages: options.Stages = None,
+) -> None:
+    """Write a case as StochOptFormat, which SDDP.jl and other solvers read."""
+    with reporting_problems():
+        from pyhydro import InputError, write_sof
+        from pyhydro.io.problems import read_problem
+
+        if file.suffix.lower() != ".json":
+            raise InputError(f"{file}: the name must end in .json, as in case.sof.json.")
+        bound = write_sof(read_problem(source, stages), file)
+        print_lines([f"Wrote {file}. Give SDDP.read_from_file the keyword bound = {bound!r}."])

@@ -1,0 +1,54 @@
+"""Exchanges cuts with SDDP.jl. Their names and money are those of the StochOptFormat file."""
+
+import numpy as np
+
+from pyhydro.case import Case
+from pyhydro.errors import InputError
+from pyhydro.files import FilePath, write_text
+from pyhydro.io.json_file import read_json
+from pyhydro.io.sof.export import node_names, state_names
+from pyhydro.methods.method import case_and_program
+from pyhydro.methods.sddp.cut_file import (
+    FileUnits,
+    NodeCuts,
+    add_cuts,
+    discounts,
+    format_cuts,
+    parse_cuts,
+)
+from pyhydro.policy.policy import CutPolicy, Policy
+from pyhydro.policy.training import Training
+from pyhydro.program.program import Program
+from pyhydro.solvers.floors import empty_cuts
+from pyhydro.system.declaration import located
+
+
+def read_cuts(path: FilePath) -> dict[str, NodeCuts]:
+    """The cuts of each node in a file of SDDP.jl's `write_cuts_to_file`."""
+    document = read_json(path)
+    with located(str(path)):
+        return parse_cuts(document)
+
+
+def policy_from_cuts(problem: Case | Program, path: FilePath) -> Policy:
+    """The policy that a cut file gives for a problem. No bound is claimed for others' cuts."""
+    case, program = case_and_program(problem)
+    cuts, nodes = empty_cuts(program), read_cuts(path)
+    with located(str(path)):
+        add_cuts(cuts, nodes, _units(program))
+    training = Training(method="sddp", stop="loaded", reason="The cuts were read from a file.")
+    return CutPolicy(case, program, training, cuts)
+
+
+def write_cuts(policy: Policy, path: FilePath) -> None:
+    """Writes a file for SDDP.jl's `read_cuts_from_file`."""
+    if not isinstance(policy, CutPolicy):
+        raise InputError("this policy has no cuts to write. Train one with SDDP.")
+    write_text(path, format_cuts(policy._cuts, _units(policy._program)))
+
+
+def _units(program: Program) -> FileUnits:
+    # A graph that was read discounts by its arcs, and so keeps each node's own money.
+    money = discounts(program) if program.graph is None else np.ones(len(program.stages))
+    factors = np.outer(money * program.sense, np.ones(1 + len(program.states)))
+    return FileUnits(node_names(program), state_names(program), factors)

@@ -1,0 +1,16 @@
+"""Opens whatever the command line calls a CASE."""
+
+from pyhydro.case import Case
+from pyhydro.errors import InputError
+from pyhydro.io.case_file import read_case
+from pyhydro.io.sof.reader import read_sof
+from pyhydro.program.program import Program
+
+
+def read_problem(source: str, stages: int | None = None) -> Case | Program:
+    """A case file, a bundled case, or a StochOptFormat file."""
+    if not source.lower().endswith(".json"):
+        return read_case(source, stages=stages)
+    if stages is not None:
+        raise InputError("a StochOptFormat file fixes its stages. Leave --stages out.")
+    return read_sof(source)

@@ -1,0 +1,1 @@
+"""StochOptFormat, the JSON format for multistage stochastic programs that SDDP.jl reads."""

@@ -1,0 +1,114 @@
+"""The arrays that go to Julia: flat, 1-based, column-major, scaled and discounted.
+
+A stage's variables are its columns followed by its opening states. Its dictionary holds:
+
+- `cost`, `lower`, `upper` by column, and `closing`, the column of each state;
+- `sense` (−1, 0, 1 for ≤, =, ≥) and `rhs` by row, and the matrix as `entry_rows`,
+  `entry_columns` and `entry_values`, in which repeated entries add up;
+- `transition` [previous node, node], and by outcome `node` and `probability`;
+- for each of `varying_rhs`, `_cost`, `_lower`, `_upper` and `_entries`: `_rows`, `_columns` and
+  `_values` [entry, outcome], which replace the known values.
+"""
+
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyhydro.arrays import Floats
+from pyhydro.errors import PyhydroWarning
+from pyhydro.methods.sddp.cut_file import FileUnits, discounts, lattice_node_names
+from pyhydro.program.program import COST, LOWER, NONE, RHS, UPPER, Program, Stage, Terms
+from pyhydro.program.scaling import scaled_stages
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.uncertainty.lattice import Layer
+
+Arrays = dict[str, np.ndarray]
+
+FAINTEST_DISCOUNT = 1e-4
+
+
+class Payload(NamedTuple):
+    stages: tuple[Arrays, ...]
+    initial: Floats
+    lower_bound: float
+    """On the cost-to-go of every node."""
+    mean_weight: float
+    """SDDP.jl's lambda, which weighs the mean where ours weighs the tail."""
+    tail: float
+    money: float
+    """The natural worth of one unit of Julia's objective."""
+    opening_units: Floats
+    """The natural size of one unit of each opening state, indexed [stage, state]."""
+    cut_units: FileUnits
+
+
+def make_payload(program: Program, cuts: Sequence[Cuts]) -> Payload:
+    scaled, discount = scaled_stages(program), discounts(program)
+    if discount[-1] < FAINTEST_DISCOUNT:
+        warnings.warn(
+            f"the last stage's costs are discounted by {discount[-1]:.1e}, which brings them near "
+            "the Julia solver's tolerances. Late decisions may be poor; use fewer stages.",
+            PyhydroWarning,
+            stacklevel=4,
+        )
+    money = scaled[0].money
+    closing_units = np.array([each.column[each.stage.structure.closing] for each in scaled])
+    opening_units = np.vstack([closing_units[:1], closing_units[:-1]])
+    parts = zip(scaled, program.lattice.layers, opening_units, discount, strict=True)
+    factors = np.column_stack([np.ones(len(scaled)), closing_units]) * discount[:, None] / money
+    states = [f"s{number + 1}" for number in range(len(program.states))]
+    return Payload(
+        stages=tuple(_stage_arrays(each.stage, *rest) for each, *rest in parts),
+        initial=program.initial / opening_units[0],
+        lower_bound=float((np.array([pool.floor for pool in cuts]) * discount).min() / money),
+        mean_weight=1.0 - program.risk.weight if program.risk_averse else 1.0,
+        tail=float(program.risk.tail),
+        money=money,
+        opening_units=opening_units,
+        cut_units=FileUnits(lattice_node_names(program), states, factors),
+    )
+
+
+def _stage_arrays(stage: Stage, layer: Layer, opening_unit: Floats, discount: float) -> Arrays:
+    data = stage.realize(layer.values, np.zeros((1, len(opening_unit))))
+    terms, matrix, width = stage.terms, stage.structure.matrix.tocoo(), len(stage.cost)
+    rows, columns, values = _coupling(terms.where(terms.state != NONE), layer, opening_unit)
+    varies = (values != values[0]).any(axis=0)
+    arrays = {
+        "cost": data.cost[0] * discount,
+        "lower": data.lower[0],
+        "upper": data.upper[0],
+        "closing": stage.structure.closing + 1,
+        "entry_rows": np.r_[matrix.row, rows] + 1,
+        "entry_columns": np.r_[matrix.col, width + columns] + 1,
+        "entry_values": np.r_[matrix.data, values[0]],
+        "sense": stage.structure.sense,
+        "rhs": data.rhs[0],
+        "transition": layer.transition,
+        "node": layer.node + 1,
+        "probability": layer.probability,
+        "varying_entries_rows": rows[varies] + 1,
+        "varying_entries_columns": width + columns[varies] + 1,
+        "varying_entries_values": values[:, varies].T,
+    }
+    for name, target in (("rhs", RHS), ("cost", COST), ("lower", LOWER), ("upper", UPPER)):
+        by_outcome = data[target] * (discount if target == COST else 1.0)
+        places = np.flatnonzero((by_outcome != by_outcome[0]).any(axis=0))
+        arrays[f"varying_{name}_rows"] = places + 1 if target == RHS else places[:0]
+        arrays[f"varying_{name}_columns"] = places[:0] if target == RHS else places + 1
+        arrays[f"varying_{name}_values"] = by_outcome[:, places].T
+    return {name: _flat(array) for name, array in arrays.items()}
+
+
+def _coupling(terms: Terms, layer: Layer, unit: Floats) -> tuple[np.ndarray, np.ndarray, Floats]:
+    """The opening states' coefficients on the left-hand side, indexed [outcome, entry]."""
+    pairs, entry = np.unique([terms.position, terms.state], axis=1, return_inverse=True)
+    values = np.zeros((pairs.shape[1], len(layer.values)))
+    np.add.at(values, entry.ravel(), -(terms.coefficients(layer.values) * unit[terms.state]).T)
+    return pairs[0], pairs[1], values.T
+
+
+def _flat(array: np.ndarray) -> np.ndarray:
+    return array.astype(np.float64 if array.dtype.kind == "f" else np.int64).flatten(order="F")

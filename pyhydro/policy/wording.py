@@ -1,0 +1,27 @@
+"""How results are named for people."""
+
+from pyhydro.case import Case
+from pyhydro.program.program import Program
+
+
+def objective_of(case: Case | None, program: Program) -> tuple[str, int]:
+    """The word for the objective, and the sign that turns a cost into it."""
+    if case is None:
+        is_profit = program.sense < 0
+    else:
+        is_profit = all(_is_zero(bus.demand) for bus in case.system.buses)
+    return ("profit", -1) if is_profit else ("cost", 1)
+
+
+def title_of(case: Case | None, program: Program) -> str:
+    return (case.name if case is not None else "") or program.source or "Case"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _is_zero(profile: object) -> bool:
+    if isinstance(profile, tuple | list):
+        return all(map(_is_zero, profile))
+    return isinstance(profile, float | int) and profile == 0
