@@ -8,7 +8,7 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
 from pyhydro.system.declaration import located
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.limits import check_limits, warn_of_flat_blocks
+from pyhydro.system.limits import check_limits, warn_of_flat_blocks, warn_of_mixed_clocks
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import System
 from pyhydro.system.values import looks_like_number, show
@@ -58,7 +58,8 @@ class Case:
         with located(source):
             self._check_types()
             self._check_series()
-            check_limits(system, horizon, {})
+            check_limits(system, horizon.extended(), {})
+        warn_of_mixed_clocks(system)
         warn_of_flat_blocks(system, horizon)
         if isinstance(uncertainty, Lattice | Explicit):
             _ = self.lattice  # There is nothing to fit, so its faults can be reported now.
@@ -71,15 +72,17 @@ class Case:
     def lattice(self) -> Lattice:
         """The uncertainty over the horizon, in the form that the methods train on."""
         if self.uncertainty is None:
-            return Lattice.certain(self.horizon.stages)
+            return Lattice.certain(self.horizon.extended().stages)
         with located(self.source):
             with located("uncertainty"):
-                lattice = checked(self._discretize(self.uncertainty), self.horizon.stages)
+                lattice = checked(
+                    self._discretize(self.uncertainty), self.horizon.extended().stages
+                )
             outcomes = {
                 name: [layer.values[:, column] for layer in lattice.layers]
                 for column, name in enumerate(lattice.series)
             }
-            check_limits(self.system, self.horizon, outcomes)
+            check_limits(self.system, self.horizon.extended(), outcomes)
         return lattice
 
     def sample(self, paths: int, on: PathSource = "lattice", seed: int = 0) -> Paths:
@@ -95,15 +98,15 @@ class Case:
             return self.lattice.sample(paths, seed)
         with located(self.source):
             if on == "history":
-                return history_windows(self.uncertainty, self.horizon, paths, seed)
+                return history_windows(self.uncertainty, self.horizon.extended(), paths, seed)
             if self.uncertainty is None or isinstance(self.uncertainty, Lattice | Explicit):
                 return replace(self.lattice.sample(paths, seed), source="process")
-            return sample_process(self.uncertainty, self.horizon, paths, seed)
+            return sample_process(self.uncertainty, self.horizon.extended(), paths, seed)
 
     def _discretize(self, model: UncertaintyModel | Lattice) -> Lattice:
         if isinstance(model, Lattice):
             return model
-        lattice = model.discretize(self.horizon)
+        lattice = model.discretize(self.horizon.extended())
         if not isinstance(lattice, Lattice) or not set(model.series) <= set(lattice.series):
             raise InputError("discretize must return a Lattice with all of the model's series.")
         return lattice

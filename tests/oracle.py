@@ -49,10 +49,9 @@ def water_value_range(case, reservoir, step):
 def future_cost(lp, case, t, previous_node, state, unit):
     """The risk-adjusted cost from stage t (counted from 0) on, in that stage's money."""
     if t == case["horizon"]["stages"]:
-        return [
-            (state["reservoir", lake["name"]], -lake.get("end_value", 0) / unit)
-            for lake in case.get("reservoir", [])
-        ]
+        lakes = case.get("reservoir", [])
+        worth = [end_worth(lp, lake, state["reservoir", lake["name"]], unit) for lake in lakes]
+        return times(-1, worth)
     outcomes = []
     for probability, node, seen in branches(case, t, previous_node):
         stage = Stage(lp, case, t, seen, state)
@@ -60,6 +59,18 @@ def future_cost(lp, case, t, previous_node, state, unit):
         cost = times(1 / unit, stage.cost) + times(case["horizon"].get("discount", 1), later)
         outcomes.append((probability, cost))
     return risk_measure(lp, case.get("risk", {}), outcomes)
+
+
+def end_worth(lp, lake, volume, unit):
+    """A table's worth is the best mix of its points that has this volume."""
+    table = lake.get("end_value", 0)
+    if not isinstance(table, list):
+        return volume, table / unit
+    shares, worth = [lp.variable() for _ in table], lp.variable(-math.inf)
+    lp.equal([(share, 1) for share in shares], 1)
+    lp.equal([(volume, -1)] + [(share, v) for share, (v, _) in zip(shares, table, strict=True)], 0)
+    lp.equal([(worth, -1)] + [(s, w / unit) for s, (_, w) in zip(shares, table, strict=True)], 0)
+    return worth, 1
 
 
 def branches(case, t, previous_node):
@@ -123,11 +134,13 @@ class Stage:
         self.power = defaultdict(list)  # by (bus, block): what is put in
         self.water = defaultdict(list)  # by reservoir: the volume that arrives, less what leaves
         self.turbined = defaultdict(list)  # by reservoir, as a volume
+        self.named = defaultdict(list)  # by (quantity, name, block); block is None for a stage's
 
         # In this order, because the balances need all of their terms.
         for kind, add in [
             ("reservoir", self.add_reservoir),
             ("hydro", self.add_hydro),
+            ("pump", self.add_pump),
             ("thermal", self.add_thermal),
             ("renewable", self.add_renewable),
             ("battery", self.add_battery),
@@ -135,6 +148,7 @@ class Stage:
             ("market", self.add_market),
             ("reservoir", self.balance_water),
             ("bus", self.balance_power),
+            ("constraint", self.add_constraint),
         ]:
             for part in case.get(kind, []):
                 add(part)
@@ -159,6 +173,42 @@ class Stage:
         self.cost.append((column, self.h * price))
         return column
 
+    def hold(self, terms, low, high, penalty):
+        """low ≤ terms ≤ high, where a side may be None. With a penalty, it may be broken."""
+        for sign, limit in (-1, low), (1, high):
+            if limit is not None:
+                excess = self.lp.variable(0, 0 if penalty is None else math.inf)
+                self.cost.append((excess, penalty or 0))
+                self.lp.at_most([*times(sign, terms), (excess, -1)], sign * limit)
+
+    def limits(self, part, keys, factor=1, block=None):
+        return [factor * self.value(part, key, block) if key in part else None for key in keys]
+
+    def add_pump(self, pump):
+        for block in self.blocks:
+            flow = self.lp.variable(0, self.value(pump, "max_flow", block))
+            self.water[pump.get("reservoir")].append((flow, -self.k * self.h))
+            self.water[pump["to"]].append((flow, self.k * self.h))
+            self.inject(pump, block, flow, -pump["consumption"])
+
+    def add_constraint(self, rule):
+        sums = [
+            [
+                term
+                for quantity, coefficients in rule["terms"].items()
+                for name, coefficient in coefficients.items()
+                for when in (block, None)
+                for term in times(coefficient, self.named[quantity, name, when])
+            ]
+            for block in self.blocks
+        ]
+        if rule.get("per") == "stage":
+            sums = [times(1 / len(sums), [term for terms in sums for term in terms])]
+        for block, terms in enumerate(sums):
+            self.hold(
+                terms, *self.limits(rule, ("min", "max"), 1, block), rule["penalty"] / len(sums)
+            )
+
     def add_reservoir(self, lake):
         volume = self.lp.variable(self.value(lake, "min"), self.value(lake, "max"))
         self.closing["reservoir", lake["name"]] = volume
@@ -166,12 +216,26 @@ class Stage:
         self.cost.append((spill, lake.get("spill_cost", 0)))
         self.water[lake["name"]].append((spill, -1))
         self.water[lake.get("spill_to")].append((spill, 1))
+        self.named["storage", lake["name"], None].append((volume, 1))
+        self.named["spill", lake["name"], None].append((spill, 1))
+        self.hold(
+            [(volume, 1)], *self.limits(lake, ("soft_min", "soft_max")), lake.get("soft_penalty")
+        )
+        if "shortfall_penalty" in lake:
+            missing = self.lp.variable()
+            self.cost.append((missing, lake["shortfall_penalty"]))
+            self.water[lake["name"]].append((missing, 1))
 
     def add_hydro(self, plant):
         head = self.head(plant) if "head" in plant else None
         for block in self.blocks:
             low, high = self.value(plant, "min_flow", block), self.value(plant, "max_flow", block)
+            if "min_flow_penalty" in plant:
+                low, soft = 0, low * self.k * self.h
             flow = self.lp.variable(low, high)
+            if "min_flow_penalty" in plant:
+                self.hold([(flow, self.k * self.h)], soft, None, plant["min_flow_penalty"])
+            self.named["flow", plant["name"], block].append((flow, 1))
             self.water[plant["reservoir"]].append((flow, -self.k * self.h))
             self.water[plant.get("to")].append((flow, self.k * self.h))
             self.turbined[plant["reservoir"]].append((flow, self.k * self.h))
@@ -197,7 +261,9 @@ class Stage:
     def add_thermal(self, plant):
         for block in self.blocks:
             low, high, cost = (self.value(plant, key, block) for key in ("min", "max", "cost"))
-            self.inject(plant, block, self.priced(low, high, cost))
+            output = self.priced(low, high, cost)
+            self.inject(plant, block, output)
+            self.named["generation", plant["name"], block].append((output, 1))
 
     def add_renewable(self, plant):
         for block in self.blocks:
@@ -235,6 +301,9 @@ class Stage:
         opening, closing = self.opening["reservoir", name], self.closing["reservoir", name]
         inflow = self.k * self.hours * self.value(lake, "inflow")
         self.lp.equal([(closing, 1), (opening, -1), *times(-1, self.water[name])], inflow)
+        outflow = self.turbined[name] + self.named["spill", name, None]
+        limits = self.limits(lake, ("min_outflow", "max_outflow"), self.k * self.hours)
+        self.hold(outflow, *limits, lake.get("outflow_penalty"))
         if lake.get("spill_first"):
             self.lp.at_most([(closing, 1), *self.turbined[name]], self.value(lake, "max"))
 
@@ -245,6 +314,7 @@ class Stage:
                 (self.priced(0, tier.get("depth", 1) * demand, tier["cost"]), 1)
                 for tier in bus.get("deficit", [])
             ]
+            self.named["deficit", bus["name"], block] += shed
             self.lp.equal(self.power[bus["name"], block] + shed, demand)
 
 

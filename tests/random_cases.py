@@ -17,14 +17,17 @@ VOLUME_OF_UNIT_FLOW = {"stage": 1, "day": 0.0864, "week": 0.6048, "month": 2.6}
 HOURS = {"stage": 1, "day": 24, "week": 168, "month": 730}
 
 
-def random_case(seed, *, risk=False, cost_scale=10, stages=None):
+def random_case(seed, *, risk=False, cost_scale=10, stages=None, limits=False):
     """A random case. `cost_scale` is the size of its costs, or a (low, high) range to mix.
 
-    A seed gives the same plants and lattice whatever the risk and the cost scale.
+    A seed gives the same plants and lattice whatever the risk and the cost scale. `limits` adds
+    pumps, soft limits, negative inflows, end-value tables and constraints.
     """
     draw = _Draw(seed, cost_scale, stages)
     case = {"format": 1, "name": f"Synthetic case {seed}", "horizon": draw.horizon()}
     case |= draw.system()
+    if limits:
+        case |= draw.limits(case)
     case["uncertainty"] = draw.uncertainty()
     if risk:
         case["risk"] = {"weight": draw.pick(0.25, 0.5, 0.9), "tail": draw.pick(0.05, 0.3, 0.6)}
@@ -48,6 +51,8 @@ def to_case(case):
         batteries=[ph.Battery(**part) for part in case["battery"]],
         lines=[ph.Line(**line) for line in lines],
         markets=[ph.Market(**part) for part in case["market"]],
+        pumps=[ph.Pump(**part) for part in case.get("pump", [])],
+        constraints=[ph.Constraint(**part) for part in case.get("constraint", [])],
     )
     lattice = ph.Explicit(series=case["uncertainty"]["series"], stage=case["uncertainty"]["stage"])
     risk = ph.Risk(**case.get("risk", {}))
@@ -116,6 +121,54 @@ class _Draw:
             ],
             "market": [self.market(bus) for bus in self.buses if producer or self.chance(0.3)],
         }
+
+    def limits(self, case):
+        lakes, worth = case["reservoir"], self.money() * self.hours / self.volume
+        for lake, plant in zip(lakes, case["hydro"], strict=True):
+            self.lake_limits(lake, worth)
+            if self.chance(0.5):
+                plant["min_flow"] = self.profile(5, 15, uncertain=0)
+                plant["min_flow_penalty"] = self.between(0.5, 5) * worth
+        pump = {
+            "to": lakes[0]["name"],
+            "max_flow": self.profile(2, 15),
+            "consumption": self.between(0.2, 2),
+        }
+        if len(lakes) > 1 and self.chance(0.7):
+            pump["reservoir"] = lakes[-1]["name"]
+        terms = {
+            "flow": {case["hydro"][0]["name"]: 1},
+            "storage": {lakes[0]["name"]: -0.2 / self.volume},
+            "generation": {plant["name"]: 0.5 for plant in case["thermal"]},
+            "deficit": {self.buses[0]: 2},
+        }
+        per = self.pick("block", "stage")
+        rule = {"name": "rule", "terms": terms, "per": per, "penalty": worth * self.volume}
+        rule |= {
+            "min": self.profile(5, 15, by_block=False),
+            "max": self.profile(15, 25, by_block=per == "block"),
+        }
+        return {
+            "pump": [{"name": "pump", "bus": self.pick(*self.buses)} | pump],
+            "constraint": [rule],
+        }
+
+    def lake_limits(self, lake, worth):
+        def by_stage(low, high):
+            return self.profile(low, high, by_block=False)
+
+        size = 80 * self.volume
+        if self.chance(0.6):
+            lake["soft_min"], lake["soft_max"] = by_stage(0, size / 4), by_stage(size / 4, size / 2)
+            lake["soft_penalty"] = self.between(0.5, 3) * worth
+        if self.chance(0.6):
+            lake["min_outflow"], lake["max_outflow"] = by_stage(5, 20), by_stage(20, 30)
+            lake["outflow_penalty"] = self.between(0.5, 3) * worth
+        if self.chance(0.5):
+            lake["inflow"], lake["shortfall_penalty"] = by_stage(-30, 30), 40 * worth
+        if self.chance(0.5):
+            steep, gentle = 3 * worth * size / 5, worth * size / 5
+            lake["end_value"] = [[0, -gentle], [size / 5, steep], [size, steep + gentle]]
 
     def several(self, make, count):
         return [

@@ -18,8 +18,13 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
     rows = _bounds(policy, f"risk-adjusted {noun}" if program.risk_averse else noun, sign)
     if simulation is not None:
         rows += _simulated(simulation, noun, sign)
+    extra = (
+        f", and {program.extra_stages:,} more that only bounds cover"
+        if program.extra_stages
+        else ""
+    )
     return [
-        f"{title_of(policy.case, program)}: {count(len(program.stages), 'stage')}",
+        f"{title_of(policy.case, program)}: {count(program.reported_stages, 'stage')}{extra}",
         f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
         "",
         *aligned(rows),
@@ -89,6 +94,13 @@ def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, 
         rows.append((f"Middle year's {noun}", number(sign * steady.mean())))
     if simulation.gap is not None:
         rows.append(("Gap", f"{simulation.gap:z.2%}"))
+    if sign > 0 and simulation.policy.case is not None:
+        rows.append(("Shortage risk", f"{simulation.shortage_risk:.1%} of paths shed some demand"))
+    for limit, probability, mean in simulation.penalties_paid.itertuples():
+        if probability:
+            rows.append(
+                ("Penalty", f"{number(mean)} on average, in {probability:.1%} of paths: {limit}")
+            )
     return rows
 
 

@@ -3,13 +3,22 @@
 import os
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from pyhydro.case import Case
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError, suggest
-from pyhydro.io.case_uncertainty import Table, anchor_paths, inheritable, read_uncertainty, resolve
+from pyhydro.io.case_uncertainty import (
+    Table,
+    anchor_file,
+    anchor_paths,
+    inheritable,
+    read_table,
+    read_uncertainty,
+    resolve,
+)
 from pyhydro.io.text import read_text
 from pyhydro.system.declaration import located
 from pyhydro.system.horizon import Horizon
@@ -86,6 +95,8 @@ def _read_with_bases(path: Path, derived: tuple[Path, ...]) -> tuple[Table, tupl
         _check_top_level(document)
         with located("uncertainty: history"):
             anchor_paths(document.get("uncertainty", {}), path.parent)
+        for part, key in _dated_profiles(document):
+            anchor_file(part, key, path.parent)
         if "base" not in document:
             return document, files
         with located("base"):
@@ -145,7 +156,7 @@ def _check_format(document: Table) -> None:
     if type(version) is int and version > FORMAT:
         raise InputError(
             f"format {version} is newer than this pyhydro, which reads format {FORMAT}. "
-            "Upgrade it: pip install --upgrade pyhydro"
+            "Upgrade pyhydro to read it."
         )
     if type(version) is not int or version != FORMAT:
         raise InputError(f"format must be the whole number {FORMAT}, not {version!r}.")
@@ -180,10 +191,27 @@ def _check_strays(header: str, tables: list[Any]) -> None:
             )
 
 
+def _dated_profiles(document: Table) -> Iterator[tuple[Table, str]]:
+    """Each component and key that holds { file = ... }."""
+    for kind in GROUPS:
+        for part in document.get(kind, ()):
+            for key, value in part.items() if isinstance(part, dict) else ():
+                if isinstance(value, dict) and key not in ("terms", "deficit"):
+                    yield part, key
+
+
+def _read_dated_profiles(document: Table) -> None:
+    for kind in GROUPS:
+        for part, key in _dated_profiles({kind: document.get(kind, ())}):
+            with located(f'{kind} "{part.get("name", "")}": {key}'):
+                part[key] = read_table(part[key])
+
+
 def _build(document: Table, stages: int | None, source: str) -> Case:
     if "horizon" not in document:
         raise InputError("horizon is missing. Add a [horizon] table with the number of stages.")
     horizon = Horizon(**document["horizon"] | ({} if stages is None else {"stages": stages}))
+    _read_dated_profiles(document)
     system = System(**{group: document.get(kind, ()) for kind, group in GROUPS.items()})
     risk = Risk(**document.get("risk", {}))
     uncertainty = None

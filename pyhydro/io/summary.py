@@ -27,6 +27,8 @@ def summarize(policy: "Policy", simulation: "Simulation | None" = None) -> dict[
         "simulation": None if simulation is None else _simulated_cost(simulation),
         "gap": None if simulation is None else _finite(simulation.gap),
         "steady_state_cost": None if steady is None else _finite(steady.mean()),
+        "shortage_risk": None if simulation is None else simulation.shortage_risk,
+        "penalties": None if simulation is None else simulation.penalties_paid["mean"].to_dict(),
         "water_values": {name: _finite(value) for name, value in policy.water_values.items()},
     }
 

@@ -3,28 +3,43 @@
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.program import Program, Stage
+from pyhydro.program.program import Program, Readout, Stage
 from pyhydro.solvers.interface import Batch, Solutions
 
 
 class Recording:
-    """The solutions of the first `paths` paths, without the entries that no table reads."""
+    """Totals for every path, and for the first `detail` the entries that the tables read."""
 
-    def __init__(self, program: Program, paths: int) -> None:
-        self.paths = paths
-        self._program = program
-        self._read = [_entries_read(stage) for stage in program.stages]
-        self._stages = [np.empty((paths, len(read))) for read in self._read]
+    def __init__(self, program: Program, paths: int, detail: int) -> None:
+        self.detail, self._program = detail, program
+        reported = program.stages[: program.reported_stages]
+        self._read = [_entries_read(stage) for stage in reported]
+        self._stages = [np.empty((detail, len(read))) for read in self._read]
+        self.unserved = np.zeros((paths, len(reported)))
+        """The energy shed at all buses, by path and stage."""
+        names = program.tables["penalties"].names if "penalties" in program.tables else ()
+        self.penalties = np.zeros((paths, len(names)))
+        """Undiscounted, by path and limit."""
+        self.final_states = np.empty((paths, len(program.states)))
 
-    def keep(self, stage: int, paths: Ints, vectors: Floats) -> None:
-        wanted = paths < self.paths
-        self._stages[stage][paths[wanted]] = vectors[wanted][:, self._read[stage]]
+    def keep(self, stage: int, paths: Ints, batch: Batch, answers: Solutions) -> None:
+        if stage >= len(self._stages):
+            return
+        if (wanted := paths < self.detail).any():
+            # In the order that readouts weigh.
+            parts = answers.primal, answers.duals, answers.slopes, batch.values
+            vectors = np.hstack([part[wanted] for part in parts])
+            self._stages[stage][paths[wanted]] = vectors[:, self._read[stage]]
+        if readouts := self._program.stages[stage].readouts:
+            self.unserved[paths, stage] = _from_primal(readouts["unserved"], answers).sum(axis=1)
+            self.penalties[paths] += _from_primal(readouts["penalties"], answers)
+        self.final_states[paths] = answers.closing
 
     def table(self, name: str) -> Floats:
         """Indexed [path, stage, block, component]."""
         table = self._program.tables[name]
-        shape = (self.paths, len(table.names), table.blocks)
-        result = np.empty((self.paths, len(self._stages), table.blocks, len(table.names)))
+        shape = (self.detail, len(table.names), table.blocks)
+        result = np.empty((self.detail, len(self._stages), table.blocks, len(table.names)))
         for stage, kept in enumerate(self._stages):
             weights, offset = self._program.stages[stage].readouts[name]
             entries = kept @ weights[:, self._read[stage]].T + offset
@@ -32,13 +47,14 @@ class Recording:
         return result
 
 
-def solution_vectors(batch: Batch, answers: Solutions) -> Floats:
-    """One row a problem, in the order that readouts weigh."""
-    return np.hstack([answers.primal, answers.duals, answers.slopes, batch.values])
+def _from_primal(readout: Readout, answers: Solutions) -> Floats:
+    """A table that weighs a few columns and nothing else."""
+    used = np.unique(readout.weights.indices)
+    return answers.primal[:, used] @ readout.weights[:, used].T
 
 
 def bytes_a_path(program: Program) -> int:
-    return 8 * sum(len(_entries_read(stage)) for stage in program.stages)
+    return 8 * sum(len(_entries_read(stage)) for stage in program.stages[: program.reported_stages])
 
 
 def _entries_read(stage: Stage) -> Ints:

@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
+from pyhydro.case import Case
 from pyhydro.errors import InputError, suggest
 from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Recording
 from pyhydro.policy.statistics import estimate, relative_gap
+from pyhydro.policy.true_head import true_heads, true_productivity
 from pyhydro.system.calendar import PERIODS
 from pyhydro.uncertainty.paths import Paths
+
+NEGLIGIBLE = 1e-6
 
 
 def _table(name: str, meaning: str) -> Any:
@@ -32,6 +36,10 @@ class Simulation:
     spill = _table("spill", "The volume that each reservoir spills.")
     water_values = _table("water_values", "What one more unit of opening volume would save.")
     flow = _table("flow", "The flow through each hydro plant.")
+    pumping = _table("pumping", "The flow through each pump.")
+    unserved = _table("unserved", "The energy shed at each bus.")
+    violations = _table("violations", "By how much each soft limit is passed.")
+    penalties = _table("penalties", "What is paid for passing each soft limit.")
     generation = _table("generation", "The output of each hydro, thermal and renewable plant.")
     curtailment = _table("curtailment", "The renewable power left unused.")
     demand = _table("demand", "The demand at each bus.")
@@ -49,13 +57,14 @@ class Simulation:
         self.policy, self.seed = policy, seed
         self.paths = len(paths)
         """The number of paths."""
-        self.detail = recording.paths
+        self.detail = recording.detail
         """The number of paths, counted from the first, that the tables cover."""
         self.on = paths.source
         self.years = paths.years
         """On the history, the year in which each path starts."""
         self._program, self._weights = policy._program, paths.weights
-        self._stage_costs, self._recording = stage_costs, recording
+        self._stage_costs = stage_costs[:, : self._program.reported_stages]
+        self._recording, self._whole_costs = recording, discounted(self._program, stage_costs)
         self.mean, self.half_width = estimate(self.cost.to_numpy(), paths.weights)
 
     def __repr__(self) -> str:
@@ -70,7 +79,7 @@ class Simulation:
     @property
     def stage_costs(self) -> pd.DataFrame:
         """The undiscounted cost of each path (rows) and stage. The last is net of the end value."""
-        stages = pd.RangeIndex(1, len(self._program.stages) + 1, name="stage")
+        stages = pd.RangeIndex(1, self._program.reported_stages + 1, name="stage")
         costs = pd.DataFrame(self._stage_costs, columns=stages, copy=True)
         return _with_unit(costs.rename_axis("path"), "money")
 
@@ -98,11 +107,52 @@ class Simulation:
         """The relative distance from the lower bound to the mean.
 
         It is None off the lattice or under risk aversion, where the two measure different things.
+        Like the bound, it covers any extra stages.
         """
         bound = self.policy.training.lower_bound
         if bound is None or self.on != "lattice" or self._program.risk_averse:
             return None
-        return relative_gap(self.mean, bound)
+        return relative_gap(estimate(self._whole_costs, self._weights).mean, bound)
+
+    @property
+    def shortage_risk(self) -> float:
+        """The probability that some demand is shed, at any time."""
+        return float(self._mean_of((self._recording.unserved > NEGLIGIBLE).any(axis=1)))
+
+    @property
+    def shortage(self) -> pd.DataFrame:
+        """By stage, over all paths: the probability of shedding demand, and the mean energy."""
+        shed = self._recording.unserved
+        columns = {"probability": self._mean_of(shed > NEGLIGIBLE), "energy": self._mean_of(shed)}
+        return pd.DataFrame(columns, pd.RangeIndex(1, shed.shape[1] + 1, name="stage"))
+
+    @property
+    def penalties_paid(self) -> pd.DataFrame:
+        """By soft limit, over all paths: the probability of paying, and the undiscounted mean."""
+        paid, tables = self._recording.penalties, self._program.tables
+        columns = {"probability": self._mean_of(paid > NEGLIGIBLE), "mean": self._mean_of(paid)}
+        names = tables["penalties"].names if "penalties" in tables else ()
+        return pd.DataFrame(columns, pd.Index(names, name="limit"))
+
+    @property
+    def head(self) -> pd.DataFrame:
+        """The head of each plant that has a curve, at the stage's mean volume."""
+        return _with_unit(true_heads(self._case, self.storage), "m")
+
+    @property
+    def true_generation(self) -> pd.DataFrame:
+        """Each hydro plant's output from the true head × flow. `generation` has the relaxed one."""
+        output = self.flow * true_productivity(self._case, self.storage)
+        return _with_unit(output, self._program.tables["generation"].unit)
+
+    @property
+    def _case(self) -> Case:
+        if self.policy.case is None:
+            raise InputError("this policy has no case, and so no plants.")
+        return self.policy.case
+
+    def _mean_of(self, by_path: Any) -> Floats:
+        return by_path.mean(axis=0) if self._weights is None else self._weights @ by_path
 
     def table(self, name: str) -> pd.DataFrame:
         """A result table by name."""

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from pyhydro.arrays import Ints
 from pyhydro.case import Case, PathSource
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.options import check_count
+from pyhydro.policy.cautions import warn_of_drained_lakes
 from pyhydro.policy.evaluation import follow_paths
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.recording import Recording, bytes_a_path, solution_vectors
+from pyhydro.policy.recording import Recording, bytes_a_path
 from pyhydro.policy.simulation import Simulation
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import LpSolver
@@ -48,20 +50,22 @@ def simulate(
     paths = _on_this_lattice(policy, draw_paths(policy.case or program, paths, on, seed))
     nodes, outcomes = paths.nodes, program.lattice.outcomes_of(paths.values)
     assert nodes is not None
-    recording = Recording(program, _paths_in_detail(program, len(paths), detail))
+    recording = Recording(program, len(paths), _paths_in_detail(program, len(paths), detail))
     decide = policy._decider(lp_solver, threads, seed)
     costs = np.empty(nodes.shape)
     group = max(GROUP_NUMBERS // max(len(stage.cost) for stage in program.stages), 1)
     for start in range(0, len(paths), group):
-
-        def observe(stage: int, order: Ints, batch: Batch, answers: Solutions) -> None:
-            recording.keep(stage, start + order, solution_vectors(batch, answers))  # noqa: B023
-
-        rows, wanted = slice(start, start + group), start < recording.paths
-        costs[rows] = follow_paths(
-            program, decide, nodes[rows], outcomes[rows], observe if wanted else None
-        )
+        rows = slice(start, start + group)
+        observe = partial(_keep_from, start, recording)
+        costs[rows] = follow_paths(program, decide, nodes[rows], outcomes[rows], observe)
+    warn_of_drained_lakes(policy, recording.final_states)
     return Simulation(policy, paths, costs, recording, seed)
+
+
+def _keep_from(
+    start: int, recording: Recording, stage: int, order: Ints, batch: Batch, answers: Solutions
+) -> None:
+    recording.keep(stage, start + order, batch, answers)
 
 
 def draw_paths(problem: Case | Program, paths: int | Paths, on: PathSource, seed: int) -> Paths:
@@ -87,7 +91,7 @@ def _on_this_lattice(policy: Policy, paths: Paths) -> Paths:
     if paths.lattice == lattice.fingerprint:
         return paths
     paths = paths.select(lattice.series)
-    model, horizon = (None, None) if case is None else (case.uncertainty, case.horizon)
+    model, horizon = (None, None) if case is None else (case.uncertainty, case.horizon.extended())
     nodes = locate(model, lattice, paths.values, horizon)
     # Another lattice's paths say nothing about this one's gap.
     source = "given" if paths.source == "lattice" else paths.source

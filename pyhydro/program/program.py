@@ -154,9 +154,15 @@ class Program:
     source: str | None = None
     """The file that messages name."""
     graph: Graph | None = None
+    extra_stages: int = 0
+    """The last stages, which results leave out."""
 
     def __repr__(self) -> str:
         return f"<Program of {len(self.stages)} stages and {len(self.states)} states>"
+
+    @property
+    def reported_stages(self) -> int:
+        return len(self.stages) - self.extra_stages
 
     @property
     def sense(self) -> int:

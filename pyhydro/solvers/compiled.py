@@ -24,8 +24,11 @@ from pyhydro.solvers.simplex.tableau import (
 )
 from pyhydro.uncertainty.lattice import Lattice
 
-MAX_ROWS = 300
-"""Above this many rows, cut slots included, a stage goes straight to HiGHS."""
+MAX_ROWS = 250
+"""Above this many rows, cut slots included, a stage goes straight to HiGHS.
+
+The dense inverse loses its lead near here: see benchmarks/hourly.py.
+"""
 LANE_LENGTH = 50
 MAX_LANES = 64
 

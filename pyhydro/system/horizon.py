@@ -10,7 +10,7 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.system.calendar import Step, period_of
 from pyhydro.system.declaration import Declaration, about
-from pyhydro.system.values import OptionalDate, PositiveFraction, choice, count
+from pyhydro.system.values import OptionalDate, PositiveFraction, choice, count, whole
 
 MAX_STAGES = 20_000
 MAX_BLOCKS = 3_000
@@ -43,13 +43,22 @@ class Horizon(Declaration):
         about('"physical" for hm³, m³/s, MW and MWh; "stage" to convert nothing'),
     ] = "physical"
     discount: Annotated[PositiveFraction, about("the discount factor of one stage")] = 1.0
+    extra_stages: Annotated[
+        int, whole(0, MAX_STAGES), about("further stages that are trained but not reported")
+    ] = 0
+
+    def extended(self) -> "Horizon":
+        """The horizon that is trained, with the extra stages as ordinary ones."""
+        if not self.extra_stages:
+            return self
+        return self.replace(stages=self.stages + self.extra_stages, extra_stages=0)
 
     @property
     def hours(self) -> Floats:
         """The length of each stage: hours, or 1 in stage units."""
         if self.units == "stage":
             return np.ones(self.stages)
-        return 24.0 * np.diff(self._edges()).astype(np.float64)
+        return 24.0 * np.diff(self.edges()).astype(np.float64)
 
     @property
     def volume_factor(self) -> float:
@@ -59,7 +68,7 @@ class Horizon(Declaration):
     @property
     def dates(self) -> pd.DatetimeIndex | None:
         """The first day of each stage, or None without a start."""
-        return None if self.start is None else _index(self._edges()[:-1])
+        return None if self.start is None else _index(self.edges()[:-1])
 
     def periods(self, step: Step) -> Ints:
         """Each stage's period of the year, from 0, for statistics by day, week or month."""
@@ -73,10 +82,10 @@ class Horizon(Declaration):
             # most of the stage is chosen once, for all stages.
             first = self.start.month - 1 + (self.start.day > 16)
             return (first + np.arange(self.stages, dtype=np.int64)) % 12
-        edges = self._edges()
+        edges = self.edges()
         return period_of(_index(edges[:-1] + np.diff(edges) // 2), step)
 
-    def _edges(self) -> np.ndarray:
+    def edges(self) -> np.ndarray:
         """The first day of each stage, and the day after the last."""
         assert self.start is not None and self.step is not None
         steps = np.arange(self.stages + 1)
@@ -106,7 +115,7 @@ class Horizon(Declaration):
                 f"start is {self.start}, but not every month has a day {self.start.day}. "
                 "Start monthly stages on a day from 1 to 28."
             )
-        if self._edges()[-1] > np.datetime64(datetime.date.max):
+        if self.edges()[-1] > np.datetime64(datetime.date.max):
             raise InputError("the stages run past the year 9999. Use an earlier start.")
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.system.components import Component, Hydro, Reservoir
+from pyhydro.system.components import Component, Reservoir
+from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import located
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import Profile, check_shape, expand, extremes
@@ -37,15 +38,30 @@ def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
                 if isinstance(profile, str) and known(profile) and not rule.signed:
                     _check_sign(key, profile, outcomes[profile])
             for low, high in part.ranges:
-                if known(getattr(part, low), getattr(part, high)):
+                sides = getattr(part, low), getattr(part, high)
+                if all(side is not None for side in sides) and known(*sides):
                     _check_order(part, low, high, horizon, outcomes)
             if isinstance(part, Reservoir) and known(part.max):
                 _check_initial(part, span(part.max)[1])
+        if isinstance(part, Reservoir) and known(part.min, part.max):
+            _check_covers(part, "end_value", part, span)
     reservoirs = {reservoir.name: reservoir for reservoir in system.reservoirs}
     for hydro in system.hydros:
         reservoir = reservoirs[hydro.reservoir]
         if known(reservoir.min, reservoir.max):
-            _check_head(hydro, reservoir, span)
+            _check_covers(hydro, "head", reservoir, span)
+
+
+def warn_of_mixed_clocks(system: System) -> None:
+    profiles = (profile for part in system.components() for _, profile, _ in part.profiles())
+    zones = {each.zone for each in profiles if isinstance(each, DatedProfile) and each.zone}
+    if len(zones) > 1:
+        warnings.warn(
+            f"the hourly tables are on different clocks ({', '.join(sorted(zones))}), and each is "
+            "read by its own. Give them all the same timezone.",
+            PyhydroWarning,
+            stacklevel=4,
+        )
 
 
 def warn_of_flat_blocks(system: System, horizon: Horizon) -> None:
@@ -56,7 +72,7 @@ def warn_of_flat_blocks(system: System, horizon: Horizon) -> None:
     for part in system.components():
         for key, profile, _ in part.profiles():
             flat = isinstance(profile, tuple) and all(np.ndim(entry) == 0 for entry in profile)
-            if flat and np.size(profile) == horizon.blocks:
+            if flat and len(profile) == horizon.blocks:  # type: ignore[arg-type]
                 warnings.warn(
                     f"{part.label}: {key} has {horizon.blocks} entries, which are read as one a "
                     "stage. For one a block, use double brackets: [[...]].",
@@ -118,15 +134,21 @@ def _check_initial(reservoir: Reservoir, greatest: float) -> None:
         )
 
 
-def _check_head(
-    hydro: Hydro, reservoir: Reservoir, span: Callable[[Profile], tuple[float, float]]
+def _check_covers(
+    part: Component,
+    key: str,
+    reservoir: Reservoir,
+    span: Callable[[Profile], tuple[float, float]],
 ) -> None:
-    if hydro.head is None:
+    """A curve must cover the volumes that it may be asked about."""
+    if not isinstance(curve := getattr(part, key), tuple):
         return
-    least, most = min(span(reservoir.min)[0], reservoir.initial), span(reservoir.max)[1]
-    first, last = hydro.head[0][0], hydro.head[-1][0]
+    least, most = span(reservoir.min)[0], span(reservoir.max)[1]
+    if key == "head":
+        least = min(least, reservoir.initial)
+    first, last = curve[0][0], curve[-1][0]
     if first > least or last < most:
         raise InputError(
-            f"{hydro.label}: head covers volumes from {show(first)} to {show(last)}, but "
+            f"{part.label}: {key} covers volumes from {show(first)} to {show(last)}, but "
             f"{reservoir.label} ranges from {show(least)} to {show(most)}. Extend the curve."
         )

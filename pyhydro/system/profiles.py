@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pydantic_core import core_schema
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
+from pyhydro.system.dated import DatedProfile, is_table
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import is_list, read_entries, read_name, read_number
 
-Profile = float | str | Sequence[float | Sequence[float]]
-"""A number; a list by stage, whose entries may be lists by block; or an uncertain series' name."""
+Profile = float | str | Sequence[float | Sequence[float]] | DatedProfile
+"""A number; a list by stage, perhaps of lists by block; a series' name; or a dated table."""
 
 
 @dataclass(frozen=True)
@@ -27,18 +27,23 @@ class Varies:
     """inf is allowed."""
     by_block: bool = True
     """The value may differ between the blocks of a stage."""
+    optional: bool = False
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(self._read)
 
-    def _read(self, value: Any) -> Profile:
+    def _read(self, value: Any) -> Profile | None:
+        if value is None and self.optional:
+            return None
         if isinstance(value, str):
             return read_name(value)
-        if isinstance(value, Mapping | pd.Series | pd.DataFrame):
-            raise InputError(
-                "is a table, and profiles from dated tables are not supported. "
-                "Give a list with one entry a stage."
-            )
+        if isinstance(value, Mapping):
+            raise InputError("is a table of keys. In Python, give read_history(file) or a Series.")
+        if is_table(value):
+            dated = DatedProfile.of(value)
+            for extreme in dated.extremes:
+                self._read_one(extreme)
+            return dated
         return read_entries(value, self._read_stage) if is_list(value) else self._read_one(value)
 
     def _read_stage(self, value: Any) -> float | tuple[float, ...]:
@@ -56,6 +61,9 @@ def check_shape(profile: Profile, horizon: Horizon) -> None:
     """Refuses a list by block whose length is not the horizon's number of blocks."""
     if isinstance(profile, str | float | int):
         return
+    if isinstance(profile, DatedProfile):
+        profile.by_block(horizon)
+        return
     for place, entry in enumerate(profile, 1):
         if np.ndim(entry) and np.size(entry) != horizon.blocks:
             raise InputError(
@@ -70,6 +78,8 @@ def expand(profile: Profile, horizon: Horizon) -> Floats:
         raise InputError(f'"{profile}" is an uncertain series, so it has no fixed values.')
     if isinstance(profile, float | int):
         return np.full((horizon.stages, horizon.blocks), float(profile))
+    if isinstance(profile, DatedProfile):
+        return profile.by_block(horizon)
     check_shape(profile, horizon)
     cycle = np.empty((min(len(profile), horizon.stages), horizon.blocks))
     for stage in range(len(cycle)):
@@ -79,6 +89,8 @@ def expand(profile: Profile, horizon: Horizon) -> Floats:
 
 def extremes(profile: Profile) -> tuple[float, float]:
     """The least and greatest value of a fixed profile, whatever the horizon."""
+    if isinstance(profile, DatedProfile):
+        return profile.extremes
     entries = [profile] if isinstance(profile, float | int) else profile
     values = np.concatenate([np.atleast_1d(entry) for entry in entries])
     return float(values.min()), float(values.max())

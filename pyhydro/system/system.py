@@ -11,14 +11,17 @@ from pyhydro.system.components import (
     Battery,
     Bus,
     Component,
+    Constraint,
     Hydro,
     Line,
     Market,
+    Pump,
     Renewable,
     Reservoir,
     Thermal,
 )
-from pyhydro.system.declaration import Declaration, about, members
+from pyhydro.system.components.constraint import QUANTITIES
+from pyhydro.system.declaration import Declaration, about, located, members
 
 GROUPS = {
     "bus": "buses",
@@ -29,10 +32,12 @@ GROUPS = {
     "battery": "batteries",
     "line": "lines",
     "market": "markets",
+    "pump": "pumps",
+    "constraint": "constraints",
 }
 """The attribute of a System that holds each kind of component."""
 
-_ON_A_BUS = ("hydros", "thermals", "renewables", "batteries", "markets")
+_ON_A_BUS = ("hydros", "thermals", "renewables", "batteries", "markets", "pumps")
 
 
 class System(Declaration):
@@ -49,6 +54,10 @@ class System(Declaration):
     batteries: Annotated[Sequence[Battery], members(Battery), about("stores of energy")] = ()
     lines: Annotated[Sequence[Line], members(Line), about("links between buses")] = ()
     markets: Annotated[Sequence[Market], members(Market), about("places to buy and sell")] = ()
+    pumps: Annotated[Sequence[Pump], members(Pump), about("stations that lift water")] = ()
+    constraints: Annotated[
+        Sequence[Constraint], members(Constraint), about("linear limits of your own")
+    ] = ()
 
     def components(self) -> Iterator[Component]:
         for group in GROUPS.values():
@@ -59,6 +68,20 @@ class System(Declaration):
         """The uncertain series that the components name, in order of first use."""
         profiles = (profile for part in self.components() for _, profile, _ in part.profiles())
         return tuple(dict.fromkeys(name for name in profiles if isinstance(name, str)))
+
+    def owner_of(self, quantity: str, name: str) -> tuple[str, str]:
+        """The kind and name of the component that a constraint's term refers to."""
+        kinds = QUANTITIES[quantity]
+        owners = {(kind, part.name) for kind in kinds for part in getattr(self, GROUPS[kind])}
+        typed = name.replace("->", "→") if quantity == "transfers" else name
+        found = sorted(pair for pair in owners if typed in (pair[1], f"{pair[1]} ({pair[0]})"))
+        if not found:
+            hint = suggest(name, sorted(own for _, own in owners))
+            raise InputError(f'terms: {quantity} of "{name}" does not exist. {hint}')
+        if len(found) > 1:
+            choices = " or ".join(f'"{own} ({kind})"' for kind, own in found)
+            raise InputError(f'terms: {quantity} of "{name}" is ambiguous. Write {choices}.')
+        return found[0]
 
     @classmethod
     def _label_of(cls, keys: Mapping[str, Any]) -> str:
@@ -71,6 +94,11 @@ class System(Declaration):
             object.__setattr__(self, group, placed)
         self._check_references()
         self._check_cascade()
+        for constraint in self.constraints:
+            with located(constraint.label):
+                for quantity, coefficients in constraint.terms.items():
+                    for name in coefficients:
+                        self.owner_of(quantity, name)
 
     def _check_names(self) -> None:
         for kind, group in GROUPS.items():
@@ -101,7 +129,7 @@ class System(Declaration):
                 if name is None or name in known:
                     continue
                 advice = suggest(name, known)
-                if part.kind != "line" and key in ("to", "spill_to"):
+                if part.kind not in ("line", "pump") and key in ("to", "spill_to"):
                     advice += f" For the sea, leave {key} out."
                 raise InputError(
                     f'{part.label}: {key.rstrip("_")} "{name}" does not exist. {advice}'

@@ -168,6 +168,18 @@ def read_entries(value: Any, read: Callable[[Any], Any], entry: str = "entry") -
     return tuple(entries)
 
 
+def read_by_name(value: Any) -> dict[str, float]:
+    if not isinstance(value, Mapping | pd.Series):
+        raise InputError(f"must be a table by name, like {{ river = 120 }}, not {show(value)}.")
+    numbers = {}
+    for name, number in value.items():
+        try:
+            numbers[str(name)] = read_number(number)
+        except InputError as error:
+            raise InputError(f'"{name}" {error}') from None
+    return numbers
+
+
 def _read_amount(value: Any) -> float:
     return read_number(value, signed=False)
 

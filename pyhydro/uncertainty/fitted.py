@@ -11,22 +11,10 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.system.calendar import Step
 from pyhydro.system.declaration import Declaration, about, located
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.values import choice, optional, read_number, show
+from pyhydro.system.values import choice, optional, read_by_name
 from pyhydro.uncertainty.history import History
 from pyhydro.uncertainty.record import Record
 from pyhydro.uncertainty.seasons import coarsest
-
-
-def read_by_series(value: Any) -> dict[str, float]:
-    if not isinstance(value, Mapping | pd.Series):
-        raise InputError(f"must be a table by series, like {{ river = 120 }}, not {show(value)}.")
-    numbers = {}
-    for name, number in value.items():
-        try:
-            numbers[str(name)] = read_number(number)
-        except InputError as error:
-            raise InputError(f'"{name}" {error}') from None
-    return numbers
 
 
 def check_series(key: str, names: Mapping[str, float] | None, known: tuple[str, ...]) -> None:
@@ -42,7 +30,7 @@ class HistoryModel(Declaration):
 
     first: Annotated[
         Mapping[str, float] | None,
-        optional(read_by_series),
+        optional(read_by_name),
         about("the first stage's values by series; series left out are drawn"),
     ] = None
 

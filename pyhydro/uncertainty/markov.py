@@ -12,14 +12,14 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.system.declaration import about
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.values import Flag, Seed, choice, count, optional
+from pyhydro.system.values import Flag, Seed, choice, count, optional, read_by_name
 from pyhydro.uncertainty.classifiers import (
     Classifier,
     KMeansClassifier,
     PcaClassifier,
     QuantileClassifier,
 )
-from pyhydro.uncertainty.fitted import SeasonalModel, check_series, read_by_series
+from pyhydro.uncertainty.fitted import SeasonalModel, check_series
 from pyhydro.uncertainty.lattice import Lattice, Layer
 from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.record import Record
@@ -51,7 +51,7 @@ class MarkovChain(SeasonalModel):
     ] = "pca"
     weights: Annotated[
         Mapping[str, float] | None,
-        optional(read_by_series),
+        optional(read_by_name),
         about('by series, its weight under "quantile", such as its dams\' power; equal by default'),
     ] = None
     seasonal: Annotated[

@@ -90,7 +90,7 @@ def test_the_explicit_cases(name):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_random_systems(seed):
-    case = random_case(seed, risk=seed % 2)
+    case = random_case(seed, risk=seed % 2, limits=seed % 3 == 0)
     assert optimum_of(payload_of(to_case(case))) == pytest.approx(oracle.optimum(case), rel=1e-6)
 
 

@@ -191,7 +191,7 @@ def test_history_paths_belong_to_the_file_that_states_them(write, flows):
         ('history.river = { file = "data/flows.csv", scale = "2" }', "scale must be a number"),
         ('history.river = { file = "data/flows.csv", encoding = 1252 }', "encoding must be text"),
         ('history.river = "data/flows.csv"', "column"),
-        ('history = "data/flows.csv"\nfirst = 3', "first must be a table by series"),
+        ('history = "data/flows.csv"\nfirst = 3', "first must be a table by name"),
         ('history = "data/flows.csv"\nfirst.rivr = 3', 'first: series "rivr" does not exist'),
     ],
 )

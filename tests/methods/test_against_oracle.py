@@ -50,6 +50,13 @@ def test_the_bound_reaches_the_optimum_of_a_random_case(method, seed, risk, cost
         assert training.upper_bound == pytest.approx(optimum, rel=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("method", ["exact", "sddp"])
+def test_pumps_soft_limits_end_value_tables_and_constraints(method, seed):
+    case = random_case(seed, risk=seed % 2, limits=True)
+    assert train(method, to_case(case)).objective == pytest.approx(oracle.optimum(case), rel=1e-6)
+
+
 @functools.cache
 def water_value_ranges(seed, risk):
     case, _ = solved(seed, risk)

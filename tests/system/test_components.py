@@ -56,7 +56,7 @@ ALL = [GAS, LAKE, DAM, CELLS, TOWN, LINK, SUN, SPOT, WEEKS, Deficit(cost=1), Ris
         (GAS, {"cost": [[[1]]]}, "cost entry 1 block 1 must be a number, not a list"),
         (GAS, {"cost": []}, "cost must not be an empty list"),
         (GAS, {"cost": np.array([True])}, "cost entry 1 must be a number, not true"),
-        (GAS, {"cost": {"file": "a.csv"}}, "dated tables are not supported"),
+        (GAS, {"cost": {"file": "a.csv"}}, "give read_history"),
         (GAS, {"name": 7}, "thermal: name must be text"),
         (GAS, {"name": " "}, "thermal: name must not be empty"),
         (LAKE, {"max": math.inf}, "max must be finite"),

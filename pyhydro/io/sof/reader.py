@@ -36,7 +36,7 @@ def read_sof(path: FilePath) -> Program:
 
 def _program(document: Json, source: str) -> Program:
     if document["version"]["major"] != 1:
-        raise InputError(f"it has StochOptFormat version {document['version']['major']}, not 1.")
+        raise InputError(f"it has StochOptFormat version {document['version']['major']!r}, not 1.")
     initial, nodes = document["root"]["state_variables"], document["nodes"]
     subproblems = {}
     for name, data in document["subproblems"].items():

@@ -2,7 +2,7 @@
 
 from pyhydro.case import Case
 from pyhydro.errors import InputError
-from pyhydro.program.formulation import lags, power, water
+from pyhydro.program.formulation import constraints, lags, power, water
 from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.program import Program
 
@@ -13,7 +13,7 @@ MAX_STAGE_COLUMNS = 50_000_000
 def formulate(case: Case) -> Program:
     """The stage LPs of a case."""
     _refuse_if_too_large(case)
-    last = case.horizon.stages - 1
+    last = case.horizon.extended().stages - 1
     # The last stage is drafted apart because the end value adds to its LP.
     drafts = [_draft(case, stages) for stages in (range(last), range(last, last + 1)) if stages]
     return Program(
@@ -24,6 +24,7 @@ def formulate(case: Case) -> Program:
         risk=case.risk,
         tables=drafts[-1].tables(),
         source=case.source,
+        extra_stages=case.horizon.extra_stages,
     )
 
 
@@ -33,12 +34,13 @@ def _draft(case: Case, stages: range) -> Draft:
     balances = power.add_buses(draft)
     water.add_rivers(draft, balances)
     power.add_plants(draft, balances)
+    constraints.add_constraints(draft)
     return draft
 
 
 def _refuse_if_too_large(case: Case) -> None:
-    system, horizon = case.system, case.horizon
-    single = (*system.thermals, *system.renewables, *system.lines, *system.markets)
+    system, horizon = case.system, case.horizon.extended()
+    single = (*system.thermals, *system.renewables, *system.lines, *system.markets, *system.pumps)
     per_block = len(single) + 2 * len(system.hydros) + 3 * len(system.batteries)
     per_block += sum(1 + len(bus.deficit) for bus in system.buses)
     columns = horizon.stages * (per_block * horizon.blocks + 2 * len(system.reservoirs))

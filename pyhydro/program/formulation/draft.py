@@ -10,7 +10,7 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.program.builder import PRIMAL, Amount, Builder, Uncertain
-from pyhydro.program.program import Stage, State, Table
+from pyhydro.program.program import Label, Stage, State, Table
 from pyhydro.system.profiles import expand
 
 
@@ -25,6 +25,12 @@ TABLES = {
     "inflow": _Kind("m³/s", "volume/stage", False),
     "spill": _Kind("hm³", "volume", False),
     "water_values": _Kind("money/hm³", "money/volume", False),
+    "unserved": _Kind("MWh", "energy", False),
+    "penalties": _Kind("money", "money", False),
+    "violations": _Kind(
+        "hm³, or a constraint's own unit", "volume, or a constraint's own unit", False
+    ),
+    "pumping": _Kind("m³/s", "volume/stage", True),
     "flow": _Kind("m³/s", "volume/stage", True),
     "generation": _Kind("MW", "power", True),
     "curtailment": _Kind("MW", "power", True),
@@ -41,7 +47,7 @@ TABLES = {
 
 class Draft:
     def __init__(self, case: Case, stages: range) -> None:
-        self.case, self.system, self.horizon = case, case.system, case.horizon
+        self.case, self.system, self.horizon = case, case.system, case.horizon.extended()
         self.builder = Builder(len(stages), len(case.lattice.series))
         self.is_last = stages.stop == self.horizon.stages
         self.blocks = self.horizon.blocks
@@ -50,6 +56,10 @@ class Draft:
         """The column of each series that TS-SDDP carries as a state."""
         self.stages = slice(stages.start, stages.stop)
         self.block_hours: Floats = self.horizon.hours[self.stages, None] / self.blocks
+        self.block_volume: Floats = self.horizon.volume_factor * self.block_hours
+        """The volume that a unit of flow carries in a block."""
+        self.quantities: dict[tuple[str, str, str], list[tuple[Ints, Floats | float]]] = {}
+        """By table, kind and name: the columns and weights that make up a quantity."""
         self._members: dict[str, list[tuple[str, str]]] = {name: [] for name in TABLES}
 
     def by_block(self, profile: Any) -> Amount:
@@ -83,7 +93,35 @@ class Draft:
         """Shows weight × the columns in a result table."""
         entries = self.entries(table, kind, name)
         self.builder.read(table, entries, PRIMAL, columns, weight)
+        self.quantities.setdefault((table, kind, name), []).append((columns, weight))
         return entries
+
+    def limit(
+        self,
+        label: Label,
+        sense: int,
+        amount: Amount,
+        penalty: Floats | float | None,
+        blocks: int = 1,
+        size: Floats | float = 1.0,
+    ) -> Ints:
+        """Rows that are hard, or soft at a penalty on size × the excess."""
+        rows = self.builder.rows(label, sense, amount, blocks)
+        if penalty is not None:
+            self.builder.add(rows, self.violation(label, penalty, blocks, size), sense)
+        return rows
+
+    def violation(
+        self, label: Label, penalty: Floats | float, blocks: int = 1, size: Floats | float = 1.0
+    ) -> Ints:
+        """Columns whose cost is reported as a penalty."""
+        name = f"{label.owner}: {label.quantity}"
+        columns = self.builder.columns(
+            label._replace(quantity=f"violation of {label.quantity}"), blocks, cost=penalty * size
+        )
+        self.report("violations", "limit", name, columns, size)
+        self.report("penalties", "limit", name, columns, penalty * size)
+        return columns
 
     def tables(self) -> dict[str, Table]:
         physical = self.horizon.units == "physical"

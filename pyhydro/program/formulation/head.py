@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyhydro.arrays import Ints
-from pyhydro.program.builder import Uncertain
+from pyhydro.program.builder import Amount, Uncertain
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.program import AT_LEAST, AT_MOST, EQUAL, Label
 from pyhydro.system.components import Hydro
@@ -12,13 +12,13 @@ MEGAWATTS_PER_METRE_AND_CUMEC = 0.00981
 
 
 def add_head_production(
-    draft: Draft, hydro: Hydro, flow: Ints, state: int, closing: Ints
+    draft: Draft, hydro: Hydro, flow: Ints, low_flow: Amount, state: int, closing: Ints
 ) -> tuple[Ints, float]:
     """The columns that stand for head × flow, and the power that a unit of them gives."""
     assert hydro.head is not None and hydro.efficiency is not None
     builder, who = draft.builder, owner("hydro", hydro.name)
     low_head, high_head = hydro.head[0][1], hydro.head[-1][1]
-    low_flow, high_flow = draft.by_block(hydro.min_flow), draft.by_block(hydro.max_flow)
+    high_flow = draft.by_block(hydro.max_flow)
     assert not isinstance(low_flow, Uncertain) and not isinstance(high_flow, Uncertain)
 
     head = _add_head(draft, who, np.array(hydro.head, dtype=float), state, closing)

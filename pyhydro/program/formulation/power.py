@@ -31,7 +31,8 @@ def add_plants(draft: Draft, balances: Balances) -> None:
 def _add_bus(draft: Draft, bus: Bus) -> Ints:
     builder, who, demand = draft.builder, owner("bus", bus.name), draft.by_block(bus.demand)
     balance = builder.rows(Label(who, "power balance (demand)"), EQUAL, demand, draft.blocks)
-    shed = draft.entries("deficit", "bus", bus.name)
+    shed, unserved = (draft.entries(table, "bus", bus.name) for table in ("deficit", "unserved"))
+    tiers = draft.quantities["deficit", "bus", bus.name] = []
     for number, tier in enumerate(bus.deficit, 1):
         deficit = builder.columns(
             Label(who, f"deficit tier {number}", upper_key="depth"),
@@ -41,6 +42,8 @@ def _add_bus(draft: Draft, bus: Bus) -> Ints:
         )
         builder.add(balance, deficit, 1.0)
         builder.read("deficit", shed, PRIMAL, deficit, 1.0)
+        builder.read("unserved", unserved, PRIMAL, deficit, draft.block_hours)
+        tiers.append((deficit, 1.0))
     builder.read_amount("demand", draft.entries("demand", "bus", bus.name), demand)
     prices = draft.entries("prices", "bus", bus.name)
     builder.read("prices", prices, DUAL, balance, 1 / draft.block_hours)

@@ -6,6 +6,7 @@ from pyhydro.jit import routine, step
 from pyhydro.solvers.simplex.tableau import DUAL_TOLERANCE, FAR, Tableau
 
 SINGULAR = 1e-9
+NEGLIGIBLE = 1e-13
 
 
 @step
@@ -44,11 +45,21 @@ def subtract_row(lp: Tableau, row: int, multiple: float, target: np.ndarray) -> 
 @step
 def apply_shift(lp: Tableau) -> None:
     """Moves the basic values to absorb the pending change in the right-hand side."""
-    for i in range(len(lp.basic)):
-        row, change = lp.inverse[i], 0.0
-        for k in range(len(lp.basic)):
-            change += row[k] * lp.shift[k]
-        lp.x[lp.basic[i]] += change
+    size, changed = len(lp.basic), 0
+    for k in range(size):
+        changed += abs(lp.shift[k]) > NEGLIGIBLE
+    if 4 * changed > size:
+        for i in range(size):
+            row, change = lp.inverse[i], 0.0
+            for k in range(size):
+                change += row[k] * lp.shift[k]
+            lp.x[lp.basic[i]] += change
+        return
+    # In an hourly stage few rows change, and reading their columns alone is quicker.
+    for k in range(size):
+        if abs(lp.shift[k]) > NEGLIGIBLE:
+            for i in range(size):
+                lp.x[lp.basic[i]] += lp.inverse[i, k] * lp.shift[k]
 
 
 @step

@@ -91,6 +91,8 @@ def _ratio_test(lp: Tableau, violation: float) -> int:
                 _flip(lp, lp.candidates[k])
             violation -= relief
             count, flipped, entering = ties, True, -1
+        else:
+            flipped |= _flip_some(lp, ties, count, entering, violation)
     if flipped:
         apply_shift(lp)
     return entering
@@ -137,6 +139,19 @@ def _steadiest(lp: Tableau, start: int, stop: int) -> tuple[int, float]:
         if size > largest:
             best, largest = j, size
     return best, relief
+
+
+@step
+def _flip_some(lp: Tableau, start: int, stop: int, entering: int, violation: float) -> bool:
+    """Lets tied columns take as much as they can, so that 24 equal hours need not 24 pivots."""
+    flipped = False
+    for k in range(start, stop):
+        j = lp.candidates[k]
+        relief = abs(lp.pivot_row[j]) * (lp.upper[j] - lp.lower[j])
+        if j != entering and relief < violation - PRIMAL_TOLERANCE:
+            _flip(lp, j)
+            violation, flipped = violation - relief, True
+    return flipped
 
 
 @step

@@ -1,0 +1,98 @@
+"""Porteiro et al.'s models on real Uruguayan inflows, and the size at which HiGHS takes over.
+
+python benchmarks/hourly.py ../shared
+"""
+
+import argparse
+import dataclasses
+import json
+import tempfile
+from pathlib import Path
+
+from common import print_table, run_python, solve
+
+import pyhydro as ph
+from pyhydro.solvers import compiled
+
+INFLOWS = Path("data/uruguay/datos_originales.txt")
+REAL = """format = 1
+base = "uruguay-{model}"
+[uncertainty.history]
+Bonete = {{ file = '{file}', column = "APORTE-BONETE" }}
+Palmar = {{ file = '{file}', column = "APORTE-PALMAR" }}
+Salto = {{ file = '{file}', column = "APORTE-SALTO", scale = 0.5 }}
+"""
+
+
+def run_model(case: Path) -> None:
+    """The paper's experiment. It runs in a process of its own, so that its memory is known."""
+    policy = ph.SDDP(stop=ph.Stalled(iterations=5), threads=1).train(ph.read_case(case))
+    result, training = ph.simulate(policy, 1000), policy.training
+    row = [training.iterations, training.seconds, training.lower_bound, result.mean]
+    print(json.dumps({"row": [*row, result.half_width], "fallbacks": training.lp_fallbacks}))
+
+
+def measure_table(cases: dict[str, Path]) -> None:
+    rows = {"": "iterations  seconds  bound (M)  simulated (M)  peak MB  to HiGHS"}
+    for model, case in cases.items():
+        run = run_python(__file__, case, "--one")
+        iterations, seconds, bound, mean, half_width = run.result["row"]
+        rows[model.upper()] = (
+            f"{iterations:10} {seconds:8.1f} {bound / 1e6:10.2f} {mean / 1e6:7.2f} ± "
+            f"{half_width / 1e6:4.2f} {run.peak_megabytes:8.0f} {run.result['fallbacks']:9}"
+        )
+    print_table("Table III: the bound stalled for 5 iterations; 1,000 years, with tables", rows)
+
+
+def measure_speed(case: Path, iterations: int) -> None:
+    ours, highs = (
+        solve(case, iterations=iterations, threads=1, simulate=0, lp_solver=name).result
+        for name in ("auto", "highs")
+    )
+    rows = {
+        name: f"{run['seconds']:.2f} s, {1e6 * run['seconds'] / run['lp_solves']:.0f} µs an LP"
+        for name, run in (("Compiled solver", ours), ("HiGHS", highs))
+    }
+    rows["Speed ratio"] = f"{highs['seconds'] / ours['seconds']:.1f}"
+    print_table(f"M3: {iterations} iterations, one thread", rows)
+
+
+def measure_crossover() -> None:
+    compiled.MAX_ROWS = 10**6
+    rows, m3 = {}, ph.read_case("uruguay-m3")
+    for blocks in (24, 84, 168, 336, 504):
+        horizon = ph.Horizon(4, "week", "2027-03-01", blocks=blocks)
+        case = dataclasses.replace(m3, horizon=horizon)
+        ours, highs = (
+            ph.SDDP(iterations=5, threads=1, lp_solver=name).train(case).training.seconds
+            for name in ("auto", "highs")
+        )
+        rows[f"{2 * blocks + 11} rows"] = f"{highs / ours:.2f}"
+    print_table("HiGHS's time over the compiled solver's, on weeks of ever more blocks", rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("shared", type=Path, help=f"the folder with {INFLOWS}")
+    parser.add_argument("--iterations", type=int, default=3, help="of the speed run")
+    parser.add_argument("--only", choices=["table", "speed", "crossover"])
+    parser.add_argument("--one", action="store_true", help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.one:
+        run_model(args.shared)
+        return
+    solve("tutorial")  # Fills the compiler's cache.
+    with tempfile.TemporaryDirectory() as folder:
+        cases = {model: Path(folder, f"{model}.toml") for model in ("m1", "m2", "m3")}
+        for model, case in cases.items():
+            case.write_text(REAL.format(model=model, file=(args.shared / INFLOWS).resolve()))
+        if args.only in (None, "crossover"):
+            measure_crossover()
+        if args.only in (None, "speed"):
+            measure_speed(cases["m3"], args.iterations)
+        if args.only in (None, "table"):
+            measure_table(cases)
+
+
+if __name__ == "__main__":
+    main()

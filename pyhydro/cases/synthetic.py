@@ -1,0 +1,89 @@
+"""Generates the synthetic series of the bundled cases: python -m pyhydro.cases.synthetic FOLDER.
+
+None of them is measured data. They have only the published means, and plausible shapes.
+"""
+
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from pyhydro.arrays import Floats
+from pyhydro.files import write_text
+
+FIRST_YEAR = 1901
+
+
+def persistent_noise(rng: np.random.Generator, shape: tuple[int, ...], memory: float) -> Floats:
+    """Standard normal AR(1) series along the first axis."""
+    return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=shape), axis=0)
+
+
+def wave(phase: Floats, peak: float) -> Floats:
+    """A cosine that is 1 at the peak; both are shares of its cycle."""
+    return np.cos(2 * np.pi * (phase - peak))
+
+
+def rivers(
+    seed: int,
+    years: int,
+    periods: int,
+    shapes: Mapping[str, tuple[float, float, float, float]],
+    memory: float,
+    common: float,
+) -> pd.DataFrame:
+    """Lognormal inflows. A shape is the mean, the seasonal swing and peak, and the spread."""
+    rng, phase = np.random.default_rng(seed), (np.arange(years * periods) + 0.5) / periods
+    weather, *own = persistent_noise(rng, (len(phase), len(shapes) + 1), memory).T
+    table = {}
+    for (name, (mean, swing, peak, spread)), local in zip(shapes.items(), own, strict=True):
+        noise = np.sqrt(common) * weather + np.sqrt(1 - common) * local
+        flow = np.exp(swing * wave(phase, peak) + spread * noise)
+        table[name] = flow * mean / flow.mean()
+    levels = [range(FIRST_YEAR, FIRST_YEAR + years), range(1, periods + 1)]
+    names = ["year", "week" if periods == 52 else "month"]
+    return pd.DataFrame(table, pd.MultiIndex.from_product(levels, names=names))
+
+
+def uruguay_inflows() -> pd.DataFrame:
+    """m³/s. Salto is Uruguay's half."""
+    shapes = {
+        "Bonete": (610, 0.55, 0.58, 1.1),
+        "Palmar": (300, 0.6, 0.58, 1.2),
+        "Salto": (2400, 0.4, 0.62, 0.75),
+    }
+    return rivers(1, years=40, periods=52, shapes=shapes, memory=0.85, common=0.6).round(1)
+
+
+def uruguay_hours() -> pd.DataFrame:
+    """MW, with the means of Porteiro et al.'s Table I: 1334 of demand and 570.4 of renewables."""
+    rng, hours = np.random.default_rng(2), pd.date_range("2017-01-01", periods=8760, freq="h")
+    day, year = (np.arange(8760) + 0.5) / 24, np.arange(8760) / 8760
+    daily = 0.15 * wave(day, 0.72) + 0.07 * wave(2 * day, 0.78)
+    demand = 1 + daily + 0.07 * wave(2 * year, 0.07) + 0.03 * persistent_noise(rng, (8760,), 0.98)
+    wind = 1 / (
+        1 + np.exp(0.55 - 1.3 * persistent_noise(rng, (8760,), 0.96) - 0.2 * wave(day, 0.05))
+    )
+    clear = np.maximum(wave(day, 0.53) + 0.2 * wave(year, 0.97), 0)
+    solar = clear / (1 + np.exp(-1.2 - 1.2 * persistent_noise(rng, (8760,), 0.95)))
+    table = pd.DataFrame({"demand": demand, "wind": wind, "solar": solar}, hours.rename("time"))
+    return (table / table.mean() * [1334, 530.4, 40]).round(1)
+
+
+TABLES: dict[str, Callable[[], pd.DataFrame]] = {
+    "uruguay-inflows-synthetic.csv": uruguay_inflows,
+    "uruguay-hours-synthetic.csv": uruguay_hours,
+}
+
+
+def as_text(name: str) -> str:
+    table = TABLES[name]().to_csv(lineterminator="\n", date_format="%Y-%m-%d %H:%M")
+    return "# Synthetic data from pyhydro.cases.synthetic, not measurements.\n" + table
+
+
+if __name__ == "__main__":
+    for file_name in TABLES:
+        write_text(Path(sys.argv[1]) / file_name, as_text(file_name))

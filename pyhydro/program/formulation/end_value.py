@@ -1,0 +1,23 @@
+"""The worth of the water that is left after the last stage."""
+
+import numpy as np
+
+from pyhydro.arrays import Ints
+from pyhydro.program.formulation.draft import Draft, owner
+from pyhydro.program.program import COST, EQUAL, Label
+from pyhydro.system.components import Reservoir
+
+
+def add_end_value(draft: Draft, reservoir: Reservoir, closing: Ints) -> None:
+    builder, credit = draft.builder, -draft.horizon.discount
+    if isinstance(reservoir.end_value, float):
+        builder.increase(COST, closing, credit * reservoir.end_value)
+        return
+    # The table is concave, so the water fills its segments in order.
+    who, (volumes, worths) = owner("reservoir", reservoir.name), np.array(reservoir.end_value).T
+    total = builder.rows(Label(who, "end value"), EQUAL, volumes[0])
+    builder.add(total, closing, 1.0)
+    builder.columns(Label(who, "first point of the end value"), 1, 1.0, 1.0, credit * worths[0])
+    for number, (width, gain) in enumerate(zip(np.diff(volumes), np.diff(worths), strict=True), 1):
+        label = Label(who, f"segment {number} of the end value")
+        builder.add(total, builder.columns(label, upper=width, cost=credit * gain / width), -1.0)

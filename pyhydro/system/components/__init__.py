@@ -1,0 +1,21 @@
+"""The components of a system. Each attribute is declared once, with its meaning and unit."""
+
+from pyhydro.system.components.base import Component
+from pyhydro.system.components.constraint import Constraint
+from pyhydro.system.components.power import Battery, Bus, Deficit, Line, Market, Renewable, Thermal
+from pyhydro.system.components.water import Hydro, Pump, Reservoir
+
+__all__ = [
+    "Battery",
+    "Bus",
+    "Component",
+    "Constraint",
+    "Deficit",
+    "Hydro",
+    "Line",
+    "Market",
+    "Pump",
+    "Renewable",
+    "Reservoir",
+    "Thermal",
+]

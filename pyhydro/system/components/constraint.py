@@ -1,0 +1,73 @@
+"""Linear constraints that users write over the quantities of the result tables."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import PlainValidator
+
+from pyhydro.errors import InputError, suggest
+from pyhydro.system.components.base import Component, OwnName
+from pyhydro.system.declaration import about
+from pyhydro.system.profiles import Profile, Varies
+from pyhydro.system.values import OptionalAmount, choice, read_by_name
+
+QUANTITIES = {
+    "storage": ("reservoir",),
+    "spill": ("reservoir",),
+    "flow": ("hydro",),
+    "pumping": ("pump",),
+    "generation": ("hydro", "thermal", "renewable"),
+    "deficit": ("bus",),
+    "transfers": ("line",),
+    "purchases": ("market",),
+    "battery_level": ("battery",),
+    "charge": ("battery",),
+    "discharge": ("battery",),
+}
+"""The kinds of component that have each quantity."""
+
+_Side = Annotated[Profile | None, Varies(signed=True, optional=True)]
+
+
+def _read_terms(value: Any) -> dict[str, dict[str, float]]:
+    if not isinstance(value, Mapping) or not any(value.values()):
+        raise InputError(
+            "must be a table by quantity, like { generation = { gas = 1, coal = 1 } }."
+        )
+    terms = {}
+    for quantity, coefficients in value.items():
+        if quantity not in QUANTITIES:
+            raise InputError(f'has no quantity "{quantity}". {suggest(str(quantity), QUANTITIES)}')
+        try:
+            terms[quantity] = read_by_name(coefficients)
+        except InputError as error:
+            raise InputError(f"{quantity} {error}") from None
+    return terms
+
+
+class Constraint(Component):
+    """min ≤ the sum of coefficient × quantity ≤ max, in every stage."""
+
+    kind: ClassVar[str] = "constraint"
+    ranges: ClassVar[tuple[tuple[str, str], ...]] = (("min", "max"),)
+
+    name: OwnName
+    terms: Annotated[
+        Mapping[str, Mapping[str, float]],
+        PlainValidator(_read_terms),
+        about("coefficients by result table, then by component"),
+    ]
+    min: Annotated[_Side, about("the least value of the sum")] = None
+    max: Annotated[_Side, about("the greatest value of the sum")] = None
+    per: Annotated[
+        Literal["block", "stage"],
+        choice("block", "stage"),
+        about('it holds in each "block", or on the mean over a "stage"'),
+    ] = "block"
+    penalty: Annotated[
+        OptionalAmount, about("makes it soft, at this cost for a unit over a whole stage", "money")
+    ] = None
+
+    def _check(self) -> None:
+        if self.min is None and self.max is None:
+            raise InputError("min and max are both missing. Add one, or both for a range.")

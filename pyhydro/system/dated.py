@@ -1,0 +1,143 @@
+"""Profiles from dated tables, such as a year of hourly demand."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.arrays import Floats
+from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.system.horizon import Horizon
+
+MAX_DAYS = 200_000
+_HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
+
+
+def is_table(value: Any) -> bool:
+    return isinstance(value, DatedProfile | pd.Series | pd.DataFrame) or hasattr(value, "table")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class DatedProfile:
+    """A value for every hour of some days, by the clock on the wall."""
+
+    first_day: np.datetime64
+    hours: Floats
+    """Indexed [day, hour], with NaN in gaps."""
+    zone: str = ""
+
+    @classmethod
+    def of(cls, table: Any) -> "DatedProfile":
+        if isinstance(table, DatedProfile):
+            return table
+        series = _single_series(getattr(table, "table", table))
+        zone, series = series.index.tz, series.tz_localize(None).sort_index(kind="stable")
+        if (series.index[-1] - series.index[0]).days > MAX_DAYS:
+            raise InputError(f"spans more than {MAX_DAYS:,} days. Check its dates.")
+        is_hourly = series.index.to_series().diff().median() < _DAY - _HOUR
+        hourly = _from_hours(series, zone is not None) if is_hourly else _from_days(series)
+        if hourly.isna().all():
+            raise InputError("has no values. Check the column.")
+        first_day = hourly.index[0].to_datetime64().astype("datetime64[D]")
+        return cls(first_day, hourly.to_numpy().reshape(-1, 24), str(zone or "") * is_hourly)
+
+    def __repr__(self) -> str:
+        return f"<table of {len(self.hours):,} days from {self.first_day}>"
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        return float(np.nanmin(self.hours)), float(np.nanmax(self.hours))
+
+    def by_block(self, horizon: Horizon) -> Floats:
+        """Means over the blocks, indexed [stage, block]."""
+        if horizon.start is None:
+            raise InputError("is a dated table, so the horizon needs a step and a start. Add them.")
+        edges = horizon.edges()
+        rows = self._rows_for(np.arange(edges[0], edges[-1]))
+        hourly = self.hours[rows].ravel()
+        if np.isnan(hourly).any():
+            day, hour = divmod(int(np.isnan(hourly).argmax()), 24)
+            raise InputError(f"has a gap on {self.first_day + rows[day]} at {hour}:00. Fill it in.")
+        starts = 24 * (edges - edges[0]).astype(float)
+        lengths = np.diff(starts)[:, None] / horizon.blocks
+        limits = starts[:-1, None] + lengths * np.arange(horizon.blocks + 1)
+        area = np.interp(limits, np.arange(len(hourly) + 1), np.r_[0, np.cumsum(hourly)])
+        return np.clip(np.diff(area) / lengths, *self.extremes)
+
+    def _rows_for(self, days: np.ndarray) -> np.ndarray:
+        """A day takes its own date, or else the same day of the nearest year that the table has."""
+        rows = (days - self.first_day).astype(np.int64)
+        whole = np.flatnonzero(~np.isnan(self.hours).any(axis=1))
+        have, wanted = _month_and_day(self.first_day + whole), _month_and_day(days)
+        for place in np.flatnonzero((rows < 0) | (rows >= len(self.hours))):
+            alike = whole[have == wanted[place]]
+            if wanted[place] == 229 and not len(alike):
+                alike = whole[have == 228]
+            if not len(alike):
+                raise InputError(
+                    f"does not cover {days[place]}, nor the whole of that day in any other year. "
+                    "Give a table that covers the horizon, or one whole year."
+                )
+            rows[place] = alike[np.abs(alike - rows[place]).argmin()]
+        return rows
+
+
+def _single_series(table: pd.Series | pd.DataFrame) -> pd.Series:
+    if isinstance(table, pd.DataFrame):
+        if table.shape[1] != 1:
+            names = ", ".join(map(str, table.columns[:8]))
+            raise InputError(f"has {table.shape[1]} columns ({names}). Choose one with column.")
+        table = table.iloc[:, 0]
+    if isinstance(table.index, pd.PeriodIndex):
+        table = table.to_timestamp()
+    if not isinstance(table.index, pd.DatetimeIndex) or table.index.hasnans or len(table) < 2:
+        raise InputError("needs a date for each of its rows. For one entry a stage, give a list.")
+    if table.index.has_duplicates or table.dtype.kind not in "fiu":
+        raise InputError("has repeated dates, or values that are not numbers. Use read_history.")
+    return table.astype(float)
+
+
+def _from_hours(series: pd.Series, has_zone: bool) -> pd.Series:
+    """Averages the hour that the clock repeats in autumn, and fills the one it skips in spring."""
+    spacing = max(round(series.index.to_series().diff().median() / _HOUR), 1)
+    hourly = series.groupby(series.index.floor("h")).mean().reindex(_all_hours(series.index))
+    if spacing > 1:
+        return hourly.ffill(limit=spacing - 1)
+    around = (hourly.shift(1) + hourly.shift(-1)) / 2
+    filled = hourly.index[hourly.isna() & around.notna()]
+    unexplained = filled.intersection(series.index) if has_zone else filled
+    if len(unexplained):
+        warnings.warn(
+            f"a dated table lacks {len(unexplained)} single hours, the first at {unexplained[0]}. "
+            "Each takes the mean of its neighbours. If the clock skipped it, give a timezone.",
+            PyhydroWarning,
+            stacklevel=2,
+        )
+    return hourly.fillna(around)
+
+
+def _from_days(series: pd.Series) -> pd.Series:
+    """A value holds until the next date, within one step of the table."""
+    dates = series.index.normalize()
+    spacing = dates.to_series().diff().median()
+    if 28 <= spacing.days <= 31:
+        dates = dates.to_period("M").to_timestamp()
+        ends = dates + pd.offsets.MonthBegin()
+    else:
+        # Week 52 of a year lasts 8 or 9 days.
+        is_last_week = (spacing.days == 7) & (dates.day_of_year == 358)
+        ends = dates + spacing + _DAY * is_last_week * (1 + dates.is_leap_year)
+    hours = _all_hours(pd.DatetimeIndex([dates[0], ends[-1] - _DAY]))
+    row = dates.searchsorted(hours, side="right") - 1
+    return pd.Series(np.where(hours < ends[row], series.to_numpy()[row], np.nan), hours)
+
+
+def _all_hours(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    return pd.date_range(dates[0].normalize(), dates[-1].normalize() + _DAY - _HOUR, freq="h")
+
+
+def _month_and_day(days: np.ndarray) -> np.ndarray:
+    dates = pd.DatetimeIndex(days.astype("datetime64[s]"))
+    return np.asarray(100 * dates.month + dates.day)
