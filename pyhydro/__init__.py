@@ -9,9 +9,16 @@ from pyhydro.io.history_file import read_history
 from pyhydro.io.sof.export import write_sof
 from pyhydro.io.sof.reader import read_sof
 from pyhydro.methods.exact import Exact
+from pyhydro.methods.hull import Hull
+from pyhydro.methods.myopic import Myopic
+from pyhydro.methods.qadp import QuadraticADP
+from pyhydro.methods.rolling.foresight import Foresight
+from pyhydro.methods.rolling.reoptimization import STRO, RollingIntrinsic
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.method import SDDP
 from pyhydro.methods.sddp.stopping import Stalled, Stop
+from pyhydro.policy.comparison import compare
+from pyhydro.policy.curves import water_value_curve
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.simulator import simulate
@@ -47,6 +54,7 @@ __all__ = [
     "PCAAR1",
     "SDDP",
     "STCS",
+    "STRO",
     "Battery",
     "Bus",
     "Case",
@@ -54,8 +62,10 @@ __all__ = [
     "Deficit",
     "Exact",
     "Explicit",
+    "Foresight",
     "History",
     "Horizon",
+    "Hull",
     "Hydro",
     "InfeasibleError",
     "InputError",
@@ -64,16 +74,19 @@ __all__ = [
     "Line",
     "Market",
     "MarkovChain",
+    "Myopic",
     "Paths",
     "Policy",
     "Pump",
     "PyhydroError",
     "PyhydroWarning",
+    "QuadraticADP",
     "Quantized",
     "Renewable",
     "Resample",
     "Reservoir",
     "Risk",
+    "RollingIntrinsic",
     "SchwartzSmith",
     "Simulation",
     "SolveError",
@@ -82,12 +95,14 @@ __all__ = [
     "System",
     "Thermal",
     "__version__",
+    "compare",
     "policy_from_cuts",
     "read_case",
     "read_cuts",
     "read_history",
     "read_sof",
     "simulate",
+    "water_value_curve",
     "write_cuts",
     "write_sof",
 ]

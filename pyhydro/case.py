@@ -101,7 +101,8 @@ class Case:
                 return history_windows(self.uncertainty, self.horizon.extended(), paths, seed)
             if self.uncertainty is None or isinstance(self.uncertainty, Lattice | Explicit):
                 return replace(self.lattice.sample(paths, seed), source="process")
-            return sample_process(self.uncertainty, self.horizon.extended(), paths, seed)
+            sample = sample_process(self.uncertainty, self.horizon.extended(), paths, seed)
+            return replace(sample, model=self.uncertainty)
 
     def _discretize(self, model: UncertaintyModel | Lattice) -> Lattice:
         if isinstance(model, Lattice):

@@ -6,6 +6,7 @@ import typer
 
 from pyhydro._version import __version__
 from pyhydro.cli.check import check
+from pyhydro.cli.compare import compare
 from pyhydro.cli.export import export
 from pyhydro.cli.output import tolerate_narrow_encodings
 from pyhydro.cli.solve import solve
@@ -17,7 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve, check, export):
+for command in (solve, compare, check, export):
     app.command()(command)
 
 

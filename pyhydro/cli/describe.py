@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 from pyhydro.case import Case
 from pyhydro.cli.output import aligned, number
 from pyhydro.methods.method import case_and_program
@@ -16,6 +18,8 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
     training, program = policy.training, policy._program
     noun, sign = objective_of(policy.case, program)
     rows = _bounds(policy, f"risk-adjusted {noun}" if program.risk_averse else noun, sign)
+    if training.predicted is not None:
+        rows.append((f"Predicted {noun}", number(sign * training.predicted)))
     if simulation is not None:
         rows += _simulated(simulation, noun, sign)
     extra = (
@@ -30,6 +34,39 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
         *aligned(rows),
         *_water_values(policy),
     ]
+
+
+def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
+    noun, sign = objective_of(first.case, first._program)
+
+    def shown(value: float, form: str) -> str:
+        return "" if math.isnan(value) else format(value, form)
+
+    rows = [["Method", f"Mean {noun}", "±", "Gap", "Difference", "p", "Train s", "Simulate s"]]
+    for name, row in table.iterrows():
+        rows.append(
+            [
+                str(name),
+                number(sign * row["mean"]),
+                number(row["half_width"]),
+                shown(row["gap"], "z.2%"),
+                number(sign * row["difference"]),
+                shown(row["p_value"], ".3f"),
+                f"{row['train_seconds']:.2f}",
+                f"{row['simulate_seconds']:.2f}",
+            ]
+        )
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        name.ljust(widths[0])
+        + "".join(cell.rjust(w + 2) for cell, w in zip(cells, widths[1:], strict=True))
+        for name, *cells in rows
+    ]
+    notes = [f"Differences and their paired t-tests are against {table.index[0]}."]
+    if table.attrs["certified_gap"] is not None:
+        notes.append(f"The proven bounds are {table.attrs['certified_gap']:z.2%} apart.")
+    title = f"{title_of(first.case, first._program)}: {count(table.attrs['paths'], 'path')}"
+    return [title, "", *lines, "", *notes]
 
 
 def describe_problem(problem: Case | Program) -> list[str]:

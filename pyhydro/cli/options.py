@@ -9,6 +9,12 @@ import typer
 
 class MethodName(StrEnum):
     SDDP = "sddp"
+    HULL = "hull"
+    QADP = "qadp"
+    RI = "ri"
+    STRO = "stro"
+    MYOPIC = "myopic"
+    FORESIGHT = "foresight"
     EXACT = "exact"
 
 
@@ -42,7 +48,7 @@ Case = Annotated[
 Method = Annotated[
     MethodName, typer.Option(help="exact solves the whole scenario tree, and suits small cases.")
 ]
-Backend = Annotated[BackendName, typer.Option(help="What runs the training.")]
+Backend = Annotated[BackendName | None, typer.Option(help="What runs SDDP; embedded by default.")]
 LpSolver = Annotated[
     LpSolverName,
     typer.Option(help="The stage solver. auto is the compiled simplex, with HiGHS behind it."),
@@ -62,6 +68,12 @@ Gap = Annotated[
         metavar="G",
         help="Stop when the simulated cost is within G of the bound; 0.01 is 1%.",
     ),
+]
+Levels = Annotated[
+    int | None, typer.Option(min=2, metavar="N", help="Grid points a state (hull, qadp).")
+]
+Samples = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Inner samples (stro, qadp).")
 ]
 Simulate = Annotated[
     int,

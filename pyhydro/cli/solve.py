@@ -1,28 +1,23 @@
 """`pyhydro solve`: train a policy, simulate it and print the result."""
 
 from pyhydro.cli import options
-from pyhydro.cli.options import BackendName, LpSolverName, MethodName, SourceName
+from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.output import print_json, print_lines
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import training_bar, waiting_bar
-from pyhydro.errors import InputError
-
-# The options that only some methods can honour.
-_METHOD_OPTIONS = {
-    MethodName.SDDP: {"--iterations", "--time-limit", "--gap", "--backend"},
-    MethodName.EXACT: set(),
-}
 
 
 def solve(
     source: options.Case,
     method: options.Method = MethodName.SDDP,
-    backend: options.Backend = BackendName.EMBEDDED,
+    backend: options.Backend = None,
     lp_solver: options.LpSolver = LpSolverName.AUTO,
     stages: options.Stages = None,
     iterations: options.Iterations = None,
     time_limit: options.TimeLimit = None,
     gap: options.Gap = None,
+    levels: options.Levels = None,
+    samples: options.Samples = None,
     paths: options.Simulate = 1000,
     on: options.On = SourceName.LATTICE,
     threads: options.Threads = None,
@@ -35,33 +30,21 @@ def solve(
     itself where none is given. Ctrl-C ends the training and keeps the policy so far.
     """
     with reporting_problems():
-        limits = {"--iterations": iterations, "--time-limit": time_limit, "--gap": gap}
-        given_backend = None if backend is BackendName.EMBEDDED else backend
-        _refuse_unusable(method, {**limits, "--backend": given_backend})
-
         # Imported here to keep --help quick.
-        from pyhydro import SDDP, Exact, simulate
+        from pyhydro import simulate
         from pyhydro.cli.describe import describe
+        from pyhydro.cli.methods import configure
         from pyhydro.io.problems import read_problem
         from pyhydro.io.summary import summarize
         from pyhydro.policy.simulator import draw_paths
 
+        own = {"backend": backend, "iterations": iterations, "time_limit": time_limit, "gap": gap}
+        own |= {"levels": levels, "samples": samples}
+        common = {"lp_solver": lp_solver.value, "seed": seed, "threads": threads}
+        (trainer,) = configure([method], own, common)
         case = read_problem(source, stages)
         # Drawn first, so that a fault in them does not cost the training.
         futures = draw_paths(case, paths, on.value, seed) if paths else None
-        trainer = (
-            Exact()
-            if method is MethodName.EXACT
-            else SDDP(
-                iterations=iterations,
-                time_limit=time_limit,
-                gap=gap,
-                backend=backend.value,
-                lp_solver=lp_solver.value,
-                seed=seed,
-                threads=threads,
-            )
-        )
         with training_bar(iterations, time_limit) as report:
             policy = trainer.train(case, progress=report)
 
@@ -76,13 +59,3 @@ def solve(
             print_json(summarize(policy, simulation))
         else:
             print_lines(describe(policy, simulation))
-
-
-def _refuse_unusable(method: MethodName, given: dict[str, object]) -> None:
-    for option, value in given.items():
-        if value is not None and option not in _METHOD_OPTIONS[method]:
-            able = " or ".join(name for name, known in _METHOD_OPTIONS.items() if option in known)
-            raise InputError(
-                f"{option} does not apply to --method {method}. "
-                f"Leave it out, or use --method {able}."
-            )

@@ -19,6 +19,7 @@ def summarize(policy: "Policy", simulation: "Simulation | None" = None) -> dict[
         "lower_bound": _finite(training.lower_bound),
         "upper_bound": _finite(training.upper_bound),
         "objective": _finite(policy.objective),
+        "predicted": _finite(training.predicted),
         "iterations": int(training.iterations),
         "seconds": float(training.seconds),
         "history": [[float(seconds), _finite(bound)] for seconds, bound in training.history],
@@ -31,6 +32,14 @@ def summarize(policy: "Policy", simulation: "Simulation | None" = None) -> dict[
         "penalties": None if simulation is None else simulation.penalties_paid["mean"].to_dict(),
         "water_values": {name: _finite(value) for name, value in policy.water_values.items()},
     }
+
+
+def summarize_comparison(table: Any) -> dict[str, Any]:
+    methods = {
+        name: {key: _finite(value) for key, value in row.items()} for name, row in table.iterrows()
+    }
+    totals = ("paths", "lower_bound", "upper_bound", "certified_gap")
+    return {key: table.attrs[key] for key in totals} | {"methods": methods}
 
 
 def _simulated_cost(simulation: "Simulation") -> dict[str, Any]:

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyhydro.arrays import Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError, SolveError
 from pyhydro.methods.method import case_and_program
+from pyhydro.policy.decider import Decider, Run, cut_decider, expected_value
 from pyhydro.policy.evaluation import tree_value
-from pyhydro.policy.policy import Decider, Policy, cut_decider, first_stage_value
+from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.extensive import extensive_form
 from pyhydro.program.program import Program
@@ -19,9 +21,7 @@ from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch, Solutions, Want
-from pyhydro.solvers.tree import root_solution, subtree
-
-MAX_TREE_COLUMNS = 3_000_000
+from pyhydro.solvers.tree import MAX_TREE_COLUMNS, root_solution, subtree
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Exact:
         start = time.perf_counter()
         training = Training(method="exact", stop="optimal", reason="The extensive form was solved.")
         policy = ExactPolicy(source, program, training)
-        optimum, _ = first_stage_value(program, policy._decider("highs", 1, 0), program.initial)
+        optimum, _ = expected_value(program, policy._decider(Run()), program.initial)
         seconds = time.perf_counter() - start
         policy.training = replace(
             training,
@@ -51,10 +51,10 @@ class Exact:
 class ExactPolicy(Policy):
     """Solves the tree that remains at every decision, so it is optimal from any state."""
 
-    def _decider(self, lp_solver: str, threads: int | None, seed: int) -> Decider:
+    def _decider(self, run: Run) -> Decider:
         return self._decide
 
-    def _decide(self, stage: int, batch: Batch, want: Want) -> Solutions:
+    def _decide(self, stage: int, batch: Batch, want: Want, paths: Ints | None = None) -> Solutions:
         problems = np.column_stack(batch)
         _, first, same_as = np.unique(problems, axis=0, return_index=True, return_inverse=True)
         answers = Solutions.empty(self._program.stages[stage], len(first), want)

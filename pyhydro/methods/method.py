@@ -1,20 +1,36 @@
 """What the methods have in common."""
 
+import time
+import warnings
+from dataclasses import dataclass
 from typing import Protocol
 
 from pyhydro.case import Case
-from pyhydro.errors import InputError
+from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.parallel import thread_count
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Progress, ProgressCallback
 from pyhydro.program.formulation import formulate
 from pyhydro.program.program import Program
-from pyhydro.solvers.choice import prepare_solver
+from pyhydro.solvers.choice import LpSolver, check_lp_solver, prepare_solver
 
 
 class Method(Protocol):
     """Configured in its constructor, then trained on any number of cases."""
 
     def train(self, case: Case, progress: ProgressCallback | None = None) -> Policy: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverOptions:
+    """The keywords of every method that solves stage problems in training."""
+
+    lp_solver: LpSolver = "auto"
+    threads: int | None = None
+
+    def __post_init__(self) -> None:
+        check_lp_solver(self.lp_solver)
+        thread_count(self.threads)
 
 
 def case_and_program(problem: Case | Program) -> tuple[Case | None, Program]:
@@ -34,3 +50,19 @@ def load_solver(lp_solver: str, progress: ProgressCallback | None) -> None:
             progress(Progress(0, 0.0, None, message))
 
     prepare_solver(lp_solver, announce)
+
+
+def report_stage(progress: ProgressCallback | None, done: int, start: float) -> None:
+    """For methods that go back through the stages once: a stage counts as an iteration."""
+    if progress is not None:
+        progress(Progress(done, time.perf_counter() - start, None))
+
+
+def warn_if_risk_is_ignored(program: Program, method: str) -> None:
+    if program.risk_averse:
+        warnings.warn(
+            f"{method} minimises the mean cost, and takes no account of the case's risk aversion. "
+            "SDDP and the hull do.",
+            PyhydroWarning,
+            stacklevel=3,
+        )

@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.policy.policy import Decider
+from pyhydro.policy.decider import Decider
 from pyhydro.policy.risk import risk_by_parent
 from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch, Solutions, Want
+from pyhydro.uncertainty.paths import Paths
 
 Observer = Callable[[int, Ints, Batch, Solutions], None]
 """Sees a stage, and then the path numbers, problems and answers, row for row."""
@@ -17,25 +18,31 @@ Observer = Callable[[int, Ints, Batch, Solutions], None]
 def follow_paths(
     program: Program,
     decide: Decider,
-    nodes: Ints,
-    values: Floats,
+    paths: Paths,
+    rows: range | None = None,
+    opening: Floats | None = None,
     observe: Observer | None = None,
 ) -> Floats:
-    """The undiscounted cost of each path and stage.
+    """The undiscounted cost of each stage, for the given rows of paths that have their nodes.
 
-    All paths advance together, so a stage is one call into the solver's own loop.
+    They all advance together, so a stage is one call into the solver's own loop.
     """
+    assert paths.nodes is not None
+    rows = rows or range(len(paths))
+    chosen = slice(rows.start, rows.stop)
+    nodes, values = paths.nodes[chosen], program.lattice.outcomes_of(paths.values[chosen])
     costs = np.empty(nodes.shape)
-    states = np.tile(program.initial, (len(nodes), 1))
+    states = np.tile(program.initial if opening is None else opening, (len(nodes), 1))
+    want = Want.DECISION if observe is None else Want.DETAIL
     for stage in range(len(program.stages)):
         # Like problems side by side: each then starts near its optimum.
         water = states.sum(axis=1) + values[:, stage].sum(axis=1)
         order = np.lexsort((water, nodes[:, stage]))
         batch = Batch(nodes[order, stage], values[order, stage], states[order])
-        answers = decide(stage, batch, Want.DECISION if observe is None else Want.DETAIL)
+        answers = decide(stage, batch, want, rows.start + order)
         costs[order, stage], states[order] = answers.cost, answers.closing
         if observe is not None:
-            observe(stage, order, batch, answers)
+            observe(stage, rows.start + order, batch, answers)
     return costs
 
 

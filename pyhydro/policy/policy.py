@@ -1,7 +1,7 @@
 """Policies: rules that decide a stage from its node, its outcome and its opening state."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,22 +10,23 @@ import pandas as pd
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import SolveError
-from pyhydro.policy.risk import risk_weights
+from pyhydro.options import check_count
+from pyhydro.policy.decider import Decider, Run, cut_decider, expected_value
+from pyhydro.policy.evaluation import discounted, follow_paths
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.choice import stage_solver
-from pyhydro.solvers.cuts import Cuts
-from pyhydro.solvers.interface import Batch, Solutions, StageSolver, Want
-
-Decider = Callable[[int, Batch, Want], Solutions]
-"""Takes a stage, a batch of its problems, and what is wanted of them."""
+from pyhydro.solvers.interface import Future
 
 NUDGE = 1e-6
 
 
 class Policy(ABC):
     """What every method returns. Run it with `simulate`."""
+
+    _keeps_whole_plans = False
+    """Whether its decider holds every stage of the paths under way."""
 
     def __init__(self, case: Case | None, program: Program, training: Training) -> None:
         self.case, self.training = case, training
@@ -35,7 +36,7 @@ class Policy(ABC):
         return f"<Policy by {self.training.method}: {self.training.reason}>"
 
     @abstractmethod
-    def _decider(self, lp_solver: str, threads: int | None, seed: int) -> Decider:
+    def _decider(self, run: Run) -> Decider:
         """A fresh decider, so that no result depends on what was solved before."""
 
     @property
@@ -47,44 +48,53 @@ class Policy(ABC):
     @cached_property
     def water_values(self) -> pd.Series:
         """By reservoir, the fall in optimal cost for one more unit of initial volume."""
-        program, decide = self._program, self._decider("auto", 1, 0)
+        program = self._program
         first = scaled_stages(program)[0]
         # At a kink, one more unit is worth less than the last one was. The nudge picks that side.
         is_lake = np.array([state.kind == "reservoir" for state in program.states], dtype=bool)
         nudge = NUDGE * is_lake * first.column[first.stage.structure.closing]
         try:
-            _, slopes = first_stage_value(program, decide, program.initial + nudge)
+            slopes = self._initial_slopes(program.initial + nudge)
         except SolveError:  # The case has no room for more water.
-            _, slopes = first_stage_value(program, decide, program.initial)
+            slopes = self._initial_slopes(program.initial)
         names = [state.name for state in program.states if state.kind == "reservoir"]
         values = pd.Series(0.0 - slopes[is_lake], pd.Index(names, name="reservoir"), float)
         if "water_values" in program.tables:
             values.attrs["unit"] = program.tables["water_values"].unit
         return values.rename("water value")
 
+    def cost_to_go(
+        self, storage: Mapping[str, float] | None = None, stage: int = 1, node: int = 1
+    ) -> float:
+        """The cost that the policy expects from the opening of a stage, in that stage's money.
+
+        Stages and nodes count from 1, and `node` is that of the stage before. Reservoirs that
+        `storage` leaves out have their initial volume.
+        """
+        program = self._program
+        check_count("stage", stage, most=len(program.stages))
+        check_count("node", node, most=len(program.lattice.layers[stage - 1].transition))
+        state = program.typical_lags(stage - 1, program.state_with(storage))
+        return expected_value(program, self._decider(Run()), state, stage - 1, node - 1)[0]
+
+    def expected_cost(self) -> float:
+        """The mean cost of following the policy, without sampling error. It needs a small tree."""
+        program, paths = self._program, self._program.lattice.enumerate()
+        costs = follow_paths(program, self._decider(Run(paths=paths)), paths)
+        return float(np.average(discounted(program, costs), weights=paths.weights))
+
+    def _initial_slopes(self, state: Floats) -> Floats:
+        return expected_value(self._program, self._decider(Run()), state)[1]
+
 
 class CutPolicy(Policy):
-    """Minimises the stage's cost plus a piecewise-linear cost-to-go."""
+    """Minimises the stage's cost plus a learned cost-to-go: cuts, or quadratics."""
 
     def __init__(
-        self, case: Case | None, program: Program, training: Training, cuts: Sequence[Cuts]
+        self, case: Case | None, program: Program, training: Training, cuts: Sequence[Future]
     ) -> None:
         super().__init__(case, program, training)
         self._cuts = cuts
 
-    def _decider(self, lp_solver: str, threads: int | None, seed: int) -> Decider:
-        return cut_decider(stage_solver(self._program, lp_solver, threads), self._cuts)
-
-
-def cut_decider(solver: StageSolver, cuts: Sequence[Cuts]) -> Decider:
-    return lambda stage, batch, want: solver.solve(stage, cuts[stage], batch, want)
-
-
-def first_stage_value(program: Program, decide: Decider, state: Floats) -> tuple[float, Floats]:
-    """The risk-adjusted cost from a state before the first outcome is known, and its gradient."""
-    layer = program.lattice.layers[0]
-    possible = np.flatnonzero(layer.branching[0])
-    batch = Batch(layer.node[possible], layer.values[possible], np.tile(state, (len(possible), 1)))
-    answers = decide(0, batch, Want.VALUE)
-    weights = risk_weights(program, layer.branching[:, possible], answers.objective)[0]
-    return float(weights @ answers.objective), weights @ answers.slopes
+    def _decider(self, run: Run) -> Decider:
+        return cut_decider(stage_solver(self._program, run.lp_solver, run.threads), self._cuts)

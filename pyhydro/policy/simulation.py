@@ -109,7 +109,9 @@ class Simulation:
         It is None off the lattice or under risk aversion, where the two measure different things.
         Like the bound, it covers any extra stages.
         """
-        bound = self.policy.training.lower_bound
+        return self._gap_to(self.policy.training.lower_bound)
+
+    def _gap_to(self, bound: float | None) -> float | None:
         if bound is None or self.on != "lattice" or self._program.risk_averse:
             return None
         return relative_gap(estimate(self._whole_costs, self._weights).mean, bound)

@@ -2,22 +2,21 @@
 
 import warnings
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from pyhydro.arrays import Ints
+from pyhydro.arrays import Floats
 from pyhydro.case import Case, PathSource
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.options import check_count
 from pyhydro.policy.cautions import warn_of_drained_lakes
-from pyhydro.policy.evaluation import follow_paths
+from pyhydro.policy.decider import Run
+from pyhydro.policy.evaluation import Observer, follow_paths
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Recording, bytes_a_path
 from pyhydro.policy.simulation import Simulation
 from pyhydro.program.program import Program
-from pyhydro.solvers.choice import LpSolver
-from pyhydro.solvers.interface import Batch, Solutions
+from pyhydro.solvers.choice import LpSolver, check_lp_solver
 from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.sources import locate
 
@@ -46,26 +45,29 @@ def simulate(
     if not isinstance(policy, Policy):
         raise InputError("simulate needs a trained policy, such as SDDP().train(case).")
     check_count("seed", seed, least=0)
+    check_lp_solver(lp_solver)
     program = policy._program
-    paths = _on_this_lattice(policy, draw_paths(policy.case or program, paths, on, seed))
-    nodes, outcomes = paths.nodes, program.lattice.outcomes_of(paths.values)
-    assert nodes is not None
+    paths = on_this_lattice(policy, draw_paths(policy.case or program, paths, on, seed))
     recording = Recording(program, len(paths), _paths_in_detail(program, len(paths), detail))
-    decide = policy._decider(lp_solver, threads, seed)
-    costs = np.empty(nodes.shape)
-    group = max(GROUP_NUMBERS // max(len(stage.cost) for stage in program.stages), 1)
-    for start in range(0, len(paths), group):
-        rows = slice(start, start + group)
-        observe = partial(_keep_from, start, recording)
-        costs[rows] = follow_paths(program, decide, nodes[rows], outcomes[rows], observe)
+    costs = run_paths(policy, Run(lp_solver, threads, seed, paths), observe=recording.keep)
     warn_of_drained_lakes(policy, recording.final_states)
     return Simulation(policy, paths, costs, recording, seed)
 
 
-def _keep_from(
-    start: int, recording: Recording, stage: int, order: Ints, batch: Batch, answers: Solutions
-) -> None:
-    recording.keep(stage, start + order, batch, answers)
+def run_paths(
+    policy: Policy, run: Run, opening: Floats | None = None, observe: Observer | None = None
+) -> Floats:
+    """The cost of each path and stage, a group of paths at a time."""
+    assert run.paths is not None
+    program, decide, count = policy._program, policy._decider(run), len(run.paths)
+    widths = [len(stage.cost) for stage in program.stages]
+    size = max(
+        GROUP_NUMBERS // (sum(widths) // 4 + 1 if policy._keeps_whole_plans else max(widths)), 1
+    )
+    groups = [range(start, min(start + size, count)) for start in range(0, count, size)]
+    return np.vstack(
+        [follow_paths(program, decide, run.paths, rows, opening, observe) for rows in groups]
+    )
 
 
 def draw_paths(problem: Case | Program, paths: int | Paths, on: PathSource, seed: int) -> Paths:
@@ -80,7 +82,7 @@ def draw_paths(problem: Case | Program, paths: int | Paths, on: PathSource, seed
     return problem.lattice.sample(paths, seed)
 
 
-def _on_this_lattice(policy: Policy, paths: Paths) -> Paths:
+def on_this_lattice(policy: Policy, paths: Paths) -> Paths:
     """The paths, with the policy's own series and node numbers."""
     lattice, case = policy._program.lattice, policy.case
     if paths.values.shape[1] != len(lattice.layers):
@@ -95,7 +97,12 @@ def _on_this_lattice(policy: Policy, paths: Paths) -> Paths:
     nodes = locate(model, lattice, paths.values, horizon)
     # Another lattice's paths say nothing about this one's gap.
     source = "given" if paths.source == "lattice" else paths.source
-    return replace(paths, nodes=nodes, source=source)
+    return replace(
+        paths,
+        nodes=nodes,
+        source=source,
+        factors=paths.factors if case and paths.model is model else None,
+    )
 
 
 def _paths_in_detail(program: Program, paths: int, detail: int | None) -> int:

@@ -29,6 +29,8 @@ class Training:
     """The same, as a sentence."""
     lower_bound: float | None = None
     upper_bound: float | None = None
+    predicted: float | None = None
+    """The cost that an approximate method expects of itself. It is no bound."""
     iterations: int = 0
     seconds: float = 0.0
     """Without loading or compiling."""

@@ -8,6 +8,7 @@ A stage, given its opening state s and the values v of the uncertain series, is
 where `Terms` adds multiples of v and s to rhs, cost, lower and upper.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -15,6 +16,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.errors import InputError, suggest
+from pyhydro.options import check_positive
 from pyhydro.system.risk import Risk
 from pyhydro.uncertainty.lattice import Lattice
 
@@ -176,6 +179,36 @@ class Program:
     @property
     def risk_averse(self) -> bool:
         return self.risk.weight > 0 and self.risk.tail < 1
+
+    def state_named(self, name: str) -> int:
+        """A reservoir comes before a battery of the same name, which is "name (battery)"."""
+        stores = [(k, state) for k, state in enumerate(self.states) if state.kind != "lag"]
+        for number, state in stores:
+            if name in (state.name, f"{state.name} ({state.kind})"):
+                return number
+        hint = suggest(str(name), (state.name for _, state in stores))
+        raise InputError(f'"{name}" is no reservoir or battery. {hint}')
+
+    def state_with(self, storage: Mapping[str, float] | None) -> Floats:
+        """The initial state, with some volumes changed."""
+        state = self.initial
+        for name, volume in ({} if storage is None else storage).items():
+            check_positive(f'the storage of "{name}"', volume, allow_zero=True)
+            state[self.state_named(name)] = volume
+        return state
+
+    def typical_lags(self, stage: int, state: Floats) -> Floats:
+        """The state, with TS-SDDP's last inflows at their means for the opening of a stage."""
+        if self.lattice.lags is None or stage == 0:
+            return state
+        noise = np.array(
+            [
+                layer.probability @ layer.values / layer.nodes
+                for layer in self.lattice.layers[:stage]
+            ]
+        )
+        lags = self.lattice.lags.values_of(noise[None])[0, -1, : self.lattice.lags.width]
+        return np.r_[lags, state[len(lags) :]]
 
     def opening_range(self, stage: int) -> tuple[Floats, Floats]:
         """The least and greatest state with which a stage can open, on the lattice."""

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pyhydro.arrays import Floats, Ints
 from pyhydro.jit import on_compiling
 from pyhydro.parallel import Team
 from pyhydro.program.builder import Builder
@@ -11,7 +12,7 @@ from pyhydro.program.program import Label, Program, Structure
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs import HighsSolver
-from pyhydro.solvers.interface import Batch, Solutions, Want
+from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.solvers.simplex.batch import solve_lanes
 from pyhydro.solvers.simplex.tableau import (
     Bases,
@@ -31,6 +32,7 @@ The dense inverse loses its lead near here: see benchmarks/hourly.py.
 """
 LANE_LENGTH = 50
 MAX_LANES = 64
+_NO_HESSIANS = np.zeros((1, 0, 0))
 
 
 class CompiledSolver:
@@ -44,7 +46,7 @@ class CompiledSolver:
         self._bases: dict[int, Bases] = {}
         self._heights = np.empty((self._team.size, 0))
 
-    def solve(self, stage: int, future: Cuts, batch: Batch, want: Want) -> Solutions:
+    def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         count, lp = len(batch.nodes), self._scaled[stage].stage
         self.solves += count
         if not suits_simplex(lp.structure):
@@ -54,15 +56,14 @@ class CompiledSolver:
         lanes = min(-(-count // LANE_LENGTH), MAX_LANES)
         members = min(lanes, self._team.size)
         problem, bases = self._problem(stage, want != Want.VALUE), self._bases_for(stage, lanes)
-        if self._heights.shape[1] < future.planes.shape[2]:
-            self._heights = np.empty((self._team.size, 2 * future.planes.shape[2]))
+        if self._heights.shape[1] < future.planes.shape[-1]:
+            self._heights = np.empty((self._team.size, 2 * future.planes.shape[-1]))
 
         def solve_share(member: int) -> None:
             solve_lanes(
                 self._tableau(lp.structure, member),
                 problem,
-                future.planes,
-                future.count,
+                *_pool_arrays(future),
                 float(future.floor),
                 self._heights[member],
                 batch,
@@ -96,6 +97,16 @@ class CompiledSolver:
             tableau = self._tableau(self._scaled[stage].stage.structure, 0)
             self._bases[stage] = slack_bases(tableau, lanes)
         return self._bases[stage]
+
+
+def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats]:
+    """Planes, their counts and Hessians. A thread writes tangents into planes of its own."""
+    if isinstance(future, Cuts):
+        return future.planes, future.count, _NO_HESSIANS
+    nodes, width = future.planes.shape
+    planes = np.zeros((nodes, width, width + 3))
+    planes[:, :, 0] = future.planes
+    return planes, np.zeros(nodes, dtype=np.int64), future.hessians
 
 
 def suits_simplex(structure: Structure) -> bool:

@@ -3,14 +3,16 @@
 import numpy as np
 from scipy.sparse import csr_array
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Ints
 from pyhydro.program.extensive import LinearProgram, row_range
 from pyhydro.program.program import COST, LOWER, RHS, UPPER, Program, StageData
 from pyhydro.program.scaling import ScaledStage, scaled_stages
+from pyhydro.solvers.clarabel_solver import solve_quadratic
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs_model import Status, new_model, optimize
-from pyhydro.solvers.interface import Batch, Solutions, Want
+from pyhydro.solvers.interface import Batch, Future, Solutions, Want, unscale
+from pyhydro.solvers.quadratics import Quadratics
 
 CHUNK = 256
 """Problems whose vectors are realised at once."""
@@ -24,8 +26,11 @@ class HighsSolver:
         self._program = program
         self._models: dict[int, _StageModel] = {}
 
-    def solve(self, stage: int, future: Cuts, batch: Batch, want: Want) -> Solutions:
+    def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         scaled, count = scaled_stages(self._program)[stage], len(batch.nodes)
+        self.solves += count
+        if isinstance(future, Quadratics):
+            return solve_quadratic(self._program, stage, future, batch, want)
         if stage not in self._models:
             self._models[stage] = _StageModel(scaled)
         model, answers = self._models[stage], Solutions.empty(scaled.stage, count, want)
@@ -33,7 +38,6 @@ class HighsSolver:
         for start in range(0, count, CHUNK):
             items = np.arange(start, min(start + CHUNK, count))
             answers.put(items, self._solve_chunk(stage, model, batch.take(items), want))
-        self.solves += count
         return answers
 
     def _solve_chunk(self, stage: int, model: "_StageModel", batch: Batch, want: Want) -> Solutions:
@@ -51,29 +55,6 @@ class HighsSolver:
                 model.solve(tilted=False)
             duals[item] = model.duals
         return unscale(scaled, batch.values, data, primal, duals, cost_to_go, want)
-
-
-def unscale(
-    scaled: ScaledStage,
-    values: Floats,
-    data: StageData,
-    primal: Floats,
-    duals: Floats,
-    cost_to_go: Floats,
-    want: Want,
-) -> Solutions:
-    """Answers in natural units, from scaled ones."""
-    cost = (data.cost * primal).sum(axis=1)
-    natural = np.clip(primal, data.lower, data.upper) * scaled.column
-    width = None if want == Want.DETAIL else 0
-    return Solutions(
-        objective=(cost + cost_to_go) * scaled.money,
-        cost=cost * scaled.money,
-        slopes=scaled.stage.slopes(values, duals) * scaled.money,
-        closing=np.ascontiguousarray(natural[:, scaled.stage.structure.closing]),
-        primal=natural[:, :width],
-        duals=(duals * scaled.money / scaled.row)[:, :width],
-    )
 
 
 class _StageModel:

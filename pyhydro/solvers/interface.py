@@ -6,8 +6,13 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.program import Stage
+from pyhydro.program.program import Stage, StageData
+from pyhydro.program.scaling import ScaledStage
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.quadratics import Quadratics
+
+Future = Cuts | Quadratics
+"""The cost-to-go after a stage."""
 
 
 class Want(IntEnum):
@@ -83,5 +88,28 @@ class StageSolver(Protocol):
     fallbacks: int
     """How many of them were handed to another solver."""
 
-    def solve(self, stage: int, future: Cuts, batch: Batch, want: Want) -> Solutions:
+    def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         """Solves every problem to optimality, or raises SolveError."""
+
+
+def unscale(
+    scaled: ScaledStage,
+    values: Floats,
+    data: StageData,
+    primal: Floats,
+    duals: Floats,
+    cost_to_go: Floats,
+    want: Want,
+) -> Solutions:
+    """Answers in natural units, from scaled ones."""
+    cost = (data.cost * primal).sum(axis=1)
+    natural = np.clip(primal, data.lower, data.upper) * scaled.column
+    width = None if want == Want.DETAIL else 0
+    return Solutions(
+        objective=(cost + cost_to_go) * scaled.money,
+        cost=cost * scaled.money,
+        slopes=scaled.stage.slopes(values, duals) * scaled.money,
+        closing=np.ascontiguousarray(natural[:, scaled.stage.structure.closing]),
+        primal=natural[:, :width],
+        duals=(duals * scaled.money / scaled.row)[:, :width],
+    )

@@ -129,6 +129,16 @@ class Lattice:
             sizes.append(math.fsum(visits))
         return sizes
 
+    def has_at_most(self, paths: int) -> bool:
+        visits = np.ones(1)
+        for layer in self.layers:
+            visits = np.bincount(layer.node, visits @ (layer.branching > 0), layer.nodes).astype(
+                float
+            )
+            if visits.sum() > paths:
+                return False
+        return True
+
     def tree(self, stage: int = 0, previous: int = 0) -> list[tuple[Ints, Ints, Floats]]:
         """The scenario tree from a stage on, after a node of the stage before.
 

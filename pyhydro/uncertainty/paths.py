@@ -31,6 +31,8 @@ class Paths:
     """The year in which each window of a history starts."""
     factors: Floats | None = field(default=None, kw_only=True)
     """The state of the process that made the paths, indexed [path, stage, factor]."""
+    model: object = field(default=None, kw_only=True)
+    """The model whose factors those are, where a case drew the paths."""
 
     def __post_init__(self) -> None:
         try:

@@ -24,7 +24,7 @@ def test_json_has_the_promised_keys_and_values(run_json):
     assert set(result) == {
         *("method", "backend", "stop", "lower_bound", "upper_bound", "iterations", "seconds"),
         *("history", "lp_solves", "lp_fallbacks", "simulation", "water_values"),
-        *("objective", "gap", "steady_state_cost", "shortage_risk", "penalties"),
+        *("objective", "predicted", "gap", "steady_state_cost", "shortage_risk", "penalties"),
     }
     assert [result[key] for key in ("method", "backend", "stop")] == [
         "sddp",

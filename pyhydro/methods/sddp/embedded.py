@@ -8,8 +8,8 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.methods.method import load_solver
 from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
+from pyhydro.policy.decider import cut_decider, expected_value
 from pyhydro.policy.evaluation import discounted
-from pyhydro.policy.policy import cut_decider, first_stage_value
 from pyhydro.policy.risk import risk_weights
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
@@ -90,4 +90,4 @@ class _Passes:
 
     def bound(self) -> float:
         decide = cut_decider(self.solver, self._cuts)
-        return first_stage_value(self._program, decide, self._program.initial)[0]
+        return expected_value(self._program, decide, self._program.initial)[0]

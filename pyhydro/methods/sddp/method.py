@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pyhydro.case import Case
 from pyhydro.errors import InputError, suggest
-from pyhydro.methods.method import case_and_program
+from pyhydro.methods.method import SolverOptions, case_and_program
 from pyhydro.methods.sddp.backend import Backend, Settings
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
@@ -21,18 +21,16 @@ from pyhydro.methods.sddp.stopping import (
     has_small_tree,
 )
 from pyhydro.options import check_count, check_positive
-from pyhydro.parallel import thread_count
 from pyhydro.policy.policy import CutPolicy, Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
-from pyhydro.solvers.choice import LpSolver, check_lp_solver
 from pyhydro.solvers.floors import empty_cuts
 
 BACKENDS: dict[str, Callable[[], Backend]] = {"embedded": EmbeddedBackend, "julia": JuliaBackend}
 
 
 @dataclass(frozen=True, kw_only=True)
-class SDDP:
+class SDDP(SolverOptions):
     """Stochastic dual dynamic programming on a Markov lattice.
 
     Training stops at the first of `iterations`, `time_limit` (seconds), `gap` (relative) and the
@@ -45,9 +43,7 @@ class SDDP:
     gap: float | None = None
     stop: StoppingRule | Sequence[StoppingRule] = ()
     backend: str | Backend = "embedded"
-    lp_solver: LpSolver = "auto"
     seed: int = 0
-    threads: int | None = None
 
     def __post_init__(self) -> None:
         if self.iterations is not None:
@@ -56,8 +52,7 @@ class SDDP:
             if value is not None:
                 check_positive(name, value)
         check_count("seed", self.seed, least=0)
-        check_lp_solver(self.lp_solver)
-        thread_count(self.threads)
+        super().__post_init__()
         self._backend()
         self._given_rules()
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from pyhydro.methods.sddp.backend import CurrentCuts, Settings
 from pyhydro.options import check_count, check_positive
+from pyhydro.policy.decider import Decider, cut_decider
 from pyhydro.policy.evaluation import discounted, follow_paths, tree_value
-from pyhydro.policy.policy import Decider, cut_decider
 from pyhydro.policy.statistics import estimate, relative_gap
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
@@ -129,11 +129,7 @@ class Gap:
         costs = np.zeros(0)
         while len(costs) < max(500, 50 * log.iterations):
             paths = program.lattice.sample(min(max(len(costs), 500), 8000), rng)
-            assert paths.nodes is not None
-            stage_costs = follow_paths(
-                program, decide, paths.nodes, program.lattice.outcomes_of(paths.values)
-            )
-            costs = np.append(costs, discounted(program, stage_costs))
+            costs = np.append(costs, discounted(program, follow_paths(program, decide, paths)))
             mean, half_width = estimate(costs)
             if relative_gap(mean + half_width, bound) <= self.tolerance:
                 return Stop(

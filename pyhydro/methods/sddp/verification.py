@@ -9,6 +9,7 @@ from pyhydro.case import Case
 from pyhydro.methods.exact import Exact
 from pyhydro.methods.sddp.backend import Backend
 from pyhydro.methods.sddp.method import SDDP
+from pyhydro.policy.decider import Run
 from pyhydro.policy.evaluation import tree_value
 from pyhydro.system.components import Battery, Bus, Deficit, Hydro, Market, Reservoir, Thermal
 from pyhydro.system.horizon import Horizon
@@ -41,7 +42,7 @@ def verify_backend(backend: str | Backend) -> Iterator[Comparison]:
         policy = SDDP(backend=backend, iterations=ITERATIONS).train(case)
         others = (method.train(case) for method in (Exact(), SDDP(iterations=ITERATIONS)))
         bounds = [float(each.training.lower_bound or 0) for each in (*others, policy)]
-        followed = tree_value(policy._program, policy._decider("auto", 1, 0))
+        followed = tree_value(policy._program, policy._decider(Run()))
         yield Comparison(case.name, bounds[0], bounds[1], bounds[2], followed)
 
 

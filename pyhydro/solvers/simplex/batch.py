@@ -7,7 +7,13 @@ from pyhydro.solvers.interface import Batch, Solutions
 from pyhydro.solvers.simplex.basis import meet_rhs, refactor, refresh, use_slack_basis
 from pyhydro.solvers.simplex.certificate import certify
 from pyhydro.solvers.simplex.pivot import choose_leaving, perturb, pivot
-from pyhydro.solvers.simplex.slots import Pool, insert_cut, most_violated, write_slot
+from pyhydro.solvers.simplex.slots import (
+    Pool,
+    insert_cut,
+    most_violated,
+    violated_tangent,
+    write_slot,
+)
 from pyhydro.solvers.simplex.tableau import EMPTY, Bases, Problem, Tableau
 
 ATTEMPTS = 6
@@ -21,6 +27,7 @@ def solve_lanes(
     problem: Problem,
     planes: Floats,
     cut_counts: Ints,
+    hessians: Floats,
     floor: float,
     heights: Floats,
     batch: Batch,
@@ -44,7 +51,9 @@ def solve_lanes(
         for item in range(lane * count // lanes, (lane + 1) * count // lanes):
             is_new_node = batch.nodes[item] != node
             node = batch.nodes[item]
-            pool = Pool(planes[node], cut_counts[node], heights)
+            pool = Pool(
+                planes[node], cut_counts[node], heights, hessians[node if hessians.size else 0]
+            )
             _load_outcome(lp, problem, batch.values[item], batch.states[item])
             if is_new_node:
                 _rewrite_slots(lp, problem, pool)
@@ -79,7 +88,7 @@ def _solve(lp: Tableau, problem: Problem, pool: Pool) -> bool:
 @step
 def _iterate(lp: Tableau, problem: Problem, pool: Pool) -> bool:
     """Pivots until no bound and no cut is violated."""
-    patience = 100 + 5 * len(lp.basic)
+    patience = (100 + 5 * len(lp.basic)) * (1 + len(pool.hessian))
     for iteration in range(4 * patience):
         if iteration == patience:
             perturb(lp)
@@ -88,7 +97,10 @@ def _iterate(lp: Tableau, problem: Problem, pool: Pool) -> bool:
             if not pivot(lp, position):
                 return False
         else:
-            cut = most_violated(lp, problem, pool)
+            if len(pool.hessian):
+                cut = violated_tangent(lp, problem, pool)
+            else:
+                cut = most_violated(lp, problem, pool)
             if cut == EMPTY:
                 return True
             if not insert_cut(lp, problem, pool, cut):

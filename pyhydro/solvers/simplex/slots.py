@@ -9,6 +9,7 @@ from pyhydro.jit import step
 from pyhydro.solvers.simplex.tableau import EMPTY, Problem, Tableau
 
 CUT_TOLERANCE = 1e-11
+TANGENT_TOLERANCE = 1e-9
 
 
 class Pool(NamedTuple):
@@ -18,6 +19,40 @@ class Pool(NamedTuple):
     size: int
     heights: Floats
     """Scratch space, one number a cut."""
+    hessian: Floats
+    """Empty for cuts. Otherwise plane 0 and this make a quadratic, and the other planes are room
+    for its tangents, one more than there are slots."""
+
+
+@step
+def violated_tangent(lp: Tableau, problem: Problem, pool: Pool) -> int:
+    """Makes the quadratic's tangent at the closing state, unless θ is already up to it."""
+    cut, states = _unused_tangent(lp), len(lp.closing)
+    for state in range(states):
+        lp.point[state] = lp.x[lp.closing[state]] * problem.column_scale[lp.closing[state]]
+    intercept = height = pool.planes[0, 0]
+    for state in range(states):
+        bend = 0.0
+        for other in range(states):
+            bend += pool.hessian[state, other] * lp.point[other]
+        pool.planes[1 + state, cut] = pool.planes[1 + state, 0] + bend
+        intercept -= 0.5 * bend * lp.point[state]
+        height += (pool.planes[1 + state, 0] + 0.5 * bend) * lp.point[state]
+    pool.planes[0, cut] = intercept
+    theta = lp.x[lp.theta]
+    is_met = height / problem.money <= theta + TANGENT_TOLERANCE * (20.0 + abs(theta))
+    return EMPTY if is_met else cut
+
+
+@step
+def _unused_tangent(lp: Tableau) -> int:
+    for cut in range(1, len(lp.slot_cut) + 1):
+        is_used = False
+        for slot in range(len(lp.slot_cut)):
+            is_used |= lp.slot_cut[slot] == cut
+        if not is_used:
+            return cut
+    return len(lp.slot_cut) + 1
 
 
 @step

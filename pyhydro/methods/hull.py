@@ -1,0 +1,104 @@
+"""Stochastic dynamic programming on a grid, interpolated by the convex hull (Dias et al.)."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import ConvexHull, QhullError
+
+from pyhydro.arrays import Floats
+from pyhydro.case import Case
+from pyhydro.methods.grid import Grids, Levels, check_levels
+from pyhydro.methods.method import SolverOptions, case_and_program, load_solver, report_stage
+from pyhydro.policy.decider import cut_decider, expected_value
+from pyhydro.policy.policy import CutPolicy, Policy
+from pyhydro.policy.risk import risk_weights
+from pyhydro.policy.training import ProgressCallback, Training
+from pyhydro.program.program import Program
+from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.floors import empty_cuts
+from pyhydro.solvers.interface import Batch, StageSolver, Want
+from pyhydro.solvers.ordering import warm_start_order
+
+MAX_STATES = 6
+"""Qhull's work grows too fast beyond this."""
+PROBLEMS_A_BATCH = 200_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hull(SolverOptions):
+    """A convex function lies below its hull, so this method proves an upper bound.
+
+    `levels` is the grid points of each state, or a table of them by name.
+    """
+
+    levels: Levels = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_levels(self.levels, least=2)
+
+    def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
+        source, program = case_and_program(case)
+        grids = Grids(program, self.levels, MAX_STATES)
+        load_solver(self.lp_solver, progress)
+        start, cuts = time.perf_counter(), empty_cuts(program)
+        solver = stage_solver(program, self.lp_solver, self.threads)
+        for stage in range(len(cuts) - 1, 0, -1):
+            grid = grids[stage]
+            costs = _expected_costs(program, solver, stage, cuts[stage], grid.points)
+            for node, node_costs in enumerate(program.discount * costs):
+                cuts[stage - 1].extend(node, lower_hull(grid.shares, node_costs) @ grid.to_shares)
+            report_stage(progress, len(cuts) - stage, start)
+        bound, _ = expected_value(program, cut_decider(solver, cuts), program.initial)
+        seconds = time.perf_counter() - start
+        training = Training(
+            method="hull",
+            stop="complete",
+            reason="Every stage's grid was solved.",
+            upper_bound=bound,
+            iterations=1,
+            seconds=seconds,
+            history=[(seconds, bound)],
+            lp_solves=solver.solves,
+            lp_fallbacks=solver.fallbacks,
+        )
+        return CutPolicy(source, program, training, cuts)
+
+
+def lower_hull(points: Floats, costs: Floats) -> Floats:
+    """The distinct planes, indexed [plane, intercept then slopes], under points of a unit box."""
+    least, span, dimensions = costs.min(), np.ptp(costs), points.shape[1]
+    if dimensions == 0 or span <= 1e-12 * np.abs(costs).max():
+        return np.r_[costs.max(), np.zeros(dimensions)][None]
+    # A point far above gives the hull a volume even when the costs lie in one plane.
+    cloud = np.vstack([np.column_stack([points, (costs - least) / span]), [0.5] * dimensions + [3]])
+    try:
+        facets = ConvexHull(cloud, qhull_options="Qx Q12").equations
+    except QhullError:  # Joggling the input settles what rounding has left in doubt.
+        facets = ConvexHull(cloud, qhull_options="QJ").equations
+    facets = facets[facets[:, -2] < -1e-5]
+    planes = -np.column_stack([facets[:, -1], facets[:, :-2]]) / facets[:, [-2]]
+    _, distinct = np.unique(planes.round(8) + 0.0, axis=0, return_index=True)
+    planes = planes[distinct] * span
+    planes[:, 0] += least
+    return planes
+
+
+def _expected_costs(
+    program: Program, solver: StageSolver, stage: int, future: Cuts, points: Floats
+) -> Floats:
+    """The risk-adjusted cost from each point, indexed [previous node, point]."""
+    layer, expected = program.lattice.layers[stage], []
+    order = warm_start_order(layer)
+    for chunk in np.array_split(points, 1 + len(points) * len(order) // PROBLEMS_A_BATCH):
+        point, place = np.divmod(np.arange(len(chunk) * len(order)), len(order))
+        outcome = order[np.where(point % 2, len(order) - 1 - place, place)]
+        by_node = np.argsort(layer.node[outcome], kind="stable")
+        point, outcome = point[by_node], outcome[by_node]
+        batch = Batch(layer.node[outcome], layer.values[outcome], chunk[point])
+        costs = np.empty((len(chunk), len(order)))
+        costs[point, outcome] = solver.solve(stage, future, batch, Want.VALUE).objective
+        expected += [risk_weights(program, layer.branching, row) @ row for row in costs]
+    return np.array(expected).T

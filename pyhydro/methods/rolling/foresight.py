@@ -1,0 +1,101 @@
+"""Perfect foresight: each path is planned as if its whole future were known."""
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.case import Case
+from pyhydro.errors import InputError
+from pyhydro.methods.method import case_and_program
+from pyhydro.parallel import Team, lanes_of
+from pyhydro.policy.decider import Decider, Run
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.training import ProgressCallback, Training
+from pyhydro.program.program import Program
+from pyhydro.solvers.fan import Fan, FanModel, Scenarios
+from pyhydro.solvers.interface import Batch, Solutions, Want, unscale
+from pyhydro.solvers.tree import check_fan_size
+
+MAX_EXACT_PATHS = 2000
+WATER_VALUE_PATHS = 200
+
+
+@dataclass(frozen=True)
+class Foresight:
+    """No real policy can do better, so its mean cost is a lower bound.
+
+    On a small tree that bound is exact. Otherwise a simulation estimates it.
+    """
+
+    def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
+        source, program = case_and_program(case)
+        check_fan_size(program, 1)
+        reason = "It needs no training. Its simulated mean estimates a lower bound."
+        training = Training(method="foresight", stop="complete", reason=reason)
+        policy, start = ForesightPolicy(source, program, training), time.perf_counter()
+        if program.lattice.has_at_most(MAX_EXACT_PATHS):
+            policy.training = replace(
+                training,
+                reason="Every path was solved with its future known.",
+                lower_bound=policy.expected_cost(),
+                seconds=time.perf_counter() - start,
+                lp_solves=int(program.lattice.tree_sizes()[-1]),
+            )
+        return policy
+
+
+class ForesightPolicy(Policy):
+    _keeps_whole_plans = True
+
+    def _decider(self, run: Run) -> Decider:
+        if run.paths is None:
+            raise InputError("perfect foresight needs whole paths, so it can only be simulated.")
+        return _Plans(self._program, run, self._program.lattice.outcomes_of(run.paths.values))
+
+    def _initial_slopes(self, state: Floats) -> Floats:
+        lattice = self._program.lattice
+        is_small = lattice.has_at_most(MAX_EXACT_PATHS)
+        paths = lattice.enumerate() if is_small else lattice.sample(WATER_VALUE_PATHS)
+        assert paths.nodes is not None
+        batch = Batch(paths.nodes[:, 0], paths.values[:, 0], np.tile(state, (len(paths), 1)))
+        answers = self._decider(Run(paths=paths))(0, batch, Want.VALUE, np.arange(len(paths)))
+        return np.average(answers.slopes, axis=0, weights=paths.weights)
+
+
+class _Plans:
+    """Solves each path whole in the first stage, and then reads its plan off."""
+
+    def __init__(self, program: Program, run: Run, outcomes: Floats) -> None:
+        self._fan, self._team, self._outcomes = Fan(program, 0, 1), Team(run.threads), outcomes
+        self._row_of = np.zeros(len(outcomes), dtype=np.int64)
+
+    def __call__(
+        self, stage: int, batch: Batch, want: Want, paths: Ints | None = None
+    ) -> Solutions:
+        assert paths is not None
+        if stage == 0:
+            self._plan(batch, paths)
+        fan, rows = self._fan, self._row_of[paths]
+        primal = self._primal[rows, slice(*fan.column_starts[stage : stage + 2])]
+        duals = self._duals[rows, slice(*fan.row_starts[stage : stage + 2])]
+        data = fan.stages[stage].stage.realize(batch.values, batch.states)
+        own_money = duals / fan.program.discount**stage
+        return unscale(
+            fan.stages[stage], batch.values, data, primal, own_money, 0 * primal[:, 0], want
+        )
+
+    def _plan(self, batch: Batch, paths: Ints) -> None:
+        self._row_of[paths] = np.arange(len(paths))
+        self._primal = np.empty((len(paths), self._fan.column_starts[-1]))
+        self._duals = np.empty((len(paths), self._fan.row_starts[-1]))
+
+        def solve_lane(items: range) -> None:
+            model = FanModel(self._fan)
+            for item in items:
+                future = Scenarios(self._outcomes[paths[item], None, 1:], np.ones(1))
+                solution = model.solve(batch.take(np.array([item])), future).getSolution()
+                self._primal[item], self._duals[item] = solution.col_value, solution.row_dual
+
+        self._team.map(solve_lane, lanes_of(len(paths)))

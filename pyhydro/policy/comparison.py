@@ -1,0 +1,98 @@
+"""Compares policies on the same paths."""
+
+import math
+import time
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from scipy.special import stdtr
+
+from pyhydro.arrays import Floats
+from pyhydro.case import PathSource
+from pyhydro.errors import InputError
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.simulator import draw_paths, simulate
+from pyhydro.policy.statistics import estimate, relative_gap
+from pyhydro.solvers.choice import LpSolver
+from pyhydro.uncertainty.paths import Paths
+
+
+def compare(
+    policies: Mapping[str, Policy],
+    paths: int | Paths = 200,
+    *,
+    on: PathSource = "lattice",
+    seed: int = 0,
+    threads: int | None = None,
+    lp_solver: LpSolver = "auto",
+) -> pd.DataFrame:
+    """A row for each policy. Differences and their paired t-tests are against the first.
+
+    `.attrs` holds the best `lower_bound` and `upper_bound` for the first policy's case, the
+    `certified_gap` between them, and `costs`, a list of path costs for each policy.
+    """
+    if (
+        not isinstance(policies, Mapping)
+        or not policies
+        or not all(isinstance(policy, Policy) for policy in policies.values())
+    ):
+        raise InputError('compare takes trained policies by name, as in {"sddp": policy}.')
+    first = next(iter(policies.values()))
+    shared = draw_paths(first.case or first._program, paths, on, seed)
+    results, seconds = {}, {}
+    for name, policy in policies.items():
+        start = time.perf_counter()
+        results[name] = simulate(
+            policy, shared, seed=seed, detail=0, threads=threads, lp_solver=lp_solver
+        )
+        seconds[name] = time.perf_counter() - start
+    reference = next(iter(results.values())).cost.to_numpy()
+    rows = {
+        name: {
+            "mean": result.mean,
+            "half_width": result.half_width,
+            "gap": _gap(result, _best_bounds(policies, result.policy)[0]),
+            **paired_test(result.cost.to_numpy() - reference, shared.weights),
+            "train_seconds": result.policy.training.seconds,
+            "simulate_seconds": seconds[name],
+        }
+        for name, result in results.items()
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
+    lower, upper = _best_bounds(policies, first)
+    table.attrs = {
+        "paths": len(shared),
+        "lower_bound": lower,
+        "upper_bound": upper,
+        "certified_gap": None if lower is None or upper is None else relative_gap(upper, lower),
+        "costs": {name: result.cost.tolist() for name, result in results.items()},
+    }
+    return table
+
+
+def paired_test(differences: Floats, weights: Floats | None = None) -> dict[str, float]:
+    """Student's test that the mean difference is zero. A whole tree has no sampling to test."""
+    mean, half_width = estimate(differences, weights)
+    t = math.nan
+    if weights is None and half_width > 0:
+        t = float(mean / differences.std(ddof=1) * np.sqrt(len(differences)))
+    p_value = float(2 * stdtr(len(differences) - 1, -abs(t)))
+    return {"difference": mean, "difference_half_width": half_width, "t": t, "p_value": p_value}
+
+
+def _gap(result: Simulation, bound: float | None) -> float:
+    gap = result._gap_to(bound)
+    return math.nan if gap is None else gap
+
+
+def _best_bounds(
+    policies: Mapping[str, Policy], policy: Policy
+) -> tuple[float | None, float | None]:
+    """Bounds carry over only between policies of the very same problem."""
+    problem = policy.case or policy._program
+    alike = [each.training for each in policies.values() if (each.case or each._program) is problem]
+    lower = [training.lower_bound for training in alike if training.lower_bound is not None]
+    upper = [training.upper_bound for training in alike if training.upper_bound is not None]
+    return max(lower, default=None), min(upper, default=None)
