@@ -12,7 +12,7 @@ from common import print_table
 
 import pyhydro as ph
 from pyhydro.methods.rolling import reoptimization
-from pyhydro.solvers.fan import FanModel
+from pyhydro.solvers.fan import Fan, FanModel
 
 
 def dias_case(shared: Path, stages: int) -> ph.Case:
@@ -50,11 +50,22 @@ def against_general_solver(title: str, case: ph.Case, method: type, **options: o
     print_table(title, rows | {"Speed ratio": f"{general.seconds / ours.seconds:.1f}"})
 
 
-class Rebuilt:
-    """Loads a new HiGHS model for every decision. It still gets the LP's arrays for nothing."""
+class Reloaded:
+    """Loads a new HiGHS model for every decision, but gets the LP's arrays for nothing."""
 
     def __init__(self, fan):
-        self.solve = lambda problem, scenarios: FanModel(fan).solve(problem, scenarios)
+        self.fan = fan
+
+    def solve(self, problem, scenarios):
+        return FanModel(self.fan).solve(problem, scenarios)
+
+
+class Rebuilt(Reloaded):
+    """Assembles the LP anew as well."""
+
+    def solve(self, problem, scenarios):
+        fan = Fan(self.fan.program, self.fan.stage, len(scenarios.weights))
+        return FanModel(fan).solve(problem, scenarios)
 
 
 def measure_stro(case: ph.Case, paths: int) -> None:
@@ -64,11 +75,13 @@ def measure_stro(case: ph.Case, paths: int) -> None:
         return time.perf_counter() - start
 
     kept = {samples: seconds(samples) for samples in (1, 2, 3, 5, 7)}
-    with mock.patch.object(reoptimization, "FanModel", Rebuilt):
-        rebuilt = seconds(3)
     rows = {f"STRO({n})": f"{time:.1f} s, {time / n:.1f} s a sample" for n, time in kept.items()}
-    rows["STRO(3), rebuilt at each step"] = f"{rebuilt:.1f} s"
-    rows["Speed ratio"] = f"{rebuilt / kept[3]:.1f}"
+    for model in (Rebuilt, Reloaded):
+        with mock.patch.object(reoptimization, "FanModel", model):
+            slower = seconds(3)
+        rows[f"STRO(3), {model.__name__.lower()} at each step"] = (
+            f"{slower:.1f} s, {slower / kept[3]:.1f} times as long"
+        )
     print_table(f"STRO on Uruguay's 52 weeks: {paths} paths, one thread", rows)
 
 

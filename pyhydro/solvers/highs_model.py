@@ -11,6 +11,9 @@ _USUAL = {
     "presolve": "off",
     "solver": "simplex",
     "simplex_strategy": 1,
+    # Our LPs come scaled, and Devex spares each warm start the setting up of steepest edges.
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
     "primal_feasibility_tolerance": 1e-9,
     "dual_feasibility_tolerance": 1e-9,
 }
@@ -18,8 +21,8 @@ _LOOSE = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e
 # Each starts from a cleared basis. Warm starts fail about once in 10,000 solves.
 _RETRIES: tuple[dict[str, object], ...] = (
     {},
-    {"presolve": "on"},
-    {"simplex_strategy": 4, **_LOOSE},
+    {"presolve": "on", "simplex_scale_strategy": 2},
+    {"simplex_strategy": 4, "simplex_scale_strategy": 2, **_LOOSE},
     {"solver": "ipm", "presolve": "on", **_LOOSE},
 )
 
