@@ -6,6 +6,8 @@ from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWar
 from pyhydro.io.case_file import read_case
 from pyhydro.io.cuts import policy_from_cuts, read_cuts, write_cuts
 from pyhydro.io.history_file import read_history
+from pyhydro.io.policy_file import load_policy
+from pyhydro.io.results import write_results
 from pyhydro.io.sof.export import write_sof
 from pyhydro.io.sof.reader import read_sof
 from pyhydro.methods.exact import Exact
@@ -22,6 +24,7 @@ from pyhydro.policy.curves import water_value_curve
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.simulator import simulate
+from pyhydro.report import plot
 from pyhydro.system.components import (
     Battery,
     Bus,
@@ -96,6 +99,8 @@ __all__ = [
     "Thermal",
     "__version__",
     "compare",
+    "load_policy",
+    "plot",
     "policy_from_cuts",
     "read_case",
     "read_cuts",
@@ -104,5 +109,6 @@ __all__ = [
     "simulate",
     "water_value_curve",
     "write_cuts",
+    "write_results",
     "write_sof",
 ]

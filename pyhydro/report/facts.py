@@ -1,0 +1,176 @@
+"""What the report says in words and figures, as plain text."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pyhydro._version import __version__
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.wording import count, objective_of
+from pyhydro.report.timeline import as_array, detail_weights
+
+
+class Headline(NamedTuple):
+    label: str
+    value: str
+    note: str
+
+
+class Listing(NamedTuple):
+    """A table with a name in its first column, and figures in the others."""
+
+    heading: str
+    note: str
+    header: tuple[str, ...]
+    rows: list[tuple[str, ...]]
+
+
+def amount(value: float) -> str:
+    """About five significant digits, with large numbers in words."""
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if abs(value) >= size:
+            return f"{amount(value / size)} {word}"
+    text = f"{value:,.0f}" if abs(value) >= 1e4 else f"{round(value, 8):z,.5g}"
+    return text.replace("-", "−")
+
+
+def share(probability: float) -> str:
+    """A rare event must not read as an impossible one."""
+    return "under 0.1%" if 0 < probability < 0.0005 else f"{probability:.1%}"
+
+
+def scope(policy: Policy, simulation: Simulation | None) -> str:
+    horizon, stages = policy.case and policy.case.horizon, policy._program.reported_stages
+    text = count(stages, (horizon and horizon.step) or "stage")
+    if horizon and horizon.start:
+        text += f" from {horizon.start}"
+    text += f", by {policy.training.method}. "
+    if simulation is None:
+        return text + "The policy was not simulated."
+    source = "" if simulation.on == "given" else f" of the {simulation.on}"
+    text += f"Simulated on {count(simulation.paths, 'path')}{source}."
+    if simulation.detail == 0:
+        text += " No tables were kept, so operation is not plotted."
+    elif simulation.detail < simulation.paths:
+        text += f" Plots of operation cover the first {simulation.detail:,}."
+    return text
+
+
+def headlines(policy: Policy, simulation: Simulation | None) -> Iterator[Headline]:
+    noun, sign = objective_of(policy.case, policy._program)
+    if simulation is not None:
+        note = _interval(simulation, sign)
+        yield Headline(f"Expected {noun}", amount(sign * simulation.mean), note)
+        yield _gap(simulation)
+        if sign > 0 and policy.case is not None:
+            note = "The probability that some demand is shed, at any time."
+            yield Headline("Shortage risk", share(simulation.shortage_risk), note)
+    yield from _bounds(policy, noun, sign)
+
+
+def _interval(simulation: Simulation, sign: int) -> str:
+    if simulation._weights is not None:
+        return "Over the whole tree, with no sampling error."
+    if not math.isfinite(simulation.half_width):
+        return "One path gives no interval."
+    low, high = sorted(sign * end for end in simulation.interval)
+    text = f"95% interval: {amount(low)} to {amount(high)}."
+    return text + " Years overlap, so it is too narrow." * (simulation.on == "history")
+
+
+def _gap(simulation: Simulation) -> Headline:
+    if simulation.gap is not None:
+        note = "From the bound to the simulated mean."
+        if simulation.half_width > 0:
+            note += " Sampling error can make it negative." if simulation.gap < 0 else ""
+        return Headline("Gap", f"{simulation.gap:z.2%}".replace("-", "−"), note)
+    if simulation.policy.training.lower_bound is None:
+        reason = "This method proves no bound to measure it from."
+    elif simulation._program.risk_averse:
+        reason = "The bound is risk-adjusted, and the mean is not."
+    else:
+        reason = "The bound holds on the lattice only."
+    return Headline("Gap", "Not defined", reason)
+
+
+def _bounds(policy: Policy, noun: str, sign: int) -> Iterator[Headline]:
+    training, program = policy.training, policy._program
+    note = "Proven for the lattice" + ", and risk-adjusted" * program.risk_averse + "."
+    if program.extra_stages:
+        note += f" It covers {count(program.extra_stages, 'more stage')}."
+    bounds = training.lower_bound, training.upper_bound
+    if bounds[0] is not None and bounds[0] == bounds[1]:
+        yield Headline(f"Optimal {noun}", amount(sign * bounds[0]), note)
+        return
+    for side, bound in zip(("Lower", "Upper")[::sign], bounds, strict=True):
+        if bound is not None:
+            yield Headline(f"{side} bound on {noun}", amount(sign * bound), note)
+    if training.predicted is not None:
+        note = "The method's own estimate, and no bound."
+        yield Headline(f"Predicted {noun}", amount(sign * training.predicted), note)
+
+
+def water_values(policy: Policy) -> Listing | None:
+    if policy.case is None or not policy.case.system.reservoirs:
+        return None
+    values, unit = policy.water_values, policy._program.tables["storage"].unit
+    lakes = sorted(policy.case.system.reservoirs, key=lambda lake: -lake.initial)
+    return Listing(
+        "Today's water values",
+        "What one more unit in each reservoir is worth at the start.",
+        ("Reservoir", f"Storage ({unit})", f"Water value ({values.attrs['unit']})"),
+        [(lake.name, amount(lake.initial), amount(values[lake.name])) for lake in lakes],
+    )
+
+
+def penalties(simulation: Simulation | None) -> Listing | None:
+    if simulation is None:
+        return None
+    paid = simulation.penalties_paid.sort_values("mean", ascending=False, kind="stable")
+    return Listing(
+        "Penalties paid",
+        "For passing soft limits, without discounting. The results above include them.",
+        ("Limit", "Probability", "Mean (money)"),
+        [(name, share(chance), amount(mean)) for name, chance, mean in paid.itertuples()],
+    )
+
+
+def head_energy(simulation: Simulation | None) -> Listing | None:
+    case = simulation.policy.case if simulation and simulation.detail else None
+    if not simulation or not case or all(hydro.head is None for hydro in case.system.hydros):
+        return None
+    hours, weights = case.horizon.hours, detail_weights(simulation)
+    relaxed, true = (
+        hours @ np.average(as_array(simulation, table), axis=0, weights=weights).mean(axis=1)
+        for table in (simulation.generation, simulation.true_generation)
+    )
+    rows: list[tuple[str, ...]] = [
+        (hydro.name, amount(planned), amount(real), f"{planned / real - 1:+z.2%}" if real else "")
+        # Hydro plants come first in the table of generation.
+        for hydro, planned, real in zip(case.system.hydros, relaxed, true, strict=False)
+        if hydro.head is not None
+    ]
+    unit = simulation._program.tables["unserved"].unit
+    return Listing(
+        "Head-dependent energy",
+        "The optimisation relaxes head × flow. True energy uses the head curve, on the same flows "
+        "and volumes. Both are means over the paths.",
+        ("Plant", f"Relaxed ({unit})", f"True ({unit})", "Excess"),
+        rows,
+    )
+
+
+def run(policy: Policy, simulation: Simulation | None) -> Iterator[tuple[str, str]]:
+    training = policy.training
+    yield "Method", f"{training.method}, with the {training.backend} back end"
+    yield "Why it stopped", training.reason
+    if training.iterations:
+        yield "Training", f"{count(training.iterations, 'iteration')} in {training.seconds:,.2f} s"
+    if training.seed is not None:
+        yield "Training seed", str(training.seed)
+    if simulation is not None:
+        yield "Simulation seed", str(simulation.seed)
+    yield "Version", f"pyhydro {__version__}"

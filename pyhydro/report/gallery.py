@@ -1,0 +1,138 @@
+"""Chooses the plots that suit a run, few enough that a large case stays quick."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+from pyhydro.case import Case
+from pyhydro.policy.policy import CutPolicy, Policy
+from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.wording import objective_of
+from pyhydro.report import plot
+from pyhydro.report.fans import shortage
+from pyhydro.report.models import inflow_model
+from pyhydro.system.components import Reservoir
+from pyhydro.system.profiles import expand
+from pyhydro.uncertainty.fitted import HistoryModel
+from pyhydro.uncertainty.markov import MarkovChain
+
+MOST_OF_A_KIND = 4
+MAP_LEVELS, MAP_TIMES = 10, 13
+MAP_BUDGET = 4_000_000
+"""The variables of all the stage problems that the maps of water values may solve."""
+
+
+class Picture(NamedTuple):
+    draw: Callable[..., Any]
+    """Takes the axes as `ax`."""
+    caption: str
+
+
+def sections(policy: Policy, simulation: Simulation | None) -> dict[str, list[Picture]]:
+    case = policy.case
+    tables = simulation if case and simulation and simulation.detail else None
+    return {
+        "Power": list(_power(tables)) if tables else [],
+        "Water": [*(_water(tables) if tables else ()), *_value_maps(policy)],
+        "Spread and convergence": list(_objective(policy, simulation)),
+        "Inflow model": list(_model_checks(case)) if case else [],
+    }
+
+
+def largest_reservoirs(case: Case) -> list[Reservoir]:
+    """Those that can store water, from the largest down."""
+    sizes = {lake.name: _room(case, lake) for lake in case.system.reservoirs}
+    lakes = [lake for lake in case.system.reservoirs if sizes[lake.name] > 0]
+    return sorted(lakes, key=lambda lake: -sizes[lake.name])
+
+
+def _room(case: Case, lake: Reservoir) -> float:
+    if isinstance(lake.max, str) or isinstance(lake.min, str):
+        return lake.initial
+    horizon = case.horizon.extended()
+    return float(expand(lake.max, horizon).max() - expand(lake.min, horizon).min())
+
+
+def _power(simulation: Simulation) -> Iterator[Picture]:
+    horizon, buses = simulation._case.horizon, simulation._case.system.buses
+    if not buses:
+        return
+    yield Picture(
+        partial(plot.dispatch, simulation),
+        "Mean power by source. Any sales, charging and pumping lie below the axis.",
+    )
+    if horizon.step in ("day", "week") and horizon.blocks > 1:
+        yield Picture(partial(plot.week, simulation), "The first week of the first path, by block.")
+    for bus in buses[:MOST_OF_A_KIND]:
+        caption = f"The marginal price of energy at {bus.name}."
+        yield Picture(partial(plot.fan, simulation, "prices", bus.name), caption)
+    if simulation.shortage_risk > 0:
+        caption = "The share of paths that shed some demand, in each stage."
+        yield Picture(partial(shortage, simulation), caption)
+
+
+def _water(simulation: Simulation) -> Iterator[Picture]:
+    lakes = largest_reservoirs(simulation._case)
+    if len(lakes) > MOST_OF_A_KIND:
+        yield Picture(partial(plot.fan, simulation, "storage"), "Storage in all reservoirs.")
+        lakes = lakes[: MOST_OF_A_KIND - 1]
+    for lake in lakes:
+        caption = f"Storage in {lake.name}."
+        yield Picture(partial(plot.fan, simulation, "storage", lake.name), caption)
+    if simulation._case.system.reservoirs:
+        yield Picture(partial(plot.fan, simulation, "inflow"), "Natural inflow to the system.")
+
+
+def _value_maps(policy: Policy) -> Iterator[Picture]:
+    if not policy.case or not isinstance(policy, CutPolicy) or policy.training.method == "myopic":
+        return
+    program = policy._program
+    work = max(
+        len(layer.node) * len(stage.cost)
+        for layer, stage in zip(program.lattice.layers, program.stages, strict=True)
+    )
+    affordable = MAP_BUDGET // (work * MAP_LEVELS * min(MAP_TIMES, program.reported_stages))
+    for lake in largest_reservoirs(policy.case)[: min(affordable, 2)]:
+        yield Picture(
+            partial(plot.water_values, policy, lake.name, levels=MAP_LEVELS, times=MAP_TIMES),
+            f"What one more unit in {lake.name} is worth, with other stores at their initial "
+            "volumes. It is least sure at volumes that training seldom reached.",
+        )
+
+
+def _objective(policy: Policy, simulation: Simulation | None) -> Iterator[Picture]:
+    noun, training = objective_of(policy.case, policy._program)[0], policy.training
+    if simulation is not None and simulation.paths > 1:
+        yield Picture(
+            partial(plot.cost_distributions, {training.method: simulation}),
+            f"How the {noun} varies between the simulated paths.",
+        )
+    if len(training.history) > 1:
+        yield Picture(
+            partial(plot.convergence, policy, window=max(len(training.history) // 10, 5)),
+            f"The bound on {noun} by iteration. While it still moves, more training helps.",
+        )
+
+
+def _model_checks(case: Case) -> Iterator[Picture]:
+    model = inflow_model(case.uncertainty)
+    if not isinstance(model, HistoryModel):
+        return
+    inflows = [lake.inflow for lake in case.system.reservoirs if isinstance(lake.inflow, str)]
+    if rivers := [name for name in model.series if name in inflows]:
+        name = str(model.history.table[rivers].mean().idxmax())
+        keys = {
+            "paths": 300,
+            "unit": "m³/s" if case.horizon.units == "physical" else "volume/stage",
+        }
+        yield Picture(
+            partial(plot.model_fan, model, name, **keys),
+            f"The model's seasons against the history's, for {name}.",
+        )
+        yield Picture(
+            partial(plot.annual_qq, model, name, **keys),
+            f"Annual means of {name}. Dots above the line on the left are droughts that the "
+            "model makes too mild.",
+        )
+    if isinstance(model, MarkovChain):
+        yield Picture(partial(plot.markov_states, model), "Dry and wet spells in the history.")

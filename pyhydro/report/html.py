@@ -1,0 +1,122 @@
+"""The report: one HTML page that needs no other file, no script and no network."""
+
+import base64
+import io
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from pyhydro.errors import InputError
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.wording import count, title_of
+from pyhydro.report import facts
+from pyhydro.report.gallery import Picture, sections
+
+FIGURE_INCHES, DOTS_AN_INCH = (5.2, 3.5), 160
+"""Small figures have large lettering, which stays legible on a phone."""
+OPEN_ROWS = 10
+
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 16px/1.45 system-ui, sans-serif; color: #1b1f23; background: #fff;
+  max-width: 68rem; margin: 0 auto; padding: 1.25rem 1rem 3rem; overflow-wrap: anywhere; }
+h1 { font-size: 1.6rem; line-height: 1.2; margin: 0; }
+h2 { font-size: 1.2rem; margin: 2rem 0 .5rem; padding-top: .75rem; border-top: 1px solid #d8dee4; }
+p, figcaption, .note { color: #525a63; font-size: .9rem; margin: .3rem 0; }
+.cards, .plots { display: grid; gap: 1rem; margin: 1rem 0 0; }
+.cards { grid-template-columns: repeat(auto-fit, minmax(min(14rem, 100%), 1fr)); gap: .6rem; }
+.cards div { background: #f1f6fa; border-radius: .4rem; padding: .7rem 1rem; }
+.cards dd { margin: 0; }
+.value { font-size: 1.6rem; font-weight: 600; }
+.plots { grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1.5rem; }
+figure { margin: 0; break-inside: avoid; }
+img { width: 100%; height: auto; }
+table { border-collapse: collapse; width: 100%; max-width: 42rem; font-size: .95rem; }
+th, td { text-align: left; vertical-align: top; padding: .3rem .8rem .3rem 0;
+  border-bottom: 1px solid #e8ecef; }
+th { overflow-wrap: normal; }
+.numbers :is(td, th) + :is(td, th) { text-align: right; font-variant-numeric: tabular-nums; }
+.numbers td + td { white-space: nowrap; }
+summary { cursor: pointer; padding: .5rem 0; color: #0063a0; }
+"""
+
+
+def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
+    """The page for a policy and, if there is one, its simulation. Save it as UTF-8."""
+    if not isinstance(policy, Policy):
+        raise InputError("the report needs a trained policy, such as SDDP().train(case).")
+    if simulation is not None and getattr(simulation, "policy", None) is not policy:
+        raise InputError("the report needs a simulation of this policy. Use simulate(policy).")
+    title = escape(title_of(policy.case, policy._program))
+    parts = [
+        '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<main>",
+        f"<h1>{title}</h1>\n<p>{escape(facts.scope(policy, simulation))}</p>",
+        _cards(facts.headlines(policy, simulation)),
+        _listing(facts.water_values(policy)),
+        *(_plots(name, pictures) for name, pictures in sections(policy, simulation).items()),
+        _listing(facts.penalties(simulation)),
+        _listing(facts.head_energy(simulation)),
+        _run(facts.run(policy, simulation)),
+        "</main>\n</body>\n</html>\n",
+    ]
+    return "\n".join(filter(None, parts))
+
+
+def _cards(headlines: Iterable[facts.Headline]) -> str:
+    cards = "".join(
+        f'<div><dt>{escape(label)}</dt><dd class="value">{escape(value)}</dd>'
+        f'<dd class="note">{escape(note)}</dd></div>'
+        for label, value, note in headlines
+    )
+    return f'<dl class="cards">{cards}</dl>'
+
+
+def _listing(listing: facts.Listing | None) -> str:
+    if listing is None or not listing.rows:
+        return ""
+    heading, note, header, rows = listing
+    text = f"<h2>{escape(heading)}</h2>\n<p>{escape(note)}</p>\n{_table(header, rows[:OPEN_ROWS])}"
+    if rest := rows[OPEN_ROWS:]:
+        more = count(len(rest), "more row")
+        text += f"\n<details><summary>{more}</summary>{_table(header, rest)}</details>"
+    return text
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
+
+    body = "".join(line("td", row) for row in rows)
+    return f'<table class="numbers"><thead>{line("th", header)}</thead>\n{body}</table>'
+
+
+def _run(rows: Iterable[tuple[str, str]]) -> str:
+    lines = "".join(
+        f'<tr><th scope="row">{escape(label)}</th><td>{escape(value)}</td></tr>\n'
+        for label, value in rows
+    )
+    return f"<h2>This run</h2>\n<table>{lines}</table>"
+
+
+def _plots(heading: str, pictures: Iterable[Picture]) -> str:
+    figures = "\n".join(map(_figure, pictures))
+    return figures and f'<h2>{escape(heading)}</h2>\n<div class="plots">{figures}</div>'
+
+
+def _figure(picture: Picture) -> str:
+    from matplotlib.figure import Figure
+
+    figure, image = Figure(FIGURE_INCHES, layout="constrained"), io.BytesIO()
+    try:
+        picture.draw(ax=figure.subplots())
+    except InputError as error:  # Such as a history with no whole year. The rest still stands.
+        return f"<p>A plot is left out: {escape(str(error))}</p>"
+    figure.savefig(image, format="png", dpi=DOTS_AN_INCH, metadata={"Software": None})
+    source, caption = base64.b64encode(image.getvalue()).decode(), escape(picture.caption)
+    return (
+        f'<figure><img alt="Plot: {caption}" src="data:image/png;base64,{source}">'
+        f"<figcaption>{caption}</figcaption></figure>"
+    )

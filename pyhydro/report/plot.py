@@ -1,0 +1,21 @@
+"""Plots. Each draws on the Matplotlib axes `ax`, or on a new figure, and returns the axes."""
+
+from pyhydro.report.costs import convergence, cost_distributions
+from pyhydro.report.fans import fan
+from pyhydro.report.models import annual_qq, markov_states, model_fan
+from pyhydro.report.stacks import dispatch, week
+from pyhydro.report.values import cost_to_go, water_value_curve, water_values
+
+__all__ = [
+    "annual_qq",
+    "convergence",
+    "cost_distributions",
+    "cost_to_go",
+    "dispatch",
+    "fan",
+    "markov_states",
+    "model_fan",
+    "water_value_curve",
+    "water_values",
+    "week",
+]

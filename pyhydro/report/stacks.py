@@ -1,0 +1,211 @@
+"""Stacked dispatch: supply above the axis, and every use but demand below it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from pyhydro.arrays import Floats
+from pyhydro.errors import InputError, suggest
+from pyhydro.options import check_count
+from pyhydro.policy.simulation import NEGLIGIBLE, Simulation
+from pyhydro.policy.wording import count
+from pyhydro.report import style
+from pyhydro.report.timeline import MOST_STEPS, as_array, detail_weights, edges, time_axis
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_LAYERS = 10
+MOST_SHADES = 4
+
+# In stacking order. A kind that is used both ways keeps its colour.
+_COLOURS = {
+    "Renewable": style.GREEN,
+    "Hydro": style.BLUE,
+    "Thermal": style.ORANGE,
+    "Purchases": style.GREY,
+    "Imports": style.YELLOW,
+    "Discharge": style.PURPLE,
+    "Deficit": style.RED,
+    "Charge": style.PURPLE,
+    "Pumping": style.SKY,
+    "Exports": style.YELLOW,
+    "Sales": style.GREY,
+}
+_USES = ("Charge", "Pumping", "Exports", "Sales")
+
+
+class Layer(NamedTuple):
+    kind: str
+    label: str
+    power: Floats
+    """Indexed [stage, block], and negative for a use."""
+
+
+class _Reader(NamedTuple):
+    """Reads one path, or the mean of all, at one bus, or at all."""
+
+    simulation: Simulation
+    bus: str | None
+    path: int | None
+
+    def values(self, table: str) -> Floats:
+        values = as_array(self.simulation, self.simulation.table(table))
+        return values if self.path is None else values[self.path : self.path + 1]
+
+    def mean(self, values: Floats) -> Floats:
+        """Indexed [component, stage, block]."""
+        weights = detail_weights(self.simulation) if self.path is None else None
+        weights = np.ones(len(values)) if weights is None else weights
+        return np.moveaxis(np.tensordot(weights / weights.sum(), values, 1), -1, 0)
+
+    def read(self, table: str) -> Floats:
+        return self.mean(self.values(table))
+
+    def covers(self, bus: str | None) -> bool:
+        return self.bus in (None, bus)
+
+    def total(self, table: str, buses: list[str | None]) -> Floats:
+        return self.read(table)[np.array([self.covers(bus) for bus in buses], bool)].sum(axis=0)
+
+
+def dispatch(
+    simulation: Simulation,
+    bus: str | None = None,
+    path: int | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """How demand is met, at one bus or in the whole system, on one path or on average."""
+    reader = _reader(simulation, bus, path)
+    horizon = simulation._case.horizon
+    averaged = horizon.blocks > 1 and horizon.stages * horizon.blocks > MOST_STEPS
+    ax = style.axes(ax)
+    entries = _draw_stack(ax, reader, range(horizon.stages), 1 if averaged else horizon.blocks)
+    return style.finish(ax, _title("Dispatch", reader) + ", by stage" * averaged, entries)
+
+
+def week(
+    simulation: Simulation,
+    stage: int = 1,
+    path: int = 0,
+    *,
+    bus: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Dispatch and battery level by block, over seven daily stages from `stage`, or one longer."""
+    check_count("path", path, least=0)
+    reader = _reader(simulation, bus, path)
+    horizon, system = simulation._case.horizon, simulation._case.system
+    check_count("stage", stage, most=horizon.stages)
+    length = 7 if horizon.step == "day" else 1
+    stages = range(stage - 1, min(stage - 1 + length, horizon.stages))
+    ax = style.axes(ax)
+    entries = _draw_stack(ax, reader, stages, horizon.blocks)
+    if batteries := [battery for battery in system.batteries if reader.covers(battery.bus)]:
+        closing = reader.total("battery_level", [battery.bus for battery in system.batteries])
+        levels = np.r_[sum(battery.initial for battery in batteries), closing.ravel()]
+        shown = levels[stages.start * horizon.blocks : stages.stop * horizon.blocks + 1]
+        times, right = edges(simulation.policy, stages, horizon.blocks), ax.twinx()
+        (line,) = right.plot(times, shown, color="#5b1a47", linewidth=1.1, linestyle="--")
+        right.set_ylim(0, 1.05 * sum(battery.max for battery in batteries) or 1)
+        right.spines["top"].set_visible(False)
+        unit = simulation._program.tables["battery_level"].unit
+        style.label_axis(right.yaxis, "Battery level", unit)
+        time_axis(ax, times)
+        entries.append((line, "Battery level"))
+    return style.finish(ax, _title("Dispatch by block", reader), entries)
+
+
+def _reader(simulation: Simulation, bus: str | None, path: int | None) -> _Reader:
+    style.expect(simulation, Simulation, "a simulation")
+    buses = [each.name for each in simulation._case.system.buses]
+    if not buses:
+        raise InputError("the case has no bus, and so no dispatch to plot.")
+    if bus is not None and bus not in buses:
+        raise InputError(f'bus "{bus}" does not exist. {suggest(str(bus), buses)}')
+    if path is not None:
+        check_count("path", path, least=0)
+        if path >= simulation.detail:
+            raise InputError(
+                f"path is {path}, but the tables cover {count(simulation.detail, 'path')}, "
+                "counted from 0. Choose one of them, or simulate with more detail."
+            )
+    return _Reader(simulation, bus, path)
+
+
+def _title(what: str, reader: _Reader) -> str:
+    where = "" if reader.bus is None else f" at {style.shortened(reader.bus)}"
+    return f"{what}{where}: {'mean of paths' if reader.path is None else f'path {reader.path}'}"
+
+
+def _layers(reader: _Reader) -> Iterator[Layer]:
+    system, tables = reader.simulation._case.system, reader.simulation._program.tables
+    kinds = {"Hydro": system.hydros, "Thermal": system.thermals, "Renewable": system.renewables}
+    plants: list[tuple[str, Any]] = [(kind, plant) for kind in kinds for plant in kinds[kind]]
+    outputs = zip(plants, tables["generation"].names, reader.read("generation"), strict=True)
+    for (kind, plant), name, power in outputs:
+        if reader.covers(plant.bus):
+            yield Layer(kind, style.shortened(name), power)
+
+    def whole(kind: str, power: Floats) -> Layer:
+        return Layer(kind, kind, -power if kind in _USES else power)
+
+    # Split before averaging, or one path's sales would cancel another's purchases.
+    trade = reader.values("purchases")[..., [reader.covers(each.bus) for each in system.markets]]
+    yield whole("Purchases", reader.mean(trade.clip(min=0)).sum(axis=0))
+    yield whole("Sales", reader.mean((-trade).clip(min=0)).sum(axis=0))
+    for kind in ("Discharge", "Charge"):
+        yield whole(kind, reader.total(kind.lower(), [each.bus for each in system.batteries]))
+    draws = np.array([pump.consumption * reader.covers(pump.bus) for pump in system.pumps])
+    yield whole("Pumping", np.tensordot(draws, reader.read("pumping"), 1))
+    yield whole("Deficit", reader.total("deficit", [bus.name for bus in system.buses]))
+    if reader.bus is not None:
+        yield whole("Imports", reader.total("transfers", [line.to for line in system.lines]))
+        yield whole("Exports", reader.total("transfers", [line.from_ for line in system.lines]))
+
+
+def _grouped(layers: list[Layer]) -> list[Layer]:
+    """Merges the most numerous kind of plant, until the layers can be told apart."""
+    while layers:
+        kind, members = Counter(layer.kind for layer in layers).most_common(1)[0]
+        if members == 1 or (members <= MOST_SHADES and len(layers) <= MOST_LAYERS):
+            break
+        power = np.sum([layer.power for layer in layers if layer.kind == kind], axis=0)
+        layers = [layer for layer in layers if layer.kind != kind]
+        layers.append(Layer(kind, f"{kind} ({members:,} plants)", power))
+    return sorted(layers, key=lambda layer: list(_COLOURS).index(layer.kind))
+
+
+def _draw_stack(ax: Axes, reader: _Reader, stages: range, blocks: int) -> list[tuple[Any, str]]:
+    from matplotlib.colors import to_rgb
+
+    def shown(power: Floats) -> Floats:
+        return power[stages].reshape(len(stages) * blocks, -1).mean(axis=1)
+
+    simulation = reader.simulation
+    times = edges(simulation.policy, stages, blocks)
+    layers = [layer._replace(power=shown(layer.power)) for layer in _layers(reader)]
+    tops = {is_use: np.zeros(len(times)) for is_use in (False, True)}
+    entries: list[tuple[Any, str]] = []
+    seen: Counter[str] = Counter()
+    for kind, label, power in _grouped([x for x in layers if np.abs(x.power).max() > NEGLIGIBLE]):
+        is_use = kind in _USES
+        base, tops[is_use] = tops[is_use], tops[is_use] + style.held(power)
+        paler = 0.45 if is_use else 0.25 * seen[kind]
+        colour = tuple(part + (1 - part) * paler for part in to_rgb(_COLOURS[kind]))
+        area = ax.fill_between(times, base, tops[is_use], step="post", color=colour, linewidth=0)
+        entries.append((area, label))
+        seen[kind] += 1
+    demand = shown(reader.total("demand", [bus.name for bus in simulation._case.system.buses]))
+    if demand.any():
+        (line,) = ax.step(times, style.held(demand), where="post", color=style.BLACK, linewidth=1)
+        entries.append((line, "Demand"))
+    ax.axhline(0, color=style.BLACK, linewidth=0.5)
+    time_axis(ax, times)
+    style.label_axis(ax.yaxis, "Power", simulation._program.tables["generation"].unit)
+    return entries

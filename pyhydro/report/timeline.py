@@ -1,0 +1,52 @@
+"""A simulation's tables as arrays, and the time axis on which they are drawn."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.arrays import Floats
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.simulation import Simulation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_STEPS = 200
+"""With more blocks than this in all, a plot of the whole horizon shows stage means."""
+
+
+def as_array(simulation: Simulation, table: pd.DataFrame) -> Floats:
+    """Indexed [path, stage, block, component]."""
+    paths, stages = simulation.detail, simulation._program.reported_stages
+    return table.to_numpy().reshape(paths, stages, len(table) // (paths * stages), table.shape[1])
+
+
+def detail_weights(simulation: Simulation) -> Floats | None:
+    return None if simulation._weights is None else simulation._weights[: simulation.detail]
+
+
+def edges(policy: Policy, stages: range, blocks: int = 1) -> np.ndarray:
+    """When each block starts, and the last ends. Without dates, stage t is centred on t."""
+    positions = stages.start + np.arange(len(stages) * blocks + 1) / blocks
+    if policy.case is None or policy.case.horizon.start is None:
+        return positions + 0.5
+    seconds = policy.case.horizon.edges().astype("datetime64[s]").astype(np.int64)
+    times = np.interp(positions, np.arange(len(seconds)), seconds)
+    return times.round().astype(np.int64).astype("datetime64[s]")
+
+
+def time_axis(ax: Axes, times: np.ndarray) -> None:
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+    from matplotlib.ticker import MaxNLocator
+
+    ax.set_xlim(times[0], times[-1])
+    if times.dtype.kind == "M":
+        locator = AutoDateLocator(minticks=3, maxticks=9)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        ax.set_xlabel("Stage")

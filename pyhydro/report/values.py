@@ -1,0 +1,171 @@
+"""Plots of a policy's value function, along one reservoir."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.arrays import Floats
+from pyhydro.errors import InfeasibleError, InputError
+from pyhydro.methods.rolling.foresight import ForesightPolicy
+from pyhydro.methods.rolling.reoptimization import RollingPolicy
+from pyhydro.options import check_count
+from pyhydro.policy.decider import Decider, Run
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.risk import risk_weights
+from pyhydro.policy.wording import objective_of
+from pyhydro.program.program import Program
+from pyhydro.report import style
+from pyhydro.report.timeline import edges, time_axis
+from pyhydro.solvers.interface import Batch, Want
+from pyhydro.system.calendar import PERIODS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_LEVELS = 1000
+
+
+def water_values(
+    policy: Policy, reservoir: str, *, levels: int = 12, times: int = 26, ax: Axes | None = None
+) -> Axes:
+    """A map of the water value by opening volume and stage, over the first year.
+
+    It has `levels` rows and at most `times` columns. Other stores hold their initial volumes.
+    """
+    state = _state_of(policy, reservoir, levels)
+    check_count("times", times)
+    program, span = policy._program, _first_year(policy)
+    stages = range(0, span, -(-span // times))
+    ranges = np.array([_volume_range(program, state, stage) for stage in stages])
+    bounds = _volumes(reservoir, ranges.min(), ranges.max(), levels + 1)
+    volumes = (bounds[:-1] + bounds[1:]) / 2
+    decide, values = policy._decider(Run()), np.full((levels, len(stages)), np.nan)
+    for column, (stage, (lowest, highest)) in enumerate(zip(stages, ranges, strict=True)):
+        if (inside := (lowest <= volumes) & (volumes <= highest)).any():
+            values[inside, column] = -_expected(program, decide, stage, state, volumes[inside])[1]
+
+    ax, starts = style.axes(ax), edges(policy, range(span))[[*stages, span]]
+    ax.grid(False)
+    mesh = ax.pcolormesh(starts, bounds, values, cmap="viridis")
+    bar = ax.figure.colorbar(mesh, ax=ax)
+    volume_unit, value_unit = _units(program, state)
+    time_axis(ax, starts)
+    style.label_axis(ax.yaxis, "Opening storage", volume_unit)
+    style.label_axis(bar.ax.yaxis, "Water value", value_unit)
+    return style.finish(ax, f"Water value by storage: {style.shortened(reservoir)}")
+
+
+def cost_to_go(
+    policy: Policy,
+    reservoir: str,
+    stage: int = 1,
+    *,
+    node: int | None = None,
+    levels: int = 21,
+    ax: Axes | None = None,
+) -> Axes:
+    """The cost expected from the opening of a stage, by volume. Other stores hold initial volumes.
+
+    `node` is that of the stage before, from 1. By default the nodes count by their probabilities.
+    """
+    state, program = _state_of(policy, reservoir, levels), policy._program
+    check_count("stage", stage, most=len(program.stages))
+    if node is not None:
+        check_count("node", node, most=len(program.lattice.layers[stage - 1].transition))
+    volumes = _volumes(reservoir, *_volume_range(program, state, stage - 1), levels)
+    costs = _expected(program, policy._decider(Run()), stage - 1, state, volumes, node)[0]
+    noun, sign = objective_of(policy.case, program)
+    ax, quantity = style.axes(ax), f"{noun.capitalize()}-to-go"
+    ax.plot(volumes, sign * costs, color=style.BLUE, marker=".")
+    style.label_axis(ax.xaxis, "Opening storage", _units(program, state)[0])
+    style.label_axis(ax.yaxis, quantity, "money" + ", risk-adjusted" * program.risk_averse)
+    return style.finish(ax, f"{quantity} from stage {stage:,}: {style.shortened(reservoir)}")
+
+
+def water_value_curve(table: pd.DataFrame, *, unit: str = "volume", ax: Axes | None = None) -> Axes:
+    """The table of `pyhydro.water_value_curve`, with its interval. `unit` is that of storage."""
+    if not isinstance(table, pd.DataFrame) or not {"water_value", "half_width"} <= set(table):
+        raise InputError("this plot needs the table that pyhydro.water_value_curve returns.")
+    ax, value, half = style.axes(ax), table["water_value"], table["half_width"]
+    band = ax.fill_between(
+        table.index, value - half, value + half, color=style.BLUE, alpha=0.2, linewidth=0
+    )
+    (line,) = ax.plot(table.index, value, color=style.BLUE, marker=".")
+    style.label_axis(ax.xaxis, "Opening storage", unit)
+    style.label_axis(ax.yaxis, "Water value", f"money/{unit}")
+    return style.finish(ax, "Water value by storage", [(line, "Mean"), (band, "95% interval")])
+
+
+def _state_of(policy: Policy, reservoir: str, levels: int) -> int:
+    style.expect(policy, Policy, "a trained policy")
+    if isinstance(policy, RollingPolicy | ForesightPolicy):
+        raise InputError(
+            f'method "{policy.training.method}" keeps no value function. Find its water values by '
+            "simulation: plot.water_value_curve(pyhydro.water_value_curve(policy, reservoir))."
+        )
+    check_count("levels", levels, least=2, most=MOST_LEVELS)
+    return policy._program.state_named(reservoir)
+
+
+def _first_year(policy: Policy) -> int:
+    stages, step = policy._program.reported_stages, policy.case and policy.case.horizon.step
+    return min(stages, PERIODS[step]) if step else stages
+
+
+def _volume_range(program: Program, state: int, stage: int) -> tuple[float, float]:
+    """The first stage opens at one volume only, so it borrows the range of the second."""
+    lowest, highest = program.opening_range(max(stage, 1))
+    return lowest[state], highest[state]
+
+
+def _volumes(reservoir: str, lowest: float, highest: float, levels: int) -> Floats:
+    if not -np.inf < lowest < highest < np.inf:
+        raise InputError(
+            f'"{reservoir}" ranges from {lowest:g} to {highest:g}, which cannot be plotted. '
+            "Choose a reservoir that stores water, within limits."
+        )
+    return np.linspace(lowest, highest, levels)
+
+
+def _units(program: Program, state: int) -> tuple[str | None, str | None]:
+    table = "battery_level" if program.states[state].kind == "battery" else "storage"
+    if table not in program.tables:
+        return None, None
+    return program.tables[table].unit, f"money/{program.tables[table].unit}"
+
+
+def _expected(
+    program: Program,
+    decide: Decider,
+    stage: int,
+    state: int,
+    volumes: Floats,
+    node: int | None = None,
+) -> Floats:
+    """The cost at each volume, and its slope, as two rows. Both are NaN where it is infeasible."""
+    layer, before = program.lattice.layers[stage], np.ones(1)
+    for earlier in program.lattice.layers[:stage]:
+        before = before @ earlier.transition
+    if node is not None:
+        before = np.eye(len(before))[node - 1]
+    possible = np.flatnonzero(before @ layer.branching)
+    opening = np.clip(program.typical_lags(stage, program.initial), *program.opening_range(stage))
+    states = np.tile(opening, (len(volumes) * len(possible), 1))
+    states[:, state] = volumes.repeat(len(possible))
+    outcomes = np.tile(possible, len(volumes))
+    try:
+        batch = Batch(layer.node[outcomes], layer.values[outcomes], states)
+        answers = decide(stage, batch, Want.VALUE)
+    except InfeasibleError:
+        if len(volumes) > 1:
+            parts = volumes[:, None]
+            return np.hstack([_expected(program, decide, stage, state, x, node) for x in parts])
+        return np.full((2, 1), np.nan)
+    costs = answers.objective.reshape(len(volumes), -1)
+    slopes = answers.slopes[:, state].reshape(costs.shape)
+    branching = layer.branching[:, possible]
+    weights = np.array([before @ risk_weights(program, branching, row) for row in costs])
+    return np.array([(weights * costs).sum(axis=1), (weights * slopes).sum(axis=1)])
