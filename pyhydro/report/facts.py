@@ -32,7 +32,7 @@ def amount(value: float) -> str:
     """About five significant digits, with large numbers in words."""
     for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
         if abs(value) >= size:
-            return f"{amount(value / size)} {word}"
+            return f"{amount(value / size)}\N{NO-BREAK SPACE}{word}"
     text = f"{value:,.0f}" if abs(value) >= 1e4 else f"{round(value, 8):z,.5g}"
     return text.replace("-", "−")
 
@@ -63,10 +63,14 @@ def headlines(policy: Policy, simulation: Simulation | None) -> Iterator[Headlin
     noun, sign = objective_of(policy.case, policy._program)
     if simulation is not None:
         note = _interval(simulation, sign)
+        if sign > 0 > simulation.mean and policy.case is not None:
+            note += " Revenue and end value outweigh the costs."
         yield Headline(f"Expected {noun}", amount(sign * simulation.mean), note)
         yield _gap(simulation)
         if sign > 0 and policy.case is not None:
             note = "The probability that some demand is shed, at any time."
+            if simulation.shortage_risk == 0:
+                note = f"No demand is shed on the {count(simulation.paths, 'path')}."
             yield Headline("Shortage risk", share(simulation.shortage_risk), note)
     yield from _bounds(policy, noun, sign)
 
@@ -84,8 +88,9 @@ def _interval(simulation: Simulation, sign: int) -> str:
 def _gap(simulation: Simulation) -> Headline:
     if simulation.gap is not None:
         note = "From the bound to the simulated mean."
-        if simulation.half_width > 0:
-            note += " Sampling error can make it negative." if simulation.gap < 0 else ""
+        bound, (low, high) = simulation.policy.training.lower_bound, simulation.interval
+        if bound is not None and low < bound < high and not simulation._program.extra_stages:
+            note += " It is within the sampling error."
         return Headline("Gap", f"{simulation.gap:z.2%}".replace("-", "−"), note)
     if simulation.policy.training.lower_bound is None:
         reason = "This method proves no bound to measure it from."

@@ -43,6 +43,7 @@ def fan(
 
     ax, times = style.axes(ax), edges(simulation.policy, range(stages), blocks)
     levels = style.percentiles(values, detail_weights(simulation))
+    levels = levels.round(8)  # Or the axis of a constant would magnify its rounding errors.
     entries = style.draw_fan(ax, times, levels, steps=table != "storage")
     time_axis(ax, times)
     style.label_axis(ax.yaxis, quantity, frame.attrs["unit"])

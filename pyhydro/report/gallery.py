@@ -1,5 +1,6 @@
 """Chooses the plots that suit a run, few enough that a large case stays quick."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from pyhydro.report import plot
 from pyhydro.report.fans import shortage
 from pyhydro.report.models import inflow_model
 from pyhydro.system.components import Reservoir
+from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import expand
 from pyhydro.uncertainty.fitted import HistoryModel
 from pyhydro.uncertainty.markov import MarkovChain
@@ -53,6 +55,11 @@ def _room(case: Case, lake: Reservoir) -> float:
     return float(expand(lake.max, horizon).max() - expand(lake.min, horizon).min())
 
 
+def _peak(profile: Any, horizon: Horizon) -> float:
+    """An uncertain series counts as large."""
+    return math.inf if isinstance(profile, str) else expand(profile, horizon.extended()).max()
+
+
 def _power(simulation: Simulation) -> Iterator[Picture]:
     horizon, buses = simulation._case.horizon, simulation._case.system.buses
     if not buses:
@@ -63,7 +70,8 @@ def _power(simulation: Simulation) -> Iterator[Picture]:
     )
     if horizon.step in ("day", "week") and horizon.blocks > 1:
         yield Picture(partial(plot.week, simulation), "The first week of the first path, by block.")
-    for bus in buses[:MOST_OF_A_KIND]:
+    busiest = sorted(buses, key=lambda bus: -_peak(bus.demand, horizon))
+    for bus in busiest[:MOST_OF_A_KIND]:
         caption = f"The marginal price of energy at {bus.name}."
         yield Picture(partial(plot.fan, simulation, "prices", bus.name), caption)
     if simulation.shortage_risk > 0:
@@ -77,7 +85,7 @@ def _water(simulation: Simulation) -> Iterator[Picture]:
         yield Picture(partial(plot.fan, simulation, "storage"), "Storage in all reservoirs.")
         lakes = lakes[: MOST_OF_A_KIND - 1]
     for lake in lakes:
-        caption = f"Storage in {lake.name}."
+        caption = f"Storage in {lake.name}, at the end of each stage."
         yield Picture(partial(plot.fan, simulation, "storage", lake.name), caption)
     if simulation._case.system.reservoirs:
         yield Picture(partial(plot.fan, simulation, "inflow"), "Natural inflow to the system.")
@@ -121,7 +129,7 @@ def _model_checks(case: Case) -> Iterator[Picture]:
     inflows = [lake.inflow for lake in case.system.reservoirs if isinstance(lake.inflow, str)]
     if rivers := [name for name in model.series if name in inflows]:
         name = str(model.history.table[rivers].mean().idxmax())
-        keys = {
+        keys: dict[str, Any] = {
             "paths": 300,
             "unit": "m³/s" if case.horizon.units == "physical" else "volume/stage",
         }

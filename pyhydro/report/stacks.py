@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_LAYERS = 10
-MOST_SHADES = 4
+_SHADES = (0.0, 0.55, 0.28, 0.78)
+"""How much paler each plant of a kind is, in an order that sets neighbours apart."""
 
 # In stacking order. A kind that is used both ways keeps its colour.
 _COLOURS = {
@@ -173,7 +174,7 @@ def _grouped(layers: list[Layer]) -> list[Layer]:
     """Merges the most numerous kind of plant, until the layers can be told apart."""
     while layers:
         kind, members = Counter(layer.kind for layer in layers).most_common(1)[0]
-        if members == 1 or (members <= MOST_SHADES and len(layers) <= MOST_LAYERS):
+        if members == 1 or (members <= len(_SHADES) and len(layers) <= MOST_LAYERS):
             break
         power = np.sum([layer.power for layer in layers if layer.kind == kind], axis=0)
         layers = [layer for layer in layers if layer.kind != kind]
@@ -196,7 +197,7 @@ def _draw_stack(ax: Axes, reader: _Reader, stages: range, blocks: int) -> list[t
     for kind, label, power in _grouped([x for x in layers if np.abs(x.power).max() > NEGLIGIBLE]):
         is_use = kind in _USES
         base, tops[is_use] = tops[is_use], tops[is_use] + style.held(power)
-        paler = 0.45 if is_use else 0.25 * seen[kind]
+        paler = 0.45 if is_use else _SHADES[seen[kind]]
         colour = tuple(part + (1 - part) * paler for part in to_rgb(_COLOURS[kind]))
         area = ax.fill_between(times, base, tops[is_use], step="post", color=colour, linewidth=0)
         entries.append((area, label))

@@ -69,6 +69,7 @@ def label_axis(axis: Axis, quantity: str, unit: str | None) -> None:
         scale, word = 1.0, ""
     axis.set_major_formatter(lambda value, _: f"{value / scale:z,.9g}".replace("-", "−"))
     axis.get_major_locator().set_params(nbins=5)  # type: ignore[call-arg]
+    unit = None if unit == quantity.lower() else unit
     note = ", ".join(filter(None, (unit, word)))
     axis.set_label_text(plain(f"{quantity} ({note})" if note else quantity))
 

@@ -24,6 +24,7 @@ from pyhydro.system.calendar import PERIODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.colors import Normalize
 
 MOST_LEVELS = 1000
 
@@ -49,7 +50,7 @@ def water_values(
 
     ax, starts = style.axes(ax), edges(policy, range(span))[[*stages, span]]
     ax.grid(False)
-    mesh = ax.pcolormesh(starts, bounds, values, cmap="viridis")
+    mesh = ax.pcolormesh(starts, bounds, values, cmap="viridis", norm=_colour_scale(values))
     bar = ax.figure.colorbar(mesh, ax=ax)
     volume_unit, value_unit = _units(program, state)
     time_axis(ax, starts)
@@ -108,6 +109,18 @@ def _state_of(policy: Policy, reservoir: str, levels: int) -> int:
         )
     check_count("levels", levels, least=2, most=MOST_LEVELS)
     return policy._program.state_named(reservoir)
+
+
+def _colour_scale(values: Floats) -> Normalize:
+    """Near an empty reservoir, values soar. A square root then keeps the others apart."""
+    from matplotlib.colors import Normalize, PowerNorm
+
+    known = values[np.isfinite(values)].round(9)
+    lowest, highest = known.min(initial=0), known.max(initial=0)
+    if lowest == highest:
+        return Normalize(0, 1)
+    is_skewed = lowest > -highest / 1000 and np.median(known) < highest / 5
+    return PowerNorm(0.5, 0, highest, clip=True) if is_skewed else Normalize(lowest, highest)
 
 
 def _first_year(policy: Policy) -> int:

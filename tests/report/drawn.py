@@ -1,0 +1,21 @@
+"""Reads back what a plot shows."""
+
+import numpy as np
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def extent(area, x):
+    """The bottom and top of a stepped area, at a position on the axis."""
+    corners = area.get_paths()[0].vertices
+    starts, ends = corners[:-1], corners[1:]
+    crossing = (starts[:, 0] - x) * (ends[:, 0] - x) < 0
+    return np.sort(starts[crossing, 1])
+
+
+def middles(ax, steps):
+    edges = ax.lines[0].get_xydata()[:, 0]
+    assert len(edges) == steps + 1
+    return (edges[:-1] + edges[1:]) / 2
