@@ -4,13 +4,15 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol, get_args
 
+from pyhydro.display import html_card
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
 from pyhydro.system.declaration import located
+from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.limits import check_limits, warn_of_flat_blocks, warn_of_mixed_clocks
 from pyhydro.system.risk import Risk
-from pyhydro.system.system import System
+from pyhydro.system.system import GROUPS, System
 from pyhydro.system.values import looks_like_number, show
 from pyhydro.uncertainty.checks import checked
 from pyhydro.uncertainty.explicit import Explicit
@@ -39,6 +41,8 @@ class Case:
     uncertainty: UncertaintyModel | Lattice | None
     risk: Risk
     name: str
+    end_value: EndCuts | None
+    """The cost after the last stage, from `Policy.end_value` of a longer study."""
     source: str | None
     """The name of the file that the case was read from, for messages."""
 
@@ -50,15 +54,18 @@ class Case:
         risk: Risk | None = None,
         name: str = "",
         *,
+        end_value: EndCuts | None = None,
         source: str | None = None,
     ) -> None:
         risk = Risk() if risk is None else risk
         vars(self).update(system=system, horizon=horizon, uncertainty=uncertainty)
-        vars(self).update(risk=risk, name=name, source=source)
+        vars(self).update(risk=risk, name=name, end_value=end_value, source=source)
         with located(source):
             self._check_types()
             self._check_series()
             check_limits(system, horizon.extended(), {})
+            if end_value is not None:
+                end_value.check(system, horizon)
         warn_of_mixed_clocks(system)
         warn_of_flat_blocks(system, horizon)
         if isinstance(uncertainty, Lattice | Explicit):
@@ -67,6 +74,23 @@ class Case:
     def __repr__(self) -> str:
         parts = sum(1 for _ in self.system.components())
         return f"<Case {self.name!r}: {parts} components, {self.horizon.stages} stages>"
+
+    def _repr_html_(self) -> str:
+        return html_card(self.name or "Case", self._facts())
+
+    def _facts(self) -> dict[str, str]:
+        horizon, history = self.horizon, getattr(self.uncertainty, "history", None)
+        dates = f" of a {horizon.step} from {horizon.start}" if horizon.start else ""
+        blocks = f", {horizon.blocks} blocks each" if horizon.blocks > 1 else ""
+        sizes = {group: len(getattr(self.system, group)) for group in GROUPS.values()}
+        facts = {
+            "Stages": f"{horizon.stages:,}{dates}{blocks}, in {horizon.units} units",
+            "System": ", ".join(f"{group} {size}" for group, size in sizes.items() if size),
+            "Uncertain series": ", ".join(self.uncertainty.series) if self.uncertainty else "none",
+        }
+        if history is not None:
+            facts["History"] = repr(history).strip("<>").removeprefix("History of ")
+        return facts
 
     @cached_property
     def lattice(self) -> Lattice:
@@ -125,6 +149,8 @@ class Case:
                 "To use a history, fit a model to it, as in Resample().fit(history). "
                 "To use a process of your own, wrap it in Quantized(process)."
             )
+        if not isinstance(self.end_value, EndCuts | None):
+            raise InputError("end_value must come from a policy, as in policy.end_value(stage).")
         if not self.system.buses and not self.system.reservoirs:
             raise InputError("the system is empty. Add a bus, and the plants that serve it.")
 

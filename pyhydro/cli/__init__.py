@@ -8,7 +8,10 @@ from pyhydro._version import __version__
 from pyhydro.cli.check import check
 from pyhydro.cli.compare import compare
 from pyhydro.cli.export import export
+from pyhydro.cli.history import history
+from pyhydro.cli.new import new
 from pyhydro.cli.output import tolerate_narrow_encodings
+from pyhydro.cli.simulate import simulate
 from pyhydro.cli.solve import solve
 
 app = typer.Typer(
@@ -18,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve, compare, check, export):
+for command in (solve, simulate, compare, check, history, new, export):
     app.command()(command)
 
 

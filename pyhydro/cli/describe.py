@@ -11,7 +11,6 @@ from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.wording import count, objective_of, title_of
 from pyhydro.program.program import Program
-from pyhydro.system.system import GROUPS
 
 
 def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
@@ -73,7 +72,7 @@ def describe_problem(problem: Case | Program) -> list[str]:
     case, program = case_and_program(problem)
     layers, paths = program.lattice.layers, program.lattice.tree_sizes()[-1]
     widest = max(program.stages, key=lambda stage: len(stage.cost))
-    rows = [] if case is None else _case_rows(case)
+    rows = [] if case is None else list(case._facts().items())
     rows += [
         (
             "Lattice",
@@ -89,20 +88,6 @@ def describe_problem(problem: Case | Program) -> list[str]:
     ]
     title = f"{title_of(case, program)}: {count(len(layers), 'stage')}"
     return [title, "", *aligned(rows), "", "No fault was found."]
-
-
-def _case_rows(case: Case) -> list[tuple[str, str]]:
-    horizon = case.horizon
-    dates = f"by the {horizon.step} from {horizon.start}, " if horizon.start else ""
-    sizes = {group: len(getattr(case.system, group)) for group in GROUPS.values()}
-    rows = [
-        ("Horizon", f"{dates}{count(horizon.blocks, 'block')} a stage, in {horizon.units} units"),
-        ("System", ", ".join(f"{group} {size}" for group, size in sizes.items() if size)),
-        ("Uncertain series", ", ".join(case.lattice.series) or "none"),
-    ]
-    if (history := getattr(case.uncertainty, "history", None)) is not None:
-        rows.append(("History", repr(history).strip("<>").removeprefix("History of ")))
-    return rows
 
 
 def _bounds(policy: Policy, noun: str, sign: int) -> list[tuple[str, str]]:

@@ -2,6 +2,7 @@
 
 import math
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -85,4 +86,11 @@ Threads = Annotated[
     typer.Option(min=1, metavar="N", help="Threads to use. The result does not depend on it."),
 ]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of all random draws.")]
+Out = Annotated[
+    Path | None,
+    typer.Option(metavar="DIR", help="Write the policy, tables, summary and report here."),
+]
+Resume = Annotated[
+    Path | None, typer.Option(metavar="POLICY", help="Go on training a saved SDDP policy.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]

@@ -20,14 +20,17 @@ def training_bar(
     """Yields the callback for `train`. Without a limit the end is unknown, and the bar pulses."""
     bar = _bar()
     task = bar.add_task("Training", total=1 if iterations or time_limit else None, detail="")
+    seen: dict[str, Progress] = {}
 
     def report(progress: "Progress") -> None:
         if progress.message is not None:
             notify(progress.message)
             return
+        # A resumed run starts part of the way along.
+        first = seen.setdefault("first", progress)
         done = max(
-            progress.iteration / iterations if iterations else 0,
-            progress.seconds / time_limit if time_limit else 0,
+            (progress.iteration - first.iteration + 1) / iterations if iterations else 0,
+            (progress.seconds - first.seconds) / time_limit if time_limit else 0,
         )
         detail = f"iteration {progress.iteration:,}"
         if progress.bound is not None:

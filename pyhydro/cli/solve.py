@@ -2,9 +2,9 @@
 
 from pyhydro.cli import options
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
-from pyhydro.cli.output import print_json, print_lines
 from pyhydro.cli.problems import reporting_problems
-from pyhydro.cli.progress import training_bar, waiting_bar
+from pyhydro.cli.progress import training_bar
+from pyhydro.errors import InputError
 
 
 def solve(
@@ -22,6 +22,8 @@ def solve(
     on: options.On = SourceName.LATTICE,
     threads: options.Threads = None,
     seed: options.Seed = 0,
+    resume: options.Resume = None,
+    out: options.Out = None,
     as_json: options.Json = False,
 ) -> None:
     """Train a policy for a case, simulate it, and print its cost and water values.
@@ -31,31 +33,29 @@ def solve(
     """
     with reporting_problems():
         # Imported here to keep --help quick.
-        from pyhydro import simulate
-        from pyhydro.cli.describe import describe
+        from pyhydro.cli.finish import finish
         from pyhydro.cli.methods import configure
+        from pyhydro.io.policy_file import load_policy
         from pyhydro.io.problems import read_problem
-        from pyhydro.io.summary import summarize
+        from pyhydro.io.results import POLICY, prepare_folder
         from pyhydro.policy.simulator import draw_paths
 
         own = {"backend": backend, "iterations": iterations, "time_limit": time_limit, "gap": gap}
         own |= {"levels": levels, "samples": samples}
         common = {"lp_solver": lp_solver.value, "seed": seed, "threads": threads}
-        (trainer,) = configure([method], own, common)
+        (trainer,) = configure([method], own, {**common, "checkpoint": out and out / POLICY})
+        if resume is not None and method is not MethodName.SDDP:
+            raise InputError("--resume applies to --method sddp only. Leave one of them out.")
+        earlier = {} if resume is None else {"resume": load_policy(resume)}
         case = read_problem(source, stages)
         # Drawn first, so that a fault in them does not cost the training.
         futures = draw_paths(case, paths, on.value, seed) if paths else None
+        if out is not None:
+            prepare_folder(out, keep=resume)
         with training_bar(iterations, time_limit) as report:
-            policy = trainer.train(case, progress=report)
-
-        simulation = None
-        if futures is not None:
-            with waiting_bar("Simulating"):
-                simulation = simulate(
-                    policy, futures, seed=seed, threads=threads, lp_solver=lp_solver.value, detail=0
-                )
-
-        if as_json:
-            print_json(summarize(policy, simulation))
-        else:
-            print_lines(describe(policy, simulation))
+            policy = trainer.train(case, progress=report, **earlier)
+        if out is not None and method is not MethodName.SDDP:  # SDDP saves as it goes.
+            policy.save(out / POLICY)
+        settings = {"case": source, "method": method, "stages": stages, **own, **common}
+        settings |= {"simulate": paths, "on": on.value, "resume": resume and str(resume)}
+        finish(policy, futures, settings, out, as_json)

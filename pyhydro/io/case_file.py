@@ -19,8 +19,10 @@ from pyhydro.io.case_uncertainty import (
     read_uncertainty,
     resolve,
 )
+from pyhydro.io.policy_file import load_policy
 from pyhydro.io.text import read_text
 from pyhydro.system.declaration import located
+from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import GROUPS, System
@@ -30,7 +32,7 @@ FORMAT = 1
 MAX_BYTES = 20_000_000
 MAX_BASES = 32
 
-_TABLES = ("horizon", "risk", "uncertainty")
+_TABLES = ("horizon", "risk", "uncertainty", "end_value")
 _TOP_LEVEL = ("format", "name", "base", *_TABLES, *GROUPS)
 
 # What a line that TOML refuses may look like, and the usual cure.
@@ -97,6 +99,7 @@ def _read_with_bases(path: Path, derived: tuple[Path, ...]) -> tuple[Table, tupl
             anchor_paths(document.get("uncertainty", {}), path.parent)
         for part, key in _dated_profiles(document):
             anchor_file(part, key, path.parent)
+        anchor_file(document.get("end_value", {}), "policy", path.parent)
         if "base" not in document:
             return document, files
         with located("base"):
@@ -218,4 +221,25 @@ def _build(document: Table, stages: int | None, source: str) -> Case:
     if "uncertainty" in document:
         uncertainty = read_uncertainty(document["uncertainty"], system.series)
     name = document.get("name", Path(source).stem)
-    return Case(system, horizon, uncertainty, risk, name, source=source)
+    with located("end_value"):
+        end_value = (
+            _read_end_value(document["end_value"], horizon) if "end_value" in document else None
+        )
+    return Case(system, horizon, uncertainty, risk, name, end_value=end_value, source=source)
+
+
+def _read_end_value(table: Table, horizon: Horizon) -> EndCuts:
+    """Without `stage`, it is the stage of the longer study that ends when this one does."""
+    for key in table.keys() - {"policy", "stage", "node"}:
+        raise InputError(f'unknown key "{key}". {suggest(key, ["policy", "stage", "node"])}')
+    if not isinstance(table.get("policy"), Path):
+        raise InputError('policy is missing. Add it, as in policy = "study/policy.npz".')
+    policy, stage = load_policy(table["policy"]), table.get("stage")
+    if stage is None:
+        longer = policy.case.horizon.extended() if policy.case else None
+        dated = longer is not None and longer.start and horizon.start
+        ends = list(longer.edges()[1:]) if longer and dated else []
+        if not ends or (end := horizon.extended().edges()[-1]) not in ends:
+            raise InputError("no stage of the policy ends on this horizon's last day. Give stage.")
+        stage = ends.index(end) + 1
+    return policy.end_value(stage, table.get("node"))

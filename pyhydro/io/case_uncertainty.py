@@ -10,26 +10,12 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.io.history_file import read_history
 from pyhydro.system.declaration import located
 from pyhydro.system.values import read_number, show
-from pyhydro.uncertainty.autoregressive import GPAR, STCS
-from pyhydro.uncertainty.explicit import Explicit
 from pyhydro.uncertainty.history import History
-from pyhydro.uncertainty.markov import MarkovChain
-from pyhydro.uncertainty.pca_ar1 import PCAAR1
+from pyhydro.uncertainty.models import MODELS
 from pyhydro.uncertainty.price.joint import Joint
 from pyhydro.uncertainty.price.model import SchwartzSmith
-from pyhydro.uncertainty.resample import Resample
 
 Table = dict[str, Any]
-
-MODELS: dict[str, Any] = {
-    "explicit": Explicit,
-    "resample": Resample,
-    "markov": MarkovChain,
-    "gpar": GPAR,
-    "stcs": STCS,
-    "pca_ar1": PCAAR1,
-}
-"""Each model's declaration, by its name in a case file. One with `fit` also takes `history`."""
 
 
 def read_uncertainty(table: Table, used: Sequence[str]) -> UncertaintyModel:

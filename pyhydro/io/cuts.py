@@ -3,7 +3,6 @@
 import numpy as np
 
 from pyhydro.case import Case
-from pyhydro.errors import InputError
 from pyhydro.files import FilePath, write_text
 from pyhydro.io.json_file import read_json
 from pyhydro.io.sof.export import node_names, state_names
@@ -19,7 +18,6 @@ from pyhydro.methods.sddp.cut_file import (
 from pyhydro.policy.policy import CutPolicy, Policy
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
-from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.floors import empty_cuts
 from pyhydro.system.declaration import located
 
@@ -43,10 +41,7 @@ def policy_from_cuts(problem: Case | Program, path: FilePath) -> Policy:
 
 def write_cuts(policy: Policy, path: FilePath) -> None:
     """Writes a file for SDDP.jl's `read_cuts_from_file`."""
-    cuts = [pool for pool in getattr(policy, "_cuts", ()) if isinstance(pool, Cuts)]
-    if len(cuts) < len(policy._program.stages):
-        raise InputError("this policy has no cuts to write. Train one with SDDP.")
-    write_text(path, format_cuts(cuts, _units(policy._program)))
+    write_text(path, format_cuts(policy._cut_pools(), _units(policy._program)))
 
 
 def _units(program: Program) -> FileUnits:

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,9 @@ class Exact:
 
 class ExactPolicy(Policy):
     """Solves the tree that remains at every decision, so it is optimal from any state."""
+
+    def _rule(self) -> dict[str, Any]:
+        return {"kind": "exact"}
 
     def _decider(self, run: Run) -> Decider:
         return self._decide

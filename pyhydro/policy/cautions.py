@@ -13,7 +13,7 @@ DRAINED = 0.5
 
 def warn_of_drained_lakes(policy: Policy, final_states: Floats) -> None:
     case = policy.case
-    if case is None or case.horizon.extra_stages:
+    if case is None or case.horizon.extra_stages or case.end_value is not None:
         return
     final = dict(
         zip((s[:2] for s in policy._program.states), final_states.mean(axis=0), strict=True)

@@ -11,7 +11,7 @@ from pyhydro.options import check_count
 from pyhydro.policy.decider import Run
 from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulator import draw_paths, on_this_lattice, run_paths
+from pyhydro.policy.simulator import draw_paths, run_paths
 from pyhydro.policy.statistics import estimate
 from pyhydro.uncertainty.paths import Paths
 
@@ -43,7 +43,7 @@ def water_value_curve(
         raise InputError(
             f'"{reservoir}" needs two different volumes for a curve. Give them as levels.'
         )
-    shared = on_this_lattice(policy, draw_paths(policy.case or program, paths, on, seed))
+    shared = policy._located(draw_paths(policy.case or program, paths, on, seed))
     costs = []
     for volume in volumes:
         opening = program.state_with({reservoir: volume})

@@ -1,23 +1,35 @@
 """Policies: rules that decide a stage from its node, its outcome and its opening state."""
 
+import datetime
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.errors import SolveError
+from pyhydro.display import html_card
+from pyhydro.errors import InputError, SolveError
+from pyhydro.files import FilePath
 from pyhydro.options import check_count
 from pyhydro.policy.decider import Decider, Run, cut_decider, expected_value
+from pyhydro.policy.decision import Decision, stage_on, steady_path
 from pyhydro.policy.evaluation import discounted, follow_paths
+from pyhydro.policy.storage import encode_future, write_policy
 from pyhydro.policy.training import Training
+from pyhydro.policy.wording import title_of
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.choice import stage_solver
-from pyhydro.solvers.interface import Future
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.interface import Batch, Future, Want
+from pyhydro.system.end_cuts import EndCuts
+from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.sources import locate
 
 NUDGE = 1e-6
 
@@ -38,6 +50,106 @@ class Policy(ABC):
     @abstractmethod
     def _decider(self, run: Run) -> Decider:
         """A fresh decider, so that no result depends on what was solved before."""
+
+    @abstractmethod
+    def _rule(self) -> dict[str, Any]:
+        """What a policy file must hold, beside the case, to decide alike."""
+
+    def _repr_html_(self) -> str:
+        training, title = self.training, title_of(self.case, self._program)
+        facts = {
+            "Method": f"{training.method}, {training.seconds:,.2f} s. {training.reason}",
+            "Lower bound on cost": training.lower_bound,
+            "Upper bound on cost": training.upper_bound,
+            "Predicted cost": training.predicted,
+        }
+        return html_card(f"Policy for {title}", facts, {"water_values": self.water_values})
+
+    def save(self, path: FilePath) -> None:
+        """Writes one file, with the case in it, for `load_policy`."""
+        write_policy(path, self.case, self._program, self.training, self._rule())
+
+    def decide(
+        self,
+        storage: Mapping[str, float] | None = None,
+        inflow: Mapping[str, float] | None = None,
+        *,
+        stage: int | None = None,
+        date: datetime.date | str | None = None,
+        node: int | None = None,
+        seed: int = 0,
+    ) -> Decision:
+        """The dispatch and water values of one stage: the first, or that of a number or date.
+
+        `storage` has the opening volumes that differ from the initial ones. `inflow` has the value
+        of every uncertain series, prices included. The node follows from those, unless given.
+        """
+        program = self._program
+        if stage is not None and date is not None:
+            raise InputError("stage and date are both given. Give one of them.")
+        stage = stage_on(self.case, date) if date is not None else 1 if stage is None else stage
+        check_count("stage", stage, most=len(program.stages))
+        path, state = self._located(steady_path(program, inflow)), program.state_with(storage)
+        assert path.nodes is not None
+        if node is not None:
+            check_count("node", node, most=program.lattice.layers[stage - 1].nodes)
+            path.nodes[0, stage - 1] = node - 1
+        if (lags := program.lattice.lags) is not None:
+            state[: lags.width] = path.values[0, 0, : lags.width]
+        outcome = program.lattice.outcomes_of(path.values)[:, stage - 1]
+        problem = Batch(path.nodes[:, stage - 1], outcome, state[None])
+        decide = self._decider(Run(seed=seed, paths=None if self._keeps_whole_plans else path))
+        answer = decide(stage - 1, problem, Want.DETAIL, np.zeros(1, dtype=np.int64))
+        return Decision(program, stage - 1, problem, answer)
+
+    def end_value(self, stage: int, node: int | None = None) -> EndCuts:
+        """The cost after a stage, as the `end_value` of a shorter study's `Case`."""
+        program, cuts = self._program, self._cut_pools()
+        check_count("stage", stage, most=max(len(cuts) - 1, 0))
+        pool = cuts[stage - 1]
+        if self.case is None or program.lattice.lags is not None:
+            raise InputError("an end value needs cuts on storage alone. Train a case on a lattice.")
+        if node is None and len(pool.count) > 1:
+            raise InputError(
+                f"stage {stage} has {len(pool.count)} nodes, from dry to wet. Give node."
+            )
+        check_count("node", 1 if node is None else node, most=len(pool.count))
+        floor = np.r_[pool.floor, np.zeros(len(program.states))]
+        planes = (
+            np.unique(np.vstack([pool.of((node or 1) - 1).T, floor]), axis=0) / program.discount
+        )
+        states = [[state.kind, state.name] for state in program.states]
+        return EndCuts(states, planes, pool.floor / program.discount, self.case.horizon.units)
+
+    def _cut_pools(self) -> list[Cuts]:
+        pools = [pool for pool in getattr(self, "_cuts", ()) if isinstance(pool, Cuts)]
+        if len(pools) < len(self._program.stages):
+            raise InputError(
+                f"a policy by {self.training.method} has no cuts. Train one with SDDP."
+            )
+        return pools
+
+    def _located(self, paths: Paths) -> Paths:
+        """The paths, with this policy's own series and node numbers."""
+        lattice, case = self._program.lattice, self.case
+        if paths.values.shape[1] != len(lattice.layers):
+            raise InputError(
+                f"the paths have {paths.values.shape[1]} stages, but the policy has "
+                f"{len(lattice.layers)}. Draw them with its case's sample method."
+            )
+        if paths.lattice == lattice.fingerprint:
+            return paths
+        paths = paths.select(lattice.series)
+        model, horizon = (
+            (None, None) if case is None else (case.uncertainty, case.horizon.extended())
+        )
+        return replace(
+            paths,
+            nodes=locate(model, lattice, paths.values, horizon),
+            # Another lattice's paths say nothing about this one's gap.
+            source="given" if paths.source == "lattice" else paths.source,
+            factors=paths.factors if paths.model is model else None,
+        )
 
     @property
     def objective(self) -> float | None:
@@ -98,3 +210,6 @@ class CutPolicy(Policy):
 
     def _decider(self, run: Run) -> Decider:
         return cut_decider(stage_solver(self._program, run.lp_solver, run.threads), self._cuts)
+
+    def _rule(self) -> dict[str, Any]:
+        return {"kind": "cost-to-go", "stages": [encode_future(future) for future in self._cuts]}

@@ -25,10 +25,8 @@ class Recording:
     def keep(self, stage: int, paths: Ints, batch: Batch, answers: Solutions) -> None:
         if stage >= len(self._stages):
             return
-        if (wanted := paths < self.detail).any():
-            # In the order that readouts weigh.
-            parts = answers.primal, answers.duals, answers.slopes, batch.values
-            vectors = np.hstack([part[wanted] for part in parts])
+        if len(wanted := np.flatnonzero(paths < self.detail)):
+            vectors = solution_vectors(batch.take(wanted), answers.take(wanted))
             self._stages[stage][paths[wanted]] = vectors[:, self._read[stage]]
         if readouts := self._program.stages[stage].readouts:
             self.unserved[paths, stage] = _from_primal(readouts["unserved"], answers).sum(axis=1)
@@ -45,6 +43,11 @@ class Recording:
             entries = kept @ weights[:, self._read[stage]].T + offset
             result[:, stage] = entries.reshape(shape).swapaxes(1, 2)
         return result
+
+
+def solution_vectors(batch: Batch, answers: Solutions) -> Floats:
+    """One row a problem, in the order that readouts weigh."""
+    return np.hstack([answers.primal, answers.duals, answers.slopes, batch.values])
 
 
 def _from_primal(readout: Readout, answers: Solutions) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
+from pyhydro.display import html_card
 from pyhydro.errors import InputError, suggest
 from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.policy import Policy
@@ -69,6 +70,21 @@ class Simulation:
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.paths:,} paths: cost {self.mean:.6g} ± {self.half_width:.2g}>"
+
+    def _repr_html_(self) -> str:
+        facts = {
+            "Mean cost": self.mean,
+            "95% half-width": self.half_width,
+            "Gap": None if self.gap is None else f"{self.gap:z.2%}",
+            "Shortage risk": f"{self.shortage_risk:.1%}",
+            "Tables": ", ".join(
+                name for name, table in self._program.tables.items() if table.names
+            ),
+        }
+        paid = self.penalties_paid.query("probability > 0")
+        return html_card(
+            f"Simulation of {self.paths:,} paths ({self.on})", facts, {"penalties": paid}
+        )
 
     @cached_property
     def cost(self) -> pd.Series:

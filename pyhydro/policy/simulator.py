@@ -1,7 +1,6 @@
 """The one simulator: every policy is scored here, on paths that others can share."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +17,6 @@ from pyhydro.policy.simulation import Simulation
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import LpSolver, check_lp_solver
 from pyhydro.uncertainty.paths import Paths
-from pyhydro.uncertainty.sources import locate
 
 DEFAULT_TABLE_BYTES = 1_100_000_000
 MAX_TABLE_BYTES = 16_000_000_000
@@ -47,7 +45,7 @@ def simulate(
     check_count("seed", seed, least=0)
     check_lp_solver(lp_solver)
     program = policy._program
-    paths = on_this_lattice(policy, draw_paths(policy.case or program, paths, on, seed))
+    paths = policy._located(draw_paths(policy.case or program, paths, on, seed))
     recording = Recording(program, len(paths), _paths_in_detail(program, len(paths), detail))
     costs = run_paths(policy, Run(lp_solver, threads, seed, paths), observe=recording.keep)
     warn_of_drained_lakes(policy, recording.final_states)
@@ -80,29 +78,6 @@ def draw_paths(problem: Case | Program, paths: int | Paths, on: PathSource, seed
     if on != "lattice":
         raise InputError(f"this problem has only a lattice, and no {on}. Simulate on the lattice.")
     return problem.lattice.sample(paths, seed)
-
-
-def on_this_lattice(policy: Policy, paths: Paths) -> Paths:
-    """The paths, with the policy's own series and node numbers."""
-    lattice, case = policy._program.lattice, policy.case
-    if paths.values.shape[1] != len(lattice.layers):
-        raise InputError(
-            f"the paths have {paths.values.shape[1]} stages, but the policy has "
-            f"{len(lattice.layers)}. Draw them with its case's sample method."
-        )
-    if paths.lattice == lattice.fingerprint:
-        return paths
-    paths = paths.select(lattice.series)
-    model, horizon = (None, None) if case is None else (case.uncertainty, case.horizon.extended())
-    nodes = locate(model, lattice, paths.values, horizon)
-    # Another lattice's paths say nothing about this one's gap.
-    source = "given" if paths.source == "lattice" else paths.source
-    return replace(
-        paths,
-        nodes=nodes,
-        source=source,
-        factors=paths.factors if case and paths.model is model else None,
-    )
 
 
 def _paths_in_detail(program: Program, paths: int, detail: int | None) -> int:

@@ -10,7 +10,7 @@ where `Terms` adds multiples of v and s to rhs, cost, lower and upper.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -142,6 +142,8 @@ class Graph(NamedTuple):
     nodes: tuple[tuple[str, ...], ...]
     """Names by stage and node, empty for nodes that were added."""
     maximize: bool
+    document: dict[str, Any]
+    """The file's content, which a saved policy keeps."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -102,7 +102,7 @@ def _read_flag(value: Any) -> bool:
     return bool(value)
 
 
-def _read_date(value: Any) -> datetime.date:
+def read_date(value: Any) -> datetime.date:
     given = value
     try:
         if isinstance(value, np.datetime64):
@@ -193,6 +193,6 @@ Fraction = Annotated[float, PlainValidator(_read_fraction)]
 PositiveFraction = Annotated[float, PlainValidator(_read_positive_fraction)]
 OptionalPositiveFraction = Annotated[float | None, optional(_read_positive_fraction)]
 Flag = Annotated[bool, PlainValidator(_read_flag)]
-OptionalDate = Annotated[datetime.date | None, optional(_read_date)]
+OptionalDate = Annotated[datetime.date | None, optional(read_date)]
 OptionalNumber = Annotated[float | None, optional(read_number)]
 Seed = Annotated[int, whole(0, 2**32 - 1)]

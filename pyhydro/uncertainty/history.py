@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
+from pyhydro.display import html_card
 from pyhydro.errors import InputError, suggest
 from pyhydro.system.calendar import PERIODS, Step, period_of, start_of
 from pyhydro.uncertainty import _spacing
@@ -131,6 +132,10 @@ class History:
             f"<History of {', '.join(self.series)}: {len(dates):,} {self.step}s, "
             f"{dates[0]:{form}} to {dates[-1]:{form}}; {missing}>"
         )
+
+    def _repr_html_(self) -> str:
+        tables = {"statistics": self.table.describe().T, "gaps": self.gaps}
+        return html_card(repr(self).strip("<>"), {}, tables)
 
     def _daily(self) -> pd.DataFrame:
         """Hours averaged to days, or weeks spread over theirs."""

@@ -24,7 +24,7 @@ def read_sof(path: FilePath) -> Program:
     document = read_json(path)
     with located(str(path)):
         try:
-            return _program(document, Path(path).name)
+            return program_of(document, Path(path).name)
         except InputError:
             raise
         except KeyError as error:
@@ -34,7 +34,7 @@ def read_sof(path: FilePath) -> Program:
         raise InputError(f"this is not valid StochOptFormat: {fault}. Check it against the schema.")
 
 
-def _program(document: Json, source: str) -> Program:
+def program_of(document: Json, source: str) -> Program:
     if document["version"]["major"] != 1:
         raise InputError(f"it has StochOptFormat version {document['version']['major']!r}, not 1.")
     initial, nodes = document["root"]["state_variables"], document["nodes"]
@@ -56,7 +56,7 @@ def _program(document: Json, source: str) -> Program:
         tuple(Layer(x.transition, x.node, x.probability, _padded(x.values, width)) for x in layers),
     )
     states = tuple(State("state", name, number(value), 0.0) for name, value in initial.items())
-    graph = Graph(tuple(tuple(level.nodes) for level in levels), maximize=senses == {-1})
+    graph = Graph(tuple(tuple(level.nodes) for level in levels), senses == {-1}, document)
     return Program(stages, states, lattice, discount, source=source, graph=graph)
 
 

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,9 @@ class Foresight:
 
 class ForesightPolicy(Policy):
     _keeps_whole_plans = True
+
+    def _rule(self) -> dict[str, Any]:
+        return {"kind": "foresight"}
 
     def _decider(self, run: Run) -> Decider:
         if run.paths is None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -85,6 +85,9 @@ class RollingPolicy(Policy):
         """Without `samples`, it plans on the forecast."""
         super().__init__(case, program, training)
         self._samples, self._source = samples, source
+
+    def _rule(self) -> dict[str, Any]:
+        return {"kind": "rolling", "samples": self._samples, "scenarios": self._source}
 
     def _decider(self, run: Run) -> Decider:
         team, program = Team(run.threads), self._program

@@ -8,6 +8,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
@@ -23,6 +25,12 @@ class Settings:
     seed: int
     threads: int | None
     lp_solver: str
+    earlier_iterations: int = 0
+
+    def random_stream(self) -> np.random.Generator:
+        """Apart from any simulation's, and from those of the runs that this one resumes."""
+        key = [1, self.earlier_iterations] if self.earlier_iterations else [1]
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
 
 
 class Monitor(Protocol):

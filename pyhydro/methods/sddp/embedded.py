@@ -59,8 +59,7 @@ class _Passes:
         self.solver = stage_solver(program, settings.lp_solver, settings.threads)
         self._program, self._cuts = program, cuts
         self._outcomes = [_Outcomes.of(layer) for layer in program.lattice.layers]
-        # A stream of its own, so that a simulation with the same seed is out of sample.
-        self._rng = np.random.default_rng(np.random.SeedSequence(settings.seed, spawn_key=[1]))
+        self._rng = settings.random_stream()
 
     def forward(self) -> tuple[list[Floats], float]:
         """Follows one sampled path. Returns each stage's opening state, and the path's cost."""

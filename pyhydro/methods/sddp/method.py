@@ -5,17 +5,20 @@ from dataclasses import dataclass
 
 from pyhydro.case import Case
 from pyhydro.errors import InputError, suggest
-from pyhydro.methods.method import SolverOptions, case_and_program
-from pyhydro.methods.sddp.backend import Backend, Settings
+from pyhydro.files import FilePath
+from pyhydro.methods.method import SolverOptions
+from pyhydro.methods.sddp.backend import Backend, Settings, Trained
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
-from pyhydro.methods.sddp.monitor import TrainingMonitor
+from pyhydro.methods.sddp.monitor import Checkpoint, TrainingMonitor
+from pyhydro.methods.sddp.resumption import starting_point
 from pyhydro.methods.sddp.stopping import (
     Gap,
     IterationLimit,
     Log,
     Optimal,
     Stalled,
+    Stop,
     StoppingRule,
     TimeLimit,
     has_small_tree,
@@ -24,7 +27,6 @@ from pyhydro.options import check_count, check_positive
 from pyhydro.policy.policy import CutPolicy, Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
-from pyhydro.solvers.floors import empty_cuts
 
 BACKENDS: dict[str, Callable[[], Backend]] = {"embedded": EmbeddedBackend, "julia": JuliaBackend}
 
@@ -36,6 +38,9 @@ class SDDP(SolverOptions):
     Training stops at the first of `iterations`, `time_limit` (seconds), `gap` (relative) and the
     rules in `stop`. With none of them, it stops when the bound stalls. Unless `iterations` or
     `stop` is given, a small case also stops once its policy is proven optimal.
+
+    With `checkpoint`, the policy is saved there after the first iteration, then about every
+    `checkpoint_seconds`, and at the end.
     """
 
     iterations: int | None = None
@@ -44,6 +49,8 @@ class SDDP(SolverOptions):
     stop: StoppingRule | Sequence[StoppingRule] = ()
     backend: str | Backend = "embedded"
     seed: int = 0
+    checkpoint: FilePath | None = None
+    checkpoint_seconds: float = 60.0
 
     def __post_init__(self) -> None:
         if self.iterations is not None:
@@ -53,34 +60,58 @@ class SDDP(SolverOptions):
                 check_positive(name, value)
         check_count("seed", self.seed, least=0)
         super().__post_init__()
+        check_positive("checkpoint_seconds", self.checkpoint_seconds, allow_zero=True)
         self._backend()
         self._given_rules()
 
-    def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
-        """Ctrl-C ends training early, and returns the policy so far."""
-        source, program = case_and_program(case)
-        backend, settings = self._backend(), Settings(self.seed, self.threads, self.lp_solver)
-        rules, cuts = self._rules(program), empty_cuts(program)
-        log = Log(program, settings, lambda: cuts)
-        monitor = TrainingMonitor(log, rules, progress)
+    def train(
+        self,
+        case: Case | Program,
+        progress: ProgressCallback | None = None,
+        *,
+        resume: Policy | None = None,
+    ) -> Policy:
+        """Ctrl-C ends training early, and returns the policy so far.
+
+        `resume` continues from an earlier policy of the same case. Limits count from there.
+        """
+        source, program, cuts, earlier = starting_point(case, resume)
+        backend = self._backend()
+        settings = Settings(self.seed, self.threads, self.lp_solver, earlier.iterations)
+        log = Log.after(earlier, program, settings, lambda: cuts)
+
+        def policy_from(trained: Trained, stop: Stop) -> Policy:
+            training = Training(
+                method="sddp",
+                backend=backend.name,
+                stop=stop.key,
+                reason=stop.reason,
+                lower_bound=log.bounds[-1],
+                iterations=log.iterations,
+                seconds=log.seconds[-1],
+                history=list(zip(log.seconds, log.bounds, strict=True)),
+                forward_costs=list(log.forward_costs),
+                lp_solves=earlier.lp_solves + trained.lp_solves,
+                lp_fallbacks=earlier.lp_fallbacks + trained.lp_fallbacks,
+                seed=self.seed,
+            )
+            return CutPolicy(source, program, training, trained.cuts)
+
+        checkpoint = None
+        if (path := self.checkpoint) is not None:
+            unfinished = Stop("checkpoint", "This was saved while training went on.")
+            checkpoint = Checkpoint(
+                lambda: policy_from(Trained(log._cuts(), 0, 0), unfinished).save(path),
+                self.checkpoint_seconds,
+            )
+        monitor = TrainingMonitor(log, self._rules(program, earlier), progress, checkpoint)
         with monitor.catching_interrupt():
             trained = backend.train(program, cuts, settings, monitor, progress)
-        assert monitor.stop is not None
-        training = Training(
-            method="sddp",
-            backend=backend.name,
-            stop=monitor.stop.key,
-            reason=monitor.stop.reason,
-            lower_bound=log.bounds[-1],
-            iterations=log.iterations,
-            seconds=log.seconds[-1],
-            history=list(zip(log.seconds, log.bounds, strict=True)),
-            forward_costs=log.forward_costs,
-            lp_solves=trained.lp_solves,
-            lp_fallbacks=trained.lp_fallbacks,
-            seed=self.seed,
-        )
-        return CutPolicy(source, program, training, trained.cuts)
+            assert monitor.stop is not None
+            policy = policy_from(trained, monitor.stop)
+            if path is not None:
+                policy.save(path)
+        return policy
 
     def _backend(self) -> Backend:
         if hasattr(self.backend, "train"):
@@ -96,15 +127,15 @@ class SDDP(SolverOptions):
             raise InputError(f"stop takes rules such as Stalled(iterations=5), not {self.stop!r}.")
         return rules
 
-    def _rules(self, program: Program) -> list[StoppingRule]:
+    def _rules(self, program: Program, earlier: Training) -> list[StoppingRule]:
         rules, is_small = self._given_rules(), has_small_tree(program)
         is_open_ended = not rules and self.iterations is None
         if is_open_ended and is_small:
             rules.append(Optimal())
         if self.iterations is not None:
-            rules.append(IterationLimit(self.iterations))
+            rules.append(IterationLimit(self.iterations, earlier.iterations))
         if self.time_limit is not None:
-            rules.append(TimeLimit(self.time_limit))
+            rules.append(TimeLimit(self.time_limit, earlier.seconds))
         if self.gap is not None:
             _refuse_gap_under_risk(program)
             rules.append(Gap(self.gap))

@@ -3,7 +3,7 @@
 import signal
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from pyhydro.methods.sddp.backend import CurrentCuts
@@ -13,17 +13,38 @@ from pyhydro.policy.training import Progress, ProgressCallback
 INTERRUPTED = Stop("interrupted", "Training was interrupted.")
 
 
+class Checkpoint:
+    """Saves now and then, but never for more than a tenth of the time."""
+
+    def __init__(self, save: Callable[[], None], seconds: float) -> None:
+        self._save, self._seconds, self._due = save, seconds, 0.0
+
+    def save_if_due(self) -> float:
+        """Returns the seconds that it took."""
+        if (start := time.perf_counter()) < self._due:
+            return 0.0
+        self._save()
+        spent = time.perf_counter() - start
+        self._due = start + max(self._seconds, 10 * spent)
+        return spent
+
+
 class TrainingMonitor:
     def __init__(
-        self, log: Log, rules: Sequence[StoppingRule], progress: ProgressCallback | None
+        self,
+        log: Log,
+        rules: Sequence[StoppingRule],
+        progress: ProgressCallback | None,
+        checkpoint: Checkpoint | None,
     ) -> None:
         self.log, self._rules, self._progress = log, rules, progress
+        self._checkpoint = checkpoint
         self.stop: Stop | None = None
         self._start: float | None = None
         self._interrupted = False
 
     def start(self) -> None:
-        self._start = time.perf_counter()
+        self._start = time.perf_counter() - max(self.log.seconds, default=0.0)
 
     def should_stop(self, bound: float, forward_cost: float, cuts: CurrentCuts) -> bool:
         assert self._start is not None
@@ -36,6 +57,8 @@ class TrainingMonitor:
         if self._progress is not None:
             self._progress(Progress(log.iterations, log.seconds[-1], log.bounds[-1]))
         self.stop = INTERRUPTED if self._interrupted else first_stop(self._rules, log)
+        if self.stop is None and self._checkpoint is not None:
+            self._start += self._checkpoint.save_if_due()
         return self.stop is not None
 
     @contextmanager

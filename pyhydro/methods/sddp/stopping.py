@@ -11,6 +11,7 @@ from pyhydro.options import check_count, check_positive
 from pyhydro.policy.decider import Decider, cut_decider
 from pyhydro.policy.evaluation import discounted, follow_paths, tree_value
 from pyhydro.policy.statistics import estimate, relative_gap
+from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
 
@@ -35,6 +36,13 @@ class Log:
     forward_costs: list[float] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
 
+    @classmethod
+    def after(
+        cls, earlier: Training, program: Program, settings: Settings, cuts: CurrentCuts
+    ) -> "Log":
+        seconds, bounds = ([pair[k] for pair in earlier.history] for k in (0, 1))
+        return cls(program, settings, cuts, bounds, list(earlier.forward_costs), seconds)
+
     @property
     def iterations(self) -> int:
         return len(self.bounds)
@@ -53,9 +61,10 @@ class StoppingRule(Protocol):
 @dataclass(frozen=True)
 class IterationLimit:
     iterations: int
+    earlier: int = 0
 
     def check(self, log: Log) -> Stop | None:
-        if log.iterations < self.iterations:
+        if log.iterations < self.earlier + self.iterations:
             return None
         return Stop("iterations", f"The limit of {self.iterations:,} iterations was reached.")
 
@@ -63,9 +72,10 @@ class IterationLimit:
 @dataclass(frozen=True)
 class TimeLimit:
     seconds: float
+    earlier: float = 0.0
 
     def check(self, log: Log) -> Stop | None:
-        if log.seconds[-1] < self.seconds:
+        if log.seconds[-1] < self.earlier + self.seconds:
             return None
         return Stop("time", f"The time limit of {self.seconds:g} s was reached.")
 

@@ -2,7 +2,7 @@
 
 from pyhydro.case import Case
 from pyhydro.errors import InputError
-from pyhydro.program.formulation import constraints, lags, power, water
+from pyhydro.program.formulation import constraints, end_value, lags, power, water
 from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.program import Program
 
@@ -35,6 +35,7 @@ def _draft(case: Case, stages: range) -> Draft:
     water.add_rivers(draft, balances)
     power.add_plants(draft, balances)
     constraints.add_constraints(draft)
+    end_value.add_end_cuts(draft)
     return draft
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyhydro.arrays import Ints
 from pyhydro.program.formulation.draft import Draft, owner
-from pyhydro.program.program import COST, EQUAL, Label
+from pyhydro.program.program import AT_LEAST, COST, EQUAL, Label
 from pyhydro.system.components import Reservoir
 
 
@@ -21,3 +21,18 @@ def add_end_value(draft: Draft, reservoir: Reservoir, closing: Ints) -> None:
     for number, (width, gain) in enumerate(zip(np.diff(volumes), np.diff(worths), strict=True), 1):
         label = Label(who, f"segment {number} of the end value")
         builder.add(total, builder.columns(label, upper=width, cost=credit * gain / width), -1.0)
+
+
+def add_end_cuts(draft: Draft) -> None:
+    """A longer study's cuts, as rows of the last stage."""
+    builder, cuts = draft.builder, draft.case.end_value
+    if cuts is None or not draft.is_last:
+        return
+    label, count = Label("end value", "cost after the horizon"), len(cuts.planes)
+    cost = builder.columns(label, lower=cuts.floor, cost=draft.horizon.discount)
+    rows = builder.rows(label, AT_LEAST, cuts.planes[None, :, 0], count)
+    builder.add(rows, cost, 1.0)
+    for (kind, name), slopes in zip(cuts.states, cuts.planes.T[1:], strict=True):
+        table = "storage" if kind == "reservoir" else "battery_level"
+        ((columns, _),) = draft.quantities[table, kind, name]
+        builder.add(rows, columns[-1:], -slopes[None])

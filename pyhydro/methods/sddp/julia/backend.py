@@ -73,7 +73,11 @@ class JuliaBackend:
             try:
                 if self.solver == "GLPK" and runtime.thread_count(julia) > 1:
                     raise InputError("GLPK is not thread-safe. Start Julia with one thread.")
-                run.build(runtime.optimizer(julia, self.solver), self.attributes, settings.seed)
+                run.build(
+                    runtime.optimizer(julia, self.solver),
+                    self.attributes,
+                    int(settings.random_stream().integers(2**62)),
+                )
                 monitor.start()
                 solves = run.serial(monitor) if threads == 1 else run.threaded(monitor, threads)
                 return Trained(run.current_cuts(), solves, 0)

@@ -1,0 +1,35 @@
+"""What `solve` and `simulate` both end with: the simulation, the files and the printed result."""
+
+from pathlib import Path
+from typing import Any
+
+from pyhydro.cli.describe import describe
+from pyhydro.cli.output import notify, print_json, print_lines
+from pyhydro.cli.progress import waiting_bar
+from pyhydro.io.results import write_findings
+from pyhydro.io.summary import summarize
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.recording import bytes_a_path
+from pyhydro.policy.simulator import simulate
+from pyhydro.uncertainty.paths import Paths
+
+TABLE_BYTES = 400_000_000
+
+
+def finish(
+    policy: Policy, paths: Paths | None, settings: dict[str, Any], out: Path | None, as_json: bool
+) -> None:
+    simulation = None
+    if paths is not None:
+        detail = 0 if out is None else max(TABLE_BYTES // max(bytes_a_path(policy._program), 1), 1)
+        shared = {key: settings[key] for key in ("seed", "threads", "lp_solver")}
+        with waiting_bar("Simulating"):
+            simulation = simulate(policy, paths, detail=detail, **shared)
+    if as_json:
+        print_json(summarize(policy, simulation))
+    else:
+        print_lines(describe(policy, simulation))
+    if out is not None:
+        with waiting_bar("Writing"):
+            report = write_findings(out, policy, simulation, settings)
+        notify(f"Wrote the report {report}, with the tables beside it.")

@@ -1,0 +1,30 @@
+"""The small HTML cards that notebooks show."""
+
+from collections.abc import Mapping
+from html import escape
+
+import pandas as pd
+
+
+def html_card(
+    title: str, facts: Mapping[str, object], tables: Mapping[str, pd.Series | pd.DataFrame] = {}
+) -> str:
+    rows = "".join(
+        f"<tr><th>{escape(label)}</th><td>{escape(_text(value))}</td></tr>"
+        for label, value in facts.items()
+        if value is not None
+    )
+    parts = [f"<p><strong>{escape(title)}</strong></p><table>{rows}</table>"]
+    for name, table in tables.items():
+        if table.size:
+            unit = f" ({table.attrs['unit']})" if "unit" in table.attrs else ""
+            parts.append(f"<p>{escape(name.replace('_', ' ').capitalize() + unit)}</p>")
+            parts.append(pd.DataFrame(table).to_html(max_rows=12, max_cols=12))
+    # These classes keep notebooks from reading dollar signs in names as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+    return str(value)

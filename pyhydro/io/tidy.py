@@ -1,0 +1,65 @@
+"""Result tables in tidy form, and CSV in which names stay text."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.policy.simulation import Simulation
+
+PERCENTILES = (5, 25, 50, 75, 95)
+MAX_PATH_ROWS = 200_000
+
+
+def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
+    """By file name. Each result table gives its statistics, and its first paths in `paths`."""
+    costs = simulation.cost.to_frame()
+    if simulation.years is not None:
+        costs.insert(0, "start_year", simulation.years)
+    yield "cost", costs.reset_index()
+    yield "shortage", simulation.shortage.reset_index()
+    if len(paid := simulation.penalties_paid):
+        yield "penalties_paid", paid.reset_index()
+    case, tables = simulation.policy.case, simulation.policy._program.tables
+    if case is None or not simulation.detail:
+        return
+    names = [name for name, table in tables.items() if table.names]
+    names += ["head", "true_generation"] * any(hydro.head for hydro in case.system.hydros)
+    rows_a_path = case.horizon.stages * sum(
+        len(table.names) * table.blocks for table in tables.values()
+    )
+    first_paths = []
+    for name in names:
+        table = getattr(simulation, name)
+        values = table.to_numpy().reshape(simulation.detail, -1)
+        labels = _labels(table.loc[0], case.horizon.dates, table.attrs["unit"])
+        spread = np.percentile(values, PERCENTILES, axis=0)
+        columns = {f"p{share:02}": row for share, row in zip(PERCENTILES, spread, strict=True)}
+        yield name, labels.assign(mean=values.mean(axis=0), **columns)
+        for path, row in enumerate(values[: max(MAX_PATH_ROWS // rows_a_path, 1)]):
+            first_paths.append(labels.assign(table=name, path=path, value=row))
+    paths = pd.concat(first_paths)
+    yield "paths", paths[["table", "path", *paths.columns.drop(["table", "path"])]]
+
+
+def _labels(one_path: pd.DataFrame, dates: pd.DatetimeIndex | None, unit: str) -> pd.DataFrame:
+    """A row for each stage, block and component. Block 0 stands for the whole stage."""
+    rows = one_path.index.to_frame(index=False).reindex(columns=["stage", "block"], fill_value=0)
+    if dates is not None:
+        rows.insert(1, "date", dates.strftime("%Y-%m-%d")[rows["stage"] - 1])
+    names = pd.DataFrame({"name": one_path.columns, "unit": unit})
+    return rows.merge(names, how="cross")
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    table = table.rename(columns=as_text)
+    for column in table.select_dtypes(exclude="number"):
+        table[column] = table[column].map({text: as_text(text) for text in table[column].unique()})
+    return table.to_csv(index=False, lineterminator="\n", float_format="%.10g")
+
+
+def as_text(name: Any) -> Any:
+    """A spreadsheet would run a cell that starts like a formula. An apostrophe stops it."""
+    is_formula = isinstance(name, str) and name.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{name}" if is_formula else name

@@ -1,0 +1,85 @@
+"""One stage's decision, for the day on which it has to be taken."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.case import Case
+from pyhydro.display import html_card
+from pyhydro.errors import InputError, suggest
+from pyhydro.policy.recording import solution_vectors
+from pyhydro.program.program import Program
+from pyhydro.solvers.interface import Batch, Solutions
+from pyhydro.system.declaration import located
+from pyhydro.system.values import read_by_name, read_date
+from pyhydro.uncertainty.paths import Paths
+
+
+class Decision:
+    """It has the tables of a `Simulation` as attributes, such as `generation` and `water_values`.
+
+    Each is a Series by component, or a DataFrame by block where the stage has several.
+    """
+
+    def __init__(self, program: Program, stage: int, problem: Batch, answer: Solutions) -> None:
+        self.stage, self.node = stage + 1, int(problem.nodes[0]) + 1
+        self.cost = float(answer.cost[0])
+        """Of this stage alone."""
+        self._tables: dict[str, Any] = {}
+        for name, (weights, offset) in program.stages[stage].readouts.items():
+            names, unit, blocks = program.tables[name]
+            values = (weights @ solution_vectors(problem, answer)[0] + offset).reshape(
+                len(names), blocks
+            )
+            table = pd.DataFrame(values.T, pd.RangeIndex(1, blocks + 1, name="block"), list(names))
+            self._tables[name] = table if blocks > 1 else table.iloc[0].rename(name)
+            self._tables[name].attrs["unit"] = unit
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name not in self._tables:
+            raise AttributeError(f"a Decision has no {name}")
+        return self._tables[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self._tables]
+
+    def __repr__(self) -> str:
+        return f"<Decision for stage {self.stage} at node {self.node}: cost {self.cost:.6g}>"
+
+    def _repr_html_(self) -> str:
+        shown: dict[str, Any] = {
+            name: self._tables[name]
+            for name in ("water_values", "storage", "generation")
+            if name in self._tables
+        }
+        return html_card(f"Decision for stage {self.stage}", {"Cost": f"{self.cost:,.6g}"}, shown)
+
+
+def steady_path(program: Program, inflow: Mapping[str, float] | None) -> Paths:
+    """Today's values in every stage: all that the search for today's node needs."""
+    series = program.lattice.series
+    with located("inflow"):
+        given = read_by_name({} if inflow is None else inflow)
+        for name in given.keys() - set(series):
+            raise InputError(f'series "{name}" does not exist. {suggest(name, series)}')
+        if missing := [name for name in series if name not in given]:
+            raise InputError(
+                f'series "{missing[0]}" is missing. Give today\'s value of each series.'
+            )
+    today = np.array([given[name] for name in series])
+    return Paths(series, np.tile(today, (1, len(program.stages), 1)))
+
+
+def stage_on(case: Case | None, date: datetime.date | str) -> int:
+    """The stage, from 1, that holds a date."""
+    if case is None or case.horizon.start is None:
+        raise InputError("this case has no dates. Give the stage's number.")
+    with located("date"):
+        day = np.datetime64(read_date(date))
+    edges = case.horizon.extended().edges()
+    if not edges[0] <= day < edges[-1]:
+        raise InputError(f"{day} is outside the horizon, {edges[0]} to {edges[-1] - 1}.")
+    return int(np.searchsorted(edges, day, side="right"))

@@ -1,0 +1,37 @@
+"""The cost after a study's last stage, taken from the cuts of a longer study."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pyhydro.arrays import Floats
+from pyhydro.errors import InputError, suggest
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.system import GROUPS, System
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class EndCuts:
+    """What `Policy.end_value` returns. Costs are in the money of the day that the study ends."""
+
+    states: Sequence[Sequence[str]]
+    """The kind and name of each."""
+    planes: Floats
+    """Indexed [cut, intercept then slopes]."""
+    floor: float
+    units: str
+
+    def __repr__(self) -> str:
+        return f"<End value of {len(self.planes):,} cuts>"
+
+    def check(self, system: System, horizon: Horizon) -> None:
+        if horizon.units != self.units:
+            raise InputError(f"end_value is in {self.units} units, but the horizon is not.")
+        for kind, name in self.states:
+            parts = {part.name: part for part in getattr(system, GROUPS[kind])}
+            if name not in parts:
+                raise InputError(f'end_value needs a {kind} "{name}". {suggest(name, parts)}')
+            if getattr(parts[name], "end_value", 0):
+                raise InputError(
+                    f'reservoir "{name}" has an end_value of its own, so its water would count '
+                    "twice. Remove that one."
+                )
