@@ -2,6 +2,7 @@
 
 from pyhydro._version import __version__
 from pyhydro.case import Case
+from pyhydro.cases.cascades import synthetic_cascade
 from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWarning, SolveError
 from pyhydro.io.case_file import read_case
 from pyhydro.io.cuts import policy_from_cuts, read_cuts, write_cuts
@@ -107,6 +108,7 @@ __all__ = [
     "read_history",
     "read_sof",
     "simulate",
+    "synthetic_cascade",
     "water_value_curve",
     "write_cuts",
     "write_results",

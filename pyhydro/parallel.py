@@ -5,15 +5,17 @@ import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
+from functools import cache
 from typing import TypeVar
+
+from threadpoolctl import ThreadpoolController
 
 from pyhydro.options import check_count
 
 Item = TypeVar("Item")
 
 MAX_THREADS = 1024
-LANE_LENGTH = 16
-MAX_LANES = 32
 
 
 def thread_count(threads: int | None) -> int:
@@ -56,7 +58,11 @@ class Team:
         self.run(take_turns, min(self.size, len(items)))
 
 
-def lanes_of(count: int) -> list[range]:
-    """Runs of problems that each share a warm start. They do not depend on the threads."""
-    lanes = min(2 ** (max(count // LANE_LENGTH, 1).bit_length() - 1), MAX_LANES)
-    return [range(k * count // lanes, (k + 1) * count // lanes) for k in range(lanes)]
+def one_blas_thread() -> AbstractContextManager[object]:
+    """BLAS's own threads would spin on the cores that ours need, and could reorder its sums."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from pyhydro.arrays import Floats
 from pyhydro.files import write_text
@@ -19,6 +18,8 @@ FIRST_YEAR = 1901
 
 def persistent_noise(rng: np.random.Generator, shape: tuple[int, ...], memory: float) -> Floats:
     """Standard normal AR(1) series along the first axis."""
+    from scipy.signal import lfilter
+
     return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=shape), axis=0)
 
 

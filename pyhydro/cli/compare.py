@@ -28,6 +28,7 @@ def compare(
     paths: Annotated[int, typer.Option("--simulate", min=1, metavar="N", help="Paths.")] = 200,
     on: options.On = SourceName.LATTICE,
     threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
@@ -45,7 +46,12 @@ def compare(
             raise InputError(f'method "{name}" does not exist. {suggest(name, MethodName)}')
         own = {"backend": backend, "iterations": iterations, "gap": gap}
         own |= {"time_limit": time_limit, "levels": levels, "samples": samples}
-        common = {"lp_solver": lp_solver.value, "seed": seed, "threads": threads}
+        common = {
+            "lp_solver": lp_solver.value,
+            "seed": seed,
+            "threads": threads,
+            "scheduler": scheduler,
+        }
         trainers = configure(names, own, common)
         case = read_problem(source, stages)
         shared, policies = draw_paths(case, paths, on.value, seed), {}
@@ -54,7 +60,12 @@ def compare(
                 policies[name] = trainer.train(case, progress=report)
         with waiting_bar("Simulating"):
             table = ph.compare(
-                policies, shared, seed=seed, threads=threads, lp_solver=lp_solver.value
+                policies,
+                shared,
+                seed=seed,
+                threads=threads,
+                lp_solver=lp_solver.value,
+                scheduler=scheduler,
             )
         if as_json:
             print_json(summarize_comparison(table))

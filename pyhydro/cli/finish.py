@@ -22,7 +22,7 @@ def finish(
     simulation = None
     if paths is not None:
         detail = 0 if out is None else max(TABLE_BYTES // max(bytes_a_path(policy._program), 1), 1)
-        shared = {key: settings[key] for key in ("seed", "threads", "lp_solver")}
+        shared = {key: settings[key] for key in ("seed", "threads", "lp_solver", "scheduler")}
         with waiting_bar("Simulating"):
             simulation = simulate(policy, paths, detail=detail, **shared)
     if as_json:

@@ -85,6 +85,9 @@ Threads = Annotated[
     int | None,
     typer.Option(min=1, metavar="N", help="Threads to use. The result does not depend on it."),
 ]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to share the work with.")
+]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The seed of all random draws.")]
 Out = Annotated[
     Path | None,

@@ -16,6 +16,7 @@ def simulate(
     on: options.On = SourceName.LATTICE,
     lp_solver: options.LpSolver = LpSolverName.AUTO,
     threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
     out: options.Out = None,
     as_json: options.Json = False,
@@ -34,5 +35,5 @@ def simulate(
         if out is not None and not (prepare_folder(out, keep=file) / POLICY).exists():
             policy.save(out / POLICY)
         settings = {"policy": str(file), "simulate": paths, "on": on.value, "seed": seed}
-        settings |= {"lp_solver": lp_solver.value, "threads": threads}
+        settings |= {"lp_solver": lp_solver.value, "threads": threads, "scheduler": scheduler}
         finish(policy, futures, settings, out, as_json)

@@ -21,6 +21,7 @@ def solve(
     paths: options.Simulate = 1000,
     on: options.On = SourceName.LATTICE,
     threads: options.Threads = None,
+    scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
     resume: options.Resume = None,
     out: options.Out = None,
@@ -42,7 +43,12 @@ def solve(
 
         own = {"backend": backend, "iterations": iterations, "time_limit": time_limit, "gap": gap}
         own |= {"levels": levels, "samples": samples}
-        common = {"lp_solver": lp_solver.value, "seed": seed, "threads": threads}
+        common = {
+            "lp_solver": lp_solver.value,
+            "seed": seed,
+            "threads": threads,
+            "scheduler": scheduler,
+        }
         (trainer,) = configure([method], own, {**common, "checkpoint": out and out / POLICY})
         if resume is not None and method is not MethodName.SDDP:
             raise InputError("--resume applies to --method sddp only. Leave one of them out.")
@@ -56,6 +62,12 @@ def solve(
             policy = trainer.train(case, progress=report, **earlier)
         if out is not None and method is not MethodName.SDDP:  # SDDP saves as it goes.
             policy.save(out / POLICY)
-        settings = {"case": source, "method": method, "stages": stages, **own, **common}
+        settings: dict[str, object] = {
+            "case": source,
+            "method": method,
+            "stages": stages,
+            **own,
+            **common,
+        }
         settings |= {"simulate": paths, "on": on.value, "resume": resume and str(resume)}
         finish(policy, futures, settings, out, as_json)

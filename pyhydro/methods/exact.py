@@ -52,6 +52,8 @@ class Exact:
 class ExactPolicy(Policy):
     """Solves the tree that remains at every decision, so it is optimal from any state."""
 
+    _paths_a_group = (100_000, 100_000)  # Paths that meet in the tree share their solve.
+
     def _rule(self) -> dict[str, Any]:
         return {"kind": "exact"}
 

@@ -18,12 +18,11 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.floors import empty_cuts
-from pyhydro.solvers.interface import Batch, StageSolver, Want
-from pyhydro.solvers.ordering import warm_start_order
+from pyhydro.solvers.interface import StageSolver
+from pyhydro.solvers.sweep import Sweep
 
 MAX_STATES = 6
 """Qhull's work grows too fast beyond this."""
-PROBLEMS_A_BATCH = 200_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,15 +89,8 @@ def _expected_costs(
     program: Program, solver: StageSolver, stage: int, future: Cuts, points: Floats
 ) -> Floats:
     """The risk-adjusted cost from each point, indexed [previous node, point]."""
-    layer, expected = program.lattice.layers[stage], []
-    order = warm_start_order(layer)
-    for chunk in np.array_split(points, 1 + len(points) * len(order) // PROBLEMS_A_BATCH):
-        point, place = np.divmod(np.arange(len(chunk) * len(order)), len(order))
-        outcome = order[np.where(point % 2, len(order) - 1 - place, place)]
-        by_node = np.argsort(layer.node[outcome], kind="stable")
-        point, outcome = point[by_node], outcome[by_node]
-        batch = Batch(layer.node[outcome], layer.values[outcome], chunk[point])
-        costs = np.empty((len(chunk), len(order)))
-        costs[point, outcome] = solver.solve(stage, future, batch, Want.VALUE).objective
-        expected += [risk_weights(program, layer.branching, row) @ row for row in costs]
+    sweep, expected = Sweep(stage, program.lattice.layers[stage]), []
+    for chunk in sweep.chunks(points):
+        costs = sweep.solve(solver, future, chunk)[0][:, :, 0].T
+        expected += [risk_weights(program, sweep.layer.branching, row) @ row for row in costs]
     return np.array(expected).T

@@ -118,7 +118,7 @@ def _in_natural_units(forms: Floats, grid: Grid) -> Future:
     """From quadratic forms in [1, shares], one a node."""
     if not grid.free.any():
         constants = Cuts(len(forms), len(grid.free), float(forms.min()))
-        constants.add(forms[:, 0] @ grid.to_shares)
+        constants.add(forms[:, :1] @ grid.to_shares)
         return constants
     # The curved part is never negative, and shares lie between 0 and 1.
     floor = (forms[:, 0, 0] + np.minimum(2 * forms[:, 0, 1:], 0).sum(axis=1)).min()

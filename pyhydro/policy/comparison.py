@@ -10,6 +10,7 @@ from scipy.special import stdtr
 
 from pyhydro.arrays import Floats
 from pyhydro.case import PathSource
+from pyhydro.cluster import Scheduler
 from pyhydro.errors import InputError
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
@@ -27,6 +28,7 @@ def compare(
     seed: int = 0,
     threads: int | None = None,
     lp_solver: LpSolver = "auto",
+    scheduler: Scheduler = None,
 ) -> pd.DataFrame:
     """A row for each policy. Differences and their paired t-tests are against the first.
 
@@ -45,7 +47,13 @@ def compare(
     for name, policy in policies.items():
         start = time.perf_counter()
         results[name] = simulate(
-            policy, shared, seed=seed, detail=0, threads=threads, lp_solver=lp_solver
+            policy,
+            shared,
+            seed=seed,
+            detail=0,
+            threads=threads,
+            lp_solver=lp_solver,
+            scheduler=scheduler,
         )
         seconds[name] = time.perf_counter() - start
     reference = next(iter(results.values())).cost.to_numpy()

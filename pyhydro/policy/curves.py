@@ -10,8 +10,9 @@ from pyhydro.errors import InputError
 from pyhydro.options import check_count
 from pyhydro.policy.decider import Run
 from pyhydro.policy.evaluation import discounted
+from pyhydro.policy.groups import run_paths
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulator import draw_paths, run_paths
+from pyhydro.policy.simulator import draw_paths
 from pyhydro.policy.statistics import estimate
 from pyhydro.uncertainty.paths import Paths
 

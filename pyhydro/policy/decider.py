@@ -19,6 +19,8 @@ class Run(NamedTuple):
     threads: int | None = 1
     seed: int = 0
     paths: Paths | None = None
+    first_path: int = 0
+    """The number of the first of those paths in the whole simulation."""
 
 
 class Decider(Protocol):

@@ -19,18 +19,15 @@ def follow_paths(
     program: Program,
     decide: Decider,
     paths: Paths,
-    rows: range | None = None,
     opening: Floats | None = None,
     observe: Observer | None = None,
 ) -> Floats:
-    """The undiscounted cost of each stage, for the given rows of paths that have their nodes.
+    """The undiscounted cost of each stage, along paths that have their nodes.
 
     They all advance together, so a stage is one call into the solver's own loop.
     """
     assert paths.nodes is not None
-    rows = rows or range(len(paths))
-    chosen = slice(rows.start, rows.stop)
-    nodes, values = paths.nodes[chosen], program.lattice.outcomes_of(paths.values[chosen])
+    nodes, values = paths.nodes, program.lattice.outcomes_of(paths.values)
     costs = np.empty(nodes.shape)
     states = np.tile(program.initial if opening is None else opening, (len(nodes), 1))
     want = Want.DECISION if observe is None else Want.DETAIL
@@ -39,10 +36,10 @@ def follow_paths(
         water = states.sum(axis=1) + values[:, stage].sum(axis=1)
         order = np.lexsort((water, nodes[:, stage]))
         batch = Batch(nodes[order, stage], values[order, stage], states[order])
-        answers = decide(stage, batch, want, rows.start + order)
+        answers = decide(stage, batch, want, order)
         costs[order, stage], states[order] = answers.cost, answers.closing
         if observe is not None:
-            observe(stage, rows.start + order, batch, answers)
+            observe(stage, order, batch, answers)
     return costs
 
 

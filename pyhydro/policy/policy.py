@@ -37,8 +37,9 @@ NUDGE = 1e-6
 class Policy(ABC):
     """What every method returns. Run it with `simulate`."""
 
-    _keeps_whole_plans = False
-    """Whether its decider holds every stage of the paths under way."""
+    _paths_a_group = (500, 10_000)
+    """The least and most paths that are simulated together."""
+    _sees_the_future = False
 
     def __init__(self, case: Case | None, program: Program, training: Training) -> None:
         self.case, self.training = case, training
@@ -98,7 +99,7 @@ class Policy(ABC):
             state[: lags.width] = path.values[0, 0, : lags.width]
         outcome = program.lattice.outcomes_of(path.values)[:, stage - 1]
         problem = Batch(path.nodes[:, stage - 1], outcome, state[None])
-        decide = self._decider(Run(seed=seed, paths=None if self._keeps_whole_plans else path))
+        decide = self._decider(Run(seed=seed, paths=None if self._sees_the_future else path))
         answer = decide(stage - 1, problem, Want.DETAIL, np.zeros(1, dtype=np.int64))
         return Decision(program, stage - 1, problem, answer)
 

@@ -1,5 +1,7 @@
 """Keeps what result tables need from each stage's answers, and builds the tables from it."""
 
+import copy
+
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
@@ -21,6 +23,17 @@ class Recording:
         self.penalties = np.zeros((paths, len(names)))
         """Undiscounted, by path and limit."""
         self.final_states = np.empty((paths, len(program.states)))
+
+    def part(self, rows: range) -> "Recording":
+        """A recording of some paths, numbered from 0, that writes into this one."""
+        part, chosen = copy.copy(self), slice(rows.start, rows.stop)
+        part._stages = [kept[chosen] for kept in self._stages]
+        part.detail, part.unserved = len(part._stages[0]), self.unserved[chosen]
+        part.penalties, part.final_states = self.penalties[chosen], self.final_states[chosen]
+        return part
+
+    def arrays(self) -> list[Floats]:
+        return [*self._stages, self.unserved, self.penalties, self.final_states]
 
     def keep(self, stage: int, paths: Ints, batch: Batch, answers: Solutions) -> None:
         if stage >= len(self._stages):

@@ -2,15 +2,13 @@
 
 import warnings
 
-import numpy as np
-
-from pyhydro.arrays import Floats
 from pyhydro.case import Case, PathSource
+from pyhydro.cluster import Scheduler, connected
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.options import check_count
 from pyhydro.policy.cautions import warn_of_drained_lakes
 from pyhydro.policy.decider import Run
-from pyhydro.policy.evaluation import Observer, follow_paths
+from pyhydro.policy.groups import run_paths
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Recording, bytes_a_path
 from pyhydro.policy.simulation import Simulation
@@ -20,8 +18,6 @@ from pyhydro.uncertainty.paths import Paths
 
 DEFAULT_TABLE_BYTES = 1_100_000_000
 MAX_TABLE_BYTES = 16_000_000_000
-GROUP_NUMBERS = 4_000_000
-"""Paths are simulated in groups, so that one stage's answers hold about this many numbers."""
 
 
 def simulate(
@@ -33,6 +29,7 @@ def simulate(
     detail: int | None = None,
     threads: int | None = None,
     lp_solver: LpSolver = "auto",
+    scheduler: Scheduler = None,
 ) -> Simulation:
     """Runs a policy along given paths, or along a number of paths drawn `on` some source.
 
@@ -47,25 +44,10 @@ def simulate(
     program = policy._program
     paths = policy._located(draw_paths(policy.case or program, paths, on, seed))
     recording = Recording(program, len(paths), _paths_in_detail(program, len(paths), detail))
-    costs = run_paths(policy, Run(lp_solver, threads, seed, paths), observe=recording.keep)
+    with connected(scheduler) as cluster:
+        costs = run_paths(policy, Run(lp_solver, threads, seed, paths), None, recording, cluster)
     warn_of_drained_lakes(policy, recording.final_states)
     return Simulation(policy, paths, costs, recording, seed)
-
-
-def run_paths(
-    policy: Policy, run: Run, opening: Floats | None = None, observe: Observer | None = None
-) -> Floats:
-    """The cost of each path and stage, a group of paths at a time."""
-    assert run.paths is not None
-    program, decide, count = policy._program, policy._decider(run), len(run.paths)
-    widths = [len(stage.cost) for stage in program.stages]
-    size = max(
-        GROUP_NUMBERS // (sum(widths) // 4 + 1 if policy._keeps_whole_plans else max(widths)), 1
-    )
-    groups = [range(start, min(start + size, count)) for start in range(0, count, size)]
-    return np.vstack(
-        [follow_paths(program, decide, run.paths, rows, opening, observe) for rows in groups]
-    )
 
 
 def draw_paths(problem: Case | Program, paths: int | Paths, on: PathSource, seed: int) -> Paths:

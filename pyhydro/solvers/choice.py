@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Literal
 
+from pyhydro.cluster import Cluster
 from pyhydro.errors import InputError, suggest
 from pyhydro.program.program import Program
 from pyhydro.solvers.highs import HighsSolver
@@ -17,14 +18,16 @@ def check_lp_solver(name: str) -> None:
         raise InputError(f'lp_solver "{name}" does not exist. {hint}')
 
 
-def stage_solver(program: Program, name: str = "auto", threads: int | None = 1) -> StageSolver:
+def stage_solver(
+    program: Program, name: str = "auto", threads: int | None = 1, cluster: Cluster | None = None
+) -> StageSolver:
     check_lp_solver(name)
     if name == "highs":
-        return HighsSolver(program)
+        return HighsSolver(program, threads, cluster)
     # Imported here because it loads Numba.
     from pyhydro.solvers.compiled import CompiledSolver
 
-    return CompiledSolver(program, threads)
+    return CompiledSolver(program, threads, cluster)
 
 
 def prepare_solver(name: str, before_compiling: Callable[[], None]) -> None:

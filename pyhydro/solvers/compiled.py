@@ -4,23 +4,24 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.cluster import Cluster
 from pyhydro.jit import on_compiling
-from pyhydro.parallel import Team
 from pyhydro.program.builder import Builder
 from pyhydro.program.program import Label, Program, Structure
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
+from pyhydro.solvers.lanes import Job, LaneSolver
 from pyhydro.solvers.simplex.batch import solve_lanes
+from pyhydro.solvers.simplex.scan import mark_highest
 from pyhydro.solvers.simplex.tableau import (
-    Bases,
     Problem,
     Tableau,
     new_problem,
     new_tableau,
-    slack_bases,
+    slack_basis,
     slot_count,
 )
 from pyhydro.uncertainty.lattice import Lattice
@@ -30,57 +31,57 @@ MAX_ROWS = 250
 
 The dense inverse loses its lead near here: see benchmarks/hourly.py.
 """
-LANE_LENGTH = 50
-MAX_LANES = 64
 _NO_HESSIANS = np.zeros((1, 0, 0))
 
 
-class CompiledSolver:
-    def __init__(self, program: Program, threads: int | None = 1) -> None:
-        self.solves = self.fallbacks = 0
-        self._highs = HighsSolver(program)
-        self._scaled = scaled_stages(program)
+class CompiledSolver(LaneSolver):
+    lane_length = 50
+
+    def __init__(
+        self, program: Program, threads: int | None = 1, cluster: Cluster | None = None
+    ) -> None:
+        super().__init__(program, threads, cluster)
+        self._highs, self._scaled = HighsSolver(program, threads, cluster), scaled_stages(program)
         self._problems: dict[tuple[int, bool], Problem] = {}
-        self._team = Team(threads)
         self._tableaus: dict[tuple[Structure, int], Tableau] = {}
-        self._bases: dict[int, Bases] = {}
         self._heights = np.empty((self._team.size, 0))
 
     def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
-        count, lp = len(batch.nodes), self._scaled[stage].stage
-        self.solves += count
-        if not suits_simplex(lp.structure):
+        self.solves += len(batch.nodes)
+        if not suits_simplex(self._scaled[stage].stage.structure):
             return self._highs.solve(stage, future, batch, want)
-        batch = batch.contiguous()
-        answers, certified = Solutions.empty(lp, count, want), np.empty(count, dtype=np.bool_)
-        lanes = min(-(-count // LANE_LENGTH), MAX_LANES)
-        members = min(lanes, self._team.size)
-        problem, bases = self._problem(stage, want != Want.VALUE), self._bases_for(stage, lanes)
-        if self._heights.shape[1] < future.planes.shape[-1]:
-            self._heights = np.empty((self._team.size, 2 * future.planes.shape[-1]))
-
-        def solve_share(member: int) -> None:
-            solve_lanes(
-                self._tableau(lp.structure, member),
-                problem,
-                *_pool_arrays(future),
-                float(future.floor),
-                self._heights[member],
-                batch,
-                bases,
-                lanes,
-                member,
-                members,
-                answers,
-                certified,
-            )
-
-        self._team.run(solve_share, members)
+        answers, certified = self._solve_lanes(stage, future, batch, want)
         if not certified.all():
             doubtful = np.flatnonzero(~certified)
             self.fallbacks += len(doubtful)
             answers.put(doubtful, self._highs.solve(stage, future, batch.take(doubtful), want))
         return answers
+
+    def _cold_starts(self, stage: int, lanes: int) -> Ints:
+        return np.tile(
+            slack_basis(self._tableau(self._scaled[stage].stage.structure, 0)), (lanes, 1)
+        )
+
+    def _solve_here(self, job: Job) -> tuple[Solutions, Bools]:
+        stage, future, batch, want, starts, bases = job
+        count, lp, batch = len(batch.nodes), self._scaled[stage].stage, batch.contiguous()
+        answers, certified = Solutions.empty(lp, count, want), np.empty(count, dtype=np.bool_)
+        members, problem = (
+            min(len(bases), self._team.size),
+            self._problem(stage, want != Want.VALUE),
+        )
+        if self._heights.shape[1] < future.planes.shape[-1]:
+            self._heights = np.empty((self._team.size, 2 * future.planes.shape[-1]))
+
+        def solve_share(member: int) -> None:
+            tableau, pool = self._tableau(lp.structure, member), _pool_arrays(future)
+            scan = *pool, float(future.floor), self._heights[member]
+            solve_lanes(
+                tableau, problem, *scan, batch, bases, starts, member, members, answers, certified
+            )
+
+        self._team.run(solve_share, members)
+        return answers, certified
 
     def _problem(self, stage: int, tilted: bool) -> Problem:
         if (stage, tilted) not in self._problems:
@@ -91,12 +92,6 @@ class CompiledSolver:
         if (structure, member) not in self._tableaus:
             self._tableaus[structure, member] = new_tableau(structure)
         return self._tableaus[structure, member]
-
-    def _bases_for(self, stage: int, lanes: int) -> Bases:
-        if stage not in self._bases or len(self._bases[stage].basic) < lanes:
-            tableau = self._tableau(self._scaled[stage].stage.structure, 0)
-            self._bases[stage] = slack_bases(tableau, lanes)
-        return self._bases[stage]
 
 
 def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats]:
@@ -121,3 +116,4 @@ def warm_up(before_compiling: Callable[[], None]) -> None:
     batch = Batch(np.zeros(1, dtype=np.int64), np.zeros((1, 0)), np.zeros((1, 0)))
     with on_compiling(before_compiling):
         CompiledSolver(program).solve(0, Cuts(1, 0, 0.0), batch, Want.VALUE)
+        mark_highest(np.zeros((1, 1)), 1, batch.states, np.zeros(1), np.zeros(1, dtype=bool))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Bools, Floats, Ints
 
 
 class Cuts:
@@ -27,16 +27,44 @@ class Cuts:
         nodes, width, capacity = self.planes.shape
         needed = int(self.count.max()) + extra
         if needed > capacity:
-            # Cuts are most of a large run's memory, so they grow by an eighth, not by doubling.
-            planes = np.zeros((nodes, width, needed + needed // 8 + 8))
+            # Cuts are most of a large run's memory, so they grow by a quarter, not by doubling.
+            planes = np.zeros((nodes, width, needed + needed // 4 + 24))
             planes[:, :, :capacity] = self.planes
             self.planes = planes
 
     def add(self, planes: Floats) -> None:
-        """Adds one cut, indexed [node, intercept then slopes], to every node."""
-        self.reserve(1)
-        self.planes[self._nodes, :, self.count] = planes
-        self.count += 1
+        """Adds cuts, indexed [node, cut, intercept then slopes], to every node."""
+        added = planes.shape[1]
+        self.reserve(added)
+        if (start := self.count[0]) == self.count.min() == self.count.max():
+            self.planes[:, :, start : start + added] = planes.swapaxes(1, 2)
+        else:
+            for node, start in enumerate(self.count.tolist()):
+                self.planes[node, :, start : start + added] = planes[node].T
+        self.count += added
+
+    def keep(self, node: int, wanted: Bools) -> None:
+        kept = self.of(node)[:, wanted]
+        self.count[node] = kept.shape[1]
+        self.of(node)[:] = kept
+
+    def only(self, nodes: Ints) -> "Cuts":
+        """The same cost-to-go at some nodes. It pickles without the others' cuts."""
+        part = object.__new__(Cuts)
+        vars(part).update(vars(self))
+        part.count = np.where(np.isin(self._nodes, nodes), self.count, 0)
+        return part
+
+    def __getstate__(self) -> tuple[float, list[Floats]]:
+        return self.floor, [self.of(node) for node in range(len(self.count))]
+
+    def __setstate__(self, state: tuple[float, list[Floats]]) -> None:
+        self.floor, by_node = state
+        self.count = np.array([planes.shape[1] for planes in by_node], dtype=np.int64)
+        self.planes = np.zeros((len(by_node), len(by_node[0]), self.count.max() + 1))
+        self._nodes = np.arange(len(by_node))
+        for node, planes in enumerate(by_node):
+            self.of(node)[:] = planes
 
     def extend(self, node: int, planes: Floats) -> None:
         """Adds cuts, indexed [cut, intercept then slopes], to one node."""
@@ -44,11 +72,3 @@ class Cuts:
         self.reserve(start + len(planes) - self.count.max())
         self.planes[node, :, start : start + len(planes)] = planes.T
         self.count[node] += len(planes)
-
-    def evaluate(self, nodes: Ints, states: Floats) -> Floats:
-        """The cost-to-go for each node and closing state."""
-        values = np.empty(len(nodes))
-        for row, (node, state) in enumerate(zip(nodes, states, strict=True)):
-            planes = self.of(node)
-            values[row] = (planes[0] + state @ planes[1:]).max(initial=self.floor)
-        return values

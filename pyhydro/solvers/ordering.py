@@ -12,19 +12,19 @@ MAX_TOUR = 2000
 def warm_start_order(layer: Layer) -> Ints:
     """A tour of the nodes, and within each node a tour of its outcomes."""
     if len(layer.node) == layer.nodes:
-        return _tour(layer.values)
+        return tour(layer.values)
     groups = np.split(np.arange(len(layer.node)), np.flatnonzero(np.diff(layer.node)) + 1)
-    return np.concatenate([groups[k][_tour(layer.values[groups[k]])] for k in _tour(layer.centres)])
+    return np.concatenate([groups[k][tour(layer.values[groups[k]])] for k in tour(layer.centres)])
 
 
-def _tour(points: Floats) -> Ints:
+def tour(points: Floats) -> Ints:
     """From the lowest point, always on to the nearest one not yet visited."""
-    tour = np.argsort(points.sum(axis=1), kind="stable")
+    order = np.argsort(points.sum(axis=1), kind="stable")
     if points.shape[1] <= 1 or len(points) > MAX_TOUR:
-        return tour
+        return order
     distances = cdist(points, points, "cityblock")
     for visit in range(1, len(points)):
-        here = tour[visit - 1]
+        here = order[visit - 1]
         distances[:, here] = np.inf
-        tour[visit] = distances[here].argmin()
-    return tour
+        order[visit] = distances[here].argmin()
+    return order

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,3 +15,7 @@ class Quadratics:
     """Indexed [node, state, state], and positive semidefinite."""
     floor: float
     """A value below all of them, within the states' bounds."""
+
+    def only(self, nodes: Ints) -> "Quadratics":
+        """They are too small to be worth cutting down."""
+        return self

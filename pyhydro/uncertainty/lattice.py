@@ -65,6 +65,9 @@ class Layer:
 
     def draw(self, previous: Ints, uniform: Floats) -> Ints:
         """The outcome that follows each previous node, for numbers drawn from [0, 1)."""
+        if len(previous) * len(self.node) <= 50_000:
+            cumulative = self.branching[previous].cumsum(axis=1)
+            return (cumulative[:, :-1] <= uniform[:, None] * cumulative[:, -1:]).sum(axis=1)
         outcomes = np.empty(len(previous), dtype=np.int64)
         for node in np.unique(previous):
             here = previous == node

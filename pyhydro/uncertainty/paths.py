@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,15 @@ class Paths:
         levels = [range(paths), range(1, stages + 1)]
         index = pd.MultiIndex.from_product(levels, names=["path", "stage"])
         return pd.DataFrame(self.values.reshape(len(index), width), index, list(self.series))
+
+    def part(self, rows: range) -> "Paths":
+        arrays = {
+            key: getattr(self, key) for key in ("values", "weights", "nodes", "years", "factors")
+        }
+        sliced: dict[str, Any] = {
+            key: None if x is None else x[rows.start : rows.stop] for key, x in arrays.items()
+        }
+        return replace(self, model=None, **sliced)
 
     def select(self, series: Sequence[str]) -> "Paths":
         """The named series, in that order."""

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import pyhydro as ph
-from pyhydro.policy import simulator
+from pyhydro.policy import groups, simulator
 from tests.cases import example, long_case
 
 
@@ -91,7 +91,7 @@ def test_sampled_paths_match_the_enumerated_tree():
 def test_groups_of_paths_land_in_the_right_rows(monkeypatch):
     policy = ph.SDDP(iterations=10).train(long_case())
     whole = ph.simulate(policy, 50)
-    monkeypatch.setattr(simulator, "GROUP_NUMBERS", 100)
+    monkeypatch.setattr(groups, "GROUP_NUMBERS", 100)
     grouped = ph.simulate(policy, 50, detail=20)
     assert grouped.cost.to_numpy() == pytest.approx(whole.cost.to_numpy())
     assert grouped.storage.to_numpy() == pytest.approx(whole.storage.loc[:19].to_numpy(), abs=1e-6)

@@ -10,7 +10,6 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.methods.method import case_and_program
-from pyhydro.parallel import Team, lanes_of
 from pyhydro.policy.decider import Decider, Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
@@ -48,7 +47,8 @@ class Foresight:
 
 
 class ForesightPolicy(Policy):
-    _keeps_whole_plans = True
+    _paths_a_group = (32, 128)
+    _sees_the_future = True
 
     def _rule(self) -> dict[str, Any]:
         return {"kind": "foresight"}
@@ -56,7 +56,7 @@ class ForesightPolicy(Policy):
     def _decider(self, run: Run) -> Decider:
         if run.paths is None:
             raise InputError("perfect foresight needs whole paths, so it can only be simulated.")
-        return _Plans(self._program, run, self._program.lattice.outcomes_of(run.paths.values))
+        return _Plans(self._program, self._program.lattice.outcomes_of(run.paths.values))
 
     def _initial_slopes(self, state: Floats) -> Floats:
         lattice = self._program.lattice
@@ -71,8 +71,8 @@ class ForesightPolicy(Policy):
 class _Plans:
     """Solves each path whole in the first stage, and then reads its plan off."""
 
-    def __init__(self, program: Program, run: Run, outcomes: Floats) -> None:
-        self._fan, self._team, self._outcomes = Fan(program, 0, 1), Team(run.threads), outcomes
+    def __init__(self, program: Program, outcomes: Floats) -> None:
+        self._fan, self._outcomes = Fan(program, 0, 1), outcomes
         self._row_of = np.zeros(len(outcomes), dtype=np.int64)
 
     def __call__(
@@ -94,12 +94,8 @@ class _Plans:
         self._row_of[paths] = np.arange(len(paths))
         self._primal = np.empty((len(paths), self._fan.column_starts[-1]))
         self._duals = np.empty((len(paths), self._fan.row_starts[-1]))
-
-        def solve_lane(items: range) -> None:
-            model = FanModel(self._fan)
-            for item in items:
-                future = Scenarios(self._outcomes[paths[item], None, 1:], np.ones(1))
-                solution = model.solve(batch.take(np.array([item])), future).getSolution()
-                self._primal[item], self._duals[item] = solution.col_value, solution.row_dual
-
-        self._team.map(solve_lane, lanes_of(len(paths)))
+        model = FanModel(self._fan)
+        for item, path in enumerate(paths):
+            future = Scenarios(self._outcomes[path, None, 1:], np.ones(1))
+            solution = model.solve(batch.take(np.array([item])), future).getSolution()
+            self._primal[item], self._duals[item] = solution.col_value, solution.row_dual

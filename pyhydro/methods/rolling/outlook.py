@@ -42,10 +42,9 @@ class LatticeOutlook:
             chosen = rng.choice(len(listed.weights), size, replace=False, p=listed.weights)
             return _subset(listed, np.sort(chosen), count)
         values = np.empty((count, len(self._layers), len(self._series)))
-        nodes, uniforms = np.full(count, situation.node), rng.random((len(self._layers), count, 1))
+        nodes, uniforms = np.full(count, situation.node), rng.random((len(self._layers), count))
         for depth, layer in enumerate(self._layers):
-            cumulative = layer.branching[nodes].cumsum(axis=1)
-            outcomes = (cumulative <= uniforms[depth] * cumulative[:, -1:]).sum(axis=1)
+            outcomes = layer.draw(nodes, uniforms[depth])
             values[:, depth], nodes = layer.values[outcomes], layer.node[outcomes]
         return Scenarios(values, np.full(count, 1 / count))
 

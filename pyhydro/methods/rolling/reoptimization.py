@@ -12,7 +12,6 @@ from pyhydro.errors import InputError
 from pyhydro.methods.method import case_and_program, warn_if_risk_is_ignored
 from pyhydro.methods.rolling.outlook import LatticeOutlook, ProcessOutlook, Situation
 from pyhydro.options import check_count
-from pyhydro.parallel import Team, lanes_of
 from pyhydro.policy.decider import Decider, Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
@@ -74,6 +73,8 @@ def _prepare(problem: Case | Program, method: str, samples: int | None, source: 
 
 
 class RollingPolicy(Policy):
+    _paths_a_group = (32, 128)
+
     def __init__(
         self,
         case: Case | None,
@@ -90,30 +91,21 @@ class RollingPolicy(Policy):
         return {"kind": "rolling", "samples": self._samples, "scenarios": self._source}
 
     def _decider(self, run: Run) -> Decider:
-        team, program = Team(run.threads), self._program
+        program = self._program
 
         def decide(stage: int, batch: Batch, want: Want, paths: Ints | None = None) -> Solutions:
-            fan, outlook = Fan(program, stage, self._samples or 1), self._outlook(run, stage)
+            model, outlook = (
+                FanModel(Fan(program, stage, self._samples or 1)),
+                self._outlook(run, stage),
+            )
             answers = Solutions.empty(program.stages[stage], len(batch.nodes), want)
-
-            def solve_lane(items: range) -> None:
-                model = FanModel(fan)
-                for item in items:
-                    problem, path = (
-                        batch.take(np.array([item])),
-                        None if paths is None else paths[item],
-                    )
-                    # One stream for each path and stage, whatever the order and the threads.
-                    rng = np.random.default_rng(
-                        [run.seed, 4, stage, item if path is None else path]
-                    )
-                    scenarios = self._scenarios(outlook, _situation(run, stage, problem, path), rng)
-                    highs = model.solve(problem, scenarios)
-                    answers.put(
-                        np.array([item]), root_solution(program, stage, problem, highs, want)
-                    )
-
-            team.map(solve_lane, lanes_of(len(batch.nodes)))
+            for item, path in enumerate(range(len(batch.nodes)) if paths is None else paths):
+                # One stream for each path and stage, whatever the order and the threads.
+                rng = np.random.default_rng([run.seed, 4, stage, run.first_path + path])
+                problem = batch.take(np.array([item]))
+                scenarios = self._scenarios(outlook, _situation(run, stage, problem, path), rng)
+                highs = model.solve(problem, scenarios)
+                answers.put(np.array([item]), root_solution(program, stage, problem, highs, want))
             return answers
 
         return decide
@@ -173,9 +165,9 @@ def _spend(budget: Iterator[int]) -> None:
         raise InputError("the tree and its draws are too many to enumerate. Simulate instead.")
 
 
-def _situation(run: Run, stage: int, problem: Batch, path: int | None) -> Situation:
+def _situation(run: Run, stage: int, problem: Batch, path: int) -> Situation:
     node = int(problem.nodes[0])
-    if run.paths is None or path is None:
+    if run.paths is None:
         return Situation(node, problem.values.repeat(stage + 1, axis=0), None)
     factors = None if run.paths.factors is None else run.paths.factors[path, stage]
     return Situation(node, run.paths.values[path, : stage + 1], factors)

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pyhydro.cluster import Scheduler
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
@@ -26,6 +27,8 @@ class Settings:
     threads: int | None
     lp_solver: str
     earlier_iterations: int = 0
+    forward_passes: int | None = None
+    scheduler: Scheduler = None
 
     def random_stream(self) -> np.random.Generator:
         """Apart from any simulation's, and from those of the runs that this one resumes."""
@@ -37,8 +40,14 @@ class Monitor(Protocol):
     def start(self) -> None:
         """Starts the clock. Call it when loading and compiling are over."""
 
-    def should_stop(self, bound: float, forward_cost: float, cuts: CurrentCuts) -> bool:
-        """Records an iteration. Call it after each one."""
+    def should_stop(self, bound: float, forward_costs: Sequence[float], cuts: CurrentCuts) -> bool:
+        """Records a round: a backward pass, and an iteration for each of its forward passes."""
+
+    def affordable(self, iterations: int) -> int:
+        """How many of that many iterations the limits leave room for in the next round."""
+
+    def is_overdue(self) -> bool:
+        """Whether to cut the round under way short, after Ctrl-C or past the time limit."""
 
 
 class Trained(NamedTuple):

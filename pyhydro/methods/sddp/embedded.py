@@ -1,13 +1,17 @@
 """The embedded back end: forward and backward passes on the project's own stage solvers."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Floats
+from pyhydro.cluster import Cluster, connected
 from pyhydro.methods.method import load_solver
 from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
+from pyhydro.methods.sddp.rounds import round_size
+from pyhydro.methods.sddp.selection import Selection
+from pyhydro.methods.sddp.stopping import has_small_tree
+from pyhydro.parallel import Team, one_blas_thread
 from pyhydro.policy.decider import cut_decider, expected_value
 from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.risk import risk_weights
@@ -16,8 +20,8 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
-from pyhydro.solvers.ordering import warm_start_order
-from pyhydro.uncertainty.lattice import Layer
+from pyhydro.solvers.ordering import tour
+from pyhydro.solvers.sweep import Sweep
 
 
 class EmbeddedBackend:
@@ -31,62 +35,83 @@ class EmbeddedBackend:
         monitor: Monitor,
         progress: ProgressCallback | None,
     ) -> Trained:
-        load_solver(settings.lp_solver, progress)
-        monitor.start()
-        passes = _Passes(program, cuts, settings)
-        while True:
-            states, cost = passes.forward()
-            passes.backward(states)
-            if monitor.should_stop(passes.bound(), cost, lambda: cuts):
-                return Trained(cuts, passes.solver.solves, passes.solver.fallbacks)
-
-
-class _Outcomes(NamedTuple):
-    """A stage's outcomes, in the order in which they are solved."""
-
-    nodes: Ints
-    values: Floats
-    order: Ints
-
-    @classmethod
-    def of(cls, layer: Layer) -> "_Outcomes":
-        order = warm_start_order(layer)
-        return cls(layer.node[order], layer.values[order], order)
+        with connected(settings.scheduler) as cluster:
+            load_solver(settings.lp_solver, progress)
+            with one_blas_thread():
+                monitor.start()
+                return _Passes(program, cuts, settings, cluster).run(monitor)
 
 
 class _Passes:
-    def __init__(self, program: Program, cuts: Sequence[Cuts], settings: Settings) -> None:
-        self.solver = stage_solver(program, settings.lp_solver, settings.threads)
-        self._program, self._cuts = program, cuts
-        self._outcomes = [_Outcomes.of(layer) for layer in program.lattice.layers]
+    def __init__(
+        self, program: Program, cuts: Sequence[Cuts], settings: Settings, cluster: Cluster | None
+    ) -> None:
+        self._solver = stage_solver(program, settings.lp_solver, settings.threads, cluster)
+        self._program, self._cuts, self._settings = program, cuts, settings
+        self._sweeps = [Sweep(stage, layer) for stage, layer in enumerate(program.lattice.layers)]
+        team = Team(settings.threads)
+        self._selections = [Selection(pool, team) for pool in cuts]
+        # A small tree is solved exactly, which takes single passes and every cut.
+        self._is_small = has_small_tree(program)
         self._rng = settings.random_stream()
 
-    def forward(self) -> tuple[list[Floats], float]:
-        """Follows one sampled path. Returns each stage's opening state, and the path's cost."""
-        states, costs, node = [self._program.initial[None]], np.empty(len(self._cuts)), 0
-        for stage, uniform in enumerate(self._rng.random(len(costs))):
-            layer = self._program.lattice.layers[stage]
-            nodes, values, cumulative = layer.node, layer.values, layer.branching[node].cumsum()
-            drawn = cumulative.searchsorted(uniform * cumulative[-1], "right")
-            batch = Batch(nodes[drawn : drawn + 1], values[drawn : drawn + 1], states[-1])
-            answer = self.solver.solve(stage, self._cuts[stage], batch, Want.DECISION)
-            states.append(answer.closing)
-            costs[stage], node = answer.cost[0], nodes[drawn]
-        return states, float(discounted(self._program, costs))
+    def run(self, monitor: Monitor) -> Trained:
+        done = self._settings.earlier_iterations
+        while True:
+            wanted = self._settings.forward_passes or (
+                1 if self._is_small else round_size(self._program, done)
+            )
+            states, costs = self._forward(monitor.affordable(wanted))
+            self._backward(states, monitor)
+            done += len(costs)
+            if monitor.should_stop(self._bound(), costs.tolist(), lambda: self._cuts):
+                return Trained(self._cuts, self._solver.solves, self._solver.fallbacks)
 
-    def backward(self, states: list[Floats]) -> None:
+    def _forward(self, paths: int) -> tuple[list[Floats], Floats]:
+        """Each stage's opening states along some sampled paths, and the paths' costs."""
+        layers = self._program.lattice.layers
+        states, costs = [np.tile(self._program.initial, (paths, 1))], np.empty((len(layers), paths))
+        # Stratified: in each stage, every path draws from its own slice of the probability.
+        uniforms = (np.arange(paths) + self._rng.random(costs.shape)) / paths
+        uniforms, nodes = self._rng.permuted(uniforms, axis=1), np.zeros(paths, dtype=np.int64)
+        for stage, layer in enumerate(layers):
+            outcomes = layer.draw(nodes, uniforms[stage])
+            nodes = layer.node[outcomes]
+            batch = Batch(nodes, layer.values[outcomes], states[-1])
+            answers = self._solver.solve(stage, self._cuts[stage], batch, Want.DECISION)
+            states.append(answers.closing)
+            costs[stage] = answers.cost
+        return states, discounted(self._program, costs.T)
+
+    def _backward(self, states: list[Floats], monitor: Monitor) -> None:
         """The solves at one trial state give a cut to every node of the stage before."""
         for stage in range(len(self._cuts) - 1, 0, -1):
-            (nodes, values, order), state = self._outcomes[stage], states[stage]
-            batch = Batch(nodes, values, state.repeat(len(nodes), axis=0))
-            answers = self.solver.solve(stage, self._cuts[stage], batch, Want.VALUE)
-            tangents = np.empty((len(order), 1 + state.size))
-            tangents[order, 0], tangents[order, 1:] = answers.objective, answers.slopes
-            branching = self._program.lattice.layers[stage].branching
-            planes = risk_weights(self._program, branching, tangents[:, 0]) @ tangents
-            planes[:, 0] -= planes[:, 1:] @ state[0]
-            self._cuts[stage - 1].add(self._program.discount * planes)
+            trials, sweep = states[stage], self._sweeps[stage]
+            if len(trials) > 1:
+                if monitor.is_overdue():  # The cuts so far are valid, and a round may be long.
+                    return
+                trials = trials[
+                    list({state.tobytes(): k for k, state in enumerate(trials)}.values())
+                ]
+                trials = trials[tour(trials)]
+            for chunk in sweep.chunks(trials):
+                tangents, nodes, answers = sweep.solve(self._solver, self._cuts[stage], chunk)
+                if not self._is_small:
+                    self._selections[stage].note(nodes, answers.closing)
+                self._cuts[stage - 1].add(self._planes(sweep.layer.branching, tangents, chunk))
+            self._selections[stage].prune()
 
-    def bound(self) -> float:
-        decide = cut_decider(self.solver, self._cuts)
+    def _planes(self, branching: Floats, tangents: Floats, states: Floats) -> Floats:
+        """Indexed [previous node, state, intercept then slopes]."""
+        program, (outcomes, count, width) = self._program, tangents.shape
+        if program.risk_averse:
+            by_state = tangents.swapaxes(0, 1)
+            planes = np.stack([risk_weights(program, branching, t[:, 0]) @ t for t in by_state], 1)
+        else:
+            planes = (branching @ tangents.reshape(outcomes, -1)).reshape(-1, count, width)
+        planes[:, :, 0] -= np.einsum("nks,ks->nk", planes[:, :, 1:], states)
+        return program.discount * planes
+
+    def _bound(self) -> float:
+        decide = cut_decider(self._solver, self._cuts)
         return expected_value(self._program, decide, self._program.initial)[0]

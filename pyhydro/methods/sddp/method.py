@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from pyhydro.case import Case
+from pyhydro.cluster import Scheduler
 from pyhydro.errors import InputError, suggest
 from pyhydro.files import FilePath
 from pyhydro.methods.method import SolverOptions
@@ -39,6 +40,9 @@ class SDDP(SolverOptions):
     rules in `stop`. With none of them, it stops when the bound stalls. Unless `iterations` or
     `stop` is given, a small case also stops once its policy is proven optimal.
 
+    An iteration is one forward path. `forward_passes` of them share a backward pass: by default
+    one at first, and more as training goes on. `scheduler` is a Dask address or `Client`.
+
     With `checkpoint`, the policy is saved there after the first iteration, then about every
     `checkpoint_seconds`, and at the end.
     """
@@ -48,6 +52,8 @@ class SDDP(SolverOptions):
     gap: float | None = None
     stop: StoppingRule | Sequence[StoppingRule] = ()
     backend: str | Backend = "embedded"
+    forward_passes: int | None = None
+    scheduler: Scheduler = None
     seed: int = 0
     checkpoint: FilePath | None = None
     checkpoint_seconds: float = 60.0
@@ -55,6 +61,8 @@ class SDDP(SolverOptions):
     def __post_init__(self) -> None:
         if self.iterations is not None:
             check_count("iterations", self.iterations)
+        if self.forward_passes is not None:
+            check_count("forward_passes", self.forward_passes, most=100_000)
         for name, value in (("time_limit", self.time_limit), ("gap", self.gap)):
             if value is not None:
                 check_positive(name, value)
@@ -77,7 +85,14 @@ class SDDP(SolverOptions):
         """
         source, program, cuts, earlier = starting_point(case, resume)
         backend = self._backend()
-        settings = Settings(self.seed, self.threads, self.lp_solver, earlier.iterations)
+        settings = Settings(
+            self.seed,
+            self.threads,
+            self.lp_solver,
+            earlier.iterations,
+            self.forward_passes,
+            self.scheduler,
+        )
         log = Log.after(earlier, program, settings, lambda: cuts)
 
         def policy_from(trained: Trained, stop: Stop) -> Policy:

@@ -1,5 +1,6 @@
 """Watches a training run: its clock, log, stopping rules, progress and Ctrl-C."""
 
+import math
 import signal
 import threading
 import time
@@ -7,7 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from pyhydro.methods.sddp.backend import CurrentCuts
-from pyhydro.methods.sddp.stopping import Log, Stop, StoppingRule, first_stop
+from pyhydro.methods.sddp.stopping import (
+    IterationLimit,
+    Log,
+    Stop,
+    StoppingRule,
+    TimeLimit,
+    first_stop,
+)
 from pyhydro.policy.training import Progress, ProgressCallback
 
 INTERRUPTED = Stop("interrupted", "Training was interrupted.")
@@ -46,14 +54,34 @@ class TrainingMonitor:
     def start(self) -> None:
         self._start = time.perf_counter() - max(self.log.seconds, default=0.0)
 
-    def should_stop(self, bound: float, forward_cost: float, cuts: CurrentCuts) -> bool:
+    def affordable(self, iterations: int) -> int:
+        log, room = self.log, math.inf
+        for rule in self._rules:
+            if isinstance(rule, IterationLimit):
+                room = min(room, rule.earlier + rule.iterations - log.iterations)
+            elif isinstance(rule, TimeLimit) and log.iterations:
+                start = log.iterations - log.latest - 1
+                pace = (log.seconds[-1] - (log.seconds[start] if start >= 0 else 0)) / log.latest
+                room = min(
+                    room, 0.9 * (rule.earlier + rule.seconds - log.seconds[-1]) / max(pace, 1e-9)
+                )
+        # A sliver of a last round would add little, so the one before takes it in.
+        return max(int(room), 1) if room < 1.5 * iterations else iterations
+
+    def is_overdue(self) -> bool:
+        assert self._start is not None
+        limits = [
+            rule.earlier + rule.seconds for rule in self._rules if isinstance(rule, TimeLimit)
+        ]
+        return self._interrupted or time.perf_counter() - self._start > min(
+            limits, default=math.inf
+        )
+
+    def should_stop(self, bound: float, forward_costs: Sequence[float], cuts: CurrentCuts) -> bool:
         assert self._start is not None
         log = self.log
         log._cuts = cuts
-        # Every bound is valid, so the best one stands.
-        log.bounds.append(max([bound, *log.bounds[-1:]]))
-        log.forward_costs.append(forward_cost)
-        log.seconds.append(time.perf_counter() - self._start)
+        log.record(bound, forward_costs, time.perf_counter() - self._start)
         if self._progress is not None:
             self._progress(Progress(log.iterations, log.seconds[-1], log.bounds[-1]))
         self.stop = INTERRUPTED if self._interrupted else first_stop(self._rules, log)

@@ -7,9 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pyhydro.methods.sddp.backend import CurrentCuts, Settings
+from pyhydro.methods.sddp.control import controlled_costs
 from pyhydro.options import check_count, check_positive
 from pyhydro.policy.decider import Decider, cut_decider
-from pyhydro.policy.evaluation import discounted, follow_paths, tree_value
+from pyhydro.policy.evaluation import tree_value
 from pyhydro.policy.statistics import estimate, relative_gap
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
@@ -35,6 +36,8 @@ class Log:
     bounds: list[float] = field(default_factory=list)
     forward_costs: list[float] = field(default_factory=list)
     seconds: list[float] = field(default_factory=list)
+    latest: int = 1
+    """The iterations in the last round. Rules are checked between rounds."""
 
     @classmethod
     def after(
@@ -47,6 +50,15 @@ class Log:
     def iterations(self) -> int:
         return len(self.bounds)
 
+    def record(self, bound: float, forward_costs: Sequence[float], seconds: float) -> None:
+        """Until a round ends, the bound is the one before. All are valid, so the best stands."""
+        self.latest = len(forward_costs)
+        self.forward_costs += forward_costs
+        self.bounds += (self.bounds[-1:] or [bound]) * (self.latest - 1)
+        self.seconds += (self.seconds[-1:] or [seconds]) * (self.latest - 1)
+        self.bounds.append(max([bound, *self.bounds[-1:]]))
+        self.seconds.append(seconds)
+
     def _decider(self) -> Decider:
         # A solver of its own leaves the training's bases, and so its results, untouched.
         solver = stage_solver(self._program, self._settings.lp_solver, self._settings.threads)
@@ -55,7 +67,7 @@ class Log:
 
 class StoppingRule(Protocol):
     def check(self, log: Log) -> Stop | None:
-        """Called after every iteration."""
+        """Called after every round of iterations."""
 
 
 @dataclass(frozen=True)
@@ -102,7 +114,9 @@ class Stalled:
             return None
         bound = log.bounds[-1]
         allowed = self.tolerance * min(abs(bound), bound - log.bounds[0]) + 1e-12 * abs(bound)
-        if bound - log.bounds[-1 - self.iterations] > allowed:
+        # A round longer than the window counts by its average rise.
+        span = min(max(self.iterations, log.latest), log.iterations - 1)
+        if (bound - log.bounds[-1 - span]) * self.iterations / span > allowed:
             return None
         return Stop(
             "stalled",
@@ -115,7 +129,7 @@ class Optimal:
     """Stops when the policy's exact cost, over the whole of a small tree, meets the bound."""
 
     def check(self, log: Log) -> Stop | None:
-        if not _is_checkpoint(log.iterations):
+        if not _is_due(log):
             return None
         if relative_gap(tree_value(log._program, log._decider()), log.bounds[-1]) > OPTIMAL_GAP:
             return None
@@ -132,14 +146,13 @@ class Gap:
     tolerance: float
 
     def check(self, log: Log) -> Stop | None:
-        if log.iterations < 8 or not _is_checkpoint(log.iterations):
+        if log.iterations < 8 or not _is_due(log):
             return None
         program, decide, bound = log._program, log._decider(), log.bounds[-1]
         rng = np.random.default_rng([log._settings.seed, log.iterations])
         costs = np.zeros(0)
-        while len(costs) < max(500, 50 * log.iterations):
-            paths = program.lattice.sample(min(max(len(costs), 500), 8000), rng)
-            costs = np.append(costs, discounted(program, follow_paths(program, decide, paths)))
+        while len(costs) < max(1000, 10 * log.iterations):
+            costs = np.append(costs, controlled_costs(program, decide, max(len(costs), 1000), rng))
             mean, half_width = estimate(costs)
             if relative_gap(mean + half_width, bound) <= self.tolerance:
                 return Stop(
@@ -160,6 +173,7 @@ def first_stop(rules: Sequence[StoppingRule], log: Log) -> Stop | None:
     return next((stop for rule in rules if (stop := rule.check(log))), None)
 
 
-def _is_checkpoint(iteration: int) -> bool:
-    """1, 2, 3, 4, 6, 8, 12, 16, ...: costly checks stay a fixed share of the work."""
-    return iteration // (iteration & -iteration) in (1, 3)
+def _is_due(log: Log) -> bool:
+    """At 1, 2, 3, 4, 6, 8, 12, ... iterations, so costly checks stay a fixed share of the work."""
+    latest = range(log.iterations - log.latest + 1, log.iterations + 1)
+    return any(iteration // (iteration & -iteration) in (1, 3) for iteration in latest)

@@ -14,7 +14,7 @@ from pyhydro.solvers.simplex.slots import (
     violated_tangent,
     write_slot,
 )
-from pyhydro.solvers.simplex.tableau import EMPTY, Bases, Problem, Tableau
+from pyhydro.solvers.simplex.tableau import EMPTY, Problem, Tableau
 
 ATTEMPTS = 6
 COLD_ATTEMPT = 3
@@ -31,24 +31,19 @@ def solve_lanes(
     floor: float,
     heights: Floats,
     batch: Batch,
-    bases: Bases,
-    lanes: int,
+    bases: Ints,
+    starts: Ints,
     first_lane: int,
     lane_step: int,
     answers: Solutions,
     certified: Bools,
 ) -> None:
-    """Solves one thread's lanes.
-
-    A lane is a run of neighbouring problems with a starting basis of its own, so its answers do
-    not depend on which thread solves it.
-    """
-    count = len(batch.nodes)
-    for lane in range(first_lane, lanes, lane_step):
+    """Solves one thread's lanes. Each has a row of `bases`, and a range between `starts`."""
+    for lane in range(first_lane, len(bases), lane_step):
         _load_stage(lp, problem, floor)
-        _load_basis(lp, bases, lane)
+        _load_basis(lp, bases[lane])
         node = -1
-        for item in range(lane * count // lanes, (lane + 1) * count // lanes):
+        for item in range(starts[lane], starts[lane + 1]):
             is_new_node = batch.nodes[item] != node
             node = batch.nodes[item]
             pool = Pool(
@@ -68,7 +63,7 @@ def solve_lanes(
             else:
                 use_slack_basis(lp)
                 node = -1
-        _save_basis(lp, bases, lane)
+        _save_basis(lp, bases[lane])
 
 
 @step
@@ -194,20 +189,20 @@ def _natural_value(lp: Tableau, problem: Problem, j: int) -> float:
 
 
 @step
-def _load_basis(lp: Tableau, bases: Bases, lane: int) -> None:
+def _load_basis(lp: Tableau, stored: Ints) -> None:
     for i in range(len(lp.basic)):
-        lp.basic[i] = bases.basic[lane, i]
+        lp.basic[i] = stored[i]
     for j in range(len(lp.side)):
-        lp.side[j] = bases.side[lane, j]
+        lp.side[j] = stored[len(lp.basic) + j]
     for slot in range(len(lp.slot_cut)):
-        lp.slot_cut[slot] = bases.slot_cut[lane, slot]
+        lp.slot_cut[slot] = stored[len(lp.basic) + len(lp.side) + slot]
 
 
 @step
-def _save_basis(lp: Tableau, bases: Bases, lane: int) -> None:
+def _save_basis(lp: Tableau, stored: Ints) -> None:
     for i in range(len(lp.basic)):
-        bases.basic[lane, i] = lp.basic[i]
+        stored[i] = lp.basic[i]
     for j in range(len(lp.side)):
-        bases.side[lane, j] = lp.side[j]
+        stored[len(lp.basic) + j] = lp.side[j]
     for slot in range(len(lp.slot_cut)):
-        bases.slot_cut[lane, slot] = lp.slot_cut[slot]
+        stored[len(lp.basic) + len(lp.side) + slot] = lp.slot_cut[slot]

@@ -108,7 +108,7 @@ def _gather_candidates(lp: Tableau) -> int:
         count = np.uint32(count + (lp.side[j] * lp.pivot_row[j] > PIVOT_TOLERANCE))
     for k in range(count):
         j = lp.candidates[k]
-        lp.ratios[k] = (lp.reduced[j] + lp.side[j] * DUAL_TOLERANCE) / lp.pivot_row[j]
+        lp.ratios[k] = lp.reduced[j] / lp.pivot_row[j]
     return int(count)
 
 
@@ -117,14 +117,16 @@ def _move_ties_last(lp: Tableau, count: int) -> int:
     """Moves the candidates that tie for the least ratio to the end; returns where they start."""
     limit = np.inf
     for k in range(count):
-        limit = min(limit, lp.ratios[k])
+        if lp.ratios[k] < limit:
+            harris = lp.ratios[k] + DUAL_TOLERANCE / abs(lp.pivot_row[lp.candidates[k]])
+            limit = min(limit, harris)
     ties = count
-    for k in range(count - 1, -1, -1):
-        j, ratio = lp.candidates[k], lp.ratios[k]
-        if ratio <= limit or (lp.reduced[j] - limit * lp.pivot_row[j]) * lp.side[j] <= 0.0:
+    for k in range(count):
+        place = np.uint32(count - 1 - k)
+        if lp.ratios[place] <= limit:
             ties -= 1
-            lp.candidates[k], lp.ratios[k] = lp.candidates[ties], lp.ratios[ties]
-            lp.candidates[ties] = j
+            lp.candidates[place], lp.candidates[ties] = lp.candidates[ties], lp.candidates[place]
+            lp.ratios[place] = lp.ratios[ties]
     return ties
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.jit import step
+from pyhydro.solvers.simplex.scan import highest_above, measure_heights
 from pyhydro.solvers.simplex.tableau import EMPTY, Problem, Tableau
 
 CUT_TOLERANCE = 1e-11
@@ -28,8 +29,7 @@ class Pool(NamedTuple):
 def violated_tangent(lp: Tableau, problem: Problem, pool: Pool) -> int:
     """Makes the quadratic's tangent at the closing state, unless θ is already up to it."""
     cut, states = _unused_tangent(lp), len(lp.closing)
-    for state in range(states):
-        lp.point[state] = lp.x[lp.closing[state]] * problem.column_scale[lp.closing[state]]
+    _read_closing_state(lp, problem)
     intercept = height = pool.planes[0, 0]
     for state in range(states):
         bend = 0.0
@@ -58,25 +58,21 @@ def _unused_tangent(lp: Tableau) -> int:
 @step
 def most_violated(lp: Tableau, problem: Problem, pool: Pool) -> int:
     """The cut that lies furthest above θ at the closing state, or EMPTY."""
-    heights, intercepts = pool.heights, pool.planes[0]
-    for k in range(pool.size):
-        heights[k] = intercepts[k]
-    for state in range(len(lp.closing)):
-        j = lp.closing[state]
-        level, slopes = lp.x[j] * problem.column_scale[j], pool.planes[1 + state]
-        if level != 0.0:
-            for k in range(pool.size):
-                heights[k] += slopes[k] * level
+    _read_closing_state(lp, problem)
+    measure_heights(pool.planes, pool.size, lp.point, pool.heights)
     # The simplex already holds the cuts in the slots, to its own tolerance.
     for cut in lp.slot_cut:
         if cut != EMPTY:
-            heights[cut] = -np.inf
+            pool.heights[cut] = -np.inf
     theta = lp.x[lp.theta]
-    best, highest = EMPTY, (theta + CUT_TOLERANCE * (1.0 + abs(theta))) * problem.money
-    for k in range(pool.size):
-        if heights[k] > highest:
-            best, highest = k, heights[k]
-    return best
+    threshold = (theta + CUT_TOLERANCE * (1.0 + abs(theta))) * problem.money
+    return highest_above(pool.heights, pool.size, threshold)
+
+
+@step
+def _read_closing_state(lp: Tableau, problem: Problem) -> None:
+    for state in range(len(lp.closing)):
+        lp.point[state] = lp.x[lp.closing[state]] * problem.column_scale[lp.closing[state]]
 
 
 @step

@@ -78,14 +78,6 @@ class Problem(NamedTuple):
     tilt: Floats
 
 
-class Bases(NamedTuple):
-    """Where each lane of a stage last ended, and so where it starts next."""
-
-    basic: Indices
-    side: NDArray[np.int8]
-    slot_cut: Ints
-
-
 def slot_count(structure: Structure) -> int:
     """One more than can bind, so a slot is always free for the next cut."""
     return len(structure.closing) + 2
@@ -165,10 +157,7 @@ def new_problem(scaled: ScaledStage, tilted: bool) -> Problem:
     )
 
 
-def slack_bases(tableau: Tableau, lanes: int) -> Bases:
-    slacks = np.arange(tableau.theta + 1, len(tableau.x), dtype=np.uint32)
-    return Bases(
-        basic=np.tile(slacks, (lanes, 1)),
-        side=np.ones((lanes, len(tableau.x)), dtype=np.int8),
-        slot_cut=np.full((lanes, len(tableau.slot_cut)), EMPTY, dtype=np.int64),
-    )
+def slack_basis(tableau: Tableau) -> Ints:
+    """A stored basis lists `basic`, `side` and `slot_cut`, one after the other."""
+    slacks, columns = np.arange(tableau.theta + 1, len(tableau.x)), len(tableau.x)
+    return np.r_[slacks, [1] * columns, [EMPTY] * len(tableau.slot_cut)].astype(np.int64)

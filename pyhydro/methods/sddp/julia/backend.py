@@ -88,6 +88,11 @@ class JuliaBackend:
 
     def _checked_threads(self, settings: Settings) -> int:
         """Refuses what this back end cannot honour."""
+        if settings.scheduler is not None or settings.forward_passes not in (None, 1):
+            raise InputError(
+                "SDDP.jl runs on this machine, with one forward pass an iteration. Drop scheduler "
+                "and forward_passes, or use the embedded back end."
+            )
         if settings.lp_solver == "highs" and self.solver != "HiGHS":
             raise InputError(f'lp_solver "highs" contradicts the solver {self.solver}. Drop one.')
         if self.threads and settings.threads and self.threads != settings.threads:
@@ -124,7 +129,7 @@ class _Run:
     def serial(self, monitor: Monitor) -> int:
         def should_stop(bound: float, cost: float) -> bool:
             money = self._payload.money
-            return bool(monitor.should_stop(bound * money, cost * money, self.current_cuts))
+            return bool(monitor.should_stop(bound * money, [cost * money], self.current_cuts))
 
         predicate = runtime.as_julia_predicate(self._julia, should_stop)
         return int(self._julia.train_serial(self._model, predicate, *self._options)[2])
@@ -139,7 +144,7 @@ class _Run:
             for bound, cost in zip(
                 np.array(bounds).tolist(), np.array(costs).tolist(), strict=True
             ):
-                if monitor.should_stop(bound * money, cost * money, self.current_cuts):
+                if monitor.should_stop(bound * money, [cost * money], self.current_cuts):
                     return int(solves)
 
     def current_cuts(self) -> Sequence[Cuts]:

@@ -1,0 +1,56 @@
+"""Cut selection: drops old cuts that are no longer the highest at any state that is reached."""
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.parallel import Team
+from pyhydro.solvers.cuts import Cuts
+
+LEAST_CUTS = 300
+"""Smaller pools are left alone: their scans are cheap, and every cut may count."""
+WITNESSES = 300
+"""A node's cuts are judged at about this many closing states."""
+NEWEST = 100
+MAX_STATES_JUDGED = 2000
+
+
+class Selection:
+    """For one stage. The states are those that backward passes have just reached."""
+
+    def __init__(self, cuts: Cuts, team: Team) -> None:
+        self._cuts, self._team = cuts, team
+        self._nodes: list[Ints] = []
+        self._states: list[Floats] = []
+        self._kept = int(cuts.count.max())
+
+    def note(self, nodes: Ints, closing: Floats) -> None:
+        if self._cuts.count.max() > max(LEAST_CUTS, self._kept) - NEWEST:
+            self._nodes.append(nodes)
+            self._states.append(closing)
+
+    def prune(self) -> None:
+        """Runs once a pool has grown by a quarter, and enough states have been seen."""
+        cuts, seen = self._cuts, sum(map(len, self._nodes))
+        if cuts.count.max() <= max(LEAST_CUTS, 1.25 * self._kept) or seen < WITNESSES * len(
+            cuts.count
+        ):
+            return
+        # Imported here because it loads Numba.
+        from pyhydro.solvers.simplex.scan import mark_highest
+
+        nodes, states = np.concatenate(self._nodes), np.vstack(self._states)
+        order = np.argsort(nodes, kind="stable")
+        by_node = np.split(order, np.searchsorted(nodes[order], np.arange(1, len(cuts.count))))
+        # A converged run repeats its cuts, and equal cuts give equal sums.
+        mixer = np.sqrt(np.arange(2.0, 2 + cuts.planes.shape[1]))
+
+        def prune_node(node: int) -> None:
+            size, rows = int(cuts.count[node]), by_node[node]
+            keep = np.arange(size) >= size - NEWEST
+            witnesses = states[rows[:: 1 + len(rows) // MAX_STATES_JUDGED]]
+            mark_highest(cuts.planes[node], size, witnesses, np.empty(size), keep)
+            _, distinct = np.unique((cuts.of(node) * mixer[:, None]).sum(axis=0), return_index=True)
+            cuts.keep(node, keep & (np.bincount(distinct, minlength=size) > 0))
+
+        self._team.map(prune_node, range(len(cuts.count)))
+        self._nodes, self._states, self._kept = [], [], int(cuts.count.max())

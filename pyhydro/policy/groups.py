@@ -1,0 +1,78 @@
+"""Runs paths in groups that share nothing, so that any thread or machine may take one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyhydro.arrays import Floats
+from pyhydro.cluster import Cluster
+from pyhydro.parallel import Team, one_blas_thread
+from pyhydro.policy.decider import Run
+from pyhydro.policy.evaluation import follow_paths
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.recording import Recording
+
+GROUPS = 16
+GROUP_NUMBERS = 4_000_000
+"""The most numbers in one stage's answers for a group."""
+
+
+class _Group(NamedTuple):
+    run: Run
+    opening: Floats | None
+    detail: int
+
+
+def run_paths(
+    policy: Policy,
+    run: Run,
+    opening: Floats | None = None,
+    recording: Recording | None = None,
+    cluster: Cluster | None = None,
+) -> Floats:
+    """The cost of each path and stage."""
+    paths, program = run.paths, policy._program
+    assert paths is not None
+    groups, costs = _groups(policy, len(paths)), np.empty((len(paths), len(program.stages)))
+
+    def run_of(rows: range) -> Run:
+        return run._replace(threads=1, paths=paths.part(rows), first_path=rows.start)
+
+    def follow_here(rows: range) -> None:
+        part = recording and recording.part(rows)
+        costs[rows.start : rows.stop] = _follow(policy, run_of(rows), opening, part)
+
+    if cluster is None or recording is None:
+        with one_blas_thread():
+            Team(run.threads).map(follow_here, groups)
+        return costs
+    tasks = (_Group(run_of(rows), opening, recording.part(rows).detail) for rows in groups)
+    results = cluster.map(_follow_there, cluster.share(policy), tasks)
+    for rows, (group_costs, arrays) in zip(groups, results, strict=True):
+        costs[rows.start : rows.stop] = group_costs
+        for mine, theirs in zip(recording.part(rows).arrays(), arrays, strict=True):
+            mine[:] = theirs
+    return costs
+
+
+def _groups(policy: Policy, count: int) -> list[range]:
+    """They depend on the number of paths alone. Larger ones start their LPs warmer."""
+    least, most = policy._paths_a_group
+    widest = max(len(stage.cost) for stage in policy._program.stages)
+    size = max(min(max(count // GROUPS, least), most, GROUP_NUMBERS // widest), 1)
+    number = -(-count // size)
+    return [range(k * count // number, (k + 1) * count // number) for k in range(number)]
+
+
+def _follow(
+    policy: Policy, run: Run, opening: Floats | None, recording: Recording | None
+) -> Floats:
+    assert run.paths is not None
+    observe = None if recording is None else recording.keep
+    return follow_paths(policy._program, policy._decider(run), run.paths, opening, observe)
+
+
+def _follow_there(policy: Policy, group: _Group) -> tuple[Floats, list[Floats]]:
+    assert group.run.paths is not None
+    recording = Recording(policy._program, len(group.run.paths), group.detail)
+    return _follow(policy, group.run, group.opening, recording), recording.arrays()

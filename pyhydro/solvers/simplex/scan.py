@@ -1,0 +1,60 @@
+"""Scans over a node's cuts. Beyond a few hundred cuts they take longer than the pivots do."""
+
+import numpy as np
+
+from pyhydro.arrays import Bools, Floats
+from pyhydro.jit import kernel, step
+from pyhydro.solvers.simplex.tableau import EMPTY
+
+BLOCK = 32
+TIE = 1e-9
+
+
+@step
+def measure_heights(planes: Floats, size: int, point: Floats, heights: Floats) -> None:
+    """The value of each cut at a state. Four states a pass save most of the loads and stores."""
+    states, start = len(point), planes[0]
+    if states < 4:
+        for k in range(size):
+            heights[k] = start[k]
+    for first in range(0, states - 3, 4):
+        a, b, c, d = planes[first + 1], planes[first + 2], planes[first + 3], planes[first + 4]
+        w, x, y, z = point[first], point[first + 1], point[first + 2], point[first + 3]
+        if first == 0:
+            for k in range(size):
+                heights[k] = start[k] + a[k] * w + b[k] * x + c[k] * y + d[k] * z
+        else:
+            for k in range(size):
+                heights[k] += a[k] * w + b[k] * x + c[k] * y + d[k] * z
+    for state in range(states - states % 4, states):
+        slopes, level = planes[1 + state], point[state]
+        for k in range(size):
+            heights[k] += slopes[k] * level
+
+
+@step
+def highest_above(heights: Floats, size: int, threshold: float) -> int:
+    """Counting vectorises and searching does not, so only blocks that count one are searched."""
+    best = EMPTY
+    for block in range(size // BLOCK):
+        start, above = np.uint64(block * BLOCK), 0
+        for k in range(BLOCK):
+            above += heights[start + np.uint64(k)] > threshold
+        if above:
+            for k in range(block * BLOCK, (block + 1) * BLOCK):
+                if heights[k] > threshold:
+                    best, threshold = k, heights[k]
+    for k in range(size - size % BLOCK, size):
+        if heights[k] > threshold:
+            best, threshold = k, heights[k]
+    return best
+
+
+@kernel
+def mark_highest(planes: Floats, size: int, points: Floats, heights: Floats, marks: Bools) -> None:
+    """Marks each cut that is the highest at one of the points, or ties for that."""
+    for row in range(len(points)):
+        measure_heights(planes, size, points[row], heights)
+        top = heights[highest_above(heights, size, -np.inf)]
+        for k in range(size):
+            marks[k] |= heights[k] >= top - TIE * abs(top)

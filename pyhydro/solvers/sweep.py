@@ -1,0 +1,55 @@
+"""Solves every outcome of a stage at each of many opening states."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.interface import Batch, Solutions, StageSolver, Want
+from pyhydro.solvers.ordering import warm_start_order
+from pyhydro.uncertainty.lattice import Layer
+
+NUMBERS_A_BATCH = 1_000_000
+
+
+class Sweep:
+    def __init__(self, stage: int, layer: Layer) -> None:
+        self.stage, self.layer, self._order = stage, layer, warm_start_order(layer)
+        self._nodes, self._values = layer.node[self._order], layer.values[self._order]
+        firsts = np.flatnonzero(np.diff(self._nodes, prepend=-1))
+        self._sizes = tuple(np.diff(firsts, append=len(self._nodes)).tolist())
+
+    def chunks(self, states: Floats) -> Iterator[Floats]:
+        """Runs of states whose problems fit in one batch."""
+        size = max(NUMBERS_A_BATCH // (len(self._order) * (1 + states.shape[1])), 1)
+        return (states[start : start + size] for start in range(0, len(states), size))
+
+    def solve(
+        self, solver: StageSolver, future: Cuts, states: Floats
+    ) -> tuple[Floats, Ints, Solutions]:
+        """Tangents, indexed [outcome, state, cost then slopes]; then the nodes and answers."""
+        count = len(self._order)
+        if len(states) == 1:
+            outcome, point = self._order, np.zeros(count, dtype=np.int64)
+            batch = Batch(self._nodes, self._values, states.repeat(count, axis=0))
+        else:
+            place, point = _visits(self._sizes, len(states))
+            outcome = self._order[place]
+            batch = Batch(self._nodes[place], self._values.take(place, 0), states.take(point, 0))
+        answers = solver.solve(self.stage, future, batch, Want.VALUE)
+        tangents = np.empty((count * len(states), 1 + states.shape[1]))
+        rows = outcome * len(states) + point
+        tangents[rows, 0], tangents[rows, 1:] = answers.objective, answers.slopes
+        return tangents.reshape(count, len(states), -1), batch.nodes, answers
+
+
+@lru_cache(maxsize=8)
+def _visits(outcomes_by_node: tuple[int, ...], states: int) -> tuple[Ints, Ints]:
+    """Node by node, and back and forth within one, so that each LP is like the last."""
+    sizes = np.array(outcomes_by_node)
+    first, turn = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), sizes * states)
+    point, place = np.divmod(np.arange(len(turn)) - first[turn] * states, sizes[turn])
+    place = first[turn] + np.where(point & 1, sizes[turn] - 1 - place, place)
+    return place, np.where(turn & 1, states - 1 - point, point)
