@@ -38,7 +38,7 @@ def synthetic_cascade(reservoirs: int, stages: int = 24, outcomes: int = 20, see
             {
                 "name": name,
                 "max": size,
-                "initial": size / 2,
+                "initial": size / 10,
                 "inflow": name,
                 "spill_to": to,
                 "end_value": 0,
@@ -55,7 +55,7 @@ def synthetic_cascade(reservoirs: int, stages: int = 24, outcomes: int = 20, see
         )
     hydro = float(flow @ productivity)
     parts: dict[str, Any] = {
-        "buses": [{"name": "grid", "demand": 1.25 * hydro, "deficit": [{"cost": 1500}]}],
+        "buses": [{"name": "grid", "demand": 1.4 * hydro, "deficit": [{"cost": 1500}]}],
         "thermals": [
             {"name": f"unit {k + 1}", "max": hydro / 20, "cost": 30 * 1.3**k} for k in range(10)
         ],

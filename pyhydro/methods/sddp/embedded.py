@@ -100,6 +100,10 @@ class _Passes:
                     self._selections[stage].note(nodes, answers.closing)
                 self._cuts[stage - 1].add(self._planes(sweep.layer.branching, tangents, chunk))
             self._selections[stage].prune()
+        if not self._is_small and self._selections[0].is_watching:
+            _, nodes, answers = self._sweeps[0].solve(self._solver, self._cuts[0], states[0][:1])
+            self._selections[0].note(nodes, answers.closing)
+            self._selections[0].prune()
 
     def _planes(self, branching: Floats, tangents: Floats, states: Floats) -> Floats:
         """Indexed [previous node, state, intercept then slopes]."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.parallel import Team
 from pyhydro.solvers.cuts import Cuts
 
@@ -23,8 +23,12 @@ class Selection:
         self._states: list[Floats] = []
         self._kept = int(cuts.count.max())
 
+    @property
+    def is_watching(self) -> bool:
+        return bool(self._cuts.count.max() > max(LEAST_CUTS, self._kept) - NEWEST)
+
     def note(self, nodes: Ints, closing: Floats) -> None:
-        if self._cuts.count.max() > max(LEAST_CUTS, self._kept) - NEWEST:
+        if self.is_watching:
             self._nodes.append(nodes)
             self._states.append(closing)
 
@@ -41,16 +45,23 @@ class Selection:
         nodes, states = np.concatenate(self._nodes), np.vstack(self._states)
         order = np.argsort(nodes, kind="stable")
         by_node = np.split(order, np.searchsorted(nodes[order], np.arange(1, len(cuts.count))))
-        # A converged run repeats its cuts, and equal cuts give equal sums.
-        mixer = np.sqrt(np.arange(2.0, 2 + cuts.planes.shape[1]))
 
         def prune_node(node: int) -> None:
             size, rows = int(cuts.count[node]), by_node[node]
             keep = np.arange(size) >= size - NEWEST
             witnesses = states[rows[:: 1 + len(rows) // MAX_STATES_JUDGED]]
             mark_highest(cuts.planes[node], size, witnesses, np.empty(size), keep)
-            _, distinct = np.unique((cuts.of(node) * mixer[:, None]).sum(axis=0), return_index=True)
-            cuts.keep(node, keep & (np.bincount(distinct, minlength=size) > 0))
+            cuts.keep(node, keep)
+            cuts.keep(node, _first_of_equals(cuts.of(node)))
 
         self._team.map(prune_node, range(len(cuts.count)))
         self._nodes, self._states, self._kept = [], [], int(cuts.count.max())
+
+
+def _first_of_equals(planes: Floats) -> Bools:
+    """A converged run repeats its cuts, apart from rounding, and they would all tie."""
+    sizes = np.maximum(np.abs(planes).max(axis=1, keepdims=True), 1e-300)
+    # Equal cuts give equal sums, and others all but never do.
+    mixer = np.sqrt(np.arange(2.0, 2 + len(planes)))[:, None]
+    _, firsts = np.unique(((planes / sizes).round(10) * mixer).sum(axis=0), return_index=True)
+    return np.bincount(firsts, minlength=planes.shape[1]) > 0
