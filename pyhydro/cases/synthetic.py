@@ -74,9 +74,38 @@ def uruguay_hours() -> pd.DataFrame:
     return (table / table.mean() * [1334, 530.4, 40]).round(1)
 
 
+def brazil_inflows() -> pd.DataFrame:
+    """Energy, in MWmonth."""
+    shapes = {
+        "SE": (34_300, 0.58, 0.11, 0.25),
+        "S": (9_000, 0.3, 0.68, 0.6),
+        "NE": (8_000, 0.8, 0.13, 0.35),
+        "N": (7_000, 1.05, 0.21, 0.3),
+    }
+    return rivers(3, years=60, periods=12, shapes=shapes, memory=0.75, common=0.3).round(0)
+
+
+def cascade_inflows() -> pd.DataFrame:
+    """m³/s. Itaparica's is incremental, and often negative like the real one."""
+    shapes = {"Sobradinho": (2600, 0.8, 0.11, 0.33), "Itaparica": (330, 0.4, 0.25, 0.5)}
+    table = rivers(4, years=71, periods=12, shapes=shapes, memory=0.7, common=0.3)
+    return (table - [0, 230]).round(0)
+
+
+def norway_inflows() -> pd.DataFrame:
+    """m³/s, with the annual volumes of Grini et al.'s Table 4, and a melt in early summer."""
+    volumes = {"Gobotvatn": 134.6, "Storevatn": 57.6, "Svartevatn": 66.8}
+    volumes |= {"Skjerjevatn": 61.3, "Hjortevatn": 60.9, "Smalevatn": 96.5}
+    shapes = {name: (volume / 31.56, 0.7, 0.52, 0.7) for name, volume in volumes.items()}
+    return rivers(5, years=20, periods=52, shapes=shapes, memory=0.5, common=0.85).round(2)
+
+
 TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "uruguay-inflows-synthetic.csv": uruguay_inflows,
     "uruguay-hours-synthetic.csv": uruguay_hours,
+    "brazil-inflows-synthetic.csv": brazil_inflows,
+    "cascade-inflows-synthetic.csv": cascade_inflows,
+    "norway-inflows-synthetic.csv": norway_inflows,
 }
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from pyhydro.case import Case
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError, suggest
+from pyhydro.io.brazil import brazil_document, is_brazil_folder
 from pyhydro.io.case_uncertainty import (
     Table,
     anchor_file,
@@ -53,6 +54,8 @@ _SYNTAX_ADVICE = (
 def read_case(source: str | os.PathLike[str], *, stages: int | None = None) -> Case:
     """The case in a file, or a bundled case by its name. `stages` overrides the horizon's.
 
+    A folder with the public Brazilian data is a case too, and can be a `base`.
+
     >>> read_case("tutorial", stages=2).horizon.stages
     2
     """
@@ -74,7 +77,7 @@ def _find(path: Path, typed: str) -> Path:
     cases = bundled()
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
         return path
-    if typed in cases:
+    if typed in cases and not is_brazil_folder(path):
         return cases[typed]
     if re.fullmatch(r"[\w -]{0,200}", typed) and not (typed and path.exists()):
         nearby = [file.name for file in path.parent.glob("*.toml") if file.stem == typed]
@@ -89,8 +92,10 @@ def _shown(path: Path) -> str:
 
 def _read_with_bases(path: Path, derived: tuple[Path, ...]) -> tuple[Table, tuple[Path, ...]]:
     """The document merged over its bases, and all their files, nearest first."""
-    text = read_text(path, max_bytes=MAX_BYTES)
     files = (*derived, path)
+    if os.path.isdir(path) and is_brazil_folder(path):  # noqa: PTH112 (as in _find)
+        return brazil_document(path), files
+    text = read_text(path, max_bytes=MAX_BYTES)
     with located(_shown(path)):
         document = _parse(text)
         _check_format(document)

@@ -47,21 +47,22 @@ class Selection:
         by_node = np.split(order, np.searchsorted(nodes[order], np.arange(1, len(cuts.count))))
 
         def prune_node(node: int) -> None:
+            cuts.keep(node, _last_of_equals(cuts.of(node)))
             size, rows = int(cuts.count[node]), by_node[node]
             keep = np.arange(size) >= size - NEWEST
             witnesses = states[rows[:: 1 + len(rows) // MAX_STATES_JUDGED]]
             mark_highest(cuts.planes[node], size, witnesses, np.empty(size), keep)
             cuts.keep(node, keep)
-            cuts.keep(node, _first_of_equals(cuts.of(node)))
 
         self._team.map(prune_node, range(len(cuts.count)))
         self._nodes, self._states, self._kept = [], [], int(cuts.count.max())
 
 
-def _first_of_equals(planes: Floats) -> Bools:
-    """A converged run repeats its cuts, apart from rounding, and they would all tie."""
+def _last_of_equals(planes: Floats) -> Bools:
+    """A converged run repeats its cuts, to within the solver's tolerance, and they would all tie."""
     sizes = np.maximum(np.abs(planes).max(axis=1, keepdims=True), 1e-300)
     # Equal cuts give equal sums, and others all but never do.
     mixer = np.sqrt(np.arange(2.0, 2 + len(planes)))[:, None]
-    _, firsts = np.unique(((planes / sizes).round(10) * mixer).sum(axis=0), return_index=True)
-    return np.bincount(firsts, minlength=planes.shape[1]) > 0
+    sums = ((planes / sizes).round(7) * mixer).sum(axis=0)
+    _, from_the_end = np.unique(sums[::-1], return_index=True)
+    return np.bincount(from_the_end, minlength=len(sums))[::-1] > 0

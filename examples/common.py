@@ -1,0 +1,43 @@
+"""What the five studies share: their command line, and how they write tables and figures."""
+
+import argparse
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+
+class Study:
+    def __init__(self, script: str, description: str) -> None:
+        parser = argparse.ArgumentParser(description=description.splitlines()[0])
+        parser.add_argument("--full", action="store_true", help="run at the paper's size")
+        parser.add_argument(
+            "--medium", action="store_true", help="run at the size that docs/studies.md reports"
+        )
+        parser.add_argument("--data", type=Path, help="a folder of real data; else it is synthetic")
+        parser.add_argument("--out", type=Path, default=Path("studies", Path(script).stem))
+        parser.add_argument("--threads", type=int)
+        arguments = parser.parse_args()
+        self._size = 2 if arguments.full else 1 if arguments.medium else 0
+        self.data, self.out, self.threads = arguments.data, arguments.out, arguments.threads
+        self.label = "real inflows" if self.data else "synthetic data"
+        self.out.mkdir(parents=True, exist_ok=True)
+
+    def size(self, quick, medium, full):
+        """The value for the size that was asked for."""
+        return (quick, medium, full)[self._size]
+
+    def table(self, name: str, table: pd.DataFrame) -> None:
+        print(
+            f"\n{name} ({self.label})\n{table.to_string(float_format='{:,.4f}'.format)}", flush=True
+        )
+        table.assign(data=self.label).to_csv(self.out / f"{name}.csv")
+
+    def figure(self, rows: int = 1, columns: int = 1):
+        """A figure and its axes."""
+        figure = Figure(figsize=(6 * columns, 3.8 * rows), layout="constrained")
+        return figure, figure.subplots(rows, columns)
+
+    def save(self, name: str, figure: Figure) -> None:
+        figure.suptitle(f"{name.replace('_', ' ').capitalize()} ({self.label})")
+        figure.savefig(self.out / f"{name}.png", dpi=120)
