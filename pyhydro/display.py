@@ -1,4 +1,4 @@
-"""The small HTML cards that notebooks show."""
+"""Numbers as people read them, and the small HTML cards that notebooks show."""
 
 from collections.abc import Mapping
 from html import escape
@@ -10,7 +10,7 @@ def html_card(
     title: str, facts: Mapping[str, object], tables: Mapping[str, pd.Series | pd.DataFrame] = {}
 ) -> str:
     rows = "".join(
-        f"<tr><th>{escape(label)}</th><td>{escape(_text(value))}</td></tr>"
+        f"<tr><th>{escape(label)}</th><td>{escape(number(value) if isinstance(value, float) else str(value))}</td></tr>"
         for label, value in facts.items()
         if value is not None
     )
@@ -24,7 +24,6 @@ def html_card(
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
-    return str(value)
+def number(value: float) -> str:
+    """Six significant digits, or the whole number with separators where it is longer."""
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value + 0.0:,.6g}"  # -0.0 + 0.0 is 0.0

@@ -5,18 +5,20 @@ import math
 import pandas as pd
 
 from pyhydro.case import Case
-from pyhydro.cli.output import aligned, number
+from pyhydro.cli.output import aligned
+from pyhydro.display import number
 from pyhydro.methods.method import case_and_program
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
-from pyhydro.policy.wording import count, objective_of, title_of
+from pyhydro.policy.wording import count, objective_of, proven_bounds, title_of
 from pyhydro.program.program import Program
 
 
 def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
     training, program = policy.training, policy._program
     noun, sign = objective_of(policy.case, program)
-    rows = _bounds(policy, f"risk-adjusted {noun}" if program.risk_averse else noun, sign)
+    bounded = f"risk-adjusted {noun}" if program.risk_averse else noun
+    rows = [(label, number(value)) for label, value in proven_bounds(training, bounded, sign)]
     if training.predicted is not None:
         rows.append((f"Predicted {noun}", number(sign * training.predicted)))
     if simulation is not None:
@@ -88,19 +90,6 @@ def describe_problem(problem: Case | Program) -> list[str]:
     ]
     title = f"{title_of(case, program)}: {count(len(layers), 'stage')}"
     return [title, "", *aligned(rows), "", "No fault was found."]
-
-
-def _bounds(policy: Policy, noun: str, sign: int) -> list[tuple[str, str]]:
-    lower, upper = policy.training.lower_bound, policy.training.upper_bound
-    if lower is not None and lower == upper:
-        return [(f"Optimal {noun}", number(sign * lower))]
-    # A lower bound on cost is an upper bound on profit.
-    sides = ("Lower", "Upper")[::sign]
-    return [
-        (f"{side} bound on {noun}", number(sign * bound))
-        for side, bound in zip(sides, (lower, upper), strict=True)
-        if bound is not None
-    ]
 
 
 def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, str]]:

@@ -41,11 +41,6 @@ def aligned(rows: Sequence[tuple[str, str]]) -> list[str]:
     return [f"{label}{' ' * (width - cell_len(label))}  {value}" for label, value in rows]
 
 
-def number(value: float) -> str:
-    """Six significant digits, or the whole number with separators where it is longer."""
-    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value + 0.0:,.6g}"  # -0.0 + 0.0 is 0.0
-
-
 def tolerate_narrow_encodings() -> None:
     """Escape the characters that the terminal lacks, where Python would raise an error."""
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import rich.progress
 
-from pyhydro.cli.output import notify, number, stderr
+from pyhydro.cli.output import notify, stderr
+from pyhydro.display import number
 
 if TYPE_CHECKING:
     from pyhydro.policy.training import Progress

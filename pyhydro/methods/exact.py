@@ -17,8 +17,8 @@ from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.extensive import extensive_form
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
-from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.diagnosis import explain_failure
+from pyhydro.solvers.floors import no_future
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch, Solutions, Want
@@ -80,9 +80,8 @@ class ExactPolicy(Policy):
 
 def _failure(program: Program, stage: int, problem: Batch, status: Status) -> SolveError:
     """Finds a stage in conflict by running through the tree with no thought for the future."""
-    no_future = [Cuts(layer.nodes, len(program.states), 0.0) for layer in program.lattice.layers]
     try:
-        tree_value(program, cut_decider(HighsSolver(program), no_future))
+        tree_value(program, cut_decider(HighsSolver(program), no_future(program)))
     except SolveError as error:
         return error
     return explain_failure(program, stage, problem, status)

@@ -7,7 +7,7 @@ from pyhydro.methods.method import case_and_program
 from pyhydro.policy.policy import CutPolicy, Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
-from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.floors import no_future
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,4 @@ class Myopic:
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
         source, program = case_and_program(case)
         training = Training(method="myopic", stop="complete", reason="It needs no training.")
-        no_future = [
-            Cuts(layer.nodes, len(program.states), 0.0) for layer in program.lattice.layers
-        ]
-        return CutPolicy(source, program, training, no_future)
+        return CutPolicy(source, program, training, no_future(program))

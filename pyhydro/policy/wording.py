@@ -1,6 +1,7 @@
 """How results are named for people."""
 
 from pyhydro.case import Case
+from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
 
 
@@ -11,6 +12,15 @@ def objective_of(case: Case | None, program: Program) -> tuple[str, int]:
     else:
         is_profit = all(_is_zero(bus.demand) for bus in case.system.buses)
     return ("profit", -1) if is_profit else ("cost", 1)
+
+
+def proven_bounds(training: Training, noun: str, sign: int) -> list[tuple[str, float]]:
+    """Labels and values. A lower bound on cost is an upper bound on profit."""
+    bounds = training.lower_bound, training.upper_bound
+    if bounds[0] is not None and bounds[0] == bounds[1]:
+        return [(f"Optimal {noun}", sign * bounds[0])]
+    sides = zip(("Lower", "Upper")[::sign], bounds, strict=True)
+    return [(f"{side} bound on {noun}", sign * bound) for side, bound in sides if bound is not None]
 
 
 def title_of(case: Case | None, program: Program) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from pyhydro._version import __version__
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
-from pyhydro.policy.wording import count, objective_of
+from pyhydro.policy.wording import count, objective_of, proven_bounds
 from pyhydro.report.timeline import as_array, detail_weights
 
 
@@ -106,13 +106,8 @@ def _bounds(policy: Policy, noun: str, sign: int) -> Iterator[Headline]:
     note = "Proven for the lattice" + ", and risk-adjusted" * program.risk_averse + "."
     if program.extra_stages:
         note += f" It covers {count(program.extra_stages, 'more stage')}."
-    bounds = training.lower_bound, training.upper_bound
-    if bounds[0] is not None and bounds[0] == bounds[1]:
-        yield Headline(f"Optimal {noun}", amount(sign * bounds[0]), note)
-        return
-    for side, bound in zip(("Lower", "Upper")[::sign], bounds, strict=True):
-        if bound is not None:
-            yield Headline(f"{side} bound on {noun}", amount(sign * bound), note)
+    for label, value in proven_bounds(training, noun, sign):
+        yield Headline(label, amount(value), note)
     if training.predicted is not None:
         note = "The method's own estimate, and no bound."
         yield Headline(f"Predicted {noun}", amount(sign * training.predicted), note)

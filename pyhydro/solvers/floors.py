@@ -18,6 +18,11 @@ def empty_cuts(program: Program) -> list[Cuts]:
     return [Cuts(layer.nodes, len(program.states), float(floor)) for layer, floor in layers]
 
 
+def no_future(program: Program) -> list[Cuts]:
+    """For every stage, a cost-to-go of zero."""
+    return [Cuts(layer.nodes, len(program.states), 0.0) for layer in program.lattice.layers]
+
+
 def cost_to_go_floors(program: Program) -> Floats:
     """The least that can follow each stage, in its own money. It holds under risk aversion too."""
     floors, relaxation = np.zeros(len(program.stages)), _Relaxation(program)

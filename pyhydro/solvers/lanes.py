@@ -81,13 +81,11 @@ class LaneSolver(ABC):
 
     def _solve_there(self, cluster: Cluster, job: Job, tasks: int) -> tuple[Solutions, Bools]:
         self._shared = self._shared or cluster.share(_Workshop(type(self), self._program))
-        answers, certain, warm = zip(
-            *cluster.map(_Workshop.solve, self._shared, _split(job, tasks)), strict=True
-        )
+        results = cluster.map(_Workshop.solve, self._shared, _split(job, tasks))
+        parts, certain, warm = zip(*results, strict=True)
         job.warm[:] = np.concatenate(warm)
-        return Solutions._make(map(np.concatenate, zip(*answers, strict=True))), np.concatenate(
-            certain
-        )
+        answers = Solutions._make(map(np.concatenate, zip(*parts, strict=True)))
+        return answers, np.concatenate(certain)
 
 
 class _Workshop:

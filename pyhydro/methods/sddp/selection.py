@@ -59,7 +59,7 @@ class Selection:
 
 
 def _last_of_equals(planes: Floats) -> Bools:
-    """A converged run repeats its cuts, to within the solver's tolerance, and they would all tie."""
+    """A converged run repeats its cuts, to within its tolerance, and they would all tie."""
     sizes = np.maximum(np.abs(planes).max(axis=1, keepdims=True), 1e-300)
     # Equal cuts give equal sums, and others all but never do.
     mixer = np.sqrt(np.arange(2.0, 2 + len(planes)))[:, None]
