@@ -7,9 +7,9 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from numba import njit, typeof
+from numba import int64, njit, typeof
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,12 +38,23 @@ def kernel(function: Function) -> Function:
         return njit(nogil=True, **_OPTIONS)(function)
 
 
+@intrinsic
+def next_turn(_: Any, counter: Any) -> Any:
+    """Returns counter[0] and raises it by one, atomically, so that threads can share out work."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        return builder.atomic_rmw("add", array.data, context.get_constant(int64, 1), "monotonic")
+
+    return int64(counter), generate
+
+
 def pinned(compiled: Any) -> Callable[..., Any]:
     """A kernel without Numba's check of its argument types, which costs as much as five LPs.
 
     The first call fixes the types. Every array must then keep its dtype, and be C-contiguous.
     """
-    entry: list[Callable[..., Any]] = [] if hasattr(compiled, "compile") else [compiled]
+    entry: list[Callable[..., Any]] = []
 
     def call(*arguments: Any) -> Any:
         if not entry:

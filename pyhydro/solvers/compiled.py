@@ -73,12 +73,12 @@ class CompiledSolver(LaneSolver):
         if self._heights.shape[1] < future.planes.shape[-1]:
             self._heights = np.empty((self._team.size, 2 * future.planes.shape[-1]))
 
+        turn = np.zeros(1, dtype=np.int64)
+
         def solve_share(member: int) -> None:
             tableau, pool = self._tableau(lp.structure, member), _pool_arrays(future)
             scan = *pool, float(future.floor), self._heights[member]
-            solve_lanes(
-                tableau, problem, *scan, batch, bases, starts, member, members, answers, certified
-            )
+            solve_lanes(tableau, problem, *scan, batch, bases, starts, turn, answers, certified)
 
         self._team.run(solve_share, members)
         return answers, certified

@@ -20,6 +20,7 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 
 MAX_LANES = 64
+SHORT_LANE = 4
 TASK_SECONDS = 0.1
 """The least work that is worth a trip to a cluster."""
 
@@ -58,7 +59,9 @@ class LaneSolver(ABC):
         self, stage: int, future: Future, batch: Batch, want: Want
     ) -> tuple[Solutions, Bools]:
         count = len(batch.nodes)
-        starts = _lane_starts(count, self.lane_length)
+        # Problems that keep changing node start nearly cold anyway, so short lanes cost nothing.
+        is_scattered = 1 < count < self._program.lattice.layers[stage].nodes
+        starts = _lane_starts(count, SHORT_LANE if is_scattered else self.lane_length)
         job = Job(stage, future, batch, want, starts, self._warm_starts(stage, len(starts) - 1))
         if self._cluster is None:
             return self._solve_here(job)

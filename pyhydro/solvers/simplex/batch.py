@@ -1,7 +1,7 @@
 """Solves a batch of one stage's problems, each from the basis of the one before."""
 
 from pyhydro.arrays import Bools, Floats, Ints
-from pyhydro.jit import kernel, pinned, routine, step
+from pyhydro.jit import kernel, next_turn, pinned, routine, step
 from pyhydro.program.program import COST, LOWER, NONE, RHS
 from pyhydro.solvers.interface import Batch, Solutions
 from pyhydro.solvers.simplex.basis import meet_rhs, refactor, refresh, use_slack_basis
@@ -33,13 +33,15 @@ def solve_lanes(
     batch: Batch,
     bases: Ints,
     starts: Ints,
-    first_lane: int,
-    lane_step: int,
+    turn: Ints,
     answers: Solutions,
     certified: Bools,
 ) -> None:
-    """Solves one thread's lanes. Each has a row of `bases`, and a range between `starts`."""
-    for lane in range(first_lane, len(bases), lane_step):
+    """Takes lanes in `turn` with other threads. Each has a row of `bases`, and its `starts`."""
+    while True:
+        lane = next_turn(turn)
+        if lane >= len(bases):
+            return
         _load_stage(lp, problem, floor)
         _load_basis(lp, bases[lane])
         node = -1
