@@ -1,0 +1,70 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from scipy import stats
+
+SCRIPT = Path(__file__).parents[2] / "examples" / "brazil.py"
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("brazil")
+    command = [sys.executable, SCRIPT, "--out", folder, "--threads", "1"]
+    run = subprocess.run(command, capture_output=True)
+    assert run.returncode == 0, run.stderr
+    assert b"Warning" not in run.stderr
+    return folder
+
+
+def read(out, name):
+    table = pd.read_csv(out / f"{name}.csv", index_col=0)
+    assert set(table.pop("data")) == {"synthetic data"}
+    return table
+
+
+def test_both_models_fit_alike_and_keep_the_mean(out):
+    models = read(out, "inflow_models")
+    gpar, stcs = models.pop("r_squared")[["GPAR", "STCS"]]
+    assert gpar == pytest.approx(stcs, abs=0.01)
+    assert models.to_numpy() == pytest.approx(1, abs=0.02)
+
+
+def test_bounds_lie_below_simulated_costs(out):
+    costs = read(out, "costs_in_millions").dropna()
+    assert len(costs) == 6
+    assert (costs["lower_bound"] > 0).all()
+    assert (costs["lower_bound"] < costs["simulated"] - costs["half_width"]).all()
+
+
+def test_risk_aversion_raises_the_bound(out):
+    bounds = read(out, "costs_in_millions")["lower_bound"]
+    assert bounds["STCS TS"] < bounds["STCS TS, λ = 0.15"] < bounds["STCS TS, λ = 0.25"]
+    assert bounds["STCS MC 6"] < bounds["STCS MC 6, λ = 0.25"]
+    assert bounds["GPAR MC 6"] < bounds["GPAR MC 6, λ = 0.15"]
+
+
+def test_a_lattice_of_two_nodes_gives_a_worse_policy(out):
+    test = read(out, "simulated_tests").loc["GPAR MC 2 → GPAR MC 6"]
+    assert test["saving"] > test["half_width"]
+
+
+def test_historical_tests_pair_every_window(out):
+    tests = read(out, "historical_tests")
+    means = read(out, "costs_in_millions")["steady_state"]
+    # Sixty years hold 58 windows of three.
+    assert tests["paths"].tolist() == [58] * 5
+    for pair, test in tests.iterrows():
+        old, new = pair.split(" → ")
+        assert test["saving"] == pytest.approx(means[old] - means[new])
+        error = test["half_width"] / stats.t.ppf(0.975, 57)
+        assert test["t"] == pytest.approx(test["saving"] / error)
+
+
+@pytest.mark.parametrize(
+    "name", ["inflows_se", "convergence", "risk_aversion", "cost_distributions"]
+)
+def test_figures_are_written(out, name):
+    assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
