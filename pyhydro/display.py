@@ -10,7 +10,7 @@ def html_card(
     title: str, facts: Mapping[str, object], tables: Mapping[str, pd.Series | pd.DataFrame] = {}
 ) -> str:
     rows = "".join(
-        f"<tr><th>{escape(label)}</th><td>{escape(number(value) if isinstance(value, float) else str(value))}</td></tr>"
+        f"<tr><th>{escape(label)}</th><td>{escape(_text(value))}</td></tr>"
         for label, value in facts.items()
         if value is not None
     )
@@ -22,6 +22,10 @@ def html_card(
             parts.append(pd.DataFrame(table).to_html(max_rows=12, max_cols=12))
     # These classes keep notebooks from reading dollar signs in names as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _text(value: object) -> str:
+    return number(value) if isinstance(value, float) else str(value)
 
 
 def number(value: float) -> str:

@@ -5,10 +5,13 @@ from typing import Annotated
 import typer
 
 from pyhydro.cli import options
+from pyhydro.cli.describe import describe_problem
 from pyhydro.cli.options import BackendName
 from pyhydro.cli.output import print_lines
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.errors import InputError, SolveError
+from pyhydro.io.problems import read_problem
+from pyhydro.methods.sddp.verification import verify_backend
 
 
 def check(
@@ -25,17 +28,12 @@ def check(
         if source is None and backend is None:
             raise InputError("there is nothing to check. Give a case, or --backend julia.")
         if source is not None:
-            from pyhydro.cli.describe import describe_problem
-            from pyhydro.io.problems import read_problem
-
             print_lines(describe_problem(read_problem(source, stages)))
         if backend is not None:
             _verify(backend.value)
 
 
 def _verify(backend: str) -> None:
-    from pyhydro.methods.sddp.verification import verify_backend
-
     failed = []
     for row in verify_backend(backend):
         line = (

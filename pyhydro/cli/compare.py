@@ -4,12 +4,18 @@ from typing import Annotated
 
 import typer
 
+import pyhydro as ph
 from pyhydro.cli import options
+from pyhydro.cli.describe import describe_comparison
+from pyhydro.cli.methods import configure
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.output import print_json, print_lines
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import training_bar, waiting_bar
 from pyhydro.errors import InputError, suggest
+from pyhydro.io.problems import read_problem
+from pyhydro.io.summary import summarize_comparison
+from pyhydro.policy.simulator import draw_paths
 
 
 def compare(
@@ -34,13 +40,6 @@ def compare(
 ) -> None:
     """Train several methods on a case, and compare their costs on the same paths."""
     with reporting_problems():
-        import pyhydro as ph
-        from pyhydro.cli.describe import describe_comparison
-        from pyhydro.cli.methods import configure
-        from pyhydro.io.problems import read_problem
-        from pyhydro.io.summary import summarize_comparison
-        from pyhydro.policy.simulator import draw_paths
-
         names = list(dict.fromkeys(name.strip() for name in methods.split(",")))
         for name in set(names) - set(MethodName):
             raise InputError(f'method "{name}" does not exist. {suggest(name, MethodName)}')

@@ -5,9 +5,11 @@ from typing import Annotated
 
 import typer
 
+from pyhydro import InputError, write_sof
 from pyhydro.cli import options
 from pyhydro.cli.output import print_lines
 from pyhydro.cli.problems import reporting_problems
+from pyhydro.io.problems import read_problem
 
 
 def export(
@@ -17,9 +19,6 @@ def export(
 ) -> None:
     """Write a case as StochOptFormat, which SDDP.jl and other solvers read."""
     with reporting_problems():
-        from pyhydro import InputError, write_sof
-        from pyhydro.io.problems import read_problem
-
         if file.suffix.lower() != ".json":
             raise InputError(f"{file}: the name must end in .json, as in case.sof.json.")
         bound = write_sof(read_problem(source, stages), file)

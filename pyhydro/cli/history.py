@@ -7,6 +7,8 @@ import typer
 
 from pyhydro.cli.output import notify, print_lines
 from pyhydro.cli.problems import reporting_problems
+from pyhydro.io.history_file import read_history
+from pyhydro.io.tidy import to_csv
 
 
 def _text(meaning: str) -> Any:
@@ -34,14 +36,24 @@ def history(
     water_year: Annotated[str | None, _text("Whether a year is named by its start or end.")] = None,
 ) -> None:
     """Print a history as CSV of year, period and series. Its gaps go to standard error."""
-    keys = {
-        key: value for key, value in locals().items() if key not in ("file", "step", "file_step")
+    keys: dict[str, Any] = {
+        "column": column,
+        "scale": scale,
+        "dayfirst": dayfirst,
+        "decimal": decimal,
+        "duplicates": duplicates,
+        "encoding": encoding,
+        "first_year": first_year,
+        "missing": missing,
+        "separator": separator,
+        "series_column": series_column,
+        "sheet": sheet,
+        "step": file_step,
+        "timezone": timezone,
+        "water_year": water_year,
     }
     with reporting_problems():
-        from pyhydro.io.history_file import read_history
-        from pyhydro.io.tidy import to_csv
-
-        record = read_history(file, **keys, step=file_step)  # type: ignore[arg-type]
+        record = read_history(file, **keys)
         table = record.by_period(step)  # type: ignore[arg-type]
         table = table.loc[table.first_valid_index() : table.last_valid_index()]
         print_lines(to_csv(table.reset_index()).splitlines())

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from pyhydro.cases import copy_bundled
 from pyhydro.cli.output import print_lines
 from pyhydro.cli.problems import reporting_problems
 
@@ -15,8 +16,6 @@ def new(
 ) -> None:
     """Copy a bundled case and its data into a folder."""
     with reporting_problems():
-        from pyhydro.cases import copy_bundled
-
         case, *others = copy_bundled(name, folder)
         beside = f", with {', '.join(file.name for file in others)}" if others else ""
         print_lines([f"Wrote {case}{beside}.", f"Edit it, and run: pyhydro solve {case}"])

@@ -3,27 +3,24 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from typing import TYPE_CHECKING
 
 import rich.progress
 
 from pyhydro.cli.output import notify, stderr
 from pyhydro.display import number
-
-if TYPE_CHECKING:
-    from pyhydro.policy.training import Progress
+from pyhydro.policy.training import Progress
 
 
 @contextmanager
 def training_bar(
     iterations: int | None, time_limit: float | None
-) -> Iterator[Callable[["Progress"], None]]:
+) -> Iterator[Callable[[Progress], None]]:
     """Yields the callback for `train`. Without a limit the end is unknown, and the bar pulses."""
     bar = _bar()
     task = bar.add_task("Training", total=1 if iterations or time_limit else None, detail="")
     seen: dict[str, Progress] = {}
 
-    def report(progress: "Progress") -> None:
+    def report(progress: Progress) -> None:
         if progress.message is not None:
             notify(progress.message)
             return

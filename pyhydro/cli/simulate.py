@@ -6,8 +6,12 @@ from typing import Annotated
 import typer
 
 from pyhydro.cli import options
+from pyhydro.cli.finish import finish
 from pyhydro.cli.options import LpSolverName, SourceName
 from pyhydro.cli.problems import reporting_problems
+from pyhydro.io.policy_file import load_policy
+from pyhydro.io.results import POLICY, prepare_folder
+from pyhydro.policy.simulator import draw_paths
 
 
 def simulate(
@@ -23,11 +27,6 @@ def simulate(
 ) -> None:
     """Simulate a saved policy. The file holds its case, so nothing else is needed."""
     with reporting_problems():
-        from pyhydro.cli.finish import finish
-        from pyhydro.io.policy_file import load_policy
-        from pyhydro.io.results import POLICY, prepare_folder
-        from pyhydro.policy.simulator import draw_paths
-
         policy = load_policy(file)
         futures = (
             draw_paths(policy.case or policy._program, paths, on.value, seed) if paths else None

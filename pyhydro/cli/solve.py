@@ -1,10 +1,16 @@
 """`pyhydro solve`: train a policy, simulate it and print the result."""
 
 from pyhydro.cli import options
+from pyhydro.cli.finish import finish
+from pyhydro.cli.methods import configure
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import training_bar
 from pyhydro.errors import InputError
+from pyhydro.io.policy_file import load_policy
+from pyhydro.io.problems import read_problem
+from pyhydro.io.results import POLICY, prepare_folder
+from pyhydro.policy.simulator import draw_paths
 
 
 def solve(
@@ -33,14 +39,6 @@ def solve(
     itself where none is given. Ctrl-C ends the training and keeps the policy so far.
     """
     with reporting_problems():
-        # Imported here to keep --help quick.
-        from pyhydro.cli.finish import finish
-        from pyhydro.cli.methods import configure
-        from pyhydro.io.policy_file import load_policy
-        from pyhydro.io.problems import read_problem
-        from pyhydro.io.results import POLICY, prepare_folder
-        from pyhydro.policy.simulator import draw_paths
-
         own = {"backend": backend, "iterations": iterations, "time_limit": time_limit, "gap": gap}
         own |= {"levels": levels, "samples": samples}
         common = {

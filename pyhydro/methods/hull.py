@@ -4,7 +4,6 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import ConvexHull, QhullError
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
@@ -68,6 +67,8 @@ class Hull(SolverOptions):
 
 def lower_hull(points: Floats, costs: Floats) -> Floats:
     """The distinct planes, indexed [plane, intercept then slopes], under points of a unit box."""
+    from scipy.spatial import ConvexHull, QhullError  # slow to load
+
     least, span, dimensions = costs.min(), np.ptp(costs), points.shape[1]
     if dimensions == 0 or span <= 1e-12 * np.abs(costs).max():
         return np.r_[costs.max(), np.zeros(dimensions)][None]

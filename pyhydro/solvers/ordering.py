@@ -1,7 +1,6 @@
 """Orders a stage's outcomes so that each LP starts from the basis of a similar one."""
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.uncertainty.lattice import Layer
@@ -22,6 +21,8 @@ def tour(points: Floats) -> Ints:
     order = np.argsort(points.sum(axis=1), kind="stable")
     if points.shape[1] <= 1 or len(points) > MAX_TOUR:
         return order
+    from scipy.spatial.distance import cdist  # slow to load
+
     distances = cdist(points, points, "cityblock")
     for visit in range(1, len(points)):
         here = order[visit - 1]

@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 import numpy as np
-from scipy.cluster.vq import vq
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.declaration import about
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import choice, count
-from pyhydro.uncertainty.clustering import kmeans
+from pyhydro.uncertainty.clustering import kmeans, nearest
 from pyhydro.uncertainty.dynamics import square_root
 from pyhydro.uncertainty.inflow_process import InflowProcess
 from pyhydro.uncertainty.lags import Lags
@@ -228,7 +227,7 @@ class STCS(_Autoregression):
         if len(draws) <= self.outcomes:
             return Layer.independent(draws)
         _, cell = np.unique(
-            vq(draws, kmeans(draws, self.outcomes, self.seed))[0], return_inverse=True
+            nearest(draws, kmeans(draws, self.outcomes, self.seed)), return_inverse=True
         )
         sizes = np.bincount(cell)
         means = np.column_stack([np.bincount(cell, column) / sizes for column in draws.T])

@@ -4,11 +4,10 @@ import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.cluster.vq import vq
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.uncertainty.clustering import kmeans, principal_components
+from pyhydro.uncertainty.clustering import kmeans, nearest, principal_components
 from pyhydro.uncertainty.record import Record
 
 
@@ -56,7 +55,7 @@ class KMeansClassifier:
     def label(self, values: Floats, periods: Ints) -> Ints:
         """A dry river takes its smallest positive value, and the nearest centre decides."""
         anomalies = np.log(np.where(values > 0, values, self.least) / self.medians[periods])
-        return vq(anomalies, self.centres)[0].astype(np.int64)
+        return nearest(anomalies, self.centres)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,10 @@
-"""k-means and principal components from scikit-learn, made repeatable and loaded on demand."""
+"""k-means and principal components, made repeatable. Their libraries are loaded on demand."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Floats, Ints
 
 
 class Components(NamedTuple):
@@ -26,6 +26,13 @@ def kmeans(points: Floats, clusters: int, seed: int, starts: int = 1) -> Floats:
             model = KMeans(clusters, n_init=starts, random_state=seed % 2**32)
             centres = model.fit(points).cluster_centers_
     return centres[np.argsort(centres.sum(axis=1), kind="stable")]
+
+
+def nearest(points: Floats, centres: Floats) -> Ints:
+    """The index of the centre nearest to each point."""
+    from scipy.cluster.vq import vq
+
+    return np.asarray(vq(points, centres)[0], dtype=np.int64)
 
 
 def principal_components(points: Floats) -> Components:

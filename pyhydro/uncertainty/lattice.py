@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.cluster.vq import vq
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
+from pyhydro.uncertainty.clustering import nearest
 from pyhydro.uncertainty.lags import Lags
 from pyhydro.uncertainty.paths import Paths, check_path_count
 
@@ -61,7 +61,7 @@ class Layer:
         if self.nodes == 1 or values.shape[1] == 0:
             return np.zeros(len(values), dtype=np.int64)
         scale = 1.0 if self.scale is None else self.scale
-        return vq(values / scale, self.centres / scale)[0].astype(np.int64)
+        return nearest(values / scale, self.centres / scale)
 
     def draw(self, previous: Ints, uniform: Floats) -> Ints:
         """The outcome that follows each previous node, for numbers drawn from [0, 1)."""
