@@ -85,24 +85,22 @@ class _Passes:
 
     def _backward(self, states: list[Floats], monitor: Monitor) -> None:
         """The solves at one trial state give a cut to every node of the stage before."""
+        paths = len(states[0])
         for stage in range(len(self._cuts) - 1, 0, -1):
             trials, sweep = states[stage], self._sweeps[stage]
-            if len(trials) > 1:
+            if paths > 1:
                 if monitor.is_overdue():  # The cuts so far are valid, and a round may be long.
                     return
-                trials = trials[
-                    list({state.tobytes(): k for k, state in enumerate(trials)}.values())
-                ]
-                trials = trials[tour(trials)]
+                trials = _distinct_in_order(trials)
             for chunk in sweep.chunks(trials):
                 tangents, nodes, answers = sweep.solve(self._solver, self._cuts[stage], chunk)
                 if not self._is_small:
-                    self._selections[stage].note(nodes, answers.closing)
+                    self._selections[stage].note(nodes, answers.closing, paths / len(trials))
                 self._cuts[stage - 1].add(self._planes(sweep.layer.branching, tangents, chunk))
             self._selections[stage].prune()
         if not self._is_small and self._selections[0].is_watching:
             _, nodes, answers = self._sweeps[0].solve(self._solver, self._cuts[0], states[0][:1])
-            self._selections[0].note(nodes, answers.closing)
+            self._selections[0].note(nodes, answers.closing, paths)
             self._selections[0].prune()
 
     def _planes(self, branching: Floats, tangents: Floats, states: Floats) -> Floats:
@@ -119,3 +117,9 @@ class _Passes:
     def _bound(self) -> float:
         decide = cut_decider(self._solver, self._cuts)
         return expected_value(self._program, decide, self._program.initial)[0]
+
+
+def _distinct_in_order(states: Floats) -> Floats:
+    """Each state once, with neighbours together for the sake of warm starts."""
+    distinct = states[list({state.tobytes(): k for k, state in enumerate(states)}.values())]
+    return distinct[tour(distinct)]

@@ -21,23 +21,24 @@ class Selection:
         self._cuts, self._team = cuts, team
         self._nodes: list[Ints] = []
         self._states: list[Floats] = []
-        self._kept = int(cuts.count.max())
+        self._seen, self._kept = 0.0, int(cuts.count.max())
 
     @property
     def is_watching(self) -> bool:
         return bool(self._cuts.count.max() > max(LEAST_CUTS, self._kept) - NEWEST)
 
-    def note(self, nodes: Ints, closing: Floats) -> None:
+    def note(self, nodes: Ints, closing: Floats, repeats: float = 1) -> None:
+        """Paths that meet in one state are solved once, so each solve stands for `repeats`."""
         if self.is_watching:
+            self._seen += repeats * len(nodes)
             self._nodes.append(nodes)
             self._states.append(closing)
 
     def prune(self) -> None:
         """Runs once a pool has grown by a quarter, and enough states have been seen."""
-        cuts, seen = self._cuts, sum(map(len, self._nodes))
-        if cuts.count.max() <= max(LEAST_CUTS, 1.25 * self._kept) or seen < WITNESSES * len(
-            cuts.count
-        ):
+        cuts = self._cuts
+        has_grown = cuts.count.max() > max(LEAST_CUTS, 1.25 * self._kept)
+        if not has_grown or self._seen < WITNESSES * len(cuts.count):
             return
         # Imported here because it loads Numba.
         from pyhydro.solvers.simplex.scan import mark_highest
@@ -55,7 +56,8 @@ class Selection:
             cuts.keep(node, keep)
 
         self._team.map(prune_node, range(len(cuts.count)))
-        self._nodes, self._states, self._kept = [], [], int(cuts.count.max())
+        self._nodes, self._states = [], []
+        self._seen, self._kept = 0.0, int(cuts.count.max())
 
 
 def _last_of_equals(planes: Floats) -> Bools:
