@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 from common import Study
+from matplotlib.axes import Axes
 from scipy import stats
 
 import pyhydro as ph
@@ -12,6 +13,7 @@ study = Study(__file__, __doc__)
 STAGES, ITERATIONS = study.size((36, 15), (120, 200), (120, 1000))
 FEW, NODES, MANY = study.size((2, 6, 12), (10, 50, 100), (10, 100, 1000))
 SAMPLES, PATHS, RUNS = study.size((500, 100, 1), (30_000, 2000, 1), (100_000, 2000, 5))
+WINDOWS = 68
 
 TS, TS_KMEANS, MC, MC_MANY = "STCS TS", "STCS TS k-means", f"STCS MC {NODES}", f"STCS MC {MANY}"
 GPAR_FEW, GPAR, GPAR_MANY = (f"GPAR MC {nodes}" for nodes in (FEW, NODES, MANY))
@@ -19,25 +21,26 @@ NEUTRAL = [TS, TS_KMEANS, MC, GPAR_FEW, GPAR, GPAR_MANY]
 AVERSE = [(TS, 0.05), (TS, 0.15), (GPAR, 0.15), (TS, 0.25), (MC, 0.25), (MC_MANY, 0.25)]
 
 source = ph.read_case(study.data / "brazil" if study.data else "brazil")
-history = source.uncertainty.history.table.loc[:"2008"]
+assert isinstance(source.uncertainty, ph.Resample | ph.GPAR)
+first, history = source.uncertainty.first, source.uncertainty.history.table.loc[:"2008"]
 horizon = source.horizon.replace(stages=STAGES, extra_stages=0, discount=0.9906)
 lakes = [lake.replace(end_value=0) for lake in source.system.reservoirs]
 base = replace(source, system=source.system.replace(reservoirs=lakes), horizon=horizon)
 
 
-def averse(name, weight):
+def averse(name: str, weight: float) -> str:
     return f"{name}, λ = {weight}"
 
 
-def fit(model, **keys):
-    return model(first=source.uncertainty.first, **keys).fit(history)
+def fit(model: type, **keys: object) -> ph.GPAR | ph.STCS:
+    return model(first=first, **keys).fit(history)
 
 
-def retitle(ax, title):
+def retitle(ax: Axes, title: str) -> None:
     ax.set_title(title, loc="left", pad=34)  # The legend lies under the title.
 
 
-def check_models(models):
+def check_models(models: dict[str, ph.GPAR | ph.STCS]) -> None:
     """R², and each model's long-run mean as a share of the history's."""
     rows = {}
     for name, model in models.items():
@@ -52,7 +55,7 @@ def check_models(models):
         study.save(f"inflows_{series.lower()}", figure)
 
 
-def train(seed):
+def train(seed: int) -> dict[str, ph.Policy]:
     """Every policy by name. Those that differ only in their risk share a lattice."""
     lags = {"discretize": "lags", "outcomes": NODES, "seed": seed}
     models = {TS: fit(ph.STCS, sampling="montecarlo", **lags), TS_KMEANS: fit(ph.STCS, **lags)}
@@ -69,12 +72,13 @@ def train(seed):
     return policies
 
 
-def plot_policies(policies, past):
+def plot_policies(policies: dict[str, ph.Policy], past: dict[str, ph.Simulation]) -> None:
     figure, axes = study.figure(2, 3)
+    top = 3 * policies[GPAR].training.history[-1][1]  # Early paths cost far more.
     for ax, name in zip(axes.flat, NEUTRAL, strict=True):
         ph.plot.convergence(policies[name], window=min(ITERATIONS // 3, 100), smooth=True, ax=ax)
         retitle(ax, name)
-        ax.set_ylim(0, 3 * policies[GPAR].training.lower_bound)  # Early paths cost far more.
+        ax.set_ylim(0, top)
     study.save("convergence", figure)
 
     figure, (left, right) = study.figure(1, 2)
@@ -90,7 +94,7 @@ def plot_policies(policies, past):
     study.save("risk_aversion", figure)
 
 
-def run(seed, futures, windows):
+def run(seed: int, futures: dict[str, ph.Paths], windows: ph.Paths) -> tuple:
     """One repetition, in millions: bounds, costs on the models' paths, and steady-state costs."""
     policies = train(seed)
     past = {name: ph.simulate(p, windows, threads=study.threads) for name, p in policies.items()}
@@ -105,11 +109,11 @@ def run(seed, futures, windows):
     return bounds / 1e6, pd.DataFrame(costs) / 1e6, steady.set_axis(windows.years) / 1e6
 
 
-def half_width(costs):
+def half_width(costs: pd.DataFrame) -> pd.Series:
     return costs.sem() * stats.t.ppf(0.975, len(costs) - 1)
 
 
-def paired_tests(costs, pairs):
+def paired_tests(costs: pd.DataFrame, pairs: list[tuple[str, str]]) -> pd.DataFrame:
     """A positive saving means that the second policy is cheaper."""
     savings = pd.DataFrame({f"{old} → {new}": costs[old] - costs[new] for old, new in pairs})
     t, p_value = stats.ttest_1samp(savings, 0)
@@ -123,7 +127,7 @@ futures = {name: model.sample(horizon, PATHS, seed=100) for name, model in model
 
 # The real record lacks 1983 in three series. The fits skip it; the windows take monthly means.
 filled = history.fillna(history.groupby(history.index.month).transform("mean"))
-windows = replace(base, uncertainty=ph.Resample().fit(filled)).sample(68, on="history")
+windows = replace(base, uncertainty=ph.Resample().fit(filled)).sample(WINDOWS, on="history")
 
 runs = [run(seed, futures, windows) for seed in range(RUNS)]
 bounds, costs, steady = (sum(parts) / RUNS for parts in zip(*runs, strict=True))
