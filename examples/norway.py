@@ -1,0 +1,140 @@
+"""A Norwegian producer (Grini et al.): SDDP, rolling intrinsic and STRO(1-7) on the same paths.
+
+Six lakes with heads sell at an uncertain price. The price model is assumed, with or without --data.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+from common import Study
+from scipy import stats
+
+import pyhydro as ph
+
+# The paper's inflows are private. Each lake takes an NVE station's runoff, scaled to the hm³ a year
+# of Table 4. The pairing is arbitrary, and leaves out the two driest stations.
+STATIONS = {
+    "Gobotvatn": ("62.5", 134.6),
+    "Storevatn": ("50.1", 57.6),
+    "Svartevatn": ("41.1", 66.8),
+    "Skjerjevatn": ("26.26", 61.3),
+    "Hjortevatn": ("25.24", 60.9),
+    "Smalevatn": ("24.9", 96.5),
+}
+HM3_A_YEAR = 365.25 * 86_400 / 1e6  # Of one m³/s.
+
+TABLE_1 = {"SDDP": 131.5, "RI": 125, "STRO(1)": 127, "STRO(2)": 130.83}
+TABLE_1 |= {"STRO(3)": 131.5, "STRO(4)": 131.5}
+TABLE_5 = {"SDDP": 100, "RI": 97.546, "STRO(1)": 97.249, "STRO(2)": 98.115, "STRO(3)": 98.411}
+TABLE_5 |= {"STRO(4)": 98.548, "STRO(5)": 98.611, "STRO(6)": 98.654, "STRO(7)": 98.674}
+
+
+def real_inflows(folder: Path) -> pd.DataFrame:
+    flows = {}
+    for lake, (station, volume) in STATIONS.items():
+        runoff = ph.read_history(folder / "norway" / f"{station}.txt", name=lake).table[lake]
+        # A mean by month first, so that the record's extra autumn does not count twice.
+        mean = runoff.groupby(runoff.index.month).mean().mean()
+        flows[lake] = runoff / mean * volume / HM3_A_YEAR
+    return pd.DataFrame(flows)
+
+
+def make_case(study: Study) -> ph.Case:
+    case = ph.read_case("norway", stages=study.size(6, 26, 52))
+    inflows = case.uncertainty.inflows.replace(
+        nodes=study.size(10, 125, 125), samples=study.size(5000, 200_000, 200_000)
+    )
+    if study.data:
+        inflows = inflows.fit(real_inflows(study.data))
+    return replace(case, uncertainty=ph.Joint(inflows, case.uncertainty.price))
+
+
+def rolling_policies(case: ph.Case, most_samples: int) -> dict[str, ph.Policy]:
+    stro = {f"STRO({n})": ph.STRO(samples=n) for n in range(1, most_samples + 1)}
+    methods = {"RI": ph.RollingIntrinsic(), **stro}
+    return {name: method.train(case) for name, method in methods.items()}
+
+
+def three_stage_example(study: Study) -> pd.DataFrame:
+    """Table 1, exactly: over every path, and over every draw of STRO's scenarios."""
+    case = ph.read_case("producer")
+    policies = {"SDDP": ph.SDDP(threads=study.threads).train(case), **rolling_policies(case, 4)}
+    profits = {name: -policy.expected_cost() for name, policy in policies.items()}
+    return pd.DataFrame({"profit": profits, "paper": TABLE_1}).rename_axis("method")
+
+
+def sddp_summary(result: ph.Simulation) -> pd.DataFrame:
+    """How near SDDP is to its bound, and how far the relaxed heads overstate the energy."""
+    training = result.policy.training
+    relaxed, true = (table.sum().sum() for table in (result.generation, result.true_generation))
+    row = {
+        "iterations": training.iterations,
+        "seconds": training.seconds,
+        "bound_millions": -training.lower_bound / 1e6,
+        "revenue_millions": -result.mean / 1e6,
+        "half_width": result.half_width / 1e6,
+        "energy_overstated_percent": 100 * (relaxed / true - 1),
+    }
+    return pd.DataFrame([row], index=pd.Index(["SDDP"], name="method"))
+
+
+def revenues(comparison: pd.DataFrame) -> pd.DataFrame:
+    """Table 5. The intervals are those of the paired differences from SDDP, and from RI."""
+    percent = -100 / comparison.loc["SDDP", "mean"]
+    costs = pd.DataFrame(comparison.attrs["costs"])
+    over_ri = costs.rsub(costs["RI"], axis=0) * percent
+    columns = {
+        "revenue_millions": -comparison["mean"] / 1e6,
+        "percent_of_sddp": -comparison["mean"] * percent,
+        "half_width": comparison["difference_half_width"] * percent,
+        "paper": pd.Series(TABLE_5),
+        "over_ri": over_ri.mean(),
+        "over_ri_half_width": over_ri.sem() * stats.t.ppf(0.975, len(costs) - 1),
+        "seconds_a_path": comparison["simulate_seconds"] / comparison.attrs["paths"],
+    }
+    return pd.DataFrame(columns, index=comparison.index)
+
+
+def draw_revenues(study: Study, table: pd.DataFrame) -> None:
+    figure, (left, right) = study.figure(columns=2)
+    left.errorbar(
+        table.index, table["percent_of_sddp"], table["half_width"], fmt="o", label="pyhydro"
+    )
+    left.plot(table.index, table["paper"], "x", label="Grini et al.")
+    left.set(ylabel="% of SDDP's revenue", title="Revenue, with paired 95% intervals")
+    left.legend(loc="lower right")
+    right.bar(table.index, table["seconds_a_path"])
+    right.set(ylabel="Seconds a path", title="Time to simulate")
+    for ax in (left, right):
+        ax.tick_params(axis="x", rotation=45)
+    study.save("revenues", figure)
+
+
+def draw_operation(study: Study, result: ph.Simulation) -> None:
+    figure, axes = study.figure(2, 2)
+    for ax, table in zip(axes.flat, ("inflow", "prices", "storage", "generation"), strict=True):
+        ph.plot.fan(result, table, ax=ax)
+    study.save("operation", figure)
+
+
+def main() -> None:
+    study = Study(__file__, __doc__)
+    study.label = "the paper's own data"
+    study.table("three_stage_example", three_stage_example(study))
+
+    study.label = "real runoff, assumed prices" if study.data else "synthetic data"
+    case = make_case(study)
+    sddp = ph.SDDP(iterations=study.size(200, 500, 2000), threads=study.threads).train(case)
+    result = ph.simulate(sddp, study.size(2000, 5000, 10_000), detail=500, threads=study.threads)
+    study.table("sddp", sddp_summary(result))
+    draw_operation(study, result)
+
+    policies = {"SDDP": sddp, **rolling_policies(case, 7)}
+    table = revenues(ph.compare(policies, study.size(10, 24, 1000), threads=study.threads))
+    study.table("revenues", table)
+    draw_revenues(study, table)
+
+
+if __name__ == "__main__":
+    main()

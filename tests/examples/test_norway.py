@@ -1,0 +1,43 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+SCRIPT = Path(__file__).parents[2] / "examples" / "norway.py"
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("norway")
+    command = [sys.executable, "-W", "error", SCRIPT, "--out", folder, "--threads", "1"]
+    subprocess.run(command, check=True)
+    return folder
+
+
+def read(out, name):
+    return pd.read_csv(out / f"{name}.csv", index_col="method")
+
+
+def test_the_three_stage_example_gives_table_1(out):
+    profits = read(out, "three_stage_example")["profit"]
+    assert list(profits.index) == ["SDDP", "RI", "STRO(1)", "STRO(2)", "STRO(3)", "STRO(4)"]
+    assert list(profits) == pytest.approx([131.5, 125, 127, 130 + 5 / 6, 131.5, 131.5])
+
+
+def test_sddp_earns_its_bound(out):
+    sddp = read(out, "sddp").loc["SDDP"]
+    assert sddp["revenue_millions"] == pytest.approx(sddp["bound_millions"], abs=sddp["half_width"])
+
+
+def test_rolling_methods_come_near_sddp_and_do_not_beat_it(out):
+    rolling = read(out, "revenues").drop("SDDP")
+    assert list(rolling.index) == ["RI", *(f"STRO({n})" for n in range(1, 8))]
+    assert (rolling["percent_of_sddp"] - rolling["half_width"] < 100).all()
+    assert (rolling["percent_of_sddp"] > 97).all()  # The paper's worst is 97.2.
+
+
+def test_results_are_labelled_and_drawn(out):
+    assert set(read(out, "revenues")["data"]) == {"synthetic data"}
+    assert {file.stem for file in out.glob("*.png")} == {"operation", "revenues"}

@@ -1,0 +1,47 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+SCRIPT = Path(__file__).parents[2] / "examples" / "uruguay_hourly.py"
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("uruguay_hourly")
+    command = [sys.executable, "-W", "error", SCRIPT, "--out", folder, "--threads", "1"]
+    subprocess.run(command, check=True)
+    return folder
+
+
+@pytest.fixture
+def models(out):
+    return pd.read_csv(out / "models.csv", index_col="model")
+
+
+@pytest.fixture
+def savings(out):
+    return pd.read_csv(out / "savings.csv", index_col="model")
+
+
+def test_bounds_lie_below_simulated_costs(models):
+    assert list(models.index) == ["M1", "M2", "M3", "M2, second seed"]
+    assert (models["bound"] < models["simulated"] + models["half_width"]).all()
+
+
+@pytest.mark.parametrize("model", ["M1", "M3"])
+def test_relaxations_of_m2_cost_less(models, savings, model):
+    assert models.loc[model, "bound"] < models.loc["M2", "bound"]
+    for name in (model, f"{model} on M2's cuts"):
+        assert savings.loc[name, "saving"] > savings.loc[name, "half_width"]
+
+
+def test_the_battery_saves_more_than_training_noise(savings):
+    assert savings.loc["M3", "saving"] > abs(savings.loc["M2, second seed", "saving"])
+
+
+def test_results_are_labelled_and_drawn(out, models, savings):
+    assert {*models["data"], *savings["data"]} == {"synthetic data"}
+    assert {file.stem for file in out.glob("*.png")} == {"bounds_and_savings", "first_week"}
