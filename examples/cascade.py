@@ -1,6 +1,5 @@
 """Convex-hull dynamic programming on two lakes in cascade, after Dias et al."""
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -48,14 +47,13 @@ def median_inflows(case, years):
 
 def run_tutorial():
     """Section 4: one lake, three stages and three levels."""
-    case, tutorial = ph.read_case("tutorial"), copy(study)
-    tutorial.label = "the paper's example"
+    case, label = ph.read_case("tutorial"), "the paper's example"
     policy, volumes = hull(case, 3), (0, 50, 100)
     costs = {t: [policy.cost_to_go({"lake": v}, stage=t) for v in volumes] for t in (3, 2, 1)}
-    tutorial.table("tutorial", pd.DataFrame(costs, volumes).T.rename_axis("stage"))
+    study.table("tutorial", pd.DataFrame(costs, volumes).T.rename_axis("stage"), label)
     bounds = {f"hull {n}": hull(case, n).training.upper_bound for n in (3, 6, 11, 21)}
     bounds["exact"] = ph.Exact().train(case).training.upper_bound
-    tutorial.table("tutorial_bounds", pd.Series(bounds).to_frame("cost"))
+    study.table("tutorial_bounds", pd.Series(bounds).to_frame("cost"), label)
 
 
 def vary_levels(case):

@@ -27,11 +27,10 @@ class Study:
         """The value for the size that was asked for."""
         return (quick, medium, full)[self._size]
 
-    def table(self, name: str, table: pd.DataFrame) -> None:
-        print(
-            f"\n{name} ({self.label})\n{table.to_string(float_format='{:,.4f}'.format)}", flush=True
-        )
-        table.assign(data=self.label).to_csv(self.out / f"{name}.csv")
+    def table(self, name: str, table: pd.DataFrame, label: str | None = None) -> None:
+        label, text = label or self.label, table.to_string(float_format="{:,.4f}".format)
+        print(f"\n{name} ({label})\n{text}", flush=True)
+        table.assign(data=label).to_csv(self.out / f"{name}.csv")
 
     def figure(self, rows: int = 1, columns: int = 1):
         """A figure and its axes."""

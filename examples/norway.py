@@ -120,8 +120,7 @@ def draw_operation(study: Study, result: ph.Simulation) -> None:
 
 def main() -> None:
     study = Study(__file__, __doc__)
-    study.label = "the paper's own data"
-    study.table("three_stage_example", three_stage_example(study))
+    study.table("three_stage_example", three_stage_example(study), "the paper's own data")
 
     study.label = "real runoff, assumed prices" if study.data else "synthetic data"
     case = make_case(study)

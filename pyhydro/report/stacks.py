@@ -136,7 +136,7 @@ def _reader(simulation: Simulation, bus: str | None, path: int | None) -> _Reade
                 f"path is {path}, but the tables cover {count(simulation.detail, 'path')}, "
                 "counted from 0. Choose one of them, or simulate with more detail."
             )
-    return _Reader(simulation, bus, path)
+    return _Reader(simulation, bus, 0 if simulation.detail == 1 else path)
 
 
 def _title(what: str, reader: _Reader) -> str:
