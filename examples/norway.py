@@ -42,6 +42,7 @@ def real_inflows(folder: Path) -> pd.DataFrame:
 
 def make_case(study: Study) -> ph.Case:
     case = ph.read_case("norway", stages=study.size(6, 26, 52))
+    assert isinstance(case.uncertainty, ph.Joint)
     inflows = case.uncertainty.inflows.replace(
         nodes=study.size(10, 125, 125), samples=study.size(5000, 200_000, 200_000)
     )
@@ -51,9 +52,8 @@ def make_case(study: Study) -> ph.Case:
 
 
 def rolling_policies(case: ph.Case, most_samples: int) -> dict[str, ph.Policy]:
-    stro = {f"STRO({n})": ph.STRO(samples=n) for n in range(1, most_samples + 1)}
-    methods = {"RI": ph.RollingIntrinsic(), **stro}
-    return {name: method.train(case) for name, method in methods.items()}
+    stro = {f"STRO({n})": ph.STRO(samples=n).train(case) for n in range(1, most_samples + 1)}
+    return {"RI": ph.RollingIntrinsic().train(case), **stro}
 
 
 def three_stage_example(study: Study) -> pd.DataFrame:
@@ -67,6 +67,7 @@ def three_stage_example(study: Study) -> pd.DataFrame:
 def sddp_summary(result: ph.Simulation) -> pd.DataFrame:
     """How near SDDP is to its bound, and how far the relaxed heads overstate the energy."""
     training = result.policy.training
+    assert training.lower_bound is not None
     relaxed, true = (table.sum().sum() for table in (result.generation, result.true_generation))
     row = {
         "iterations": training.iterations,

@@ -36,6 +36,7 @@ def make_cases(study: Study) -> dict[str, ph.Case]:
     days = study.size(14, 365, 365)
     cases = {name: ph.read_case(f"uruguay-{name.lower()}", stages=days) for name in TABLE_III.index}
     chain = cases["M1"].uncertainty
+    assert isinstance(chain, ph.MarkovChain)
     if study.data:
         chain = chain.replace().fit(real_inflows(study.data))
     return {name: replace(case, uncertainty=chain) for name, case in cases.items()}
@@ -64,13 +65,15 @@ def models_table(policies: dict[str, ph.Policy], comparison: pd.DataFrame) -> pd
         name: {
             "iterations": policy.training.iterations,
             "seconds": policy.training.seconds,
-            "bound": policy.training.lower_bound / MILLION,
-            "simulated": comparison.loc[name, "mean"] / MILLION,
-            "half_width": comparison.loc[name, "half_width"] / MILLION,
+            "bound": policy.training.lower_bound,
+            "simulated": comparison.loc[name, "mean"],
+            "half_width": comparison.loc[name, "half_width"],
         }
         for name, policy in policies.items()
     }
-    return pd.DataFrame.from_dict(rows, orient="index").join(TABLE_III).rename_axis("model")
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    table[["bound", "simulated", "half_width"]] /= MILLION
+    return table.join(TABLE_III).rename_axis("model")
 
 
 def savings_table(comparison: pd.DataFrame) -> pd.DataFrame:
