@@ -23,11 +23,9 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
         rows.append((f"Predicted {noun}", number(sign * training.predicted)))
     if simulation is not None:
         rows += _simulated(simulation, noun, sign)
-    extra = (
-        f", and {program.extra_stages:,} more that only bounds cover"
-        if program.extra_stages
-        else ""
-    )
+    extra = ""
+    if program.extra_stages:
+        extra = f", and {count(program.extra_stages, 'extra stage')} that the bounds include"
     return [
         f"{title_of(policy.case, program)}: {count(program.reported_stages, 'stage')}{extra}",
         f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
@@ -104,7 +102,12 @@ def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, 
     if simulation.on == "history" and (steady := simulation.steady_state_cost) is not None:
         rows.append((f"Middle year's {noun}", number(sign * steady.mean())))
     if simulation.gap is not None:
-        rows.append(("Gap", f"{simulation.gap:z.2%}"))
+        if simulation._program.extra_stages:
+            whole, half_width = simulation._whole
+            spread = f" ± {number(half_width)}" if math.isfinite(half_width) else ""
+            rows.append(("With extra stages", number(sign * whole) + spread))
+        note = ", within the sampling error" if simulation._is_gap_within_error else ""
+        rows.append(("Gap", f"{simulation.gap:z.2%}{note}"))
     if sign > 0 and simulation.policy.case is not None:
         rows.append(("Shortage risk", f"{simulation.shortage_risk:.1%} of paths shed some demand"))
     for limit, probability, mean in simulation.penalties_paid.itertuples():

@@ -1,5 +1,6 @@
 """The results of a simulation, as labelled tables."""
 
+import math
 from functools import cached_property
 from typing import Any
 
@@ -13,7 +14,7 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Recording
-from pyhydro.policy.statistics import estimate, relative_gap
+from pyhydro.policy.statistics import Estimate, estimate, relative_gap
 from pyhydro.policy.true_head import true_heads, true_productivity
 from pyhydro.system.calendar import PERIODS
 from pyhydro.uncertainty.paths import Paths
@@ -127,10 +128,20 @@ class Simulation:
         """
         return self._gap_to(self.policy.training.lower_bound)
 
+    @property
+    def _whole(self) -> Estimate:
+        """The mean cost with any extra stages, which is what a bound compares with."""
+        return estimate(self._whole_costs, self._weights)
+
+    @property
+    def _is_gap_within_error(self) -> bool:
+        bound, (mean, half_width) = self.policy.training.lower_bound, self._whole
+        return bound is not None and abs(mean - bound) < half_width < math.inf
+
     def _gap_to(self, bound: float | None) -> float | None:
         if bound is None or self.on != "lattice" or self._program.risk_averse:
             return None
-        return relative_gap(estimate(self._whole_costs, self._weights).mean, bound)
+        return relative_gap(self._whole.mean, bound)
 
     @property
     def shortage_risk(self) -> float:

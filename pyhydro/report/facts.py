@@ -87,9 +87,9 @@ def _interval(simulation: Simulation, sign: int) -> str:
 
 def _gap(simulation: Simulation) -> Headline:
     if simulation.gap is not None:
-        note = "From the bound to the simulated mean."
-        bound, (low, high) = simulation.policy.training.lower_bound, simulation.interval
-        if bound is not None and low < bound < high and not simulation._program.extra_stages:
+        note = "From the bound to the simulated mean"
+        note += ", both with the extra stages." if simulation._program.extra_stages else "."
+        if simulation._is_gap_within_error:
             note += " It is within the sampling error."
         return Headline("Gap", f"{simulation.gap:z.2%}".replace("-", "−"), note)
     if simulation.policy.training.lower_bound is None:
