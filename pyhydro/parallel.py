@@ -36,6 +36,9 @@ class Team:
         self._pool = ThreadPoolExecutor(max(self.size - 1, 1), "pyhydro")
 
     def run(self, job: Callable[[int], object], members: int) -> None:
+        if members == 1:
+            job(0)
+            return
         others = [self._pool.submit(job, member) for member in range(1, members)]
         try:
             job(0)

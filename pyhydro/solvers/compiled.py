@@ -51,7 +51,7 @@ class CompiledSolver(LaneSolver):
         if not suits_simplex(self._scaled[stage].stage.structure):
             return self._highs.solve(stage, future, batch, want)
         answers, certified = self._solve_lanes(stage, future, batch, want)
-        if not certified.all():
+        if np.count_nonzero(certified) < len(certified):
             doubtful = np.flatnonzero(~certified)
             self.fallbacks += len(doubtful)
             answers.put(doubtful, self._highs.solve(stage, future, batch.take(doubtful), want))

@@ -18,6 +18,11 @@ class Cuts:
         self.count = np.zeros(nodes, dtype=np.int64)
         self._nodes = np.arange(nodes)
 
+    @property
+    def most(self) -> int:
+        """The largest count. It is read at every stage, and a list is far quicker than NumPy."""
+        return int(max(self.count.tolist()))
+
     def of(self, node: int) -> Floats:
         """One node's cuts, indexed [intercept then slopes, cut]."""
         return self.planes[node, :, : self.count[node]]
@@ -25,7 +30,7 @@ class Cuts:
     def reserve(self, extra: int) -> None:
         """Makes room for more cuts at every node."""
         nodes, width, capacity = self.planes.shape
-        needed = int(self.count.max()) + extra
+        needed = self.most + extra
         if needed > capacity:
             # Cuts are most of a large run's memory, so they grow by a quarter, not by doubling.
             planes = np.zeros((nodes, width, needed + needed // 4 + 24))
@@ -34,12 +39,12 @@ class Cuts:
 
     def add(self, planes: Floats) -> None:
         """Adds cuts, indexed [node, cut, intercept then slopes], to every node."""
-        added = planes.shape[1]
+        added, starts = planes.shape[1], self.count.tolist()
         self.reserve(added)
-        if (start := self.count[0]) == self.count.min() == self.count.max():
-            self.planes[:, :, start : start + added] = planes.swapaxes(1, 2)
+        if min(starts) == max(starts):
+            self.planes[:, :, starts[0] : starts[0] + added] = planes.swapaxes(1, 2)
         else:
-            for node, start in enumerate(self.count.tolist()):
+            for node, start in enumerate(starts):
                 self.planes[node, :, start : start + added] = planes[node].T
         self.count += added
 
@@ -61,7 +66,7 @@ class Cuts:
     def __setstate__(self, state: tuple[float, list[Floats]]) -> None:
         self.floor, by_node = state
         self.count = np.array([planes.shape[1] for planes in by_node], dtype=np.int64)
-        self.planes = np.zeros((len(by_node), len(by_node[0]), self.count.max() + 1))
+        self.planes = np.zeros((len(by_node), len(by_node[0]), self.most + 1))
         self._nodes = np.arange(len(by_node))
         for node, planes in enumerate(by_node):
             self.of(node)[:] = planes
@@ -69,6 +74,6 @@ class Cuts:
     def extend(self, node: int, planes: Floats) -> None:
         """Adds cuts, indexed [cut, intercept then slopes], to one node."""
         start = self.count[node]
-        self.reserve(start + len(planes) - self.count.max())
+        self.reserve(start + len(planes) - self.most)
         self.planes[node, :, start : start + len(planes)] = planes.T
         self.count[node] += len(planes)

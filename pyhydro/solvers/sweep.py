@@ -30,19 +30,17 @@ class Sweep:
         self, solver: StageSolver, future: Cuts, states: Floats
     ) -> tuple[Floats, Ints, Solutions]:
         """Tangents, indexed [outcome, state, cost then slopes]; then the nodes and answers."""
-        count = len(self._order)
         if len(states) == 1:
-            outcome, point = self._order, np.zeros(count, dtype=np.int64)
-            batch = Batch(self._nodes, self._values, states.repeat(count, axis=0))
+            rows = self._order
+            batch = Batch(self._nodes, self._values, states.repeat(len(rows), axis=0))
         else:
             place, point = _visits(self._sizes, len(states))
-            outcome = self._order[place]
+            rows = self._order[place] * len(states) + point
             batch = Batch(self._nodes[place], self._values.take(place, 0), states.take(point, 0))
         answers = solver.solve(self.stage, future, batch, Want.VALUE)
-        tangents = np.empty((count * len(states), 1 + states.shape[1]))
-        rows = outcome * len(states) + point
-        tangents[rows, 0], tangents[rows, 1:] = answers.objective, answers.slopes
-        return tangents.reshape(count, len(states), -1), batch.nodes, answers
+        tangents = np.empty((len(rows), 1 + states.shape[1]))
+        tangents[rows] = np.concatenate((answers.objective[:, None], answers.slopes), axis=1)
+        return tangents.reshape(len(self._order), len(states), -1), batch.nodes, answers
 
 
 @lru_cache(maxsize=8)

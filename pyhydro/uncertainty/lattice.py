@@ -56,6 +56,11 @@ class Layer:
         starts = np.searchsorted(self.node, np.arange(self.nodes))
         return np.add.reduceat(self.values * self.probability[:, None], starts)
 
+    @cached_property
+    def _thresholds(self) -> Floats:
+        """The outcomes' cumulative probability after the first previous node."""
+        return self.branching[0].cumsum()
+
     def nearest(self, values: Floats) -> Ints:
         """The node whose centre is closest to each row of values."""
         if self.nodes == 1 or values.shape[1] == 0:
@@ -65,6 +70,8 @@ class Layer:
 
     def draw(self, previous: Ints, uniform: Floats) -> Ints:
         """The outcome that follows each previous node, for numbers drawn from [0, 1)."""
+        if len(self.transition) == 1:
+            return self._thresholds[:-1].searchsorted(uniform * self._thresholds[-1], "right")
         if len(previous) * len(self.node) <= 50_000:
             cumulative = self.branching[previous].cumsum(axis=1)
             return (cumulative[:, :-1] <= uniform[:, None] * cumulative[:, -1:]).sum(axis=1)
@@ -72,7 +79,7 @@ class Layer:
         for node in np.unique(previous):
             here = previous == node
             cumulative = np.cumsum(self.branching[node])
-            outcomes[here] = np.searchsorted(cumulative, uniform[here] * cumulative[-1], "right")
+            outcomes[here] = cumulative[:-1].searchsorted(uniform[here] * cumulative[-1], "right")
         return outcomes
 
 

@@ -111,7 +111,7 @@ class _Passes:
             planes = np.stack([risk_weights(program, branching, t[:, 0]) @ t for t in by_state], 1)
         else:
             planes = (branching @ tangents.reshape(outcomes, -1)).reshape(-1, count, width)
-        planes[:, :, 0] -= np.einsum("nks,ks->nk", planes[:, :, 1:], states)
+        planes[:, :, 0] -= np.vecdot(planes[:, :, 1:], states)
         return program.discount * planes
 
     def _bound(self) -> float:

@@ -21,11 +21,11 @@ class Selection:
         self._cuts, self._team = cuts, team
         self._nodes: list[Ints] = []
         self._states: list[Floats] = []
-        self._seen, self._kept = 0.0, int(cuts.count.max())
+        self._seen, self._kept = 0.0, cuts.most
 
     @property
     def is_watching(self) -> bool:
-        return bool(self._cuts.count.max() > max(LEAST_CUTS, self._kept) - NEWEST)
+        return self._cuts.most > max(LEAST_CUTS, self._kept) - NEWEST
 
     def note(self, nodes: Ints, closing: Floats, repeats: float = 1) -> None:
         """Paths that meet in one state are solved once, so each solve stands for `repeats`."""
@@ -37,8 +37,8 @@ class Selection:
     def prune(self) -> None:
         """Runs once a pool has grown by a quarter, and enough states have been seen."""
         cuts = self._cuts
-        has_grown = cuts.count.max() > max(LEAST_CUTS, 1.25 * self._kept)
-        if not has_grown or self._seen < WITNESSES * len(cuts.count):
+        has_seen_enough = self._seen >= WITNESSES * len(cuts.count)
+        if not has_seen_enough or cuts.most <= max(LEAST_CUTS, 1.25 * self._kept):
             return
         # Imported here because it loads Numba.
         from pyhydro.solvers.simplex.scan import mark_highest
@@ -57,7 +57,7 @@ class Selection:
 
         self._team.map(prune_node, range(len(cuts.count)))
         self._nodes, self._states = [], []
-        self._seen, self._kept = 0.0, int(cuts.count.max())
+        self._seen, self._kept = 0.0, cuts.most
 
 
 def _last_of_equals(planes: Floats) -> Bools:
