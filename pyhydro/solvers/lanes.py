@@ -21,7 +21,7 @@ from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 
 MAX_LANES = 64
 SHORT_LANE = 4
-TASK_SECONDS = 0.1
+TASK_SECONDS = 0.25
 """The least work that is worth a trip to a cluster."""
 
 
