@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import pytest
@@ -15,3 +16,11 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the reference data in ../shared, which is not part of the project")
     return folder
+
+
+@pytest.fixture
+def ctrl_c():
+    """Python's usual handler. A run that a shell started in the background ignores Ctrl-C."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)

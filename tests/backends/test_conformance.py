@@ -79,17 +79,13 @@ def test_the_seed_decides(backend):
     assert first == again != other
 
 
-def test_ctrl_c_keeps_the_policy_so_far(backend):
+def test_ctrl_c_keeps_the_policy_so_far(backend, ctrl_c):
     def interrupt(progress):
         if progress.iteration == 3:
             signal.raise_signal(signal.SIGINT)
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        policy = ph.SDDP(backend=backend, iterations=100).train(long_case(4, 9), interrupt)
-        assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    finally:
-        signal.signal(signal.SIGINT, before)
+    policy = ph.SDDP(backend=backend, iterations=100).train(long_case(4, 9), interrupt)
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert (policy.training.stop, policy.training.iterations) == ("interrupted", 3)
     assert ph.simulate(policy, 2).mean >= 0
 

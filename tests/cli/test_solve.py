@@ -121,7 +121,7 @@ def test_a_terminal_that_lacks_a_character_gets_its_escape(run):
     assert b"Rinc\\xf3n" in printed
 
 
-def test_ctrl_c_keeps_the_policy_so_far(run_json, monkeypatch):
+def test_ctrl_c_keeps_the_policy_so_far(run_json, monkeypatch, ctrl_c):
     def interrupt(progress):
         if progress.iteration == 3:
             signal.raise_signal(signal.SIGINT)

@@ -60,7 +60,8 @@ def test_format_1():
 
 @pytest.mark.parametrize("name", bundled())
 def test_bundled_cases_load_and_shorten(name):
-    assert len(read_case(name, stages=2).lattice.layers) == 2
+    case = read_case(name, stages=2)
+    assert len(case.lattice.layers) == 2 + case.horizon.extra_stages
 
 
 @pytest.mark.parametrize(
