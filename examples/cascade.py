@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import Study
+from common import Study, opening_at, without_extra_years
 
 import pyhydro as ph
 
@@ -25,18 +25,6 @@ def paper_case():
         return case
     record = ph.read_history(study.data / "sao_francisco/incremental_inflows.csv")
     return replace(case, uncertainty=ph.Resample().fit(record.table.loc[YEARS]))
-
-
-def without_extra_years(case):
-    lakes = [lake.replace(end_value=0) for lake in case.system.reservoirs]
-    system, horizon = case.system.replace(reservoirs=lakes), case.horizon.replace(extra_stages=0)
-    return replace(case, system=system, horizon=horizon)
-
-
-def opening_at(case, volume):
-    upper, lower = case.system.reservoirs
-    lakes = [upper.replace(initial=volume), lower]
-    return replace(case, system=case.system.replace(reservoirs=lakes))
 
 
 def median_inflows(case, years):

@@ -1,6 +1,7 @@
-"""What the five studies share: their command line, and how they write tables and figures."""
+"""What the five studies share: their command line, their output, and variants of a case."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -40,3 +41,17 @@ class Study:
     def save(self, name: str, figure: Figure) -> None:
         figure.suptitle(f"{name.replace('_', ' ').capitalize()} ({self.label})")
         figure.savefig(self.out / f"{name}.png", dpi=120)
+
+
+def without_extra_years(case):
+    """The reported stages alone, after which water has no worth."""
+    lakes = [lake.replace(end_value=0) for lake in case.system.reservoirs]
+    system, horizon = case.system.replace(reservoirs=lakes), case.horizon.replace(extra_stages=0)
+    return replace(case, system=system, horizon=horizon)
+
+
+def opening_at(case, volume):
+    """The first lake opens at another volume."""
+    first, *others = case.system.reservoirs
+    lakes = [first.replace(initial=volume), *others]
+    return replace(case, system=case.system.replace(reservoirs=lakes))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from common import Study
+from common import Study, opening_at, without_extra_years
 
 import pyhydro as ph
 
@@ -27,21 +27,13 @@ VOLUMES = np.linspace(0, 8200, study.size(2, 5, 11)).tolist()
 
 def paper_case():
     """One year, after which water has no worth."""
-    case = ph.read_case("uruguay")
-    lakes = [lake.replace(end_value=0) for lake in case.system.reservoirs]
-    system, horizon = case.system.replace(reservoirs=lakes), case.horizon.replace(extra_stages=0)
+    case = without_extra_years(ph.read_case("uruguay"))
     history = case.uncertainty.history
     if study.data:
         record = ph.read_history(study.data / "uruguay/datos_originales.txt", column=list(RIVERS))
         # Half of Salto Grande is Argentina's.
         history = ph.History(record.table.rename(columns=RIVERS).loc[YEARS] * [1, 1, 0.5])
-    return ph.Case(system, horizon, ph.MarkovChain(5, initial_state=3).fit(history))
-
-
-def opening_at(case, volume):
-    bonete, *others = case.system.reservoirs
-    lakes = [bonete.replace(initial=volume), *others]
-    return replace(case, system=case.system.replace(reservoirs=lakes))
+    return ph.Case(case.system, case.horizon, ph.MarkovChain(5, initial_state=3).fit(history))
 
 
 def quadratic_adp(case, levels=GRID):

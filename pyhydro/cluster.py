@@ -28,21 +28,16 @@ class Cluster:
 
     def share(self, value: Any) -> Any:
         """Sends a value once. The scheduler keeps it, so it outlives any worker."""
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(_unwrap, _Opaque(value), key=f"pyhydro-{uuid.uuid4().hex}")
+        return self._submit(_unwrap, _Opaque(value), key=f"pyhydro-{uuid.uuid4().hex}")
 
     def map(self, function: Callable[..., Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         """function(shared value, task) for each task, in order, with only a few held at a time."""
         from distributed import KilledWorker
         from distributed.comm import CommClosedError
 
-        def submit(task: Any) -> Any:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
-                return self._client.submit(_apply, function, shared, _Opaque(task), pure=False)
-
-        futures = map(submit, tasks)
+        futures = (
+            self._submit(_apply, function, shared, _Opaque(task), pure=False) for task in tasks
+        )
         try:
             waiting = list(itertools.islice(futures, 4 * self.threads))
             while waiting:
@@ -53,6 +48,11 @@ class Cluster:
                 f"the cluster was lost ({type(error).__name__}). Check its scheduler, and that its "
                 "workers run and have memory. Training can resume from its checkpoint."
             ) from None
+
+    def _submit(self, *call: Any, **options: Any) -> Any:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(*call, **options)
 
     def _result(self, future: Any) -> Any:
         """Waits as long as the task takes, but not for ever on a cluster without workers."""

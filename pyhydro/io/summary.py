@@ -1,14 +1,13 @@
 """The result of a run as plain data: the object that `--json` prints."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-if TYPE_CHECKING:
-    from pyhydro.policy.policy import Policy
-    from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.simulation import Simulation
 
 
-def summarize(policy: "Policy", simulation: "Simulation | None" = None) -> dict[str, Any]:
+def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str, Any]:
     """What ran, its bounds, its simulated cost and its water values. Revenue is negative."""
     training = policy.training
     steady = None if simulation is None else simulation.steady_state_cost
@@ -42,7 +41,7 @@ def summarize_comparison(table: Any) -> dict[str, Any]:
     return {key: table.attrs[key] for key in totals} | {"methods": methods}
 
 
-def _simulated_cost(simulation: "Simulation") -> dict[str, Any]:
+def _simulated_cost(simulation: Simulation) -> dict[str, Any]:
     return {
         "paths": int(simulation.paths),
         "mean": _finite(simulation.mean),

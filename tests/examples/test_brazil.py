@@ -1,22 +1,6 @@
-import subprocess
-import sys
-from pathlib import Path
-
 import pandas as pd
 import pytest
 from scipy import stats
-
-SCRIPT = Path(__file__).parents[2] / "examples" / "brazil.py"
-
-
-@pytest.fixture(scope="module")
-def out(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("brazil")
-    command = [sys.executable, SCRIPT, "--out", folder, "--threads", "1"]
-    run = subprocess.run(command, capture_output=True)
-    assert run.returncode == 0, run.stderr
-    assert b"Warning" not in run.stderr
-    return folder
 
 
 def read(out, name):

@@ -1,19 +1,5 @@
-import subprocess
-import sys
-from pathlib import Path
-
 import pandas as pd
 import pytest
-
-SCRIPT = Path(__file__).resolve().parents[2] / "examples" / "cascade.py"
-
-
-@pytest.fixture(scope="module")
-def out(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("cascade")
-    command = [sys.executable, "-W", "error", SCRIPT, "--out", folder, "--threads", "1"]
-    subprocess.run(command, check=True)
-    return folder
 
 
 def test_the_tutorial_has_the_papers_values(out):

@@ -1,19 +1,5 @@
-import subprocess
-import sys
-from pathlib import Path
-
 import pandas as pd
 import pytest
-
-SCRIPT = Path(__file__).resolve().parents[2] / "examples" / "uruguay_weekly.py"
-
-
-@pytest.fixture(scope="module")
-def out(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("uruguay_weekly")
-    command = [sys.executable, "-W", "error", SCRIPT, "--out", folder, "--threads", "1"]
-    subprocess.run(command, check=True)
-    return folder
 
 
 @pytest.fixture(scope="module")
