@@ -128,7 +128,8 @@ def _from_days(series: pd.Series) -> pd.Series:
     else:
         # Week 52 of a year lasts 8 or 9 days.
         is_last_week = (spacing.days == 7) & (dates.day_of_year == 358)
-        ends = dates + spacing + _DAY * is_last_week * (1 + dates.is_leap_year)
+        days_left_over = np.where(is_last_week, 1 + dates.is_leap_year, 0)
+        ends = dates + spacing + days_left_over.astype("timedelta64[D]")
     hours = _all_hours(pd.DatetimeIndex([dates[0], ends[-1] - _DAY]))
     row = dates.searchsorted(hours, side="right") - 1
     return pd.Series(np.where(hours < ends[row], series.to_numpy()[row], np.nan), hours)

@@ -48,6 +48,68 @@ def test_a_monthly_table_holds_through_its_month():
     assert found.ravel() == pytest.approx([(5 * 1 + 2 * 2) / 7, 2])
 
 
+def counting(frequency, rows, start="2027-02-01"):
+    """1, 2, 3 and so on. 1 February 2027 is a Monday, and that month has four whole weeks."""
+    return pd.Series(np.arange(1.0, rows + 1), pd.date_range(start, periods=rows, freq=frequency))
+
+
+def from_csv(table, folder):
+    table.rename("MW").rename_axis("date").to_csv(folder / "load.csv")
+    return ph.read_history(folder / "load.csv")
+
+
+FORMS = {
+    "series": lambda table, _: table,
+    "in seconds": lambda table, _: table.set_axis(table.index.as_unit("s")),
+    "in nanoseconds": lambda table, _: table.set_axis(table.index.as_unit("ns")),
+    "with a zone": lambda table, _: table.tz_localize("Asia/Tokyo"),
+    "file": from_csv,
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize(
+    ("frequency", "rows", "step", "expected"),
+    [
+        # A run of whole numbers has the mean of its first and last.
+        ("h", 1416, "day", [(1 + 24) / 2, (25 + 48) / 2]),
+        ("h", 1416, "week", [(1 + 168) / 2, (169 + 336) / 2]),
+        ("h", 1416, "month", [(1 + 672) / 2, (673 + 1416) / 2]),
+        ("D", 59, "day", [1, 2]),
+        ("D", 59, "week", [(1 + 7) / 2, (8 + 14) / 2]),
+        ("D", 59, "month", [(1 + 28) / 2, (29 + 59) / 2]),
+        ("7D", 9, "day", [1] * 7 + [2]),
+        ("7D", 9, "week", [1, 2, 3, 4, 5, 6, 7, 8, 9]),
+        ("7D", 9, "month", [(1 + 4) / 2, (7 * (5 + 6 + 7 + 8) + 3 * 9) / 31]),
+        ("MS", 3, "day", [1] * 28 + [2]),
+        ("MS", 3, "week", [1, 1, 1, 1, 2, 2, 2, 2, (3 * 2 + 4 * 3) / 7]),
+        ("MS", 3, "month", [1, 2, 3]),
+    ],
+)
+def test_a_table_of_any_step_serves_any_horizon(frequency, rows, step, expected, form, tmp_path):
+    table = FORMS[form](counting(frequency, rows), tmp_path)
+    found = blocks_of(table, len(expected), step, "2027-02-01", blocks=1)
+    assert found.ravel() == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(("year", "days"), [(2027, 8), (2028, 9)])
+def test_week_52_lasts_to_the_end_of_its_year(year, days):
+    table = counting("7D", 52, f"{year}-01-01")
+    found = blocks_of(table, days + 2, "day", f"{year}-12-{31 - days}", blocks=1)
+    assert found.ravel() == pytest.approx([51, *[52] * days, 1])
+
+
+def test_a_daily_file_gives_weekly_demands(tmp_path):
+    from_csv(9 + counting("D", 14, "2027-01-04"), tmp_path)
+    (tmp_path / "case.toml").write_text(
+        'format = 1\nhorizon = { stages = 2, step = "week", start = 2027-01-04 }\n'
+        'bus = [{ name = "grid", demand = { file = "load.csv" } }]\n'
+        'thermal = [{ name = "gas", max = 100, cost = 1 }]\n'
+    )
+    result = ph.simulate(ph.Myopic().train(ph.read_case(tmp_path / "case.toml")), 1)
+    assert result.demand["grid"].tolist() == pytest.approx([13, 20])
+
+
 def test_gaps_and_short_tables_are_named():
     table = clock(2027)
     table["2027-03-02 05:00":"2027-03-02 07:00"] = np.nan
