@@ -8,7 +8,9 @@ from pyhydro.cases import bundled
 def test_every_bundled_case_solves_and_labels_its_synthetic_data(name):
     case = ph.read_case(name, stages=3)
     policy = ph.SDDP(iterations=10).train(case)
-    assert policy.objective <= ph.simulate(policy, 300, detail=0)._whole_costs.max()
+    # Where every path costs the same, the two are equal but for rounding.
+    dearest = ph.simulate(policy, 300, detail=0)._whole_costs.max()
+    assert policy.objective <= dearest + 1e-9 * max(abs(dearest), 1)
     assert ("synthetic" in case.name) == hasattr(case.uncertainty, "history")
 
 

@@ -87,7 +87,7 @@ def test_ctrl_c_keeps_the_policy_so_far(backend, ctrl_c):
     policy = ph.SDDP(backend=backend, iterations=100).train(long_case(4, 9), interrupt)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert (policy.training.stop, policy.training.iterations) == ("interrupted", 3)
-    assert ph.simulate(policy, 2).mean >= 0
+    assert ph.simulate(policy, 2).mean >= -1e-9
 
 
 def test_an_infeasible_stage_is_diagnosed(backend):

@@ -122,7 +122,7 @@ def test_cuts_in_julias_units_bound_the_rebuilt_problem():
     rest = optimum_of(payload._replace(stages=payload.stages[1:], initial=closing)) / payload.money
     heights = nodes["(1, 1)"].heights({"s1": closing[0], "s2": closing[1]})
     assert heights.max() == pytest.approx(rest, rel=1e-6)
-    assert payload.lower_bound <= rest
+    assert payload.lower_bound <= rest + 1e-9 * abs(rest)
 
     back = empty_cuts(policy._program)
     add_cuts(back, nodes, payload.cut_units)

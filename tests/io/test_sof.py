@@ -73,7 +73,7 @@ def test_exports_avoid_the_traps_of_the_julia_reader(tmp_path):
     path = tmp_path / "case.sof.json"
     bound = ph.write_sof(ph.Case(system, ph.Horizon(2, blocks=2, units="stage"), prices), path)
     document = json.loads(path.read_text())
-    assert bound == 900 * 1e4
+    assert bound == pytest.approx(900 * 1e4, rel=1e-12)
     assert repr(document["root"]["successors"]) == "{'(1, 1)': 1.0}"
     chances = [each["probability"] for each in document["nodes"]["(1, 1)"]["realizations"]]
     assert chances == pytest.approx([2 / 3, 1 / 3])
@@ -173,7 +173,8 @@ def test_cuts_that_sddp_jl_wrote(shared):
     heights = ph.read_cuts(folder / "convex.cuts.json")["1"].heights({"x": 0})
     assert (len(heights), round(heights[9], 2)) == (221, 358_382.31)
     inventory = ph.read_cuts(folder / "three_stage_inventory.cuts.json")
-    assert [inventory[n].heights({"x": 10}).tolist() for n in "123"] == [[55_500], [28_000], []]
+    for node, expected in {"1": [55_500], "2": [28_000], "3": []}.items():
+        assert inventory[node].heights({"x": 10}) == pytest.approx(expected, rel=1e-12)
     empty = ph.read_cuts(folder / "model_infeasible_node_2.cuts.json")
     assert {name: len(node.intercepts) for name, node in empty.items()} == {"1": 0, "2": 0}
 

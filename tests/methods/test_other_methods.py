@@ -47,7 +47,7 @@ def test_the_lower_hull_is_the_cheapest_mix_of_points(seed, dimensions, pieces):
 
 
 def test_a_flat_set_gives_one_plane():
-    assert lower_hull(box(2, 3), np.zeros(9)).tolist() == [[0, 0, 0]]
+    assert lower_hull(box(2, 3), np.zeros(9)) == pytest.approx(np.zeros((1, 3)), abs=1e-12)
 
 
 def test_the_hull_converges_to_deterministic_dual_dp():

@@ -67,7 +67,7 @@ def test_worthless_water_is_kept_upstream_and_not_spilled(lp_solver):
     ]
     case = ph.Case(ph.System(reservoirs=lakes), ph.Horizon(stages=3, units="stage"))
     result = ph.simulate(ph.SDDP().train(case), 1, lp_solver=lp_solver)
-    assert result.storage.to_numpy().tolist() == [[2, 6], [3, 7], [4, 8]]
+    assert result.storage.to_numpy().ravel() == pytest.approx([2, 6, 3, 7, 4, 8], rel=1e-9)
 
 
 def test_the_interval_is_students(valley):

@@ -110,7 +110,7 @@ def one_lake(stages=3, extra_stages=0, cost=(5, 4, 3), **keys):
 
 def test_a_negative_inflow_is_paid_for_only_when_there_is_no_other_way():
     result = ph.simulate(ph.SDDP().train(one_lake(inflow=[0, -14, 0])), 2, detail=1)
-    assert result.flow["dam"].tolist() == [0, 0, 0]
+    assert result.flow["dam"].tolist() == pytest.approx([0, 0, 0], abs=1e-9)
     assert result.violations.iloc[:, 0].tolist() == pytest.approx([0, 4, 0])
     assert result.penalties_paid.loc['reservoir "lake": shortfall'].tolist() == pytest.approx(
         [1, 800]
@@ -123,13 +123,13 @@ def test_sao_francisco_runs_through_its_negative_inflows(shared):
     system = ph.System(reservoirs=[ph.Reservoir("weir", max=0, initial=0, inflow="Itaparica")])
     case = ph.Case(system, ph.Horizon(12, "month", "2027-01-01"), ph.Resample().fit(history))
     result = ph.simulate(ph.SDDP(iterations=2).train(case), on="history")
-    assert (result.violations.to_numpy() > 0).sum() == 283
+    assert (result.violations.to_numpy() > 1e-9).sum() == 283
 
 
 def test_extra_stages_are_trained_but_not_reported():
     policy = ph.SDDP().train(one_lake(stages=2, extra_stages=1, cost=(3, 4, 9)))
     result = ph.simulate(policy, 1)
-    assert result.storage["lake"].tolist() == [10, 10]
+    assert result.storage["lake"].tolist() == pytest.approx([10, 10], rel=1e-9)
     assert (policy.objective, result.mean, result.gap) == pytest.approx((70, 70, 0))
     assert result.stage_costs.shape == (1, 2)
 

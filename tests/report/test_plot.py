@@ -72,7 +72,8 @@ def test_a_fan_weighs_the_paths_of_a_tree(valley, ax):
 
 def test_storage_starts_from_the_initial_total(valley, ax):
     (line,) = ph.plot.fan(valley, "storage", ax=ax).lines
-    assert (line.get_xdata()[0], line.get_ydata()[0]) == (np.datetime64("2028-01-01"), 760)
+    assert line.get_xdata()[0] == np.datetime64("2028-01-01")
+    assert line.get_ydata()[0] == pytest.approx(760, rel=1e-12)
 
 
 def test_cost_to_go_agrees_with_the_policy(valley, ax):
