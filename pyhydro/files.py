@@ -1,8 +1,9 @@
-"""Writes files so that a crash never leaves half of one."""
+"""Writes files so that a crash never leaves half of one, and a slip never costs a user's own."""
 
 import os
+import re
 import secrets
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -35,3 +36,20 @@ def atomic_file(path: FilePath) -> Iterator[BinaryIO]:
 def write_text(path: FilePath, text: str) -> None:
     with atomic_file(path) as file:
         file.write(text.encode("utf-8"))
+
+
+def check_replaceable(path: FilePath, kind: str, is_of_kind: Callable[[Path], bool]) -> None:
+    """Refuses a name that holds another kind of file. An empty file has nothing to lose."""
+    file = Path(path)
+    if file.is_file() and file.stat().st_size and not is_of_kind(file):
+        raise InputError(
+            f"{file} exists already and is not {kind}, so it was left as it is. "
+            "Choose another name, or move the file."
+        )
+
+
+def starts_like(file: Path, pattern: str) -> bool:
+    """Whether a UTF-8 file opens with a regular expression."""
+    with file.open("rb") as content:
+        opening = content.read(65_536).decode("utf-8", errors="replace")
+    return re.match(pattern, opening) is not None

@@ -22,7 +22,7 @@ def copy_bundled(name: str, folder: Path) -> list[Path]:
         named = re.findall(r'"([\w-]+\.(?:toml|csv))"', file.read_text("utf-8"))
         files += [path for path in map(file.with_name, dict.fromkeys(named)) if path not in files]
     copies = [folder / file.name for file in files]
-    if taken := [copy for copy in copies if copy.exists()]:
+    if taken := [copy for copy in copies if copy.exists() or copy.is_symlink()]:
         raise InputError(
             f"{taken[0]} exists already, and was left as it is. Choose another folder."
         )

@@ -21,5 +21,7 @@ def export(
     with reporting_problems():
         if file.suffix.lower() != ".json":
             raise InputError(f"{file}: the name must end in .json, as in case.sof.json.")
+        if file.exists() and Path(source).exists() and file.samefile(source):
+            raise InputError(f"{file} is the file to be read. Give the export another name.")
         bound = write_sof(read_problem(source, stages), file)
         print_lines([f"Wrote {file}. Give SDDP.read_from_file the keyword bound = {bound!r}."])

@@ -10,7 +10,8 @@ from pyhydro.cli.finish import finish
 from pyhydro.cli.options import LpSolverName, SourceName
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.io.policy_file import load_policy
-from pyhydro.io.results import POLICY, prepare_folder
+from pyhydro.io.result_folder import POLICY, prepare_folder
+from pyhydro.io.results import table_names
 from pyhydro.policy.simulator import draw_paths
 
 
@@ -31,7 +32,8 @@ def simulate(
         futures = (
             draw_paths(policy.case or policy._program, paths, on.value, seed) if paths else None
         )
-        if out is not None and not (prepare_folder(out, keep=file) / POLICY).exists():
+        tables = table_names(policy.case, policy._program, simulated=paths > 0)
+        if out is not None and not (prepare_folder(out, tables, keep=file) / POLICY).exists():
             policy.save(out / POLICY)
         settings = {"policy": str(file), "simulate": paths, "on": on.value, "seed": seed}
         settings |= {"lp_solver": lp_solver.value, "threads": threads, "scheduler": scheduler}

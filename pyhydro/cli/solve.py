@@ -9,7 +9,9 @@ from pyhydro.cli.progress import training_bar
 from pyhydro.errors import InputError
 from pyhydro.io.policy_file import load_policy
 from pyhydro.io.problems import read_problem
-from pyhydro.io.results import POLICY, prepare_folder
+from pyhydro.io.result_folder import POLICY, prepare_folder
+from pyhydro.io.results import table_names
+from pyhydro.methods.method import case_and_program
 from pyhydro.policy.simulator import draw_paths
 
 
@@ -55,7 +57,8 @@ def solve(
         # Drawn first, so that a fault in them does not cost the training.
         futures = draw_paths(case, paths, on.value, seed) if paths else None
         if out is not None:
-            prepare_folder(out, keep=resume)
+            tables = table_names(*case_and_program(case), simulated=paths > 0)
+            prepare_folder(out, tables, keep=resume)
         with training_bar(iterations, time_limit) as report:
             policy = trainer.train(case, progress=report, **earlier)
         if out is not None and method is not MethodName.SDDP:  # SDDP saves as it goes.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyhydro.case import Case
-from pyhydro.files import FilePath, write_text
+from pyhydro.files import FilePath, check_replaceable, starts_like, write_text
 from pyhydro.io.json_file import read_json
 from pyhydro.io.sof.export import node_names, state_names
 from pyhydro.methods.method import case_and_program
@@ -20,6 +20,8 @@ from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
 from pyhydro.solvers.floors import empty_cuts
 from pyhydro.system.declaration import located
+
+_OPENING = r'\[\{"node": '
 
 
 def read_cuts(path: FilePath) -> dict[str, NodeCuts]:
@@ -41,6 +43,7 @@ def policy_from_cuts(problem: Case | Program, path: FilePath) -> Policy:
 
 def write_cuts(policy: Policy, path: FilePath) -> None:
     """Writes a file for SDDP.jl's `read_cuts_from_file`."""
+    check_replaceable(path, "a cut file of pyhydro's", lambda file: starts_like(file, _OPENING))
     write_text(path, format_cuts(policy._cut_pools(), _units(policy._program)))
 
 

@@ -6,10 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyhydro.case import Case
 from pyhydro.policy.simulation import Simulation
+from pyhydro.program.program import Program
 
 PERCENTILES = (5, 25, 50, 75, 95)
 MAX_PATH_ROWS = 200_000
+
+
+def tidy_names(case: Case | None, program: Program, detailed: bool) -> list[str]:
+    """The names that `tidy_tables` gives, which are known before there is a simulation."""
+    names = ["cost", "shortage"]
+    if "penalties" in program.tables and program.tables["penalties"].names:
+        names.append("penalties_paid")
+    if case is not None and detailed:
+        names += [*_result_names(case, program), "paths"]
+    return names
+
+
+def _result_names(case: Case, program: Program) -> list[str]:
+    names = [name for name, table in program.tables.items() if table.names]
+    return names + ["head", "true_generation"] * any(hydro.head for hydro in case.system.hydros)
 
 
 def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -24,13 +41,11 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
     case, tables = simulation.policy.case, simulation.policy._program.tables
     if case is None or not simulation.detail:
         return
-    names = [name for name, table in tables.items() if table.names]
-    names += ["head", "true_generation"] * any(hydro.head for hydro in case.system.hydros)
     rows_a_path = case.horizon.stages * sum(
         len(table.names) * table.blocks for table in tables.values()
     )
     first_paths = []
-    for name in names:
+    for name in _result_names(case, simulation.policy._program):
         table = getattr(simulation, name)
         values = table.to_numpy().reshape(simulation.detail, -1)
         labels = _labels(table.loc[0], case.horizon.dates, table.attrs["unit"])

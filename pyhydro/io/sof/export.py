@@ -15,7 +15,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import PyhydroWarning
-from pyhydro.files import FilePath, write_text
+from pyhydro.files import FilePath, check_replaceable, starts_like, write_text
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.sddp.cut_file import discounts, lattice_node_names
 from pyhydro.program.program import (
@@ -40,10 +40,12 @@ _SETS = {
     EQUAL: ("EqualTo", "value"),
     AT_LEAST: ("GreaterThan", "lower"),
 }
+_OPENING = r'\{"version": .*"description": "Costs are discounted to stage 1\. Read it with bound'
 
 
 def write_sof(problem: Case | Program, path: FilePath) -> float:
     """Writes the problem, and returns the `bound` to give SDDP.jl's `read_from_file`."""
+    check_replaceable(path, "an export of pyhydro's", lambda file: starts_like(file, _OPENING))
     case, program = case_and_program(problem)
     _warn_of_losses(program)
     bound = max(float(np.abs(cost_to_go_floors(program) * discounts(program)).max()), 1.0)
