@@ -6,6 +6,7 @@ import typer
 
 from pyhydro.cli import options
 from pyhydro.cli.describe import describe_problem
+from pyhydro.cli.idle import warn_of_idle_parts
 from pyhydro.cli.options import BackendName
 from pyhydro.cli.output import print_lines
 from pyhydro.cli.problems import reporting_problems
@@ -28,7 +29,8 @@ def check(
         if source is None and backend is None:
             raise InputError("there is nothing to check. Give a case, or --backend julia.")
         if source is not None:
-            print_lines(describe_problem(read_problem(source, stages)))
+            problem = read_problem(source, stages)
+            print_lines(describe_problem(problem, warn_of_idle_parts(problem)))
         if backend is not None:
             _verify(backend.value)
 

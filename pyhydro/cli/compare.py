@@ -7,6 +7,7 @@ import typer
 import pyhydro as ph
 from pyhydro.cli import options
 from pyhydro.cli.describe import describe_comparison
+from pyhydro.cli.idle import warn_of_idle_parts
 from pyhydro.cli.methods import configure
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.output import print_json, print_lines
@@ -53,6 +54,7 @@ def compare(
         }
         trainers = configure(names, own, common)
         case = read_problem(source, stages)
+        warn_of_idle_parts(case)
         shared, policies = draw_paths(case, paths, on.value, seed), {}
         for name, trainer in zip(names, trainers, strict=True):
             with training_bar(None, None) as report:

@@ -68,7 +68,7 @@ def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
     return [title, "", *lines, "", *notes]
 
 
-def describe_problem(problem: Case | Program) -> list[str]:
+def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
     case, program = case_and_program(problem)
     layers, paths = program.lattice.layers, program.lattice.tree_sizes()[-1]
     widest = max(program.stages, key=lambda stage: len(stage.cost))
@@ -87,7 +87,10 @@ def describe_problem(problem: Case | Program) -> list[str]:
         ),
     ]
     title = f"{title_of(case, program)}: {count(len(layers), 'stage')}"
-    return [title, "", *aligned(rows), "", "No fault was found."]
+    verdict = "No fault was found."
+    if warnings:
+        verdict = f"Part of the case can do nothing useful: see the {count(warnings, 'warning')}."
+    return [title, "", *aligned(rows), "", verdict]
 
 
 def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, str]]:

@@ -2,6 +2,7 @@
 
 from pyhydro.cli import options
 from pyhydro.cli.finish import finish
+from pyhydro.cli.idle import warn_of_idle_parts
 from pyhydro.cli.methods import configure
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.problems import reporting_problems
@@ -54,6 +55,7 @@ def solve(
             raise InputError("--resume applies to --method sddp only. Leave one of them out.")
         earlier = {} if resume is None else {"resume": load_policy(resume)}
         case = read_problem(source, stages)
+        warn_of_idle_parts(case)
         # Drawn first, so that a fault in them does not cost the training.
         futures = draw_paths(case, paths, on.value, seed) if paths else None
         if out is not None:
