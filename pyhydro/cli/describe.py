@@ -55,6 +55,9 @@ def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
                 f"{row['simulate_seconds']:.2f}",
             ]
         )
+    if extra := table.attrs["extra_stages"]:
+        reported = ["Without extra", *(number(sign * mean) for mean in table["reported_mean"])]
+        rows = [[*row, cell] for row, cell in zip(rows, reported, strict=True)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         name.ljust(widths[0])
@@ -62,6 +65,11 @@ def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
         for name, *cells in rows
     ]
     notes = [f"Differences and their paired t-tests are against {table.index[0]}."]
+    if extra:
+        notes.append(
+            f"{noun.capitalize()}s include the {count(extra, 'extra stage')}, except in the last "
+            "column, which favours emptying the lakes."
+        )
     if table.attrs["certified_gap"] is not None:
         notes.append(f"The proven bounds are {table.attrs['certified_gap']:z.2%} apart.")
     title = f"{title_of(first.case, first._program)}: {count(table.attrs['paths'], 'path')}"

@@ -37,7 +37,7 @@ def summarize_comparison(table: Any) -> dict[str, Any]:
     methods = {
         name: {key: _finite(value) for key, value in row.items()} for name, row in table.iterrows()
     }
-    totals = ("paths", "lower_bound", "upper_bound", "certified_gap")
+    totals = ("paths", "lower_bound", "upper_bound", "certified_gap", "extra_stages")
     return {key: table.attrs[key] for key in totals} | {"methods": methods}
 
 

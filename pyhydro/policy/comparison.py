@@ -16,8 +16,14 @@ from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.simulator import draw_paths, simulate
 from pyhydro.policy.statistics import estimate, relative_gap
+from pyhydro.program.program import Program
 from pyhydro.solvers.choice import LpSolver
 from pyhydro.uncertainty.paths import Paths
+
+ROUNDING = 1e-9
+"""Costs that differ by less than this share are equal."""
+ROUNDING_OF_ZERO = 1e-12
+"""A cost below this share of a stage's typical sum of money is zero."""
 
 
 def compare(
@@ -32,8 +38,12 @@ def compare(
 ) -> pd.DataFrame:
     """A row for each policy. Differences and their paired t-tests are against the first.
 
+    Costs include any extra stages, or a policy would gain by emptying the lakes before them.
+    `reported_mean` leaves them out. Differences at rounding level count as 0.
+
     `.attrs` holds the best `lower_bound` and `upper_bound` for the first policy's case, the
-    `certified_gap` between them, and `costs`, a list of path costs for each policy.
+    `certified_gap` between them, the number of `extra_stages`, and `costs`, a list of path costs
+    for each policy.
     """
     if (
         not isinstance(policies, Mapping)
@@ -56,18 +66,21 @@ def compare(
             scheduler=scheduler,
         )
         seconds[name] = time.perf_counter() - start
-    reference = next(iter(results.values())).cost.to_numpy()
-    rows = {
-        name: {
-            "mean": result.mean,
-            "half_width": result.half_width,
+    reference = next(iter(results.values()))._whole_costs
+    rows, least_rounding = {}, ROUNDING_OF_ZERO * _typical_money(first._program)
+    for name, result in results.items():
+        costs = result._whole_costs
+        rounding = max(ROUNDING * np.abs([costs, reference]).mean(axis=1).max(), least_rounding)
+        mean, half_width = estimate(costs, shared.weights)
+        rows[name] = {
+            "mean": mean,
+            "half_width": _unless_rounding(half_width, rounding),
             "gap": _gap(result, _best_bounds(policies, result.policy)[0]),
-            **paired_test(result.cost.to_numpy() - reference, shared.weights),
+            **paired_test(costs - reference, shared.weights, rounding),
             "train_seconds": result.policy.training.seconds,
             "simulate_seconds": seconds[name],
+            "reported_mean": _unless_rounding(result.mean, rounding),
         }
-        for name, result in results.items()
-    }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
     lower, upper = _best_bounds(policies, first)
     table.attrs = {
@@ -75,19 +88,39 @@ def compare(
         "lower_bound": lower,
         "upper_bound": upper,
         "certified_gap": None if lower is None or upper is None else relative_gap(upper, lower),
-        "costs": {name: result.cost.tolist() for name, result in results.items()},
+        "extra_stages": max(policy._program.extra_stages for policy in policies.values()),
+        "costs": {name: result._whole_costs.tolist() for name, result in results.items()},
     }
     return table
 
 
-def paired_test(differences: Floats, weights: Floats | None = None) -> dict[str, float]:
+def paired_test(differences: Floats, weights: Floats | None, rounding: float) -> dict[str, float]:
     """Student's test that the mean difference is zero. A whole tree has no sampling to test."""
-    mean, half_width = estimate(differences, weights)
+    mean, half_width = (_unless_rounding(x, rounding) for x in estimate(differences, weights))
     t = math.nan
     if weights is None and half_width > 0:
         t = float(mean / differences.std(ddof=1) * np.sqrt(len(differences)))
     p_value = float(2 * stdtr(len(differences) - 1, -abs(t)))
     return {"difference": mean, "difference_half_width": half_width, "t": t, "p_value": p_value}
+
+
+def _unless_rounding(value: float, rounding: float) -> float:
+    return 0.0 if abs(value) <= rounding else value
+
+
+def _typical_money(program: Program) -> float:
+    """A price times a quantity. Costs that are all near zero cannot show their own scale."""
+    amounts = []
+    for stage, layer in zip(program.stages, program.lattice.layers, strict=True):
+        data = stage.realize(np.abs(layer.values).max(axis=0)[None], program.initial[None])
+        amounts.append(_typical(data.cost) * _typical(data.rhs))
+    return max(amounts)
+
+
+def _typical(values: Floats) -> float:
+    """The median size of those that are not zero, which one huge penalty or limit cannot move."""
+    sizes = np.abs(values[values != 0])
+    return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 0.0
 
 
 def _gap(result: Simulation, bound: float | None) -> float:

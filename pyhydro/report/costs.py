@@ -90,6 +90,7 @@ def cost_distributions(
     """A box for each method, from the table of `compare` or from simulations by name.
 
     `profit` turns the sign. By default it follows the simulations' case; a table shows costs.
+    A table, or several simulations, are shown with any extra stages, as `compare` ranks them.
     """
     samples = _samples(results)
     if profit is None and isinstance(results, Mapping):
@@ -108,7 +109,8 @@ def cost_distributions(
     ax.set_ylim(len(samples) - 0.4, -0.6)
     ax.grid(False, axis="y")
     ax.grid(axis="x", color="#e4e4e4")
-    style.label_axis(ax.xaxis, f"Discounted {noun.lower()}", "money")
+    extra = " with extra stages" if _shows_extra_stages(results) else ""
+    style.label_axis(ax.xaxis, f"Discounted {noun.lower()}{extra}", "money")
     entries = [(mean, "Mean"), (middle, "Median"), (box, "25–75%"), (whisker, "5–95%")]
     return style.finish(ax, f"{noun} over the paths", entries)
 
@@ -129,4 +131,15 @@ def _samples(results: Any) -> dict[str, tuple[Floats, Floats | None]]:
             "this plot needs the table that compare returns, or simulations by name, as in "
             '{"sddp": simulation}.'
         )
-    return {name: (each.cost.to_numpy(), each._weights) for name, each in results.items()}
+    is_whole = _shows_extra_stages(results)
+    return {
+        name: (each._whole_costs if is_whole else each.cost.to_numpy(), each._weights)
+        for name, each in results.items()
+    }
+
+
+def _shows_extra_stages(results: pd.DataFrame | Mapping[str, Simulation]) -> bool:
+    """A single simulation is not ranked, so its box agrees with its own mean."""
+    if isinstance(results, pd.DataFrame):
+        return bool(results.attrs.get("extra_stages"))
+    return len(results) > 1 and any(each._program.extra_stages for each in results.values())
