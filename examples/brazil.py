@@ -64,7 +64,9 @@ def train(seed: int) -> dict[str, ph.Policy]:
             name = f"{model.__name__} MC {nodes}"
             models[name] = fit(model, nodes=nodes, samples=SAMPLES, seed=seed)
     cases = {name: replace(base, uncertainty=m.discretize(horizon)) for name, m in models.items()}
-    method = ph.SDDP(iterations=ITERATIONS, forward_passes=1, seed=seed, threads=study.threads)
+    method = ph.SDDP(
+        iterations=ITERATIONS, forward_passes=1, whole_range=False, seed=seed, threads=study.threads
+    )
     policies = {name: method.train(cases[name]) for name in NEUTRAL}
     for name, weight in AVERSE:
         case = replace(cases[name], risk=ph.Risk(weight=weight, tail=0.1))

@@ -45,7 +45,9 @@ def make_cases(study: Study) -> dict[str, ph.Case]:
 def train(study: Study, case: ph.Case, seed: int = 0) -> ph.Policy:
     """The paper's rule: one path an iteration, until the bound stalls for five."""
     stop = ph.Stalled(iterations=5)
-    return ph.SDDP(stop=stop, forward_passes=1, seed=seed, threads=study.threads).train(case)
+    return ph.SDDP(
+        stop=stop, forward_passes=1, whole_range=False, seed=seed, threads=study.threads
+    ).train(case)
 
 
 def on_cuts_of(policy: ph.Policy, cases: dict[str, ph.Case]) -> dict[str, ph.Policy]:

@@ -28,6 +28,7 @@ def _text(value: object) -> str:
     return number(value) if isinstance(value, float) else str(value)
 
 
-def number(value: float) -> str:
-    """Six significant digits, or the whole number with separators where it is longer."""
-    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value + 0.0:,.6g}"  # -0.0 + 0.0 is 0.0
+def number(value: float, digits: int = 6) -> str:
+    """So many significant digits. With six, a longer whole number is given in full."""
+    value = value if digits == 6 else float(f"{value:.{digits}g}")
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:z,.6g}"

@@ -13,6 +13,14 @@ def check_count(name: str, value: object, least: int = 1, most: int | None = Non
         raise InputError(f"{name} is {int(value):,}, and the limit here is {most:,}. Use fewer.")
 
 
+def check_share(name: str, value: float) -> None:
+    if value >= 1:
+        raise InputError(
+            f"{name} is a share, so {value:g} would be {100 * value:g}%, which proves nothing. "
+            f"For {value:g}%, give {value / 100:g}."
+        )
+
+
 def check_positive(name: str, value: object, allow_zero: bool = False) -> None:
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     number = float(value) if is_number else math.nan  # type: ignore[arg-type]

@@ -205,9 +205,8 @@ class Stage:
         if rule.get("per") == "stage":
             sums = [times(1 / len(sums), [term for terms in sums for term in terms])]
         for block, terms in enumerate(sums):
-            self.hold(
-                terms, *self.limits(rule, ("min", "max"), 1, block), rule["penalty"] / len(sums)
-            )
+            penalty = rule["penalty"] / len(sums) if "penalty" in rule else None
+            self.hold(terms, *self.limits(rule, ("min", "max"), 1, block), penalty)
 
     def add_reservoir(self, lake):
         volume = self.lp.variable(self.value(lake, "min"), self.value(lake, "max"))

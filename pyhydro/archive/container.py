@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pyhydro.errors import InputError
-from pyhydro.files import FilePath, atomic_file
+from pyhydro.files import FilePath, atomic_file, check_replaceable
 
 DOCUMENT = "policy.json"
 MAX_BYTES = 16_000_000_000
@@ -25,6 +25,7 @@ class DamageError(Exception):
 
 def write_archive(path: FilePath, document: Any) -> None:
     """Arrays anywhere in the document become members, and equal ones are stored once."""
+    check_policy_path(path)
     with atomic_file(path) as file, zipfile.ZipFile(file, "w") as archive:
         stored = set()
 
@@ -41,6 +42,18 @@ def write_archive(path: FilePath, document: Any) -> None:
             return {_ARRAY: name}
 
         archive.writestr(zipfile.ZipInfo(DOCUMENT), json.dumps(document, default=store))
+
+
+def check_policy_path(path: FilePath) -> None:
+    check_replaceable(path, "a pyhydro policy", is_policy)
+
+
+def is_policy(file: Path) -> bool:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            return DOCUMENT in archive.namelist()
+    except zipfile.BadZipFile:
+        return False
 
 
 def read_archive(path: FilePath) -> Any:

@@ -18,7 +18,7 @@ def differences(old: Case, new: Case) -> list[str]:
     )
     for data in (before, after):
         for kind in GROUPS:
-            parts = data.pop(kind)
+            parts: Any = data.pop(kind)
             data[f"the order of the {GROUPS[kind]}"] = names = [
                 _label(kind, part) for part in parts
             ]

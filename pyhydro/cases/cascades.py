@@ -66,7 +66,8 @@ def synthetic_cascade(reservoirs: int, stages: int = 24, outcomes: int = 20, see
     }
     history = rivers(seed, outcomes, 12, shapes, memory=0.0, common=0.7)
     horizon: dict[str, Any] = {"stages": stages, "step": "month", "start": "2027-01-01"}
-    system = System(**parts | {"reservoirs": lakes, "hydros": plants})
+    groups: dict[str, Any] = parts | {"reservoirs": lakes, "hydros": plants}
+    system = System(**groups)
     return Case(
         system,
         Horizon(**horizon),

@@ -9,30 +9,60 @@ from pyhydro.cli.output import aligned
 from pyhydro.display import number
 from pyhydro.methods.method import case_and_program
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation
-from pyhydro.policy.wording import count, objective_of, proven_bounds, title_of
+from pyhydro.policy.simulation import Simulation, simulated_gap
+from pyhydro.policy.statistics import Estimate
+from pyhydro.policy.wording import (
+    count,
+    gap_precision,
+    objective_of,
+    percent,
+    proven_bounds,
+    title_of,
+)
 from pyhydro.program.program import Program
 
 
 def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
+    """Figures stand together only if they cover the same stages."""
     training, program = policy.training, policy._program
     noun, sign = objective_of(policy.case, program)
-    bounded = f"risk-adjusted {noun}" if program.risk_averse else noun
+    whole = _whole_horizon(policy, simulation, noun, sign)
+    reported = [] if simulation is None else _simulated(simulation, noun, sign)
+    title, rows = count(program.reported_stages, "stage"), aligned(whole + reported)
+    if program.extra_stages:
+        title += f", and {count(program.extra_stages, 'extra stage')}"
+        blocks = (
+            (f"Over all {len(program.stages):,} stages", rows[: len(whole)]),
+            (f"Over the {count(program.reported_stages, 'reported stage')}", rows[len(whole) :]),
+        )
+        rows = [x for head, own in blocks if own for x in ["", head, *(f"  {y}" for y in own)]][1:]
+    return [
+        f"{title_of(policy.case, program)}: {title}",
+        f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
+        *([policy.verdict.text] if policy.verdict else []),
+        "",
+        *rows,
+        *_water_values(policy),
+    ]
+
+
+def _whole_horizon(
+    policy: Policy, simulation: Simulation | None, noun: str, sign: int
+) -> list[tuple[str, str]]:
+    training, verdict = policy.training, policy.verdict
+    bounded = f"risk-adjusted {noun}" if policy._program.risk_averse else noun
     rows = [(label, number(value)) for label, value in proven_bounds(training, bounded, sign)]
     if training.predicted is not None:
         rows.append((f"Predicted {noun}", number(sign * training.predicted)))
-    if simulation is not None:
-        rows += _simulated(simulation, noun, sign)
-    extra = ""
-    if program.extra_stages:
-        extra = f", and {count(program.extra_stages, 'extra stage')} that the bounds include"
-    return [
-        f"{title_of(policy.case, program)}: {count(program.reported_stages, 'stage')}{extra}",
-        f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
-        "",
-        *aligned(rows),
-        *_water_values(policy),
-    ]
+    if verdict and verdict.expected_cost is not None and verdict.gap is not None:
+        rows.append((f"Expected {bounded}", number(sign * verdict.expected_cost)))
+        rows.append(("Gap", f"{percent(verdict.gap)} ({gap_precision(verdict)})"))
+    elif simulation is not None:
+        if policy._program.extra_stages:
+            rows.append((f"Simulated {noun}", _mean(simulation, simulation._whole, sign)))
+        if interval := simulated_gap(simulation):
+            rows.append(("Gap", f"{interval} (95% interval, from the simulated paths)"))
+    return rows
 
 
 def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
@@ -48,7 +78,7 @@ def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
                 str(name),
                 number(sign * row["mean"]),
                 number(row["half_width"]),
-                shown(row["gap"], "z.2%"),
+                shown(row["paired_gap"], "z.2%"),
                 number(sign * row["difference"]),
                 shown(row["p_value"], ".3f"),
                 f"{row['train_seconds']:.2f}",
@@ -70,6 +100,11 @@ def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
             f"{noun.capitalize()}s include the {count(extra, 'extra stage')}, except in the last "
             "column, which favours emptying the lakes."
         )
+    notes += [
+        f"{name} broke a hard limit on {chance:.1%} of paths, at no cost, so it cannot be ranked."
+        for name, chance in table["broken_limits"].items()
+        if chance
+    ]
     if table.attrs["certified_gap"] is not None:
         notes.append(f"The proven bounds are {table.attrs['certified_gap']:z.2%} apart.")
     title = f"{title_of(first.case, first._program)}: {count(table.attrs['paths'], 'path')}"
@@ -101,24 +136,20 @@ def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
     return [title, "", *aligned(rows), "", verdict]
 
 
-def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, str]]:
-    mean, paths = number(sign * simulation.mean), count(simulation.paths, "path")
+def _mean(simulation: Simulation, cost: Estimate, sign: int) -> str:
+    mean, paths = number(sign * cost.mean), count(simulation.paths, "path")
     if simulation.on != "lattice":
         paths += f" of the {simulation.on}"
-    if math.isfinite(simulation.half_width):
-        text = f"{mean} ± {number(simulation.half_width)} (95% interval of the mean, {paths})"
-    else:
-        text = f"{mean} ({paths})"
-    rows = [(f"Simulated {noun}", text)]
+    if not math.isfinite(cost.half_width):
+        return f"{mean} ({paths})"
+    return f"{mean} ± {number(cost.half_width)} (95% interval of the mean, {paths})"
+
+
+def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, str]]:
+    cost = Estimate(simulation.mean, simulation.half_width)
+    rows = [(f"Simulated {noun}", _mean(simulation, cost, sign))]
     if simulation.on == "history" and (steady := simulation.steady_state_cost) is not None:
         rows.append((f"Middle year's {noun}", number(sign * steady.mean())))
-    if simulation.gap is not None:
-        if simulation._program.extra_stages:
-            whole, half_width = simulation._whole
-            spread = f" ± {number(half_width)}" if math.isfinite(half_width) else ""
-            rows.append(("With extra stages", number(sign * whole) + spread))
-        note = ", within the sampling error" if simulation._is_gap_within_error else ""
-        rows.append(("Gap", f"{simulation.gap:z.2%}{note}"))
     if sign > 0 and simulation.policy.case is not None:
         rows.append(("Shortage risk", f"{simulation.shortage_risk:.1%} of paths shed some demand"))
     for limit, probability, mean in simulation.penalties_paid.itertuples():
@@ -126,6 +157,8 @@ def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, 
             rows.append(
                 ("Penalty", f"{number(mean)} on average, in {probability:.1%} of paths: {limit}")
             )
+    for limit, chance in simulation._broken_chances.items():
+        rows.append(("Broken limit", f"in {chance:.1%} of paths, at no cost: {limit}"))
     return rows
 
 

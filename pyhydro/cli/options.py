@@ -42,6 +42,15 @@ def _positive(value: float | None) -> float | None:
     return value
 
 
+def _share(value: float | None) -> float | None:
+    if value is not None and (_positive(value) or 0) >= 1:
+        raise typer.BadParameter(
+            f"it is a share, so {value:g} would be {100 * value:g}%. For {value:g}%, give "
+            f"--gap {value / 100:g}."
+        )
+    return value
+
+
 Case = Annotated[
     str,
     typer.Argument(metavar="CASE", help="A case file, a bundled case's name, or a .sof.json file."),
@@ -65,9 +74,9 @@ TimeLimit = Annotated[
 Gap = Annotated[
     float | None,
     typer.Option(
-        callback=_positive,
+        callback=_share,
         metavar="G",
-        help="Stop when the simulated cost is within G of the bound; 0.01 is 1%.",
+        help="Stop when the policy's cost is within G of the bound; 0.01 is 1%.",
     ),
 ]
 Levels = Annotated[

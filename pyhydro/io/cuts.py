@@ -1,8 +1,11 @@
 """Exchanges cuts with SDDP.jl. Their names and money are those of the StochOptFormat file."""
 
+import warnings
+
 import numpy as np
 
 from pyhydro.case import Case
+from pyhydro.errors import PyhydroWarning
 from pyhydro.files import FilePath, check_replaceable, starts_like, write_text
 from pyhydro.io.json_file import read_json
 from pyhydro.io.sof.export import node_names, state_names
@@ -15,7 +18,8 @@ from pyhydro.methods.sddp.cut_file import (
     format_cuts,
     parse_cuts,
 )
-from pyhydro.policy.policy import CutPolicy, Policy
+from pyhydro.policy.cut_policy import CutPolicy
+from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
 from pyhydro.solvers.floors import empty_cuts
@@ -44,7 +48,15 @@ def policy_from_cuts(problem: Case | Program, path: FilePath) -> Policy:
 def write_cuts(policy: Policy, path: FilePath) -> None:
     """Writes a file for SDDP.jl's `read_cuts_from_file`."""
     check_replaceable(path, "a cut file of pyhydro's", lambda file: starts_like(file, _OPENING))
-    write_text(path, format_cuts(policy._cut_pools(), _units(policy._program)))
+    pools = policy._cut_pools()
+    write_text(path, format_cuts(pools, _units(policy._program)))
+    if any(pool.feasibility is not None for pool in pools):
+        warnings.warn(
+            f"{path} lacks this policy's feasibility cuts, which the format has no place for. A "
+            "policy read from it can run into the hard limits. policy.save keeps them.",
+            PyhydroWarning,
+            stacklevel=2,
+        )
 
 
 def _units(program: Program) -> FileUnits:

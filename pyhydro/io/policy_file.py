@@ -13,7 +13,9 @@ from pyhydro.io.sof.reader import program_of
 from pyhydro.methods.exact import ExactPolicy
 from pyhydro.methods.rolling.foresight import ForesightPolicy
 from pyhydro.methods.rolling.reoptimization import RollingPolicy
-from pyhydro.policy.policy import CutPolicy, Policy
+from pyhydro.policy.cut_policy import CutPolicy
+from pyhydro.policy.gap import PolicyCost
+from pyhydro.policy.policy import Policy
 from pyhydro.policy.storage import FORMAT
 from pyhydro.policy.training import Training
 from pyhydro.program.formulation import formulate
@@ -48,7 +50,10 @@ def _policy(document: dict[str, Any]) -> Policy:
     if document["states"] != [[state.kind, state.name] for state in program.states]:
         raise DamageError
     record, rule = document["training"], document["rule"]
-    training = Training(**record | {"history": [tuple(pair) for pair in record["history"]]})
+    record["history"] = [tuple(pair) for pair in record["history"]]
+    if record.get("_cost") is not None:
+        record["_cost"] = PolicyCost(*record["_cost"])
+    training = Training(**record)
     if rule["kind"] == "rolling":
         return RollingPolicy(case, program, training, rule["samples"], rule["scenarios"])
     if rule["kind"] != "cost-to-go":
@@ -76,6 +81,13 @@ def _future(data: dict[str, Any], nodes: int, states: int) -> Future:
         return Quadratics(
             planes, _shaped(data["hessians"], nodes, states, states), float(data["floor"])
         )
+    cuts = _cuts(data, nodes, states)
+    if "feasibility" in data:
+        cuts.feasibility = _cuts(data["feasibility"], nodes, states)
+    return cuts
+
+
+def _cuts(data: dict[str, Any], nodes: int, states: int) -> Cuts:
     count, cuts = data["count"], Cuts(nodes, states, float(data["floor"]))
     if count.shape != (nodes,) or count.min() < 0:
         raise DamageError

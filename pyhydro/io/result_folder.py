@@ -6,13 +6,12 @@ summary, and one from version 0.1 has no checksums, so there a file is known by 
 
 import hashlib
 import json
-import zipfile
 from collections.abc import Collection, Iterable
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from pyhydro.archive.container import DOCUMENT
+from pyhydro.archive.container import is_policy
 from pyhydro.errors import InputError
 from pyhydro.files import FilePath, starts_like
 from pyhydro.program.formulation.draft import TABLES
@@ -22,6 +21,8 @@ POLICY, SUMMARY, REPORT = "policy.npz", "summary.json", "report.html"
 _LABELS = "stage,(date,)?block,name,unit"
 HEADINGS = {
     "initial_water_values": "reservoir,water_value,unit",
+    "water_value_table": "stage,(date,)?reservoir,storage,water_value,unit,per_MWh,supported",
+    "broken_limits": "path,stage,limit,amount",
     "cost": "path,(start_year,)?cost",
     "shortage": "stage,probability,energy",
     "penalties_paid": "limit,probability,mean",
@@ -104,20 +105,12 @@ def _is_own(file: Path, checksums: dict[str, str] | None) -> bool:
         return False
     name = file.name.casefold()
     if name == POLICY:
-        return _is_policy(file)
+        return is_policy(file)
     if name == SUMMARY:
         return _read_summary(file) is not None
     if checksums is not None:
         return _checksum(file) == checksums.get(name)
     return starts_like(file, _OPENINGS[name])
-
-
-def _is_policy(file: Path) -> bool:
-    try:
-        with zipfile.ZipFile(file) as archive:
-            return DOCUMENT in archive.namelist()
-    except zipfile.BadZipFile:
-        return False
 
 
 def _read_summary(file: Path) -> dict[str, Any] | None:

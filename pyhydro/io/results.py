@@ -18,6 +18,7 @@ from pyhydro.io.result_folder import (
 )
 from pyhydro.io.summary import summarize
 from pyhydro.io.tidy import tidy_names, tidy_tables, to_csv
+from pyhydro.io.water_tables import tidy_water_values
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.wording import title_of
@@ -45,8 +46,9 @@ def write_results(
 def table_names(
     case: Case | None, program: Program, simulated: bool, detailed: bool = True
 ) -> list[str]:
-    """The tables that `write_findings` will write. Each has its entry in `HEADINGS`."""
-    return ["initial_water_values", *(tidy_names(case, program, detailed) if simulated else [])]
+    """The tables that `write_findings` may write. Each has its entry in `HEADINGS`."""
+    simulation = [*tidy_names(case, program, detailed), "broken_limits"] if simulated else []
+    return ["initial_water_values", "water_value_table", *simulation]
 
 
 def write_findings(
@@ -56,7 +58,11 @@ def write_findings(
 
     today = policy.water_values.rename("water_value").reset_index()
     tables = {"initial_water_values": today.assign(unit=policy.water_values.attrs.get("unit"))}
+    if (by_storage := tidy_water_values(policy)) is not None:
+        tables["water_value_table"] = by_storage
     tables |= {} if simulation is None else dict(tidy_tables(simulation))
+    if simulation is not None and len(broken := simulation.broken_limits):
+        tables["broken_limits"] = broken
     summary = {
         "format": FORMAT,
         "version": __version__,

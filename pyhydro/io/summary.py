@@ -5,6 +5,7 @@ from typing import Any
 
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.verdict import Verdict
 
 
 def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str, Any]:
@@ -26,6 +27,8 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "lp_fallbacks": int(training.lp_fallbacks),
         "simulation": None if simulation is None else _simulated_cost(simulation),
         "gap": None if simulation is None else _finite(simulation.gap),
+        "verdict": None if policy.verdict is None else _verdict(policy.verdict),
+        "broken_limits": None if simulation is None else simulation._broken_chances,
         "steady_state_cost": None if steady is None else _finite(steady.mean()),
         "shortage_risk": None if simulation is None else simulation.shortage_risk,
         "penalties": None if simulation is None else simulation.penalties_paid["mean"].to_dict(),
@@ -39,6 +42,11 @@ def summarize_comparison(table: Any) -> dict[str, Any]:
     }
     totals = ("paths", "lower_bound", "upper_bound", "certified_gap", "extra_stages")
     return {key: table.attrs[key] for key in totals} | {"methods": methods}
+
+
+def _verdict(verdict: Verdict) -> dict[str, Any]:
+    keys = ("converged", "text", "expected_cost", "gap", "gap_interval")
+    return {key: getattr(verdict, key) for key in keys}
 
 
 def _simulated_cost(simulation: Simulation) -> dict[str, Any]:

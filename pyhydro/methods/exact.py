@@ -8,21 +8,22 @@ import numpy as np
 
 from pyhydro.arrays import Ints
 from pyhydro.case import Case
-from pyhydro.errors import InputError, SolveError
+from pyhydro.errors import InfeasibleError, InputError
 from pyhydro.methods.method import case_and_program
-from pyhydro.policy.decider import Decider, Run, cut_decider, expected_value
-from pyhydro.policy.evaluation import tree_value
+from pyhydro.methods.sddp.method import SDDP
+from pyhydro.policy.decider import Decider, Run, expected_value
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.extensive import extensive_form
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.diagnosis import explain_failure
-from pyhydro.solvers.floors import no_future
-from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch, Solutions, Want
+from pyhydro.solvers.loosening import solve_loosened_tree
 from pyhydro.solvers.tree import MAX_TREE_COLUMNS, root_solution, subtree
+
+SEARCH_ITERATIONS = 1000
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Exact:
         start = time.perf_counter()
         training = Training(method="exact", stop="optimal", reason="The extensive form was solved.")
         policy = ExactPolicy(source, program, training)
-        optimum, _ = expected_value(program, policy._decider(Run()), program.initial)
+        optimum = _optimum(policy)
         seconds = time.perf_counter() - start
         policy.training = replace(
             training,
@@ -53,38 +54,41 @@ class ExactPolicy(Policy):
     """Solves the tree that remains at every decision, so it is optimal from any state."""
 
     _paths_a_group = (100_000, 100_000)  # Paths that meet in the tree share their solve.
+    _tree_price_columns = MAX_TREE_COLUMNS
 
     def _rule(self) -> dict[str, Any]:
         return {"kind": "exact"}
 
     def _decider(self, run: Run) -> Decider:
-        return self._decide
+        def decide(stage: int, batch: Batch, want: Want, paths: Ints | None = None) -> Solutions:
+            distinct, same_as = batch.distinct()
+            answers = Solutions.empty(self._program.stages[stage], len(distinct.nodes), want)
+            for row in np.arange(len(distinct.nodes))[:, None]:
+                answers.put(row, self._solve(stage, distinct.take(row), want, run.may_break))
+            return answers.take(same_as)
 
-    def _decide(self, stage: int, batch: Batch, want: Want, paths: Ints | None = None) -> Solutions:
-        problems = np.column_stack(batch)
-        _, first, same_as = np.unique(problems, axis=0, return_index=True, return_inverse=True)
-        answers = Solutions.empty(self._program.stages[stage], len(first), want)
-        for row, item in enumerate(first):
-            answers.put(np.array([row]), self._solve(stage, batch.take(np.array([item])), want))
-        return answers.take(same_as.ravel())
+        return decide
 
-    def _solve(self, stage: int, problem: Batch, want: Want) -> Solutions:
-        program = self._program
+    def _solve(self, stage: int, problem: Batch, want: Want, may_break: bool) -> Solutions:
+        program, stages = self._program, scaled_stages(self._program)[stage:]
         levels = subtree(program, stage, problem.nodes[0], problem.values[0])
-        lp = extensive_form(program, scaled_stages(program)[stage:], levels, problem.states[0])
-        highs = new_model(lp)
-        if (status := optimize(highs)) != Status.kOptimal:
-            raise _failure(program, stage, problem, status)
-        return root_solution(program, stage, problem, highs, want)
+        highs = new_model(extensive_form(program, stages, levels, problem.states[0]))
+        if (status := optimize(highs)) == Status.kOptimal:
+            return root_solution(program, stage, problem, highs, want)
+        if status != Status.kInfeasible or not may_break:
+            raise explain_failure(program, stage, problem, status)
+        highs = solve_loosened_tree(highs, stages, [len(level.parent) for level in levels])
+        return root_solution(program, stage, problem, highs, want, is_loosened=True)
 
 
-def _failure(program: Program, stage: int, problem: Batch, status: Status) -> SolveError:
-    """Finds a stage in conflict by running through the tree with no thought for the future."""
+def _optimum(policy: ExactPolicy) -> float:
+    program = policy._program
     try:
-        tree_value(program, cut_decider(HighsSolver(program), no_future(program)))
-    except SolveError as error:
-        return error
-    return explain_failure(program, stage, problem, status)
+        return expected_value(program, policy._decider(Run()), program.initial)[0]
+    except InfeasibleError:
+        # Its feasibility cuts lead to the stage and the limits that are at fault.
+        SDDP(iterations=SEARCH_ITERATIONS).train(program)
+        raise
 
 
 def _refuse_if_too_large(program: Program) -> None:

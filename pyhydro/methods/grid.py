@@ -1,13 +1,14 @@
 """A grid over the states, for the methods that visit every point of one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
 
 from pyhydro.arrays import Bools, Floats
-from pyhydro.errors import InputError, suggest
+from pyhydro.errors import InfeasibleError, InputError, suggest
 from pyhydro.options import check_count
 from pyhydro.program.program import Program
 
@@ -80,6 +81,17 @@ class Grids:
             level = np.linspace(0, 1, count).repeat(len(shares))
             shares = np.column_stack([np.vstack(passes), level])
         return Grid(lowest, highest - lowest, free, shares)
+
+
+@contextmanager
+def explaining_dead_ends(method: str) -> Iterator[None]:
+    try:
+        yield
+    except InfeasibleError as error:
+        raise InfeasibleError(
+            f"{error}\nThe case itself may be feasible: {method} needs every point of its grid to "
+            "be, even one that a careful policy avoids. SDDP learns to avoid such storages."
+        ) from None
 
 
 def _levels_by_state(program: Program, levels: Levels, dimensions: int) -> np.ndarray:

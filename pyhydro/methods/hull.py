@@ -7,15 +7,17 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.methods.grid import Grids, Levels, check_levels
+from pyhydro.methods.grid import Grids, Levels, check_levels, explaining_dead_ends
 from pyhydro.methods.method import SolverOptions, case_and_program, load_solver, report_stage
+from pyhydro.policy.bellman import expectation
+from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.decider import cut_decider, expected_value
-from pyhydro.policy.policy import CutPolicy, Policy
-from pyhydro.policy.risk import risk_weights
+from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.diagnosis import explain_infeasible
 from pyhydro.solvers.floors import empty_cuts
 from pyhydro.solvers.interface import StageSolver
 from pyhydro.solvers.sweep import Sweep
@@ -92,6 +94,9 @@ def _expected_costs(
     """The risk-adjusted cost from each point, indexed [previous node, point]."""
     sweep, expected = Sweep(stage, program.lattice.layers[stage]), []
     for chunk in sweep.chunks(points):
-        costs = sweep.solve(solver, future, chunk)[0][:, :, 0].T
-        expected += [risk_weights(program, sweep.layer.branching, row) @ row for row in costs]
-    return np.array(expected).T
+        swept = sweep.solve(solver, future, chunk)
+        if len(infeasible := swept.answers.infeasible):
+            with explaining_dead_ends("the hull"):
+                raise explain_infeasible(program, stage, swept.batch.take(infeasible[:1]))
+        expected.append(expectation(program, sweep.layer.branching, swept)[:, :, 0])
+    return np.hstack(expected)

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 from pyhydro.case import Case
 from pyhydro.methods.method import case_and_program
-from pyhydro.policy.policy import CutPolicy, Policy
+from pyhydro.policy.cut_policy import CutPolicy
+from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
 from pyhydro.solvers.floors import no_future

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
-from pyhydro.methods.grid import Grid, Grids, Levels, check_levels
+from pyhydro.methods.grid import Grid, Grids, Levels, check_levels, explaining_dead_ends
 from pyhydro.methods.method import (
     SolverOptions,
     case_and_program,
@@ -17,8 +17,9 @@ from pyhydro.methods.method import (
 )
 from pyhydro.methods.quadratic_fit import fit_convex_quadratic
 from pyhydro.options import check_count
+from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.decider import cut_decider, expected_value
-from pyhydro.policy.policy import CutPolicy, Policy
+from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
@@ -90,13 +91,17 @@ class QuadraticADP(SolverOptions):
         """For each node, the mean cost from each point of the grid."""
         layer, points, means = program.lattice.layers[stage], grid.points, []
         for node in range(layer.nodes):
-            own = np.flatnonzero(layer.node == node)
+            own = np.flatnonzero((layer.node == node) & layer._is_possible)
+            if not len(own):  # No path reaches this node.
+                means.append(np.zeros(len(points)))
+                continue
             own = own[np.argsort(layer.values[own].sum(axis=1), kind="stable")]
             drawn, weights = self._draw(layer.probability[own], len(points), rng)
             outcomes = own[drawn.ravel()]
             states = np.tile(points, (len(drawn), 1))
             batch = Batch(layer.node[outcomes], layer.values[outcomes], states)
-            costs = solver.solve(stage, future, batch, Want.VALUE).objective
+            with explaining_dead_ends("quadratic ADP"):
+                costs = solver.solve(stage, future, batch, Want.VALUE).objective
             means.append(weights @ costs.reshape(drawn.shape))
         return means
 

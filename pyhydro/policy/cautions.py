@@ -1,14 +1,36 @@
 """Warns of results that come from how a study was set up."""
 
 import warnings
+from collections.abc import Sequence
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import PyhydroWarning
+from pyhydro.policy.breaches import Breach
 from pyhydro.policy.policy import Policy
 from pyhydro.system.profiles import extremes
+from pyhydro.uncertainty.paths import Paths
 
 DRAINED = 0.5
 """A lake is drained when it ends, on average, below this share of its usable initial volume."""
+
+
+def warn_of_broken_limits(policy: Policy, paths: Paths, breaches: Sequence[Breach]) -> None:
+    if not breaches:
+        return
+    limits = sorted({breach.limit for breach in breaches})
+    if paths.source != "lattice":
+        cause = "They are harsher than any path that the policy was trained on."
+    elif policy.training.method == "sddp":
+        cause = "More training would keep the policy clear of that."
+    else:
+        cause = "This method does not look out for later limits, as SDDP does."
+    warnings.warn(
+        f"{len({breach.path for breach in breaches}):,} of {len(paths):,} paths could not meet a "
+        f"hard limit: {'; '.join(limits[:6])}{'; ...' if len(limits) > 6 else ''}. {cause} Their "
+        "costs have no penalty for it. See broken_limits, or make the limit soft.",
+        PyhydroWarning,
+        stacklevel=3,
+    )
 
 
 def warn_of_drained_lakes(policy: Policy, final_states: Floats) -> None:

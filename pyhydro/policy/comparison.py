@@ -41,6 +41,10 @@ def compare(
     Costs include any extra stages, or a policy would gain by emptying the lakes before them.
     `reported_mean` leaves them out. Differences at rounding level count as 0.
 
+    `gap` is from the mean, and has all of its sampling error. `paired_gap` has far less: it adds
+    the difference from an SDDP policy to that policy's expected cost. `broken_limits` is the share
+    of paths that passed a hard limit, at no cost.
+
     `.attrs` holds the best `lower_bound` and `upper_bound` for the first policy's case, the
     `certified_gap` between them, the number of `extra_stages`, and `costs`, a list of path costs
     for each policy.
@@ -80,6 +84,8 @@ def compare(
             "train_seconds": result.policy.training.seconds,
             "simulate_seconds": seconds[name],
             "reported_mean": _unless_rounding(result.mean, rounding),
+            "paired_gap": _paired_gap(result, results, _best_bounds(policies, result.policy)[0]),
+            "broken_limits": result._chance_of_breaking(),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")
     lower, upper = _best_bounds(policies, first)
@@ -128,12 +134,29 @@ def _gap(result: Simulation, bound: float | None) -> float:
     return math.nan if gap is None else gap
 
 
+def _paired_gap(
+    result: Simulation, results: Mapping[str, Simulation], bound: float | None
+) -> float:
+    for anchor in results.values():
+        is_alike = _problem(anchor.policy) is _problem(result.policy)
+        if is_alike and anchor.gap is not None and anchor._weights is None:
+            verdict = anchor.policy.verdict
+            if verdict is not None and verdict.expected_cost is not None:
+                cost = verdict.expected_cost + result._whole.mean - anchor._whole.mean
+                gap = result._gap_to(bound, cost)
+                return math.nan if gap is None else gap
+    return _gap(result, bound)
+
+
+def _problem(policy: Policy) -> object:
+    return policy.case or policy._program
+
+
 def _best_bounds(
     policies: Mapping[str, Policy], policy: Policy
 ) -> tuple[float | None, float | None]:
     """Bounds carry over only between policies of the very same problem."""
-    problem = policy.case or policy._program
-    alike = [each.training for each in policies.values() if (each.case or each._program) is problem]
+    alike = [each.training for each in policies.values() if _problem(each) is _problem(policy)]
     lower = [training.lower_bound for training in alike if training.lower_bound is not None]
     upper = [training.upper_bound for training in alike if training.upper_bound is not None]
     return max(lower, default=None), min(upper, default=None)

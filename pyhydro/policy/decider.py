@@ -8,6 +8,7 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.policy.risk import risk_weights
 from pyhydro.program.program import Program
+from pyhydro.solvers.highs import solve_loosened
 from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
 from pyhydro.uncertainty.paths import Paths
 
@@ -21,6 +22,8 @@ class Run(NamedTuple):
     paths: Paths | None = None
     first_path: int = 0
     """The number of the first of those paths in the whole simulation."""
+    may_break: bool = False
+    """Where no decision meets the hard limits, pass them least, and give an infinite objective."""
 
 
 class Decider(Protocol):
@@ -32,6 +35,22 @@ class Decider(Protocol):
 
 def cut_decider(solver: StageSolver, futures: Sequence[Future]) -> Decider:
     return lambda stage, batch, want, paths=None: solver.solve(stage, futures[stage], batch, want)
+
+
+def lenient_decider(program: Program, solver: StageSolver, futures: Sequence[Future]) -> Decider:
+    """For a run that `may_break` its limits."""
+
+    def decide(stage: int, batch: Batch, want: Want, paths: Ints | None = None) -> Solutions:
+        answers = solver.attempt(stage, futures[stage], batch, want)
+        if len(infeasible := answers.infeasible):
+            distinct, same_as = batch.take(infeasible).distinct()
+            for number in range(len(distinct.nodes)):
+                problem, rows = distinct.take(np.array([number])), infeasible[same_as == number]
+                answers.put(rows, solve_loosened(program, stage, futures[stage], problem, want))
+            answers.objective[infeasible] = np.inf
+        return answers
+
+    return decide
 
 
 def expected_value(

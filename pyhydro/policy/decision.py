@@ -1,17 +1,21 @@
 """One stage's decision, for the day on which it has to be taken."""
 
 import datetime
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import html_card
-from pyhydro.errors import InputError, suggest
-from pyhydro.policy.recording import solution_vectors
+from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.policy.ranges import Ranges
+from pyhydro.policy.recording import solution_vectors, without_noise
 from pyhydro.program.program import Program
+from pyhydro.solvers.diagnosis import conflict, explain_infeasible
 from pyhydro.solvers.interface import Batch, Solutions
 from pyhydro.system.declaration import located
 from pyhydro.system.values import read_by_name, read_date
@@ -26,6 +30,7 @@ class Decision:
 
     def __init__(self, program: Program, stage: int, problem: Batch, answer: Solutions) -> None:
         self.stage, self.node = stage + 1, int(problem.nodes[0]) + 1
+        answer = without_noise(program, stage, answer)
         self.cost = float(answer.cost[0])
         """Of this stage alone."""
         self._tables: dict[str, Any] = {}
@@ -56,6 +61,34 @@ class Decision:
             if name in self._tables
         }
         return html_card(f"Decision for stage {self.stage}", {"Cost": f"{self.cost:,.6g}"}, shown)
+
+
+def opening_state(program: Program, ranges: Ranges, storage: Mapping[str, float] | None) -> Floats:
+    state = program.state_with(storage)
+    for name, volume in ({} if storage is None else storage).items():
+        ranges.check(store := program.state_named(name), volume)
+        if volume < (least := min(ranges.lowest[store], program.initial[store])) * (1 - 1e-9):
+            warnings.warn(
+                f'the storage of "{name}", {volume:g}, is below its min of {least:g}, where no '
+                "training went. Check that it includes the dead storage.",
+                PyhydroWarning,
+                stacklevel=3,
+            )
+    return state
+
+
+def check_limits(program: Program, stage: int, problem: Batch, answer: Solutions) -> None:
+    """Today's hard limits must hold. For later ones, a wet season may yet come."""
+    if not len(answer.infeasible):
+        return
+    if conflict(program, stage, problem):
+        raise explain_infeasible(program, stage, problem)
+    warnings.warn(
+        "from this storage, no decision is sure to meet the hard limits of later stages. This one "
+        "comes as near as it can, and its prices and water values leave that risk out.",
+        PyhydroWarning,
+        stacklevel=3,
+    )
 
 
 def steady_path(program: Program, inflow: Mapping[str, float] | None) -> Paths:

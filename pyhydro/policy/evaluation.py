@@ -11,6 +11,9 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch, Solutions, Want
 from pyhydro.uncertainty.paths import Paths
 
+SMALL_TREE = 20_000
+"""Up to this many tree nodes, a policy's cost is computed exactly."""
+
 Observer = Callable[[int, Ints, Batch, Solutions], None]
 """Sees a stage, and then the path numbers, problems and answers, row for row."""
 
@@ -45,6 +48,10 @@ def follow_paths(
 
 def discounted(program: Program, stage_costs: Floats) -> Floats:
     return (stage_costs * program.discount ** np.arange(stage_costs.shape[-1])).sum(axis=-1)
+
+
+def has_small_tree(program: Program) -> bool:
+    return sum(program.lattice.tree_sizes()) <= SMALL_TREE
 
 
 def tree_value(program: Program, decide: Decider) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.cluster import Cluster
 from pyhydro.parallel import Team, one_blas_thread
+from pyhydro.policy.breaches import Breach
 from pyhydro.policy.decider import Run
 from pyhydro.policy.evaluation import follow_paths
 from pyhydro.policy.policy import Policy
@@ -48,8 +49,9 @@ def run_paths(
         return costs
     tasks = (_Group(run_of(rows), opening, recording.part(rows).detail) for rows in groups)
     results = cluster.map(_follow_there, cluster.share(policy), tasks)
-    for rows, (group_costs, arrays) in zip(groups, results, strict=True):
+    for rows, (group_costs, arrays, breaches) in zip(groups, results, strict=True):
         costs[rows.start : rows.stop] = group_costs
+        recording.breaches += breaches
         for mine, theirs in zip(recording.part(rows).arrays(), arrays, strict=True):
             mine[:] = theirs
     return costs
@@ -68,11 +70,15 @@ def _follow(
     policy: Policy, run: Run, opening: Floats | None, recording: Recording | None
 ) -> Floats:
     assert run.paths is not None
-    observe = None if recording is None else recording.keep
-    return follow_paths(policy._program, policy._decider(run), run.paths, opening, observe)
+    decide, observe = policy._decider(run), None if recording is None else recording.keep
+    if recording is not None and recording.detail:
+        decide = policy._priced(decide, run, recording.detail)
+    return follow_paths(policy._program, decide, run.paths, opening, observe)
 
 
-def _follow_there(policy: Policy, group: _Group) -> tuple[Floats, list[Floats]]:
+def _follow_there(policy: Policy, group: _Group) -> tuple[Floats, list[Floats], list[Breach]]:
     assert group.run.paths is not None
     recording = Recording(policy._program, len(group.run.paths), group.detail)
-    return _follow(policy, group.run, group.opening, recording), recording.arrays()
+    recording.first_path = group.run.first_path
+    costs = _follow(policy, group.run, group.opening, recording)
+    return costs, recording.arrays(), recording.breaches

@@ -1,11 +1,12 @@
 """Policies: rules that decide a stage from its node, its outcome and its opening state."""
 
 import datetime
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,25 +14,34 @@ import pandas as pd
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import html_card
-from pyhydro.errors import InputError, SolveError
+from pyhydro.errors import InputError, PyhydroWarning, SolveError
 from pyhydro.files import FilePath
 from pyhydro.options import check_count
-from pyhydro.policy.decider import Decider, Run, cut_decider, expected_value
-from pyhydro.policy.decision import Decision, stage_on, steady_path
-from pyhydro.policy.evaluation import discounted, follow_paths
-from pyhydro.policy.storage import encode_future, write_policy
+from pyhydro.policy.audit import Cells
+from pyhydro.policy.decider import Decider, Run, expected_value
+from pyhydro.policy.decision import Decision, check_limits, opening_state, stage_on, steady_path
+from pyhydro.policy.evaluation import discounted, follow_paths, has_small_tree
+from pyhydro.policy.handover import Trader
+from pyhydro.policy.pricing import PricedDecider
+from pyhydro.policy.ranges import LEVELS, Ranges
+from pyhydro.policy.rounding import cleaned, value_unit
+from pyhydro.policy.storage import write_policy
+from pyhydro.policy.survey import Survey, survey_optimum
 from pyhydro.policy.training import Training
+from pyhydro.policy.tree_prices import tree_prices
+from pyhydro.policy.verdict import Verdict
+from pyhydro.policy.water_table import as_frame, energies, store_units, table_volumes
 from pyhydro.policy.wording import title_of
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
-from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.solvers.interface import Batch, Future, Want
+from pyhydro.solvers.interface import Batch, Want
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.sources import locate
 
 NUDGE = 1e-6
+MANY_UNSUPPORTED = 0.1
 
 
 class Policy(ABC):
@@ -40,10 +50,14 @@ class Policy(ABC):
     _paths_a_group = (500, 10_000)
     """The least and most paths that are simulated together."""
     _sees_the_future = False
+    _has_value_function = True
+    _tree_price_columns = 60_000
+    """A tree of up to so many variables is solved whole, for its prices."""
 
     def __init__(self, case: Case | None, program: Program, training: Training) -> None:
         self.case, self.training = case, training
         self._program = program
+        self._surveys: dict[tuple[int, bytes, int | None], Survey] = {}
 
     def __repr__(self) -> str:
         return f"<Policy by {self.training.method}: {self.training.reason}>"
@@ -63,6 +77,7 @@ class Policy(ABC):
             "Lower bound on cost": training.lower_bound,
             "Upper bound on cost": training.upper_bound,
             "Predicted cost": training.predicted,
+            "Training": self.verdict and self.verdict.text,
         }
         return html_card(f"Policy for {title}", facts, {"water_values": self.water_values})
 
@@ -84,13 +99,17 @@ class Policy(ABC):
 
         `storage` has the opening volumes that differ from the initial ones. `inflow` has the value
         of every uncertain series, prices included. The node follows from those, unless given.
+
+        It warns where more training would move a water value by over 10%, and where no decision
+        is sure to meet the hard limits of later stages.
         """
         program = self._program
         if stage is not None and date is not None:
             raise InputError("stage and date are both given. Give one of them.")
         stage = stage_on(self.case, date) if date is not None else 1 if stage is None else stage
         check_count("stage", stage, most=len(program.stages))
-        path, state = self._located(steady_path(program, inflow)), program.state_with(storage)
+        path = self._located(steady_path(program, inflow))
+        state = opening_state(program, self._ranges, storage)
         assert path.nodes is not None
         if node is not None:
             check_count("node", node, most=program.lattice.layers[stage - 1].nodes)
@@ -99,9 +118,105 @@ class Policy(ABC):
             state[: lags.width] = path.values[0, 0, : lags.width]
         outcome = program.lattice.outcomes_of(path.values)[:, stage - 1]
         problem = Batch(path.nodes[:, stage - 1], outcome, state[None])
-        decide = self._decider(Run(seed=seed, paths=None if self._sees_the_future else path))
+        run = Run(seed=seed, paths=None if self._sees_the_future else path, may_break=True)
+        decide = PricedDecider(self._decider(run), 1, None, self._trader(run))
         answer = decide(stage - 1, problem, Want.DETAIL, np.zeros(1, dtype=np.int64))
+        check_limits(program, stage - 1, problem, answer)
+        self._warn_if_unsupported(stage - 1, problem)
         return Decision(program, stage - 1, problem, answer)
+
+    def water_value_table(
+        self,
+        reservoir: str,
+        levels: int | Sequence[float] = LEVELS,
+        per: Literal["volume", "MWh"] = "volume",
+        *,
+        node: int | None = None,
+    ) -> pd.DataFrame:
+        """What one more unit in a reservoir is worth: a row a stage, a column an opening volume.
+
+        A value is the expectation before the stage's inflow is known, in that stage's money. Other
+        stores hold their initial volumes. It is NaN where some hard limit may not be met.
+
+        `levels` is a number of even steps from empty to full, or the volumes themselves, in hm³.
+        `per="volume"` gives money a hm³, and `per="MWh"` divides that by the energy which a hm³
+        gives on its way to the sea. `node` is that of the stage before, from 1; by default the
+        nodes count by their probabilities.
+
+        `.attrs["unsupported"]` lists the (stage, volume) of each cell that more training moves by
+        over 5%, and with several stores of its neighbours too. It is None for a method that cannot be tested so.
+        """
+        program, state = self._program, self._program.state_named(reservoir)
+        if per not in ("volume", "MWh"):
+            raise InputError(f'per must be "volume" or "MWh", not {per!r}.')
+        if node is not None:
+            check_count("node", node, most=max(layer.nodes for layer in program.lattice.layers))
+        volumes = table_volumes(self._ranges, state, reservoir, levels)
+        unit, divisor = store_units(program, state)[1], np.ones(1)
+        if per == "MWh":
+            divisor = self._energies(state, volumes)
+            if not (divisor > 0).all():
+                raise InputError(f'"{reservoir}" feeds no plant, so its water has no value a MWh.')
+            unit = program.tables["prices"].unit
+        values, unsupported, _ = self._survey(state, volumes, None if node is None else node - 1)
+        if unsupported is not None and unsupported.mean() > MANY_UNSUPPORTED:
+            warnings.warn(
+                f'training does not support {unsupported.mean():.0%} of the table of "{reservoir}"'
+                ': .attrs["unsupported"] lists those cells. Train for longer.',
+                PyhydroWarning,
+                stacklevel=2,
+            )
+        return as_frame(Survey(values / divisor, unsupported), volumes, unit or "")
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        """Whether SDDP's training has converged, and its gap. It is None for other methods."""
+        return self._judge()
+
+    def _judge(self) -> Verdict | None:
+        return None
+
+    @cached_property
+    def _ranges(self) -> Ranges:
+        return Ranges(self._program)
+
+    def _energies(self, state: int, volumes: Floats) -> Floats:
+        if self.case is None:
+            raise InputError("this policy has no case, and so no plants to give energy.")
+        return energies(self.case, self._program, self._ranges, state, volumes)
+
+    def _survey(self, state: int, volumes: Floats, node: int | None = None) -> Survey:
+        if not self._has_value_function:
+            raise InputError(
+                f'method "{self.training.method}" keeps no value function. Find its water values '
+                "by simulation, with pyhydro.water_value_curve(policy, reservoir)."
+            )
+        if (key := (state, volumes.tobytes(), node)) not in self._surveys:
+            self._surveys[key] = self._read_cells(
+                Cells(np.full(len(volumes), state), volumes, node)
+            )
+        return self._surveys[key]
+
+    @property
+    def _has_affordable_tables(self) -> bool:
+        """Whether to make tables that nobody has asked for by name."""
+        return self._has_value_function and has_small_tree(self._program)
+
+    def _read_cells(self, cells: Cells) -> Survey:
+        return survey_optimum(self._program, self._ranges, self._decider(Run()), cells)
+
+    def _warn_if_unsupported(self, stage: int, problem: Batch) -> None:  # noqa: B027
+        """Only a learned cost-to-go can be."""
+
+    def _priced(self, decide: Decider, run: Run, paths: int) -> Decider:
+        """The same decisions, with the study's prices on the first so many paths."""
+        program, tree = self._program, None
+        if has_small_tree(program):
+            tree = tree_prices(program, self._tree_price_columns)
+        return PricedDecider(decide, paths, tree, self._trader(run))
+
+    def _trader(self, run: Run) -> Trader | None:
+        return None
 
     def end_value(self, stage: int, node: int | None = None) -> EndCuts:
         """The cost after a stage, as the `end_value` of a shorter study's `Case`."""
@@ -115,12 +230,14 @@ class Policy(ABC):
                 f"stage {stage} has {len(pool.count)} nodes, from dry to wet. Give node."
             )
         check_count("node", 1 if node is None else node, most=len(pool.count))
-        floor = np.r_[pool.floor, np.zeros(len(program.states))]
-        planes = (
-            np.unique(np.vstack([pool.of((node or 1) - 1).T, floor]), axis=0) / program.discount
-        )
+        flat = np.r_[pool.floor, np.zeros(len(program.states))]
+        planes = np.unique(np.vstack([pool.of((node or 1) - 1).T, flat]), axis=0) / program.discount
         states = [[state.kind, state.name] for state in program.states]
-        return EndCuts(states, planes, pool.floor / program.discount, self.case.horizon.units)
+        limits = None
+        if pool.feasibility is not None and pool.feasibility.count[(node or 1) - 1]:
+            limits = pool.feasibility.of((node or 1) - 1).T.copy()
+        floor = pool.floor / program.discount
+        return EndCuts(states, planes, floor, self.case.horizon.units, limits)
 
     def _cut_pools(self) -> list[Cuts]:
         pools = [pool for pool in getattr(self, "_cuts", ()) if isinstance(pool, Cuts)]
@@ -165,12 +282,13 @@ class Policy(ABC):
         first = scaled_stages(program)[0]
         # At a kink, one more unit is worth less than the last one was. The nudge picks that side.
         is_lake = np.array([state.kind == "reservoir" for state in program.states], dtype=bool)
-        nudge = NUDGE * is_lake * first.column[first.stage.structure.closing]
+        nudge = NUDGE * is_lake * first.state_unit
         try:
             slopes = self._initial_slopes(program.initial + nudge)
         except SolveError:  # The case has no room for more water.
             slopes = self._initial_slopes(program.initial)
         names = [state.name for state in program.states if state.kind == "reservoir"]
+        slopes = cleaned(slopes, value_unit(program))
         values = pd.Series(0.0 - slopes[is_lake], pd.Index(names, name="reservoir"), float)
         if "water_values" in program.tables:
             values.attrs["unit"] = program.tables["water_values"].unit
@@ -198,19 +316,3 @@ class Policy(ABC):
 
     def _initial_slopes(self, state: Floats) -> Floats:
         return expected_value(self._program, self._decider(Run()), state)[1]
-
-
-class CutPolicy(Policy):
-    """Minimises the stage's cost plus a learned cost-to-go: cuts, or quadratics."""
-
-    def __init__(
-        self, case: Case | None, program: Program, training: Training, cuts: Sequence[Future]
-    ) -> None:
-        super().__init__(case, program, training)
-        self._cuts = cuts
-
-    def _decider(self, run: Run) -> Decider:
-        return cut_decider(stage_solver(self._program, run.lp_solver, run.threads), self._cuts)
-
-    def _rule(self) -> dict[str, Any]:
-        return {"kind": "cost-to-go", "stages": [encode_future(future) for future in self._cuts]}

@@ -5,7 +5,10 @@ import copy
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.policy.breaches import Breach, find_breaches
+from pyhydro.policy.rounding import cleaned
 from pyhydro.program.program import Program, Readout, Stage
+from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.interface import Batch, Solutions
 
 
@@ -23,6 +26,9 @@ class Recording:
         self.penalties = np.zeros((paths, len(names)))
         """Undiscounted, by path and limit."""
         self.final_states = np.empty((paths, len(program.states)))
+        self.breaches: list[Breach] = []
+        """In any order, and in extra stages too."""
+        self.first_path = 0
 
     def part(self, rows: range) -> "Recording":
         """A recording of some paths, numbered from 0, that writes into this one."""
@@ -30,14 +36,19 @@ class Recording:
         part._stages = [kept[chosen] for kept in self._stages]
         part.detail, part.unserved = len(part._stages[0]), self.unserved[chosen]
         part.penalties, part.final_states = self.penalties[chosen], self.final_states[chosen]
+        part.first_path = rows.start
         return part
 
     def arrays(self) -> list[Floats]:
         return [*self._stages, self.unserved, self.penalties, self.final_states]
 
     def keep(self, stage: int, paths: Ints, batch: Batch, answers: Solutions) -> None:
+        if len(rows := answers.infeasible):
+            found = self.first_path + paths[rows], batch.take(rows), answers.primal[rows]
+            self.breaches.extend(list(find_breaches(self._program, stage, *found)))
         if stage >= len(self._stages):
             return
+        answers = without_noise(self._program, stage, answers)
         if len(wanted := np.flatnonzero(paths < self.detail)):
             vectors = solution_vectors(batch.take(wanted), answers.take(wanted))
             self._stages[stage][paths[wanted]] = vectors[:, self._read[stage]]
@@ -54,8 +65,19 @@ class Recording:
         for stage, kept in enumerate(self._stages):
             weights, offset = self._program.stages[stage].readouts[name]
             entries = kept @ weights[:, self._read[stage]].T + offset
+            entries = cleaned(entries, np.abs(offset))  # As for curtailment, which is a difference.
             result[:, stage] = entries.reshape(shape).swapaxes(1, 2)
         return result
+
+
+def without_noise(program: Program, stage: int, answers: Solutions) -> Solutions:
+    scaled = scaled_stages(program)[stage]
+    return answers._replace(
+        cost=cleaned(answers.cost, scaled.money),
+        primal=cleaned(answers.primal, scaled.column),
+        duals=cleaned(answers.duals, scaled.money / scaled.row),
+        slopes=cleaned(answers.slopes, scaled.money / scaled.state_unit),
+    )
 
 
 def solution_vectors(batch: Batch, answers: Solutions) -> Floats:

@@ -1,6 +1,5 @@
 """The results of a simulation, as labelled tables."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +10,11 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import html_card
 from pyhydro.errors import InputError, suggest
+from pyhydro.policy.breaches import Breach
 from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Recording
+from pyhydro.policy.rounding import ROUNDING, clean_costs, cost_noise
 from pyhydro.policy.statistics import Estimate, estimate, relative_gap
 from pyhydro.policy.true_head import true_heads, true_productivity
 from pyhydro.system.calendar import PERIODS
@@ -65,9 +66,10 @@ class Simulation:
         self.years = paths.years
         """On the history, the year in which each path starts."""
         self._program, self._weights = policy._program, paths.weights
+        stage_costs = clean_costs(self._program, stage_costs)
         self._stage_costs = stage_costs[:, : self._program.reported_stages]
         self._recording, self._whole_costs = recording, discounted(self._program, stage_costs)
-        self.mean, self.half_width = estimate(self.cost.to_numpy(), paths.weights)
+        self.mean, self.half_width = self._estimate(self.cost.to_numpy())
 
     def __repr__(self) -> str:
         return f"<Simulation of {self.paths:,} paths: cost {self.mean:.6g} ± {self.half_width:.2g}>"
@@ -121,27 +123,59 @@ class Simulation:
 
     @property
     def gap(self) -> float | None:
-        """The relative distance from the lower bound to the mean.
+        """The relative distance from the lower bound to the policy's expected cost.
 
-        It is None off the lattice or under risk aversion, where the two measure different things.
-        Like the bound, it covers any extra stages.
+        For SDDP it is that of the policy's `verdict`, which is far more precise than these paths'
+        mean. It is None off the lattice or under risk aversion, where bound and mean measure
+        different things. Like the bound, it covers any extra stages.
         """
-        return self._gap_to(self.policy.training.lower_bound)
+        sampled = self._gap_to(self.policy.training.lower_bound)
+        if sampled is None or self._weights is not None:
+            return sampled
+        verdict = self.policy.verdict
+        return sampled if verdict is None or verdict.gap is None else verdict.gap
 
     @property
     def _whole(self) -> Estimate:
         """The mean cost with any extra stages, which is what a bound compares with."""
-        return estimate(self._whole_costs, self._weights)
+        return self._estimate(self._whole_costs)
+
+    def _estimate(self, costs: Floats) -> Estimate:
+        mean, half_width = estimate(costs, self._weights)
+        is_rounding = half_width < ROUNDING * abs(mean)
+        return Estimate(
+            *clean_costs(self._program, np.array([mean, half_width * (not is_rounding)])).tolist()
+        )
+
+    def _gap_to(self, bound: float | None, cost: float | None = None) -> float | None:
+        """From the paths' mean, unless another cost is given."""
+        is_unlike = self.on != "lattice" or self._program.risk_averse or self._recording.breaches
+        if bound is None or is_unlike:
+            return None
+        cost = self._whole.mean if cost is None else cost
+        return (
+            0.0
+            if abs(cost - bound) <= cost_noise(self._program, bound)
+            else relative_gap(cost, bound)
+        )
 
     @property
-    def _is_gap_within_error(self) -> bool:
-        bound, (mean, half_width) = self.policy.training.lower_bound, self._whole
-        return bound is not None and abs(mean - bound) < half_width < math.inf
+    def broken_limits(self) -> pd.DataFrame:
+        """A row for each path, stage and hard limit that could not be met. Extra stages count.
 
-    def _gap_to(self, bound: float | None) -> float | None:
-        if bound is None or self.on != "lattice" or self._program.risk_averse:
-            return None
-        return relative_gap(self._whole.mean, bound)
+        `amount` is by how much, in the limit's own unit. Costs have no penalty for it.
+        """
+        return pd.DataFrame(sorted(self._recording.breaches), columns=list(Breach._fields))
+
+    def _chance_of_breaking(self, limit: str | None = None) -> float:
+        """The probability of passing a hard limit: this one, or any."""
+        paths = [each.path for each in self._recording.breaches if limit in (None, each.limit)]
+        return float(self._mean_of(np.isin(np.arange(self.paths), paths)))
+
+    @property
+    def _broken_chances(self) -> dict[str, float]:
+        limits = sorted({breach.limit for breach in self._recording.breaches})
+        return {limit: self._chance_of_breaking(limit) for limit in limits}
 
     @property
     def shortage_risk(self) -> float:
@@ -201,6 +235,19 @@ class Simulation:
         index = pd.MultiIndex.from_product(levels.values(), names=list(levels))
         rows = values.reshape(len(index), len(names))
         return _with_unit(pd.DataFrame(rows, index, list(names), copy=False), unit)
+
+
+def simulated_gap(simulation: Simulation) -> str | None:
+    """The gap's interval from these paths alone, for a policy with no better estimate."""
+    training, (mean, half_width) = simulation.policy.training, simulation._whole
+    if training.lower_bound == training.upper_bound or not np.isfinite(half_width):
+        return None
+    low, high = (
+        simulation._gap_to(training.lower_bound, mean + x) for x in (-half_width, half_width)
+    )
+    if low is None or high is None or high < 0:
+        return None
+    return f"{max(low, 0):.2%} to {high:.2%}"
 
 
 def _with_unit(table: Any, unit: str) -> Any:

@@ -6,7 +6,7 @@ from pyhydro.case import Case, PathSource
 from pyhydro.cluster import Scheduler, connected
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.options import check_count
-from pyhydro.policy.cautions import warn_of_drained_lakes
+from pyhydro.policy.cautions import warn_of_broken_limits, warn_of_drained_lakes
 from pyhydro.policy.decider import Run
 from pyhydro.policy.groups import run_paths
 from pyhydro.policy.policy import Policy
@@ -14,6 +14,8 @@ from pyhydro.policy.recording import Recording, bytes_a_path
 from pyhydro.policy.simulation import Simulation
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import LpSolver, check_lp_solver
+from pyhydro.solvers.diagnosis import explain_infeasible
+from pyhydro.solvers.interface import Batch
 from pyhydro.uncertainty.paths import Paths
 
 DEFAULT_TABLE_BYTES = 1_100_000_000
@@ -35,7 +37,8 @@ def simulate(
 
     Off the lattice, a stage has the true values, and the nearest node's cost-to-go.
     Costs cover every path. Tables cover the first `detail` paths: by default all, if they fit in
-    about 1 GB.
+    about 1 GB. A path that cannot meet a hard limit passes it by as little as it can, and is
+    listed in the result's `broken_limits`.
     """
     if not isinstance(policy, Policy):
         raise InputError("simulate needs a trained policy, such as SDDP().train(case).")
@@ -44,10 +47,23 @@ def simulate(
     program = policy._program
     paths = policy._located(draw_paths(policy.case or program, paths, on, seed))
     recording = Recording(program, len(paths), _paths_in_detail(program, len(paths), detail))
+    run = Run(lp_solver, threads, seed, paths, may_break=True)
     with connected(scheduler) as cluster:
-        costs = run_paths(policy, Run(lp_solver, threads, seed, paths), None, recording, cluster)
+        costs = run_paths(policy, run, None, recording, cluster)
+    _refuse_a_hopeless_start(program, paths, recording)
     warn_of_drained_lakes(policy, recording.final_states)
+    warn_of_broken_limits(policy, paths, recording.breaches)
     return Simulation(policy, paths, costs, recording, seed)
+
+
+def _refuse_a_hopeless_start(program: Program, paths: Paths, recording: Recording) -> None:
+    """What fails in the lattice's first stage is a fault of the case, and not of the policy."""
+    failed = [breach.path for breach in recording.breaches if breach.stage == 1]
+    if failed and paths.source == "lattice" and paths.nodes is not None:
+        path = [min(failed)]
+        outcome = program.lattice.outcomes_of(paths.values[path])[:, 0]
+        problem = Batch(paths.nodes[path, 0], outcome, program.initial[None])
+        raise explain_infeasible(program, 0, problem)
 
 
 def draw_paths(problem: Case | Program, paths: int | Paths, on: PathSource, seed: int) -> Paths:

@@ -1,8 +1,10 @@
 """The mean of simulated costs, with its interval."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
 from scipy.special import stdtrit
 
 from pyhydro.arrays import Floats
@@ -22,6 +24,12 @@ def estimate(samples: Floats, weights: Floats | None = None) -> Estimate:
         return Estimate(float(samples.mean()), math.nan)
     spread = stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count)
     return Estimate(float(samples.mean()), float(spread))
+
+
+def least_scale(path_costs: Sequence[float]) -> float:
+    """What errors are measured against where costs and revenues cancel, and the mean is near 0."""
+    latest = np.array(path_costs[-min(len(path_costs) // 2, 500) :])
+    return 0.1 * float(np.abs(latest - latest.mean()).mean()) if len(latest) else 0.0
 
 
 def relative_gap(cost: float, bound: float) -> float:

@@ -17,7 +17,8 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Future
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds feasibility cuts, and what training measured. Both may be absent."""
 
 
 def write_policy(
@@ -53,4 +54,5 @@ def encode_future(future: Future) -> dict[str, Any]:
     def rows() -> np.ndarray:
         return np.vstack([future.of(node).T for node in range(len(future.count))])
 
-    return {"floor": future.floor, "count": future.count, "cuts": rows}
+    data = {"floor": future.floor, "count": future.count, "cuts": rows}
+    return data | ({"feasibility": encode_future(future.feasibility)} if future.feasibility else {})

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from pyhydro.policy.gap import PolicyCost
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -41,3 +43,7 @@ class Training:
     lp_solves: int = 0
     lp_fallbacks: int = 0
     seed: int | None = None
+    _cost: PolicyCost | None = field(default=None, repr=False)
+    """The policy's cost, if a stopping rule measured it on the final cuts."""
+    _unsettled: float | None = field(default=None, repr=False)
+    """The share of the water-value tables' cells that their last audit moved, if there was one."""

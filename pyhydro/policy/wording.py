@@ -2,6 +2,7 @@
 
 from pyhydro.case import Case
 from pyhydro.policy.training import Training
+from pyhydro.policy.verdict import Verdict
 from pyhydro.program.program import Program
 
 
@@ -21,6 +22,21 @@ def proven_bounds(training: Training, noun: str, sign: int) -> list[tuple[str, f
         return [(f"Optimal {noun}", sign * bounds[0])]
     sides = zip(("Lower", "Upper")[::sign], bounds, strict=True)
     return [(f"{side} bound on {noun}", sign * bound) for side, bound in sides if bound is not None]
+
+
+def percent(share: float) -> str:
+    """A gap that is not zero must not read as zero."""
+    return "under 0.01%" if 0 < share < 0.00005 else f"{share:z.2%}"
+
+
+def gap_precision(verdict: Verdict) -> str:
+    assert verdict.gap_interval is not None
+    low, high = verdict.gap_interval
+    if verdict._paths == 0:
+        return "exact, over the whole tree"
+    if high < 0.00005:
+        return f"on {count(verdict._paths, 'path')}"
+    return f"95% interval {low:z.2%} to {high:z.2%}"
 
 
 def title_of(case: Case | None, program: Program) -> str:

@@ -34,18 +34,23 @@ def row_range(sense: Ints | int, rhs: Floats) -> tuple[Floats, Floats]:
 
 
 def extensive_form(
-    program: Program, stages: Sequence[ScaledStage], levels: Sequence[Level], state: Floats
+    program: Program,
+    stages: Sequence[ScaledStage],
+    levels: Sequence[Level],
+    state: Floats,
+    gift: Floats | float = 0.0,
 ) -> LinearProgram:
     """The LP of a tree over the given stages, in scaled units and its first stage's money.
 
     Rows and columns come level by level and node by node, so the first node's come first.
+    The `gift` is added to every node's opening state.
     """
     lp = _Assembly()
     columns: list[Ints] = []
     costs: list[Floats] = []
     for depth, (scaled, level) in enumerate(zip(stages, levels, strict=True)):
         stage, count = scaled.stage, len(level.parent)
-        data = stage.realize(level.values, state[None] * (depth == 0))
+        data = stage.realize(level.values, state[None] * (depth == 0) + gift)
         rows = lp.rows(stage.structure.sense, data.rhs)
         columns.append(lp.columns(data.lower, data.upper))
         costs.append(data.cost * program.discount**depth)
@@ -59,6 +64,19 @@ def extensive_form(
     if program.risk_averse:
         return lp.finish(*_nested_risk(lp, program, levels, columns, costs))
     return lp.finish(*_expectation(levels, columns, costs))
+
+
+def node_weights(program: Program, levels: Sequence[Level], duals: Floats) -> list[Floats]:
+    """By level, how much each node counts in a solved extensive form, before the discount.
+
+    Under risk aversion that is the dual of the row that defines the node's value.
+    """
+    weights, end = [np.ones(1)], len(duals) - 2 * sum(len(level.parent) for level in levels)
+    for level in levels:
+        end += 2 * (count := len(level.parent))
+        reach = weights[-1][level.parent] * level.probability
+        weights.append(-duals[end - count : end] if program.risk_averse else reach)
+    return weights[1:]
 
 
 class _Assembly:

@@ -35,6 +35,11 @@ class Label(NamedTuple):
     upper_key: str = ""
     block: int = 0
     """From 1, or 0 for the whole stage."""
+    remedy: str = ""
+    """For a limit that the user set, not a law of physics: how to soften it.
+
+    A column's limit is its lower bound, as far as that is above zero.
+    """
 
     def __str__(self) -> str:
         block = f", block {self.block}" if self.block else ""

@@ -29,6 +29,11 @@ class ScaledStage(NamedTuple):
     tilt: Floats
     """A cost on each closing state, just large enough to break ties."""
 
+    @property
+    def state_unit(self) -> Floats:
+        """The natural size of one scaled unit of each state."""
+        return self.column[self.stage.structure.closing]
+
 
 _known: WeakKeyDictionary[Program, list[ScaledStage]] = WeakKeyDictionary()
 
@@ -38,6 +43,11 @@ def scaled_stages(program: Program) -> list[ScaledStage]:
     if program not in _known:
         _known[program] = _scale(program)
     return _known[program]
+
+
+def keep_scaling(program: Program, stages: list[ScaledStage]) -> None:
+    """For a variant of another program, which is to be solved in that one's units."""
+    _known[program] = stages
 
 
 def _scale(program: Program) -> list[ScaledStage]:

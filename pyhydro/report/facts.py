@@ -8,8 +8,8 @@ import numpy as np
 
 from pyhydro._version import __version__
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation
-from pyhydro.policy.wording import count, objective_of, proven_bounds
+from pyhydro.policy.simulation import Simulation, simulated_gap
+from pyhydro.policy.wording import count, gap_precision, objective_of, percent, proven_bounds
 from pyhydro.report.timeline import as_array, detail_weights
 
 
@@ -60,19 +60,51 @@ def scope(policy: Policy, simulation: Simulation | None) -> str:
 
 
 def headlines(policy: Policy, simulation: Simulation | None) -> Iterator[Headline]:
-    noun, sign = objective_of(policy.case, policy._program)
-    if simulation is not None:
-        note = _interval(simulation, sign)
-        if sign > 0 > simulation.mean and policy.case is not None:
-            note += " Revenue and end value outweigh the costs."
-        yield Headline(f"Expected {noun}", amount(sign * simulation.mean), note)
-        yield _gap(simulation)
-        if sign > 0 and policy.case is not None:
-            note = "The probability that some demand is shed, at any time."
-            if simulation.shortage_risk == 0:
-                note = f"No demand is shed on the {count(simulation.paths, 'path')}."
-            yield Headline("Shortage risk", share(simulation.shortage_risk), note)
+    """What the simulation shows, over the reported stages."""
+    if simulation is None:
+        return
+    program, (noun, sign) = policy._program, objective_of(policy.case, policy._program)
+    note = _interval(simulation, sign)
+    if sign > 0 > simulation.mean and policy.case is not None:
+        note += " Revenue and end value outweigh the costs."
+    label = f"Simulated {noun}" + f", {count(program.reported_stages, 'stage')}" * bool(
+        program.extra_stages
+    )
+    yield Headline(label, amount(sign * simulation.mean), note)
+    if sign > 0 and policy.case is not None:
+        note = "The probability that some demand is shed, at any time."
+        if simulation.shortage_risk == 0:
+            note = f"No demand is shed on the {count(simulation.paths, 'path')}."
+        yield Headline("Shortage risk", share(simulation.shortage_risk), note)
+    if chance := simulation._chance_of_breaking():
+        note = f"Of paths, at no cost: {'; '.join(list(simulation._broken_chances)[:3])}."
+        yield Headline("Hard limits broken", share(chance), note)
+
+
+def quality(policy: Policy, simulation: Simulation | None) -> Iterator[Headline]:
+    """How near the policy is to the best, over the whole horizon."""
+    (noun, sign), verdict = objective_of(policy.case, policy._program), policy.verdict
     yield from _bounds(policy, noun, sign)
+    if verdict and verdict.expected_cost is not None and verdict.gap is not None:
+        label = f"Expected {'risk-adjusted ' * policy._program.risk_averse}{noun}"
+        yield Headline(label, amount(sign * verdict.expected_cost), "Of following this policy.")
+        yield Headline("Gap", percent(verdict.gap), f"Between those two: {gap_precision(verdict)}.")
+    elif simulation is not None:
+        if policy._program.extra_stages:
+            mean, half_width = simulation._whole
+            note = f"± {amount(half_width)}, at 95%." if math.isfinite(half_width) else "One path."
+            yield Headline(f"Simulated {noun}", amount(sign * mean), note)
+        yield _gap(simulation)
+
+
+def quality_scope(policy: Policy) -> str:
+    program = policy._program
+    if not program.extra_stages:
+        return "These figures hold for the lattice on which it was trained."
+    return (
+        f"These figures cover all {len(program.stages):,} stages, the {program.extra_stages:,} "
+        "extra ones included, so they cannot be set beside those above."
+    )
 
 
 def _interval(simulation: Simulation, sign: int) -> str:
@@ -86,26 +118,25 @@ def _interval(simulation: Simulation, sign: int) -> str:
 
 
 def _gap(simulation: Simulation) -> Headline:
-    if simulation.gap is not None:
-        note = "From the bound to the simulated mean"
-        note += ", both with the extra stages." if simulation._program.extra_stages else "."
-        if simulation._is_gap_within_error:
-            note += " It is within the sampling error."
-        return Headline("Gap", f"{simulation.gap:z.2%}".replace("-", "−"), note)
-    if simulation.policy.training.lower_bound is None:
+    training = simulation.policy.training
+    if interval := simulated_gap(simulation):
+        return Headline("Gap", interval, "The 95% interval, from the simulated paths.")
+    if training.lower_bound is None:
         reason = "This method proves no bound to measure it from."
+    elif training.lower_bound == training.upper_bound:
+        return Headline("Gap", "None", "The policy is optimal.")
     elif simulation._program.risk_averse:
         reason = "The bound is risk-adjusted, and the mean is not."
-    else:
+    elif simulation.on != "lattice":
         reason = "The bound holds on the lattice only."
+    else:
+        reason = "These paths cannot show it."
     return Headline("Gap", "Not defined", reason)
 
 
 def _bounds(policy: Policy, noun: str, sign: int) -> Iterator[Headline]:
-    training, program = policy.training, policy._program
-    note = "Proven for the lattice" + ", and risk-adjusted" * program.risk_averse + "."
-    if program.extra_stages:
-        note += f" It covers {count(program.extra_stages, 'more stage')}."
+    training = policy.training
+    note = "Proven for the lattice" + ", and risk-adjusted" * policy._program.risk_averse + "."
     for label, value in proven_bounds(training, noun, sign):
         yield Headline(label, amount(value), note)
     if training.predicted is not None:

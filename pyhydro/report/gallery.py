@@ -6,8 +6,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from pyhydro.case import Case
-from pyhydro.policy.policy import CutPolicy, Policy
+from pyhydro.policy.cut_policy import CutPolicy
+from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.survey import survey_seconds
 from pyhydro.policy.wording import objective_of
 from pyhydro.report import plot
 from pyhydro.report.fans import shortage
@@ -20,8 +22,7 @@ from pyhydro.uncertainty.markov import MarkovChain
 
 MOST_OF_A_KIND = 4
 MAP_LEVELS, MAP_TIMES = 10, 13
-MAP_BUDGET = 4_000_000
-"""The variables of all the stage problems that the maps of water values may solve."""
+MAP_SECONDS = 15.0
 
 
 class Picture(NamedTuple):
@@ -94,17 +95,12 @@ def _water(simulation: Simulation) -> Iterator[Picture]:
 def _value_maps(policy: Policy) -> Iterator[Picture]:
     if not policy.case or not isinstance(policy, CutPolicy) or policy.training.method == "myopic":
         return
-    program = policy._program
-    work = max(
-        len(layer.node) * len(stage.cost)
-        for layer, stage in zip(program.lattice.layers, program.stages, strict=True)
-    )
-    affordable = MAP_BUDGET // (work * MAP_LEVELS * min(MAP_TIMES, program.reported_stages))
+    affordable = int(MAP_SECONDS / survey_seconds(policy._program, MAP_LEVELS))
     for lake in largest_reservoirs(policy.case)[: min(affordable, 2)]:
         yield Picture(
             partial(plot.water_values, policy, lake.name, levels=MAP_LEVELS, times=MAP_TIMES),
             f"What one more unit in {lake.name} is worth, with other stores at their initial "
-            "volumes. It is least sure at volumes that training seldom reached.",
+            "volumes." + " Training does not support any hatched cells." * policy._is_sddp,
         )
 
 

@@ -27,6 +27,9 @@ p, figcaption, .note { color: #525a63; font-size: .9rem; margin: .3rem 0; }
 .cards { grid-template-columns: repeat(auto-fit, minmax(min(14rem, 100%), 1fr)); gap: .6rem; }
 .cards div { background: #f1f6fa; border-radius: .4rem; padding: .7rem 1rem; }
 .cards dd { margin: 0; }
+.verdict { color: #1b1f23; font-size: 1rem; margin-top: .8rem; padding: .5rem 1rem;
+  border-left: .3rem solid #009e73; background: #edf8f4; }
+.doubt { border-color: #d55e00; background: #fdf1e8; }
 .value { font-size: 1.6rem; font-weight: 600; }
 .plots { grid-template-columns: repeat(auto-fill, minmax(min(26rem, 100%), 1fr)); gap: 1.5rem; }
 figure { margin: 0; break-inside: avoid; }
@@ -54,8 +57,10 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<main>",
         f"<h1>{title}</h1>\n<p>{escape(facts.scope(policy, simulation))}</p>",
+        _verdict(policy),
         _cards(facts.headlines(policy, simulation)),
         _listing(facts.water_values(policy)),
+        _quality(policy, simulation),
         *(_plots(name, pictures) for name, pictures in sections(policy, simulation).items()),
         _listing(facts.penalties(simulation)),
         _listing(facts.head_energy(simulation)),
@@ -71,7 +76,18 @@ def _cards(headlines: Iterable[facts.Headline]) -> str:
         f'<dd class="note">{escape(note)}</dd></div>'
         for label, value, note in headlines
     )
-    return f'<dl class="cards">{cards}</dl>'
+    return cards and f'<dl class="cards">{cards}</dl>'
+
+
+def _verdict(policy: Policy) -> str:
+    if (verdict := policy.verdict) is None:
+        return ""
+    return f'<p class="verdict{"" if verdict.converged else " doubt"}">{escape(verdict.text)}</p>'
+
+
+def _quality(policy: Policy, simulation: Simulation | None) -> str:
+    cards, scope = _cards(facts.quality(policy, simulation)), escape(facts.quality_scope(policy))
+    return cards and f"<h2>How good is the policy?</h2>\n<p>{scope}</p>\n{cards}"
 
 
 def _listing(listing: facts.Listing | None) -> str:

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Bools, Floats
 from pyhydro.errors import InfeasibleError, InputError
-from pyhydro.methods.rolling.foresight import ForesightPolicy
-from pyhydro.methods.rolling.reoptimization import RollingPolicy
 from pyhydro.options import check_count
-from pyhydro.policy.decider import Decider, Run
+from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.risk import risk_weights
+from pyhydro.policy.water_table import MOST_LEVELS, store_units
 from pyhydro.policy.wording import objective_of
 from pyhydro.program.program import Program
 from pyhydro.report import style
@@ -25,8 +24,7 @@ from pyhydro.system.calendar import PERIODS
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.colors import Normalize
-
-MOST_LEVELS = 1000
+    from matplotlib.patches import Patch
 
 
 def water_values(
@@ -35,6 +33,7 @@ def water_values(
     """A map of the water value by opening volume and stage, over the first year.
 
     It has `levels` rows and at most `times` columns. Other stores hold their initial volumes.
+    Cells that training does not support are hatched.
     """
     state = _state_of(policy, reservoir, levels)
     check_count("times", times)
@@ -43,20 +42,21 @@ def water_values(
     ranges = np.array([_volume_range(program, state, stage) for stage in stages])
     bounds = _volumes(reservoir, ranges.min(), ranges.max(), levels + 1)
     volumes = (bounds[:-1] + bounds[1:]) / 2
-    decide, values = policy._decider(Run()), np.full((levels, len(stages)), np.nan)
-    for column, (stage, (lowest, highest)) in enumerate(zip(stages, ranges, strict=True)):
-        if (inside := (lowest <= volumes) & (volumes <= highest)).any():
-            values[inside, column] = -_expected(program, decide, stage, state, volumes[inside])[1]
+    survey = policy._survey(state, volumes)
+    inside = (ranges[:, 0] <= volumes[:, None]) & (volumes[:, None] <= ranges[:, 1])
+    values = np.where(inside, survey.values[stages].T, np.nan)
 
     ax, starts = style.axes(ax), edges(policy, range(span))[[*stages, span]]
     ax.grid(False)
     mesh = ax.pcolormesh(starts, bounds, values, cmap="viridis", norm=_colour_scale(values))
-    bar = ax.figure.colorbar(mesh, ax=ax)
-    volume_unit, value_unit = _units(program, state)
+    bar, entries = ax.figure.colorbar(mesh, ax=ax), []
+    if survey.unsupported is not None and (marks := inside & survey.unsupported[stages].T).any():
+        entries.append((_hatch(ax, starts, bounds, marks), "Not supported by training"))
+    volume_unit, value_unit = store_units(program, state)
     time_axis(ax, starts)
     style.label_axis(ax.yaxis, "Opening storage", volume_unit)
     style.label_axis(bar.ax.yaxis, "Water value", value_unit)
-    return style.finish(ax, f"Water value by storage: {style.shortened(reservoir)}")
+    return style.finish(ax, f"Water value by storage: {style.shortened(reservoir)}", entries)
 
 
 def cost_to_go(
@@ -77,11 +77,11 @@ def cost_to_go(
     if node is not None:
         check_count("node", node, most=len(program.lattice.layers[stage - 1].transition))
     volumes = _volumes(reservoir, *_volume_range(program, state, stage - 1), levels)
-    costs = _expected(program, policy._decider(Run()), stage - 1, state, volumes, node)[0]
+    costs = [_expected_cost(policy, stage - 1, state, volume, node) for volume in volumes]
     noun, sign = objective_of(policy.case, program)
     ax, quantity = style.axes(ax), f"{noun.capitalize()}-to-go"
-    ax.plot(volumes, sign * costs, color=style.BLUE, marker=".")
-    style.label_axis(ax.xaxis, "Opening storage", _units(program, state)[0])
+    ax.plot(volumes, sign * np.array(costs), color=style.BLUE, marker=".")
+    style.label_axis(ax.xaxis, "Opening storage", store_units(program, state)[0])
     style.label_axis(ax.yaxis, quantity, "money" + ", risk-adjusted" * program.risk_averse)
     return style.finish(ax, f"{quantity} from stage {stage:,}: {style.shortened(reservoir)}")
 
@@ -102,7 +102,7 @@ def water_value_curve(table: pd.DataFrame, *, unit: str = "volume", ax: Axes | N
 
 def _state_of(policy: Policy, reservoir: str, levels: int) -> int:
     style.expect(policy, Policy, "a trained policy")
-    if isinstance(policy, RollingPolicy | ForesightPolicy):
+    if not policy._has_value_function:
         raise InputError(
             f'method "{policy.training.method}" keeps no value function. Find its water values by '
             "simulation: plot.water_value_curve(pyhydro.water_value_curve(policy, reservoir))."
@@ -143,42 +143,32 @@ def _volumes(reservoir: str, lowest: float, highest: float, levels: int) -> Floa
     return np.linspace(lowest, highest, levels)
 
 
-def _units(program: Program, state: int) -> tuple[str | None, str | None]:
-    table = "battery_level" if program.states[state].kind == "battery" else "storage"
-    if table not in program.tables:
-        return None, None
-    return program.tables[table].unit, f"money/{program.tables[table].unit}"
+def _hatch(ax: Axes, starts: np.ndarray, bounds: Floats, marks: Bools) -> Patch:
+    """Returns the key for the legend."""
+    from matplotlib.patches import Patch
+
+    for row, column in np.argwhere(marks):
+        span, (low, high) = starts[column : column + 2], bounds[row : row + 2]
+        ax.fill_between(
+            span, low, high, facecolor="#ffffff90", edgecolor=style.RED, hatch="////", linewidth=0
+        )
+    return Patch(facecolor="white", edgecolor=style.RED, hatch="////", linewidth=0)
 
 
-def _expected(
-    program: Program,
-    decide: Decider,
-    stage: int,
-    state: int,
-    volumes: Floats,
-    node: int | None = None,
-) -> Floats:
-    """The cost at each volume, and its slope, as two rows. Both are NaN where it is infeasible."""
-    layer, before = program.lattice.layers[stage], np.ones(1)
-    for earlier in program.lattice.layers[:stage]:
-        before = before @ earlier.transition
+def _expected_cost(
+    policy: Policy, stage: int, state: int, volume: float, node: int | None
+) -> float:
+    """NaN where it is infeasible."""
+    program = policy._program
+    layer, before = program.lattice.layers[stage], program.lattice.node_chances()[stage]
     if node is not None:
         before = np.eye(len(before))[node - 1]
     possible = np.flatnonzero(before @ layer.branching)
-    opening = np.clip(program.typical_lags(stage, program.initial), *program.opening_range(stage))
-    states = np.tile(opening, (len(volumes) * len(possible), 1))
-    states[:, state] = volumes.repeat(len(possible))
-    outcomes = np.tile(possible, len(volumes))
+    states = np.tile(policy._ranges.held(stage), (len(possible), 1))
+    states[:, state] = volume
     try:
-        batch = Batch(layer.node[outcomes], layer.values[outcomes], states)
-        answers = decide(stage, batch, Want.VALUE)
+        batch = Batch(layer.node[possible], layer.values[possible], states)
+        costs = policy._decider(Run())(stage, batch, Want.VALUE).objective
     except InfeasibleError:
-        if len(volumes) > 1:
-            parts = volumes[:, None]
-            return np.hstack([_expected(program, decide, stage, state, x, node) for x in parts])
-        return np.full((2, 1), np.nan)
-    costs = answers.objective.reshape(len(volumes), -1)
-    slopes = answers.slopes[:, state].reshape(costs.shape)
-    branching = layer.branching[:, possible]
-    weights = np.array([before @ risk_weights(program, branching, row) for row in costs])
-    return np.array([(weights * costs).sum(axis=1), (weights * slopes).sum(axis=1)])
+        return np.nan
+    return float(before @ risk_weights(program, layer.branching[:, possible], costs) @ costs)

@@ -4,11 +4,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from pyhydro.errors import SolveError
-from pyhydro.program.program import AT_LEAST, EQUAL, Program
-from pyhydro.program.scaling import scaled_stages
-from pyhydro.solvers.diagnosis import explain_failure
-from pyhydro.solvers.highs_model import Status
+from pyhydro.program.program import AT_LEAST, EQUAL, StageData
+from pyhydro.program.scaling import ScaledStage
 from pyhydro.solvers.interface import Batch, Solutions, Want, unscale
 from pyhydro.solvers.quadratics import Quadratics
 
@@ -22,11 +19,11 @@ def quiet_settings() -> clarabel.DefaultSettings:
 
 
 def solve_quadratic(
-    program: Program, stage: int, future: Quadratics, batch: Batch, want: Want
+    scaled: ScaledStage, future: Quadratics, batch: Batch, data: StageData, want: Want
 ) -> Solutions:
-    scaled = scaled_stages(program)[stage]
-    structure, data = scaled.stage.structure, scaled.stage.realize(batch.values, batch.states)
-    closing, unit = structure.closing, scaled.column[structure.closing]
+    """A problem that Clarabel does not solve gets an infinite objective."""
+    structure = scaled.stage.structure
+    closing, unit = structure.closing, scaled.state_unit
 
     # Clarabel takes A x + s = b, with s = 0 in the first rows and s ≥ 0 in the rest.
     order = np.argsort(structure.sense != EQUAL, kind="stable")
@@ -48,20 +45,14 @@ def solve_quadratic(
     }
     costs = data.cost.copy()
     costs[:, closing] += planes[batch.nodes, 1:]
-    primal, duals, objective = np.empty_like(costs), np.empty_like(data.rhs), np.empty(len(costs))
+    primal, duals, objective = np.zeros_like(costs), np.zeros_like(data.rhs), np.empty(len(costs))
     for item, node in enumerate(batch.nodes):
         problem = curvature[node], costs[item], matrix, limits[item], cones
         answer = clarabel.DefaultSolver(*problem, settings).solve()
         if str(answer.status) not in SOLVED:
-            raise _failure(program, stage, batch.take(np.array([item])), str(answer.status))
+            objective[item] = np.inf
+            continue
         primal[item], objective[item] = answer.x, answer.obj_val + planes[node, 0]
         duals[item, order] = -signs * answer.z[: len(order)]
     cost_to_go = objective - (data.cost * primal).sum(axis=1)
     return unscale(scaled, batch.values, data, primal, duals, cost_to_go, want)
-
-
-def _failure(program: Program, stage: int, problem: Batch, status: str) -> SolveError:
-    error = explain_failure(program, stage, problem, Status.kUnknown)
-    return type(error)(
-        str(error).replace("HiGHS ended with Unknown", f"Clarabel ended with {status}")
-    )

@@ -31,7 +31,7 @@ MAX_ROWS = 250
 
 The dense inverse loses its lead near here: see benchmarks/hourly.py.
 """
-_NO_HESSIANS = np.zeros((1, 0, 0))
+_NOTHING, _NO_COUNTS = np.zeros((1, 0, 0)), np.zeros(1, dtype=np.int64)
 
 
 class CompiledSolver(LaneSolver):
@@ -46,15 +46,18 @@ class CompiledSolver(LaneSolver):
         self._tableaus: dict[tuple[Structure, int], Tableau] = {}
         self._heights = np.empty((self._team.size, 0))
 
-    def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
+    def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         self.solves += len(batch.nodes)
         if not suits_simplex(self._scaled[stage].stage.structure):
-            return self._highs.solve(stage, future, batch, want)
+            return self._highs.attempt(stage, future, batch, want)
         answers, certified = self._solve_lanes(stage, future, batch, want)
-        if np.count_nonzero(certified) < len(certified):
-            doubtful = np.flatnonzero(~certified)
+        if np.count_nonzero(certified) == len(certified):
+            return answers
+        if len(suspects := answers.infeasible):
+            certified[self._prover.prove(stage, future, batch, suspects, answers)] = True
+        if len(doubtful := np.flatnonzero(~certified)):
             self.fallbacks += len(doubtful)
-            answers.put(doubtful, self._highs.solve(stage, future, batch.take(doubtful), want))
+            answers.put(doubtful, self._highs.attempt(stage, future, batch.take(doubtful), want))
         return answers
 
     def _cold_starts(self, stage: int, lanes: int) -> Ints:
@@ -94,14 +97,18 @@ class CompiledSolver(LaneSolver):
         return self._tableaus[structure, member]
 
 
-def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats]:
-    """Planes, their counts and Hessians. A thread writes tangents into planes of its own."""
+def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats, Floats, Ints]:
+    """Planes and their counts, Hessians, and feasibility cuts and their counts."""
     if isinstance(future, Cuts):
-        return future.planes, future.count, _NO_HESSIANS
+        if future.feasibility is None:
+            return future.planes, future.count, _NOTHING, _NOTHING, _NO_COUNTS
+        feasibility = future.feasibility
+        return future.planes, future.count, _NOTHING, feasibility.planes, feasibility.count
+    # A thread writes tangents into planes of its own.
     nodes, width = future.planes.shape
     planes = np.zeros((nodes, width, width + 3))
     planes[:, :, 0] = future.planes
-    return planes, np.zeros(nodes, dtype=np.int64), future.hessians
+    return planes, np.zeros(nodes, dtype=np.int64), future.hessians, _NOTHING, _NO_COUNTS
 
 
 def suits_simplex(structure: Structure) -> bool:

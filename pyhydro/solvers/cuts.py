@@ -9,6 +9,9 @@ class Cuts:
     """For each node of a stage: cost after it ≥ intercept + slopes · closing state, and ≥ floor.
 
     Cuts are in the money of their own stage, so the discount is already in them.
+
+    `feasibility` holds the feasibility cuts, if there are any: planes that are above zero only at
+    closing states from which some later hard limit may not be met.
     """
 
     def __init__(self, nodes: int, states: int, floor: float) -> None:
@@ -16,6 +19,7 @@ class Cuts:
         self.planes = np.zeros((nodes, 1 + states, 8))
         """Indexed [node, intercept then slopes, cut], so that a scan over cuts is vectorised."""
         self.count = np.zeros(nodes, dtype=np.int64)
+        self.feasibility: Cuts | None = None
         self._nodes = np.arange(nodes)
 
     @property
@@ -60,11 +64,11 @@ class Cuts:
         part.count = np.where(np.isin(self._nodes, nodes), self.count, 0)
         return part
 
-    def __getstate__(self) -> tuple[float, list[Floats]]:
-        return self.floor, [self.of(node) for node in range(len(self.count))]
+    def __getstate__(self) -> tuple[float, list[Floats], "Cuts | None"]:
+        return self.floor, [self.of(node) for node in range(len(self.count))], self.feasibility
 
-    def __setstate__(self, state: tuple[float, list[Floats]]) -> None:
-        self.floor, by_node = state
+    def __setstate__(self, state: tuple[float, list[Floats], "Cuts | None"]) -> None:
+        self.floor, by_node, self.feasibility = state
         self.count = np.array([planes.shape[1] for planes in by_node], dtype=np.int64)
         self.planes = np.zeros((len(by_node), len(by_node[0]), self.most + 1))
         self._nodes = np.arange(len(by_node))
@@ -77,3 +81,21 @@ class Cuts:
         self.reserve(start + len(planes) - self.most)
         self.planes[node, :, start : start + len(planes)] = planes.T
         self.count[node] += len(planes)
+
+    def forbid(self, node: int, planes: Floats) -> None:
+        """Adds feasibility cuts to one node. Of parallel ones, only the strictest stays."""
+        if self.feasibility is None:
+            self.feasibility = Cuts(len(self.count), self.planes.shape[1] - 1, 0.0)
+        planes = np.vstack([self.feasibility.of(node).T, planes])
+        planes = planes[np.argsort(-planes[:, 0], kind="stable")]
+        sizes = np.maximum(np.abs(planes[:, 1:]).max(axis=0), 1e-300)
+        _, strictest = np.unique((planes[:, 1:] / sizes).round(9) + 0.0, axis=0, return_index=True)
+        self.feasibility.count[node] = 0
+        self.feasibility.extend(node, planes[strictest])
+
+    def heights(self, node: int, states: Floats) -> Floats:
+        """One node's cost-to-go at each closing state."""
+        planes, points = self.of(node), np.column_stack([np.ones(len(states)), states])
+        # A few states at a time, so that their heights stay in the processor's cache.
+        parts = np.array_split(points, 1 + len(points) * planes.shape[1] // 30_000)
+        return np.concatenate([(part @ planes).max(axis=1, initial=self.floor) for part in parts])

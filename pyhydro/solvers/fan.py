@@ -14,9 +14,10 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.program.extensive import Level, extensive_form, row_range
 from pyhydro.program.program import COST, LOWER, NONE, RHS, UPPER, Program, Terms
 from pyhydro.program.scaling import scaled_stages
+from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch
-from pyhydro.solvers.tree import tree_failure
+from pyhydro.solvers.loosening import solve_loosened_tree
 from pyhydro.system.risk import Risk
 
 
@@ -32,7 +33,7 @@ class Fan:
     def __init__(self, program: Program, stage: int, scenarios: int) -> None:
         self.program, self.stage, self.stages = program, stage, scaled_stages(program)[stage:]
         series, each = len(program.lattice.series), np.arange(scenarios)
-        counts = [1] + [scenarios] * (len(self.stages) - 1)
+        self.counts = counts = [1] + [scenarios] * (len(self.stages) - 1)
         levels = [
             Level(each[:count] * (depth > 1), np.ones(count), np.zeros((count, series)))
             for depth, count in enumerate(counts)
@@ -88,8 +89,10 @@ class Fan:
 class FanModel:
     """A fan held in HiGHS."""
 
-    def __init__(self, fan: Fan) -> None:
-        self._fan, self._highs = fan, new_model(fan.lp)
+    def __init__(self, fan: Fan, may_break: bool = False) -> None:
+        self._fan, self._highs, self._may_break = fan, new_model(fan.lp), may_break
+        self.is_loosened = False
+        """Whether the last plan had to pass some hard limit."""
         self._held = [
             np.array(vector) for vector in (fan.rhs, fan.lp.cost, fan.lp.lower, fan.lp.upper)
         ]
@@ -109,8 +112,12 @@ class FanModel:
         vectors[COST] = vectors[COST] * np.r_[scenarios.weights, 1.0][fan.scenario_of] + self._tilt
         self._change(vectors)
         self._change_products(values)
-        if (status := optimize(self._highs)) != Status.kOptimal:
-            raise tree_failure(fan.program, fan.stage, problem, status, scenarios.values)
+        status = optimize(self._highs)
+        self.is_loosened = status == Status.kInfeasible and self._may_break
+        if self.is_loosened:
+            return solve_loosened_tree(self._highs, fan.stages, fan.counts)
+        if status != Status.kOptimal:
+            raise explain_failure(fan.program, fan.stage, problem, status)
         return self._highs
 
     def _change(self, vectors: list[Floats]) -> None:

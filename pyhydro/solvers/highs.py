@@ -1,9 +1,12 @@
 """The stage solver for large stages, and for the LPs that the compiled one cannot certify."""
 
+import copy
+from dataclasses import replace
+
 import numpy as np
 
 from pyhydro.arrays import Bools
-from pyhydro.program.program import StageData
+from pyhydro.program.program import Program, StageData
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.clarabel_solver import solve_quadratic
 from pyhydro.solvers.cuts import Cuts
@@ -12,6 +15,7 @@ from pyhydro.solvers.highs_model import Status
 from pyhydro.solvers.highs_stage import StageModel
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want, unscale
 from pyhydro.solvers.lanes import Job, LaneSolver
+from pyhydro.solvers.loosening import loosen_stage, stage_lp
 from pyhydro.solvers.quadratics import Quadratics
 
 CHUNK = 256
@@ -21,11 +25,20 @@ CHUNK = 256
 class HighsSolver(LaneSolver):
     lane_length = 48
 
-    def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
+    def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         self.solves += len(batch.nodes)
         if isinstance(future, Quadratics):
-            return solve_quadratic(self._program, stage, future, batch, want)
-        return self._solve_lanes(stage, future, batch, want)[0]
+            scaled = scaled_stages(self._program)[stage]
+            data = scaled.stage.realize(batch.values, batch.states)
+            answers = solve_quadratic(scaled, future, batch, data, want)
+        else:
+            answers = self._solve_lanes(stage, future, batch, want)[0]
+        if len(suspects := answers.infeasible):
+            proven = self._prover.prove(stage, future, batch, suspects, answers)
+            for item in np.setdiff1d(suspects, proven)[:, None]:  # They miss by rounding alone.
+                problem = batch.take(item)
+                answers.put(item, solve_loosened(self._program, stage, future, problem, want))
+        return answers
 
     def _cold_starts(self, stage: int, lanes: int) -> np.ndarray:
         return np.full(lanes, None, dtype=object)
@@ -41,26 +54,55 @@ class HighsSolver(LaneSolver):
                 model.resume(job.warm[lane], job.batch.nodes[first])
             for start in range(first, stop, CHUNK):
                 items = np.arange(start, min(start + CHUNK, stop))
-                answers.put(
-                    items, self._solve_chunk(job.stage, model, job.batch.take(items), job.want)
-                )
+                batch = job.batch.take(items)
+                data = scaled.stage.realize(batch.values, batch.states)
+                answers.put(items, _solve(self._program, job.stage, model, batch, data, job.want))
             job.warm[lane] = model.warm_start()
 
         self._team.map(solve_lane, range(len(job.warm)))
         return answers, np.ones(count, dtype=np.bool_)
 
-    def _solve_chunk(self, stage: int, model: StageModel, batch: Batch, want: Want) -> Solutions:
-        scaled = scaled_stages(self._program)[stage]
-        data = scaled.stage.realize(batch.values, batch.states)
-        primal, duals = np.empty_like(data.cost), np.empty_like(data.rhs)
-        cost_to_go = np.empty(len(primal))
-        for item, node in enumerate(batch.nodes):
-            model.load(StageData._make(array[item] for array in data), node)
-            status = model.solve(tilted=want != Want.VALUE)
-            if status != Status.kOptimal:
-                raise explain_failure(self._program, stage, batch.take(np.array([item])), status)
-            primal[item], cost_to_go[item] = model.primal, model.theta
-            if want == Want.DETAIL:  # Prices should show no trace of the tie-breaking.
-                model.solve(tilted=False)
-            duals[item] = model.duals
-        return unscale(scaled, batch.values, data, primal, duals, cost_to_go, want)
+
+def solve_loosened(
+    program: Program, stage: int, future: Future, problem: Batch, want: Want
+) -> Solutions:
+    """The cheapest decision among those that pass the hard limits least, for one problem."""
+    scaled, node = scaled_stages(program)[stage], problem.nodes[0]
+    data = StageData._make(row[0] for row in scaled.stage.realize(problem.values, problem.states))
+    shift, lower = loosen_stage(stage_lp(scaled, data, future, node), scaled.stage.structure)
+    data = data._replace(rhs=data.rhs + shift[: len(data.rhs)], lower=lower)
+    loose = scaled._replace(stage=replace(scaled.stage, **data._asdict()))
+    rows = StageData._make(vector[None] for vector in data)
+    if isinstance(future, Quadratics):
+        answer = solve_quadratic(loose, future, problem, rows, want)
+    else:
+        future = copy.copy(future.only(problem.nodes))
+        if future.feasibility is not None:
+            future.feasibility = copy.copy(future.feasibility)
+            future.feasibility.of(node)[0] -= shift[len(data.rhs) :]
+        model = StageModel(loose, future, may_be_infeasible=False)
+        answer = _solve(program, stage, model, problem, rows, want)
+    if len(answer.infeasible):
+        raise explain_failure(program, stage, problem, Status.kUnknown)
+    return answer
+
+
+def _solve(
+    program: Program, stage: int, model: StageModel, batch: Batch, data: StageData, want: Want
+) -> Solutions:
+    """A problem that looks infeasible gets an infinite objective."""
+    primal, duals = np.zeros_like(data.cost), np.zeros_like(data.rhs)
+    cost_to_go = np.full(len(primal), np.inf)
+    for item, node in enumerate(batch.nodes):
+        model.load(StageData._make(array[item] for array in data), node)
+        status = model.solve(tilted=want != Want.VALUE)
+        if status == Status.kInfeasible:
+            continue
+        if status != Status.kOptimal:
+            raise explain_failure(program, stage, batch.take(np.array([item])), status)
+        primal[item], cost_to_go[item] = model.primal, model.theta
+        if want == Want.DETAIL:  # Prices should show no trace of the tie-breaking.
+            model.solve(tilted=False)
+        duals[item] = model.duals
+    scaled = scaled_stages(program)[stage]
+    return unscale(scaled, batch.values, data, primal, duals, cost_to_go, want)

@@ -40,10 +40,15 @@ def new_model(lp: LinearProgram) -> highspy.Highs:
     return highs
 
 
-def optimize(highs: highspy.Highs) -> Status:
-    """Solves from the last basis, and then in other ways until one finds the optimum."""
+def optimize(highs: highspy.Highs, may_be_infeasible: bool = False) -> Status:
+    """Solves from the last basis, and then in other ways until one finds the optimum.
+
+    With `may_be_infeasible` that verdict is returned at once, for the caller to check.
+    """
     highs.run()
     status = highs.getModelStatus()
+    if may_be_infeasible and status == Status.kInfeasible:
+        return status
     for options in _RETRIES:
         if status == Status.kOptimal:
             break

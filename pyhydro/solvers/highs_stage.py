@@ -14,6 +14,7 @@ from pyhydro.solvers.highs_model import Status, new_model, optimize
 
 CUTS_A_ROUND = 8
 CUT_TOLERANCE = 1e-10
+FEASIBILITY_TOLERANCE = 1e-9
 
 
 class WarmStart(NamedTuple):
@@ -32,7 +33,7 @@ _STATUSES = [highspy.HighsBasisStatus(code) for code in range(5)]
 class StageModel:
     """A stage's LP with the cost-to-go θ as its last column. Cuts become rows once violated."""
 
-    def __init__(self, scaled: ScaledStage, future: Cuts) -> None:
+    def __init__(self, scaled: ScaledStage, future: Cuts, may_be_infeasible: bool = True) -> None:
         stage, structure, terms = scaled.stage, scaled.stage.structure, scaled.stage.terms
         self._scaled, self._closing, self._sense = scaled, structure.closing, structure.sense
         self._rows, self._theta = structure.matrix.shape
@@ -51,7 +52,7 @@ class StageModel:
         )
         self._cut_columns = np.append(self._closing, self._theta).astype(np.int32)
         self._max_cut_rows = 30 + 4 * len(self._closing)
-        self._future = future
+        self._future, self._may_be_infeasible = future, may_be_infeasible
         self._node, self._tilted = -1, False
         self._cut_rows = np.zeros(0, dtype=np.int64)
         self._multipliers = np.zeros(0)
@@ -59,10 +60,11 @@ class StageModel:
 
     def resume(self, start: WarmStart, node: int) -> None:
         """The cuts of those numbers may have changed since. They are valid, and mostly alike."""
-        self._state, self._planes = start.state, self._future.of(node)
-        if (start.cuts >= self._planes.shape[1]).any():
+        self._state = start.state
+        self._take_planes(node)
+        if not start.columns or (start.cuts >= self._planes.shape[1]).any():
             return
-        self._node, self._multipliers = node, np.ones(len(start.cuts))
+        self._node = node
         self._add_cuts(start.cuts)
         basis = highspy.HighsBasis()
         basis.col_status = [_STATUSES[code] for code in start.columns]
@@ -71,11 +73,14 @@ class StageModel:
 
     def warm_start(self) -> WarmStart:
         basis = self._highs.getBasis()
+        if not basis.valid:  # As after an infeasible problem.
+            return WarmStart(self._cut_rows, b"", b"", self._state)
         columns, rows = (bytes(map(int, each)) for each in (basis.col_status, basis.row_status))
         return WarmStart(self._cut_rows, columns, rows, self._state)
 
     def load(self, data: StageData, node: int) -> None:
-        self._planes, self._closing_cost = self._future.of(node), data.cost[self._closing]
+        self._closing_cost = data.cost[self._closing]
+        self._take_planes(node)
         self._load(data)
         if node != self._node:
             self._switch_node(node)
@@ -87,7 +92,7 @@ class StageModel:
             cost = self._closing_cost + tilted * self._scaled.tilt
             self._highs.changeColsCost(len(cost), self._cut_columns[:-1], cost)
         self._tilted = tilted
-        while (status := optimize(self._highs)) == Status.kOptimal:
+        while (status := optimize(self._highs, self._may_be_infeasible)) == Status.kOptimal:
             self._read_solution()
             threshold = self.theta + CUT_TOLERANCE * (1 + abs(self.theta))
             violated = self._highest_cuts(threshold * self._scaled.money)
@@ -95,6 +100,12 @@ class StageModel:
                 return status
             self._add_cuts(violated)
         return status
+
+    def _take_planes(self, node: int) -> None:
+        """A node's feasibility cuts follow the others."""
+        self._planes, self._optimality_cuts = self._future.of(node), self._future.count[node]
+        if self._future.feasibility is not None:
+            self._planes = np.hstack([self._planes, self._future.feasibility.of(node)])
 
     def _load(self, data: StageData) -> None:
         rows, costs, bounds = self._varying_rows, self._varying_costs, self._varying_bounds
@@ -122,6 +133,8 @@ class StageModel:
 
     def _highest_cuts(self, above: float, most: int = CUTS_A_ROUND) -> Ints:
         heights = self._planes[0] + self._state @ self._planes[1:]
+        misses = heights[self._optimality_cuts :]
+        misses[:] = np.where(misses > FEASIBILITY_TOLERANCE, np.inf, -np.inf)
         heights[self._cut_rows] = -np.inf
         cuts = np.flatnonzero(heights > above)
         return cuts[np.argsort(-heights[cuts], kind="stable")[:most]]
@@ -129,8 +142,9 @@ class StageModel:
     def _add_cuts(self, cuts: Ints) -> None:
         count, money, width = len(cuts), self._scaled.money, len(self._cut_columns)
         slopes = self._planes[1:, cuts].T * self._scaled.column[self._closing]
-        rows = np.column_stack([-slopes, np.full(count, money)])
+        rows = np.column_stack([-slopes, money * (cuts < self._optimality_cuts)])
         scale = np.abs(rows).max(axis=1)
+        scale[scale == 0] = 1.0
         self._highs.addRows(
             count,
             self._planes[0, cuts] / scale,
@@ -141,8 +155,9 @@ class StageModel:
             (rows / scale[:, None]).ravel(),
         )
         self._cut_rows = np.append(self._cut_rows, cuts)
+        self._multipliers = np.append(self._multipliers, np.ones(count))
 
     def _drop_cuts(self, dropped: np.ndarray) -> None:
         rows = (self._rows + np.flatnonzero(dropped)).astype(np.int32)
         self._highs.deleteRows(len(rows), rows)
-        self._cut_rows = self._cut_rows[~dropped]
+        self._cut_rows, self._multipliers = self._cut_rows[~dropped], self._multipliers[~dropped]

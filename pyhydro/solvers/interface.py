@@ -11,6 +11,9 @@ from pyhydro.program.scaling import ScaledStage
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.quadratics import Quadratics
 
+BREACH = 1e-6
+"""In scaled units: a limit that is passed by less than this is met, but for rounding."""
+
 Future = Cuts | Quadratics
 """The cost-to-go after a stage."""
 
@@ -39,6 +42,12 @@ class Batch(NamedTuple):
     def take(self, rows: Ints) -> "Batch":
         return Batch(self.nodes[rows], self.values[rows], self.states[rows])
 
+    def distinct(self) -> tuple["Batch", Ints]:
+        """Each problem once, and for every row the number of its equal among those."""
+        problems = np.column_stack(self)
+        _, first, same_as = np.unique(problems, axis=0, return_index=True, return_inverse=True)
+        return self.take(first), same_as.ravel()
+
     def contiguous(self) -> "Batch":
         """In the layout and types that compiled code takes."""
         return Batch(
@@ -49,7 +58,10 @@ class Batch(NamedTuple):
 
 
 class Solutions(NamedTuple):
-    """The answers to a batch, one a row, in natural units and the stage's own money."""
+    """The answers to a batch, one a row, in natural units and the stage's own money.
+
+    A problem that cannot meet its hard limits has an infinite objective.
+    """
 
     objective: Floats
     """The stage's cost plus the cost-to-go."""
@@ -74,6 +86,10 @@ class Solutions(NamedTuple):
             np.empty((count, rows)),
         )
 
+    @property
+    def infeasible(self) -> Ints:
+        return np.flatnonzero(self.objective == np.inf)
+
     def take(self, rows: Ints) -> "Solutions":
         return Solutions._make(array[rows] for array in self)
 
@@ -91,6 +107,12 @@ class StageSolver(Protocol):
     def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         """Solves every problem to optimality, or raises SolveError."""
 
+    def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
+        """The same, but an infeasible problem is answered too.
+
+        Its `cost` is the least violation of its rows, with the `slopes` and `closing` of that.
+        """
+
 
 def unscale(
     scaled: ScaledStage,
@@ -103,7 +125,8 @@ def unscale(
 ) -> Solutions:
     """Answers in natural units, from scaled ones."""
     cost = (data.cost * primal).sum(axis=1)
-    natural = np.clip(primal, data.lower, data.upper) * scaled.column
+    within = np.clip(primal, data.lower, data.upper)
+    natural = np.where(np.abs(within - primal) > BREACH, primal, within) * scaled.column
     width = None if want == Want.DETAIL else 0
     return Solutions(
         objective=(cost + cost_to_go) * scaled.money,

@@ -7,7 +7,7 @@ start alone, so they are the same on any thread or machine.
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from threading import local
 from typing import NamedTuple
 
@@ -17,6 +17,8 @@ from pyhydro.arrays import Bools, Ints
 from pyhydro.cluster import Cluster
 from pyhydro.parallel import Team
 from pyhydro.program.program import Program
+from pyhydro.solvers.diagnosis import explain_infeasible
+from pyhydro.solvers.infeasible import Prover
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 
 MAX_LANES = 64
@@ -47,6 +49,16 @@ class LaneSolver(ABC):
         self._warm: dict[int, np.ndarray] = {}
         self._seconds_a_problem = 0.0
         self._shared: object = None
+        self._prover = Prover(program, partial(type(self), threads=threads))
+
+    def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
+        answers = self.attempt(stage, future, batch, want)
+        if len(infeasible := answers.infeasible):
+            raise explain_infeasible(self._program, stage, batch.take(infeasible[:1]))
+        return answers
+
+    @abstractmethod
+    def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions: ...
 
     @abstractmethod
     def _cold_starts(self, stage: int, lanes: int) -> np.ndarray: ...
@@ -104,7 +116,8 @@ class _Workshop:
         if not hasattr(self._own, "solver"):
             self._own.solver = self._kind(self._program, 1, None)
         job = job._replace(warm=job.warm.copy())  # A task that runs again must start alike.
-        return *self._own.solver._solve_here(job), job.warm
+        answers, certain = self._own.solver._solve_here(job)
+        return answers, certain, job.warm
 
 
 def _split(job: Job, tasks: int) -> Iterator[Job]:

@@ -16,6 +16,12 @@ def warm_start_order(layer: Layer) -> Ints:
     return np.concatenate([groups[k][tour(layer.values[groups[k]])] for k in tour(layer.centres)])
 
 
+def distinct_in_order(states: Floats) -> Floats:
+    """Each state once, with neighbours together."""
+    distinct = states[list({state.tobytes(): k for k, state in enumerate(states)}.values())]
+    return distinct[tour(distinct)]
+
+
 def tour(points: Floats) -> Ints:
     """From the lowest point, always on to the nearest one not yet visited."""
     order = np.argsort(points.sum(axis=1), kind="stable")

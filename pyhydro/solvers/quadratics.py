@@ -1,6 +1,7 @@
 """The cost-to-go after a stage, as a convex quadratic for each node."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from pyhydro.arrays import Floats, Ints
 
@@ -15,6 +16,7 @@ class Quadratics:
     """Indexed [node, state, state], and positive semidefinite."""
     floor: float
     """A value below all of them, within the states' bounds."""
+    feasibility: ClassVar[None] = None
 
     def only(self, nodes: Ints) -> "Quadratics":
         """They are too small to be worth cutting down."""

@@ -2,21 +2,37 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.solvers.cuts import Cuts
-from pyhydro.solvers.interface import Batch, Solutions, StageSolver, Want
+from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
 from pyhydro.solvers.ordering import warm_start_order
 from pyhydro.uncertainty.lattice import Layer
 
 NUMBERS_A_BATCH = 1_000_000
 
 
+class Swept(NamedTuple):
+    tangents: Floats
+    """Indexed [outcome, state, cost then slopes]. Zero where infeasible or impossible."""
+    violations: Floats | None
+    """The same for the least violation, where any problem is infeasible."""
+    batch: Batch
+    answers: Solutions
+
+
 class Sweep:
+    """It leaves out the outcomes that have no probability after any node."""
+
     def __init__(self, stage: int, layer: Layer) -> None:
-        self.stage, self.layer, self._order = stage, layer, warm_start_order(layer)
+        order = warm_start_order(layer)
+        self.stage, self.layer, self._order = (
+            stage,
+            layer,
+            order[layer._is_possible[order]],
+        )
         self._nodes, self._values = layer.node[self._order], layer.values[self._order]
         firsts = np.flatnonzero(np.diff(self._nodes, prepend=-1))
         self._sizes = tuple(np.diff(firsts, append=len(self._nodes)).tolist())
@@ -26,10 +42,7 @@ class Sweep:
         size = max(NUMBERS_A_BATCH // (len(self._order) * (1 + states.shape[1])), 1)
         return (states[start : start + size] for start in range(0, len(states), size))
 
-    def solve(
-        self, solver: StageSolver, future: Cuts, states: Floats
-    ) -> tuple[Floats, Ints, Solutions]:
-        """Tangents, indexed [outcome, state, cost then slopes]; then the nodes and answers."""
+    def solve(self, solver: StageSolver, future: Future, states: Floats) -> Swept:
         if len(states) == 1:
             rows = self._order
             batch = Batch(self._nodes, self._values, states.repeat(len(rows), axis=0))
@@ -37,10 +50,16 @@ class Sweep:
             place, point = _visits(self._sizes, len(states))
             rows = self._order[place] * len(states) + point
             batch = Batch(self._nodes[place], self._values.take(place, 0), states.take(point, 0))
-        answers = solver.solve(self.stage, future, batch, Want.VALUE)
-        tangents = np.empty((len(rows), 1 + states.shape[1]))
+        answers = solver.attempt(self.stage, future, batch, Want.VALUE)
+        shape = len(self.layer.node), len(states), 1 + states.shape[1]
+        tangents = np.zeros((shape[0] * shape[1], shape[2]))
         tangents[rows] = np.concatenate((answers.objective[:, None], answers.slopes), axis=1)
-        return tangents.reshape(len(self._order), len(states), -1), batch.nodes, answers
+        if answers.objective.max() < np.inf:
+            return Swept(tangents.reshape(shape), None, batch, answers)
+        infeasible, violations = answers.infeasible, np.zeros_like(tangents)
+        violations[rows[infeasible]] = np.column_stack((answers.cost, answers.slopes))[infeasible]
+        tangents[rows[infeasible]] = 0.0
+        return Swept(tangents.reshape(shape), violations.reshape(shape), batch, answers)
 
 
 @lru_cache(maxsize=8)

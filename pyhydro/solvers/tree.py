@@ -6,14 +6,10 @@ import highspy
 import numpy as np
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import InputError, SolveError
+from pyhydro.errors import InputError
 from pyhydro.program.extensive import Level
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
-from pyhydro.solvers.cuts import Cuts
-from pyhydro.solvers.diagnosis import explain_failure
-from pyhydro.solvers.highs import HighsSolver
-from pyhydro.solvers.highs_model import Status
 from pyhydro.solvers.interface import Batch, Solutions, Want, unscale
 
 MAX_TREE_COLUMNS = 3_000_000
@@ -35,7 +31,12 @@ def subtree(program: Program, stage: int, node: int, values: Floats) -> Sequence
 
 
 def root_solution(
-    program: Program, stage: int, problem: Batch, highs: highspy.Highs, want: Want
+    program: Program,
+    stage: int,
+    problem: Batch,
+    highs: highspy.Highs,
+    want: Want,
+    is_loosened: bool = False,
 ) -> Solutions:
     """The first node's answer, from a solved extensive form with a single root."""
     scaled = scaled_stages(program)[stage]
@@ -43,6 +44,7 @@ def root_solution(
     primal = np.array([solution.col_value[: len(scaled.column)]])
     duals = np.array([solution.row_dual[: len(scaled.row)]])
     cost_to_go = highs.getObjectiveValue() - (data.cost * primal).sum(axis=1)
+    cost_to_go += np.inf if is_loosened else 0.0
     return unscale(scaled, problem.values, data, primal, duals, cost_to_go, want)
 
 
@@ -53,23 +55,3 @@ def check_fan_size(program: Program, scenarios: int) -> None:
             f"{program.source or 'case'}: a plan to the end of the horizon has {columns:,} "
             f"variables, and the limit is {MAX_TREE_COLUMNS:,}. Use fewer samples or stages."
         )
-
-
-def tree_failure(
-    program: Program, stage: int, problem: Batch, status: Status, scenarios: Floats
-) -> SolveError:
-    """Finds a stage in conflict by following the scenarios with no thought for the future."""
-    solver, no_future = HighsSolver(program), Cuts(1, len(program.states), 0.0)
-    nodes = np.zeros(len(scenarios), dtype=np.int64)
-    try:
-        states = solver.solve(
-            stage, no_future, problem._replace(nodes=nodes[:1]), Want.DECISION
-        ).closing
-        states = states.repeat(len(scenarios), axis=0)
-        for later, values in enumerate(scenarios.swapaxes(0, 1), stage + 1):
-            states = solver.solve(
-                later, no_future, Batch(nodes, values, states), Want.DECISION
-            ).closing
-    except SolveError as error:
-        return error
-    return explain_failure(program, stage, problem, status)

@@ -19,6 +19,8 @@ class EndCuts:
     """Indexed [cut, intercept then slopes]."""
     floor: float
     units: str
+    feasibility: Floats | None = None
+    """Planes that must stay at or below zero, for the longer study to meet its hard limits."""
 
     def __repr__(self) -> str:
         return f"<End value of {len(self.planes):,} cuts>"

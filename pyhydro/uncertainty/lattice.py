@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.uncertainty.clustering import nearest
 from pyhydro.uncertainty.lags import Lags
@@ -51,6 +51,11 @@ class Layer:
         return np.ascontiguousarray(self.transition[:, self.node] * self.probability)
 
     @cached_property
+    def _is_possible(self) -> Bools:
+        """Whether each outcome can follow some node."""
+        return self.branching.max(axis=0) > 0
+
+    @cached_property
     def centres(self) -> Floats:
         """The mean of each node's outcomes, indexed [node, series]."""
         starts = np.searchsorted(self.node, np.arange(self.nodes))
@@ -60,6 +65,21 @@ class Layer:
     def _thresholds(self) -> Floats:
         """The outcomes' cumulative probability after the first previous node."""
         return self.branching[0].cumsum()
+
+    @cached_property
+    def _distinct(self) -> "Layer":
+        """With equal outcomes merged, because a path does not say which of them it took."""
+        first, same_as = _distinct_outcomes(self.node, self.values)
+        probability = np.bincount(same_as, self.probability).astype(float)
+        return Layer(self.transition, self.node[first], probability, self.values[first])
+
+    def _numbers_of(self, nodes: Ints, values: Floats) -> Ints:
+        """The outcome that has each node and row of values, or −1."""
+        first, same_as = _distinct_outcomes(
+            np.r_[self.node, nodes], np.vstack([self.values, values])
+        )
+        numbers = first[same_as[len(self.node) :]]
+        return np.where(numbers < len(self.node), numbers, -1)
 
     def nearest(self, values: Floats) -> Ints:
         """The node whose centre is closest to each row of values."""
@@ -81,6 +101,13 @@ class Layer:
             cumulative = np.cumsum(self.branching[node])
             outcomes[here] = cumulative[:-1].searchsorted(uniform[here] * cumulative[-1], "right")
         return outcomes
+
+
+def _distinct_outcomes(nodes: Ints, values: Floats) -> tuple[Ints, Ints]:
+    """In single precision, because TS-SDDP's noise comes back from a path with rounding."""
+    keys = np.column_stack([nodes, values + 0.0]).astype(np.float32)
+    _, first, same_as = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return first, same_as.ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +155,14 @@ class Lattice:
             values[:, stage] = layer.values[outcomes]
             nodes[:, stage] = previous = layer.node[outcomes]
         return self._paths(values, nodes)
+
+    def node_chances(self) -> list[Floats]:
+        """For each stage, the probability of each node of the stage before."""
+        chances = [np.ones(1)]
+        for layer in self.layers[:-1]:
+            reached = chances[-1] @ layer.transition
+            chances.append(reached / reached.sum())
+        return chances
 
     def tree_sizes(self) -> list[float]:
         """The number of scenario tree nodes in each stage, counted without building the tree."""

@@ -113,7 +113,8 @@ def test_a_folder_of_pyhydros_is_written_again(solve, case, earlier):
     EARLIER_RUNS[earlier]()
     assert solve(case=case, paths=0).exit_code == 0
     policies = {"policy.npz", "policy.1.npz", "policy.2.npz"}
-    assert set(contents()) == {"initial_water_values.csv", "report.html", "summary.json", *policies}
+    tables = {"initial_water_values.csv", "water_value_table.csv"}
+    assert set(contents()) == {*tables, "report.html", "summary.json", *policies}
 
 
 def test_the_sample_folder_of_format_1_is_written_again(solve):

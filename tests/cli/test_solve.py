@@ -25,6 +25,7 @@ def test_json_has_the_promised_keys_and_values(run_json):
         *("method", "backend", "stop", "lower_bound", "upper_bound", "iterations", "seconds"),
         *("history", "lp_solves", "lp_fallbacks", "simulation", "water_values"),
         *("objective", "predicted", "gap", "steady_state_cost", "shortage_risk", "penalties"),
+        *("verdict", "broken_limits"),
     }
     assert [result[key] for key in ("method", "backend", "stop")] == [
         "sddp",
@@ -82,19 +83,18 @@ def test_the_text_gives_the_bound_interval_gap_and_water_values(run, tmp_path):
     text = run("solve", "tutorial").stdout
     assert re.search(r"Lower bound on cost +463\.5\n", text)
     assert re.search(r"Simulated cost +[\d.]+ ± [\d.]+ \(95% .* 1,000 paths\)\n", text)
-    assert re.search(r"Gap +-?[\d.]+%, within the sampling error\n", text)
+    assert re.search(r"Gap +0\.00% \(exact, over the whole tree\)\n", text)
+    assert "\nConverged.\n" in text
     assert re.search(r"Water values .*\(.+\)\n +lake +[\d.]+\n", text)
     assert not list(tmp_path.iterdir())
 
 
 def test_extra_stages_get_a_cost_that_can_be_set_beside_the_bound(run):
     text = run("solve", edited_tutorial("stages = 3", "stages = 2\nextra_stages = 1")).stdout
-    assert "2 stages, and 1 extra stage that the bounds include" in text
-    reported, whole = (
-        float(re.search(rf"{label} +([\d.]+) ±", text)[1])
-        for label in ("Simulated cost", "With extra stages")
-    )
-    assert reported < whole == pytest.approx(463.5, rel=0.02)
+    _, whole, reported, _ = text.split("\n\n")
+    assert whole.startswith("Over all 3 stages") and reported.startswith("Over the 2 reported")
+    assert re.search(r"Lower bound on cost +463\.5\n +Expected cost +463\.5\n", whole)
+    assert float(re.search(r"Simulated cost +([\d.]+) ±", reported)[1]) < 400
 
 
 def test_a_case_without_demand_speaks_of_profit(run):

@@ -6,15 +6,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyhydro as ph
-from pyhydro.methods.sddp import selection, stopping
-from pyhydro.methods.sddp.control import controlled_costs
+from pyhydro.methods.sddp import selection
 from pyhydro.parallel import Team
-from pyhydro.policy.decider import Run
-from pyhydro.policy.statistics import estimate
+from pyhydro.policy import evaluation
 from pyhydro.solvers import compiled
 from pyhydro.solvers.cuts import Cuts
 from tests import oracle
-from tests.cases import example, long_case
+from tests.cases import long_case
 from tests.histories import gpar_history
 from tests.methods.test_fitted_models import case_of
 from tests.random_cases import random_case, to_case
@@ -26,7 +24,7 @@ def lattice_case():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_rounds_with_harsh_selection_stay_below_the_optimum_and_reach_it(seed, monkeypatch):
-    monkeypatch.setattr(stopping, "SMALL_TREE", 0)
+    monkeypatch.setattr(evaluation, "SMALL_TREE", 0)
     for name, value in {"LEAST_CUTS": 4, "NEWEST": 2, "WITNESSES": 30}.items():
         monkeypatch.setattr(selection, name, value)
     case = random_case(seed, risk=seed % 2)
@@ -72,16 +70,6 @@ def test_a_lattice_trains_alike_on_any_number_of_threads(lp_solver, iterations):
         ).mean
 
     assert run(1) == run(3)
-
-
-def test_the_control_keeps_the_mean_and_cuts_the_variance():
-    policy = ph.SDDP(iterations=2).train(example("head"))
-    samples = controlled_costs(
-        policy._program, policy._decider(Run()), 4000, np.random.default_rng(0)
-    )
-    mean, half_width = estimate(samples)
-    assert abs(mean - policy.expected_cost()) < 2 * half_width
-    assert half_width < ph.simulate(policy, 4000, detail=0).half_width / 3
 
 
 @pytest.mark.parametrize("reservoirs", [4, 40, 150])

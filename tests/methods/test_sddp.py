@@ -6,7 +6,7 @@ from tests.cases import example, long_case
 
 
 def test_iterations_are_exact_even_after_convergence():
-    training = ph.SDDP(iterations=40).train(example("tutorial")).training
+    training = ph.SDDP(iterations=40, whole_range=False).train(example("tutorial")).training
     assert (training.stop, training.iterations, len(training.history)) == ("iterations", 40, 40)
     # Three forward solves, two outcomes in each of two backward stages, and two for the bound.
     assert training.lp_solves == 40 * 9
@@ -73,6 +73,8 @@ def test_the_seed_alone_decides_the_result():
         {"iterations": 2.5},
         {"time_limit": float("nan")},
         {"gap": -1},
+        {"gap": 5},
+        {"whole_range": "no"},
         {"seed": -1},
         {"threads": 0},
         {"lp_solver": "hihgs"},

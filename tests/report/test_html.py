@@ -77,7 +77,8 @@ def test_it_leads_with_the_known_optimum(quick):
     case = example("tutorial")
     policy = ph.SDDP().train(case)
     text = text_of(render_report(policy, ph.simulate(policy, case.lattice.enumerate())))
-    order = ["Expected cost 463.5 ", "Gap 0.00%", "Shortage risk", "Today's water values", "Power"]
+    order = ["Converged.", "Simulated cost 463.5 ", "Shortage risk", "Today's water values"]
+    order += ["Lower bound on cost 463.5 ", "Expected cost 463.5 ", "Gap 0.00%", "Power"]
     assert sorted(order, key=text.index) == order
 
 
@@ -89,14 +90,14 @@ def test_every_method_has_a_report(method, quick):
     policy = method().train(example("producer"))
     simulation = ph.simulate(policy, 6, detail=2)
     text = text_of(render_report(policy, simulation))
-    assert f"Expected profit {-simulation.mean:.5g} " in text
+    assert f"Simulated profit {-simulation.mean:.5g} " in text
     assert "cover the first 2" in text
     assert "Shortage" not in text
 
 
 def test_without_a_simulation_or_its_tables(valley, quick):
     text = text_of(render_report(valley.policy, None))
-    assert "not simulated" in text and "Lower bound on cost" in text and "Expected" not in text
+    assert "not simulated" in text and "Lower bound on cost" in text and "Simulated" not in text
     text = text_of(render_report(valley.policy, ph.simulate(valley.policy, 1, detail=0)))
     assert "No tables were kept" in text and "One path gives no interval" in text
 

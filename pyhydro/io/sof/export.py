@@ -176,7 +176,8 @@ def _bounds(lp: Stage, columns: list[str], is_first: bool) -> Iterator[Json]:
 
 
 def _moved_left(lp: Stage, target: int, position: int) -> list[Term]:
-    terms, moved = lp.terms.where((lp.terms.target == target) & (lp.terms.position == position)), []
+    terms = lp.terms.where((lp.terms.target == target) & (lp.terms.position == position))
+    moved: list[Any] = []
     for series, state, factor in zip(terms.series, terms.state, terms.factor, strict=True):
         names = [f"series{series + 1}"] * int(series != NONE) + [f"in{state + 1}"] * int(
             state != NONE

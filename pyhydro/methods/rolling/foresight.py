@@ -49,6 +49,8 @@ class Foresight:
 class ForesightPolicy(Policy):
     _paths_a_group = (32, 128)
     _sees_the_future = True
+    _has_value_function = False
+    _tree_price_columns = 0  # A path's own plan prices it.
 
     def _rule(self) -> dict[str, Any]:
         return {"kind": "foresight"}
@@ -56,7 +58,8 @@ class ForesightPolicy(Policy):
     def _decider(self, run: Run) -> Decider:
         if run.paths is None:
             raise InputError("perfect foresight needs whole paths, so it can only be simulated.")
-        return _Plans(self._program, self._program.lattice.outcomes_of(run.paths.values))
+        outcomes = self._program.lattice.outcomes_of(run.paths.values)
+        return _Plans(self._program, outcomes, run.may_break)
 
     def _initial_slopes(self, state: Floats) -> Floats:
         lattice = self._program.lattice
@@ -71,8 +74,8 @@ class ForesightPolicy(Policy):
 class _Plans:
     """Solves each path whole in the first stage, and then reads its plan off."""
 
-    def __init__(self, program: Program, outcomes: Floats) -> None:
-        self._fan, self._outcomes = Fan(program, 0, 1), outcomes
+    def __init__(self, program: Program, outcomes: Floats, may_break: bool) -> None:
+        self._fan, self._outcomes, self._may_break = Fan(program, 0, 1), outcomes, may_break
         self._row_of = np.zeros(len(outcomes), dtype=np.int64)
 
     def __call__(
@@ -86,16 +89,17 @@ class _Plans:
         duals = self._duals[rows, slice(*fan.row_starts[stage : stage + 2])]
         data = fan.stages[stage].stage.realize(batch.values, batch.states)
         own_money = duals / fan.program.discount**stage
-        return unscale(
-            fan.stages[stage], batch.values, data, primal, own_money, 0 * primal[:, 0], want
-        )
+        later = np.where(self._is_loosened[rows], np.inf, 0.0)
+        return unscale(fan.stages[stage], batch.values, data, primal, own_money, later, want)
 
     def _plan(self, batch: Batch, paths: Ints) -> None:
         self._row_of[paths] = np.arange(len(paths))
         self._primal = np.empty((len(paths), self._fan.column_starts[-1]))
         self._duals = np.empty((len(paths), self._fan.row_starts[-1]))
-        model = FanModel(self._fan)
+        self._is_loosened = np.zeros(len(paths), dtype=bool)
+        model = FanModel(self._fan, self._may_break)
         for item, path in enumerate(paths):
             future = Scenarios(self._outcomes[path, None, 1:], np.ones(1))
             solution = model.solve(batch.take(np.array([item])), future).getSolution()
             self._primal[item], self._duals[item] = solution.col_value, solution.row_dual
+            self._is_loosened[item] = model.is_loosened

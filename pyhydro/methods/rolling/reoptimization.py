@@ -74,6 +74,7 @@ def _prepare(problem: Case | Program, method: str, samples: int | None, source: 
 
 class RollingPolicy(Policy):
     _paths_a_group = (32, 128)
+    _has_value_function = False
 
     def __init__(
         self,
@@ -94,10 +95,8 @@ class RollingPolicy(Policy):
         program = self._program
 
         def decide(stage: int, batch: Batch, want: Want, paths: Ints | None = None) -> Solutions:
-            model, outlook = (
-                FanModel(Fan(program, stage, self._samples or 1)),
-                self._outlook(run, stage),
-            )
+            model = FanModel(Fan(program, stage, self._samples or 1), run.may_break)
+            outlook = self._outlook(run, stage)
             answers = Solutions.empty(program.stages[stage], len(batch.nodes), want)
             for item, path in enumerate(range(len(batch.nodes)) if paths is None else paths):
                 # One stream for each path and stage, whatever the order and the threads.
@@ -105,7 +104,8 @@ class RollingPolicy(Policy):
                 problem = batch.take(np.array([item]))
                 scenarios = self._scenarios(outlook, _situation(run, stage, problem, path), rng)
                 highs = model.solve(problem, scenarios)
-                answers.put(np.array([item]), root_solution(program, stage, problem, highs, want))
+                answer = root_solution(program, stage, problem, highs, want, model.is_loosened)
+                answers.put(np.array([item]), answer)
             return answers
 
         return decide

@@ -29,6 +29,8 @@ class Settings:
     earlier_iterations: int = 0
     forward_passes: int | None = None
     scheduler: Scheduler = None
+    whole_range: bool = False
+    """Whether to train over the whole range of storage. It is asked only of the embedded one."""
 
     def random_stream(self) -> np.random.Generator:
         """Apart from any simulation's, and from those of the runs that this one resumes."""
@@ -48,6 +50,12 @@ class Monitor(Protocol):
 
     def is_overdue(self) -> bool:
         """Whether to cut the round under way short, after Ctrl-C or past the time limit."""
+
+    def awaits_tables(self) -> bool:
+        """With `whole_range`: whether a rule waits for the water-value tables to settle."""
+
+    def record_tables(self, unsettled: float | None) -> None:
+        """Takes the share of their cells that still move, or None if the work was cut short."""
 
 
 class Trained(NamedTuple):

@@ -6,21 +6,23 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.cluster import Cluster, connected
+from pyhydro.errors import InfeasibleError
 from pyhydro.methods.method import load_solver
 from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
+from pyhydro.methods.sddp.coverage import Coverage
 from pyhydro.methods.sddp.rounds import round_size
 from pyhydro.methods.sddp.selection import Selection
-from pyhydro.methods.sddp.stopping import has_small_tree
 from pyhydro.parallel import Team, one_blas_thread
+from pyhydro.policy.bellman import add_cuts
 from pyhydro.policy.decider import cut_decider, expected_value
-from pyhydro.policy.evaluation import discounted
-from pyhydro.policy.risk import risk_weights
+from pyhydro.policy.evaluation import discounted, has_small_tree
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.dead_end import explain_dead_end
 from pyhydro.solvers.interface import Batch, Want
-from pyhydro.solvers.ordering import tour
+from pyhydro.solvers.ordering import distinct_in_order
 from pyhydro.solvers.sweep import Sweep
 
 
@@ -53,22 +55,33 @@ class _Passes:
         self._selections = [Selection(pool, team) for pool in cuts]
         # A small tree is solved exactly, which takes single passes and every cut.
         self._is_small = has_small_tree(program)
-        self._rng = settings.random_stream()
+        self._rng, self._coverage = settings.random_stream(), None
+        if settings.whole_range:
+            own = self._selections, settings.lp_solver, self._rng.spawn(1)[0]
+            self._coverage = Coverage(program, self._solver, cuts, *own)
 
     def run(self, monitor: Monitor) -> Trained:
         done = self._settings.earlier_iterations
         while True:
-            wanted = self._settings.forward_passes or (
-                1 if self._is_small else round_size(self._program, done)
+            wanted = 1 if self._is_small else round_size(self._program, done)
+            if self._coverage is not None and monitor.awaits_tables():
+                monitor.record_tables(self._coverage.settle(done, monitor.is_overdue))
+                wanted = 1  # Only to bring the bound up to date.
+            states, costs = self._forward(
+                monitor.affordable(self._settings.forward_passes or wanted)
             )
-            states, costs = self._forward(monitor.affordable(wanted))
+            if self._coverage is not None and (scouts := self._coverage.scouts(len(costs))):
+                states = [np.vstack(pair) for pair in zip(states, scouts, strict=True)]
             self._backward(states, monitor)
             done += len(costs)
             if monitor.should_stop(self._bound(), costs.tolist(), lambda: self._cuts):
                 return Trained(self._cuts, self._solver.solves, self._solver.fallbacks)
 
     def _forward(self, paths: int) -> tuple[list[Floats], Floats]:
-        """Each stage's opening states along some sampled paths, and the paths' costs."""
+        """Each stage's opening states along some sampled paths, and the paths' costs.
+
+        A path that meets a dead end goes on from the nearest state that it could have reached.
+        """
         layers = self._program.lattice.layers
         states, costs = [np.tile(self._program.initial, (paths, 1))], np.empty((len(layers), paths))
         # Stratified: in each stage, every path draws from its own slice of the probability.
@@ -78,10 +91,10 @@ class _Passes:
             outcomes = layer.draw(nodes, uniforms[stage])
             nodes = layer.node[outcomes]
             batch = Batch(nodes, layer.values[outcomes], states[-1])
-            answers = self._solver.solve(stage, self._cuts[stage], batch, Want.DECISION)
+            answers = self._solver.attempt(stage, self._cuts[stage], batch, Want.DECISION)
             states.append(answers.closing)
-            costs[stage] = answers.cost
-        return states, discounted(self._program, costs.T)
+            costs[stage] = answers.cost * (answers.objective < np.inf)
+        return states[:-1], discounted(self._program, costs.T)
 
     def _backward(self, states: list[Floats], monitor: Monitor) -> None:
         """The solves at one trial state give a cut to every node of the stage before."""
@@ -91,35 +104,22 @@ class _Passes:
             if paths > 1:
                 if monitor.is_overdue():  # The cuts so far are valid, and a round may be long.
                     return
-                trials = _distinct_in_order(trials)
+                trials = distinct_in_order(trials)
             for chunk in sweep.chunks(trials):
-                tangents, nodes, answers = sweep.solve(self._solver, self._cuts[stage], chunk)
+                swept = sweep.solve(self._solver, self._cuts[stage], chunk)
                 if not self._is_small:
-                    self._selections[stage].note(nodes, answers.closing, paths / len(trials))
-                self._cuts[stage - 1].add(self._planes(sweep.layer.branching, tangents, chunk))
+                    reached = swept.batch.nodes, swept.answers.closing
+                    self._selections[stage].note(*reached, paths / len(trials))
+                add_cuts(self._program, sweep, swept, chunk, self._cuts[stage - 1])
             self._selections[stage].prune()
         if not self._is_small and self._selections[0].is_watching:
-            _, nodes, answers = self._sweeps[0].solve(self._solver, self._cuts[0], states[0][:1])
-            self._selections[0].note(nodes, answers.closing, paths)
+            swept = self._sweeps[0].solve(self._solver, self._cuts[0], states[0][:1])
+            self._selections[0].note(swept.batch.nodes, swept.answers.closing, paths)
             self._selections[0].prune()
-
-    def _planes(self, branching: Floats, tangents: Floats, states: Floats) -> Floats:
-        """Indexed [previous node, state, intercept then slopes]."""
-        program, (outcomes, count, width) = self._program, tangents.shape
-        if program.risk_averse:
-            by_state = tangents.swapaxes(0, 1)
-            planes = np.stack([risk_weights(program, branching, t[:, 0]) @ t for t in by_state], 1)
-        else:
-            planes = (branching @ tangents.reshape(outcomes, -1)).reshape(-1, count, width)
-        planes[:, :, 0] -= np.vecdot(planes[:, :, 1:], states)
-        return program.discount * planes
 
     def _bound(self) -> float:
         decide = cut_decider(self._solver, self._cuts)
-        return expected_value(self._program, decide, self._program.initial)[0]
-
-
-def _distinct_in_order(states: Floats) -> Floats:
-    """Each state once, with neighbours together for the sake of warm starts."""
-    distinct = states[list({state.tobytes(): k for k, state in enumerate(states)}.values())]
-    return distinct[tour(distinct)]
+        try:
+            return expected_value(self._program, decide, self._program.initial)[0]
+        except InfeasibleError:
+            raise explain_dead_end(self._program, self._solver, self._cuts) from None

@@ -3,29 +3,24 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from pyhydro.archive.container import check_policy_path
 from pyhydro.case import Case
 from pyhydro.cluster import Scheduler
 from pyhydro.errors import InputError, suggest
 from pyhydro.files import FilePath
 from pyhydro.methods.method import SolverOptions
 from pyhydro.methods.sddp.backend import Backend, Settings, Trained
+from pyhydro.methods.sddp.convergence import Gap, Optimal, Settled
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
+from pyhydro.methods.sddp.log import Log
 from pyhydro.methods.sddp.monitor import Checkpoint, TrainingMonitor
 from pyhydro.methods.sddp.resumption import starting_point
-from pyhydro.methods.sddp.stopping import (
-    Gap,
-    IterationLimit,
-    Log,
-    Optimal,
-    Stalled,
-    Stop,
-    StoppingRule,
-    TimeLimit,
-    has_small_tree,
-)
-from pyhydro.options import check_count, check_positive
-from pyhydro.policy.policy import CutPolicy, Policy
+from pyhydro.methods.sddp.stopping import IterationLimit, Stalled, Stop, StoppingRule, TimeLimit
+from pyhydro.options import check_count, check_positive, check_share
+from pyhydro.policy.cut_policy import CutPolicy
+from pyhydro.policy.evaluation import has_small_tree
+from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
 
@@ -36,9 +31,13 @@ BACKENDS: dict[str, Callable[[], Backend]] = {"embedded": EmbeddedBackend, "juli
 class SDDP(SolverOptions):
     """Stochastic dual dynamic programming on a Markov lattice.
 
-    Training stops at the first of `iterations`, `time_limit` (seconds), `gap` (relative) and the
-    rules in `stop`. With none of them, it stops when the bound stalls. Unless `iterations` or
-    `stop` is given, a small case also stops once its policy is proven optimal.
+    Training stops at the first of `iterations`, `time_limit` (seconds), `gap` (a share: 0.01 is
+    1%) and the rules in `stop`. With none of them, it stops when the bound, the gap and the water
+    values have settled. Unless `iterations` or `stop` is given, a small case also stops once its
+    policy is proven optimal.
+
+    With `whole_range`, the embedded back end trains at every storage, not only where the policy's
+    own paths go. Without it, this is the textbook algorithm.
 
     An iteration is one forward path. `forward_passes` of them share a backward pass: by default
     one at first, and more as training goes on. `scheduler` is a Dask address or `Client`.
@@ -57,6 +56,7 @@ class SDDP(SolverOptions):
     seed: int = 0
     checkpoint: FilePath | None = None
     checkpoint_seconds: float = 60.0
+    whole_range: bool = True
 
     def __post_init__(self) -> None:
         if self.iterations is not None:
@@ -66,6 +66,10 @@ class SDDP(SolverOptions):
         for name, value in (("time_limit", self.time_limit), ("gap", self.gap)):
             if value is not None:
                 check_positive(name, value)
+        if self.gap is not None:
+            check_share("gap", self.gap)
+        if not isinstance(self.whole_range, bool):
+            raise InputError(f"whole_range must be True or False, not {self.whole_range!r}.")
         check_count("seed", self.seed, least=0)
         super().__post_init__()
         check_positive("checkpoint_seconds", self.checkpoint_seconds, allow_zero=True)
@@ -92,6 +96,7 @@ class SDDP(SolverOptions):
             earlier.iterations,
             self.forward_passes,
             self.scheduler,
+            self.whole_range and isinstance(backend, EmbeddedBackend),
         )
         log = Log.after(earlier, program, settings, lambda: cuts)
 
@@ -109,11 +114,14 @@ class SDDP(SolverOptions):
                 lp_solves=earlier.lp_solves + trained.lp_solves,
                 lp_fallbacks=earlier.lp_fallbacks + trained.lp_fallbacks,
                 seed=self.seed,
+                _cost=log._cost,
+                _unsettled=log._unsettled,
             )
             return CutPolicy(source, program, training, trained.cuts)
 
         checkpoint = None
         if (path := self.checkpoint) is not None:
+            check_policy_path(path)
             unfinished = Stop("checkpoint", "This was saved while training went on.")
             checkpoint = Checkpoint(
                 lambda: policy_from(Trained(log._cuts(), 0, 0), unfinished).save(path),
@@ -157,7 +165,10 @@ class SDDP(SolverOptions):
         if is_open_ended and self.time_limit is None:
             # A gap too fine for any affordable sample must not train for ever.
             patient = Stalled(iterations=1000, tolerance=min(1e-3, (self.gap or 0) / 100))
-            rules.append(patient if self.gap else Stalled(after=3000 if is_small else 0))
+            stalled = (
+                patient if self.gap else Stalled(tolerance=2e-3, after=3000 if is_small else 0)
+            )
+            rules.append(Settled(stalled))
         return rules
 
 

@@ -8,14 +8,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from pyhydro.methods.sddp.backend import CurrentCuts
-from pyhydro.methods.sddp.stopping import (
-    IterationLimit,
-    Log,
-    Stop,
-    StoppingRule,
-    TimeLimit,
-    first_stop,
-)
+from pyhydro.methods.sddp.log import Log
+from pyhydro.methods.sddp.stopping import IterationLimit, Stop, StoppingRule, TimeLimit, first_stop
 from pyhydro.policy.training import Progress, ProgressCallback
 
 INTERRUPTED = Stop("interrupted", "Training was interrupted.")
@@ -76,6 +70,12 @@ class TrainingMonitor:
         return self._interrupted or time.perf_counter() - self._start > min(
             limits, default=math.inf
         )
+
+    def awaits_tables(self) -> bool:
+        return self.log._awaits_tables
+
+    def record_tables(self, unsettled: float | None) -> None:
+        self.log._awaits_tables, self.log._unsettled = False, unsettled
 
     def should_stop(self, bound: float, forward_costs: Sequence[float], cuts: CurrentCuts) -> bool:
         assert self._start is not None

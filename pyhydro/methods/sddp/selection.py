@@ -12,6 +12,7 @@ WITNESSES = 300
 """A node's cuts are judged at about this many closing states."""
 NEWEST = 100
 MAX_STATES_JUDGED = 2000
+MAX_PROTECTED = 2000
 
 
 class Selection:
@@ -22,6 +23,11 @@ class Selection:
         self._nodes: list[Ints] = []
         self._states: list[Floats] = []
         self._seen, self._kept = 0.0, cuts.most
+        self._protected = np.zeros((0, cuts.planes.shape[1] - 1))
+
+    def protect(self, states: Floats) -> None:
+        """Keeps every node's highest cut at these states, though no path may reach them."""
+        self._protected = np.vstack([self._protected, states])[-MAX_PROTECTED:]
 
     @property
     def is_watching(self) -> bool:
@@ -51,7 +57,8 @@ class Selection:
             cuts.keep(node, _last_of_equals(cuts.of(node)))
             size, rows = int(cuts.count[node]), by_node[node]
             keep = np.arange(size) >= size - NEWEST
-            witnesses = states[rows[:: 1 + len(rows) // MAX_STATES_JUDGED]]
+            reached = states[rows[:: 1 + len(rows) // MAX_STATES_JUDGED]]
+            witnesses = np.vstack([reached, self._protected])
             mark_highest(cuts.planes[node], size, witnesses, np.empty(size), keep)
             cuts.keep(node, keep)
 

@@ -18,7 +18,7 @@ def _add_side(draft: Draft, constraint: Constraint, key: str, sense: int) -> Non
     )
     blocks, profile = draft.blocks if by_block else 1, getattr(constraint, key)
     limit = draft.by_block(profile) if by_block else draft.by_stage(profile)
-    label = Label(owner("constraint", constraint.name), key)
+    label = Label(owner("constraint", constraint.name), key, remedy="add a penalty")
     rows = draft.limit(label, sense, limit, constraint.penalty, blocks, size=1 / blocks)
     for table, coefficients in constraint.terms.items():
         for name, coefficient in coefficients.items():

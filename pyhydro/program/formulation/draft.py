@@ -106,6 +106,7 @@ class Draft:
         size: Floats | float = 1.0,
     ) -> Ints:
         """Rows that are hard, or soft at a penalty on size × the excess."""
+        label = label if penalty is None else label._replace(remedy="")
         rows = self.builder.rows(label, sense, amount, blocks)
         if penalty is not None:
             self.builder.add(rows, self.violation(label, penalty, blocks, size), sense)

@@ -1,8 +1,10 @@
 """The worth of the water that is left after the last stage."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from pyhydro.arrays import Ints
+from pyhydro.arrays import Floats, Ints
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.program import AT_LEAST, COST, EQUAL, Label
 from pyhydro.system.components import Reservoir
@@ -32,7 +34,18 @@ def add_end_cuts(draft: Draft) -> None:
     cost = builder.columns(label, lower=cuts.floor, cost=draft.horizon.discount)
     rows = builder.rows(label, AT_LEAST, cuts.planes[None, :, 0], count)
     builder.add(rows, cost, 1.0)
-    for (kind, name), slopes in zip(cuts.states, cuts.planes.T[1:], strict=True):
+    _subtract_slopes(draft, rows, cuts.states, cuts.planes)
+    if cuts.feasibility is not None:
+        remedy = "make the longer study's hard limits soft"
+        label = Label("end value", "storage for the hard limits that follow", remedy=remedy)
+        rows = builder.rows(label, AT_LEAST, cuts.feasibility[None, :, 0], len(cuts.feasibility))
+        _subtract_slopes(draft, rows, cuts.states, cuts.feasibility)
+
+
+def _subtract_slopes(
+    draft: Draft, rows: Ints, states: Sequence[Sequence[str]], planes: Floats
+) -> None:
+    for (kind, name), slopes in zip(states, planes.T[1:], strict=True):
         table = "storage" if kind == "reservoir" else "battery_level"
         ((columns, _),) = draft.quantities[table, kind, name]
-        builder.add(rows, columns[-1:], -slopes[None])
+        draft.builder.add(rows, columns[-1:], -slopes[None])

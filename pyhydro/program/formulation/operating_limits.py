@@ -23,7 +23,7 @@ def add_outflow_limits(draft: Draft, reservoir: Reservoir, spill: Ints) -> list[
     rows = []
     for key, sense in (("min_outflow", AT_LEAST), ("max_outflow", AT_MOST)):
         if (flow := getattr(reservoir, key)) is not None:
-            label = Label(owner("reservoir", reservoir.name), key)
+            label = Label(owner("reservoir", reservoir.name), key, remedy="add an outflow_penalty")
             volume = draft.by_stage(flow) * (draft.block_volume * draft.blocks)
             rows.append(draft.limit(label, sense, volume, reservoir.outflow_penalty))
             draft.builder.add(rows[-1], spill, 1.0)

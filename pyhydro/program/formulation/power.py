@@ -30,7 +30,8 @@ def add_plants(draft: Draft, balances: Balances) -> None:
 
 def _add_bus(draft: Draft, bus: Bus) -> Ints:
     builder, who, demand = draft.builder, owner("bus", bus.name), draft.by_block(bus.demand)
-    balance = builder.rows(Label(who, "power balance (demand)"), EQUAL, demand, draft.blocks)
+    label = Label(who, "power balance (demand)", remedy=_balance_remedy(bus))
+    balance = builder.rows(label, EQUAL, demand, draft.blocks)
     shed, unserved = (draft.entries(table, "bus", bus.name) for table in ("deficit", "unserved"))
     tiers = draft.quantities["deficit", "bus", bus.name] = []
     for number, tier in enumerate(bus.deficit, 1):
@@ -50,9 +51,16 @@ def _add_bus(draft: Draft, bus: Bus) -> Ints:
     return balance
 
 
+def _balance_remedy(bus: Bus) -> str:
+    surplus = "a market with max_sell for power that it cannot use"
+    if sum(tier.depth for tier in bus.deficit) >= 1:
+        return f"add {surplus}"
+    return f"add a deficit tier for demand that it cannot meet, or {surplus}"
+
+
 def _add_thermal(draft: Draft, thermal: Thermal, balance: Ints) -> None:
     output = draft.builder.columns(
-        Label(owner("thermal", thermal.name), "generation", "min", "max"),
+        Label(owner("thermal", thermal.name), "generation", "min", "max", remedy="lower min"),
         draft.blocks,
         lower=draft.by_block(thermal.min),
         upper=draft.by_block(thermal.max),
@@ -74,14 +82,15 @@ def _add_renewable(draft: Draft, renewable: Renewable, balance: Ints) -> None:
 
 def _add_battery(draft: Draft, battery: Battery, balance: Ints) -> None:
     builder, who, blocks = draft.builder, owner("battery", battery.name), draft.blocks
-    level = builder.columns(Label(who, "level", "min", "max"), blocks, battery.min, battery.max)
+    label = Label(who, "level", "min", "max", remedy="lower min")
+    level = builder.columns(label, blocks, battery.min, battery.max)
     charge = builder.columns(
         Label(who, "charge", upper_key="max_charge"), blocks, upper=battery.max_charge
     )
     discharge = builder.columns(
         Label(who, "discharge", upper_key="max_discharge"), blocks, upper=battery.max_discharge
     )
-    state = draft.add_state(State("battery", battery.name, battery.initial), level[-1:])
+    state = draft.add_state(State("battery", battery.name, battery.initial, 0.93), level[-1:])
     energy = builder.rows(Label(who, "energy balance"), EQUAL, blocks=blocks)
     builder.add(energy, level, 1.0)
     builder.add_opening(energy[:1], state, -1.0)

@@ -44,18 +44,25 @@ def add_rivers(draft: Draft, balances: Balances) -> None:
 
 
 def _upstream_first(system: System) -> dict[str, float]:
-    """A number from 1 to 3 for each reservoir, greater than that of any that it feeds."""
+    """A number from 1 to 3 for each reservoir, greater than that of any that it feeds.
+
+    They are in no simple ratio, or a trade of water between two lakes could leave their sum alone.
+    """
     below = {each.name: [each.spill_to] if each.spill_to else [] for each in system.reservoirs}
     for hydro in system.hydros:
         below[hydro.reservoir] += [hydro.to] if hydro.to else []
     order = list(TopologicalSorter(below).static_order())
-    return {name: 1 + 2 * rank / len(order) for rank, name in enumerate(order)}
+    return {
+        name: 1 + (1.87 * rank + 0.29 * rank**0.5) / len(order) for rank, name in enumerate(order)
+    }
 
 
 def _add_reservoir(draft: Draft, reservoir: Reservoir, preference: float) -> Lake:
     builder, name, who = draft.builder, reservoir.name, owner("reservoir", reservoir.name)
     least, most = draft.by_stage(reservoir.min), draft.by_stage(reservoir.max)
-    closing = builder.columns(Label(who, "closing volume", "min", "max"), 1, least, most)
+    remedy = "replace min by soft_min, with a soft_penalty"
+    label = Label(who, "closing volume", "min", "max", remedy=remedy)
+    closing = builder.columns(label, 1, least, most)
     spill = builder.columns(Label(who, "spill"), cost=reservoir.spill_cost)
     state = draft.add_state(State("reservoir", name, reservoir.initial, preference), closing)
 
@@ -98,7 +105,7 @@ def _add_hydro(draft: Draft, hydro: Hydro, lakes: dict[str, Lake], balance: Ints
     builder, lake, who = draft.builder, lakes[hydro.reservoir], owner("hydro", hydro.name)
     least, penalty = draft.by_block(hydro.min_flow), hydro.min_flow_penalty
     hard_least = least if penalty is None else 0.0
-    label = Label(who, "flow", "min_flow", "max_flow")
+    label = Label(who, "flow", "min_flow", "max_flow", remedy="add a min_flow_penalty")
     flow = builder.columns(label, draft.blocks, hard_least, draft.by_block(hydro.max_flow))
     if penalty is not None:
         label = Label(who, "min_flow")

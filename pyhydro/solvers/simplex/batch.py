@@ -1,5 +1,7 @@
 """Solves a batch of one stage's problems, each from the basis of the one before."""
 
+import numpy as np
+
 from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.jit import kernel, next_turn, pinned, routine, step
 from pyhydro.program.program import COST, LOWER, NONE, RHS
@@ -9,8 +11,10 @@ from pyhydro.solvers.simplex.certificate import certify
 from pyhydro.solvers.simplex.pivot import choose_leaving, perturb, pivot
 from pyhydro.solvers.simplex.slots import (
     Pool,
+    holds,
     insert_cut,
     most_violated,
+    violated_feasibility_cut,
     violated_tangent,
     write_slot,
 )
@@ -18,6 +22,7 @@ from pyhydro.solvers.simplex.tableau import EMPTY, Problem, Tableau
 
 ATTEMPTS = 6
 COLD_ATTEMPT = 3
+OPTIMAL, STUCK, INFEASIBLE = range(3)
 
 
 @pinned
@@ -28,6 +33,8 @@ def solve_lanes(
     planes: Floats,
     cut_counts: Ints,
     hessians: Floats,
+    feasibility: Floats,
+    feasibility_counts: Ints,
     floor: float,
     heights: Floats,
     batch: Batch,
@@ -37,7 +44,10 @@ def solve_lanes(
     answers: Solutions,
     certified: Bools,
 ) -> None:
-    """Takes lanes in `turn` with other threads. Each has a row of `bases`, and its `starts`."""
+    """Takes lanes in `turn` with other threads. Each has a row of `bases`, and its `starts`.
+
+    A problem that is not certified has an infinite objective if it looks infeasible.
+    """
     while True:
         lane = next_turn(turn)
         if lane >= len(bases):
@@ -48,8 +58,14 @@ def solve_lanes(
         for item in range(starts[lane], starts[lane + 1]):
             is_new_node = batch.nodes[item] != node
             node = batch.nodes[item]
+            limited = node if feasibility.size else 0
             pool = Pool(
-                planes[node], cut_counts[node], heights, hessians[node if hessians.size else 0]
+                planes[node],
+                cut_counts[node],
+                heights,
+                hessians[node if hessians.size else 0],
+                feasibility[limited],
+                feasibility_counts[limited],
             )
             _load_outcome(lp, problem, batch.values[item], batch.states[item])
             if is_new_node:
@@ -59,17 +75,19 @@ def solve_lanes(
                 refresh(lp)
             else:
                 meet_rhs(lp)
-            certified[item] = _solve(lp, problem, pool)
+            status = _solve(lp, problem, pool)
+            certified[item] = status == OPTIMAL
             if certified[item]:
                 _read_answer(lp, problem, batch.values[item], answers, item)
             else:
+                answers.objective[item] = np.inf if status == INFEASIBLE else 0.0
                 use_slack_basis(lp)
                 node = -1
         _save_basis(lp, bases[lane])
 
 
 @step
-def _solve(lp: Tableau, problem: Problem, pool: Pool) -> bool:
+def _solve(lp: Tableau, problem: Problem, pool: Pool) -> int:
     """On doubt, tries again from a fresh inverse, and then from the slack basis."""
     for attempt in range(ATTEMPTS):
         if attempt == COLD_ATTEMPT:
@@ -77,32 +95,44 @@ def _solve(lp: Tableau, problem: Problem, pool: Pool) -> bool:
         if attempt > 0:
             refactor(lp)
             refresh(lp)
-        if _iterate(lp, problem, pool) and certify(lp):
-            return True
-    return False
+        status = _iterate(lp, problem, pool)
+        if status == OPTIMAL and certify(lp):
+            return OPTIMAL
+        if status == INFEASIBLE and attempt >= COLD_ATTEMPT:
+            return INFEASIBLE
+    return STUCK
 
 
 @step
-def _iterate(lp: Tableau, problem: Problem, pool: Pool) -> bool:
+def _iterate(lp: Tableau, problem: Problem, pool: Pool) -> int:
     """Pivots until no bound and no cut is violated."""
-    patience = (100 + 5 * len(lp.basic)) * (1 + len(pool.hessian))
+    patience, cut = (100 + 5 * len(lp.basic)) * (1 + len(pool.hessian)), EMPTY
     for iteration in range(4 * patience):
         if iteration == patience:
             perturb(lp)
         position = choose_leaving(lp)
         if position >= 0:
             if not pivot(lp, position):
-                return False
+                return INFEASIBLE
+            cut = EMPTY
+        elif cut > EMPTY:
+            # The worst cut is so steep that its scaled row holds to the simplex's tolerance.
+            return OPTIMAL
         else:
-            if len(pool.hessian):
-                cut = violated_tangent(lp, problem, pool)
-            else:
-                cut = most_violated(lp, problem, pool)
+            cut = _violated_cut(lp, problem, pool)
             if cut == EMPTY:
-                return True
+                return OPTIMAL
             if not insert_cut(lp, problem, pool, cut):
-                return False
-    return False
+                return STUCK
+    return STUCK
+
+
+@step
+def _violated_cut(lp: Tableau, problem: Problem, pool: Pool) -> int:
+    if len(pool.hessian):
+        return violated_tangent(lp, problem, pool)
+    cut = violated_feasibility_cut(lp, problem, pool) if pool.feasibility_size else EMPTY
+    return most_violated(lp, problem, pool) if cut == EMPTY else cut
 
 
 @step
@@ -144,7 +174,7 @@ def _rewrite_slots(lp: Tableau, problem: Problem, pool: Pool) -> None:
     """Takes the new node's cuts of the same numbers: made at the same states, they are alike."""
     for slot in range(len(lp.slot_cut)):
         cut = lp.slot_cut[slot]
-        write_slot(lp, problem, pool, slot, cut if cut < pool.size else EMPTY)
+        write_slot(lp, problem, pool, slot, cut if holds(pool, cut) else EMPTY)
 
 
 @step

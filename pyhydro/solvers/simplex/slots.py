@@ -7,9 +7,11 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.jit import step
 from pyhydro.solvers.simplex.scan import highest_above, measure_heights
-from pyhydro.solvers.simplex.tableau import EMPTY, Problem, Tableau
+from pyhydro.solvers.simplex.tableau import EMPTY, PRIMAL_TOLERANCE, Problem, Tableau
 
-CUT_TOLERANCE = 1e-11
+CUT_TOLERANCE = 2 * PRIMAL_TOLERANCE
+"""A cut that the simplex would not pivot for must not take a slot, or two could swap for ever."""
+CUT_ROUNDING = 1e-11
 TANGENT_TOLERANCE = 1e-9
 
 
@@ -23,6 +25,42 @@ class Pool(NamedTuple):
     hessian: Floats
     """Empty for cuts. Otherwise plane 0 and this make a quadratic, and the other planes are room
     for its tangents, one more than there are slots."""
+    feasibility: Floats
+    """Planes that must stay at or below zero."""
+    feasibility_size: int
+
+
+@step
+def feasibility_number(number: int) -> int:
+    """A slot numbers feasibility cuts down from EMPTY. This converts in either direction."""
+    return EMPTY - 1 - number
+
+
+@step
+def holds(pool: Pool, cut: int) -> bool:
+    return cut < pool.size and feasibility_number(cut) < pool.feasibility_size
+
+
+@step
+def violated_feasibility_cut(lp: Tableau, problem: Problem, pool: Pool) -> int:
+    """The one furthest above zero at the closing state, or EMPTY. There are seldom many."""
+    _read_closing_state(lp, problem)
+    worst, threshold = EMPTY, CUT_TOLERANCE
+    for k in range(pool.feasibility_size):
+        height = pool.feasibility[0, k]
+        for state in range(len(lp.closing)):
+            height += pool.feasibility[1 + state, k] * lp.point[state]
+        if height > threshold and not _is_in_a_slot(lp, feasibility_number(k)):
+            worst, threshold = feasibility_number(k), height
+    return worst
+
+
+@step
+def _is_in_a_slot(lp: Tableau, cut: int) -> bool:
+    is_used = False
+    for slot in range(len(lp.slot_cut)):
+        is_used |= lp.slot_cut[slot] == cut
+    return is_used
 
 
 @step
@@ -47,10 +85,7 @@ def violated_tangent(lp: Tableau, problem: Problem, pool: Pool) -> int:
 @step
 def _unused_tangent(lp: Tableau) -> int:
     for cut in range(1, len(lp.slot_cut) + 1):
-        is_used = False
-        for slot in range(len(lp.slot_cut)):
-            is_used |= lp.slot_cut[slot] == cut
-        if not is_used:
+        if not _is_in_a_slot(lp, cut):
             return cut
     return len(lp.slot_cut) + 1
 
@@ -62,10 +97,10 @@ def most_violated(lp: Tableau, problem: Problem, pool: Pool) -> int:
     measure_heights(pool.planes, pool.size, lp.point, pool.heights)
     # The simplex already holds the cuts in the slots, to its own tolerance.
     for cut in lp.slot_cut:
-        if cut != EMPTY:
+        if cut > EMPTY:
             pool.heights[cut] = -np.inf
     theta = lp.x[lp.theta]
-    threshold = (theta + CUT_TOLERANCE * (1.0 + abs(theta))) * problem.money
+    threshold = (theta + CUT_TOLERANCE + CUT_ROUNDING * abs(theta)) * problem.money
     return highest_above(pool.heights, pool.size, threshold)
 
 
@@ -77,7 +112,10 @@ def _read_closing_state(lp: Tableau, problem: Problem) -> None:
 
 @step
 def write_slot(lp: Tableau, problem: Problem, pool: Pool, slot: int, cut: int) -> None:
-    """Writes θ − slopes · closing ≥ intercept, scaled so that its largest coefficient is 1."""
+    """Writes θ − slopes · closing ≥ intercept, scaled so that its largest coefficient is 1.
+
+    A feasibility cut is the same without θ.
+    """
     row, states = lp.first_slot + slot, len(lp.closing)
     lp.slot_cut[slot] = cut
     if cut == EMPTY:
@@ -86,15 +124,18 @@ def write_slot(lp: Tableau, problem: Problem, pool: Pool, slot: int, cut: int) -
         _set_entry(lp, slot, states, lp.theta, 0.0)
         lp.rhs[row] = 0.0
         return
-    largest = problem.money
+    planes, place, money = pool.planes, cut, problem.money
+    if cut < EMPTY:
+        planes, place, money = pool.feasibility, feasibility_number(cut), 0.0
+    largest = money
     for state in range(states):
-        lp.point[state] = pool.planes[1 + state, cut] * problem.column_scale[lp.closing[state]]
+        lp.point[state] = planes[1 + state, place] * problem.column_scale[lp.closing[state]]
         largest = max(largest, abs(lp.point[state]))
-    scale = 1.0 / largest
+    scale = 1.0 / largest if largest > 0.0 else 1.0
     for state in range(states):
         _set_entry(lp, slot, state, lp.closing[state], -lp.point[state] * scale)
-    _set_entry(lp, slot, states, lp.theta, problem.money * scale)
-    lp.rhs[row] = pool.planes[0, cut] * scale
+    _set_entry(lp, slot, states, lp.theta, money * scale)
+    lp.rhs[row] = planes[0, place] * scale
 
 
 @step

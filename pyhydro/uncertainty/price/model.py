@@ -91,7 +91,8 @@ class SchwartzSmith(LatticeKeys):
             raise InputError(
                 f"price: {missing[0]} is missing. Give {', '.join(_NEEDED)}, or futures to fit."
             )
-        return PriceParameters(**{"mu_xi_star": self.mu_xi or 0.0} | given)
+        keys: dict[str, Any] = {"mu_xi_star": self.mu_xi or 0.0} | given
+        return PriceParameters(**keys)
 
     def fit(self, futures: History | pd.DataFrame) -> Self:
         """Fits to dated quotes, with a column for each of `maturities`. Gaps are fine."""

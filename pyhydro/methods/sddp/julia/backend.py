@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pyhydro.errors import InputError, PyhydroError, PyhydroWarning, SolveError
+from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWarning, SolveError
 from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
 from pyhydro.methods.sddp.cut_file import add_cuts, format_cuts, parse_cuts
 from pyhydro.methods.sddp.julia import runtime
@@ -27,6 +27,10 @@ from pyhydro.solvers.interface import Batch, Want
 MAX_NODES_WITH_ALL_CUTS = 1000
 """Julia builds a cut file in memory, so larger lattices return only the cuts still in use."""
 ITERATIONS_A_THREAD = 2
+NO_FEASIBILITY_CUTS = (
+    "SDDP.jl makes none, so it needs every stage to be feasible from any storage that the stage "
+    "before can leave. Make the hard limits soft, or use the embedded back end."
+)
 
 
 @dataclass(frozen=True)
@@ -64,6 +68,8 @@ class JuliaBackend:
         progress: ProgressCallback | None,
     ) -> Trained:
         threads = self._checked_threads(settings)
+        if any(pool.feasibility is not None for pool in cuts):
+            raise InputError(f"this policy has feasibility cuts. {NO_FEASIBILITY_CUTS}")
         runtime.require_juliacall()
         if progress is not None:
             progress(Progress(0, 0.0, None, "Starting Julia. Its first start takes some minutes."))
@@ -168,6 +174,9 @@ class _Run:
                 HighsSolver(self._program).solve(
                     stage, self._starting_cuts[stage], batch, Want.VALUE
                 )
+            except InfeasibleError as diagnosis:
+                advice = f"Feasibility cuts might avoid that storage. {NO_FEASIBILITY_CUTS}"
+                return InfeasibleError(f"{diagnosis}\n{advice}") if stage else diagnosis
             except SolveError as diagnosis:
                 return diagnosis
         return SolveError(f"SDDP.jl failed: {runtime.first_lines(error)}")

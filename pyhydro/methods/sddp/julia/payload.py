@@ -12,6 +12,8 @@ A stage's variables are its columns followed by its opening states. Its dictiona
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -56,11 +58,12 @@ def make_payload(program: Program, cuts: Sequence[Cuts]) -> Payload:
     money = scaled[0].money
     closing_units = np.array([each.column[each.stage.structure.closing] for each in scaled])
     opening_units = np.vstack([closing_units[:1], closing_units[:-1]])
-    parts = zip(scaled, program.lattice.layers, opening_units, discount, strict=True)
+    layers = map(_without_impossible_outcomes, program.lattice.layers)
+    parts = zip((each.stage for each in scaled), layers, opening_units, discount, strict=True)
     factors = np.column_stack([np.ones(len(scaled)), closing_units]) * discount[:, None] / money
     states = [f"s{number + 1}" for number in range(len(program.states))]
     return Payload(
-        stages=tuple(_stage_arrays(each.stage, *rest) for each, *rest in parts),
+        stages=tuple(starmap(_stage_arrays, parts)),
         initial=program.initial / opening_units[0],
         lower_bound=float((np.array([pool.floor for pool in cuts]) * discount).min() / money),
         mean_weight=1.0 - program.risk.weight if program.risk_averse else 1.0,
@@ -69,6 +72,13 @@ def make_payload(program: Program, cuts: Sequence[Cuts]) -> Payload:
         opening_units=opening_units,
         cut_units=FileUnits(lattice_node_names(program), states, factors),
     )
+
+
+def _without_impossible_outcomes(layer: Layer) -> Layer:
+    """SDDP.jl solves them all, so each takes the values of the likeliest, and keeps its number."""
+    values, likeliest = layer.values.copy(), layer.branching.max(axis=0).argmax()
+    values[~layer._is_possible] = values[likeliest]
+    return replace(layer, values=values)
 
 
 def _stage_arrays(stage: Stage, layer: Layer, opening_unit: Floats, discount: float) -> Arrays:

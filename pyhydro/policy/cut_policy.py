@@ -1,0 +1,127 @@
+"""The policy that minimises a stage's cost plus a learned cost-to-go."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pyhydro.case import Case
+from pyhydro.display import number
+from pyhydro.errors import PyhydroWarning
+from pyhydro.policy.audit import Cells
+from pyhydro.policy.decider import Decider, Run, cut_decider, lenient_decider
+from pyhydro.policy.effort import sweep_seconds
+from pyhydro.policy.evaluation import has_small_tree
+from pyhydro.policy.gap import PolicyCost, policy_cost, sample_size
+from pyhydro.policy.handover import Trader
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.ranges import FEW_STORES, LEVELS
+from pyhydro.policy.rounding import value_unit
+from pyhydro.policy.storage import encode_future
+from pyhydro.policy.survey import (
+    Survey,
+    retrained_values,
+    survey_cuts,
+    survey_futures,
+    survey_seconds,
+)
+from pyhydro.policy.training import Training
+from pyhydro.policy.verdict import Verdict, judge
+from pyhydro.program.program import Program
+from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.interface import Batch, Future
+
+CHECK_SECONDS = 5.0
+"""A check after training may take this long, or half as long as the training."""
+DECISION_SUPPORT = 0.1
+"""Wider than a table's, because one outcome's value is not smoothed by the others'."""
+NEGLIGIBLE_VALUE = 2e-3
+"""In scaled units."""
+
+
+class CutPolicy(Policy):
+    """Its cost-to-go is cuts, or quadratics."""
+
+    def __init__(
+        self, case: Case | None, program: Program, training: Training, cuts: Sequence[Future]
+    ) -> None:
+        super().__init__(case, program, training)
+        self._cuts, self._is_sddp = cuts, training.method == "sddp"
+        if not self._is_sddp:  # The optimum's prices are not those of an approximation.
+            self._tree_price_columns = 0
+
+    def _decider(self, run: Run) -> Decider:
+        solver = stage_solver(self._program, run.lp_solver, run.threads)
+        if run.may_break:
+            return lenient_decider(self._program, solver, self._cuts)
+        return cut_decider(solver, self._cuts)
+
+    def _rule(self) -> dict[str, Any]:
+        return {"kind": "cost-to-go", "stages": [encode_future(future) for future in self._cuts]}
+
+    def _trader(self, run: Run) -> Trader | None:
+        program = self._program
+        return Trader(program, self._cuts, self._ranges, run.lp_solver) if program.tables else None
+
+    @property
+    def _has_affordable_tables(self) -> bool:
+        return self.training.method != "myopic"
+
+    def _read_cells(self, cells: Cells) -> Survey:
+        if self._is_sddp:
+            return survey_cuts(self._program, self._ranges, self._cut_pools(), cells)
+        return survey_futures(self._program, self._ranges, self._cuts, cells)
+
+    def _judge(self) -> Verdict | None:
+        training = self.training
+        if not self._is_sddp or training.lower_bound is None:
+            return None
+        cost = training._cost or self._measure_cost(training.lower_bound)
+        return judge(self._program, training, cost, self._unsettled_share)
+
+    @property
+    def _check_seconds(self) -> float:
+        return max(CHECK_SECONDS, self.training.iterations * sweep_seconds(self._program) / 2)
+
+    def _measure_cost(self, bound: float) -> PolicyCost | None:
+        program, training, sweep = self._program, self.training, sweep_seconds(self._program)
+        paths = sample_size(training.iterations, sweep)
+        if paths * sweep > self._check_seconds and not has_small_tree(program):
+            return None
+        solver, rng = stage_solver(program, threads=None), np.random.default_rng(training.seed or 0)
+        return policy_cost(program, solver, self._cut_pools(), bound, paths, rng)
+
+    def _unsettled_share(self) -> float:
+        if self.training._unsettled is not None:
+            return self.training._unsettled
+        affordable = int(self._check_seconds / survey_seconds(self._program, LEVELS))
+        lakes = self._ranges.largest_lakes()[: max(min(affordable, FEW_STORES), 1)]
+        shares = [self._survey(lake, self._ranges.levels(lake)).moved for lake in lakes]
+        return float(np.mean(shares)) if shares else 0.0
+
+    def _warn_if_unsupported(self, stage: int, problem: Batch) -> None:
+        program = self._program
+        if not self._is_sddp:
+            return
+        values = retrained_values(program, self._ranges, self._cut_pools(), stage, problem)
+        if values is None:
+            return
+        now, then = values
+        if np.isnan(then).any():
+            doubt = "more training shows that it may run into a hard limit later"
+        else:
+            allowed = DECISION_SUPPORT * np.abs(then) + NEGLIGIBLE_VALUE * value_unit(program)
+            excess, lakes = np.abs(then - now) / allowed, self._ranges.lakes
+            if not len(lakes) or excess[lake := lakes[excess[lakes].argmax()]] <= 1:
+                return
+            doubt = (
+                f'a little more training moves the water value of "{program.states[lake].name}" '
+                f"from {number(now[lake], 3)} to {number(then[lake], 3)}"
+            )
+        warnings.warn(
+            f"training does not support this decision: {doubt}. Train for longer, or train a case "
+            "that opens at this storage.",
+            PyhydroWarning,
+            stacklevel=3,
+        )

@@ -1,0 +1,23 @@
+"""Rough seconds of work, from a program's size alone.
+
+Checks are sized by these and never by the clock, so that a seed gives one result on any machine.
+"""
+
+from pyhydro.program.program import Program
+
+STAGE_SECONDS = 2e-4
+"""Python's part in a stage of a round, however many LPs it has."""
+HIGHS_SECONDS = 3e-4
+
+
+def sweep_seconds(program: Program, lp_solver: str = "auto") -> float:
+    """Solving every outcome of every stage, at one opening state each."""
+    return sum(stage_seconds(program, stage, lp_solver) for stage in range(len(program.stages)))
+
+
+def stage_seconds(program: Program, stage: int, lp_solver: str = "auto") -> float:
+    lp, outcomes = program.stages[stage], len(program.lattice.layers[stage].node)
+    rows, columns = len(lp.rhs) + len(program.states) + 2, len(lp.cost)
+    compiled = 1e-6 + 1e-7 * columns + 1e-8 * rows**2
+    highs = HIGHS_SECONDS + 1e-6 * (rows + columns)
+    return outcomes * (highs if lp_solver == "highs" else min(compiled, highs))

@@ -1,0 +1,90 @@
+"""The range of storage over which water values are wanted, and states that cover it."""
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.errors import InputError
+from pyhydro.program.program import Program
+from pyhydro.program.scaling import scaled_stages
+
+LEVELS = 11
+FEW_STORES = 6
+"""Up to this many, states are drawn from the whole box. More fill and empty together."""
+NO_LIMIT = 1e5
+"""In scaled units. Users write 1e9 for "no limit", and such a range is not covered."""
+OVERHANG = 0.05
+"""Draws reach this far past each end, and are cut off. Empty and full lakes are common."""
+NUDGE = 1e-5
+"""At a kink, one more unit is worth less than the last. This share of the range picks that side."""
+
+
+class Ranges:
+    def __init__(self, program: Program) -> None:
+        self._program = program
+        bounds = [program.opening_range(t + 1) for t in range(len(program.stages))]
+        self.lowest = np.min([lowest for lowest, _ in bounds], axis=0)
+        self.highest = np.max([highest for _, highest in bounds], axis=0)
+        self._openings = [(program.initial, program.initial), *bounds]
+        self._lags = np.array([state.kind == "lag" for state in program.states], dtype=bool)
+        unit = scaled_stages(program)[0].state_unit
+        width = (self.highest - self.lowest) / unit
+        self.stores = np.flatnonzero((width > 0) & (width < NO_LIMIT) & ~self._lags)
+        """The states that can vary, within limits."""
+        is_battery = np.array([program.states[k].kind == "battery" for k in self.stores], bool)
+        self.lakes = self.stores[~is_battery]
+        self.nudges = NUDGE * unit * np.where((width > 0) & (width < NO_LIMIT), width, 1.0)
+        self._held: dict[int, Floats] = {}
+
+    def levels(self, state: int, count: int = LEVELS) -> Floats:
+        return np.unique(np.linspace(self.lowest[state], self.highest[state], count))
+
+    def largest_lakes(self) -> Ints:
+        return self.lakes[np.argsort((self.lowest - self.highest)[self.lakes], kind="stable")]
+
+    def grid(self, lakes: Ints) -> tuple[Ints, Floats]:
+        """The lake and the volume of each column of those lakes' tables."""
+        return lakes.repeat(LEVELS), np.linspace(
+            self.lowest[lakes], self.highest[lakes], LEVELS
+        ).T.ravel()
+
+    def check(self, state: int, volume: float) -> None:
+        """Limits bind only the closing volume, so a store may open below its least."""
+        kind, name, initial, _ = self._program.states[state]
+        if volume > (most := max(self.highest[state], initial)) * (1 + 1e-9):
+            raise InputError(
+                f'{kind} "{name}" cannot hold {volume:g}: its max is {most:g}. Check the unit.'
+            )
+
+    def held(self, stage: int) -> Floats:
+        """Every store at its initial volume, or the nearest with which the stage can open."""
+        if stage not in self._held:
+            typical = self._program.typical_lags(stage, self._program.initial)
+            self._held[stage] = np.clip(typical, *self._openings[stage])
+        return self._held[stage]
+
+    def cells(self, stage: int, states: Ints, volumes: Floats) -> Floats:
+        """A state for each pair of store and volume, with all others held.
+
+        A full lake has no room for one more unit, so there it is the last unit that is valued.
+        """
+        cells, nudge = np.tile(self.held(stage), (len(volumes), 1)), self.nudges[states]
+        is_full = (volumes + nudge > self.highest[states]) & np.isin(states, self.stores)
+        cells[np.arange(len(volumes)), states] = volumes + np.where(is_full, -nudge, nudge)
+        return cells
+
+    def draw(self, stage: int, count: int, rng: np.random.Generator) -> Floats:
+        """Half vary one store as a table does, and half vary them all."""
+        stores, states = self.stores, np.tile(self.held(stage), (count, 1))
+        if not len(stores):
+            return states
+        shares = (np.arange(count)[:, None] + rng.random((count, len(stores)))) / count
+        if len(stores) <= FEW_STORES:
+            shares = rng.permuted(shares, axis=0)
+        else:
+            shares = shares[:, :1].repeat(len(stores), axis=1)
+        shares = np.clip((1 + 2 * OVERHANG) * shares - OVERHANG, 0, 1)
+        volumes = self.lowest[stores] + shares * (self.highest - self.lowest)[stores]
+        varied = rng.integers(len(stores), size=(count, 1)) == np.arange(len(stores))
+        varied |= rng.random((count, 1)) < 0.5
+        states[:, stores] = np.where(varied, volumes, states[:, stores])
+        return states

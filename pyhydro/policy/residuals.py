@@ -1,0 +1,105 @@
+"""Estimates what a policy costs above its bound, from its Bellman residuals.
+
+After each stage the cuts promise some cost-to-go. Solving every outcome of the next stage shows by
+how much that promise is short: the residual. A policy's expected cost is its bound plus the mean
+sum of residuals along a path, exactly. The inflows' luck, which swamps a path's cost, cancels out.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.policy.risk import risk_weights
+from pyhydro.program.program import NONE, Program
+from pyhydro.program.scaling import scaled_stages
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.interface import Batch, StageSolver, Want
+from pyhydro.solvers.sweep import Sweep
+
+PLAIN_SHARE = 0.2
+"""Even a path that leans keeps this share of the true probabilities."""
+WAYS = np.array([0, 1, 0, 2])
+"""In turn, a path draws its outcomes as they come, leans to costly ones, or leans to dry ones."""
+
+
+def sample_costs(
+    program: Program,
+    solver: StageSolver,
+    cuts: Sequence[Cuts],
+    paths: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """Unbiased samples of the policy's cost. All are infinite if a path meets a dead end.
+
+    Half of the paths lean, so that rare droughts are in the sample whether or not the cuts know of
+    them. Weights undo that, and are never above 2. Under risk aversion, outcomes count by their
+    risk-adjusted probabilities, and the result is only a guide.
+    """
+    states, nodes = np.tile(program.initial, (paths, 1)), np.zeros(paths, dtype=np.int64)
+    costs, promised, every = np.zeros(paths), np.zeros(paths), np.arange(paths)
+    way, odds = WAYS[every % len(WAYS)], np.ones((WAYS.max() + 1, paths))
+    shares = np.bincount(way, minlength=len(odds)) / paths
+    for stage, layer in enumerate(program.lattice.layers):
+        values = _outcome_values(solver, Sweep(stage, layer), cuts[stage], nodes, states)
+        if not np.isfinite(values).all():
+            return np.full(paths, np.inf)
+        plain = _probabilities(program, layer.branching[nodes], values)
+        discount = program.discount**stage
+        costs += (discount * np.vecdot(plain, values) - promised) / (shares @ odds)
+
+        least = min(cuts[stage - 1].floor / program.discount if stage else np.inf, values.min())
+        dryness = _dryness(program, stage, plain, states)
+        chances = np.array([plain, _leaning(plain, values - least), _leaning(plain, dryness)])
+        outcomes = _draw(chances[way, every], rng)
+        odds = np.minimum(odds * chances[:, every, outcomes] / plain[every, outcomes], 1e100)
+        nodes = layer.node[outcomes]
+        batch = Batch(nodes, layer.values[outcomes], states)
+        answers = solver.solve(stage, cuts[stage], batch, Want.DECISION)
+        states, promised = answers.closing, discount * (values[every, outcomes] - answers.cost)
+    return costs
+
+
+def _dryness(program: Program, stage: int, plain: Floats, states: Floats) -> Floats:
+    """Greater where few outcomes are drier. Inflow joins the opening state in its rows."""
+    lp, values = scaled_stages(program)[stage].stage, program.lattice.layers[stage].values
+    rows = np.unique(lp.terms.position[lp.terms.state != NONE])
+    water = lp.realize(values, states.mean(axis=0, keepdims=True)).rhs[:, rows].sum(axis=1)
+    order = np.argsort(water, kind="stable")
+    as_dry = plain[:, order].cumsum(axis=1)[:, water[order].searchsorted(water, "right") - 1]
+    return np.maximum(as_dry, 1e-12) ** -1.5
+
+
+def _outcome_values(
+    solver: StageSolver, sweep: Sweep, future: Cuts, nodes: Ints, states: Floats
+) -> Floats:
+    """Indexed [path, outcome]. Infinite where an outcome that can follow is infeasible."""
+    distinct, same_as = np.unique(states, axis=0, return_inverse=True)
+    parts = []
+    for chunk in sweep.chunks(distinct):
+        tangents, violations, _, _ = sweep.solve(solver, future, chunk)
+        is_infeasible = False if violations is None else violations[:, :, 0] > 0
+        parts.append(np.where(is_infeasible, np.inf, tangents[:, :, 0]).T)
+    values, is_possible = np.vstack(parts)[same_as.ravel()], sweep.layer.branching[nodes] > 0
+    least = values.min(where=is_possible, initial=np.inf)
+    return np.where(is_possible, values, least)
+
+
+def _probabilities(program: Program, branching: Floats, values: Floats) -> Floats:
+    if not program.risk_averse:
+        return branching
+    rows = zip(branching, values, strict=True)
+    return np.vstack([risk_weights(program, row[None], costs) for row, costs in rows])
+
+
+def _leaning(plain: Floats, emphasis: Floats) -> Floats:
+    parts = plain * emphasis
+    totals = parts.sum(axis=1, keepdims=True)
+    leaning = np.divide(parts, totals, out=plain.copy(), where=totals > 0)
+    return PLAIN_SHARE * plain + (1 - PLAIN_SHARE) * leaning
+
+
+def _draw(probabilities: Floats, rng: np.random.Generator) -> Ints:
+    cumulative = probabilities.cumsum(axis=1)
+    thresholds = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
+    return (cumulative[:, :-1] <= thresholds).sum(axis=1)

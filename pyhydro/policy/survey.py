@@ -1,0 +1,123 @@
+"""A policy's water values by stage and storage, and which of them its training supports."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pyhydro.arrays import Bools, Floats
+from pyhydro.errors import InfeasibleError
+from pyhydro.parallel import one_blas_thread
+from pyhydro.policy.audit import Cells, Surveyor
+from pyhydro.policy.decider import Decider
+from pyhydro.policy.effort import sweep_seconds
+from pyhydro.policy.ranges import Ranges
+from pyhydro.policy.rounding import cleaned, value_unit
+from pyhydro.program.program import Program
+from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.floors import no_future
+from pyhydro.solvers.interface import Batch, Future, Solutions, Want
+
+AUDIT_SECONDS = 0.1
+"""An audit has as many scouts as this allows, within these limits."""
+LEAST_SCOUTS, MOST_SCOUTS = 80, 300
+MOST_DECISION_SECONDS = 5.0
+
+
+class Survey(NamedTuple):
+    values: Floats
+    """Indexed [reported stage, cell]. NaN where some hard limit may not be met."""
+    unsupported: Bools | None
+    """None for a method whose values cannot be audited."""
+    moved: float = 0.0
+    """The share of the cells that the audit itself moved."""
+
+
+def survey_cuts(program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: Cells) -> Survey:
+    """For cuts that lie below the cost-to-go, so that more of them can only improve it."""
+    surveyor = Surveyor(program, stage_solver(program, threads=None), ranges)
+    scouts = max(_scouts(program), len(cells.stores))
+    with one_blas_thread():
+        audit = surveyor.audit(cuts, cells, scouts, np.random.default_rng(0))
+    assert audit is not None
+    marks = audit.moved() if len(ranges.stores) == 1 else _with_neighbours(audit.moved(), cells)
+    return Survey(
+        cleaned(audit.before, value_unit(program)[cells.stores]), marks, float(audit.moved().mean())
+    )
+
+
+def _with_neighbours(marks: Bools, cells: Cells) -> Bools:
+    """With several stores an audit finds only some of the errors, and they come in patches."""
+    order = np.argsort(cells.volumes, kind="stable")
+    patches = sliding_window_view(np.pad(marks[:, order], 1), (3, 3)).any(axis=(2, 3))
+    return np.asarray(patches)[:, np.argsort(order)]
+
+
+def survey_futures(
+    program: Program, ranges: Ranges, futures: Sequence[Future], cells: Cells
+) -> Survey:
+    surveyor = Surveyor(program, stage_solver(program, threads=None), ranges)
+    with one_blas_thread():
+        values = surveyor.water_values(futures, cells)
+    return Survey(cleaned(values, value_unit(program)[cells.stores]), None)
+
+
+def survey_optimum(program: Program, ranges: Ranges, decide: Decider, cells: Cells) -> Survey:
+    """For a policy that is optimal from any state."""
+    values = Surveyor(program, _AsSolver(program, decide), ranges).water_values(
+        no_future(program), cells
+    )
+    return Survey(cleaned(values, value_unit(program)[cells.stores]), np.zeros(values.shape, bool))
+
+
+def survey_seconds(program: Program, cells: int) -> float:
+    return (2 * cells + max(_scouts(program), cells)) * sweep_seconds(program)
+
+
+def retrained_values(
+    program: Program, ranges: Ranges, cuts: Sequence[Cuts], stage: int, problem: Batch
+) -> Floats | None:
+    """A decision's water values as they are, and after more training from there: two rows."""
+    solver = stage_solver(program, threads=None)
+    states = problem.states.copy()
+    states[:, ranges.stores] += ranges.nudges[ranges.stores]  # Both must be on one side of a kink.
+    problem = problem._replace(states=states)
+    now = solver.attempt(stage, cuts[stage], problem, Want.DECISION)
+    if stage + 1 == len(cuts) or len(now.infeasible):
+        return None
+    affordable = int(MOST_DECISION_SECONDS / 2 / sweep_seconds(program))
+    paths, surveyor = (
+        max(min(_scouts(program) // 3, affordable), 1),
+        Surveyor(program, solver, ranges),
+    )
+    with one_blas_thread():
+        future = surveyor.retrained(cuts, stage, problem.nodes[0], now.closing[0], paths)
+    then = solver.attempt(stage, future, problem, Want.DECISION)
+    return -np.vstack([now.slopes, then.slopes + (np.nan if len(then.infeasible) else 0.0)])
+
+
+def _scouts(program: Program) -> int:
+    return int(np.clip(AUDIT_SECONDS / sweep_seconds(program), LEAST_SCOUTS, MOST_SCOUTS))
+
+
+class _AsSolver:
+    """Asks a decider, which has a cost-to-go of its own, for one problem at a time."""
+
+    solves = fallbacks = 0
+
+    def __init__(self, program: Program, decide: Decider) -> None:
+        self._program, self._decide = program, decide
+
+    def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
+        return self._decide(stage, batch, want)
+
+    def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
+        answers = Solutions.empty(self._program.stages[stage], len(batch.nodes), want)
+        for row in np.arange(len(batch.nodes))[:, None]:
+            try:
+                answers.put(row, self.solve(stage, future, batch.take(row), want))
+            except InfeasibleError:
+                answers.objective[row], answers.cost[row], answers.slopes[row] = np.inf, 1.0, 0.0
+        return answers

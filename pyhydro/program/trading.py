@@ -1,0 +1,78 @@
+"""A program's trading twin, in which a stage may buy or sell a sliver of its opening water.
+
+Where a stage's LP allows a range of water values, it trades until its value is as near to the
+price as that range permits. So a price picks among the LP's optimal duals.
+"""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, hstack
+
+from pyhydro.arrays import Floats
+from pyhydro.program.program import (
+    COST,
+    LOWER,
+    NONE,
+    UPPER,
+    Label,
+    Program,
+    Stage,
+    Structure,
+    Terms,
+)
+from pyhydro.program.scaling import ScaledStage, keep_scaling, scaled_stages
+
+_known: WeakKeyDictionary[Program, Program] = WeakKeyDictionary()
+
+
+def trading_twin(program: Program) -> Program:
+    """Its series are the program's, and then each state's price, least and greatest purchase."""
+    if program not in _known:
+        lattice, states = program.lattice, len(program.states)
+        layers = [
+            replace(x, values=np.pad(x.values, [(0, 0), (0, 3 * states)])) for x in lattice.layers
+        ]
+        wider = replace(
+            lattice, series=lattice.series + ("trade",) * 3 * states, layers=tuple(layers)
+        )
+        natural, scaled, shared = [], [], _Structures()
+        for stage, own in zip(program.stages, scaled_stages(program), strict=True):
+            first, unit = len(lattice.series), own.state_unit
+            natural.append(_with_trades(stage, shared, first, np.ones(states), 1.0))
+            traded = _with_trades(own.stage, shared, first, unit, own.money)
+            scaled.append(ScaledStage(traded, own.row, np.r_[own.column, unit], *own[3:]))
+        twin = replace(program, stages=tuple(natural), lattice=wider)
+        keep_scaling(twin, scaled)
+        _known[program] = twin
+    return _known[program]
+
+
+class _Structures(dict[tuple[Structure, bytes], Structure]):
+    """Stages that shared a matrix still do."""
+
+
+def _with_trades(
+    stage: Stage, shared: _Structures, first: int, unit: Floats, money: float
+) -> Stage:
+    states, width = len(unit), len(stage.cost)
+    opening = stage.terms.where((stage.terms.state != NONE) & (stage.terms.series == NONE))
+    weights = -opening.factor * unit[opening.state]
+    if (key := (stage.structure, weights.tobytes())) not in shared:
+        trades = coo_array((weights, (opening.position, opening.state)), (len(stage.rhs), states))
+        shared[key] = replace(
+            stage.structure,
+            matrix=csr_array(hstack([stage.structure.matrix, trades])),
+            columns=stage.structure.columns + (Label("trade", "purchase"),) * states,
+        )
+    offers = Terms(
+        target=np.repeat([COST, LOWER, UPPER], states),
+        position=np.tile(width + np.arange(states), 3),
+        series=first + np.arange(3 * states),
+        state=np.full(3 * states, NONE),
+        factor=np.r_[unit / money, 1 / unit, 1 / unit],
+    )
+    cost, lower, upper = (np.pad(x, (0, states)) for x in (stage.cost, stage.lower, stage.upper))
+    terms = Terms._make(map(np.concatenate, zip(stage.terms, offers, strict=True)))
+    return Stage(shared[key], stage.rhs, cost, lower, upper, terms)

@@ -1,0 +1,199 @@
+"""Water values over the whole range of storage, against an exact dynamic programme."""
+
+import dataclasses
+import functools
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyhydro as ph
+from tests.cases import example
+from tests.lakes import Lake, alike, side_by_side
+from tests.random_cases import to_case
+from tests.round_cases import round_case
+
+
+@functools.cache
+def trained(name):
+    return ph.SDDP().train(example(name))
+
+
+def marks(table):
+    marked = pd.DataFrame(False, table.index, table.columns)
+    for cell in table.attrs["unsupported"]:
+        marked.loc[cell] = True
+    return marked.to_numpy()
+
+
+def quiet_table(policy, name):
+    with warnings.catch_warnings(action="ignore", category=ph.PyhydroWarning):
+        return policy.water_value_table(name)
+
+
+def is_far_off(table, exact):
+    return np.abs(table.to_numpy() - exact) > 0.1 * np.maximum(exact, 0.1 * exact.mean())
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("rare", [False, True], ids=["seasons", "rare droughts"])
+def test_the_defaults_give_the_bound_and_the_table(rare, seed):
+    lake = Lake(seed, rare)
+    policy = ph.SDDP(seed=seed).train(lake.case())
+    assert 0.98 <= policy.objective / lake.optimum() <= 1 + 1e-6
+    assert policy.verdict.converged
+    for levels in (11, 24):
+        table = policy.water_value_table("lake", levels)
+        exact = lake.water_values(table.columns)
+        assert np.isclose(table, exact, rtol=0.05, atol=1e-5).mean() >= 0.98
+
+
+def test_a_lake_that_opens_full():
+    policy = trained("full_lake")
+    assert policy.objective == pytest.approx(36.468, rel=1e-3)
+    table = policy.water_value_table("r", [25, 125, 300, 575])
+    assert table.loc[1, :300].tolist() == pytest.approx([84.03, 36.46, 14.97], rel=0.02)
+    assert table.loc[4, [25, 125, 575]].tolist() == pytest.approx([958.5, 69.60, 0.206], rel=0.02)
+    # At 84 a unit, water is dearer than two of the three thermal plants.
+    burned = policy.decide({"r": 25}, {"q": 90}).generation
+    assert burned[["t0", "t1"]].tolist() == pytest.approx([10, 10])
+
+
+def test_a_rare_drought():
+    policy = trained("rare_drought")
+    assert policy.objective == pytest.approx(184.873, rel=1e-3)
+    assert policy.water_values["r"] == pytest.approx(4.019, rel=1e-2)
+
+
+def test_two_lakes():
+    lakes = alike(2)
+    policy = ph.SDDP().train(side_by_side(lakes))
+    assert policy.objective == pytest.approx(sum(lake.optimum() for lake in lakes), rel=0.01)
+    for number, lake in enumerate(lakes):
+        table = policy.water_value_table(f"lake {number}")
+        assert is_far_off(table, lake.water_values(table.columns)).mean() <= 0.02
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("options", [{"iterations": 5}, {"iterations": 300, "whole_range": False}])
+def test_after_too_little_training_the_wrong_cells_are_marked(options, seed):
+    lake = Lake(seed, rare=seed == 1)
+    table = quiet_table(ph.SDDP(**options).train(lake.case()), "lake")
+    wrong = is_far_off(table, lake.water_values(table.columns))
+    assert wrong.any() and marks(table)[wrong].mean() > 0.95 and not marks(table).all()
+
+
+def test_with_many_lakes_most_wrong_cells_are_marked():
+    lakes = alike(8)
+    policy = ph.SDDP(iterations=600).train(side_by_side(lakes))
+    tables = [quiet_table(policy, f"lake {number}") for number in range(8)]
+    wrong = np.array(
+        [is_far_off(t, x.water_values(t.columns)) for t, x in zip(tables, lakes, strict=True)]
+    )
+    assert np.array([marks(table) for table in tables])[wrong].mean() > 0.75
+    assert "initial volumes" in tables[0].attrs["others"]
+
+
+def test_an_unsupported_table_and_decision_warn():
+    policy = ph.SDDP(iterations=200, whole_range=False).train(example("full_lake"))
+    with pytest.warns(ph.PyhydroWarning, match=r'does not support \d+% of the table of "r"'):
+        assert (1, 0.0) in policy.water_value_table("r").attrs["unsupported"]
+    with pytest.warns(ph.PyhydroWarning, match='does not support this decision.*"r" from'):
+        policy.decide({"r": 25}, {"q": 90})
+
+
+def test_an_impossible_storage_is_refused_and_one_below_the_minimum_is_questioned():
+    with pytest.raises(ph.InputError, match='"lake" cannot hold 101: its max is 100'):
+        trained("tutorial").decide({"lake": 101}, {"river": 10})
+    case = example("tutorial")
+    system = case.system.replace(reservoirs=[case.system.reservoirs[0].replace(min=10)])
+    with pytest.warns(ph.PyhydroWarning, match="below its min of 10"):
+        ph.Exact().train(dataclasses.replace(case, system=system)).decide(
+            {"lake": 5}, {"river": 20}
+        )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_cells_are_slopes_of_the_exact_cost_to_go_by_node(seed):
+    described = round_case(seed, outcomes=2, most_lakes=2)
+    case = to_case(described | ({"risk": {"weight": 0.5, "tail": 0.4}} if seed % 2 else {}))
+    exact, policy, volumes = ph.Exact().train(case), ph.SDDP().train(case), [1.3, 7.7]
+    chances, mean = np.ones(1), policy.water_value_table("lake 0", volumes)
+    for stage, layer in enumerate(case.lattice.layers, 1):
+        by_node = []
+        for node in range(1, len(chances) + 1):
+            costs = [
+                [exact.cost_to_go({"lake 0": v + d}, stage, node) for d in (0, 0.01)]
+                for v in volumes
+            ]
+            by_node.append(-np.diff(costs).ravel() / 0.01)
+            table = exact.water_value_table("lake 0", volumes, node=node)
+            assert table.loc[stage].tolist() == pytest.approx(by_node[-1], abs=1e-3)
+        assert mean.loc[stage].tolist() == pytest.approx(chances @ by_node, rel=0.05, abs=1e-3)
+        chances = chances @ layer.transition
+
+
+def test_per_mwh_follows_the_water_to_the_sea():
+    policy = ph.Hull(levels=2).train(ph.read_case("uruguay", stages=2))
+    for lake, productivity in {"Bonete": 0.228 + 0.130 + 0.243, "Salto": 0.225}.items():
+        by_volume, by_energy = (policy.water_value_table(lake, 3, per) for per in ("volume", "MWh"))
+        assert by_energy.to_numpy() * productivity / 0.0036 == pytest.approx(by_volume.to_numpy())
+    assert (by_volume.attrs["unit"], by_energy.attrs["unit"]) == ("money/hm³", "money/MWh")
+    assert by_volume.attrs["unsupported"] is None
+    assert by_volume.columns.tolist() == [0, 750, 1500] and by_volume.index.tolist() == [1, 2]
+
+
+def test_per_mwh_uses_the_head_at_each_level():
+    policy = ph.Exact().train(example("head"))
+    (plant,) = (hydro for hydro in policy.case.system.hydros if hydro.head)
+    by_volume, by_energy = (
+        policy.water_value_table(plant.reservoir, 3, x) for x in ("volume", "MWh")
+    )
+    heads = np.interp(by_volume.columns, *np.transpose(plant.head))
+    below = sum(x.productivity for x in policy.case.system.hydros if x.reservoir == plant.to)
+    energy = (0.00981 * plant.efficiency * heads + below) / 0.0036
+    assert (by_energy * energy).to_numpy() == pytest.approx(by_volume.to_numpy())
+
+
+def test_the_result_folder_has_the_table(tmp_path):
+    policy = trained("tutorial")
+    ph.write_results(tmp_path, policy)
+    rows = pd.read_csv(tmp_path / "water_value_table.csv")
+    written = rows.pivot_table("water_value", "stage", "storage").to_numpy()
+    assert written == pytest.approx(policy.water_value_table("lake").to_numpy())
+    assert 0.9 * rows["per_MWh"].to_numpy() == pytest.approx(rows["water_value"].to_numpy())
+    assert set(rows["supported"]) == {"yes"}
+    # In the last stage an empty lake's water replaces oil, at 20.
+    assert rows.query("stage == 3 and storage == 0")["per_MWh"].tolist() == pytest.approx([20])
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"reservoir": "lak"}, 'Did you mean "lake"'),
+        ({"levels": 1}, "at least 2"),
+        ({"levels": 10**9}, "the limit"),
+        ({"levels": 2.5}, "a list of volumes"),
+        ({"levels": []}, "a list of volumes"),
+        ({"levels": [10, float("nan")]}, "finite"),
+        ({"levels": [500]}, "cannot hold 500"),
+        ({"per": "kWh"}, "volume"),
+        ({"node": 2}, "node is 2"),
+    ],
+)
+def test_refusals(keys, message):
+    with pytest.raises(ph.InputError, match=message):
+        trained("tutorial").water_value_table(**{"reservoir": "lake"} | keys)
+
+
+def test_a_method_without_a_value_function_points_to_simulation():
+    with pytest.raises(ph.InputError, match="water_value_curve"):
+        ph.STRO().train(example("tutorial")).water_value_table("lake")
+
+
+def test_bonete_far_from_its_opening_volume(shared):
+    case = ph.read_case(shared / "cases" / "uruguay.toml")
+    table = ph.SDDP().train(case).water_value_table("Bonete", [400, 7800])
+    # From training the same case with Bonete opening at each of these volumes.
+    assert table.loc[1].tolist() == pytest.approx([29_251, 7_096], rel=0.1)
