@@ -6,9 +6,13 @@ Run it on an idle machine, and quote the ratio: the seconds belong to the machin
 """
 
 import argparse
+from itertools import product
 from pathlib import Path
 
+import numpy as np
 from common import print_table, run_python, solve
+
+import pyhydro as ph
 
 CASE = Path("cases/brazil.toml")
 BASELINE = Path("bench/highs_baseline.py")
@@ -32,6 +36,23 @@ def measure_speed(shared: Path, stages: int, iterations: int, seed: int) -> None
             "LPs handed to HiGHS": _fallbacks(ours),
         },
     )
+
+
+def measure_range(shared: Path, stages: int) -> None:
+    """A bound is passed within a round, so the time is read off the line between rounds."""
+    case = ph.read_case(shared / CASE, stages=stages)
+    curves = {whole: [] for whole in (False, True)}
+    for seed, whole in product(range(6), curves):
+        method = ph.SDDP(iterations=800, seed=seed, threads=1, whole_range=whole)
+        curves[whole].append(np.unique(method.train(case).training.history, axis=0).T)
+    rows = {}
+    for bound in 140e6, 146e6, 148e6:
+        plain, whole = (
+            np.mean([np.interp(bound, bounds, seconds, right=np.nan) for seconds, bounds in runs])
+            for runs in curves.values()
+        )
+        rows[f"To {bound:,.0f}"] = f"{whole:.2f} s against {plain:.2f} s: {whole / plain:.2f} times"
+    print_table("Training over the whole range, against the policy's own paths: six seeds", rows)
 
 
 def measure_memory(shared: Path, seed: int) -> None:
@@ -63,16 +84,18 @@ def main() -> None:
     parser.add_argument("--stages", type=int, default=60, help="of the speed run")
     parser.add_argument("--iterations", type=int, default=100, help="of the speed run")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--only", choices=["speed", "memory"])
+    parser.add_argument("--only", choices=["speed", "range", "memory"])
     args = parser.parse_args()
     for needed in CASE, BASELINE, DATA:
         if not (args.shared / needed).exists():
             parser.error(f"{args.shared / needed} does not exist")
 
     solve("tutorial")  # Fills the compiler's cache, so that no measured run compiles.
-    if args.only != "memory":
+    if args.only in (None, "speed"):
         measure_speed(args.shared, args.stages, args.iterations, args.seed)
-    if args.only != "speed":
+    if args.only in (None, "range"):
+        measure_range(args.shared, args.stages)
+    if args.only in (None, "memory"):
         measure_memory(args.shared, args.seed)
 
 

@@ -113,7 +113,9 @@ def run_complete(case, short):
     right.set(xlabel="Month", ylabel="Useful volume (%)")
     study.save("median_inflows", figure)
 
-    sddp = ph.SDDP(iterations=study.size(20, 500, 2000), threads=study.threads).train(case)
+    sddp = ph.SDDP(
+        iterations=study.size(20, 500, 2000), whole_range=False, threads=study.threads
+    ).train(case)
     paths = study.size(50, 2000, 2000)
     table = ph.compare({"SDDP": sddp, "hull": policy}, paths, threads=study.threads)
     table["ten_year_bound"] = [sddp.training.lower_bound, policy.training.upper_bound]

@@ -125,7 +125,9 @@ def main() -> None:
 
     study.label = "real runoff, assumed prices" if study.data else "synthetic data"
     case = make_case(study)
-    sddp = ph.SDDP(iterations=study.size(200, 500, 2000), threads=study.threads).train(case)
+    sddp = ph.SDDP(
+        iterations=study.size(200, 500, 2000), whole_range=False, threads=study.threads
+    ).train(case)
     result = ph.simulate(sddp, study.size(2000, 5000, 10_000), detail=500, threads=study.threads)
     study.table("sddp", sddp_summary(result))
     draw_operation(study, result)

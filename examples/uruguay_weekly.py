@@ -66,7 +66,9 @@ def compare_methods(case):
     tables, estimates = {}, {}
     for volume in VOLUMES:
         variant = opening_at(case, volume)
-        sddp = ph.SDDP(iterations=study.size(10, 300, 1000), threads=study.threads).train(variant)
+        sddp = ph.SDDP(
+            iterations=study.size(10, 300, 1000), whole_range=False, threads=study.threads
+        ).train(variant)
         adp = quadratic_adp(variant)
         yardsticks = {"myopic": ph.Myopic(), "foresight": ph.Foresight()}
         policies = {name: method.train(variant) for name, method in yardsticks.items()}

@@ -29,7 +29,7 @@ from pyhydro.policy.storage import write_policy
 from pyhydro.policy.survey import Survey, survey_optimum
 from pyhydro.policy.training import Training
 from pyhydro.policy.tree_prices import tree_prices
-from pyhydro.policy.verdict import Verdict
+from pyhydro.policy.verdict import UNSETTLED_CELLS, Verdict
 from pyhydro.policy.water_table import as_frame, energies, store_units, table_volumes
 from pyhydro.policy.wording import title_of
 from pyhydro.program.program import Program
@@ -41,7 +41,6 @@ from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.sources import locate
 
 NUDGE = 1e-6
-MANY_UNSUPPORTED = 0.1
 
 
 class Policy(ABC):
@@ -144,7 +143,8 @@ class Policy(ABC):
         nodes count by their probabilities.
 
         `.attrs["unsupported"]` lists the (stage, volume) of each cell that more training moves by
-        over 5%, and with several stores of its neighbours too. It is None for a method that cannot be tested so.
+        over 5%, and with several stores of its neighbours too. It is None for a method that
+        cannot be tested so.
         """
         program, state = self._program, self._program.state_named(reservoir)
         if per not in ("volume", "MWh"):
@@ -158,8 +158,10 @@ class Policy(ABC):
             if not (divisor > 0).all():
                 raise InputError(f'"{reservoir}" feeds no plant, so its water has no value a MWh.')
             unit = program.tables["prices"].unit
-        values, unsupported, _ = self._survey(state, volumes, None if node is None else node - 1)
-        if unsupported is not None and unsupported.mean() > MANY_UNSUPPORTED:
+        values, unsupported, moved = self._survey(
+            state, volumes, None if node is None else node - 1
+        )
+        if unsupported is not None and moved > UNSETTLED_CELLS:
             warnings.warn(
                 f'training does not support {unsupported.mean():.0%} of the table of "{reservoir}"'
                 ': .attrs["unsupported"] lists those cells. Train for longer.',

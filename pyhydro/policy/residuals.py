@@ -10,15 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.policy.leaning import draw, leaning, leaning_dry
 from pyhydro.policy.risk import risk_weights
-from pyhydro.program.program import NONE, Program
-from pyhydro.program.scaling import scaled_stages
+from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, StageSolver, Want
 from pyhydro.solvers.sweep import Sweep
 
-PLAIN_SHARE = 0.2
-"""Even a path that leans keeps this share of the true probabilities."""
+DRY_POWER = 1.5
 WAYS = np.array([0, 1, 0, 2])
 """In turn, a path draws its outcomes as they come, leans to costly ones, or leans to dry ones."""
 
@@ -49,25 +48,15 @@ def sample_costs(
         costs += (discount * np.vecdot(plain, values) - promised) / (shares @ odds)
 
         least = min(cuts[stage - 1].floor / program.discount if stage else np.inf, values.min())
-        dryness = _dryness(program, stage, plain, states)
-        chances = np.array([plain, _leaning(plain, values - least), _leaning(plain, dryness)])
-        outcomes = _draw(chances[way, every], rng)
+        dry = leaning_dry(program, stage, plain, DRY_POWER)
+        chances = np.array([plain, leaning(plain, values - least), dry])
+        outcomes = draw(chances[way, every], rng)
         odds = np.minimum(odds * chances[:, every, outcomes] / plain[every, outcomes], 1e100)
         nodes = layer.node[outcomes]
         batch = Batch(nodes, layer.values[outcomes], states)
         answers = solver.solve(stage, cuts[stage], batch, Want.DECISION)
         states, promised = answers.closing, discount * (values[every, outcomes] - answers.cost)
     return costs
-
-
-def _dryness(program: Program, stage: int, plain: Floats, states: Floats) -> Floats:
-    """Greater where few outcomes are drier. Inflow joins the opening state in its rows."""
-    lp, values = scaled_stages(program)[stage].stage, program.lattice.layers[stage].values
-    rows = np.unique(lp.terms.position[lp.terms.state != NONE])
-    water = lp.realize(values, states.mean(axis=0, keepdims=True)).rhs[:, rows].sum(axis=1)
-    order = np.argsort(water, kind="stable")
-    as_dry = plain[:, order].cumsum(axis=1)[:, water[order].searchsorted(water, "right") - 1]
-    return np.maximum(as_dry, 1e-12) ** -1.5
 
 
 def _outcome_values(
@@ -90,16 +79,3 @@ def _probabilities(program: Program, branching: Floats, values: Floats) -> Float
         return branching
     rows = zip(branching, values, strict=True)
     return np.vstack([risk_weights(program, row[None], costs) for row, costs in rows])
-
-
-def _leaning(plain: Floats, emphasis: Floats) -> Floats:
-    parts = plain * emphasis
-    totals = parts.sum(axis=1, keepdims=True)
-    leaning = np.divide(parts, totals, out=plain.copy(), where=totals > 0)
-    return PLAIN_SHARE * plain + (1 - PLAIN_SHARE) * leaning
-
-
-def _draw(probabilities: Floats, rng: np.random.Generator) -> Ints:
-    cumulative = probabilities.cumsum(axis=1)
-    thresholds = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
-    return (cumulative[:, :-1] <= thresholds).sum(axis=1)

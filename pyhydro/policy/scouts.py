@@ -1,7 +1,8 @@
 """Trial states away from the policy's own paths.
 
 A cut at some storage is only as good as the cuts at the states that follow from it. So a scout
-starts anywhere, follows the policy for a few stages, and then starts afresh.
+starts anywhere, follows the policy for a few stages, and then starts afresh. Every other one
+leans to dry outcomes, because most of a full lake's value comes from rare droughts.
 """
 
 from collections.abc import Sequence
@@ -9,14 +10,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.policy.leaning import draw, leaning_dry
 from pyhydro.policy.ranges import Ranges
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, StageSolver, Want
 
-RESTART = 0.3
+RESTART = 0.2
 """The share of scouts that start afresh in each stage."""
 FROM_CELLS = 0.8
+DRY_POWER = 1.0
 
 
 def scout(
@@ -71,6 +74,8 @@ def _advance(
 ) -> tuple[Ints, Floats]:
     """From a dead end, a path goes on from the nearest state that it could have reached."""
     layer = program.lattice.layers[stage]
-    outcomes = layer.draw(nodes, rng.random(len(nodes)))
+    chances = layer.branching[nodes]
+    chances[1::2] = leaning_dry(program, stage, chances[1::2], DRY_POWER)
+    outcomes = draw(chances, rng)
     batch = Batch(layer.node[outcomes], layer.values[outcomes], states)
     return batch.nodes, solver.attempt(stage, cuts[stage], batch, Want.DECISION).closing

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pyhydro.arrays import Bools, Floats
 from pyhydro.errors import InfeasibleError
@@ -24,6 +23,8 @@ AUDIT_SECONDS = 0.1
 """An audit has as many scouts as this allows, within these limits."""
 LEAST_SCOUTS, MOST_SCOUTS = 80, 300
 MOST_DECISION_SECONDS = 5.0
+NEIGHBOURS = 0.15
+"""Levels within this share of the range are neighbours."""
 
 
 class Survey(NamedTuple):
@@ -42,17 +43,24 @@ def survey_cuts(program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: C
     with one_blas_thread():
         audit = surveyor.audit(cuts, cells, scouts, np.random.default_rng(0))
     assert audit is not None
-    marks = audit.moved() if len(ranges.stores) == 1 else _with_neighbours(audit.moved(), cells)
+    marks, width = audit.moved(), (ranges.highest - ranges.lowest)[cells.stores[0]]
+    if len(ranges.stores) > 1:
+        marks = _with_neighbours(marks, cells, width)
     return Survey(
         cleaned(audit.before, value_unit(program)[cells.stores]), marks, float(audit.moved().mean())
     )
 
 
-def _with_neighbours(marks: Bools, cells: Cells) -> Bools:
+def _with_neighbours(marks: Bools, cells: Cells, width: float) -> Bools:
     """With several stores an audit finds only some of the errors, and they come in patches."""
     order = np.argsort(cells.volumes, kind="stable")
-    patches = sliding_window_view(np.pad(marks[:, order], 1), (3, 3)).any(axis=(2, 3))
-    return np.asarray(patches)[:, np.argsort(order)]
+    moved, is_near = marks[:, order], np.diff(cells.volumes[order]) <= NEIGHBOURS * width
+    padded = np.pad(moved, [(1, 1), (0, 0)])
+    moved = padded[:-2] | moved | padded[2:]
+    patches = moved.copy()
+    patches[:, 1:] |= moved[:, :-1] & is_near
+    patches[:, :-1] |= moved[:, 1:] & is_near
+    return patches[:, np.argsort(order)]
 
 
 def survey_futures(

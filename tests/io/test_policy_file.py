@@ -175,3 +175,20 @@ def test_the_samples_of_format_1_still_open(tmp_path):
     assert old["format"] == 1 and old.keys() <= new.keys()
     old, new = (pd.read_csv(folder / "storage.csv") for folder in (SAMPLES, tmp_path))
     assert list(old) == list(new)
+
+
+def test_the_sample_of_format_2_still_opens():
+    policy = ph.load_policy(SAMPLES.parent / "format-2" / "policy.npz")
+    result = ph.simulate(policy, policy.case.lattice.enumerate())
+    assert result.mean == pytest.approx(9_516_142.222) and result.broken_limits.empty
+    assert policy.verdict.converged
+
+
+def test_a_policy_never_replaces_another_kind_of_file(tmp_path):
+    (mine := tmp_path / "inflow.csv").write_text("date,flow")
+    seen = []
+    with pytest.raises(ph.InputError, match="is not a pyhydro policy"):
+        ph.SDDP(checkpoint=mine).train(example("tutorial"), seen.append)
+    with pytest.raises(ph.InputError, match="is not a pyhydro policy"):
+        ph.Myopic().train(example("tutorial")).save(mine)
+    assert not seen and mine.read_text() == "date,flow"

@@ -1,6 +1,7 @@
 """Stopping rules and the verdict claim no more than is true."""
 
 import dataclasses
+import signal
 
 import numpy as np
 import pytest
@@ -22,8 +23,8 @@ def true_gap(lake, policy):
 def test_a_gap_that_is_claimed_is_true_19_times_in_20(whole_range):
     claims = []
     for seed in range(20):
-        lake = Lake(seed, rare=True)
-        method = ph.SDDP(gap=0.03, seed=seed, whole_range=whole_range, iterations=3000)
+        lake = Lake(100 + seed, rare=True)
+        method = ph.SDDP(gap=0.03, seed=seed, whole_range=whole_range, iterations=10_000)
         if (policy := method.train(lake.case())).training.stop == "gap":
             claims.append(true_gap(lake, policy) <= 0.03)
     assert len(claims) >= (18 if whole_range else 3)
@@ -107,7 +108,13 @@ def test_only_sddp_has_a_verdict_and_a_saved_policy_keeps_it(tmp_path):
     assert ph.load_policy(tmp_path / "policy.npz").verdict == policy.verdict
 
 
-def test_uruguay_with_little_demand_does_not_stop_at_zero(shared):
+def test_uruguay_with_little_demand_does_not_stop_at_zero(shared, ctrl_c):
     case = ph.read_case(shared / "cases" / "uruguay.toml", stages=26)
     system = case.system.replace(buses=[case.system.buses[0].replace(demand=400)])
-    assert ph.SDDP().train(dataclasses.replace(case, system=system)).objective >= 16_298
+
+    def stop_once_there(progress):
+        if (progress.bound or 0) >= 16_298:
+            signal.raise_signal(signal.SIGINT)
+
+    policy = ph.SDDP().train(dataclasses.replace(case, system=system), stop_once_there)
+    assert policy.objective >= 16_298

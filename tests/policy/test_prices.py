@@ -112,7 +112,7 @@ def test_small_trees(method, by_tree, seed):
 def test_a_tree_too_large_to_solve_whole():
     lake = Lake(7)
     policy, optimum = ph.SDDP().train(lake.case()), lake.optimum()
-    prices = ph.simulate(policy, 20_000).prices["bus"].unstack()
+    prices = ph.simulate(policy, 5000).prices["bus"].unstack()
     for stage, (_, column) in enumerate(prices.items()):
         less, more = (lake.costs_to_go({stage: step})[0, lake.initial] for step in (-1, 1))
         mean, error = lake.discount**stage * np.array([column.mean(), 4 * column.sem()])

@@ -27,9 +27,9 @@ def marks(table):
     return marked.to_numpy()
 
 
-def quiet_table(policy, name):
+def quiet_table(policy, name, levels=11):
     with warnings.catch_warnings(action="ignore", category=ph.PyhydroWarning):
-        return policy.water_value_table(name)
+        return policy.water_value_table(name, levels)
 
 
 def is_far_off(table, exact):
@@ -146,13 +146,13 @@ def test_per_mwh_follows_the_water_to_the_sea():
 
 def test_per_mwh_uses_the_head_at_each_level():
     policy = ph.Exact().train(example("head"))
-    (plant,) = (hydro for hydro in policy.case.system.hydros if hydro.head)
+    plant = policy.case.system.hydros[-1]
+    assert plant.to is None
     by_volume, by_energy = (
         policy.water_value_table(plant.reservoir, 3, x) for x in ("volume", "MWh")
     )
     heads = np.interp(by_volume.columns, *np.transpose(plant.head))
-    below = sum(x.productivity for x in policy.case.system.hydros if x.reservoir == plant.to)
-    energy = (0.00981 * plant.efficiency * heads + below) / 0.0036
+    energy = 0.00981 * plant.efficiency * heads / 0.0036
     assert (by_energy * energy).to_numpy() == pytest.approx(by_volume.to_numpy())
 
 
@@ -194,6 +194,6 @@ def test_a_method_without_a_value_function_points_to_simulation():
 
 def test_bonete_far_from_its_opening_volume(shared):
     case = ph.read_case(shared / "cases" / "uruguay.toml")
-    table = ph.SDDP().train(case).water_value_table("Bonete", [400, 7800])
-    # From training the same case with Bonete opening at each of these volumes.
-    assert table.loc[1].tolist() == pytest.approx([29_251, 7_096], rel=0.1)
+    table = quiet_table(ph.SDDP().train(case), "Bonete", [400, 7800])
+    # From some thousands of iterations of the same case, with Bonete opening at each volume.
+    assert table.loc[1].tolist() == pytest.approx([32_300, 9_020], rel=0.1)

@@ -1,0 +1,45 @@
+"""Probabilities that lean to some outcomes, so that a few paths meet rare droughts."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.program.program import NONE, Program
+from pyhydro.program.scaling import scaled_stages
+
+PLAIN_SHARE = 0.2
+"""Even a path that leans keeps this share of the true probabilities."""
+
+_water: WeakKeyDictionary[Program, list[Floats]] = WeakKeyDictionary()
+
+
+def leaning(plain: Floats, emphasis: Floats) -> Floats:
+    """Both are indexed [path, outcome]."""
+    parts = plain * emphasis
+    totals = parts.sum(axis=1, keepdims=True)
+    leant = np.divide(parts, totals, out=plain.copy(), where=totals > 0)
+    return PLAIN_SHARE * plain + (1 - PLAIN_SHARE) * leant
+
+
+def leaning_dry(program: Program, stage: int, plain: Floats, power: float) -> Floats:
+    """An outcome counts more, the less likely it is to be as dry or drier."""
+    if program not in _water:
+        _water[program] = [_water_by_outcome(program, t) for t in range(len(program.stages))]
+    water = _water[program][stage]
+    order = np.argsort(water, kind="stable")
+    as_dry = plain[:, order].cumsum(axis=1)[:, water[order].searchsorted(water, "right") - 1]
+    return leaning(plain, np.maximum(as_dry, 1e-12) ** -power)
+
+
+def draw(probabilities: Floats, rng: np.random.Generator) -> Ints:
+    cumulative = probabilities.cumsum(axis=1)
+    thresholds = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
+    return (cumulative[:, :-1] <= thresholds).sum(axis=1)
+
+
+def _water_by_outcome(program: Program, stage: int) -> Floats:
+    """Inflow is whatever joins the opening state in its rows."""
+    lp, values = scaled_stages(program)[stage].stage, program.lattice.layers[stage].values
+    rows = np.unique(lp.terms.position[lp.terms.state != NONE])
+    return lp.realize(values, program.initial[None]).rhs[:, rows].sum(axis=1)
