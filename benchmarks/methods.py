@@ -53,7 +53,9 @@ def against_general_solver(title: str, case: ph.Case, method: type, **options: o
 class Reloaded:
     """Loads a new HiGHS model for every decision, but gets the LP's arrays for nothing."""
 
-    def __init__(self, fan):
+    is_loosened = False
+
+    def __init__(self, fan, may_break):
         self.fan = fan
 
     def solve(self, problem, scenarios):

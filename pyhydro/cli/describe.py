@@ -142,7 +142,7 @@ def _mean(simulation: Simulation, cost: Estimate, sign: int) -> str:
         paths += f" of the {simulation.on}"
     if not math.isfinite(cost.half_width):
         return f"{mean} ({paths})"
-    return f"{mean} ± {number(cost.half_width)} (95% interval of the mean, {paths})"
+    return f"{mean} ± {number(cost.half_width, 3)} (95% interval of the mean, {paths})"
 
 
 def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, str]]:

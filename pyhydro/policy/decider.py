@@ -24,6 +24,7 @@ class Run(NamedTuple):
     """The number of the first of those paths in the whole simulation."""
     may_break: bool = False
     """Where no decision meets the hard limits, pass them least, and give an infinite objective."""
+    keeps_prices: bool = True
 
 
 class Decider(Protocol):

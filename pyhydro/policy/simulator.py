@@ -47,7 +47,7 @@ def simulate(
     program = policy._program
     paths = policy._located(draw_paths(policy.case or program, paths, on, seed))
     recording = Recording(program, len(paths), _paths_in_detail(program, len(paths), detail))
-    run = Run(lp_solver, threads, seed, paths, may_break=True)
+    run = Run(lp_solver, threads, seed, paths, may_break=True, keeps_prices=recording.detail > 0)
     with connected(scheduler) as cluster:
         costs = run_paths(policy, run, None, recording, cluster)
     _refuse_a_hopeless_start(program, paths, recording)

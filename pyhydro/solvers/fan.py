@@ -120,6 +120,13 @@ class FanModel:
             raise explain_failure(fan.program, fan.stage, problem, status)
         return self._highs
 
+    def solve_untilted(self) -> highspy.Highs:
+        """The last plan under its true costs, so that tie-breaking leaves no trace in the duals."""
+        rhs, cost, lower, upper = self._held
+        self._change([rhs, cost - self._tilt, lower, upper])
+        optimize(self._highs)
+        return self._highs
+
     def _change(self, vectors: list[Floats]) -> None:
         rhs, cost, lower, upper = vectors
         differs = [new != old for new, old in zip(vectors, self._held, strict=True)]

@@ -81,9 +81,9 @@ def assert_within(result, weights, prices, water):
     [("scarce_water", [50, 50, 50], [50, 50, 50]), ("price_between", [30, 30, 20], [30, 30, 20])],
 )
 def test_water_that_lasts_exactly(name, prices, values, method):
-    if method == "foresight":  # It has its own plan's duals, with a trace of the tie-breaking.
+    if method == "foresight":  # It has its own plan's duals, and an empty lake's are not unique.
         found = simulated(method, example(name))[0].prices["grid"].tolist()
-        assert found == pytest.approx(prices, rel=1e-5)
+        assert found == pytest.approx(prices, rel=1e-9)
         return
     for by_tree in {True, not method.startswith("sddp")}:
         result, _ = simulated(method, example(name), by_tree)

@@ -103,3 +103,5 @@ class _Plans:
             solution = model.solve(batch.take(np.array([item])), future).getSolution()
             self._primal[item], self._duals[item] = solution.col_value, solution.row_dual
             self._is_loosened[item] = model.is_loosened
+            if not model.is_loosened:
+                self._duals[item] = model.solve_untilted().getSolution().row_dual

@@ -105,6 +105,9 @@ class RollingPolicy(Policy):
                 scenarios = self._scenarios(outlook, _situation(run, stage, problem, path), rng)
                 highs = model.solve(problem, scenarios)
                 answer = root_solution(program, stage, problem, highs, want, model.is_loosened)
+                if run.keeps_prices and want != Want.DECISION and not model.is_loosened:
+                    true = root_solution(program, stage, problem, model.solve_untilted(), want)
+                    answer = answer._replace(duals=true.duals, slopes=true.slopes)
                 answers.put(np.array([item]), answer)
             return answers
 

@@ -43,7 +43,7 @@ class Coverage:
         self._ranges, self._selections = Ranges(program), selections
         self._sweep = sweep_seconds(program, lp_solver)
         self._overhead = STAGE_SECONDS * len(cuts) * (10 if lp_solver == "highs" else 1)
-        self._credit = 0.0
+        self._credit = 1.5 * self._overhead  # Where LPs are cheap, the first round has scouts.
         for stage in range(1, len(cuts)):  # A resumed policy has cuts to protect already.
             self._protect(stage, self._ranges.draw(stage, FIRST_WITNESSES, rng))
 
