@@ -47,7 +47,7 @@ def _table_of(policy: Policy, lake: int) -> pd.DataFrame:
         "storage": np.tile(volumes, len(values)),
         "water_value": values.ravel(),
         "unit": store_units(policy._program, lake)[1],
-        "per_MWh": (values / np.where(energy > 0, energy, np.nan)).ravel(),
+        "per_MWh": (values / energy).ravel(),
         "supported": "" if unsupported is None else np.where(unsupported, "no", "yes").ravel(),
     }
     return pd.DataFrame(columns)

@@ -10,7 +10,7 @@ import numpy as np
 from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.policy.bellman import add_cuts, expectation, expectation_at
 from pyhydro.policy.ranges import Ranges
-from pyhydro.policy.rounding import value_unit
+from pyhydro.policy.rounding import cleaned, value_unit
 from pyhydro.policy.scouts import follow, scout
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
@@ -60,15 +60,21 @@ class Surveyor:
         self._sweeps = [Sweep(stage, layer) for stage, layer in enumerate(program.lattice.layers)]
         self._chances = program.lattice.node_chances()
 
-    def water_values(self, futures: Sequence[Future], cells: Cells) -> Floats:
+    def water_values(self, futures: Sequence[Future], cells: Cells, side: int = 1) -> Floats:
         """Indexed [reported stage, cell]."""
         rows = []
         for stage in range(self._program.reported_stages):
-            states = self._ranges.cells(stage, cells.stores, cells.volumes)
+            states = self._ranges.cells(stage, cells.stores, cells.volumes, side)
             sweep, future = self._sweeps[stage], futures[stage]
             expected = expectation_at(self._program, self._solver, sweep, future, states)
             rows.append(self._values(stage, expected, cells))
         return np.array(rows)
+
+    def completed(self, futures: Sequence[Future], cells: Cells, values: Floats) -> Floats:
+        """On the very edge of a hard limit, only the other side of a cell has a value."""
+        if np.isnan(values).any():
+            values = np.where(np.isnan(values), self.water_values(futures, cells, -1), values)
+        return cleaned(values, value_unit(self._program)[cells.stores])
 
     def audit(
         self,

@@ -37,5 +37,14 @@ def find_breaches(
     return (Breach(path, stage + 1, limit, amount) for (path, limit), amount in worst.items())
 
 
+def unmet_demand(program: Program, stage: int, batch: Batch, primal: Floats) -> Floats:
+    """The energy that the power balances lack. A price is their dual over a block's hours."""
+    lp = program.stages[stage]
+    lacking = lp.realize(batch.values, batch.states).rhs - primal @ lp.structure.matrix.T
+    lacking[lacking < BREACH * scaled_stages(program)[stage].row] = 0.0
+    prices = lp.readouts["prices"].weights
+    return lacking[:, prices.indices - len(lp.cost)] @ (1 / prices.data)
+
+
 def _name(label: Label, key: str) -> str:
     return f"{label.owner}: {key}"

@@ -1,6 +1,6 @@
 """The energy that stored water gives on its way to the sea."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 
 import numpy as np
@@ -8,27 +8,44 @@ import numpy as np
 from pyhydro.case import Case
 from pyhydro.program.formulation.head import MEGAWATTS_PER_METRE_AND_CUMEC
 from pyhydro.system.components import Hydro
-from pyhydro.system.profiles import extremes
+from pyhydro.system.profiles import expand
 
 
-def energy_of_water(case: Case, reservoir: str, volumes: Mapping[str, float]) -> float:
+def usable_plants(case: Case) -> list[frozenset[str]]:
+    """By stage, those that can run. Where none of a lake's can, its water waits for the next."""
+    horizon = case.horizon.extended()
+    usable: list[set[str]] = [set() for _ in range(horizon.stages)]
+    for lake in case.system.reservoirs:
+        runs = {
+            hydro.name: np.ones(horizon.stages, bool)
+            if isinstance(hydro.max_flow, str)
+            else expand(hydro.max_flow, horizon).max(axis=1) > 0
+            for hydro in case.system.hydros
+            if hydro.reservoir == lake.name
+        }
+        names: set[str] = set()
+        for stage in reversed(range(horizon.stages)):
+            names = {name for name in runs if runs[name][stage]} or names
+            usable[stage] |= names
+    return list(map(frozenset, usable))
+
+
+def energy_of_water(
+    case: Case, reservoir: str, plants: Collection[str], volumes: Mapping[str, float]
+) -> float:
     """MWh from a hm³, by the route that gives most. Heads are those of the lakes' `volumes`."""
     spills = {lake.name: lake.spill_to for lake in case.system.reservoirs}
-    plants = [hydro for hydro in case.system.hydros if _can_run(hydro)]
+    hydros = [hydro for hydro in case.system.hydros if hydro.name in plants]
 
     @cache
     def power_from(lake: str | None) -> float:
         if lake is None:
             return 0.0
-        own = (hydro for hydro in plants if hydro.reservoir == lake)
+        own = (hydro for hydro in hydros if hydro.reservoir == lake)
         turbined = [_productivity(hydro, volumes[lake]) + power_from(hydro.to) for hydro in own]
         return max([power_from(spills[lake]), *turbined])
 
     return power_from(reservoir) / case.horizon.volume_factor
-
-
-def _can_run(hydro: Hydro) -> bool:
-    return isinstance(hydro.max_flow, str) or extremes(hydro.max_flow)[1] > 0
 
 
 def _productivity(hydro: Hydro, volume: float) -> float:

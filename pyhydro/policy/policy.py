@@ -155,7 +155,7 @@ class Policy(ABC):
         unit, divisor = store_units(program, state)[1], np.ones(1)
         if per == "MWh":
             divisor = self._energies(state, volumes)
-            if not (divisor > 0).all():
+            if np.isnan(divisor).all():
                 raise InputError(f'"{reservoir}" feeds no plant, so its water has no value a MWh.')
             unit = program.tables["prices"].unit
         values, unsupported, moved = self._survey(
@@ -238,6 +238,14 @@ class Policy(ABC):
         limits = None
         if pool.feasibility is not None and pool.feasibility.count[(node or 1) - 1]:
             limits = pool.feasibility.of((node or 1) - 1).T.copy()
+            # In units of storage, which is how a message will name them.
+            limits /= np.maximum(np.abs(limits[:, 1:]).max(axis=1, keepdims=True), 1e-9)
+        if self.verdict is not None and not self.verdict.converged:
+            warnings.warn(
+                f"the end value comes from a policy that may not be right. {self.verdict.text}",
+                PyhydroWarning,
+                stacklevel=2,
+            )
         floor = pool.floor / program.discount
         return EndCuts(states, planes, floor, self.case.horizon.units, limits)
 

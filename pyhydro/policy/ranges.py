@@ -15,7 +15,12 @@ NO_LIMIT = 1e5
 OVERHANG = 0.05
 """Draws reach this far past each end, and are cut off. Empty and full lakes are common."""
 NUDGE = 1e-5
-"""At a kink, one more unit is worth less than the last. This share of the range picks that side."""
+"""At a kink, one more unit is worth less than the last. This much more picks that side.
+
+It is a share of the range, or of a typical quantity where that is less.
+"""
+VAST = 100
+"""In scaled units. In a wider range, nearly all that matters happens at the low end."""
 
 
 class Ranges:
@@ -32,7 +37,8 @@ class Ranges:
         """The states that can vary, within limits."""
         is_battery = np.array([program.states[k].kind == "battery" for k in self.stores], bool)
         self.lakes = self.stores[~is_battery]
-        self.nudges = NUDGE * unit * np.where((width > 0) & (width < NO_LIMIT), width, 1.0)
+        self.nudges = NUDGE * unit * np.where(width > 0, np.minimum(width, 1.0), 1.0)
+        self._widths = width
         self._held: dict[int, Floats] = {}
 
     def levels(self, state: int, count: int = LEVELS) -> Floats:
@@ -62,14 +68,15 @@ class Ranges:
             self._held[stage] = np.clip(typical, *self._openings[stage])
         return self._held[stage]
 
-    def cells(self, stage: int, states: Ints, volumes: Floats) -> Floats:
+    def cells(self, stage: int, states: Ints, volumes: Floats, side: int = 1) -> Floats:
         """A state for each pair of store and volume, with all others held.
 
         A full lake has no room for one more unit, so there it is the last unit that is valued.
+        A `side` of −1 turns both round.
         """
         cells, nudge = np.tile(self.held(stage), (len(volumes), 1)), self.nudges[states]
         is_full = (volumes + nudge > self.highest[states]) & np.isin(states, self.stores)
-        cells[np.arange(len(volumes)), states] = volumes + np.where(is_full, -nudge, nudge)
+        cells[np.arange(len(volumes)), states] = volumes + side * np.where(is_full, -nudge, nudge)
         return cells
 
     def draw(self, stage: int, count: int, rng: np.random.Generator) -> Floats:
@@ -83,6 +90,9 @@ class Ranges:
         else:
             shares = shares[:, :1].repeat(len(stores), axis=1)
         shares = np.clip((1 + 2 * OVERHANG) * shares - OVERHANG, 0, 1)
+        widths = self._widths[stores]
+        is_low = (widths > VAST) & (np.arange(count)[:, None] % 3 > 0)
+        shares = np.where(is_low, np.expm1(shares * np.log1p(widths)) / widths, shares)
         volumes = self.lowest[stores] + shares * (self.highest - self.lowest)[stores]
         varied = rng.integers(len(stores), size=(count, 1)) == np.arange(len(stores))
         varied |= rng.random((count, 1)) < 0.5

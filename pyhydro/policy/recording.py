@@ -5,7 +5,7 @@ import copy
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.policy.breaches import Breach, find_breaches
+from pyhydro.policy.breaches import Breach, find_breaches, unmet_demand
 from pyhydro.policy.rounding import cleaned
 from pyhydro.program.program import Program, Readout, Stage
 from pyhydro.program.scaling import scaled_stages
@@ -54,6 +54,8 @@ class Recording:
             self._stages[stage][paths[wanted]] = vectors[:, self._read[stage]]
         if readouts := self._program.stages[stage].readouts:
             self.unserved[paths, stage] = _from_primal(readouts["unserved"], answers).sum(axis=1)
+            if len(rows):
+                self.unserved[paths[rows], stage] += unmet_demand(self._program, stage, *found[1:])
             self.penalties[paths] += _from_primal(readouts["penalties"], answers)
         self.final_states[paths] = answers.closing
 

@@ -12,7 +12,6 @@ from pyhydro.policy.audit import Cells, Surveyor
 from pyhydro.policy.decider import Decider
 from pyhydro.policy.effort import sweep_seconds
 from pyhydro.policy.ranges import Ranges
-from pyhydro.policy.rounding import cleaned, value_unit
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
@@ -46,9 +45,7 @@ def survey_cuts(program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: C
     marks, width = audit.moved(), (ranges.highest - ranges.lowest)[cells.stores[0]]
     if len(ranges.stores) > 1:
         marks = _with_neighbours(marks, cells, width)
-    return Survey(
-        cleaned(audit.before, value_unit(program)[cells.stores]), marks, float(audit.moved().mean())
-    )
+    return Survey(surveyor.completed(cuts, cells, audit.before), marks, float(audit.moved().mean()))
 
 
 def _with_neighbours(marks: Bools, cells: Cells, width: float) -> Bools:
@@ -69,15 +66,14 @@ def survey_futures(
     surveyor = Surveyor(program, stage_solver(program, threads=None), ranges)
     with one_blas_thread():
         values = surveyor.water_values(futures, cells)
-    return Survey(cleaned(values, value_unit(program)[cells.stores]), None)
+    return Survey(surveyor.completed(futures, cells, values), None)
 
 
 def survey_optimum(program: Program, ranges: Ranges, decide: Decider, cells: Cells) -> Survey:
     """For a policy that is optimal from any state."""
-    values = Surveyor(program, _AsSolver(program, decide), ranges).water_values(
-        no_future(program), cells
-    )
-    return Survey(cleaned(values, value_unit(program)[cells.stores]), np.zeros(values.shape, bool))
+    surveyor, unused = Surveyor(program, _AsSolver(program, decide), ranges), no_future(program)
+    values = surveyor.completed(unused, cells, surveyor.water_values(unused, cells))
+    return Survey(values, np.zeros(values.shape, bool))
 
 
 def survey_seconds(program: Program, cells: int) -> float:

@@ -9,7 +9,7 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.options import check_count, check_positive
-from pyhydro.policy.energy import energy_of_water
+from pyhydro.policy.energy import energy_of_water, usable_plants
 from pyhydro.policy.ranges import Ranges
 from pyhydro.policy.survey import Survey
 from pyhydro.program.program import Program
@@ -34,19 +34,18 @@ def table_volumes(ranges: Ranges, state: int, name: str, levels: int | Sequence[
 
 
 def energies(case: Case, program: Program, ranges: Ranges, state: int, volumes: Floats) -> Floats:
-    """What a unit of a store gives in MWh, indexed [reported stage, volume]."""
+    """What a unit of a store gives in MWh, indexed [reported stage, volume]. NaN for nothing."""
     kind, name, *_ = program.states[state]
     shape = program.reported_stages, len(volumes)
     if kind == "battery":
         (battery,) = (each for each in case.system.batteries if each.name == name)
         return np.full(shape, battery.discharge_efficiency)
     lakes = {each.name: k for k, each in enumerate(program.states) if each.kind == "reservoir"}
-    by_held: dict[bytes, list[float]] = {}
-    for stage in range(shape[0]):
-        if (key := ranges.held(stage).tobytes()) not in by_held:
-            held = {lake: ranges.held(stage)[k] for lake, k in lakes.items()}
-            by_held[key] = [energy_of_water(case, name, held | {name: v}) for v in volumes]
-    return np.array([by_held[ranges.held(stage).tobytes()] for stage in range(shape[0])])
+    result = np.empty(shape)
+    for stage, plants in enumerate(usable_plants(case)[: shape[0]]):
+        held = {lake: ranges.held(stage)[k] for lake, k in lakes.items()}
+        result[stage] = [energy_of_water(case, name, plants, held | {name: v}) for v in volumes]
+    return np.where(result > 0, result, np.nan)
 
 
 def as_frame(survey: Survey, volumes: Floats, unit: str) -> pd.DataFrame:

@@ -196,3 +196,15 @@ def test_the_table_is_empty_where_the_target_is_out_of_reach(careful):
     table = careful.water_value_table("lake", [120, 130, 140, 150])
     least = 150 - 10 * WEEK * np.arange(4, 0, -1)
     assert np.array_equal(table.isna(), table.columns.to_numpy() < least[:, None])
+
+
+def test_demand_that_a_bus_without_a_deficit_tier_cannot_meet_is_a_shortage():
+    case = example("end_target", stages=2)
+    lake = case.system.reservoirs[0].replace(min=0, initial=40)
+    system = case.system.replace(buses=[ph.Bus("grid", demand=100)], reservoirs=[lake])
+    policy = ph.Myopic().train(dataclasses.replace(case, system=system))
+    with pytest.warns(ph.PyhydroWarning, match="power balance"):
+        result = ph.simulate(policy, ph.Paths(["river"], np.array([[[10], [10]]])))
+    # The first week empties the lake. In the second, the plants give 70 MW and the river 6.
+    assert result.shortage["energy"].tolist() == pytest.approx([0, 24 * 168])
+    assert result.shortage_risk == 1

@@ -197,3 +197,60 @@ def test_bonete_far_from_its_opening_volume(shared):
     table = quiet_table(ph.SDDP().train(case), "Bonete", [400, 7800])
     # From some thousands of iterations of the same case, with Bonete opening at each volume.
     assert table.loc[1].tolist() == pytest.approx([32_300, 9_020], rel=0.1)
+
+
+def one_lake(stages, plants=({"max_flow": 30, "productivity": 1},), **keys):
+    """A demand of 20, gas for half of it at 50, and a deficit at 500."""
+    system = ph.System(
+        buses=[ph.Bus("grid", demand=20, deficit=[ph.Deficit(cost=500)])],
+        reservoirs=[ph.Reservoir("lake", **{"max": 30, "initial": 5, "end_value": 0} | keys)],
+        hydros=[ph.Hydro(f"unit {k}", reservoir="lake", **own) for k, own in enumerate(plants)],
+        thermals=[ph.Thermal("gas", max=10, cost=50)],
+    )
+    return ph.Case(system, ph.Horizon(stages, units="stage"))
+
+
+@pytest.mark.parametrize("size", [30, 1e4, 1e5, 1e6, 1e9])
+def test_a_vast_max_changes_no_value(size):
+    policy = ph.SDDP().train(one_lake(1, max=size))
+    table = policy.water_value_table("lake", [0, 5, 9.9, 15])
+    assert table.loc[1].tolist() == pytest.approx([500, 500, 500, 50])
+    assert policy.decide({"lake": 9.9}).prices["grid"] == pytest.approx(500)
+
+
+def test_nor_on_a_large_tree():
+    lake = Lake(3)
+    lake.size = 2500  # More than all its inflows.
+    case = lake.case()
+    system = case.system.replace(reservoirs=[case.system.reservoirs[0].replace(max=999_999)])
+    policy = ph.SDDP().train(dataclasses.replace(case, system=system))
+    table = quiet_table(policy, "lake", [0, 20.5, 100.5, 300.5])
+    assert is_far_off(table, lake.water_values(table.columns)).mean() <= 0.02
+    result = ph.simulate(policy, 300)
+    shed = result.deficit["bus"] > 0.01
+    assert shed.any() and result.prices["bus"][shed].to_numpy() == pytest.approx(lake.deficit)
+
+
+def test_per_mwh_counts_the_plants_that_can_run():
+    plants = (
+        {"max_flow": [30, 0, 0, 0], "productivity": 2},
+        {"max_flow": [30, 0, 30, 0], "productivity": 1},
+    )
+    policy = ph.SDDP().train(one_lake(4, plants))
+    by_volume, by_energy = (
+        policy.water_value_table("lake", [2], per)[2] for per in ("volume", "MWh")
+    )
+    assert (by_volume / by_energy).tolist() == pytest.approx([2, 1, 1, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize("method", [ph.SDDP(), ph.Exact()])
+def test_a_cell_on_the_edge_of_a_flood_limit_has_the_last_units_value(method):
+    # 15 + 35 − 20 just fits, and the turbines run at the limit either way.
+    case = one_lake(2, max=[15, 30], inflow=[10, 35], max_outflow=20, end_value=7)
+    table = method.train(case).water_value_table("lake", [15, 16])
+    assert table.loc[2].tolist() == pytest.approx([7, np.nan], nan_ok=True)
+
+
+def test_an_end_value_from_an_unconverged_policy_warns():
+    with pytest.warns(ph.PyhydroWarning, match="end value .* Not converged"):
+        ph.SDDP(iterations=2).train(example("full_lake")).end_value(3)
