@@ -4,7 +4,6 @@ python benchmarks/hourly.py ../shared
 """
 
 import argparse
-import dataclasses
 import json
 import tempfile
 from pathlib import Path
@@ -12,7 +11,6 @@ from pathlib import Path
 from common import print_table, run_python, solve
 
 import pyhydro as ph
-from pyhydro.solvers import compiled
 
 INFLOWS = Path("data/uruguay/datos_originales.txt")
 REAL = """format = 1
@@ -57,25 +55,11 @@ def measure_speed(case: Path, iterations: int) -> None:
     print_table(f"M3: {iterations} iterations, one thread", rows)
 
 
-def measure_crossover() -> None:
-    compiled.MAX_ROWS = 10**6
-    rows, m3 = {}, ph.read_case("uruguay-m3")
-    for blocks in (24, 84, 168, 336, 504):
-        horizon = ph.Horizon(4, "week", "2027-03-01", blocks=blocks)
-        case = dataclasses.replace(m3, horizon=horizon)
-        ours, highs = (
-            ph.SDDP(iterations=5, threads=1, lp_solver=name).train(case).training.seconds
-            for name in ("auto", "highs")
-        )
-        rows[f"{2 * blocks + 11} rows"] = f"{highs / ours:.2f}"
-    print_table("HiGHS's time over the compiled solver's, on weeks of ever more blocks", rows)
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("shared", type=Path, help=f"the folder with {INFLOWS}")
     parser.add_argument("--iterations", type=int, default=3, help="of the speed run")
-    parser.add_argument("--only", choices=["table", "speed", "crossover"])
+    parser.add_argument("--only", choices=["table", "speed"])
     parser.add_argument("--one", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.one:
@@ -86,8 +70,6 @@ def main() -> None:
         cases = {model: Path(folder, f"{model}.toml") for model in ("m1", "m2", "m3")}
         for model, case in cases.items():
             case.write_text(REAL.format(model=model, file=(args.shared / INFLOWS).resolve()))
-        if args.only in (None, "crossover"):
-            measure_crossover()
         if args.only in (None, "speed"):
             measure_speed(cases["m3"], args.iterations)
         if args.only in (None, "table"):

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from numba import int64, njit, typeof
 from numba.core import event
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -26,6 +26,19 @@ def step(function: Function) -> Function:
 def routine(function: Function) -> Function:
     """A large piece of a kernel, compiled once and called."""
     return register_jitable(**_OPTIONS)(function)
+
+
+def either(first: Function, second: Function, is_first: Callable[[Any], bool]) -> Function:
+    """One of two steps, chosen while compiling by the type of the first argument."""
+
+    def chosen(*arguments: Any) -> Any:
+        return (first if is_first(typeof(arguments[0])) else second)(*arguments)
+
+    @overload(chosen, jit_options={"forceinline": True, **_OPTIONS}, strict=False)
+    def choose(*types: Any) -> Any:
+        return first if is_first(types[0]) else second
+
+    return cast(Function, chosen)
 
 
 def kernel(function: Function) -> Function:
@@ -49,17 +62,18 @@ def next_turn(_: Any, counter: Any) -> Any:
     return int64(counter), generate
 
 
-def pinned(compiled: Any) -> Callable[..., Any]:
+def pinned(compiled: Any, variant: Callable[[Any], object]) -> Callable[..., Any]:
     """A kernel without Numba's check of its argument types, which costs as much as five LPs.
 
-    The first call fixes the types. Every array must then keep its dtype, and be C-contiguous.
+    The first call with each `variant` of the first argument fixes the types. Every array must then
+    keep its dtype, and be C-contiguous.
     """
-    entry: list[Callable[..., Any]] = []
+    entries: dict[object, Callable[..., Any]] = {}
 
     def call(*arguments: Any) -> Any:
-        if not entry:
-            entry.append(compiled.compile(tuple(map(typeof, arguments))))
-        return entry[0](*arguments)
+        if (key := variant(arguments[0])) not in entries:
+            entries[key] = compiled.compile(tuple(map(typeof, arguments)))
+        return entries[key](*arguments)
 
     return call
 

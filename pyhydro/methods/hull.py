@@ -42,7 +42,7 @@ class Hull(SolverOptions):
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
         source, program = case_and_program(case)
         grids = Grids(program, self.levels, MAX_STATES)
-        load_solver(self.lp_solver, progress)
+        load_solver(program, self.lp_solver, progress)
         start, cuts = time.perf_counter(), empty_cuts(program)
         solver = stage_solver(program, self.lp_solver, self.threads)
         for stage in range(len(cuts) - 1, 0, -1):

@@ -41,15 +41,15 @@ def case_and_program(problem: Case | Program) -> tuple[Case | None, Program]:
     return problem, formulate(problem)
 
 
-def load_solver(lp_solver: str, progress: ProgressCallback | None) -> None:
+def load_solver(program: Program, lp_solver: str, progress: ProgressCallback | None) -> None:
     """Loads the compiled code before the clock starts, and says so if it must be compiled."""
 
     def announce() -> None:
         if progress is not None:
-            message = "Compiling the stage solver. This happens once, and takes under a minute."
+            message = "Compiling the stage solver. This happens once, and takes about a minute."
             progress(Progress(0, 0.0, None, message))
 
-    prepare_solver(lp_solver, announce)
+    prepare_solver(program, lp_solver, announce)
 
 
 def report_stage(progress: ProgressCallback | None, done: int, start: float) -> None:

@@ -52,7 +52,7 @@ class QuadraticADP(SolverOptions):
         source, program = case_and_program(case)
         grids, layers = Grids(program, self.levels, MAX_STATES), program.lattice.layers
         warn_if_risk_is_ignored(program, "quadratic ADP")
-        load_solver(self.lp_solver, progress)
+        load_solver(program, self.lp_solver, progress)
         start, rng = time.perf_counter(), np.random.default_rng([self.seed, 3])
         solver = stage_solver(program, self.lp_solver, self.threads)
         futures: list[Future] = [Cuts(layers[-1].nodes, len(program.states), 0.0)]

@@ -30,9 +30,9 @@ def stage_solver(
     return CompiledSolver(program, threads, cluster)
 
 
-def prepare_solver(name: str, before_compiling: Callable[[], None]) -> None:
+def prepare_solver(program: Program, name: str, before_compiling: Callable[[], None]) -> None:
     """Loads a solver's machine code, which is compiled first if no earlier run left it on disk."""
     if name == "auto":
         from pyhydro.solvers.compiled import warm_up
 
-        warm_up(before_compiling)
+        warm_up(program, before_compiling)

@@ -26,11 +26,10 @@ from pyhydro.solvers.simplex.tableau import (
 )
 from pyhydro.uncertainty.lattice import Lattice
 
-MAX_ROWS = 250
-"""Above this many rows, cut slots included, a stage goes straight to HiGHS.
-
-The dense inverse loses its lead near here: see benchmarks/hourly.py.
-"""
+DENSE_ROWS = 60
+"""Up to this many rows, cut slots included, the inverse is dense: see benchmarks/sizes.py."""
+MAX_ROWS = 1000
+"""A stage with more rows of its own goes straight to HiGHS, which is faster there."""
 _NOTHING, _NO_COUNTS = np.zeros((1, 0, 0)), np.zeros(1, dtype=np.int64)
 
 
@@ -45,10 +44,11 @@ class CompiledSolver(LaneSolver):
         self._problems: dict[tuple[int, bool], Problem] = {}
         self._tableaus: dict[tuple[Structure, int], Tableau] = {}
         self._heights = np.empty((self._team.size, 0))
+        self._is_sparse = is_sparse(program)
 
     def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         self.solves += len(batch.nodes)
-        if not suits_simplex(self._scaled[stage].stage.structure):
+        if len(self._scaled[stage].row) > MAX_ROWS:
             return self._highs.attempt(stage, future, batch, want)
         answers, certified = self._solve_lanes(stage, future, batch, want)
         if np.count_nonzero(certified) == len(certified):
@@ -93,7 +93,7 @@ class CompiledSolver(LaneSolver):
 
     def _tableau(self, structure: Structure, member: int) -> Tableau:
         if (structure, member) not in self._tableaus:
-            self._tableaus[structure, member] = new_tableau(structure)
+            self._tableaus[structure, member] = new_tableau(structure, self._is_sparse)
         return self._tableaus[structure, member]
 
 
@@ -111,16 +111,20 @@ def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats, Floats, Ints]:
     return planes, np.zeros(nodes, dtype=np.int64), future.hessians, _NOTHING, _NO_COUNTS
 
 
-def suits_simplex(structure: Structure) -> bool:
-    return len(structure.sense) + slot_count(structure) <= MAX_ROWS
+def is_sparse(program: Program) -> bool:
+    """Its first stage decides for all, so that a program needs only one of the kernels."""
+    structure = program.stages[0].structure
+    return len(structure.sense) + slot_count(structure) > DENSE_ROWS
 
 
-def warm_up(before_compiling: Callable[[], None]) -> None:
+def warm_up(like: Program, before_compiling: Callable[[], None]) -> None:
     """Solves a trivial LP, so that later timings leave out loading and compiling."""
     builder = Builder(stages=1, series=0)
     builder.columns(Label("", ""))
     program = Program(tuple(builder.build({})), (), Lattice.certain(1))
     batch = Batch(np.zeros(1, dtype=np.int64), np.zeros((1, 0)), np.zeros((1, 0)))
     with on_compiling(before_compiling):
-        CompiledSolver(program).solve(0, Cuts(1, 0, 0.0), batch, Want.VALUE)
+        solver = CompiledSolver(program)
+        solver._is_sparse = is_sparse(like)
+        solver.solve(0, Cuts(1, 0, 0.0), batch, Want.VALUE)
         mark_highest(np.zeros((1, 1)), 1, batch.states, np.zeros(1), np.zeros(1, dtype=bool))

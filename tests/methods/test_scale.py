@@ -9,7 +9,6 @@ import pyhydro as ph
 from pyhydro.methods.sddp import selection
 from pyhydro.parallel import Team
 from pyhydro.policy import evaluation
-from pyhydro.solvers import compiled
 from pyhydro.solvers.cuts import Cuts
 from tests import oracle
 from tests.cases import long_case
@@ -73,7 +72,7 @@ def test_a_lattice_trains_alike_on_any_number_of_threads(lp_solver, iterations):
 
 
 @pytest.mark.parametrize("reservoirs", [4, 40, 150])
-def test_both_solvers_bracket_the_optimum_of_a_cascade_of_any_size(reservoirs, monkeypatch):
+def test_both_solvers_bracket_the_optimum_of_a_cascade_of_any_size(reservoirs):
     case = ph.synthetic_cascade(reservoirs, stages=3, outcomes=2, seed=1)
     system = case.system.replace(
         buses=[bus.replace(demand=2 * bus.demand) for bus in case.system.buses]
@@ -81,7 +80,13 @@ def test_both_solvers_bracket_the_optimum_of_a_cascade_of_any_size(reservoirs, m
     case = ph.Case(system, case.horizon, case.uncertainty)
     optimum = ph.Exact().train(case).objective
     assert len(system.reservoirs) == reservoirs and optimum > 0
-    monkeypatch.setattr(compiled, "MAX_ROWS", 1000)
     for lp_solver in ("auto", "highs"):
         policy = ph.SDDP(iterations=10, lp_solver=lp_solver).train(case)
         assert 0 < policy.objective <= optimum * (1 + 1e-8) <= policy.expected_cost() * (1 + 2e-8)
+
+
+def test_a_large_stage_trains_alike_on_any_number_of_threads_and_without_highs():
+    case = ph.synthetic_cascade(60, stages=4, outcomes=60, seed=1)
+    one, three = (ph.SDDP(iterations=12, threads=n).train(case).training for n in (1, 3))
+    assert [bound for _, bound in one.history] == [bound for _, bound in three.history]
+    assert one.lp_fallbacks <= 0.001 * one.lp_solves

@@ -1,5 +1,7 @@
 """Both stage solvers against SciPy's linprog, on random LPs that hold every cut as a row."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -24,6 +26,7 @@ from pyhydro.program.program import (
     Structure,
     Terms,
 )
+from pyhydro.solvers import compiled
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
@@ -35,7 +38,7 @@ NODES, SERIES, PROBLEMS = 2, 3, 8
 class RandomStage:
     """An LP in plain units, and the same LP in units that differ by up to `spread` decades."""
 
-    def __init__(self, seed, degenerate=False, spread=0, elastic=True):
+    def __init__(self, seed, degenerate=False, spread=0, elastic=True, large=False):
         rng = self.rng = np.random.default_rng(seed)
         # Small whole numbers make ties, repeated columns and dependent rows.
         self.draw = draw = (
@@ -45,7 +48,11 @@ class RandomStage:
         )
         rows, self.states = rng.integers(1, 12), rng.integers(0, 4)
         columns = self.states + rng.integers(1, 25)
-        self.matrix = draw(rows, columns) * (rng.random((rows, columns)) < 0.4)
+        if large:
+            rows, self.states = rng.integers(100, 400), rng.integers(5, 40)
+            columns = 2 * rows
+        density = 2.5 / rows if large else 0.4
+        self.matrix = draw(rows, columns) * (rng.random((rows, columns)) < density)
         self.sense = rng.choice([AT_MOST, EQUAL, EQUAL, AT_LEAST], rows)
         self.lower, self.cost = draw(columns), draw(columns)
         self.upper = self.lower + np.abs(draw(columns))
@@ -63,7 +70,9 @@ class RandomStage:
             self.terms.append((RHS, rng.integers(rows), rng.choice([NONE, 1]), state, 1.0))
         if rng.random() < 0.5:
             self.terms += [(COST, 0, 1, NONE, 1.0), (LOWER, 0, 2, NONE, 1), (UPPER, 0, 2, NONE, 1)]
-        self.planes = [draw(rng.integers(0, 40), 1 + self.states) for _ in range(NODES)]
+        self.planes = [
+            draw(rng.integers(0, 300 if large else 40), 1 + self.states) for _ in range(NODES)
+        ]
         self.floor = -5.0
 
         self.row_unit = 10 ** rng.uniform(-spread, spread, rows)
@@ -124,29 +133,56 @@ class RandomStage:
 KINDS = [{}, {"degenerate": True}, {"spread": 3}, {"degenerate": True, "spread": 3}]
 
 
-@pytest.mark.parametrize("name", ["auto", "highs"])
+def solver_of(name, program):
+    with mock.patch.object(compiled, "DENSE_ROWS", 0 if name == "sparse" else 10**6):
+        return stage_solver(program, "highs" if name == "highs" else "auto")
+
+
+@pytest.mark.parametrize("name", ["dense", "sparse", "highs"])
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 @settings(max_examples=25)
 @given(seed=st.integers(0, 2**32))
 def test_optimum_and_subgradient(name, kind, seed):
-    lp = RandomStage(seed, **kind)
+    check_optimum_and_subgradient(name, RandomStage(seed, **kind))
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_sparse_kernel_on_hundreds_of_rows(kind, seed):
+    solver = check_optimum_and_subgradient("sparse", RandomStage(seed, large=True, **kind))
+    assert solver.fallbacks <= 1
+
+
+def check_optimum_and_subgradient(name, lp):
     program, cuts = lp.solver_input()
-    answers = stage_solver(program, name).solve(0, cuts, lp.batch, Want.VALUE)
+    solver = solver_of(name, program)
+    answers = solver.solve(0, cuts, lp.batch, Want.VALUE)
     for item, (node, values, state) in enumerate(zip(*lp.batch, strict=True)):
         optimum = lp.optimum(node, values, state)
         assert answers.objective[item] / lp.money == pytest.approx(optimum, rel=1e-7, abs=1e-7)
     move = lp.rng.normal(size=lp.states)
     on_cut = optimum + answers.slopes[-1] @ move / lp.money
     assert on_cut <= lp.optimum(node, values, state + move) + 1e-6
+    return solver
 
 
+@pytest.mark.parametrize("name", ["dense", "sparse"])
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 @settings(max_examples=15)
 @given(seed=st.integers(0, 2**32))
-def test_infeasible_exactly_when_linprog_says_so(kind, seed):
-    lp = RandomStage(seed, elastic=False, **kind)
+def test_infeasible_exactly_when_linprog_says_so(name, kind, seed):
+    check_feasibility(name, RandomStage(seed, elastic=False, **kind))
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+@pytest.mark.parametrize("seed", range(2))
+def test_so_are_hundreds_of_rows(kind, seed):
+    check_feasibility("sparse", RandomStage(seed, elastic=False, large=True, **kind))
+
+
+def check_feasibility(name, lp):
     program, cuts = lp.solver_input()
-    solver = stage_solver(program)
+    solver = solver_of(name, program)
     for item, problem in enumerate(zip(*lp.batch, strict=True)):
         optimum, batch = lp.optimum(*problem), lp.batch.take(np.array([item]))
         if optimum is None:
@@ -157,21 +193,20 @@ def test_infeasible_exactly_when_linprog_says_so(kind, seed):
             assert found == pytest.approx(optimum, rel=1e-7, abs=1e-7)
 
 
+@pytest.mark.parametrize("name", ["dense", "sparse"])
 @pytest.mark.parametrize("kind", KINDS, ids=str)
-def test_the_compiled_solver_does_the_work_itself(kind):
+def test_the_compiled_solver_does_the_work_itself(name, kind):
     fallbacks = 0
     for seed in range(100):
         lp = RandomStage(seed, **kind)
         program, cuts = lp.solver_input()
-        solver = stage_solver(program)
+        solver = solver_of(name, program)
         solver.solve(0, cuts, lp.batch, Want.VALUE)
         fallbacks += solver.fallbacks
     assert fallbacks <= 0.01 * 100 * PROBLEMS
 
 
 def test_an_uncertified_answer_is_counted_and_replaced(monkeypatch):
-    from pyhydro.solvers import compiled
-
     def spoil_one(*arguments):
         solve_lanes(*arguments)
         answers, certified = arguments[-2:]

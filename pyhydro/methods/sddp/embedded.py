@@ -38,7 +38,7 @@ class EmbeddedBackend:
         progress: ProgressCallback | None,
     ) -> Trained:
         with connected(settings.scheduler) as cluster:
-            load_solver(settings.lp_solver, progress)
+            load_solver(program, settings.lp_solver, progress)
             with one_blas_thread():
                 monitor.start()
                 return _Passes(program, cuts, settings, cluster).run(monitor)

@@ -1,70 +1,17 @@
-"""The basis: its inverse, and the primal and dual values that follow from it."""
+"""The primal and dual values that follow from a basis."""
 
 import numpy as np
 
 from pyhydro.jit import routine, step
+from pyhydro.solvers.simplex.common import subtract_row
+from pyhydro.solvers.simplex.inverse import add_row_mix, apply_shift, rows_in_use
 from pyhydro.solvers.simplex.tableau import DUAL_TOLERANCE, FAR, Tableau
-
-SINGULAR = 1e-9
-NEGLIGIBLE = 1e-13
-
-
-@step
-def load_pivot_column(lp: Tableau, column: int) -> None:
-    """pivot_column = inverse × the column."""
-    lp.pivot_column[:] = 0.0
-    for k in range(lp.column_start[column], lp.column_start[column + 1]):
-        row, value = lp.column_row[k], lp.column_value[k]
-        if value != 0.0:
-            for i in range(len(lp.basic)):
-                lp.pivot_column[i] += lp.inverse[i, row] * value
-
-
-@step
-def exchange(lp: Tableau, position: int, column: int) -> None:
-    """Puts the loaded pivot column into the basis."""
-    size, scale = len(lp.basic), 1.0 / lp.pivot_column[position]
-    pivot_row = lp.inverse[position]
-    for k in range(size):
-        pivot_row[k] *= scale
-    for i in range(size):
-        multiple = lp.pivot_column[i]
-        if multiple != 0.0 and i != position:
-            row = lp.inverse[i]
-            for k in range(size):
-                row[k] -= multiple * pivot_row[k]
-    lp.basic[position] = column
-
-
-@step
-def subtract_row(lp: Tableau, row: int, multiple: float, target: np.ndarray) -> None:
-    for k in range(lp.row_start[row], lp.row_start[row + 1]):
-        target[lp.row_column[k]] -= multiple * lp.row_value[k]
-
-
-@step
-def apply_shift(lp: Tableau) -> None:
-    """Moves the basic values to absorb the pending change in the right-hand side."""
-    size, changed = len(lp.basic), 0
-    for k in range(size):
-        changed += abs(lp.shift[k]) > NEGLIGIBLE
-    if 4 * changed > size:
-        for i in range(size):
-            row, change = lp.inverse[i], 0.0
-            for k in range(size):
-                change += row[k] * lp.shift[k]
-            lp.x[lp.basic[i]] += change
-        return
-    # In an hourly stage few rows change, and reading their columns alone is quicker.
-    for k in range(size):
-        if abs(lp.shift[k]) > NEGLIGIBLE:
-            for i in range(size):
-                lp.x[lp.basic[i]] += lp.inverse[i, k] * lp.shift[k]
 
 
 @step
 def measure_activity(lp: Tableau) -> None:
-    for row in range(len(lp.basic)):
+    lp.activity[rows_in_use(lp) :] = 0.0
+    for row in range(np.uint32(rows_in_use(lp))):
         total = 0.0
         for k in range(lp.row_start[row], lp.row_start[row + 1]):
             total += lp.row_value[k] * lp.x[lp.row_column[k]]
@@ -77,38 +24,6 @@ def meet_rhs(lp: Tableau) -> None:
     for row in range(len(lp.basic)):
         lp.shift[row] = lp.rhs[row] - lp.activity[row]
     apply_shift(lp)
-
-
-@step
-def use_slack_basis(lp: Tableau) -> None:
-    for i in range(len(lp.basic)):
-        lp.basic[i] = lp.theta + 1 + i
-
-
-@routine
-def refactor(lp: Tableau) -> None:
-    """Inverts the basis afresh. A column that depends on the others gives way to a slack."""
-    wanted, leaving, count = lp.candidates, lp.shift, 0
-    leaving[:] = 1.0
-    for i in range(len(lp.basic)):
-        if lp.basic[i] > lp.theta:
-            leaving[lp.basic[i] - lp.theta - 1] = 0.0
-        else:
-            wanted[count] = lp.basic[i]
-            count += 1
-    use_slack_basis(lp)
-    for i in range(len(lp.basic)):
-        lp.inverse[i][:] = 0.0
-        lp.inverse[i, i] = 1.0
-    for k in range(count):
-        load_pivot_column(lp, wanted[k])
-        position, largest = -1, SINGULAR
-        for i in range(len(lp.basic)):
-            if abs(lp.pivot_column[i]) * leaving[i] > largest:
-                position, largest = i, abs(lp.pivot_column[i])
-        if position >= 0:
-            exchange(lp, position, wanted[k])
-            leaving[position] = 0.0
 
 
 @routine
@@ -129,10 +44,8 @@ def _price(lp: Tableau) -> None:
     duals = lp.shift
     duals[:] = 0.0
     for i in range(len(lp.basic)):
-        cost, row = lp.cost[lp.basic[i]], lp.inverse[i]
-        if cost != 0.0:
-            for k in range(len(duals)):
-                duals[k] += cost * row[k]
+        lp.pivot_column[i] = lp.cost[lp.basic[i]]
+    add_row_mix(lp, lp.pivot_column, duals)
     price_columns(lp, duals, lp.reduced)
 
 

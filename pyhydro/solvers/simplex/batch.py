@@ -6,9 +6,19 @@ from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.jit import kernel, next_turn, pinned, routine, step
 from pyhydro.program.program import COST, LOWER, NONE, RHS
 from pyhydro.solvers.interface import Batch, Solutions
-from pyhydro.solvers.simplex.basis import meet_rhs, refactor, refresh, use_slack_basis
+from pyhydro.solvers.simplex.basis import meet_rhs, refresh
 from pyhydro.solvers.simplex.certificate import certify
-from pyhydro.solvers.simplex.pivot import choose_leaving, perturb, pivot
+from pyhydro.solvers.simplex.common import use_slack_basis
+from pyhydro.solvers.simplex.inverse import (
+    add_row_mix,
+    choose_leaving,
+    is_worn,
+    refactor,
+    review,
+    rows_in_use,
+    use_rows,
+)
+from pyhydro.solvers.simplex.pivot import perturb, pivot
 from pyhydro.solvers.simplex.slots import (
     Pool,
     holds,
@@ -25,9 +35,8 @@ COLD_ATTEMPT = 3
 OPTIMAL, STUCK, INFEASIBLE = range(3)
 
 
-@pinned
 @kernel
-def solve_lanes(
+def _solve_lanes(
     lp: Tableau,
     problem: Problem,
     planes: Floats,
@@ -86,6 +95,9 @@ def solve_lanes(
         _save_basis(lp, bases[lane])
 
 
+solve_lanes = pinned(_solve_lanes, lambda lp: type(lp.inverse))
+
+
 @step
 def _solve(lp: Tableau, problem: Problem, pool: Pool) -> int:
     """On doubt, tries again from a fresh inverse, and then from the slack basis."""
@@ -107,7 +119,12 @@ def _solve(lp: Tableau, problem: Problem, pool: Pool) -> int:
 def _iterate(lp: Tableau, problem: Problem, pool: Pool) -> int:
     """Pivots until no bound and no cut is violated."""
     patience, cut = (100 + 5 * len(lp.basic)) * (1 + len(pool.hessian)), EMPTY
+    review(lp)
     for iteration in range(4 * patience):
+        if is_worn(lp):
+            if not refactor(lp):
+                refresh(lp)
+            review(lp)
         if iteration == patience:
             perturb(lp)
         position = choose_leaving(lp)
@@ -172,9 +189,14 @@ def _coefficient(problem: Problem, term: int, values: Floats) -> float:
 @routine
 def _rewrite_slots(lp: Tableau, problem: Problem, pool: Pool) -> None:
     """Takes the new node's cuts of the same numbers: made at the same states, they are alike."""
+    written, used = rows_in_use(lp) - lp.first_slot, 0
     for slot in range(len(lp.slot_cut)):
         cut = lp.slot_cut[slot]
-        write_slot(lp, problem, pool, slot, cut if holds(pool, cut) else EMPTY)
+        if cut != EMPTY:
+            used = slot + 1
+        if cut != EMPTY or slot < written:
+            write_slot(lp, problem, pool, slot, cut if holds(pool, cut) else EMPTY)
+    use_rows(lp, lp.first_slot + used)
 
 
 @step
@@ -206,12 +228,15 @@ def _untilted_duals(lp: Tableau, problem: Problem, duals: Floats) -> None:
     """The duals of this basis under the true costs, so that tie-breaking leaves no trace."""
     for row in range(lp.first_slot):
         duals[row] = -lp.reduced[lp.theta + 1 + row]
+    if not problem.is_tilted:
+        return
+    by_column, by_position = lp.pivot_row, lp.pivot_column
+    by_column[:] = 0.0
     for state in range(len(lp.closing)):
-        if problem.tilt[state] != 0.0:
-            for i in range(len(lp.basic)):
-                if lp.basic[i] == lp.closing[state]:
-                    for row in range(lp.first_slot):
-                        duals[row] -= problem.tilt[state] * lp.inverse[i, row]
+        by_column[lp.closing[state]] = -problem.tilt[state]
+    for i in range(len(lp.basic)):
+        by_position[i] = by_column[lp.basic[i]]
+    add_row_mix(lp, by_position, duals)
 
 
 @step

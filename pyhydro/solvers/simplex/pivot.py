@@ -3,29 +3,22 @@
 import numpy as np
 
 from pyhydro.jit import step
-from pyhydro.solvers.simplex.basis import apply_shift, exchange, load_pivot_column, subtract_row
+from pyhydro.solvers.simplex.inverse import (
+    apply_shift,
+    exchange,
+    load_pivot_column,
+    load_pivot_row,
+    move_along_column,
+    row_column,
+    row_size,
+)
 from pyhydro.solvers.simplex.tableau import (
     DUAL_TOLERANCE,
+    NEGLIGIBLE,
     PIVOT_TOLERANCE,
     PRIMAL_TOLERANCE,
     Tableau,
 )
-
-
-@step
-def choose_leaving(lp: Tableau) -> int:
-    """The row of the steepest dual edge, or −1 where all basic values are within bounds."""
-    best, best_score = -1, 0.0
-    for i in range(len(lp.basic)):
-        j = lp.basic[i]
-        violation = max(lp.lower[j] - lp.x[j], lp.x[j] - lp.upper[j])
-        if violation > PRIMAL_TOLERANCE:
-            row, norm = lp.inverse[i], 0.0
-            for k in range(len(lp.basic)):
-                norm += row[k] * row[k]
-            if violation * violation > best_score * norm:
-                best, best_score = i, violation * violation / norm
-    return best
 
 
 @step
@@ -34,20 +27,22 @@ def pivot(lp: Tableau, position: int) -> bool:
     leaving = lp.basic[position]
     side = 1.0 if lp.x[leaving] < lp.lower[leaving] else -1.0
     bound = lp.lower[leaving] if side > 0.0 else lp.upper[leaving]
-    _load_pivot_row(lp, position, side)
+    load_pivot_row(lp, position, side)
     entering = _ratio_test(lp, abs(lp.x[leaving] - bound))
     if entering < 0:
         return False
     # Harris's tolerance can leave the entering column's reduced cost on the wrong side of zero.
     dual_step = max(lp.reduced[entering] / lp.pivot_row[entering], 0.0)
-    for j in range(len(lp.reduced)):
+    for k in range(row_size(lp)):
+        j = row_column(lp, k)
         lp.reduced[j] -= dual_step * lp.pivot_row[j]
     lp.reduced[entering] = 0.0
 
     load_pivot_column(lp, entering)
+    if not abs(lp.pivot_column[position]) > NEGLIGIBLE:  # The inverse has lost its accuracy.
+        return False
     primal_step = (lp.x[leaving] - bound) / lp.pivot_column[position]
-    for i in range(len(lp.basic)):
-        lp.x[lp.basic[i]] -= primal_step * lp.pivot_column[i]
+    move_along_column(lp, primal_step)
     lp.x[entering] += primal_step
     lp.x[leaving] = bound
     lp.side[leaving] = side if lp.lower[leaving] < lp.upper[leaving] else 0.0
@@ -61,16 +56,6 @@ def perturb(lp: Tableau) -> None:
     """Breaks the ties that make the simplex stall. The certificate sees the true costs."""
     for j in range(len(lp.reduced)):
         lp.reduced[j] += lp.side[j] * 1e-7 * (1.0 + (j * 0.6180339887) % 1.0)
-
-
-@step
-def _load_pivot_row(lp: Tableau, position: int, side: float) -> None:
-    """pivot_row[j] is how much the violation falls when column j rises by one."""
-    lp.pivot_row[:] = 0.0
-    for row in range(len(lp.basic)):
-        weight = lp.inverse[position, row]
-        if abs(weight) > 1e-14:
-            subtract_row(lp, row, side * weight, lp.pivot_row)
 
 
 @step
@@ -102,7 +87,8 @@ def _ratio_test(lp: Tableau, violation: float) -> int:
 def _gather_candidates(lp: Tableau) -> int:
     """Lists the columns whose move off their bound would lessen the violation."""
     count = np.uint32(0)
-    for j in range(len(lp.side)):
+    for entry in range(row_size(lp)):
+        j = row_column(lp, entry)
         # Written without a branch, which the processor could not predict.
         lp.candidates[count] = j
         count = np.uint32(count + (lp.side[j] * lp.pivot_row[j] > PIVOT_TOLERANCE))

@@ -7,6 +7,7 @@ from pyhydro.jit import kernel, step
 from pyhydro.solvers.simplex.tableau import EMPTY
 
 BLOCK = 32
+MANY_STATES = 16
 TIE = 1e-9
 
 
@@ -14,6 +15,9 @@ TIE = 1e-9
 def measure_heights(planes: Floats, size: int, point: Floats, heights: Floats) -> None:
     """The value of each cut at a state. Four states a pass save most of the loads and stores."""
     states, start = len(point), planes[0]
+    if states >= MANY_STATES:
+        _measure_skipping_zeros(planes, size, point, heights)
+        return
     if states < 4:
         for k in range(size):
             heights[k] = start[k]
@@ -30,6 +34,32 @@ def measure_heights(planes: Floats, size: int, point: Floats, heights: Floats) -
         slopes, level = planes[1 + state], point[state]
         for k in range(size):
             heights[k] += slopes[k] * level
+
+
+@step
+def _measure_skipping_zeros(planes: Floats, size: int, point: Floats, heights: Floats) -> None:
+    """In a large system, most states are intakes that never hold any water."""
+    for k in range(size):
+        heights[k] = planes[0, k]
+    state = 0
+    while state < len(point):
+        first, w = _next_nonzero(point, state)
+        second, x = _next_nonzero(point, first)
+        third, y = _next_nonzero(point, second)
+        state, z = _next_nonzero(point, third)
+        a, b, c, d = planes[first], planes[second], planes[third], planes[state]
+        for k in range(size):
+            heights[k] += a[k] * w + b[k] * x + c[k] * y + d[k] * z
+
+
+@step
+def _next_nonzero(point: Floats, state: int) -> tuple[int, float]:
+    """That state's row in the planes, which is its number plus 1, and its level; or else 0."""
+    while state < len(point):
+        state += 1
+        if point[state - 1] != 0.0:
+            return state, point[state - 1]
+    return state, 0.0
 
 
 @step

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.jit import step
+from pyhydro.solvers.simplex.inverse import clear_row, fill_row, rows_in_use, use_rows
 from pyhydro.solvers.simplex.scan import highest_above, measure_heights
 from pyhydro.solvers.simplex.tableau import EMPTY, PRIMAL_TOLERANCE, Problem, Tableau
 
@@ -13,6 +14,7 @@ CUT_TOLERANCE = 2 * PRIMAL_TOLERANCE
 """A cut that the simplex would not pivot for must not take a slot, or two could swap for ever."""
 CUT_ROUNDING = 1e-11
 TANGENT_TOLERANCE = 1e-9
+SPARE_SLOTS = 4
 
 
 class Pool(NamedTuple):
@@ -141,44 +143,40 @@ def write_slot(lp: Tableau, problem: Problem, pool: Pool, slot: int, cut: int) -
 @step
 def insert_cut(lp: Tableau, problem: Problem, pool: Pool, cut: int) -> bool:
     """Replaces the slackest cut. Its slack is basic, so only one row of the inverse changes."""
-    position = _slackest_slot(lp)
+    position = _free_slot(lp)
     if position < 0:
         return False
     slack = lp.basic[position]
     row = slack - lp.theta - 1
+    clear_row(lp, position, row)
     write_slot(lp, problem, pool, row - lp.first_slot, cut)
-
-    coefficients, residual = lp.pivot_row, lp.rhs[row]
-    for i in range(len(lp.basic)):
-        coefficients[lp.basic[i]] = 0.0
+    residual = lp.rhs[row]
     for k in range(lp.row_start[row], lp.row_start[row + 1] - 1):
-        coefficients[lp.row_column[k]] = lp.row_value[k]
         residual -= lp.row_value[k] * lp.x[lp.row_column[k]]
     lp.x[slack] = residual
-
-    repaired = lp.inverse[position]
-    repaired[:] = 0.0
-    for i in range(len(lp.basic)):
-        coefficient, other = coefficients[lp.basic[i]], lp.inverse[i]
-        if coefficient != 0.0:
-            for k in range(len(repaired)):
-                repaired[k] -= coefficient * other[k]
-    repaired[row] = 1.0
+    fill_row(lp, position, row)
     return True
 
 
 @step
-def _slackest_slot(lp: Tableau) -> int:
-    """The basis position of an empty slot's slack, or else of the slot furthest from binding."""
-    first_slack = lp.theta + 1 + lp.first_slot
-    best, least = -1, np.inf
-    for i in range(len(lp.basic)):
+def _free_slot(lp: Tableau) -> int:
+    """The basis position of an empty slot's slack, or else of the slot furthest from binding.
+
+    Where most slots in use bind, one more comes into use.
+    """
+    first_slack, rows = lp.theta + 1 + lp.first_slot, rows_in_use(lp)
+    best, least, loose = -1, np.inf, 0
+    for i in range(rows):
         j = lp.basic[i]
         if j >= first_slack:
             if lp.slot_cut[j - first_slack] == EMPTY:
                 return i
+            loose += 1
             if lp.x[j] < least:
                 best, least = i, lp.x[j]
+    if rows < len(lp.basic) and loose < SPARE_SLOTS + (rows - lp.first_slot) // 4:
+        use_rows(lp, rows + 1)
+        return rows
     return best
 
 

@@ -5,7 +5,7 @@ a row. The rows are the stage's, then the cut slots. Indices are unsigned, which
 test for negative indices on every access.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +23,45 @@ PIVOT_TOLERANCE = 1e-9
 FAR = 1.2345e7
 """Where a column waits while its reduced cost points at a bound that it does not have."""
 EMPTY = -1
+SINGULAR = 1e-9
+NEGLIGIBLE = 1e-13
+MOST_UPDATES = 40
+"""Factors that are added to a sparse inverse before it is made afresh."""
+
+
+class Etas(NamedTuple):
+    """The inverse of a basis, as a product of matrices that each differ from the identity in one
+    column or one row. They are listed in the order in which they apply."""
+
+    counts: Ints
+    """`etas.py` names its places."""
+    start: Indices
+    position: Indices
+    scale: Floats
+    """1 / the pivot of a column, or 0 for a row."""
+    place: Indices
+    value: Floats
+    # The entries of the last factorisation again, by place. Each row's are in the factors' order.
+    user_start: Indices
+    user: Indices
+    user_value: Floats
+    pending: Floats
+    """By factor: what a backward solve has gathered for it so far. It is zero between solves."""
+    weight: Floats
+    """By basis position: Devex's estimate of the squared norm of that row of the inverse."""
+    score: Floats
+    """By basis position: the squared violation of its bounds, over its weight."""
+    row: Floats
+    """Scratch space for a row of the inverse."""
+    touched: Indices
+    """The columns in which the pivot row has an entry."""
+    seen: Ints
+    """For each column, the number of the last pivot row that touched it."""
+    # Scratch space for factorising.
+    row_count: Ints
+    column_count: Ints
+    stack: Ints
+    late: Ints
 
 
 class Tableau(NamedTuple):
@@ -46,7 +85,8 @@ class Tableau(NamedTuple):
     """The cut in each slot, or EMPTY."""
     basic: Indices
     """The column that is basic in each row of the inverse."""
-    inverse: Floats
+    inverse: Any
+    """A square array, or `Etas`."""
     x: Floats
     reduced: Floats
     side: Floats
@@ -76,6 +116,7 @@ class Problem(NamedTuple):
     column_scale: Floats
     money: float
     tilt: Floats
+    is_tilted: bool
 
 
 def slot_count(structure: Structure) -> int:
@@ -83,7 +124,7 @@ def slot_count(structure: Structure) -> int:
     return len(structure.closing) + 2
 
 
-def new_tableau(structure: Structure) -> Tableau:
+def new_tableau(structure: Structure, is_sparse: bool = False) -> Tableau:
     first_slot, theta = structure.matrix.shape
     slots = slot_count(structure)
     rows, columns = first_slot + slots, theta + 1 + first_slot + slots
@@ -104,7 +145,7 @@ def new_tableau(structure: Structure) -> Tableau:
         upper=np.zeros(columns),
         slot_cut=np.full(slots, EMPTY, dtype=np.int64),
         basic=np.zeros(rows, dtype=np.uint32),
-        inverse=np.zeros((rows, rows)),
+        inverse=_new_etas(rows, columns, len(by_row[2])) if is_sparse else np.zeros((rows, rows)),
         x=np.zeros(columns),
         reduced=np.zeros(columns),
         side=np.zeros(columns),
@@ -118,10 +159,36 @@ def new_tableau(structure: Structure) -> Tableau:
     )
 
 
+def _new_etas(rows: int, columns: int, entries: int) -> Etas:
+    factors, room = rows + MOST_UPDATES + 4, entries + rows * (min(rows, 500) + MOST_UPDATES + 4)
+    return Etas(
+        counts=np.array([0, 0, rows] + [0] * 3, dtype=np.int64),
+        start=np.zeros(factors + 1, dtype=np.uint32),
+        position=np.zeros(factors, dtype=np.uint32),
+        scale=np.zeros(factors),
+        place=np.zeros(room, dtype=np.uint32),
+        value=np.zeros(room),
+        user_start=np.zeros(rows + 2, dtype=np.uint32),
+        user=np.zeros(room, dtype=np.uint32),
+        user_value=np.zeros(room),
+        pending=np.zeros(factors),
+        weight=np.ones(rows),
+        score=np.zeros(rows),
+        touched=np.zeros(columns + 1, dtype=np.uint32),
+        seen=np.zeros(columns, dtype=np.int64),
+        row=np.zeros(rows),
+        row_count=np.zeros(rows, dtype=np.int64),
+        column_count=np.zeros(columns, dtype=np.int64),
+        stack=np.zeros(rows + 1, dtype=np.int64),
+        late=np.zeros(rows, dtype=np.int64),
+    )
+
+
 def _with_slots_and_slacks(structure: Structure) -> list[tuple[Indices, Indices, Floats]]:
     """The whole matrix by rows and by columns.
 
-    A slot's row lists the states in order, θ and its slack; their columns end with the slots.
+    A slot's row lists the states in order, θ and its slack; their columns end with the slots,
+    in order.
     """
     first_slot, theta = structure.matrix.shape
     stage: coo_array = structure.matrix.tocoo()
@@ -154,6 +221,7 @@ def new_problem(scaled: ScaledStage, tilted: bool) -> Problem:
         column_scale=scaled.column,
         money=scaled.money,
         tilt=tilt,
+        is_tilted=tilted,
     )
 
 

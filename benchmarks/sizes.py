@@ -1,0 +1,66 @@
+"""The time for one LP on each stage solver, from 20 to 3,000 rows. All series are synthetic.
+
+    python benchmarks/sizes.py
+
+Run it on an idle machine. The row limits in solvers/compiled.py are set from it.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from unittest import mock
+
+import numpy as np
+from common import print_table
+
+import pyhydro as ph
+from pyhydro.program.formulation import formulate
+from pyhydro.solvers import compiled
+
+MOST_DENSE_ROWS = 400
+
+
+def cases() -> Iterator[tuple[str, ph.Case, int]]:
+    """Each with its number of iterations."""
+    for lakes in (10, 20, 40, 150):
+        case = ph.synthetic_cascade(lakes, stages=8, outcomes=20)
+        buses = [bus.replace(demand=1.3 * bus.demand) for bus in case.system.buses]
+        yield (
+            f"{lakes} lakes",
+            dataclasses.replace(case, system=case.system.replace(buses=buses)),
+            20,
+        )
+    m3 = ph.read_case("uruguay-m3")
+    for blocks in (8, 24, 42, 84, 168, 504, 1512):
+        horizon = ph.Horizon(4, "week", "2027-03-01", blocks=blocks)
+        yield (
+            f"{blocks} blocks",
+            dataclasses.replace(m3, horizon=horizon),
+            10 if blocks < 500 else 3,
+        )
+
+
+def microseconds(case: ph.Case, iterations: int, solver: str) -> float:
+    """The median of three seeds."""
+    options = {"lp_solver": "highs" if solver == "highs" else "auto", "whole_range": False}
+    limits = {"DENSE_ROWS": 0 if solver == "sparse" else 10**6, "MAX_ROWS": 10**6}
+    with mock.patch.multiple(compiled, **limits):
+        runs = [
+            ph.SDDP(iterations=iterations, threads=1, seed=seed, **options).train(case).training
+            for seed in range(3)
+        ]
+    return float(np.median([1e6 * run.seconds / run.lp_solves for run in runs]))
+
+
+def main() -> None:
+    rows = {"": f"{'Rows':>6} {'Dense':>7} {'Sparse':>7} {'HiGHS':>7}"}
+    for name, case, iterations in cases():
+        structure = formulate(case).stages[0].structure
+        size = len(structure.sense) + compiled.slot_count(structure)
+        dense = microseconds(case, iterations, "dense") if size <= MOST_DENSE_ROWS else np.nan
+        sparse, highs = (microseconds(case, iterations, each) for each in ("sparse", "highs"))
+        rows[name] = f"{size:6} {dense:7.0f} {sparse:7.0f} {highs:7.0f}"
+    print_table("µs an LP, with Python's share. Rows include the cut slots", rows)
+
+
+if __name__ == "__main__":
+    main()
