@@ -30,7 +30,7 @@ def check(
             raise InputError("there is nothing to check. Give a case, or --backend julia.")
         if source is not None:
             problem = read_problem(source, stages)
-            print_lines(describe_problem(problem, warn_of_idle_parts(problem)))
+            print_lines(describe_problem(problem, warn_of_idle_parts(problem, None)))
         if backend is not None:
             _verify(backend.value)
 

@@ -12,6 +12,7 @@ from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation, simulated_gap
 from pyhydro.policy.statistics import Estimate
 from pyhydro.policy.wording import (
+    RARE_PATHS,
     count,
     gap_precision,
     objective_of,
@@ -148,6 +149,8 @@ def _mean(simulation: Simulation, cost: Estimate, sign: int) -> str:
 def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, str]]:
     cost = Estimate(simulation.mean, simulation.half_width)
     rows = [(f"Simulated {noun}", _mean(simulation, cost, sign))]
+    if simulation._misses_rare_paths:
+        rows.append(("", RARE_PATHS))
     if simulation.on == "history" and (steady := simulation.steady_state_cost) is not None:
         rows.append((f"Middle year's {noun}", number(sign * steady.mean())))
     if sign > 0 and simulation.policy.case is not None:

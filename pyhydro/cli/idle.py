@@ -10,16 +10,20 @@ from pyhydro.program.program import Program
 from pyhydro.system.idle import Spans, find_idle_parts
 from pyhydro.uncertainty.lattice import Lattice
 
+MOST_SHOWN = 8
 
-def warn_of_idle_parts(problem: Case | Program) -> int:
-    """Prints the warnings, and returns their number."""
+
+def warn_of_idle_parts(problem: Case | Program, most: int | None = MOST_SHOWN) -> int:
+    """Prints the first so many warnings, and returns the number of them all."""
     if not isinstance(problem, Case):
         return 0
     horizon, spans = problem.horizon.extended(), _spans(problem.lattice)
     messages = find_idle_parts(problem.system, horizon, spans, problem.end_value)
     where = f"{problem.source}: " if problem.source else ""
-    for message in messages:
+    for message in messages[:most]:
         notify(f"warning: {where}{message}")
+    if hidden := len(messages) - len(messages[:most]):
+        notify(f"warning: {where}and {hidden:,} more such parts, which pyhydro check lists.")
     return len(messages)
 
 

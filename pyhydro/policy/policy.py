@@ -20,6 +20,7 @@ from pyhydro.options import check_count
 from pyhydro.policy.audit import Cells
 from pyhydro.policy.decider import Decider, Run, expected_value
 from pyhydro.policy.decision import Decision, check_limits, opening_state, stage_on, steady_path
+from pyhydro.policy.end_value import end_cuts
 from pyhydro.policy.evaluation import discounted, follow_paths, has_small_tree
 from pyhydro.policy.handover import Trader
 from pyhydro.policy.pricing import PricedDecider
@@ -222,32 +223,14 @@ class Policy(ABC):
 
     def end_value(self, stage: int, node: int | None = None) -> EndCuts:
         """The cost after a stage, as the `end_value` of a shorter study's `Case`."""
-        program, cuts = self._program, self._cut_pools()
-        check_count("stage", stage, most=max(len(cuts) - 1, 0))
-        pool = cuts[stage - 1]
-        if self.case is None or program.lattice.lags is not None:
-            raise InputError("an end value needs cuts on storage alone. Train a case on a lattice.")
-        if node is None and len(pool.count) > 1:
-            raise InputError(
-                f"stage {stage} has {len(pool.count)} nodes, from dry to wet. Give node."
-            )
-        check_count("node", 1 if node is None else node, most=len(pool.count))
-        flat = np.r_[pool.floor, np.zeros(len(program.states))]
-        planes = np.unique(np.vstack([pool.of((node or 1) - 1).T, flat]), axis=0) / program.discount
-        states = [[state.kind, state.name] for state in program.states]
-        limits = None
-        if pool.feasibility is not None and pool.feasibility.count[(node or 1) - 1]:
-            limits = pool.feasibility.of((node or 1) - 1).T.copy()
-            # In units of storage, which is how a message will name them.
-            limits /= np.maximum(np.abs(limits[:, 1:]).max(axis=1, keepdims=True), 1e-9)
+        end_value = end_cuts(self.case, self._program, self._cut_pools(), stage, node)
         if self.verdict is not None and not self.verdict.converged:
             warnings.warn(
                 f"the end value comes from a policy that may not be right. {self.verdict.text}",
                 PyhydroWarning,
                 stacklevel=2,
             )
-        floor = pool.floor / program.discount
-        return EndCuts(states, planes, floor, self.case.horizon.units, limits)
+        return end_value
 
     def _cut_pools(self) -> list[Cuts]:
         pools = [pool for pool in getattr(self, "_cuts", ()) if isinstance(pool, Cuts)]

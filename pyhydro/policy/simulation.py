@@ -140,6 +140,14 @@ class Simulation:
         """The mean cost with any extra stages, which is what a bound compares with."""
         return self._estimate(self._whole_costs)
 
+    @property
+    def _misses_rare_paths(self) -> bool:
+        """Whether the mean is so far below the proven bound that its interval cannot be right."""
+        bound, (mean, half_width) = self.policy.training.lower_bound, self._whole
+        if bound is None or self._gap_to(bound) is None:
+            return False
+        return mean + 1.5 * half_width < bound - 1e-6 * abs(bound) - cost_noise(self._program)
+
     def _estimate(self, costs: Floats) -> Estimate:
         mean, half_width = estimate(costs, self._weights)
         is_rounding = half_width < ROUNDING * abs(mean)

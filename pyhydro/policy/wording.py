@@ -5,6 +5,8 @@ from pyhydro.policy.training import Training
 from pyhydro.policy.verdict import Verdict
 from pyhydro.program.program import Program
 
+RARE_PATHS = "These paths miss the rare costly ones, so that interval is too narrow."
+
 
 def objective_of(case: Case | None, program: Program) -> tuple[str, int]:
     """The word for the objective, and the sign that turns a cost into it."""

@@ -9,7 +9,14 @@ import numpy as np
 from pyhydro._version import __version__
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation, simulated_gap
-from pyhydro.policy.wording import count, gap_precision, objective_of, percent, proven_bounds
+from pyhydro.policy.wording import (
+    RARE_PATHS,
+    count,
+    gap_precision,
+    objective_of,
+    percent,
+    proven_bounds,
+)
 from pyhydro.report.timeline import as_array, detail_weights
 
 
@@ -114,6 +121,7 @@ def _interval(simulation: Simulation, sign: int) -> str:
         return "One path gives no interval."
     low, high = sorted(sign * end for end in simulation.interval)
     text = f"95% interval: {amount(low)} to {amount(high)}."
+    text += f" {RARE_PATHS}" * simulation._misses_rare_paths
     return text + " Years overlap, so it is too narrow." * (simulation.on == "history")
 
 

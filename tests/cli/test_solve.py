@@ -172,3 +172,28 @@ def test_an_infeasible_case_is_a_failure_to_solve(run):
     result = run("solve", case, "--json")
     assert (result.exit_code, result.stdout) == (1, "")
     assert re.search(r"error: .*stage \d", result.stderr, re.IGNORECASE)
+
+
+def test_a_sample_that_meets_no_drought_does_not_pass_for_precise(run):
+    few, many = (
+        run("solve", case_file("rare_drought"), "--simulate", n).stdout for n in (5, 50_000)
+    )
+    assert re.search(r"Expected cost +184\.87", few)
+    assert "miss the rare costly ones" in few and "miss the rare" not in many
+
+
+def test_a_gap_of_5_is_taken_for_a_slip(run):
+    result = run("solve", "tutorial", "--gap", 5)
+    assert result.exit_code == 2 and "--gap 0.05" in " ".join(result.stderr.split())
+
+
+def test_no_rounding_noise_is_printed(run):
+    text = run("solve", case_file("dear_extra_stages")).stdout
+    assert re.search(r"Simulated profit +0 ± 0 ", text) and "e-" not in text
+
+
+def test_broken_limits_are_printed_and_written(run, run_json):
+    words = "solve", case_file("end_target"), "--method", "myopic", "--simulate", 20
+    assert "Broken limit    in 100.0% of paths" in run(*words, "--out", "out").stdout
+    assert Path("out/broken_limits.csv").read_text("utf-8").count("\n") == 21
+    assert run_json(*words)["broken_limits"] == {'reservoir "lake": min': 1}

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.methods.sddp.rounds import SINGLE_PASSES
 from pyhydro.methods.sddp.selection import Selection
 from pyhydro.policy.audit import Cells, Surveyor
 from pyhydro.policy.effort import STAGE_SECONDS, sweep_seconds
@@ -15,8 +16,8 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
 
-SCOUTING = 0.08
-"""The share of each round's work that goes to scouts."""
+SCOUTING, EARLY_SCOUTING = 0.08, 0.03
+"""The share of each round's work that goes to scouts. The first passes' cuts soon go stale."""
 LEAST_SCOUTS = 4
 MOST_SCOUTS = 1000
 FIRST_WITNESSES = 50
@@ -47,9 +48,10 @@ class Coverage:
         for stage in range(1, len(cuts)):  # A resumed policy has cuts to protect already.
             self._protect(stage, self._ranges.draw(stage, FIRST_WITNESSES, rng))
 
-    def scouts(self, paths: int) -> list[Floats] | None:
+    def scouts(self, paths: int, done: int) -> list[Floats] | None:
         """More trial states for a round of so many paths. They come a few at a time."""
-        self._credit += SCOUTING * (self._overhead + paths * self._sweep)
+        share = SCOUTING if done >= SINGLE_PASSES else EARLY_SCOUTING
+        self._credit += share * (self._overhead + paths * self._sweep)
         count = min(int((self._credit - self._overhead) / self._sweep), MOST_SCOUTS)
         if count < LEAST_SCOUTS or not len(self._ranges.stores):
             return None

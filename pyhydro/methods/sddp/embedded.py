@@ -70,7 +70,7 @@ class _Passes:
             states, costs = self._forward(
                 monitor.affordable(self._settings.forward_passes or wanted)
             )
-            if self._coverage is not None and (scouts := self._coverage.scouts(len(costs))):
+            if self._coverage is not None and (scouts := self._coverage.scouts(len(costs), done)):
                 states = [np.vstack(pair) for pair in zip(states, scouts, strict=True)]
             self._backward(states, monitor)
             done += len(costs)

@@ -18,7 +18,8 @@ from pyhydro.program.scaling import ScaledStage
 Indices = NDArray[np.uint32]
 
 PRIMAL_TOLERANCE = 1e-9
-DUAL_TOLERANCE = 1e-9
+DUAL_TOLERANCE = 5e-11
+"""Well below the certificate's gap, which multiplies it by distances and sums over columns."""
 PIVOT_TOLERANCE = 1e-9
 FAR = 1.2345e7
 """Where a column waits while its reduced cost points at a bound that it does not have."""
