@@ -125,7 +125,7 @@ class Surveyor:
         for stage in range(len(cuts) - 1, first - 1, -1):
             sweep, parts = self._sweeps[stage], []
             # One stage's copy at a time, because cuts are most of a large policy's memory.
-            pool = cuts[stage - 1] if in_place else copy.deepcopy(cuts[stage - 1])
+            pool = cuts[stage - 1] if in_place or stage == first else copy.deepcopy(cuts[stage - 1])
             for chunk in sweep.chunks(trials[stage]):
                 swept = sweep.solve(self._solver, future, chunk)
                 parts.append(expectation(self._program, sweep.layer.branching, swept))

@@ -76,15 +76,16 @@ def compare(
         costs = result._whole_costs
         rounding = max(ROUNDING * np.abs([costs, reference]).mean(axis=1).max(), least_rounding)
         mean, half_width = estimate(costs, shared.weights)
+        bound = _best_bounds(policies, result.policy)[0]
         rows[name] = {
             "mean": mean,
             "half_width": _unless_rounding(half_width, rounding),
-            "gap": _gap(result, _best_bounds(policies, result.policy)[0]),
+            "gap": _gap(result, bound),
             **paired_test(costs - reference, shared.weights, rounding),
             "train_seconds": result.policy.training.seconds,
             "simulate_seconds": seconds[name],
             "reported_mean": _unless_rounding(result.mean, rounding),
-            "paired_gap": _paired_gap(result, results, _best_bounds(policies, result.policy)[0]),
+            "paired_gap": _paired_gap(result, results, bound),
             "broken_limits": result._chance_of_breaking(),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("method")

@@ -13,7 +13,7 @@ import numpy as np
 from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.policy.effort import stage_seconds
 from pyhydro.policy.ranges import Ranges
-from pyhydro.policy.risk import risk_weights
+from pyhydro.policy.risk import risk_weights_by_row
 from pyhydro.policy.rounding import value_unit
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
@@ -147,12 +147,10 @@ class Trader:
         return np.where(own[:, None] >= 0, values[own], before.worth)
 
     def _weights(self, branching: Floats, family: Ints, outcome: Ints, costs: Floats) -> Floats:
-        if self._program.risk_averse:
-            by_family = np.zeros_like(branching)
-            by_family[family, outcome] = costs
-            rows = zip(branching, by_family, strict=True)
-            branching = np.vstack([risk_weights(self._program, p[None], x) for p, x in rows])
-        return branching[family, outcome] * (costs < np.inf)
+        by_family = np.zeros_like(branching)
+        by_family[family, outcome] = costs
+        weights = risk_weights_by_row(self._program, branching, by_family)
+        return weights[family, outcome] * (costs < np.inf)
 
     def _value_range(
         self, stage: int, batch: Batch, before: Handover

@@ -4,7 +4,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Floats
 from pyhydro.program.program import NONE, Program
 from pyhydro.program.scaling import scaled_stages
 
@@ -30,12 +30,6 @@ def leaning_dry(program: Program, stage: int, plain: Floats, power: float) -> Fl
     order = np.argsort(water, kind="stable")
     as_dry = plain[:, order].cumsum(axis=1)[:, water[order].searchsorted(water, "right") - 1]
     return leaning(plain, np.maximum(as_dry, 1e-12) ** -power)
-
-
-def draw(probabilities: Floats, rng: np.random.Generator) -> Ints:
-    cumulative = probabilities.cumsum(axis=1)
-    thresholds = rng.random((len(cumulative), 1)) * cumulative[:, -1:]
-    return (cumulative[:, :-1] <= thresholds).sum(axis=1)
 
 
 def _water_by_outcome(program: Program, stage: int) -> Floats:

@@ -10,12 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.policy.leaning import draw, leaning, leaning_dry
-from pyhydro.policy.risk import risk_weights
+from pyhydro.policy.leaning import leaning, leaning_dry
+from pyhydro.policy.risk import risk_weights_by_row
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, StageSolver, Want
 from pyhydro.solvers.sweep import Sweep
+from pyhydro.uncertainty.lattice import draw_by_row
 
 DRY_POWER = 1.5
 WAYS = np.array([0, 1, 0, 2])
@@ -43,14 +44,14 @@ def sample_costs(
         values = _outcome_values(solver, Sweep(stage, layer), cuts[stage], nodes, states)
         if not np.isfinite(values).all():
             return np.full(paths, np.inf)
-        plain = _probabilities(program, layer.branching[nodes], values)
+        plain = risk_weights_by_row(program, layer.branching[nodes], values)
         discount = program.discount**stage
         costs += (discount * np.vecdot(plain, values) - promised) / (shares @ odds)
 
         least = min(cuts[stage - 1].floor / program.discount if stage else np.inf, values.min())
         dry = leaning_dry(program, stage, plain, DRY_POWER)
         chances = np.array([plain, leaning(plain, values - least), dry])
-        outcomes = draw(chances[way, every], rng)
+        outcomes = draw_by_row(chances[way, every], rng.random(paths))
         odds = np.minimum(odds * chances[:, every, outcomes] / plain[every, outcomes], 1e100)
         nodes = layer.node[outcomes]
         batch = Batch(nodes, layer.values[outcomes], states)
@@ -72,10 +73,3 @@ def _outcome_values(
     values, is_possible = np.vstack(parts)[same_as.ravel()], sweep.layer.branching[nodes] > 0
     least = values.min(where=is_possible, initial=np.inf)
     return np.where(is_possible, values, least)
-
-
-def _probabilities(program: Program, branching: Floats, values: Floats) -> Floats:
-    if not program.risk_averse:
-        return branching
-    rows = zip(branching, values, strict=True)
-    return np.vstack([risk_weights(program, row[None], costs) for row, costs in rows])

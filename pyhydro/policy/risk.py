@@ -17,6 +17,14 @@ def risk_weights(program: Program, probabilities: Floats, costs: Floats) -> Floa
     return weights
 
 
+def risk_weights_by_row(program: Program, probabilities: Floats, costs: Floats) -> Floats:
+    """The same where each row of probabilities has its own row of costs."""
+    if not program.risk_averse:
+        return probabilities
+    rows = zip(probabilities, costs, strict=True)
+    return np.vstack([risk_weights(program, row[None], own) for row, own in rows])
+
+
 def risk_by_parent(program: Program, parent: Ints, probability: Floats, costs: Floats) -> Floats:
     """The risk of each tree node's children, which are listed parent by parent."""
     if program.risk_averse:

@@ -10,11 +10,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.policy.leaning import draw, leaning_dry
+from pyhydro.policy.leaning import leaning_dry
 from pyhydro.policy.ranges import Ranges
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, StageSolver, Want
+from pyhydro.uncertainty.lattice import draw_by_row
 
 RESTART = 0.2
 """The share of scouts that start afresh in each stage."""
@@ -76,6 +77,6 @@ def _advance(
     layer = program.lattice.layers[stage]
     chances = layer.branching[nodes]
     chances[1::2] = leaning_dry(program, stage, chances[1::2], DRY_POWER)
-    outcomes = draw(chances, rng)
+    outcomes = draw_by_row(chances, rng.random(len(chances)))
     batch = Batch(layer.node[outcomes], layer.values[outcomes], states)
     return batch.nodes, solver.attempt(stage, cuts[stage], batch, Want.DECISION).closing

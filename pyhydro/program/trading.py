@@ -24,6 +24,9 @@ from pyhydro.program.program import (
 )
 from pyhydro.program.scaling import ScaledStage, keep_scaling, scaled_stages
 
+_Structures = dict[tuple[Structure, bytes], Structure]
+"""Stages that shared a matrix still do."""
+
 _known: WeakKeyDictionary[Program, Program] = WeakKeyDictionary()
 
 
@@ -47,10 +50,6 @@ def trading_twin(program: Program) -> Program:
         keep_scaling(twin, scaled)
         _known[program] = twin
     return _known[program]
-
-
-class _Structures(dict[tuple[Structure, bytes], Structure]):
-    """Stages that shared a matrix still do."""
 
 
 def _with_trades(

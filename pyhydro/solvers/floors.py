@@ -82,7 +82,7 @@ class _Relaxation:
         """The least objective over all outcomes: the given one, or else the stage's cost."""
         stages, states = scaled_stages(self._program), len(self._program.states)
         lp, before = stages[stage].stage, stages[max(stage - 1, 0)]
-        unit = before.column[before.stage.structure.closing]
+        unit = before.state_unit
         coupling = lp.terms.where(lp.terms.state != NONE)
         least = np.inf
         for values in np.unique(self._program.lattice.layers[stage].values, axis=0)[:, None]:

@@ -141,7 +141,7 @@ class StageModel:
 
     def _add_cuts(self, cuts: Ints) -> None:
         count, money, width = len(cuts), self._scaled.money, len(self._cut_columns)
-        slopes = self._planes[1:, cuts].T * self._scaled.column[self._closing]
+        slopes = self._planes[1:, cuts].T * self._scaled.state_unit
         rows = np.column_stack([-slopes, money * (cuts < self._optimality_cuts)])
         scale = np.abs(rows).max(axis=1)
         scale[scale == 0] = 1.0

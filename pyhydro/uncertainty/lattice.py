@@ -93,14 +93,19 @@ class Layer:
         if len(self.transition) == 1:
             return self._thresholds[:-1].searchsorted(uniform * self._thresholds[-1], "right")
         if len(previous) * len(self.node) <= 50_000:
-            cumulative = self.branching[previous].cumsum(axis=1)
-            return (cumulative[:, :-1] <= uniform[:, None] * cumulative[:, -1:]).sum(axis=1)
+            return draw_by_row(self.branching[previous], uniform)
         outcomes = np.empty(len(previous), dtype=np.int64)
         for node in np.unique(previous):
             here = previous == node
             cumulative = np.cumsum(self.branching[node])
             outcomes[here] = cumulative[:-1].searchsorted(uniform[here] * cumulative[-1], "right")
         return outcomes
+
+
+def draw_by_row(probabilities: Floats, uniform: Floats) -> Ints:
+    """An outcome for each row of probabilities, from numbers drawn from [0, 1)."""
+    cumulative = probabilities.cumsum(axis=1)
+    return (cumulative[:, :-1] <= uniform[:, None] * cumulative[:, -1:]).sum(axis=1)
 
 
 def _distinct_outcomes(nodes: Ints, values: Floats) -> tuple[Ints, Ints]:

@@ -56,7 +56,7 @@ def make_payload(program: Program, cuts: Sequence[Cuts]) -> Payload:
             stacklevel=4,
         )
     money = scaled[0].money
-    closing_units = np.array([each.column[each.stage.structure.closing] for each in scaled])
+    closing_units = np.array([each.state_unit for each in scaled])
     opening_units = np.vstack([closing_units[:1], closing_units[:-1]])
     layers = map(_without_impossible_outcomes, program.lattice.layers)
     parts = zip((each.stage for each in scaled), layers, opening_units, discount, strict=True)
