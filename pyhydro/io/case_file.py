@@ -20,6 +20,7 @@ from pyhydro.io.case_uncertainty import (
     read_uncertainty,
     resolve,
 )
+from pyhydro.io.history_file import HistoryReader
 from pyhydro.io.policy_file import load_policy
 from pyhydro.io.text import read_text
 from pyhydro.system.declaration import located
@@ -209,10 +210,11 @@ def _dated_profiles(document: Table) -> Iterator[tuple[Table, str]]:
 
 
 def _read_dated_profiles(document: Table) -> None:
+    reader = HistoryReader()
     for kind in GROUPS:
         for part, key in _dated_profiles({kind: document.get(kind, ())}):
             with located(f'{kind} "{part.get("name", "")}": {key}'):
-                part[key] = read_table(part[key])
+                part[key] = read_table(part[key], reader=reader)
 
 
 def _build(document: Table, stages: int | None, source: str) -> Case:

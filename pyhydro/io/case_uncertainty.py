@@ -7,7 +7,7 @@ from typing import Any
 
 from pyhydro.case import UncertaintyModel
 from pyhydro.errors import InputError, suggest
-from pyhydro.io.history_file import read_history
+from pyhydro.io.history_file import HistoryReader, read_history
 from pyhydro.system.declaration import located
 from pyhydro.system.values import read_number, show
 from pyhydro.uncertainty.history import History
@@ -130,10 +130,10 @@ def _read_histories(source: Any, used: Sequence[str]) -> History:
             "file needs the name of its series, as in "
             'history = { river = { file = "inflows.csv", column = "flow" } }.'
         )
-    parts = []
+    parts, reader = [], HistoryReader()
     for name, entry in source.items():
         with located(f'series "{name}"'):
-            parts.append(read_table(entry, name))
+            parts.append(read_table(entry, name, reader))
     return History.join(parts)
 
 
@@ -144,7 +144,7 @@ def _named_columns(history: History, used: Sequence[str]) -> History:
     return history  # The case will name the component whose series is missing.
 
 
-def read_table(entry: Any, name: str | None = None) -> History:
+def read_table(entry: Any, name: str | None = None, reader: HistoryReader | None = None) -> History:
     """A file, given by its path or by a table of the reader's options."""
     options = dict(entry) if isinstance(entry, dict) else {"file": entry}
     _refuse_unknown(options, ["file", *_reader_options()])
@@ -159,7 +159,7 @@ def read_table(entry: Any, name: str | None = None) -> History:
     for key in ("encoding", "separator"):
         if not isinstance(options.get(key, ""), str):
             raise InputError(f"{key} must be text in quotes, not {show(options[key])}.")
-    return read_history(file, name=name, **options)
+    return (reader or HistoryReader()).read(file, name=name, **options)
 
 
 def _reader_options() -> list[str]:

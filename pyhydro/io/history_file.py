@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from datetime import tzinfo
 from numbers import Real
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
 from pyhydro.errors import InputError
 from pyhydro.io import text
-from pyhydro.io.tables import cells, excel, grids, layout, series
+from pyhydro.io.tables import cells, excel, grids, layout
 from pyhydro.io.tables.options import Options
+from pyhydro.io.tables.series import SeriesTable
+from pyhydro.system.declaration import located
 from pyhydro.uncertainty.history import History, HistoryStep
 
 _UNNAMED = "inflow"
@@ -60,46 +63,85 @@ def read_history(
         timezone: The zone of times written without an offset, to which others are converted.
         water_year: Whether a year such as October to September is named by its start or its end.
     """
+    return HistoryReader().read(
+        source,
+        column=column,
+        scale=scale,
+        name=name,
+        dayfirst=dayfirst,
+        decimal=decimal,
+        duplicates=duplicates,
+        encoding=encoding,
+        first_year=first_year,
+        missing=missing,
+        separator=separator,
+        series_column=series_column,
+        sheet=sheet,
+        step=step,
+        timezone=timezone,
+        water_year=water_year,
+    )
+
+
+class HistoryReader:
+    """Takes one pass over a file, however many series are read from it one after another."""
+
+    def __init__(self) -> None:
+        self._tables: dict[str, SeriesTable] = {}
+
+    def read(
+        self,
+        source: object,
+        column: object = None,
+        scale: float = 1.0,
+        name: str | None = None,
+        **form: Any,
+    ) -> History:
+        """Takes the options of `read_history`."""
+        where = fspath(source) if isinstance(source, str | PathLike) else "the table"
+        with located(where):
+            if not isinstance(scale, Real) or not math.isfinite(scale):
+                raise InputError(f"scale={scale!r} is not a finite number.")
+            if (wanted := _listed(column)) == []:
+                raise InputError("column=[] names no series. Name one, or leave the option out.")
+            if isinstance(source, History):
+                return _finished(source.select(wanted or source.series), scale, name)
+        if (key := repr((where, sorted(form.items())))) not in self._tables:
+            self._tables[key] = _open(source, where, **form)
+        with located(where):
+            return _finished(self._tables[key].read(wanted), scale, name)
+
+
+def _open(
+    source: object,
+    where: str,
+    encoding: str | None = None,
+    missing: object = None,
+    separator: str | None = None,
+    sheet: str | None = None,
+    timezone: str | tzinfo | None = None,
+    **others: Any,
+) -> SeriesTable:
     is_file = isinstance(source, str | PathLike)
-    where = fspath(source) if isinstance(source, str | PathLike) else "the table"
-    wanted = _listed(column)
     data = text.read_bytes(where) if is_file else b""
     content = None if excel.is_workbook(data) else text.decode(data, where, encoding=encoding)
-    try:
-        if not isinstance(scale, Real) or not math.isfinite(scale):
-            raise InputError(f"scale={scale!r} is not a finite number.")
-        if wanted == []:
-            raise InputError("column=[] names no series. Name one, or leave the option out.")
+    with located(where):
         if sheet is not None and content is not None:
             raise InputError("it is not an Excel workbook, so it has no sheets. Leave out sheet=.")
-        if isinstance(source, History):
-            return _finished(source.select(wanted or source.series), scale, name)
-        zone = timezone
         if content is None:
             rows = excel.read_sheet(data, sheet)
         elif is_file:
             rows = cells.from_text(content, separator)
         else:
             frame = _frame(source)
-            rows, zone = cells.from_pandas(frame), timezone or getattr(frame.index, "tz", None)
+            rows, timezone = cells.from_pandas(frame), timezone or getattr(frame.index, "tz", None)
         marks = _listed(missing)
         options = Options(
-            dayfirst=dayfirst,
-            decimal=decimal,
-            duplicates=duplicates,
-            first_year=first_year,
-            missing=None if marks is None else tuple(marks),
-            series_column=series_column,
-            step=step,
-            timezone=zone,
-            water_year=water_year,
+            missing=None if marks is None else tuple(marks), timezone=timezone, **others
         )
         default_name = Path(where).stem if is_file else _UNNAMED
         table = grids.unfolded(layout.find_table(rows), default_name)
-        history = series.read_series(table, wanted, options, default_name, rows.separator)
-        return _finished(history, scale, name)
-    except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        return SeriesTable(table, options, default_name, rows.separator)
 
 
 def _listed(given: object) -> list | None:

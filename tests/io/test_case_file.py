@@ -7,6 +7,7 @@ import pytest
 
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError
+from pyhydro.io import text as text_files
 from pyhydro.io.case_file import MAX_BYTES, read_case
 
 SAMPLE = Path(__file__).parent / "samples" / "case_format_1.toml"
@@ -169,6 +170,20 @@ def test_faults_in_a_base_name_it(write):
 
 def test_one_history_file_gives_only_the_columns_in_use(write, flows):
     assert first_outcomes(write(RESAMPLED + 'history = "data/flows.csv"')) == [[10], [20]]
+
+
+def test_a_file_is_read_once_however_many_series_name_it(write, flows, monkeypatch):
+    opened, read_bytes = [], text_files.read_bytes
+    monkeypatch.setattr(
+        text_files, "read_bytes", lambda x, **_: opened.append(str(x)) or read_bytes(x)
+    )
+    text = """[uncertainty.history]
+    river = { file = "data/flows.csv", column = "river" }
+    brook = { file = "data/flows.csv", column = "brook", scale = 2 }
+    dry = { file = "data/flows.csv", column = "river", missing = 10 }"""
+    table = read_case(write(RESAMPLED + text)).uncertainty.history.table
+    assert table.sum().to_dict() == {"river": 360, "brook": 72, "dry": 240}
+    assert sum(name.endswith("flows.csv") for name in opened) == 2  # Once for each way to read it.
 
 
 def test_history_paths_belong_to_the_file_that_states_them(write, flows):

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cached_property
 
 import pandas as pd
 
@@ -13,45 +14,67 @@ from pyhydro.io.tables.options import Options
 from pyhydro.uncertainty.history import History
 
 
-def read_series(
-    table: Table, wanted: list[str] | None, options: Options, name: str, separator: str | None
-) -> History:
-    """The `wanted` series of a table, or all. `name` is for a single series with no heading."""
-    roles = dates.time_columns(table)
-    labels = None
-    if options.series_column is not None:
-        label_column = _column_called(options.series_column, table.headings)
-        roles[label_column], labels = "series", table.columns[label_column]
-    found = _value_columns(table, roles)
-    names = [heading or f"column {column + 1}" for column, heading in enumerate(table.headings)]
-    if len(found) == 1 and not table.headings[found[0]]:
-        names[found[0]] = name
-    chosen = found
-    if wanted and (labels is None or set(wanted) <= set(names)):
-        chosen = [_column_called(one, names, [names[c] for c in found]) for one in wanted]
-        wanted = None
-    if not chosen:
-        raise InputError("no column holds values. If one is headed like a flag, give column=.")
+class SeriesTable:
+    """A table whose dates and columns are worked out once, for any number of series.
 
-    days = dates.read_days(table, roles, options)
-    times = hours.read_times(table, roles, days, hours.find_zone(options.timezone), labels)
-    usual = _usual_decimal(table, found, separator)
-    values = [
-        numbers.read_numbers(names[c], table.columns[c], table.lines, options, usual.get(c))
-        for c in chosen
-    ]
-    frame = pd.DataFrame(dict(enumerate(values)), index=times)
-    frame.columns = [names[column] for column in chosen]
-    _refuse_skipped_hours(frame, table, options)
-    if labels is None:
-        frame = _one_row_a_date(frame, table.lines, options)
-    else:
-        frame = _side_by_side(frame, table.lines, labels, options)
-    if wanted:
-        frame = frame.iloc[:, [_column_called(one, list(frame.columns)) for one in wanted]]
-    if options.step and days.step and options.step != days.step:
-        raise InputError(f"it has one row a {days.step}, not a {options.step}. Leave out step=.")
-    return History(frame, options.step or days.step)
+    `name` is for a single series with no heading.
+    """
+
+    def __init__(self, table: Table, options: Options, name: str, separator: str | None) -> None:
+        self._table, self._options, self._separator = table, options, separator
+        self._roles, self._labels = dates.time_columns(table), None
+        if options.series_column is not None:
+            label_column = _column_called(options.series_column, table.headings)
+            self._roles[label_column], self._labels = "series", table.columns[label_column]
+        self._found = _value_columns(table, self._roles)
+        self._names = [heading or f"column {k + 1}" for k, heading in enumerate(table.headings)]
+        if len(self._found) == 1 and not table.headings[self._found[0]]:
+            self._names[self._found[0]] = name
+        self._frames: dict[tuple[int, ...], pd.DataFrame] = {}
+
+    def read(self, wanted: list[str] | None) -> History:
+        """The `wanted` series, or all."""
+        names, chosen = self._names, tuple(self._found)
+        if wanted and (self._labels is None or set(wanted) <= set(names)):
+            choices = [names[column] for column in self._found]
+            chosen, wanted = tuple(_column_called(one, names, choices) for one in wanted), None
+        if not chosen:
+            raise InputError("no column holds values. If one is headed like a flag, give column=.")
+        if chosen not in self._frames:
+            self._frames[chosen] = self._frame(chosen)
+        frame, asked, shown = self._frames[chosen], self._options.step, self._days.step
+        if wanted:
+            frame = frame.iloc[:, [_column_called(one, list(frame.columns)) for one in wanted]]
+        if asked and shown and asked != shown:
+            raise InputError(f"it has one row a {shown}, not a {asked}. Leave out step=.")
+        return History(frame, asked or shown)
+
+    @cached_property
+    def _days(self) -> dates.Days:
+        return dates.read_days(self._table, self._roles, self._options)
+
+    @cached_property
+    def _times(self) -> pd.DatetimeIndex:
+        days, zone = self._days, hours.find_zone(self._options.timezone)
+        return hours.read_times(self._table, self._roles, days, zone, self._labels)
+
+    @cached_property
+    def _decimals(self) -> dict[int, str]:
+        return _usual_decimal(self._table, self._found, self._separator)
+
+    def _frame(self, chosen: tuple[int, ...]) -> pd.DataFrame:
+        table, options, names, times = self._table, self._options, self._names, self._times
+        usual = self._decimals
+        values = [
+            numbers.read_numbers(names[c], table.columns[c], table.lines, options, usual.get(c))
+            for c in chosen
+        ]
+        frame = pd.DataFrame(dict(enumerate(values)), index=times)
+        frame.columns = [names[column] for column in chosen]
+        _refuse_skipped_hours(frame, table, options)
+        if self._labels is None:
+            return _one_row_a_date(frame, table.lines, options)
+        return _side_by_side(frame, table.lines, self._labels, options)
 
 
 def _column_called(name: str, headings: list[str], choices: list[str] | None = None) -> int:
