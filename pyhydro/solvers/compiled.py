@@ -8,8 +8,8 @@ from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.cluster import Cluster
 from pyhydro.jit import on_compiling
 from pyhydro.program.builder import Builder
+from pyhydro.program.presolve import presolved_stages
 from pyhydro.program.program import Label, Program, Structure
-from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
@@ -40,7 +40,8 @@ class CompiledSolver(LaneSolver):
         self, program: Program, threads: int | None = 1, cluster: Cluster | None = None
     ) -> None:
         super().__init__(program, threads, cluster)
-        self._highs, self._scaled = HighsSolver(program, threads, cluster), scaled_stages(program)
+        self._highs = HighsSolver(program, threads, cluster)
+        self._presolved = presolved_stages(program)
         self._problems: dict[tuple[int, bool], Problem] = {}
         self._tableaus: dict[tuple[Structure, int], Tableau] = {}
         self._heights = np.empty((self._team.size, 0))
@@ -48,7 +49,7 @@ class CompiledSolver(LaneSolver):
 
     def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         self.solves += len(batch.nodes)
-        if len(self._scaled[stage].row) > MAX_ROWS:
+        if len(self._presolved[stage].stage.rhs) > MAX_ROWS:
             return self._highs.attempt(stage, future, batch, want)
         answers, certified = self._solve_lanes(stage, future, batch, want)
         if np.count_nonzero(certified) == len(certified):
@@ -61,40 +62,41 @@ class CompiledSolver(LaneSolver):
         return answers
 
     def _cold_starts(self, stage: int, lanes: int) -> Ints:
-        return np.tile(
-            slack_basis(self._tableau(self._scaled[stage].stage.structure, 0)), (lanes, 1)
-        )
+        return np.tile(slack_basis(self._tableau(stage, 0)), (lanes, 1))
 
     def _solve_here(self, job: Job) -> tuple[Solutions, Bools]:
         stage, future, batch, want, starts, bases = job
-        count, lp, batch = len(batch.nodes), self._scaled[stage].stage, batch.contiguous()
-        answers, certified = Solutions.empty(lp, count, want), np.empty(count, dtype=np.bool_)
-        members, problem = (
-            min(len(bases), self._team.size),
-            self._problem(stage, want != Want.VALUE),
-        )
+        count, presolved, batch = len(batch.nodes), self._presolved[stage], batch.contiguous()
+        answers = Solutions.empty(presolved.whole.stage, count, want)
+        if want == Want.DETAIL:
+            answers.primal[:] = presolved.fixed * presolved.whole.column
+        certified, members = np.empty(count, dtype=np.bool_), min(len(bases), self._team.size)
+        problem = self._problem(stage, want.is_decision)
         if self._heights.shape[1] < future.planes.shape[-1]:
             self._heights = np.empty((self._team.size, 2 * future.planes.shape[-1]))
 
         turn = np.zeros(1, dtype=np.int64)
 
         def solve_share(member: int) -> None:
-            tableau, pool = self._tableau(lp.structure, member), _pool_arrays(future)
+            tableau, pool = self._tableau(stage, member), _pool_arrays(future)
             scan = *pool, float(future.floor), self._heights[member]
             solve_lanes(tableau, problem, *scan, batch, bases, starts, turn, answers, certified)
 
         self._team.run(solve_share, members)
+        if want.has_duals:
+            presolved.add_bound_duals(answers.duals)
         return answers, certified
 
     def _problem(self, stage: int, tilted: bool) -> Problem:
         if (stage, tilted) not in self._problems:
-            self._problems[stage, tilted] = new_problem(self._scaled[stage], tilted)
+            self._problems[stage, tilted] = new_problem(self._presolved[stage], tilted)
         return self._problems[stage, tilted]
 
-    def _tableau(self, structure: Structure, member: int) -> Tableau:
-        if (structure, member) not in self._tableaus:
-            self._tableaus[structure, member] = new_tableau(structure, self._is_sparse)
-        return self._tableaus[structure, member]
+    def _tableau(self, stage: int, member: int) -> Tableau:
+        reduction = self._presolved[stage].reduction
+        if (key := (reduction.structure, member)) not in self._tableaus:
+            self._tableaus[key] = new_tableau(reduction, len(self._program.states), self._is_sparse)
+        return self._tableaus[key]
 
 
 def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats, Floats, Ints]:
@@ -113,7 +115,7 @@ def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats, Floats, Ints]:
 
 def is_sparse(program: Program) -> bool:
     """Its first stage decides for all, so that a program needs only one of the kernels."""
-    structure = program.stages[0].structure
+    structure = presolved_stages(program)[0].stage.structure
     return len(structure.sense) + slot_count(structure) > DENSE_ROWS
 
 

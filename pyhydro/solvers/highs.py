@@ -95,7 +95,7 @@ def _solve(
     cost_to_go = np.full(len(primal), np.inf)
     for item, node in enumerate(batch.nodes):
         model.load(StageData._make(array[item] for array in data), node)
-        status = model.solve(tilted=want != Want.VALUE)
+        status = model.solve(tilted=want.is_decision)
         if status == Status.kInfeasible:
             continue
         if status != Status.kOptimal:

@@ -30,6 +30,16 @@ class Want(IntEnum):
     """
     DETAIL = 2
     """That decision with every column and dual."""
+    DUALS = 3
+    """The exact objective and its slopes, with every dual."""
+
+    @property
+    def is_decision(self) -> bool:
+        return self in (Want.DECISION, Want.DETAIL)
+
+    @property
+    def has_duals(self) -> bool:
+        return self >= Want.DETAIL
 
 
 class Batch(NamedTuple):
@@ -70,12 +80,12 @@ class Solutions(NamedTuple):
     """The objective's gradient in the opening state."""
     closing: Floats
     primal: Floats
-    """Every column; like `duals`, it has no width without Want.DETAIL."""
+    """Every column; like `duals`, it has no width unless it is wanted."""
     duals: Floats
 
     @classmethod
     def empty(cls, stage: Stage, count: int, want: Want) -> "Solutions":
-        rows, columns = (len(stage.rhs), len(stage.cost)) if want == Want.DETAIL else (0, 0)
+        rows, columns = len(stage.rhs) * want.has_duals, len(stage.cost) * (want == Want.DETAIL)
         states = len(stage.structure.closing)
         return cls(
             np.empty(count),
@@ -83,7 +93,7 @@ class Solutions(NamedTuple):
             np.empty((count, states)),
             np.empty((count, states)),
             np.empty((count, columns)),
-            np.empty((count, rows)),
+            np.zeros((count, rows)),
         )
 
     @property
@@ -127,12 +137,11 @@ def unscale(
     cost = (data.cost * primal).sum(axis=1)
     within = np.clip(primal, data.lower, data.upper)
     natural = np.where(np.abs(within - primal) > BREACH, primal, within) * scaled.column
-    width = None if want == Want.DETAIL else 0
     return Solutions(
         objective=(cost + cost_to_go) * scaled.money,
         cost=cost * scaled.money,
         slopes=scaled.stage.slopes(values, duals) * scaled.money,
         closing=np.ascontiguousarray(natural[:, scaled.stage.structure.closing]),
-        primal=natural[:, :width],
-        duals=(duals * scaled.money / scaled.row)[:, :width],
+        primal=natural[:, : None if want == Want.DETAIL else 0],
+        duals=(duals * scaled.money / scaled.row)[:, : None if want.has_duals else 0],
     )

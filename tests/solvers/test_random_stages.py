@@ -38,7 +38,7 @@ NODES, SERIES, PROBLEMS = 2, 3, 8
 class RandomStage:
     """An LP in plain units, and the same LP in units that differ by up to `spread` decades."""
 
-    def __init__(self, seed, degenerate=False, spread=0, elastic=True, large=False):
+    def __init__(self, seed, degenerate=False, spread=0, elastic=True, large=False, slack=False):
         rng = self.rng = np.random.default_rng(seed)
         # Small whole numbers make ties, repeated columns and dependent rows.
         self.draw = draw = (
@@ -56,6 +56,8 @@ class RandomStage:
         self.sense = rng.choice([AT_MOST, EQUAL, EQUAL, AT_LEAST], rows)
         self.lower, self.cost = draw(columns), draw(columns)
         self.upper = self.lower + np.abs(draw(columns))
+        if slack:
+            self.upper = np.where(rng.random(columns) < 0.4, self.lower, self.upper)
         self.rhs = self.matrix @ self.lower
         unbounded = (rng.random(columns) < 0.2) & (np.arange(columns) > self.states)
         self.upper[unbounded & (self.cost >= 0)] = np.inf
@@ -74,8 +76,10 @@ class RandomStage:
             draw(rng.integers(0, 300 if large else 40), 1 + self.states) for _ in range(NODES)
         ]
         self.floor = -5.0
+        if slack:
+            self.add_rows_that_are_bounds(columns)
 
-        self.row_unit = 10 ** rng.uniform(-spread, spread, rows)
+        self.row_unit = 10 ** rng.uniform(-spread, spread, len(self.rhs))
         self.unit = 10 ** rng.uniform(-spread, spread, len(self.cost))
         self.money = 10 ** rng.uniform(-spread, 2 * spread)
         self.batch = Batch(
@@ -83,6 +87,19 @@ class RandomStage:
             draw(PROBLEMS, SERIES),
             draw(PROBLEMS, self.states),
         )
+
+    def add_rows_that_are_bounds(self, columns):
+        """Each holds at a point within the bounds. Some repeat a column, or add a fixed one."""
+        rng, is_fixed = self.rng, self.lower == self.upper
+        point = np.clip(self.draw(len(self.cost)), self.lower, self.upper)
+        for column in rng.integers(1, max(columns, 2), size=6):
+            row = self.draw(len(point)) * is_fixed * (np.arange(len(point)) > 0)
+            row[column], sense = (
+                rng.choice([-2, -1, 0.5, 3]),
+                rng.choice([AT_MOST, EQUAL, AT_LEAST]),
+            )
+            self.matrix, self.sense = np.vstack([self.matrix, row]), np.r_[self.sense, sense]
+            self.rhs = np.r_[self.rhs, row @ point]
 
     def solver_input(self):
         row, unit, money = self.row_unit, self.unit, self.money
@@ -151,6 +168,29 @@ def test_optimum_and_subgradient(name, kind, seed):
 def test_the_sparse_kernel_on_hundreds_of_rows(kind, seed):
     solver = check_optimum_and_subgradient("sparse", RandomStage(seed, large=True, **kind))
     assert solver.fallbacks <= 1
+
+
+@pytest.mark.parametrize("name", ["dense", "sparse"])
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+@settings(max_examples=25)
+@given(seed=st.integers(0, 2**32))
+def test_presolve_keeps_the_optimum_and_every_column_and_dual(name, kind, seed):
+    lp = RandomStage(seed, slack=True, **kind)
+    solver, (program, cuts) = check_optimum_and_subgradient(name, lp), lp.solver_input()
+    last = lp.batch.take(np.array([-1]))
+    problem = tuple(array[0] for array in last)
+    found = solver.solve(0, cuts, last, Want.DETAIL)
+    data = program.stages[0].realize(last.values, last.states)
+    miss = lp.matrix @ (found.primal[0] / lp.unit) - data.rhs[0] / lp.row_unit
+    assert np.where(lp.sense == EQUAL, abs(miss), -lp.sense * miss).max() < 1e-6
+    assert data.cost[0] @ found.primal[0] == pytest.approx(found.cost[0], abs=1e-7 * lp.money)
+    assert found.closing[0] == pytest.approx(found.primal[0, : lp.states])
+
+    duals = solver.solve(0, cuts, last, Want.DUALS).duals[0] * lp.row_unit / lp.money
+    optimum, rhs = lp.optimum(*problem), lp.rhs
+    for move in np.vstack([np.eye(len(rhs))[-6:], -np.eye(len(rhs))[-6:]]) / 100:
+        lp.rhs = rhs + move
+        assert (moved := lp.optimum(*problem)) is None or optimum + duals @ move <= moved + 1e-6
 
 
 def check_optimum_and_subgradient(name, lp):

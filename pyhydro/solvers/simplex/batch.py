@@ -157,6 +157,8 @@ def _load_stage(lp: Tableau, problem: Problem, floor: float) -> None:
     for j in range(len(lp.x)):
         lp.cost[j], lp.lower[j], lp.upper[j] = problem.cost[j], problem.lower[j], problem.upper[j]
     lp.lower[lp.theta] = floor / problem.money
+    for state in range(len(lp.point)):
+        lp.point[state] = problem.held[state]
 
 
 @step
@@ -203,24 +205,25 @@ def _rewrite_slots(lp: Tableau, problem: Problem, pool: Pool) -> None:
 def _read_answer(
     lp: Tableau, problem: Problem, values: Floats, answers: Solutions, item: int
 ) -> None:
-    cost, terms, duals = 0.0, problem.terms, lp.shift
+    cost, terms, duals = problem.fixed_cost, problem.terms, lp.shift
     _untilted_duals(lp, problem, duals)
     for j in range(lp.theta):
         cost += lp.cost[j] * lp.x[j]
-    for state in range(len(lp.closing)):
-        cost -= problem.tilt[state] * lp.x[lp.closing[state]]
-        answers.closing[item, state] = _natural_value(lp, problem, lp.closing[state])
-        answers.slopes[item, state] = 0.0
+    for state in range(len(problem.held)):
+        answers.closing[item, state], answers.slopes[item, state] = problem.held[state], 0.0
+    for k in range(len(lp.closing)):
+        cost -= problem.tilt[k] * lp.x[lp.closing[k]]
+        answers.closing[item, lp.varying[k]] = _natural_value(lp, problem, lp.closing[k])
     answers.cost[item] = cost * problem.money
     answers.objective[item] = (cost + lp.x[lp.theta]) * problem.money
     for k in range(len(terms.factor)):
         if terms.state[k] != NONE:
             dual = duals[terms.position[k]] * problem.money
             answers.slopes[item, terms.state[k]] += dual * _coefficient(problem, k, values)
-    for j in range(answers.primal.shape[1]):
-        answers.primal[item, j] = _natural_value(lp, problem, j)
-    for row in range(answers.duals.shape[1]):
-        answers.duals[item, row] = duals[row] * problem.money / problem.row_scale[row]
+    for j in range(lp.theta if answers.primal.size else 0):
+        answers.primal[item, problem.columns[j]] = _natural_value(lp, problem, j)
+    for row in range(lp.first_slot if answers.duals.size else 0):
+        answers.duals[item, problem.rows[row]] = duals[row] * problem.money / problem.row_scale[row]
 
 
 @step

@@ -50,7 +50,7 @@ def violated_feasibility_cut(lp: Tableau, problem: Problem, pool: Pool) -> int:
     worst, threshold = EMPTY, CUT_TOLERANCE
     for k in range(pool.feasibility_size):
         height = pool.feasibility[0, k]
-        for state in range(len(lp.closing)):
+        for state in range(len(lp.point)):
             height += pool.feasibility[1 + state, k] * lp.point[state]
         if height > threshold and not _is_in_a_slot(lp, feasibility_number(k)):
             worst, threshold = feasibility_number(k), height
@@ -68,7 +68,7 @@ def _is_in_a_slot(lp: Tableau, cut: int) -> bool:
 @step
 def violated_tangent(lp: Tableau, problem: Problem, pool: Pool) -> int:
     """Makes the quadratic's tangent at the closing state, unless θ is already up to it."""
-    cut, states = _unused_tangent(lp), len(lp.closing)
+    cut, states = _unused_tangent(lp), len(lp.point)
     _read_closing_state(lp, problem)
     intercept = height = pool.planes[0, 0]
     for state in range(states):
@@ -108,8 +108,9 @@ def most_violated(lp: Tableau, problem: Problem, pool: Pool) -> int:
 
 @step
 def _read_closing_state(lp: Tableau, problem: Problem) -> None:
-    for state in range(len(lp.closing)):
-        lp.point[state] = lp.x[lp.closing[state]] * problem.column_scale[lp.closing[state]]
+    """The states that cannot vary were written when the stage was loaded."""
+    for k in range(len(lp.closing)):
+        lp.point[lp.varying[k]] = lp.x[lp.closing[k]] * problem.column_scale[lp.closing[k]]
 
 
 @step
@@ -129,15 +130,23 @@ def write_slot(lp: Tableau, problem: Problem, pool: Pool, slot: int, cut: int) -
     planes, place, money = pool.planes, cut, problem.money
     if cut < EMPTY:
         planes, place, money = pool.feasibility, feasibility_number(cut), 0.0
-    largest = money
-    for state in range(states):
-        lp.point[state] = planes[1 + state, place] * problem.column_scale[lp.closing[state]]
-        largest = max(largest, abs(lp.point[state]))
+    largest, intercept = money, planes[0, place]
+    if problem.holds_any:
+        for state in range(len(problem.held)):
+            intercept += planes[1 + state, place] * problem.held[state]
+    for k in range(states):
+        largest = max(largest, abs(_scaled_slope(lp, problem, planes, place, k)))
     scale = 1.0 / largest if largest > 0.0 else 1.0
-    for state in range(states):
-        _set_entry(lp, slot, state, lp.closing[state], -lp.point[state] * scale)
+    for k in range(states):
+        slope = _scaled_slope(lp, problem, planes, place, k)
+        _set_entry(lp, slot, k, lp.closing[k], -slope * scale)
     _set_entry(lp, slot, states, lp.theta, money * scale)
-    lp.rhs[row] = planes[0, place] * scale
+    lp.rhs[row] = intercept * scale
+
+
+@step
+def _scaled_slope(lp: Tableau, problem: Problem, planes: Floats, cut: int, k: int) -> float:
+    return planes[1 + lp.varying[k], cut] * problem.column_scale[lp.closing[k]]
 
 
 @step

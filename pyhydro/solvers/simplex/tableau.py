@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.program.presolve import Presolved, Reduction
 from pyhydro.program.program import AT_LEAST, AT_MOST, RHS, Structure, Terms
-from pyhydro.program.scaling import ScaledStage
 
 Indices = NDArray[np.uint32]
 
@@ -72,6 +72,9 @@ class Tableau(NamedTuple):
     """The column of the cost-to-go. Row i's slack is column theta + 1 + i."""
     first_slot: int
     closing: Indices
+    """The column of each state that can vary."""
+    varying: Indices
+    """The numbers of those states."""
     row_start: Indices
     row_column: Indices
     row_value: Floats
@@ -101,7 +104,7 @@ class Tableau(NamedTuple):
     candidates: Indices
     ratios: Floats
     point: Floats
-    """Scratch space, one number a state."""
+    """The closing state in natural units, whether it can vary or not."""
 
 
 class Problem(NamedTuple):
@@ -113,6 +116,13 @@ class Problem(NamedTuple):
     upper: Floats
     terms: Terms
     only_rhs_varies: bool
+    rows: Indices
+    columns: Indices
+    """Like `rows`, their numbers before presolve."""
+    held: Floats
+    """For each state: its closing value if it cannot vary, and otherwise 0."""
+    holds_any: bool
+    fixed_cost: float
     row_scale: Floats
     column_scale: Floats
     money: float
@@ -125,7 +135,8 @@ def slot_count(structure: Structure) -> int:
     return len(structure.closing) + 2
 
 
-def new_tableau(structure: Structure, is_sparse: bool = False) -> Tableau:
+def new_tableau(reduction: Reduction, states: int, is_sparse: bool = False) -> Tableau:
+    structure = reduction.structure
     first_slot, theta = structure.matrix.shape
     slots = slot_count(structure)
     rows, columns = first_slot + slots, theta + 1 + first_slot + slots
@@ -134,6 +145,7 @@ def new_tableau(structure: Structure, is_sparse: bool = False) -> Tableau:
         theta=theta,
         first_slot=first_slot,
         closing=structure.closing.astype(np.uint32),
+        varying=reduction.states.astype(np.uint32),
         row_start=by_row[0],
         row_column=by_row[1],
         row_value=by_row[2],
@@ -156,7 +168,7 @@ def new_tableau(structure: Structure, is_sparse: bool = False) -> Tableau:
         shift=np.zeros(rows),
         candidates=np.zeros(columns + 1, dtype=np.uint32),
         ratios=np.zeros(columns),
-        point=np.zeros(len(structure.closing)),
+        point=np.zeros(states),
     )
 
 
@@ -206,10 +218,11 @@ def _with_slots_and_slacks(structure: Structure) -> list[tuple[Indices, Indices,
     return layouts
 
 
-def new_problem(scaled: ScaledStage, tilted: bool) -> Problem:
-    stage = scaled.stage
+def new_problem(presolved: Presolved, tilted: bool) -> Problem:
+    scaled, left, stage, fixed, _ = presolved
+    held = fixed[scaled.stage.structure.closing] * scaled.state_unit
     sense = np.append(stage.structure.sense, [AT_LEAST] * slot_count(stage.structure))
-    cost, tilt = np.r_[stage.cost, 1.0, np.zeros(len(sense))], scaled.tilt * tilted
+    cost, tilt = np.r_[stage.cost, 1.0, np.zeros(len(sense))], scaled.tilt[left.states] * tilted
     cost[stage.structure.closing] += tilt
     return Problem(
         rhs=np.array(stage.rhs, float),
@@ -218,8 +231,13 @@ def new_problem(scaled: ScaledStage, tilted: bool) -> Problem:
         upper=np.r_[stage.upper, np.inf, np.where(sense == AT_MOST, np.inf, 0.0)],
         terms=Terms._make([*np.array(stage.terms[:4], np.int64), stage.terms.factor.astype(float)]),
         only_rhs_varies=bool(np.all(stage.terms.target == RHS)),
-        row_scale=scaled.row,
-        column_scale=scaled.column,
+        rows=left.rows.astype(np.uint32),
+        columns=left.columns.astype(np.uint32),
+        held=held,
+        holds_any=bool(held.any()),
+        fixed_cost=float(scaled.stage.cost @ fixed),
+        row_scale=scaled.row[left.rows],
+        column_scale=scaled.column[left.columns],
         money=scaled.money,
         tilt=tilt,
         is_tilted=tilted,
