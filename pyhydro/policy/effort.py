@@ -18,6 +18,6 @@ def sweep_seconds(program: Program, lp_solver: str = "auto") -> float:
 def stage_seconds(program: Program, stage: int, lp_solver: str = "auto") -> float:
     lp, outcomes = program.stages[stage], len(program.lattice.layers[stage].node)
     rows, columns = len(lp.rhs) + len(program.states) + 2, len(lp.cost)
-    compiled = 1e-6 + 1e-7 * columns + 1e-8 * rows**2
+    dense, sparse = 1e-6 + 1e-7 * columns + 1e-8 * rows**2, 1e-7 * columns + 4e-7 * rows
     highs = HIGHS_SECONDS + 1e-6 * (rows + columns)
-    return outcomes * (highs if lp_solver == "highs" else min(compiled, highs))
+    return outcomes * (highs if lp_solver == "highs" else min(dense, sparse + 1e-6, highs))

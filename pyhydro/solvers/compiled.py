@@ -15,7 +15,7 @@ from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.solvers.lanes import Job, LaneSolver
 from pyhydro.solvers.simplex.batch import solve_lanes
-from pyhydro.solvers.simplex.scan import mark_highest
+from pyhydro.solvers.simplex.prune import keep_highest
 from pyhydro.solvers.simplex.tableau import (
     Problem,
     Tableau,
@@ -129,4 +129,4 @@ def warm_up(like: Program, before_compiling: Callable[[], None]) -> None:
         solver = CompiledSolver(program)
         solver._is_sparse = is_sparse(like)
         solver.solve(0, Cuts(1, 0, 0.0), batch, Want.VALUE)
-        mark_highest(np.zeros((1, 1)), 1, batch.states, np.zeros(1), np.zeros(1, dtype=bool))
+        keep_highest(np.zeros((1, 1)), 1, batch.states, 0)

@@ -1,8 +1,12 @@
 """The cost-to-go after a stage, as the greatest of a node's cutting planes."""
 
+import itertools
+
 import numpy as np
 
-from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.arrays import Floats, Ints
+
+_editions = itertools.count()
 
 
 class Cuts:
@@ -21,6 +25,7 @@ class Cuts:
         self.count = np.zeros(nodes, dtype=np.int64)
         self.feasibility: Cuts | None = None
         self._nodes = np.arange(nodes)
+        self.renumber()
 
     @property
     def most(self) -> int:
@@ -52,10 +57,9 @@ class Cuts:
                 self.planes[node, :, start : start + added] = planes[node].T
         self.count += added
 
-    def keep(self, node: int, wanted: Bools) -> None:
-        kept = self.of(node)[:, wanted]
-        self.count[node] = kept.shape[1]
-        self.of(node)[:] = kept
+    def renumber(self) -> None:
+        """Is due once cuts have been dropped. Within one `edition`, they are only ever added."""
+        self.edition = next(_editions)
 
     def only(self, nodes: Ints) -> "Cuts":
         """The same cost-to-go at some nodes. It pickles without the others' cuts."""
@@ -72,6 +76,7 @@ class Cuts:
         self.count = np.array([planes.shape[1] for planes in by_node], dtype=np.int64)
         self.planes = np.zeros((len(by_node), len(by_node[0]), self.most + 1))
         self._nodes = np.arange(len(by_node))
+        self.renumber()
         for node, planes in enumerate(by_node):
             self.of(node)[:] = planes
 

@@ -28,28 +28,29 @@ class Sweep:
 
     def __init__(self, stage: int, layer: Layer) -> None:
         order = warm_start_order(layer)
-        self.stage, self.layer, self._order = (
-            stage,
-            layer,
-            order[layer._is_possible[order]],
-        )
-        self._nodes, self._values = layer.node[self._order], layer.values[self._order]
-        firsts = np.flatnonzero(np.diff(self._nodes, prepend=-1))
-        self._sizes = tuple(np.diff(firsts, append=len(self._nodes)).tolist())
+        self.stage, self.layer = stage, layer
+        self.order = order[layer._is_possible[order]].astype(np.int64)
+        self.nodes, self.values = layer.node[self.order], layer.values[self.order]
+        firsts = np.flatnonzero(np.diff(self.nodes, prepend=-1))
+        self.sizes = tuple(np.diff(firsts, append=len(self.nodes)).tolist())
 
     def chunks(self, states: Floats) -> Iterator[Floats]:
         """Runs of states whose problems fit in one batch."""
-        size = max(NUMBERS_A_BATCH // (len(self._order) * (1 + states.shape[1])), 1)
+        size = max(NUMBERS_A_BATCH // (len(self.order) * (1 + states.shape[1])), 1)
         return (states[start : start + size] for start in range(0, len(states), size))
+
+    def visits(self, states: int) -> tuple[Ints, Ints]:
+        """For each problem of a batch: its outcome's place in `order`, and its state."""
+        return _visits(self.sizes, states)
 
     def solve(self, solver: StageSolver, future: Future, states: Floats) -> Swept:
         if len(states) == 1:
-            rows = self._order
-            batch = Batch(self._nodes, self._values, states.repeat(len(rows), axis=0))
+            rows = self.order
+            batch = Batch(self.nodes, self.values, states.repeat(len(rows), axis=0))
         else:
-            place, point = _visits(self._sizes, len(states))
-            rows = self._order[place] * len(states) + point
-            batch = Batch(self._nodes[place], self._values.take(place, 0), states.take(point, 0))
+            place, point = self.visits(len(states))
+            rows = self.order[place] * len(states) + point
+            batch = Batch(self.nodes[place], self.values.take(place, 0), states.take(point, 0))
         answers = solver.attempt(self.stage, future, batch, Want.VALUE)
         shape = len(self.layer.node), len(states), 1 + states.shape[1]
         tangents = np.zeros((shape[0] * shape[1], shape[2]))

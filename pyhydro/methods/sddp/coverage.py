@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.methods.sddp.rounds import SINGLE_PASSES
 from pyhydro.methods.sddp.selection import Selection
 from pyhydro.policy.audit import Cells, Surveyor
 from pyhydro.policy.effort import STAGE_SECONDS, sweep_seconds
@@ -18,6 +17,7 @@ from pyhydro.solvers.interface import StageSolver
 
 SCOUTING, EARLY_SCOUTING = 0.08, 0.03
 """The share of each round's work that goes to scouts. The first passes' cuts soon go stale."""
+EARLY_ITERATIONS = 100
 LEAST_SCOUTS = 4
 MOST_SCOUTS = 1000
 FIRST_WITNESSES = 50
@@ -34,6 +34,7 @@ class Coverage:
     def __init__(
         self,
         program: Program,
+        ranges: Ranges,
         solver: StageSolver,
         cuts: Sequence[Cuts],
         selections: Sequence[Selection],
@@ -41,17 +42,17 @@ class Coverage:
         rng: np.random.Generator,
     ) -> None:
         self._program, self._solver, self._cuts, self._rng = program, solver, cuts, rng
-        self._ranges, self._selections = Ranges(program), selections
+        self._ranges, self._selections = ranges, selections
         self._sweep = sweep_seconds(program, lp_solver)
         self._overhead = STAGE_SECONDS * len(cuts) * (10 if lp_solver == "highs" else 1)
         self._credit = 1.5 * self._overhead  # Where LPs are cheap, the first round has scouts.
         for stage in range(1, len(cuts)):  # A resumed policy has cuts to protect already.
             self._protect(stage, self._ranges.draw(stage, FIRST_WITNESSES, rng))
 
-    def scouts(self, paths: int, done: int) -> list[Floats] | None:
-        """More trial states for a round of so many paths. They come a few at a time."""
-        share = SCOUTING if done >= SINGLE_PASSES else EARLY_SCOUTING
-        self._credit += share * (self._overhead + paths * self._sweep)
+    def scouts(self, sweeps: float, done: int) -> list[Floats] | None:
+        """More trial states, for a round of so many sweeps' work. They come a few at a time."""
+        share = SCOUTING if done >= EARLY_ITERATIONS else EARLY_SCOUTING
+        self._credit += share * (self._overhead + sweeps * self._sweep)
         count = min(int((self._credit - self._overhead) / self._sweep), MOST_SCOUTS)
         if count < LEAST_SCOUTS or not len(self._ranges.stores):
             return None

@@ -10,12 +10,15 @@ from pyhydro.errors import InfeasibleError
 from pyhydro.methods.method import load_solver
 from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
 from pyhydro.methods.sddp.coverage import Coverage
+from pyhydro.methods.sddp.damping import Damping
 from pyhydro.methods.sddp.rounds import round_size
+from pyhydro.methods.sddp.sampling import Sampling
 from pyhydro.methods.sddp.selection import Selection
 from pyhydro.parallel import Team, one_blas_thread
 from pyhydro.policy.bellman import add_cuts
 from pyhydro.policy.decider import cut_decider, expected_value
 from pyhydro.policy.evaluation import discounted, has_small_tree
+from pyhydro.policy.ranges import Ranges
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
@@ -23,6 +26,7 @@ from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.dead_end import explain_dead_end
 from pyhydro.solvers.interface import Batch, Want
 from pyhydro.solvers.ordering import distinct_in_order
+from pyhydro.solvers.sampled_sweep import suits_sampling, warm_up
 from pyhydro.solvers.sweep import Sweep
 
 
@@ -39,6 +43,8 @@ class EmbeddedBackend:
     ) -> Trained:
         with connected(settings.scheduler) as cluster:
             load_solver(program, settings.lp_solver, progress)
+            if settings.whole_range and suits_sampling(program, len(cuts) - 1):
+                warm_up()
             with one_blas_thread():
                 monitor.start()
                 return _Passes(program, cuts, settings, cluster).run(monitor)
@@ -55,30 +61,41 @@ class _Passes:
         self._selections = [Selection(pool, team) for pool in cuts]
         # A small tree is solved exactly, which takes single passes and every cut.
         self._is_small = has_small_tree(program)
-        self._rng, self._coverage = settings.random_stream(), None
+        self._rng, self._done = settings.random_stream(), settings.earlier_iterations
+        self._coverage = self._damping = self._sampling = None
         if settings.whole_range:
-            own = self._selections, settings.lp_solver, self._rng.spawn(1)[0]
-            self._coverage = Coverage(program, self._solver, cuts, *own)
+            ranges, (scouting, sampling) = Ranges(program), self._rng.spawn(2)
+            own = self._selections, settings.lp_solver, scouting
+            self._coverage = Coverage(program, ranges, self._solver, cuts, *own)
+            if not self._is_small:
+                self._damping = Damping(ranges, len(cuts))
+                self._sampling = Sampling(program, self._sweeps, sampling)
 
     def run(self, monitor: Monitor) -> Trained:
-        done = self._settings.earlier_iterations
         while True:
-            wanted = 1 if self._is_small else round_size(self._program, done)
+            wanted = 1 if self._is_small else round_size(self._program, self._done)
             if self._coverage is not None and monitor.awaits_tables():
-                monitor.record_tables(self._coverage.settle(done, monitor.is_overdue))
+                monitor.record_tables(self._coverage.settle(self._done, monitor.is_overdue))
                 wanted = 1  # Only to bring the bound up to date.
-            states, costs = self._forward(
-                monitor.affordable(self._settings.forward_passes or wanted)
-            )
-            if self._coverage is not None and (scouts := self._coverage.scouts(len(costs), done)):
-                states = [np.vstack(pair) for pair in zip(states, scouts, strict=True)]
-            self._backward(states, monitor)
-            done += len(costs)
+            paths = monitor.affordable(self._settings.forward_passes or wanted)
+            states, costs = self._forward(paths)
+            if self._damping is not None:
+                self._damping.damp(states, self._done)
+            self._backward(states, self._scouts(paths), monitor)
+            self._done += paths
             if monitor.should_stop(self._bound(), costs.tolist(), lambda: self._cuts):
                 return Trained(self._cuts, self._solver.solves, self._solver.fallbacks)
 
-    def _forward(self, paths: int) -> tuple[list[Floats], Floats]:
-        """Each stage's opening states along some sampled paths, and the paths' costs.
+    def _scouts(self, paths: int) -> list[Floats] | None:
+        if self._coverage is None:
+            return None
+        last = len(self._cuts) - 1
+        share = 1.0 if self._sampling is None else self._sampling.share(last, self._done)
+        # A sampled LP starts further from its optimum, and its planes take time too.
+        return self._coverage.scouts(paths * min(4 * share, 1.0), self._done)
+
+    def _forward(self, paths: int) -> tuple[Floats, Floats]:
+        """The opening states along some sampled paths, by stage and path, and the paths' costs.
 
         A path that meets a dead end goes on from the nearest state that it could have reached.
         """
@@ -94,28 +111,37 @@ class _Passes:
             answers = self._solver.attempt(stage, self._cuts[stage], batch, Want.DECISION)
             states.append(answers.closing)
             costs[stage] = answers.cost * (answers.objective < np.inf)
-        return states[:-1], discounted(self._program, costs.T)
+        return np.array(states[:-1]), discounted(self._program, costs.T)
 
-    def _backward(self, states: list[Floats], monitor: Monitor) -> None:
+    def _backward(self, states: Floats, scouts: list[Floats] | None, monitor: Monitor) -> None:
         """The solves at one trial state give a cut to every node of the stage before."""
-        paths = len(states[0])
+        paths = states.shape[1]
         for stage in range(len(self._cuts) - 1, 0, -1):
-            trials, sweep = states[stage], self._sweeps[stage]
-            if paths > 1:
-                if monitor.is_overdue():  # The cuts so far are valid, and a round may be long.
-                    return
-                trials = distinct_in_order(trials)
-            for chunk in sweep.chunks(trials):
-                swept = sweep.solve(self._solver, self._cuts[stage], chunk)
-                if not self._is_small:
-                    reached = swept.batch.nodes, swept.answers.closing
-                    self._selections[stage].note(*reached, paths / len(trials))
-                add_cuts(self._program, sweep, swept, chunk, self._cuts[stage - 1])
+            # The cuts so far are valid, and a round may be long.
+            if (paths > 1 or scouts is not None) and monitor.is_overdue():
+                return
+            trials = states[stage]
+            if self._sampling is not None and self._sampling.share(stage, self._done) < 1:
+                self._cut_at(stage, trials, self._sampling)
+                trials = trials[:0]
+            # No plane is known near a scout, so all its outcomes are solved.
+            self._cut_at(stage, trials if scouts is None else np.vstack([trials, scouts[stage]]))
             self._selections[stage].prune()
         if not self._is_small and self._selections[0].is_watching:
-            swept = self._sweeps[0].solve(self._solver, self._cuts[0], states[0][:1])
+            swept = self._sweeps[0].solve(self._solver, self._cuts[0], states[0, :1])
             self._selections[0].note(swept.batch.nodes, swept.answers.closing, paths)
             self._selections[0].prune()
+
+    def _cut_at(self, stage: int, states: Floats, sampling: Sampling | None = None) -> None:
+        sweep, future = self._sweeps[stage], self._cuts[stage]
+        trials = distinct_in_order(states) if len(states) > 1 else states
+        for chunk in sweep.chunks(trials):
+            swept = sampling and sampling.solve(self._solver, stage, future, chunk, self._done)
+            swept = swept or sweep.solve(self._solver, future, chunk)
+            if not self._is_small:
+                reached = swept.batch.nodes, swept.answers.closing
+                self._selections[stage].note(*reached, len(states) / len(trials))
+            add_cuts(self._program, sweep, swept, chunk, self._cuts[stage - 1])
 
     def _bound(self) -> float:
         decide = cut_decider(self._solver, self._cuts)

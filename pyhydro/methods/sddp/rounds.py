@@ -5,11 +5,17 @@ leave mostly stale cuts. In a round, every cut is made on the next stage's whole
 also share the overhead of a stage among many LPs, and give threads and clusters enough to do.
 """
 
+import math
+
+from pyhydro.policy.effort import stage_seconds
 from pyhydro.program.program import Program
 
-SINGLE_PASSES = 100
-"""At first the policy changes too quickly for many trial states from one policy to pay."""
 GROWTH = 0.12
+SINGLE_PASSES = 4
+"""At first the policy changes too quickly for many trial states from one policy to pay."""
+LEAST_ROUND = 8
+LARGE_STAGE = 4e-3
+"""In rough seconds for one trial state."""
 MANY_NODES = 20
 MAX_ROUND = 400
 MAX_ROUND_NUMBERS = 25_000_000
@@ -19,9 +25,12 @@ MAX_ROUND_NUMBERS = 25_000_000
 def round_size(program: Program, done: int) -> int:
     nodes = [layer.nodes for layer in program.lattice.layers]
     most = min(MAX_ROUND, MAX_ROUND_NUMBERS // (sum(nodes) * (1 + len(program.states))))
-    if max(nodes) >= MANY_NODES:
+    size = max(int(GROWTH * done), math.isqrt(done))
+    if max(nodes) >= MANY_NODES and done:
         # Moving to another node costs a new factorisation, which several states can share.
-        size = max(int(GROWTH * done), 8) if done else 1
-    else:
-        size = int(GROWTH * done) if done >= SINGLE_PASSES else 1
+        size = max(size, LEAST_ROUND)
+    elif done < SINGLE_PASSES:
+        size = 1
+    elif stage_seconds(program, len(nodes) - 1) >= LARGE_STAGE:
+        size = max(size, LEAST_ROUND)  # Enough work to be worth sending to a cluster.
     return max(min(size, most), 1)

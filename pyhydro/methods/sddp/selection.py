@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.arrays import Floats, Ints
 from pyhydro.parallel import Team
 from pyhydro.solvers.cuts import Cuts
 
@@ -47,31 +47,19 @@ class Selection:
         if not has_seen_enough or cuts.most <= max(LEAST_CUTS, 1.25 * self._kept):
             return
         # Imported here because it loads Numba.
-        from pyhydro.solvers.simplex.scan import mark_highest
+        from pyhydro.solvers.simplex.prune import keep_highest
 
         nodes, states = np.concatenate(self._nodes), np.vstack(self._states)
         order = np.argsort(nodes, kind="stable")
         by_node = np.split(order, np.searchsorted(nodes[order], np.arange(1, len(cuts.count))))
 
         def prune_node(node: int) -> None:
-            cuts.keep(node, _last_of_equals(cuts.of(node)))
-            size, rows = int(cuts.count[node]), by_node[node]
-            keep = np.arange(size) >= size - NEWEST
+            rows = by_node[node]
             reached = states[rows[:: 1 + len(rows) // MAX_STATES_JUDGED]]
-            witnesses = np.vstack([reached, self._protected])
-            mark_highest(cuts.planes[node], size, witnesses, np.empty(size), keep)
-            cuts.keep(node, keep)
+            witnesses, size = np.vstack([reached, self._protected]), int(cuts.count[node])
+            cuts.count[node] = keep_highest(cuts.planes[node], size, witnesses, NEWEST)
 
         self._team.map(prune_node, range(len(cuts.count)))
+        cuts.renumber()
         self._nodes, self._states = [], []
         self._seen, self._kept = 0.0, cuts.most
-
-
-def _last_of_equals(planes: Floats) -> Bools:
-    """A converged run repeats its cuts, to within its tolerance, and they would all tie."""
-    sizes = np.maximum(np.abs(planes).max(axis=1, keepdims=True), 1e-300)
-    # Equal cuts give equal sums, and others all but never do.
-    mixer = np.sqrt(np.arange(2.0, 2 + len(planes)))[:, None]
-    sums = ((planes / sizes).round(7) * mixer).sum(axis=0)
-    _, from_the_end = np.unique(sums[::-1], return_index=True)
-    return np.bincount(from_the_end, minlength=len(sums))[::-1] > 0

@@ -4,43 +4,50 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.jit import kernel, pinned, step
-from pyhydro.solvers.simplex.scan import highest_above, measure_heights
+from pyhydro.solvers.simplex.scan import measure_heights
+
+TOGETHER = 4
+"""Planes that share one pass over the outcomes."""
 
 
 class Envelope(NamedTuple):
     """Planes below one stage's cost. Outcomes are listed node by node."""
 
     planes: Floats
-    """Indexed [node, intercept then slopes, plane], like cuts."""
-    count: Ints
+    """Indexed [node, intercept then slopes, plane], like cuts. An unused place is at −∞."""
     rises: Floats
-    """Indexed [outcome, plane of its node]: what the outcome's values add to the intercept."""
-    last_used: Ints
-    """Indexed [node, plane]."""
-    clock: Ints
+    """Indexed [plane, outcome]: what an outcome's values add to the intercept of that plane."""
+    is_recent: Bools
+    """Indexed [node, plane]: whether it was made, or the highest, since the hand last passed."""
+    hand: Ints
+    """By node: it goes round the places, in search of one for a new plane."""
     first: Ints
     """Each node's first outcome, and then the number of outcomes."""
     values: Floats
-    """Indexed [outcome, series]."""
+    """Indexed [series, outcome]."""
     heights: Floats
-    sums: Floats
-    """Like `heights`, scratch space with one number a plane."""
+    """Scratch space by plane, as the next two are by outcome."""
+    top: Floats
+    best: Ints
 
 
-def new_envelope(first: Ints, values: Floats, states: int, room: int) -> Envelope:
-    nodes = len(first) - 1
+def new_envelope(sizes: Ints, values: Floats, states: int, room: int) -> Envelope:
+    """`sizes` is the number of outcomes in each node, and `room` that of planes."""
+    nodes, room = len(sizes), room + -room % TOGETHER
+    planes = np.zeros((nodes, 1 + states, room))
+    planes[:, 0] = -np.inf
     return Envelope(
-        planes=np.zeros((nodes, 1 + states, room)),
-        count=np.zeros(nodes, dtype=np.int64),
-        rises=np.zeros((len(values), room)),
-        last_used=np.zeros((nodes, room), dtype=np.int64),
-        clock=np.zeros(1, dtype=np.int64),
-        first=first.astype(np.int64),
-        values=np.ascontiguousarray(values, dtype=float),
+        planes=planes,
+        rises=np.zeros((room, len(values))),
+        is_recent=np.zeros((nodes, room), dtype=np.bool_),
+        hand=np.zeros(nodes, dtype=np.int64),
+        first=np.r_[0, np.cumsum(sizes)].astype(np.int64),
+        values=np.ascontiguousarray(values.T, dtype=float),
         heights=np.zeros(room),
-        sums=np.zeros(room),
+        top=np.zeros(len(values)),
+        best=np.zeros(len(values), dtype=np.int64),
     )
 
 
@@ -50,51 +57,70 @@ def _remember(envelope: Envelope, nodes: Ints, planes: Floats) -> None:
     width = envelope.planes.shape[1]
     for item in range(len(nodes)):
         node, plane = nodes[item], planes[item]
-        place = _free_place(envelope, node)
+        place, start, stop = (
+            _free_place(envelope, node),
+            envelope.first[node],
+            envelope.first[node + 1],
+        )
         for k in range(width):
             envelope.planes[node, k, place] = plane[k]
-        for outcome in range(envelope.first[node], envelope.first[node + 1]):
-            rise = 0.0
-            for series in range(len(plane) - width):
-                rise += plane[width + series] * envelope.values[outcome, series]
-            envelope.rises[outcome, place] = rise
-        envelope.clock[0] += 1
-        envelope.last_used[node, place] = envelope.clock[0]
+        rises = envelope.rises[place][start:stop]
+        rises[:] = 0.0
+        for series in range(len(envelope.values)):
+            slope, values = plane[width + series], envelope.values[series][start:stop]
+            for k in range(len(rises)):
+                rises[k] += slope * values[k]
 
 
 @step
 def _free_place(envelope: Envelope, node: int) -> int:
-    """In a full node, that of the plane that has gone longest without being the highest."""
-    used = envelope.last_used[node]
-    if envelope.count[node] < len(used):
-        envelope.count[node] += 1
-        return envelope.count[node] - 1
-    oldest, earliest = 0, used[0]
-    for k in range(len(used)):
-        if used[k] < earliest:
-            oldest, earliest = k, used[k]
-    return oldest
+    is_recent, place = envelope.is_recent[node], envelope.hand[node]
+    while is_recent[place]:
+        is_recent[place], place = False, (place + 1) % len(is_recent)
+    is_recent[place], envelope.hand[node] = True, (place + 1) % len(is_recent)
+    return place
 
 
 @kernel
-def _find_tangents(envelope: Envelope, states: Floats, tangents: Floats) -> None:
-    """Fills tangents, indexed [outcome, state, height then slopes]. No node may be empty."""
-    heights, sums = envelope.heights, envelope.sums
-    for node in range(len(envelope.count)):
-        planes, size, best = envelope.planes[node], envelope.count[node], 0
-        for point in range(len(states)):
-            measure_heights(planes, size, states[point], heights)
-            envelope.clock[0] += 1
-            for outcome in range(envelope.first[node], envelope.first[node + 1]):
-                rises = envelope.rises[outcome]
-                for k in range(size):
-                    sums[k] = heights[k] + rises[k]
-                higher = highest_above(sums, size, sums[best])  # The last one is hard to beat.
-                best = higher if higher >= 0 else best
-                envelope.last_used[node, best] = envelope.clock[0]
-                tangents[outcome, point, 0] = sums[best]
+def _find_tangents(
+    envelope: Envelope, states: Floats, start: int, stop: int, rows: Ints, tangents: Floats
+) -> None:
+    """Fills tangents[row of an outcome, state, height then slopes], for a run of the states.
+
+    Every node must have a plane.
+    """
+    for node in range(len(envelope.planes)):
+        planes, first, last = envelope.planes[node], envelope.first[node], envelope.first[node + 1]
+        for point in range(start, stop):
+            measure_heights(planes, len(envelope.heights), states[point], envelope.heights)
+            _find_highest(envelope, first, last)
+            for outcome in range(first, last):
+                best, tangent = envelope.best[outcome], tangents[rows[outcome], point]
+                envelope.is_recent[node, best], tangent[0] = True, envelope.top[outcome]
                 for k in range(1, len(planes)):
-                    tangents[outcome, point, k] = planes[k, best]
+                    tangent[k] = planes[k, best]
+
+
+@step
+def _find_highest(envelope: Envelope, start: int, stop: int) -> None:
+    """Without a branch, so that it vectorises over the outcomes."""
+    top, best, rises = envelope.top[start:stop], envelope.best[start:stop], envelope.rises
+    top[:] = -np.inf
+    for plane in range(0, len(rises), TOGETHER):
+        a, b = rises[plane][start:stop], rises[plane + 1][start:stop]
+        c, d = rises[plane + 2][start:stop], rises[plane + 3][start:stop]
+        w, x, y, z = envelope.heights[plane : plane + TOGETHER]
+        for k in range(len(top)):
+            height, number = _higher(top[k], best[k], a[k] + w, plane)
+            height, number = _higher(height, number, b[k] + x, plane + 1)
+            height, number = _higher(height, number, c[k] + y, plane + 2)
+            top[k], best[k] = _higher(height, number, d[k] + z, plane + 3)
+
+
+@step
+def _higher(height: float, number: int, other: float, other_number: int) -> tuple[float, int]:
+    is_higher = other > height
+    return other if is_higher else height, other_number if is_higher else number
 
 
 remember, find_tangents = pinned(_remember, type), pinned(_find_tangents, type)

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from pyhydro.arrays import Bools, Floats
-from pyhydro.jit import kernel, step
+from pyhydro.arrays import Floats
+from pyhydro.jit import step
 from pyhydro.solvers.simplex.tableau import EMPTY
 
 BLOCK = 32
 MANY_STATES = 16
-TIE = 1e-9
 
 
 @step
@@ -78,13 +77,3 @@ def highest_above(heights: Floats, size: int, threshold: float) -> int:
         if heights[k] > threshold:
             best, threshold = k, heights[k]
     return best
-
-
-@kernel
-def mark_highest(planes: Floats, size: int, points: Floats, heights: Floats, marks: Bools) -> None:
-    """Marks each cut that is the highest at one of the points, or ties for that."""
-    for row in range(len(points)):
-        measure_heights(planes, size, points[row], heights)
-        top = heights[highest_above(heights, size, -np.inf)]
-        for k in range(size):
-            marks[k] |= heights[k] >= top - TIE * abs(top)
