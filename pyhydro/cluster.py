@@ -2,73 +2,151 @@
 
 import itertools
 import logging
+import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
-from pyhydro.errors import InputError, SolveError
+from pyhydro._version import __version__
+from pyhydro.errors import InputError, PyhydroError, SolveError
 
 Scheduler = Any
 """A scheduler's address, or a `distributed.Client`."""
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
+CENSUS_SECONDS = 10
+"""How soon a worker that joins gets work."""
+
+
+class ClusterLostError(SolveError):
+    pass
 
 
 class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
+        self._workers: dict[str | None, int] = {}
+        self._due = 0.0
+        self._chores: list[Callable[[], None]] = []
+        self.workers()
 
-    @property
-    def threads(self) -> int:
-        return max(sum(self._client.nthreads().values()), 1)
+    def workers(self) -> dict[str | None, int]:
+        """Their threads, by address. While there is none, None stands for the first to come."""
+        if time.monotonic() > self._due:
+            with self._guarded():
+                found = dict(sorted(self._ask(self._client.scheduler.ncores).items()))
+                if not self._workers or found.keys() - self._workers.keys():
+                    self._check_versions()
+            self._workers, self._due = found or {None: 1}, time.monotonic() + CENSUS_SECONDS
+        return self._workers
+
+    def forget_workers(self) -> None:
+        self._due = 0.0
+
+    def tidy_up_with(self, chore: Callable[[], None]) -> None:
+        """It runs on every worker when the work is over."""
+        self._chores.append(chore)
+
+    def __enter__(self) -> "Cluster":
+        return self
+
+    def __exit__(self, kind: type | None, *_: object) -> None:
+        if kind is not ClusterLostError:
+            with suppress(ClusterLostError), self._guarded():
+                for chore in self._chores:
+                    self._client.run(chore, on_error="ignore")
 
     def share(self, value: Any) -> Any:
         """Sends a value once. The scheduler keeps it, so it outlives any worker."""
         return self._submit(_unwrap, _Opaque(value), key=f"pyhydro-{uuid.uuid4().hex}")
 
+    def start(
+        self, function: Callable[..., Any], shared: Any, task: Any, worker: str | None = None
+    ) -> Any:
+        """Starts function(shared value, task), on that worker if it is still there."""
+        place = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
+        return self._submit(_apply, function, shared, _Opaque(task), pure=False, **place)
+
+    def result(self, pending: Any) -> Any:
+        """Waits as long as the task takes, but not for ever on a cluster without workers."""
+        with self._guarded():
+            while True:
+                try:
+                    return pending.result(timeout=WORKER_SECONDS)
+                except TimeoutError:
+                    if not self._ask(self._client.scheduler.ncores):
+                        raise
+
     def map(self, function: Callable[..., Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         """function(shared value, task) for each task, in order, with only a few held at a time."""
-        from distributed import KilledWorker
-        from distributed.comm import CommClosedError
-
-        futures = (
-            self._submit(_apply, function, shared, _Opaque(task), pure=False) for task in tasks
-        )
-        try:
-            waiting = list(itertools.islice(futures, 4 * self.threads))
-            while waiting:
-                yield self._result(waiting.pop(0))
-                waiting += itertools.islice(futures, 1)
-        except (CommClosedError, KilledWorker, CancelledError, TimeoutError) as error:
-            raise SolveError(
-                f"the cluster was lost ({type(error).__name__}). Check its scheduler, and that its "
-                "workers run and have memory. Training can resume from its checkpoint."
-            ) from None
+        futures = (self.start(function, shared, task) for task in tasks)
+        waiting = list(itertools.islice(futures, 4 * sum(self.workers().values())))
+        while waiting:
+            yield self.result(waiting.pop(0))
+            waiting += itertools.islice(futures, 1)
 
     def _submit(self, *call: Any, **options: Any) -> Any:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), self._guarded():
             warnings.filterwarnings("ignore", "Sending large graph")
             return self._client.submit(*call, **options)
 
-    def _result(self, future: Any) -> Any:
-        """Waits as long as the task takes, but not for ever on a cluster without workers."""
-        while True:
+    def _ask(self, question: Any) -> Any:
+        """A scheduler that has hung must not hang us."""
+        return self._client.sync(question, callback_timeout=WORKER_SECONDS)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """A client that has lost its scheduler fails in many ways."""
+        from distributed import KilledWorker
+
+        try:
+            yield
+        except PyhydroError:
+            raise
+        except Exception as error:
+            is_lost = isinstance(error, OSError | KilledWorker | CancelledError)
+            if not is_lost and self._client.status == "running":
+                raise
+            raise ClusterLostError(
+                f"the cluster was lost ({type(error).__name__}). Check that its scheduler and "
+                "workers run, and have memory."
+            ) from None
+
+    def _check_versions(self) -> None:
+        def installed() -> str:  # Nested, so that it travels whole and needs no pyhydro to load.
             try:
-                return future.result(timeout=WORKER_SECONDS)
-            except TimeoutError:
-                if not self._client.nthreads():
-                    raise
+                return f"pyhydro {__import__('pyhydro').__version__}"
+            except ImportError:
+                return "no pyhydro"
+
+        found = {"the scheduler": self._client.run_on_scheduler(installed)}
+        answers = self._client.run(installed, on_error="ignore")  # Some may just have gone.
+        found |= {f"the worker at {address}": own for address, own in answers.items()}
+        for who, own in found.items():
+            if own != f"pyhydro {__version__}":
+                raise InputError(
+                    f"{who} has {own}, and this is pyhydro {__version__}. Install that version "
+                    "on the cluster's scheduler and all its workers, and restart them."
+                )
+
+
+def worker_threads() -> int:
+    """Of the worker on which this runs."""
+    from distributed import get_worker
+
+    return int(get_worker().state.nthreads)
 
 
 @contextmanager
 def connected(scheduler: Scheduler) -> Iterator[Cluster | None]:
     """A client that is given stays open. One that is made here is closed again."""
     if scheduler is None or hasattr(scheduler, "submit"):
-        yield None if scheduler is None else Cluster(scheduler)
+        with nullcontext() if scheduler is None else Cluster(scheduler) as cluster:
+            yield cluster
         return
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise InputError(f"scheduler must be an address or a Dask Client, not {scheduler!r}.")
@@ -86,8 +164,8 @@ def connected(scheduler: Scheduler) -> Iterator[Cluster | None]:
             f'no Dask scheduler answers at "{scheduler}". Check the address, such as '
             "tcp://host:8786, and that `dask scheduler` runs there."
         ) from None
-    with client:
-        yield Cluster(client)
+    with client, Cluster(client) as cluster:
+        yield cluster
 
 
 class _Opaque:

@@ -14,8 +14,11 @@ from threadpoolctl import ThreadpoolController
 from pyhydro.options import check_count
 
 Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 MAX_THREADS = 1024
+
+_here = threading.local()
 
 
 def thread_count(threads: int | None) -> int:
@@ -33,7 +36,7 @@ class Team:
     def __init__(self, threads: int | None) -> None:
         self.size = thread_count(threads)
         # Its threads start on first use, and end when the team is collected.
-        self._pool = ThreadPoolExecutor(max(self.size - 1, 1), "pyhydro")
+        self._pool = _new_pool(max(self.size - 1, 1))
 
     def run(self, job: Callable[[int], object], members: int) -> None:
         if members == 1:
@@ -59,6 +62,19 @@ class Team:
                 raise
 
         self.run(take_turns, min(self.size, len(items)))
+
+
+def on_own_thread(job: Callable[[], Result]) -> Result:
+    """Runs a job on a thread that pyhydro started, where no one else's library settings live."""
+    if getattr(_here, "is_own", False):
+        return job()
+    if getattr(_here, "process", None) != os.getpid():  # A fork does not inherit threads.
+        _here.process, _here.stand_in = os.getpid(), _new_pool(1)
+    return _here.stand_in.submit(job).result()
+
+
+def _new_pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, "pyhydro", lambda: setattr(_here, "is_own", True))
 
 
 def one_blas_thread() -> AbstractContextManager[object]:

@@ -3,6 +3,8 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
 
 import pytest
@@ -10,7 +12,7 @@ from distributed import Client, LocalCluster
 
 import pyhydro as ph
 from pyhydro import cluster
-from pyhydro.solvers import lanes
+from pyhydro.solvers import lanes, remote
 from tests.cases import example, long_case
 from tests.methods.test_scale import lattice_case
 
@@ -42,8 +44,8 @@ def client():
 def sent(monkeypatch):
     """Sends even the smallest batches, and lists the tasks."""
     monkeypatch.setattr(lanes, "TASK_SECONDS", 1e-9)
-    tasks, result = [], cluster.Cluster._result
-    monkeypatch.setattr(cluster.Cluster, "_result", lambda *both: tasks.append(1) or result(*both))
+    tasks, result = [], cluster.Cluster.result
+    monkeypatch.setattr(cluster.Cluster, "result", lambda *both: tasks.append(1) or result(*both))
     return tasks
 
 
@@ -86,6 +88,81 @@ def test_a_worker_killed_in_mid_run_costs_no_result(client, sent):
     disturbed = ph.SDDP(iterations=80, scheduler=client).train(lattice_case(), kill_one)
     assert min(workers.values()) not in client.run(os.getpid).values()
     assert outcome_of(disturbed) == outcome_of(ph.SDDP(iterations=80).train(lattice_case()))
+
+
+@pytest.fixture
+def packed(monkeypatch):
+    tasks, pack = [], remote._pack
+    monkeypatch.setattr(remote, "_pack", lambda *given: tasks.append(pack(*given)) or tasks[-1])
+    return tasks
+
+
+def test_workers_get_each_cut_once_and_keep_their_bases(client, packed):
+    case = ph.synthetic_cascade(20, stages=4, outcomes=60)
+    options = {"iterations": 24, "forward_passes": 4, "whole_range": False}
+    policy = ph.SDDP(scheduler=client, **options).train(case)
+    assert outcome_of(policy) == outcome_of(ph.SDDP(**options).train(case))
+    for worker in client.nthreads():
+        tasks = [task for task in packed if task.place == (worker, 2)]
+        assert sum(len(task.new_cuts[0]) for task in tasks) == policy._cuts[2].most
+    assert [len(task.changed) for task in tasks][-3:] == [0, 0, 0]
+    assert not any(client.run(lambda: len(sys.modules[remote.__name__]._workshops)).values())
+
+
+def test_a_worker_follows_cut_selection(client, packed, monkeypatch):
+    monkeypatch.setattr("pyhydro.methods.sddp.selection.LEAST_CUTS", 10)
+    monkeypatch.setattr("pyhydro.methods.sddp.selection.NEWEST", 5)
+    case = ph.synthetic_cascade(2, stages=4, outcomes=60)
+    policy = ph.SDDP(iterations=150, scheduler=client).train(case)
+    assert any(task.after and not task.known.any() for task in packed if task.place[1] == 1)
+    assert outcome_of(policy) == outcome_of(ph.SDDP(iterations=150).train(case))
+
+
+def test_another_version_on_a_worker_is_refused(client):
+    def set_version(version):
+        __import__("pyhydro").__version__ = version
+
+    worker = min(client.nthreads())
+    client.run(set_version, "0.0.1", workers=[worker])
+    try:
+        with pytest.raises(ph.InputError, match=f"the worker at {worker} has pyhydro 0.0.1, and"):
+            ph.SDDP(scheduler=client).train(example("tutorial"))
+    finally:
+        client.run(set_version, ph.__version__)
+
+
+SCHEDULER = """
+import asyncio, distributed
+async def serve():
+    async with distributed.Scheduler(host="127.0.0.1", dashboard_address=None) as scheduler:
+        async with distributed.Worker(scheduler.address, nthreads=1, dashboard_address=None):
+            print(scheduler.address, flush=True)
+            await scheduler.finished()
+asyncio.run(serve())
+"""
+
+
+@pytest.mark.parametrize("delay", [0, 0.02])
+def test_a_lost_scheduler_leaves_the_checkpoint(tmp_path, monkeypatch, delay):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 2)
+    command, path, reached = [sys.executable, "-c", SCHEDULER], tmp_path / "policy.npz", []
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+
+        def kill(progress):
+            reached.append(progress.iteration)
+            if progress.iteration > 8:
+                threading.Timer(delay, process.kill).start()
+
+        address = process.stdout.readline().decode().strip()
+        try:
+            with pytest.raises(ph.SolveError, match=r"cluster was lost.*Resume from.*policy\.npz"):
+                ph.SDDP(iterations=9999, scheduler=address, checkpoint=path).train(
+                    lattice_case(), kill
+                )
+        finally:
+            process.kill()
+    resumed = ph.SDDP(iterations=1).train(lattice_case(), resume=ph.load_policy(path))
+    assert resumed.training.iterations == reached[-1] + 1
 
 
 def test_an_infeasible_stage_on_a_worker_keeps_its_message(client):

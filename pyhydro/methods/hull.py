@@ -63,6 +63,7 @@ class Hull(SolverOptions):
             history=[(seconds, bound)],
             lp_solves=solver.solves,
             lp_fallbacks=solver.fallbacks,
+            lp_oversized=solver.oversized,
         )
         return CutPolicy(source, program, training, cuts)
 

@@ -75,6 +75,7 @@ class QuadraticADP(SolverOptions):
             seconds=time.perf_counter() - start,
             lp_solves=solver.solves,
             lp_fallbacks=solver.fallbacks,
+            lp_oversized=solver.oversized,
             seed=self.seed,
         )
         return CutPolicy(source, program, training, futures)

@@ -109,7 +109,7 @@ def _scouts(program: Program) -> int:
 class _AsSolver:
     """Asks a decider, which has a cost-to-go of its own, for one problem at a time."""
 
-    solves = fallbacks = 0
+    solves = fallbacks = oversized = 0
 
     def __init__(self, program: Program, decide: Decider) -> None:
         self._program, self._decide = program, decide

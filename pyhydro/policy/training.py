@@ -42,6 +42,9 @@ class Training:
     """The discounted cost of each iteration's forward path."""
     lp_solves: int = 0
     lp_fallbacks: int = 0
+    """The LPs that the compiled solver could not certify, and handed to HiGHS."""
+    lp_oversized: int = 0
+    """The LPs that went straight to HiGHS, because their stage is too large."""
     seed: int | None = None
     _cost: PolicyCost | None = field(default=None, repr=False)
     """The policy's cost, if a stopping rule measured it on the final cuts."""

@@ -13,7 +13,8 @@ from pyhydro.program.program import Label, Program, Structure
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
-from pyhydro.solvers.lanes import Job, LaneSolver
+from pyhydro.solvers.job import Job
+from pyhydro.solvers.lanes import LaneSolver
 from pyhydro.solvers.simplex.batch import solve_lanes
 from pyhydro.solvers.simplex.prune import keep_highest
 from pyhydro.solvers.simplex.tableau import (
@@ -50,6 +51,7 @@ class CompiledSolver(LaneSolver):
     def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         self.solves += len(batch.nodes)
         if len(self._presolved[stage].stage.rhs) > MAX_ROWS:
+            self.oversized += len(batch.nodes)
             return self._highs.attempt(stage, future, batch, want)
         answers, certified = self._solve_lanes(stage, future, batch, want)
         if np.count_nonzero(certified) == len(certified):

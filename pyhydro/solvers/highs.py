@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyhydro.arrays import Bools
+from pyhydro.parallel import on_own_thread
 from pyhydro.program.program import Program, StageData
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.clarabel_solver import solve_quadratic
@@ -14,7 +15,8 @@ from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs_model import Status
 from pyhydro.solvers.highs_stage import StageModel
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want, unscale
-from pyhydro.solvers.lanes import Job, LaneSolver
+from pyhydro.solvers.job import Job
+from pyhydro.solvers.lanes import LaneSolver
 from pyhydro.solvers.loosening import loosen_stage, stage_lp
 from pyhydro.solvers.quadratics import Quadratics
 
@@ -59,7 +61,8 @@ class HighsSolver(LaneSolver):
                 answers.put(items, _solve(self._program, job.stage, model, batch, data, job.want))
             job.warm[lane] = model.warm_start()
 
-        self._team.map(solve_lane, range(len(job.warm)))
+        # One change of thread for the batch spares one for each of its LPs.
+        on_own_thread(lambda: self._team.map(solve_lane, range(len(job.warm))))
         return answers, np.ones(count, dtype=np.bool_)
 
 

@@ -3,6 +3,7 @@
 import highspy
 import numpy as np
 
+from pyhydro.parallel import on_own_thread
 from pyhydro.program.extensive import LinearProgram
 
 Status = highspy.HighsModelStatus
@@ -29,7 +30,7 @@ _RETRIES: tuple[dict[str, object], ...] = (
 
 def new_model(lp: LinearProgram) -> highspy.Highs:
     highs = highspy.Highs()
-    _configure(highs, {"output_flag": False, "small_matrix_value": 1e-12} | _USUAL)
+    _configure(highs, {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12} | _USUAL)
     matrix, columns = lp.matrix, len(lp.cost)
     highs.addVars(columns, lp.lower, lp.upper)
     highs.changeColsCost(columns, np.arange(columns, dtype=np.int32), lp.cost)
@@ -45,6 +46,12 @@ def optimize(highs: highspy.Highs, may_be_infeasible: bool = False) -> Status:
 
     With `may_be_infeasible` that verdict is returned at once, for the caller to check.
     """
+    # HiGHS starts helper threads for each thread that calls it, and from then on refuses any
+    # other number of them there. So the caller's thread is left to the caller's own models.
+    return on_own_thread(lambda: _optimize(highs, may_be_infeasible))
+
+
+def _optimize(highs: highspy.Highs, may_be_infeasible: bool) -> Status:
     highs.run()
     status = highs.getModelStatus()
     if may_be_infeasible and status == Status.kInfeasible:

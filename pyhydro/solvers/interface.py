@@ -112,7 +112,9 @@ class StageSolver(Protocol):
     solves: int
     """The problems solved so far."""
     fallbacks: int
-    """How many of them were handed to another solver."""
+    """How many of them were handed to another solver, for want of a certain answer."""
+    oversized: int
+    """How many went straight to another solver, because of their size."""
 
     def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         """Solves every problem to optimality, or raises SolveError."""

@@ -1,15 +1,8 @@
-"""How a batch is shared out.
-
-A lane is a run of neighbouring problems with a warm start of its own. Its answers depend on that
-start alone, so they are the same on any thread or machine.
-"""
+"""Cuts a batch into lanes, and has them solved by threads here or by a cluster."""
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 from functools import lru_cache, partial
-from threading import local
-from typing import NamedTuple
 
 import numpy as np
 
@@ -20,22 +13,13 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.diagnosis import explain_infeasible
 from pyhydro.solvers.infeasible import Prover
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
+from pyhydro.solvers.job import Job
+from pyhydro.solvers.remote import Courier
 
 MAX_LANES = 64
 SHORT_LANE = 4
-TASK_SECONDS = 0.25
+TASK_SECONDS = 0.025
 """The least work that is worth a trip to a cluster."""
-
-
-class Job(NamedTuple):
-    stage: int
-    future: Future
-    batch: Batch
-    want: Want
-    starts: Ints
-    """The first problem of each lane, and then the batch's length."""
-    warm: np.ndarray
-    """Each lane's warm start. Solving replaces it with where the lane ended."""
 
 
 class LaneSolver(ABC):
@@ -44,11 +28,11 @@ class LaneSolver(ABC):
     def __init__(
         self, program: Program, threads: int | None = 1, cluster: Cluster | None = None
     ) -> None:
-        self.solves = self.fallbacks = 0
+        self.solves = self.fallbacks = self.oversized = 0
         self._program, self._team, self._cluster = program, Team(threads), cluster
         self._warm: dict[int, np.ndarray] = {}
         self._seconds_a_problem = 0.0
-        self._shared: object = None
+        self._courier: Courier | None = None
         self._prover = Prover(program, partial(type(self), threads=threads))
 
     def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
@@ -79,9 +63,10 @@ class LaneSolver(ABC):
             return self._solve_here(job)
         tasks = min(int(count * self._seconds_a_problem / TASK_SECONDS), len(job.warm))
         if tasks > 1:
-            return self._solve_there(self._cluster, job, min(tasks, self._cluster.threads))
+            self._courier = self._courier or Courier(self._cluster, type(self), self._program)
+            return self._courier.solve(job, tasks)
         start, solved = time.perf_counter(), self._solve_here(job)
-        if count > 1:
+        if len(job.warm) > 1:
             threads = min(self._team.size, len(job.warm))
             self._seconds_a_problem = (time.perf_counter() - start) * threads / count
         return solved
@@ -93,42 +78,6 @@ class LaneSolver(ABC):
         elif (known := len(self._warm[stage])) < lanes:
             self._warm[stage] = self._warm[stage][np.arange(lanes) * known // lanes]
         return self._warm[stage][:lanes]
-
-    def _solve_there(self, cluster: Cluster, job: Job, tasks: int) -> tuple[Solutions, Bools]:
-        self._shared = self._shared or cluster.share(_Workshop(type(self), self._program))
-        results = cluster.map(_Workshop.solve, self._shared, _split(job, tasks))
-        parts, certain, warm = zip(*results, strict=True)
-        job.warm[:] = np.concatenate(warm)
-        answers = Solutions._make(map(np.concatenate, zip(*parts, strict=True)))
-        return answers, np.concatenate(certain)
-
-
-class _Workshop:
-    """What a worker keeps: the program, and a solver for each of its threads."""
-
-    def __init__(self, kind: type[LaneSolver], program: Program) -> None:
-        self._kind, self._program, self._own = kind, program, local()
-
-    def __reduce__(self) -> tuple[type, tuple[type, Program]]:
-        return _Workshop, (self._kind, self._program)
-
-    def solve(self, job: Job) -> tuple[Solutions, Bools, np.ndarray]:
-        if not hasattr(self._own, "solver"):
-            self._own.solver = self._kind(self._program, 1, None)
-        job = job._replace(warm=job.warm.copy())  # A task that runs again must start alike.
-        answers, certain = self._own.solver._solve_here(job)
-        return answers, certain, job.warm
-
-
-def _split(job: Job, tasks: int) -> Iterator[Job]:
-    """Each task gets whole lanes, and only the cuts of its own nodes."""
-    for lanes in np.array_split(np.arange(len(job.warm)), tasks):
-        starts = job.starts[lanes[0] : lanes[-1] + 2]
-        batch = job.batch.take(np.arange(starts[0], starts[-1]))
-        future = job.future.only(np.unique(batch.nodes))
-        yield job._replace(
-            future=future, batch=batch, starts=starts - starts[0], warm=job.warm[lanes]
-        )
 
 
 @lru_cache(maxsize=1000)

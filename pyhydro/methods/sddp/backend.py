@@ -62,6 +62,7 @@ class Trained(NamedTuple):
     cuts: Sequence[Cuts]
     lp_solves: int
     lp_fallbacks: int
+    lp_oversized: int = 0
 
 
 class Backend(Protocol):

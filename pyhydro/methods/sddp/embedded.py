@@ -84,7 +84,8 @@ class _Passes:
             self._backward(states, self._scouts(paths), monitor)
             self._done += paths
             if monitor.should_stop(self._bound(), costs.tolist(), lambda: self._cuts):
-                return Trained(self._cuts, self._solver.solves, self._solver.fallbacks)
+                solver = self._solver
+                return Trained(self._cuts, solver.solves, solver.fallbacks, solver.oversized)
 
     def _scouts(self, paths: int) -> list[Floats] | None:
         if self._coverage is None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from pyhydro.archive.container import check_policy_path
 from pyhydro.case import Case
-from pyhydro.cluster import Scheduler
-from pyhydro.errors import InputError, suggest
+from pyhydro.cluster import ClusterLostError, Scheduler
+from pyhydro.errors import InputError, SolveError, suggest
 from pyhydro.files import FilePath
 from pyhydro.methods.method import SolverOptions
 from pyhydro.methods.sddp.backend import Backend, Settings, Trained
@@ -113,6 +113,7 @@ class SDDP(SolverOptions):
                 forward_costs=list(log.forward_costs),
                 lp_solves=earlier.lp_solves + trained.lp_solves,
                 lp_fallbacks=earlier.lp_fallbacks + trained.lp_fallbacks,
+                lp_oversized=earlier.lp_oversized + trained.lp_oversized,
                 seed=self.seed,
                 _cost=log._cost,
                 _unsettled=log._unsettled,
@@ -129,7 +130,13 @@ class SDDP(SolverOptions):
             )
         monitor = TrainingMonitor(log, self._rules(program, earlier), progress, checkpoint)
         with monitor.catching_interrupt():
-            trained = backend.train(program, cuts, settings, monitor, progress)
+            try:
+                trained = backend.train(program, cuts, settings, monitor, progress)
+            except ClusterLostError as error:
+                if checkpoint is None or not log.iterations:
+                    raise
+                checkpoint.save()  # The cuts of a round that was cut short are valid too.
+                raise SolveError(f"{error} Resume from the checkpoint, {path}.") from None
             assert monitor.stop is not None
             policy = policy_from(trained, monitor.stop)
             if path is not None:

@@ -19,13 +19,13 @@ class Checkpoint:
     """Saves now and then, but never for more than a tenth of the time."""
 
     def __init__(self, save: Callable[[], None], seconds: float) -> None:
-        self._save, self._seconds, self._due = save, seconds, 0.0
+        self.save, self._seconds, self._due = save, seconds, 0.0
 
     def save_if_due(self) -> float:
         """Returns the seconds that it took."""
         if (start := time.perf_counter()) < self._due:
             return 0.0
-        self._save()
+        self.save()
         spent = time.perf_counter() - start
         self._due = start + max(self._seconds, 10 * spent)
         return spent
@@ -83,7 +83,8 @@ class TrainingMonitor:
         log._cuts = cuts
         log.record(bound, forward_costs, time.perf_counter() - self._start)
         if self._progress is not None:
-            self._progress(Progress(log.iterations, log.seconds[-1], log.bounds[-1]))
+            for k in range(log.iterations - log.latest, log.iterations):
+                self._progress(Progress(k + 1, log.seconds[k], log.bounds[k]))
         self.stop = INTERRUPTED if self._interrupted else first_stop(self._rules, log)
         if self.stop is None and self._checkpoint is not None:
             self._start += self._checkpoint.save_if_due()

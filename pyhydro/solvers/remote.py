@@ -1,0 +1,204 @@
+"""Solves lanes on a cluster's workers, each of which keeps its cuts and bases between tasks.
+
+What a worker keeps only saves traffic. One that lacks it says so, and is sent everything. So the
+answers are the same whichever worker takes a task, and however often.
+"""
+
+import itertools
+import threading
+import uuid
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.cluster import Cluster, worker_threads
+from pyhydro.program.program import Program
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.interface import Batch, Solutions, Want
+from pyhydro.solvers.job import Job
+
+MOST_RUNS = 8
+"""On one worker. A client that dies does not close its workshops."""
+
+_Place = tuple[str | None, int]
+"""A worker and a stage."""
+
+
+class _Kept(NamedTuple):
+    """What a worker has of one stage, as far as the client knows."""
+
+    ticket: int
+    """The number of the task that left it."""
+    edition: int
+    cuts: Ints
+    """Their number at each node."""
+    warm: np.ndarray
+
+
+class _Task(NamedTuple):
+    run: str
+    place: _Place
+    want: Want
+    starts: Ints
+    nodes: Ints
+    values: tuple[Floats, Ints]
+    states: tuple[Floats, Ints]
+    """Like `values`: the distinct rows, and the number of each problem's."""
+    ticket: int
+    after: int | None
+    """The ticket of the task that this one builds on."""
+    floor: float
+    feasibility: Cuts | None
+    known: Ints
+    """The cuts of each node that still hold."""
+    new_cuts: dict[int, Floats]
+    changed: Ints
+    """The lanes that do not start where the earlier task's ended."""
+    warm: np.ndarray
+    """Their warm starts."""
+
+
+class Courier:
+    """The client's side. `kind` makes a lane solver from a program and a number of threads."""
+
+    def __init__(self, cluster: Cluster, kind: Callable[..., Any], program: Program) -> None:
+        self._cluster, self._run = cluster, uuid.uuid4().hex
+        self._new_solver = cluster.share(partial(kind, program))
+        self._set_up: set[str | None] = set()
+        cluster.tidy_up_with(partial(_close_workshop, self._run))
+        self._kept: dict[_Place, _Kept] = {}
+        self._tickets = itertools.count()
+
+    def solve(self, job: Job, tasks: int) -> tuple[Solutions, Bools]:
+        """Up to so many workers get one task each, with lanes in proportion to their threads."""
+        workers = list(self._cluster.workers().items())[:tasks]
+        ends = np.cumsum([0] + [threads for _, threads in workers])
+        edges = ends * len(job.warm) // ends[-1]
+        shares = [
+            (worker, job.lanes(first, stop))
+            for (worker, _), first, stop in zip(workers, edges[:-1], edges[1:], strict=True)
+            if stop > first
+        ]
+        sent = [self._send(*share) for share in shares]
+        results = [self._receive(*share, *own) for share, own in zip(shares, sent, strict=True)]
+        parts, certain = zip(*results, strict=True)
+        answers = Solutions._make(map(np.concatenate, zip(*parts, strict=True)))
+        return answers, np.concatenate(certain)
+
+    def _send(self, worker: str | None, job: Job) -> tuple[_Task, Any]:
+        place = worker, job.stage
+        task = _pack(job, self._run, place, next(self._tickets), self._kept.pop(place, None))
+        new_solver = None if worker in self._set_up else self._new_solver
+        self._set_up.add(worker)
+        return task, self._cluster.start(_solve, new_solver, task, worker)
+
+    def _receive(
+        self, worker: str | None, job: Job, task: _Task, pending: Any
+    ) -> tuple[Solutions, Bools]:
+        if (answer := self._cluster.result(pending)) is None:
+            self._cluster.forget_workers()  # One has probably been lost.
+            self._set_up.discard(worker)
+            return self._receive(worker, job, *self._send(worker, job))
+        answers, certain, warm = answer
+        job.warm[:] = warm
+        assert isinstance(job.future, Cuts)
+        count = task.known.copy()
+        count[list(task.new_cuts)] = job.future.count[list(task.new_cuts)]
+        self._kept[task.place] = _Kept(task.ticket, job.future.edition, count, warm)
+        return answers, certain
+
+
+def _pack(job: Job, run: str, place: _Place, ticket: int, kept: _Kept | None) -> _Task:
+    cuts, lanes = job.future, np.arange(len(job.warm))
+    assert isinstance(cuts, Cuts)
+    known = kept.cuts if kept and kept.edition == cuts.edition else np.zeros_like(cuts.count)
+    if kept and len(kept.warm) == len(lanes):
+        lanes = lanes[[not _is_same(*pair) for pair in zip(kept.warm, job.warm, strict=True)]]
+    nodes = np.unique(job.batch.nodes).tolist()
+    return _Task(
+        run,
+        place,
+        job.want,
+        job.starts,
+        job.batch.nodes,
+        _distinct_rows(job.batch.values),
+        _distinct_rows(job.batch.states),
+        ticket,
+        after=kept.ticket if kept else None,
+        floor=cuts.floor,
+        feasibility=cuts.feasibility,
+        known=known,
+        new_cuts={node: cuts.of(node)[:, known[node] :].T for node in nodes},
+        changed=lanes,
+        warm=job.warm[lanes],
+    )
+
+
+def _is_same(start: Any, other: Any) -> bool:
+    return np.array_equal(start, other) if isinstance(start, np.ndarray) else start is other
+
+
+def _distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
+    """A sweep repeats every outcome and every state many times."""
+    numbers: dict[bytes, int] = {}
+    same_as = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in rows])
+    return rows[np.unique(same_as, return_index=True)[1]], same_as
+
+
+class _Workshop:
+    """The worker's side."""
+
+    def __init__(self, solver: Any) -> None:
+        self._solver, self._lock = solver, threading.Lock()
+        self._kept: dict[_Place, tuple[int, Cuts, np.ndarray]] = {}
+
+    def solve(self, task: _Task) -> tuple[Solutions, Bools, np.ndarray] | None:
+        with self._lock:
+            if (job := self._unpack(task)) is None:
+                return None
+            answers, certain = self._solver._solve_here(job)
+            assert isinstance(job.future, Cuts)
+            self._kept[task.place] = task.ticket, job.future, job.warm.copy()
+            return answers, certain, job.warm
+
+    def _unpack(self, task: _Task) -> Job | None:
+        kept, warm = self._kept.pop(task.place, None), task.warm.copy()
+        if task.after is None:
+            cuts = Cuts(len(task.known), task.states[0].shape[1], task.floor)
+        elif kept is None or kept[0] != task.after:
+            return None
+        else:
+            cuts = kept[1]
+            if len(task.changed) < len(task.starts) - 1:
+                warm = kept[2]
+                warm[task.changed] = task.warm
+        cuts.floor, cuts.feasibility, cuts.count[:] = task.floor, task.feasibility, task.known
+        for node, planes in task.new_cuts.items():
+            cuts.extend(node, planes)
+        values, states = (rows[same_as] for rows, same_as in (task.values, task.states))
+        batch = Batch(task.nodes, values, states)
+        return Job(task.place[1], cuts, batch, task.want, task.starts, warm)
+
+
+_workshops: dict[str, _Workshop] = {}
+"""By run. They are not among Dask's own data, of which it drops all but one copy."""
+
+
+def _solve(
+    new_solver: Callable[[int], Any] | None, task: _Task
+) -> tuple[Solutions, Bools, np.ndarray] | None:
+    """None if this worker lacks what the task builds on."""
+    if (workshop := _workshops.get(task.run)) is None:
+        if new_solver is None:
+            return None
+        workshop = _workshops.setdefault(task.run, _Workshop(new_solver(worker_threads())))
+        for run in list(_workshops)[:-MOST_RUNS]:
+            _close_workshop(run)
+    return workshop.solve(task)
+
+
+def _close_workshop(run: str) -> None:
+    _workshops.pop(run, None)
