@@ -22,8 +22,11 @@ class Job(NamedTuple):
     warm: np.ndarray
     """Each lane's warm start. Solving replaces it with where the lane ended."""
 
-    def lanes(self, first: int, stop: int) -> "Job":
-        """Some of the lanes. They share this job's arrays."""
-        starts = self.starts[first : stop + 1]
-        batch = Batch._make(array[starts[0] : starts[-1]] for array in self.batch)
-        return self._replace(batch=batch, starts=starts - starts[0], warm=self.warm[first:stop])
+    def rows_of(self, lanes: Ints) -> Ints:
+        """The problems of some lanes."""
+        return np.concatenate([np.arange(*self.starts[lane : lane + 2]) for lane in lanes])
+
+    def part(self, lanes: Ints) -> "Job":
+        starts = np.r_[0, np.cumsum(np.diff(self.starts)[lanes])]
+        batch = self.batch.take(self.rows_of(lanes))
+        return self._replace(batch=batch, starts=starts, warm=self.warm[lanes])

@@ -25,6 +25,8 @@ MOST_RUNS = 8
 
 _Place = tuple[str | None, int]
 """A worker and a stage."""
+_Answer = tuple[Solutions, Bools, np.ndarray]
+"""With the answers: which are certain, and where each lane ended."""
 
 
 class _Kept(NamedTuple):
@@ -65,7 +67,7 @@ class Courier:
     """The client's side. `kind` makes a lane solver from a program and a number of threads."""
 
     def __init__(self, cluster: Cluster, kind: Callable[..., Any], program: Program) -> None:
-        self._cluster, self._run = cluster, uuid.uuid4().hex
+        self._cluster, self._program, self._run = cluster, program, uuid.uuid4().hex
         self._new_solver = cluster.share(partial(kind, program))
         self._set_up: set[str | None] = set()
         cluster.tidy_up_with(partial(_close_workshop, self._run))
@@ -73,20 +75,24 @@ class Courier:
         self._tickets = itertools.count()
 
     def solve(self, job: Job, tasks: int) -> tuple[Solutions, Bools]:
-        """Up to so many workers get one task each, with lanes in proportion to their threads."""
-        workers = list(self._cluster.workers().items())[:tasks]
-        ends = np.cumsum([0] + [threads for _, threads in workers])
-        edges = ends * len(job.warm) // ends[-1]
-        shares = [
-            (worker, job.lanes(first, stop))
-            for (worker, _), first, stop in zip(workers, edges[:-1], edges[1:], strict=True)
-            if stop > first
-        ]
-        sent = [self._send(*share) for share in shares]
-        results = [self._receive(*share, *own) for share, own in zip(shares, sent, strict=True)]
-        parts, certain = zip(*results, strict=True)
-        answers = Solutions._make(map(np.concatenate, zip(*parts, strict=True)))
-        return answers, np.concatenate(certain)
+        """Up to so many workers get one task each.
+
+        Lanes are dealt to their threads like cards, because neighbours are hard or easy together.
+        """
+        workers = dict(itertools.islice(self._cluster.workers().items(), tasks))
+        seats = np.repeat(np.arange(len(workers)), list(workers.values()))
+        owners, shares = seats[np.arange(len(job.warm)) % len(seats)], []
+        for number, worker in enumerate(workers):
+            if len(lanes := np.flatnonzero(owners == number)):
+                part = job.part(lanes)
+                shares.append((lanes, (worker, part, *self._send(worker, part))))
+        count, lp = len(job.batch.nodes), self._program.stages[job.stage]
+        answers, certain = Solutions.empty(lp, count, job.want), np.empty(count, dtype=np.bool_)
+        for lanes, sent in shares:
+            rows = job.rows_of(lanes)
+            found, certain[rows], job.warm[lanes] = self._receive(*sent)
+            answers.put(rows, found)
+        return answers, certain
 
     def _send(self, worker: str | None, job: Job) -> tuple[_Task, Any]:
         place = worker, job.stage
@@ -95,20 +101,16 @@ class Courier:
         self._set_up.add(worker)
         return task, self._cluster.start(_solve, new_solver, task, worker)
 
-    def _receive(
-        self, worker: str | None, job: Job, task: _Task, pending: Any
-    ) -> tuple[Solutions, Bools]:
+    def _receive(self, worker: str | None, job: Job, task: _Task, pending: Any) -> _Answer:
         if (answer := self._cluster.result(pending)) is None:
             self._cluster.forget_workers()  # One has probably been lost.
             self._set_up.discard(worker)
             return self._receive(worker, job, *self._send(worker, job))
-        answers, certain, warm = answer
-        job.warm[:] = warm
         assert isinstance(job.future, Cuts)
         count = task.known.copy()
         count[list(task.new_cuts)] = job.future.count[list(task.new_cuts)]
-        self._kept[task.place] = _Kept(task.ticket, job.future.edition, count, warm)
-        return answers, certain
+        self._kept[task.place] = _Kept(task.ticket, job.future.edition, count, answer[2])
+        return answer
 
 
 def _pack(job: Job, run: str, place: _Place, ticket: int, kept: _Kept | None) -> _Task:
@@ -143,9 +145,10 @@ def _is_same(start: Any, other: Any) -> bool:
 
 def _distinct_rows(rows: Floats) -> tuple[Floats, Ints]:
     """A sweep repeats every outcome and every state many times."""
-    numbers: dict[bytes, int] = {}
-    same_as = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in rows])
-    return rows[np.unique(same_as, return_index=True)[1]], same_as
+    sums = np.vecdot(rows, np.sqrt(np.arange(2.0, 2 + rows.shape[1])))
+    _, first, same_as = np.unique(sums, return_index=True, return_inverse=True)
+    is_exact = np.array_equal(rows[first][same_as], rows)  # Other rows seldom have equal sums.
+    return (rows[first], same_as) if is_exact else (rows, np.arange(len(rows)))
 
 
 class _Workshop:
@@ -155,7 +158,7 @@ class _Workshop:
         self._solver, self._lock = solver, threading.Lock()
         self._kept: dict[_Place, tuple[int, Cuts, np.ndarray]] = {}
 
-    def solve(self, task: _Task) -> tuple[Solutions, Bools, np.ndarray] | None:
+    def solve(self, task: _Task) -> _Answer | None:
         with self._lock:
             if (job := self._unpack(task)) is None:
                 return None
@@ -187,9 +190,7 @@ _workshops: dict[str, _Workshop] = {}
 """By run. They are not among Dask's own data, of which it drops all but one copy."""
 
 
-def _solve(
-    new_solver: Callable[[int], Any] | None, task: _Task
-) -> tuple[Solutions, Bools, np.ndarray] | None:
+def _solve(new_solver: Callable[[int], Any] | None, task: _Task) -> _Answer | None:
     """None if this worker lacks what the task builds on."""
     if (workshop := _workshops.get(task.run)) is None:
         if new_solver is None:

@@ -16,6 +16,8 @@ SINGLE_PASSES = 4
 LEAST_ROUND = 8
 LARGE_STAGE = 4e-3
 """In rough seconds for one trial state."""
+LARGE_ROUND = 20
+"""With this many, a large stage's LPs take several times as long as a trip to a cluster."""
 MANY_NODES = 20
 MAX_ROUND = 400
 MAX_ROUND_NUMBERS = 25_000_000
@@ -32,5 +34,5 @@ def round_size(program: Program, done: int) -> int:
     elif done < SINGLE_PASSES:
         size = 1
     elif stage_seconds(program, len(nodes) - 1) >= LARGE_STAGE:
-        size = max(size, LEAST_ROUND)  # Enough work to be worth sending to a cluster.
+        size = max(size, min(2 * done, LARGE_ROUND))
     return max(min(size, most), 1)
