@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol, get_args
 
-from pyhydro.display import html_card
+from pyhydro.display import html_card, some_names
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
 from pyhydro.system.declaration import located
@@ -86,7 +86,7 @@ class Case:
         facts = {
             "Stages": f"{horizon.stages:,}{dates}{blocks}, in {horizon.units} units",
             "System": ", ".join(f"{group} {size}" for group, size in sizes.items() if size),
-            "Uncertain series": ", ".join(self.uncertainty.series) if self.uncertainty else "none",
+            "Uncertain series": some_names(self.uncertainty.series) if self.uncertainty else "none",
         }
         if history is not None:
             facts["History"] = repr(history).strip("<>").removeprefix("History of ")

@@ -1,6 +1,6 @@
 """Numbers as people read them, and the small HTML cards that notebooks show."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from html import escape
 
 import pandas as pd
@@ -22,6 +22,12 @@ def html_card(
             parts.append(pd.DataFrame(table).to_html(max_rows=12, max_cols=12))
     # These classes keep notebooks from reading dollar signs in names as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def some_names(names: Sequence[str], most: int = 8) -> str:
+    if len(names) <= most:
+        return ", ".join(names)
+    return f"{', '.join(names[: most // 2])} and {len(names) - most // 2:,} more"
 
 
 def _text(value: object) -> str:

@@ -5,9 +5,10 @@ import math
 import pandas as pd
 
 from pyhydro.case import Case
-from pyhydro.cli.output import aligned
-from pyhydro.display import number
+from pyhydro.cli.output import aligned, tabulated
+from pyhydro.display import number, some_names
 from pyhydro.methods.method import case_and_program
+from pyhydro.policy import totals
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation, simulated_gap
 from pyhydro.policy.statistics import Estimate
@@ -15,12 +16,16 @@ from pyhydro.policy.wording import (
     RARE_PATHS,
     count,
     gap_precision,
+    handed_to_highs,
     objective_of,
     percent,
     proven_bounds,
     title_of,
 )
 from pyhydro.program.program import Program
+from pyhydro.solvers.choice import oversized_stages
+
+MOST_LIMITS = 6
 
 
 def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
@@ -40,6 +45,7 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
     return [
         f"{title_of(policy.case, program)}: {title}",
         f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
+        *([f"HiGHS solved {handed}"] if (handed := handed_to_highs(training)) else []),
         *([policy.verdict.text] if policy.verdict else []),
         "",
         *rows,
@@ -89,12 +95,6 @@ def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
     if extra := table.attrs["extra_stages"]:
         reported = ["Without extra", *(number(sign * mean) for mean in table["reported_mean"])]
         rows = [[*row, cell] for row, cell in zip(rows, reported, strict=True)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        name.ljust(widths[0])
-        + "".join(cell.rjust(w + 2) for cell, w in zip(cells, widths[1:], strict=True))
-        for name, *cells in rows
-    ]
     notes = [f"Differences and their paired t-tests are against {table.index[0]}."]
     if extra:
         notes.append(
@@ -109,7 +109,7 @@ def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
     if table.attrs["certified_gap"] is not None:
         notes.append(f"The proven bounds are {table.attrs['certified_gap']:z.2%} apart.")
     title = f"{title_of(first.case, first._program)}: {count(table.attrs['paths'], 'path')}"
-    return [title, "", *lines, "", *notes]
+    return [title, "", *tabulated(rows), "", *notes]
 
 
 def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
@@ -130,11 +130,21 @@ def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
             f"{count(len(program.states), 'state')}",
         ),
     ]
+    if large := oversized_stages(program):
+        note = (
+            f"HiGHS takes {count(large, 'stage')}, which the compiled one would solve more slowly"
+        )
+        rows.append(("Solver", note))
+    table = []
+    if case is not None and totals.has_many_lakes(case):
+        lakes = [lake.name for lake in totals.largest_reservoirs(case)]
+        rows.append(("Largest lakes", some_names(lakes) or "none can store water"))
+        table = ["", *tabulated(totals.totals_by_bus(case))]
     title = f"{title_of(case, program)}: {count(len(layers), 'stage')}"
     verdict = "No fault was found."
     if warnings:
         verdict = f"Part of the case can do nothing useful: see the {count(warnings, 'warning')}."
-    return [title, "", *aligned(rows), "", verdict]
+    return [title, "", *aligned(rows), *table, "", verdict]
 
 
 def _mean(simulation: Simulation, cost: Estimate, sign: int) -> str:
@@ -155,19 +165,34 @@ def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, 
         rows.append((f"Middle year's {noun}", number(sign * steady.mean())))
     if sign > 0 and simulation.policy.case is not None:
         rows.append(("Shortage risk", f"{simulation.shortage_risk:.1%} of paths shed some demand"))
-    for limit, probability, mean in simulation.penalties_paid.itertuples():
-        if probability:
-            rows.append(
-                ("Penalty", f"{number(mean)} on average, in {probability:.1%} of paths: {limit}")
-            )
+    rows += _penalties(simulation)
     for limit, chance in simulation._broken_chances.items():
         rows.append(("Broken limit", f"in {chance:.1%} of paths, at no cost: {limit}"))
     return rows
 
 
+def _penalties(simulation: Simulation) -> list[tuple[str, str]]:
+    paid, rest = simulation.penalties_paid.query("probability > 0"), []
+    if len(paid) > MOST_LIMITS:
+        paid = paid.sort_values("mean", ascending=False, kind="stable")
+        paid, others = paid.iloc[: MOST_LIMITS - 1], paid.iloc[MOST_LIMITS - 1 :]
+        rest = [f"{number(others['mean'].sum())} on average, for {len(others):,} more limits"]
+    lines = [
+        f"{number(mean)} on average, in {probability:.1%} of paths: {limit}"
+        for limit, probability, mean in paid.itertuples()
+    ]
+    return [("Penalty", line) for line in lines + rest]
+
+
 def _water_values(policy: Policy) -> list[str]:
-    values = policy.water_values
+    values, case, before, after = policy.water_values, policy.case, [], []
     if values.empty:
         return []
+    title = f"Water values at the start ({values.attrs['unit']})"
+    if case is not None and totals.has_many_lakes(case):
+        lakes = [lake.name for lake in totals.largest_reservoirs(case)[: totals.LARGEST]]
+        before = ["", *tabulated(totals.totals_by_bus(case, values))]
+        after = [f"  and {len(values) - len(lakes):,} smaller reservoirs: see --out or --json"]
+        values = values[lakes]
     rows = [(f"  {name}", number(value)) for name, value in values.items()]
-    return ["", f"Water values at the start ({values.attrs['unit']})", *aligned(rows)]
+    return [*before, "", title, *aligned(rows), *after]

@@ -41,6 +41,17 @@ def aligned(rows: Sequence[tuple[str, str]]) -> list[str]:
     return [f"{label}{' ' * (width - cell_len(label))}  {value}" for label, value in rows]
 
 
+def tabulated(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Names to the left, and figures to the right."""
+    widths = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    lines = []
+    for row in rows:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
+        figures = "".join(f"  {gap}{cell}" for gap, cell in zip(gaps[1:], row[1:], strict=True))
+        lines.append(f"{row[0]}{gaps[0]}{figures}".rstrip())
+    return lines
+
+
 def tolerate_narrow_encodings() -> None:
     """Escape the characters that the terminal lacks, where Python would raise an error."""
     if isinstance(sys.stdout, io.TextIOWrapper):

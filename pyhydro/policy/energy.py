@@ -1,6 +1,7 @@
 """The energy that stored water gives on its way to the sea."""
 
-from collections.abc import Collection, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Collection, Mapping
 from functools import cache
 
 import numpy as np
@@ -31,24 +32,27 @@ def usable_plants(case: Case) -> list[frozenset[str]]:
 
 
 def energy_of_water(
-    case: Case, reservoir: str, plants: Collection[str], volumes: Mapping[str, float]
-) -> float:
-    """MWh from a hm³, by the route that gives most. Heads are those of the lakes' `volumes`."""
+    case: Case, plants: Collection[str], volumes: Mapping[str, float]
+) -> Callable[[str], float]:
+    """By reservoir: MWh from a hm³, by the route that gives most, at the heads of `volumes`."""
     spills = {lake.name: lake.spill_to for lake in case.system.reservoirs}
-    hydros = [hydro for hydro in case.system.hydros if hydro.name in plants]
+    hydros = defaultdict(list)
+    for hydro in case.system.hydros:
+        if hydro.name in plants:
+            hydros[hydro.reservoir].append(hydro)
 
     @cache
     def power_from(lake: str | None) -> float:
         if lake is None:
             return 0.0
-        own = (hydro for hydro in hydros if hydro.reservoir == lake)
-        turbined = [_productivity(hydro, volumes[lake]) + power_from(hydro.to) for hydro in own]
+        turbined = [productivity(x, volumes[lake]) + power_from(x.to) for x in hydros[lake]]
         return max([power_from(spills[lake]), *turbined])
 
-    return power_from(reservoir) / case.horizon.volume_factor
+    return lambda reservoir: power_from(reservoir) / case.horizon.volume_factor
 
 
-def _productivity(hydro: Hydro, volume: float) -> float:
+def productivity(hydro: Hydro, volume: float) -> float:
+    """MW from a m³/s."""
     if hydro.efficiency is None:
         return hydro.productivity or 0.0
     head = float(np.interp(volume, *np.array(hydro.head).T))

@@ -44,7 +44,7 @@ def energies(case: Case, program: Program, ranges: Ranges, state: int, volumes: 
     result = np.empty(shape)
     for stage, plants in enumerate(usable_plants(case)[: shape[0]]):
         held = {lake: ranges.held(stage)[k] for lake, k in lakes.items()}
-        result[stage] = [energy_of_water(case, name, plants, held | {name: v}) for v in volumes]
+        result[stage] = [energy_of_water(case, plants, held | {name: v})(name) for v in volumes]
     return np.where(result > 0, result, np.nan)
 
 

@@ -41,6 +41,17 @@ def gap_precision(verdict: Verdict) -> str:
     return f"95% interval {low:z.2%} to {high:z.2%}"
 
 
+def handed_to_highs(training: Training) -> str | None:
+    """Only where it is enough to matter to the speed."""
+    for number, reason in (
+        (training.lp_oversized, "their stages are too large for the compiled solver"),
+        (training.lp_fallbacks, "the compiled solver could not certify them"),
+    ):
+        if number > 0.001 * training.lp_solves:
+            return f"{number:,} of {count(training.lp_solves, 'LP')}, because {reason}."
+    return None
+
+
 def title_of(case: Case | None, program: Program) -> str:
     return (case.name if case is not None else "") or program.source or "Case"
 

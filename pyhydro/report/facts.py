@@ -7,12 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhydro._version import __version__
+from pyhydro.policy import totals
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation, simulated_gap
 from pyhydro.policy.wording import (
     RARE_PATHS,
     count,
     gap_precision,
+    handed_to_highs,
     objective_of,
     percent,
     proven_bounds,
@@ -152,11 +154,19 @@ def _bounds(policy: Policy, noun: str, sign: int) -> Iterator[Headline]:
         yield Headline(f"Predicted {noun}", amount(sign * training.predicted), note)
 
 
+def buses(policy: Policy) -> Listing | None:
+    if policy.case is None or not totals.has_many_lakes(policy.case):
+        return None
+    header, *rows = totals.totals_by_bus(policy.case, policy.water_values)
+    return Listing("The system by bus, at the start", totals.NOTE, header, rows)
+
+
 def water_values(policy: Policy) -> Listing | None:
     if policy.case is None or not policy.case.system.reservoirs:
         return None
     values, unit = policy.water_values, policy._program.tables["storage"].unit
-    lakes = sorted(policy.case.system.reservoirs, key=lambda lake: -lake.initial)
+    ranks = {lake.name: k for k, lake in enumerate(totals.largest_reservoirs(policy.case))}
+    lakes = sorted(policy.case.system.reservoirs, key=lambda x: ranks.get(x.name, len(ranks)))
     return Listing(
         "Today's water values",
         "What one more unit in each reservoir is worth at the start.",
@@ -208,6 +218,8 @@ def run(policy: Policy, simulation: Simulation | None) -> Iterator[tuple[str, st
     yield "Why it stopped", training.reason
     if training.iterations:
         yield "Training", f"{count(training.iterations, 'iteration')} in {training.seconds:,.2f} s"
+    if handed := handed_to_highs(training):
+        yield "Solved by HiGHS", handed
     if training.seed is not None:
         yield "Training seed", str(training.seed)
     if simulation is not None:

@@ -10,11 +10,11 @@ from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.survey import survey_seconds
+from pyhydro.policy.totals import largest_reservoirs
 from pyhydro.policy.wording import objective_of
 from pyhydro.report import plot
 from pyhydro.report.fans import shortage
 from pyhydro.report.models import inflow_model
-from pyhydro.system.components import Reservoir
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import expand
 from pyhydro.uncertainty.fitted import HistoryModel
@@ -40,20 +40,6 @@ def sections(policy: Policy, simulation: Simulation | None) -> dict[str, list[Pi
         "Spread and convergence": list(_objective(policy, simulation)),
         "Inflow model": list(_model_checks(case)) if case else [],
     }
-
-
-def largest_reservoirs(case: Case) -> list[Reservoir]:
-    """Those that can store water, from the largest down."""
-    sizes = {lake.name: _room(case, lake) for lake in case.system.reservoirs}
-    lakes = [lake for lake in case.system.reservoirs if sizes[lake.name] > 0]
-    return sorted(lakes, key=lambda lake: -sizes[lake.name])
-
-
-def _room(case: Case, lake: Reservoir) -> float:
-    if isinstance(lake.max, str) or isinstance(lake.min, str):
-        return lake.initial
-    horizon = case.horizon.extended()
-    return float(expand(lake.max, horizon).max() - expand(lake.min, horizon).min())
 
 
 def _peak(profile: Any, horizon: Horizon) -> float:

@@ -40,6 +40,8 @@ th, td { text-align: left; vertical-align: top; padding: .3rem .8rem .3rem 0;
 th { overflow-wrap: normal; }
 .numbers :is(td, th) + :is(td, th) { text-align: right; font-variant-numeric: tabular-nums; }
 .numbers td + td { white-space: nowrap; }
+.wide { overflow-x: auto; }
+.wide table { max-width: 52rem; overflow-wrap: normal; }
 summary { cursor: pointer; padding: .5rem 0; color: #0063a0; }
 """
 
@@ -59,6 +61,7 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         f"<h1>{title}</h1>\n<p>{escape(facts.scope(policy, simulation))}</p>",
         _verdict(policy),
         _cards(facts.headlines(policy, simulation)),
+        _listing(facts.buses(policy)),
         _listing(facts.water_values(policy)),
         _quality(policy, simulation),
         *(_plots(name, pictures) for name, pictures in sections(policy, simulation).items()),
@@ -106,7 +109,8 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
 
     body = "".join(line("td", row) for row in rows)
-    return f'<table class="numbers"><thead>{line("th", header)}</thead>\n{body}</table>'
+    table = f'<table class="numbers"><thead>{line("th", header)}</thead>\n{body}</table>'
+    return f'<div class="wide">{table}</div>' if len(header) > 4 else table
 
 
 def _run(rows: Iterable[tuple[str, str]]) -> str:

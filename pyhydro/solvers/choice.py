@@ -8,6 +8,7 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.program.program import Program
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import StageSolver
+from pyhydro.solvers.sizes import is_oversized
 
 LpSolver = Literal["auto", "highs"]
 
@@ -28,6 +29,11 @@ def stage_solver(
     from pyhydro.solvers.compiled import CompiledSolver
 
     return CompiledSolver(program, threads, cluster)
+
+
+def oversized_stages(program: Program) -> int:
+    """How many of them the default solver leaves to HiGHS."""
+    return sum(is_oversized(program, stage) for stage in range(len(program.stages)))
 
 
 def prepare_solver(program: Program, name: str, before_compiling: Callable[[], None]) -> None:

@@ -23,14 +23,10 @@ from pyhydro.solvers.simplex.tableau import (
     new_problem,
     new_tableau,
     slack_basis,
-    slot_count,
 )
+from pyhydro.solvers.sizes import is_oversized, is_sparse
 from pyhydro.uncertainty.lattice import Lattice
 
-DENSE_ROWS = 60
-"""Up to this many rows, cut slots included, the inverse is dense: see benchmarks/sizes.py."""
-MAX_ROWS = 1000
-"""A stage with more rows of its own goes straight to HiGHS, which is faster there."""
 _NOTHING, _NO_COUNTS = np.zeros((1, 0, 0)), np.zeros(1, dtype=np.int64)
 
 
@@ -50,7 +46,7 @@ class CompiledSolver(LaneSolver):
 
     def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
         self.solves += len(batch.nodes)
-        if len(self._presolved[stage].stage.rhs) > MAX_ROWS:
+        if is_oversized(self._program, stage):
             self.oversized += len(batch.nodes)
             return self._highs.attempt(stage, future, batch, want)
         answers, certified = self._solve_lanes(stage, future, batch, want)
@@ -113,12 +109,6 @@ def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats, Floats, Ints]:
     planes = np.zeros((nodes, width, width + 3))
     planes[:, :, 0] = future.planes
     return planes, np.zeros(nodes, dtype=np.int64), future.hessians, _NOTHING, _NO_COUNTS
-
-
-def is_sparse(program: Program) -> bool:
-    """Its first stage decides for all, so that a program needs only one of the kernels."""
-    structure = presolved_stages(program)[0].stage.structure
-    return len(structure.sense) + slot_count(structure) > DENSE_ROWS
 
 
 def warm_up(like: Program, before_compiling: Callable[[], None]) -> None:

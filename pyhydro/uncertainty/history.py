@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from pyhydro.display import html_card
+from pyhydro.display import html_card, some_names
 from pyhydro.errors import InputError, suggest
 from pyhydro.system.calendar import PERIODS, Step, period_of, start_of
 from pyhydro.uncertainty import _spacing
@@ -129,7 +129,7 @@ class History:
             runs.append(f"and {len(gaps) - len(runs):,} more")
         missing = f"{gaps['count'].sum():,} missing: {', '.join(runs)}" if runs else "no gaps"
         return (
-            f"<History of {', '.join(self.series)}: {len(dates):,} {self.step}s, "
+            f"<History of {some_names(self.series)}: {len(dates):,} {self.step}s, "
             f"{dates[0]:{form}} to {dates[-1]:{form}}; {missing}>"
         )
 

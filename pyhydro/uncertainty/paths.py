@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.display import some_names
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
 
@@ -58,7 +59,7 @@ class Paths:
         return len(self.values)
 
     def __repr__(self) -> str:
-        stages, names = self.values.shape[1], ", ".join(self.series)
+        stages, names = self.values.shape[1], some_names(self.series)
         return f"<{len(self):,} paths of {stages} stages ({self.source}): {names}>"
 
     @property

@@ -26,7 +26,7 @@ from pyhydro.program.program import (
     Structure,
     Terms,
 )
-from pyhydro.solvers import compiled
+from pyhydro.solvers import compiled, sizes
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
@@ -151,7 +151,7 @@ KINDS = [{}, {"degenerate": True}, {"spread": 3}, {"degenerate": True, "spread":
 
 
 def solver_of(name, program):
-    with mock.patch.object(compiled, "DENSE_ROWS", 0 if name == "sparse" else 10**6):
+    with mock.patch.object(sizes, "DENSE_ROWS", 0 if name == "sparse" else 10**6):
         return stage_solver(program, "highs" if name == "highs" else "auto")
 
 
