@@ -1,15 +1,18 @@
 """What the benchmarks share: run a command in a process of its own, and print a table."""
 
 import json
+import math
 import os
 import subprocess
 import sys
 from dataclasses import dataclass
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 # Keeps the numerical libraries from using cores that the command did not ask for.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+SEEDS = 0, 1, 2
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,45 @@ def solve(case: Path | str, **options: object) -> Run:
     """Run `pyhydro solve`; `time_limit=5` stands for `--time-limit 5`."""
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
     return run_python("-m", "pyhydro", "solve", case, *flags, "--json")
+
+
+def race_peer(case: Path, peer: list[object], stages: int, iterations: int) -> None:
+    """How much sooner one thread has the bound with which the peer's command ends."""
+    print("Running", *peer[1:], file=sys.stderr)
+    theirs = json.loads(subprocess.check_output([*map(str, peer), f"--stages={stages}"]))
+    # The smaller of its wall and processor time, so that other work cannot flatter the ratio.
+    seconds, target = min(theirs["seconds"], theirs["cpu_seconds"]), theirs["lower_bound"]
+    rows, times = {"Novomodelo": f"{seconds:.0f} s to {target:,.0f}"}, []
+    for seed in SEEDS:
+        options = {"stages": stages, "iterations": iterations, "seed": seed}
+        ours = solve(case, **options, threads=1, simulate=0).result
+        times.append(next((at for at, bound in ours["history"] if bound >= target), math.inf))
+        handed = (ours["lp_fallbacks"] + ours["lp_oversized"]) / ours["lp_solves"]
+        rows[f"Seed {seed}"] = (
+            f"{times[-1]:.2f} s. {iterations:,} iterations take {ours['seconds']:.1f} s, to "
+            f"{ours['lower_bound']:,.0f}, with {handed:.4%} of LPs handed to HiGHS"
+        )
+    rows["Median speed ratio"] = f"{seconds / median(times):.0f}"
+    print_table(f"Novomodelo's bound after {theirs['iterations']} iterations: {case.name}", rows)
+
+
+def measure_gap(shared: Path, case: Path, baselines: float, paths: int) -> None:
+    """After training on two threads for so many times the baseline's run time."""
+    baseline = run_python(shared / "bench/highs_baseline.py", shared / "data/brazil").result
+    limit = baselines * baseline["seconds"]
+    rows, gaps = {"Baseline": f"{baseline['seconds']:.0f} s"}, []
+    for seed in SEEDS:
+        run = solve(case, time_limit=limit, threads=2, simulate=paths, seed=seed)
+        result, simulation = run.result, run.result["simulation"]
+        gaps.append(result["gap"])
+        rows[f"Seed {seed}"] = (
+            f"{result['seconds']:.0f} s, {result['iterations']:,} iterations, "
+            f"{run.peak_megabytes:,.0f} MB. Bound {result['lower_bound']:,.0f}, mean "
+            f"{simulation['mean']:,.0f} ± {simulation['half_width']:,.0f}: "
+            f"gap {result['gap']:.2%}; by residuals {result['verdict']['gap'] or math.nan:.2%}"
+        )
+    rows["Median gap"] = f"{median(gaps):.2%}"
+    print_table(f"The gap to the mean of {paths:,} paths: {case.name}", rows)
 
 
 def print_table(title: str, rows: dict[str, str]) -> None:

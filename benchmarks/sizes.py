@@ -2,7 +2,7 @@
 
     python benchmarks/sizes.py
 
-Run it on an idle machine. The row limits in solvers/compiled.py are set from it.
+Run it on an idle machine. The row limits in solvers/sizes.py are set from it.
 """
 
 import dataclasses
@@ -14,7 +14,8 @@ from common import print_table
 
 import pyhydro as ph
 from pyhydro.program.formulation import formulate
-from pyhydro.solvers import compiled
+from pyhydro.solvers import sizes
+from pyhydro.solvers.simplex.tableau import slot_count
 
 MOST_DENSE_ROWS = 400
 
@@ -43,7 +44,7 @@ def microseconds(case: ph.Case, iterations: int, solver: str) -> float:
     """The median of three seeds."""
     options = {"lp_solver": "highs" if solver == "highs" else "auto", "whole_range": False}
     limits = {"DENSE_ROWS": 0 if solver == "sparse" else 10**6, "MAX_ROWS": 10**6}
-    with mock.patch.multiple(compiled, **limits):
+    with mock.patch.multiple(sizes, **limits):
         runs = [
             ph.SDDP(iterations=iterations, threads=1, seed=seed, **options).train(case).training
             for seed in range(3)
@@ -55,7 +56,7 @@ def main() -> None:
     rows = {"": f"{'Rows':>6} {'Dense':>7} {'Sparse':>7} {'HiGHS':>7}"}
     for name, case, iterations in cases():
         structure = formulate(case).stages[0].structure
-        size = len(structure.sense) + compiled.slot_count(structure)
+        size = len(structure.sense) + slot_count(structure)
         dense = microseconds(case, iterations, "dense") if size <= MOST_DENSE_ROWS else np.nan
         sparse, highs = (microseconds(case, iterations, each) for each in ("sparse", "highs"))
         rows[name] = f"{size:6} {dense:7.0f} {sparse:7.0f} {highs:7.0f}"

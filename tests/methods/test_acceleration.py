@@ -1,0 +1,178 @@
+"""Damped trial states, sampled outcomes and presolve: quicker, and still right."""
+
+import dataclasses
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import pyhydro as ph
+from pyhydro.methods.sddp.damping import Damping
+from pyhydro.policy.ranges import Ranges
+from pyhydro.program.formulation import formulate
+from pyhydro.program.presolve import presolved_stages
+from pyhydro.solvers import sizes
+from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.sampled_sweep import SampledSweep, suits_sampling
+from pyhydro.solvers.sweep import Sweep
+
+
+def lakes(seed=0, stages=4, outcomes=30, nodes=1, risk=None, **keys):
+    """Two lakes above an intake, with synthetic inflows. The last series is the price of gas."""
+    rng = np.random.default_rng(seed)
+    system = ph.System(
+        buses=[ph.Bus("grid", demand=30, deficit=[{"cost": 90}])],
+        thermals=[ph.Thermal("gas", max=8, cost="price"), ph.Thermal("must", min=2, max=2, cost=3)],
+        reservoirs=[
+            ph.Reservoir("a", max=30, initial=9, inflow="a", spill_to="intake", **keys),
+            ph.Reservoir("b", max=20, initial=4, inflow="b", spill_to="intake"),
+            ph.Reservoir("intake", min=1, max=1, initial=1),
+        ],
+        hydros=[
+            ph.Hydro("a", reservoir="a", to="intake", max_flow=9, productivity=1),
+            ph.Hydro("b", reservoir="b", to="intake", max_flow=7, productivity=0.7),
+            ph.Hydro("low", reservoir="intake", max_flow=14, productivity=1.2),
+        ],
+    )
+    layers = [
+        {
+            "transition": rng.dirichlet(np.ones(nodes), nodes if stage else 1).tolist(),
+            "outcomes": [
+                [[*rng.gamma(2, 2 + node, 2), 10.0 + 9 * node] for _ in range(outcomes)]
+                for node in range(nodes)
+            ],
+        }
+        for stage in range(stages)
+    ]
+    uncertainty = ph.Explicit(series=["a", "b", "price"], stage=layers)
+    return ph.Case(system, ph.Horizon(stages, units="stage"), uncertainty, risk or ph.Risk())
+
+
+@pytest.mark.parametrize("lp_solver", ["auto", "highs"])
+@pytest.mark.parametrize(("seed", "nodes"), [(0, 1), (1, 1), (2, 3)])
+def test_a_sampled_plane_is_below_the_cost_and_exact_where_solved(seed, nodes, lp_solver):
+    policy = ph.SDDP(iterations=20).train(lakes(seed, nodes=nodes))
+    program, future, rng = policy._program, policy._cuts[1], np.random.default_rng(seed)
+    assert suits_sampling(program, 1)
+    solver, sweep = stage_solver(program, lp_solver), Sweep(1, program.lattice.layers[1])
+    sampled = SampledSweep(program, sweep)
+    for runs in 1, 3, 12, 5:  # More planes than there is room for.
+        states, others = rng.uniform(0, 20, (2, 12, 3))
+        found = sampled.solve(solver, future, states, runs, rng).tangents
+        true, elsewhere = (
+            sweep.solve(solver, future, x).tangents[:, :, 0] for x in (states, others)
+        )
+        shortfall = true - found[:, :, 0]
+        assert shortfall.min() > -1e-6
+        assert (shortfall < 1e-6).sum(axis=1).min() >= runs
+        assert (
+            found[:, :, 0] + np.vecdot(found[:, :, 1:], others - states) < elsewhere + 1e-6
+        ).all()
+
+
+def test_an_uncertain_cost_within_a_node_rules_sampling_out():
+    program = formulate(lakes())
+    program.lattice.layers[1].values[0, 2] += 1
+    assert not suits_sampling(program, 1) and suits_sampling(program, 2)
+
+
+@pytest.mark.parametrize("risk", [None, ph.Risk(weight=0.5, tail=0.2)], ids=["mean", "averse"])
+def test_sampled_training_nears_the_extensive_form_from_below(risk):
+    case = lakes(stages=3, outcomes=28, risk=risk)
+    exact, policy = ph.Exact().train(case), ph.SDDP(iterations=600).train(case)
+    assert policy.training.lp_solves < 0.6 * 600 * 2 * 28
+    assert exact.objective * 0.999 < policy.objective <= exact.objective * (1 + 1e-9)
+    assert policy.water_values.to_numpy() == pytest.approx(exact.water_values.to_numpy(), rel=0.02)
+
+
+def test_sampling_keeps_to_hard_limits():
+    case = lakes(stages=3, outcomes=28, min_outflow=2.5)
+    exact, policy = ph.Exact().train(case), ph.SDDP(iterations=400).train(case)
+    assert policy._cuts[0].feasibility is not None
+    assert exact.objective * 0.999 < policy.objective <= exact.objective * (1 + 1e-9)
+
+
+def test_sampling_gives_one_result_on_any_number_of_threads():
+    case = lakes(outcomes=120)
+    one, three = (ph.SDDP(iterations=80, threads=n).train(case) for n in (1, 3))
+    assert one._cuts[0].of(0).tobytes() == three._cuts[0].of(0).tobytes()
+
+
+def test_damping_by_hand():
+    damping = Damping(Ranges(formulate(lakes(stages=2))), 2)
+    states = np.array([[[9.0, 4, 1]], [[19.0, 14, 1]]])
+    damping.damp(states, 0)
+    assert states[:, 0] == pytest.approx(np.array([[9, 4, 1], [12, 7, 1]]))
+    states = np.array([[[9.0, 4, 1]] * 2, [[2.0, 7, 1]] * 2])
+    damping.damp(states, 10)
+    assert states[1] == pytest.approx(np.array([[2, 7, 1], [9, 7, 1]]))
+
+
+def test_a_national_bound_has_no_flat_start(shared):
+    """Textbook SDDP is still 15% short after 40 iterations, on a flat step."""
+    case = ph.read_case(shared / "cases/brazil_plants.toml", stages=24)
+    training = ph.SDDP(iterations=3).train(case).training
+    assert training.lower_bound > 7051e6  # Novomodelo's, after 40 iterations.
+    assert training.lp_fallbacks + training.lp_oversized < 0.001 * training.lp_solves
+
+
+def test_the_national_optimum_over_two_stages(shared):
+    case = ph.read_case(shared / "cases/brazil_plants.toml", stages=2)
+    assert ph.SDDP(iterations=30).train(case).objective == pytest.approx(482_273_008.19, rel=1e-6)
+
+
+def test_a_flat_bound_alone_does_not_end_training(monkeypatch):
+    """Here the bound looks flat from the first iteration on."""
+    monkeypatch.setattr(ph.Stalled, "check", lambda *_: ph.Stop("stalled", "Flat."))
+    case = lakes(stages=3, outcomes=28)
+    assert ph.SDDP().train(case).objective > 0.98 * ph.Exact().train(case).objective
+
+
+def test_presolve_takes_out_an_intake_and_keeps_its_water_value():
+    case = lakes(stages=2, outcomes=3)
+    limit = ph.Constraint("cap", terms={"flow": {"a": 1}}, max=6)
+    case = dataclasses.replace(case, system=case.system.replace(constraints=[limit]))
+    program = formulate(case)
+    left, whole = presolved_stages(program)[0].reduction, program.stages[0]
+    assert left.states.tolist() == [0, 1]
+    assert (len(left.rows), len(left.columns)) == (len(whole.rhs) - 1, len(whole.cost) - 2)
+    policy, exact = ph.SDDP().train(case), ph.Exact().train(case)
+    assert policy.objective == pytest.approx(exact.objective)
+    assert policy.water_values.to_dict() == pytest.approx(exact.water_values.to_dict())
+    assert policy.water_values["intake"] > 0
+    simulation = ph.simulate(policy, 5)
+    assert simulation.storage["intake"].to_numpy() == pytest.approx(1)
+    assert simulation.generation["must"].to_numpy() == pytest.approx(2)
+
+
+def test_stages_that_go_to_highs_by_size_are_counted(monkeypatch, tmp_path):
+    monkeypatch.setattr(sizes, "MAX_ROWS", 3)
+    ph.SDDP(iterations=3).train(lakes(outcomes=3)).save(tmp_path / "policy.npz")
+    training = ph.load_policy(tmp_path / "policy.npz").training
+    assert (training.lp_oversized, training.lp_fallbacks) == (training.lp_solves, 0)
+
+
+OWN_MODEL = """
+import sys, highspy, pyhydro as ph
+
+def solve_own():
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", 3)
+    highs.addVariable(1, 2, 1)
+    highs.run()
+    assert highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+
+if sys.argv[1] == "first":
+    solve_own()
+case = ph.read_case("tutorial")
+for method in ph.Exact(), ph.SDDP(lp_solver="highs", threads=2):
+    assert round(method.train(case).objective, 6) == 463.5
+solve_own()
+"""
+
+
+@pytest.mark.parametrize("order", ["first", "last"])
+def test_a_users_own_highs_models_keep_their_threads(order):
+    subprocess.run([sys.executable, "-c", OWN_MODEL, order], check=True)
