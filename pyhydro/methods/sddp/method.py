@@ -37,7 +37,8 @@ class SDDP(SolverOptions):
     policy is proven optimal.
 
     With `whole_range`, the embedded back end trains at every storage, not only where the policy's
-    own paths go. Without it, this is the textbook algorithm.
+    own paths go. It also damps trial states, and solves only a sample of many outcomes. Without
+    it, this is the textbook algorithm.
 
     An iteration is one forward path. `forward_passes` of them share a backward pass: by default
     one at first, and more as training goes on. `scheduler` is a Dask address or `Client`.
