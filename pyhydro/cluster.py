@@ -18,6 +18,7 @@ Scheduler = Any
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
+POLL_SECONDS = 2
 CENSUS_SECONDS = 10
 """How soon a worker that joins gets work."""
 
@@ -26,26 +27,30 @@ class ClusterLostError(SolveError):
     pass
 
 
+class NoWorkersError(SolveError):
+    pass
+
+
 class Cluster:
     def __init__(self, client: Any) -> None:
         self._client = client
-        self._workers: dict[str | None, int] = {}
+        self._workers: dict[str, int] = {}
         self._due = 0.0
         self._chores: list[Callable[[], None]] = []
         self.workers()
 
-    def workers(self) -> dict[str | None, int]:
-        """Their threads, by address. While there is none, None stands for the first to come."""
-        if time.monotonic() > self._due:
+    def workers(self) -> dict[str, int]:
+        """Their threads, by address."""
+        if time.monotonic() >= self._due:
             with self._guarded():
                 found = dict(sorted(self._ask(self._client.scheduler.ncores).items()))
-                if not self._workers or found.keys() - self._workers.keys():
+                if not self._due or found.keys() - self._workers.keys():
                     self._check_versions()
-            self._workers, self._due = found or {None: 1}, time.monotonic() + CENSUS_SECONDS
+            self._workers, self._due = found, time.monotonic() + CENSUS_SECONDS
         return self._workers
 
     def forget_workers(self) -> None:
-        self._due = 0.0
+        self._due = time.monotonic()
 
     def tidy_up_with(self, chore: Callable[[], None]) -> None:
         """It runs on every worker when the work is over."""
@@ -71,20 +76,23 @@ class Cluster:
         place = {} if worker is None else {"workers": [worker], "allow_other_workers": True}
         return self._submit(_apply, function, shared, _Opaque(task), pure=False, **place)
 
-    def result(self, pending: Any) -> Any:
-        """Waits as long as the task takes, but not for ever on a cluster without workers."""
+    def result(self, pending: Any, patience: float | None = None) -> Any:
+        """Waits as long as the task takes, but only so many seconds without any worker."""
+        patience, seen = WORKER_SECONDS if patience is None else patience, time.monotonic()
         with self._guarded():
             while True:
-                try:
-                    return pending.result(timeout=WORKER_SECONDS)
-                except TimeoutError:
-                    if not self._ask(self._client.scheduler.ncores):
-                        raise
+                with suppress(TimeoutError):
+                    return pending.result(timeout=POLL_SECONDS)
+                if self._ask(self._client.scheduler.ncores):
+                    seen = time.monotonic()
+                elif time.monotonic() - seen >= patience:
+                    self.forget_workers()
+                    raise NoWorkersError("the cluster has no workers. Start some.")
 
     def map(self, function: Callable[..., Any], shared: Any, tasks: Iterable[Any]) -> Iterator[Any]:
         """function(shared value, task) for each task, in order, with only a few held at a time."""
         futures = (self.start(function, shared, task) for task in tasks)
-        waiting = list(itertools.islice(futures, 4 * sum(self.workers().values())))
+        waiting = list(itertools.islice(futures, 4 * max(sum(self.workers().values()), 1)))
         while waiting:
             yield self.result(waiting.pop(0))
             waiting += itertools.islice(futures, 1)
@@ -156,16 +164,30 @@ def connected(scheduler: Scheduler) -> Iterator[Cluster | None]:
         raise InputError(
             'a scheduler needs Dask. Install pyhydro with its extra: pip install ".[distributed]".'
         ) from None
-    logging.getLogger("distributed.comm").setLevel(logging.ERROR)
+    with _without_dasks_log():
+        try:
+            client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, TypeError, ValueError):
+            raise InputError(
+                f'no Dask scheduler answers at "{scheduler}". Check the address, such as '
+                "tcp://host:8786, and that `dask scheduler` runs there."
+            ) from None
+        with client, Cluster(client) as cluster:
+            yield cluster
+
+
+@contextmanager
+def _without_dasks_log() -> Iterator[None]:
+    """A client logs tracebacks of the failures that our own errors explain."""
+    logs = [logging.getLogger(f"distributed.{part}") for part in ("batched", "client", "comm")]
+    levels = [log.level for log in logs]
+    for log in logs:
+        log.setLevel(logging.CRITICAL)
     try:
-        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, TypeError, ValueError):
-        raise InputError(
-            f'no Dask scheduler answers at "{scheduler}". Check the address, such as '
-            "tcp://host:8786, and that `dask scheduler` runs there."
-        ) from None
-    with client, Cluster(client) as cluster:
-        yield cluster
+        yield
+    finally:
+        for log, level in zip(logs, levels, strict=True):
+            log.setLevel(level)
 
 
 class _Opaque:

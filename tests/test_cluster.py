@@ -45,7 +45,9 @@ def sent(monkeypatch):
     """Sends even the smallest batches, and lists the tasks."""
     monkeypatch.setattr(lanes, "TASK_SECONDS", 1e-9)
     tasks, result = [], cluster.Cluster.result
-    monkeypatch.setattr(cluster.Cluster, "result", lambda *both: tasks.append(1) or result(*both))
+    monkeypatch.setattr(
+        cluster.Cluster, "result", lambda *x, **y: tasks.append(1) or result(*x, **y)
+    )
     return tasks
 
 
@@ -134,7 +136,7 @@ def test_another_version_on_a_worker_is_refused(client):
 SCHEDULER = """
 import asyncio, distributed
 async def serve():
-    async with distributed.Scheduler(host="127.0.0.1", dashboard_address=None) as scheduler:
+    async with distributed.Scheduler(host="127.0.0.1", dashboard_address="127.0.0.1:0") as scheduler:
         async with distributed.Worker(scheduler.address, nthreads=1, dashboard_address=None):
             print(scheduler.address, flush=True)
             await scheduler.finished()
@@ -163,6 +165,21 @@ def test_a_lost_scheduler_leaves_the_checkpoint(tmp_path, monkeypatch, delay):
             process.kill()
     resumed = ph.SDDP(iterations=1).train(lattice_case(), resume=ph.load_policy(path))
     assert resumed.training.iterations == reached[-1] + 1
+
+
+def test_training_outlives_the_last_worker(monkeypatch):
+    monkeypatch.setattr(cluster, "POLL_SECONDS", 0.2)
+    options = {"processes": False, "protocol": "inproc://", "dashboard_address": "127.0.0.1:0"}
+    options |= {"scheduler_kwargs": {"dashboard": False}}
+    with LocalCluster(n_workers=1, **options) as local, Client(local, set_as_default=False) as own:
+
+        def close_it(progress):
+            if progress.iteration == 9:
+                local.sync(local.workers[0].close)
+
+        with pytest.warns(ph.PyhydroWarning, match="no workers, so training goes on here"):
+            policy = ph.SDDP(iterations=30, scheduler=own).train(lattice_case(), close_it)
+    assert outcome_of(policy) == outcome_of(ph.SDDP(iterations=30).train(lattice_case()))
 
 
 def test_an_infeasible_stage_on_a_worker_keeps_its_message(client):

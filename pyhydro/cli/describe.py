@@ -34,16 +34,15 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
     noun, sign = objective_of(policy.case, program)
     whole = _whole_horizon(policy, simulation, noun, sign)
     reported = [] if simulation is None else _simulated(simulation, noun, sign)
-    title, rows = count(program.reported_stages, "stage"), aligned(whole + reported)
+    rows = aligned(whole + reported)
     if program.extra_stages:
-        title += f", and {count(program.extra_stages, 'extra stage')}"
         blocks = (
             (f"Over all {len(program.stages):,} stages", rows[: len(whole)]),
             (f"Over the {count(program.reported_stages, 'reported stage')}", rows[len(whole) :]),
         )
         rows = [x for head, own in blocks if own for x in ["", head, *(f"  {y}" for y in own)]][1:]
     return [
-        f"{title_of(policy.case, program)}: {title}",
+        _title(policy.case, program),
         f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
         *([f"HiGHS solved {handed}"] if (handed := handed_to_highs(training)) else []),
         *([policy.verdict.text] if policy.verdict else []),
@@ -51,6 +50,13 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
         *rows,
         *_water_values(policy),
     ]
+
+
+def _title(case: Case | None, program: Program) -> str:
+    title = f"{title_of(case, program)}: {count(program.reported_stages, 'stage')}"
+    return title + f", and {count(program.extra_stages, 'extra stage')}" * bool(
+        program.extra_stages
+    )
 
 
 def _whole_horizon(
@@ -139,12 +145,11 @@ def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
     if case is not None and totals.has_many_lakes(case):
         lakes = [lake.name for lake in totals.largest_reservoirs(case)]
         rows.append(("Largest lakes", some_names(lakes) or "none can store water"))
-        table = ["", *tabulated(totals.totals_by_bus(case))]
-    title = f"{title_of(case, program)}: {count(len(layers), 'stage')}"
+        table = _by_bus(case)
     verdict = "No fault was found."
     if warnings:
         verdict = f"Part of the case can do nothing useful: see the {count(warnings, 'warning')}."
-    return [title, "", *aligned(rows), *table, "", verdict]
+    return [_title(case, program), "", *aligned(rows), *table, "", verdict]
 
 
 def _mean(simulation: Simulation, cost: Estimate, sign: int) -> str:
@@ -184,6 +189,10 @@ def _penalties(simulation: Simulation) -> list[tuple[str, str]]:
     return [("Penalty", line) for line in lines + rest]
 
 
+def _by_bus(case: Case, water_values: pd.Series | None = None) -> list[str]:
+    return ["", *tabulated(totals.totals_by_bus(case, water_values))] if case.system.buses else []
+
+
 def _water_values(policy: Policy) -> list[str]:
     values, case, before, after = policy.water_values, policy.case, [], []
     if values.empty:
@@ -191,8 +200,9 @@ def _water_values(policy: Policy) -> list[str]:
     title = f"Water values at the start ({values.attrs['unit']})"
     if case is not None and totals.has_many_lakes(case):
         lakes = [lake.name for lake in totals.largest_reservoirs(case)[: totals.LARGEST]]
-        before = ["", *tabulated(totals.totals_by_bus(case, values))]
-        after = [f"  and {len(values) - len(lakes):,} smaller reservoirs: see --out or --json"]
+        lakes = lakes or list(values.index[: totals.LARGEST])
+        before = _by_bus(case, values)
+        after = [f"  and {len(values) - len(lakes):,} other reservoirs: see --out or --json"]
         values = values[lakes]
     rows = [(f"  {name}", number(value)) for name, value in values.items()]
     return [*before, "", title, *aligned(rows), *after]

@@ -9,7 +9,7 @@ import pandas as pd
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import number
-from pyhydro.policy.energy import energy_of_water, productivity
+from pyhydro.policy.energy import energy_of_water, productivity, usable_plants
 from pyhydro.system.components import Reservoir
 from pyhydro.system.profiles import Profile, expand
 
@@ -20,6 +20,10 @@ NOTE = (
     "Demand is the mean, and plants count at their greatest. Storage is the energy that a bus's "
     "lakes give on the way to the sea, at full head."
 )
+
+
+NO_LIMIT = 1e9
+"""Users write such a number for "no limit"."""
 
 
 def has_many_lakes(case: Case | None) -> bool:
@@ -65,14 +69,15 @@ def _sums(case: Case, water_values: pd.Series | None) -> pd.DataFrame:
             sums[hydro.bus]["hydro"] += _values(case, hydro.max_flow).max() * power
     for thermal in system.thermals:
         sums[thermal.bus]["thermal"] += _values(case, thermal.max).max()
-    energy_of = energy_of_water(case, {hydro.name for hydro in system.hydros}, full)
+    energy_of = energy_of_water(case, usable_plants(case)[0], full)
     buses = _buses_of_lakes(case)
     for lake in system.reservoirs:
         (least, most), own = limits[lake.name], sums[buses[lake.name]]
+        most = most if most < NO_LIMIT else math.inf
         if most > least and (energy := energy_of(lake.name)):
             own["lakes"] += 1
             own["room"] += (most - least) * energy
-            own["stored"] += (lake.initial - least) * energy
+            own["stored"] += max(lake.initial - least, 0.0) * energy
             if water_values is not None and most < math.inf:
                 own["worth"] += (most - least) * water_values[lake.name]
     columns = ["demand", "hydro", "thermal", "lakes", "room", "stored", "worth"]

@@ -50,3 +50,5 @@ class Training:
     """The policy's cost, if a stopping rule measured it on the final cuts."""
     _unsettled: float | None = field(default=None, repr=False)
     """The share of the water-value tables' cells that their last audit moved, if there was one."""
+    _drifting: list[str] = field(default_factory=list, repr=False)
+    """The lakes whose water values at the start moved in the second half of training."""

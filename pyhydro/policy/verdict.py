@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from pyhydro.display import number
+from pyhydro.display import number, some_names
 from pyhydro.policy.gap import PolicyCost
+from pyhydro.policy.ranges import FEW_STORES, Ranges
 from pyhydro.policy.rounding import cost_noise
 from pyhydro.policy.statistics import least_scale, relative_gap
 from pyhydro.policy.training import Training
@@ -49,6 +50,11 @@ def judge(
     bound = training.lower_bound
     assert bound is not None
     converged, text = _words(program, training, bound, cost, unsettled)
+    if converged and cost.high > bound and (lakes := len(Ranges(program).lakes)) > FEW_STORES:
+        text += (
+            f" Of {lakes:,} lakes only a few can be tested closely: one whose worth lies in rare "
+            "droughts of its own may be valued too low."
+        )
     if program.risk_averse and cost.paths:
         return Verdict(converged, f"{text} Under risk aversion this is a guide, and not a proof.")
     low, mean, high = (relative_gap(each, bound) for each in (cost.low, cost.mean, cost.high))
@@ -72,6 +78,11 @@ def _words(
     if not is_close and training.stop != "gap":
         excess = f"the policy may fall short of the best by {number(cost.high - bound, 3)}"
         return False, f"Not converged: {excess}. {_advice(training)}"
+    if training._drifting and cost.high > bound:  # An exact bound has exact slopes.
+        return False, (
+            "Not converged: the cost has settled, but the second half of training moved today's "
+            f"water value by over 10% for {some_names(training._drifting)}. {_advice(training)}"
+        )
     if (share := unsettled()) > UNSETTLED_CELLS:
         return False, (
             f"Not converged: the cost has settled, but more training still moves {share:.0%} of "

@@ -1,13 +1,15 @@
 """Cuts a batch into lanes, and has them solved by threads here or by a cluster."""
 
 import time
+import warnings
 from abc import ABC, abstractmethod
 from functools import lru_cache, partial
 
 import numpy as np
 
 from pyhydro.arrays import Bools, Ints
-from pyhydro.cluster import Cluster
+from pyhydro.cluster import Cluster, NoWorkersError
+from pyhydro.errors import PyhydroWarning
 from pyhydro.parallel import Team
 from pyhydro.program.program import Program
 from pyhydro.solvers.diagnosis import explain_infeasible
@@ -33,6 +35,7 @@ class LaneSolver(ABC):
         self._warm: dict[int, np.ndarray] = {}
         self._seconds_a_problem = 0.0
         self._courier: Courier | None = None
+        self._has_warned = False
         self._prover = Prover(program, partial(type(self), threads=threads))
 
     def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
@@ -64,7 +67,15 @@ class LaneSolver(ABC):
         tasks = min(int(count * self._seconds_a_problem / TASK_SECONDS), len(job.warm))
         if tasks > 1:
             self._courier = self._courier or Courier(self._cluster, type(self), self._program)
-            return self._courier.solve(job, tasks)
+            try:
+                return self._courier.solve(job, tasks)
+            except NoWorkersError:
+                if not self._has_warned:
+                    message = (
+                        "the cluster has no workers, so training goes on here until one joins."
+                    )
+                    warnings.warn(message, PyhydroWarning, stacklevel=2)
+                self._has_warned = True
         start, solved = time.perf_counter(), self._solve_here(job)
         if len(job.warm) > 1:
             threads = min(self._team.size, len(job.warm))

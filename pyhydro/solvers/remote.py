@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyhydro.arrays import Bools, Floats, Ints
-from pyhydro.cluster import Cluster, worker_threads
+from pyhydro.cluster import Cluster, NoWorkersError, worker_threads
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Solutions, Want
@@ -23,7 +23,7 @@ from pyhydro.solvers.job import Job
 MOST_RUNS = 8
 """On one worker. A client that dies does not close its workshops."""
 
-_Place = tuple[str | None, int]
+_Place = tuple[str, int]
 """A worker and a stage."""
 _Answer = tuple[Solutions, Bools, np.ndarray]
 """With the answers: which are certain, and where each lane ended."""
@@ -69,7 +69,7 @@ class Courier:
     def __init__(self, cluster: Cluster, kind: Callable[..., Any], program: Program) -> None:
         self._cluster, self._program, self._run = cluster, program, uuid.uuid4().hex
         self._new_solver = cluster.share(partial(kind, program))
-        self._set_up: set[str | None] = set()
+        self._set_up: set[str] = set()
         cluster.tidy_up_with(partial(_close_workshop, self._run))
         self._kept: dict[_Place, _Kept] = {}
         self._tickets = itertools.count()
@@ -80,6 +80,8 @@ class Courier:
         Lanes are dealt to their threads like cards, because neighbours are hard or easy together.
         """
         workers = dict(itertools.islice(self._cluster.workers().items(), tasks))
+        if not workers:
+            raise NoWorkersError
         seats = np.repeat(np.arange(len(workers)), list(workers.values()))
         owners, shares = seats[np.arange(len(job.warm)) % len(seats)], []
         for number, worker in enumerate(workers):
@@ -88,21 +90,22 @@ class Courier:
                 shares.append((lanes, (worker, part, *self._send(worker, part))))
         count, lp = len(job.batch.nodes), self._program.stages[job.stage]
         answers, certain = Solutions.empty(lp, count, job.want), np.empty(count, dtype=np.bool_)
-        for lanes, sent in shares:
+        # The job stays as it is until every answer is in, in case it must be solved here.
+        for lanes, answer in [(lanes, self._receive(*sent)) for lanes, sent in shares]:
             rows = job.rows_of(lanes)
-            found, certain[rows], job.warm[lanes] = self._receive(*sent)
+            found, certain[rows], job.warm[lanes] = answer
             answers.put(rows, found)
         return answers, certain
 
-    def _send(self, worker: str | None, job: Job) -> tuple[_Task, Any]:
+    def _send(self, worker: str, job: Job) -> tuple[_Task, Any]:
         place = worker, job.stage
         task = _pack(job, self._run, place, next(self._tickets), self._kept.pop(place, None))
         new_solver = None if worker in self._set_up else self._new_solver
         self._set_up.add(worker)
         return task, self._cluster.start(_solve, new_solver, task, worker)
 
-    def _receive(self, worker: str | None, job: Job, task: _Task, pending: Any) -> _Answer:
-        if (answer := self._cluster.result(pending)) is None:
+    def _receive(self, worker: str, job: Job, task: _Task, pending: Any) -> _Answer:
+        if (answer := self._cluster.result(pending, patience=0)) is None:
             self._cluster.forget_workers()  # One has probably been lost.
             self._set_up.discard(worker)
             return self._receive(worker, job, *self._send(worker, job))

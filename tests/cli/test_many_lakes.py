@@ -44,11 +44,18 @@ def test_check_gives_totals_by_bus(run, case):
 
 def test_the_summary_and_report_lead_with_the_largest_lakes(run, run_json, case, tmp_path):
     output = run("solve", case, "--simulate", 2, "--out", tmp_path / "out").stdout
-    assert "  lake 7 " in output and "  lake 6 " not in output and "and 6 smaller" in output
+    assert "  lake 7 " in output and "  lake 6 " not in output and "and 6 other" in output
     values = run_json("solve", case, "--simulate", 0)["water_values"]
     worth = 36 * (13 * values["lake 13"] + 14 * values["lake 14"])
     assert float(row(output, "low")[-1]) == pytest.approx(worth / 400_000, rel=1e-3)
     assert "The system by bus" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+
+
+def test_a_closed_plant_and_dead_storage_give_no_energy(run, case):
+    text = case.read_text().replace("initial = 252", "initial = 252\nmin = 288")
+    case.write_text(text.replace('"lake 13"\nmax_flow = 20', '"lake 13"\nmax_flow = 0'))
+    # Lake 13 has 130 GWh of room, at plant 14 alone. Lake 14 has 60, and is below its min.
+    assert row(run("check", case).stdout, "low")[-2:] == ["190", "34%"]
 
 
 def test_stages_that_go_to_highs_are_shown(run, case, monkeypatch):

@@ -9,7 +9,9 @@ import pytest
 
 import pyhydro as ph
 from pyhydro.methods.sddp.damping import Damping
+from pyhydro.methods.sddp.drift import drifting_lakes
 from pyhydro.policy.ranges import Ranges
+from pyhydro.policy.training import Training
 from pyhydro.program.formulation import formulate
 from pyhydro.program.presolve import presolved_stages
 from pyhydro.solvers import sizes
@@ -120,6 +122,28 @@ def test_a_national_bound_has_no_flat_start(shared):
 def test_the_national_optimum_over_two_stages(shared):
     case = ph.read_case(shared / "cases/brazil_plants.toml", stages=2)
     assert ph.SDDP(iterations=30).train(case).objective == pytest.approx(482_273_008.19, rel=1e-6)
+
+
+def test_the_verdict_on_many_lakes_says_what_it_cannot_know(shared):
+    """The gap is 0.15%, but Balbina's value of about 1,600 later rises to over 2,050."""
+    policy = ph.SDDP(iterations=80).train(
+        ph.read_case(shared / "cases/brazil_plants.toml", stages=5)
+    )
+    assert policy.verdict.gap < 0.01 and "Of 64 lakes only a few" in policy.verdict.text
+    policy.training = dataclasses.replace(policy.training, _drifting=["furnas"])
+    assert "by over 10% for furnas" in policy._judge().text and not policy._judge().converged
+
+
+def test_drift_by_hand():
+    program, earlier = (
+        formulate(ph.synthetic_cascade(7, 2, 3)),
+        Training(method="", stop="", reason=""),
+    )
+    now, then = np.array([[900.0, 900, 900, 900, 900, 900, 1], [900, 850, 700, 900, 900, 900, 2]])
+    assert drifting_lakes(program, {1: 0 * now, 50: then, 70: now, 100: now}, earlier) == ["lake 3"]
+    earlier = dataclasses.replace(earlier, _drifting=["lake 5"])
+    assert drifting_lakes(program, {90: now, 100: now}, earlier) == ["lake 5"]
+    assert drifting_lakes(program, {50: now, 100: now}, earlier) == []
 
 
 def test_a_flat_bound_alone_does_not_end_training(monkeypatch):

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from pyhydro.arrays import Floats
 from pyhydro.cluster import Scheduler
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
@@ -50,6 +51,9 @@ class Monitor(Protocol):
 
     def is_overdue(self) -> bool:
         """Whether to cut the round under way short, after Ctrl-C or past the time limit."""
+
+    def record_slopes(self, iterations: int, slopes: Floats) -> None:
+        """Takes the bound's gradient in the initial state, if the back end knows it."""
 
     def awaits_tables(self) -> bool:
         """With `whole_range`: whether a rule waits for the water-value tables to settle."""

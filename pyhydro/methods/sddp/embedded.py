@@ -83,7 +83,9 @@ class _Passes:
                 self._damping.damp(states, self._done)
             self._backward(states, self._scouts(paths), monitor)
             self._done += paths
-            if monitor.should_stop(self._bound(), costs.tolist(), lambda: self._cuts):
+            bound, slopes = self._bound()
+            monitor.record_slopes(self._done, slopes)
+            if monitor.should_stop(bound, costs.tolist(), lambda: self._cuts):
                 solver = self._solver
                 return Trained(self._cuts, solver.solves, solver.fallbacks, solver.oversized)
 
@@ -144,9 +146,9 @@ class _Passes:
                 self._selections[stage].note(*reached, len(states) / len(trials))
             add_cuts(self._program, sweep, swept, chunk, self._cuts[stage - 1])
 
-    def _bound(self) -> float:
+    def _bound(self) -> tuple[float, Floats]:
         decide = cut_decider(self._solver, self._cuts)
         try:
-            return expected_value(self._program, decide, self._program.initial)[0]
+            return expected_value(self._program, decide, self._program.initial)
         except InfeasibleError:
             raise explain_dead_end(self._program, self._solver, self._cuts) from None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pyhydro.arrays import Floats
 from pyhydro.methods.sddp.backend import CurrentCuts, Settings
 from pyhydro.policy.effort import sweep_seconds
 from pyhydro.policy.gap import PolicyCost, policy_cost, sample_size
@@ -30,6 +31,8 @@ class Log:
     """The share of the water-value tables' cells that their last audit moved."""
     _cost: PolicyCost | None = None
     """That of the current cuts, if a rule has asked for it."""
+    _slopes: dict[int, Floats] = field(default_factory=dict)
+    """The bound's gradient in the initial state, by iteration."""
 
     @classmethod
     def after(

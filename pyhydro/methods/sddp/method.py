@@ -11,6 +11,7 @@ from pyhydro.files import FilePath
 from pyhydro.methods.method import SolverOptions
 from pyhydro.methods.sddp.backend import Backend, Settings, Trained
 from pyhydro.methods.sddp.convergence import Gap, Optimal, Settled
+from pyhydro.methods.sddp.drift import drifting_lakes
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.log import Log
@@ -118,6 +119,7 @@ class SDDP(SolverOptions):
                 seed=self.seed,
                 _cost=log._cost,
                 _unsettled=log._unsettled,
+                _drifting=drifting_lakes(program, log._slopes, earlier),
             )
             return CutPolicy(source, program, training, trained.cuts)
 

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+from pyhydro.arrays import Floats
 from pyhydro.methods.sddp.backend import CurrentCuts
 from pyhydro.methods.sddp.log import Log
 from pyhydro.methods.sddp.stopping import IterationLimit, Stop, StoppingRule, TimeLimit, first_stop
@@ -70,6 +71,9 @@ class TrainingMonitor:
         return self._interrupted or time.perf_counter() - self._start > min(
             limits, default=math.inf
         )
+
+    def record_slopes(self, iterations: int, slopes: Floats) -> None:
+        self.log._slopes[iterations] = slopes
 
     def awaits_tables(self) -> bool:
         return self.log._awaits_tables

@@ -1,0 +1,32 @@
+"""Finds the lakes whose water values at the start are still on the move.
+
+With many lakes, an audit of the tables can reach only a few, and a small gap says little of a lake
+that holds little of the system's worth. So each one's value is compared with that of half-way.
+"""
+
+import numpy as np
+
+from pyhydro.arrays import Floats
+from pyhydro.policy.audit import NOISE, SMALL_VALUE
+from pyhydro.policy.ranges import FEW_STORES, Ranges
+from pyhydro.policy.rounding import value_unit
+from pyhydro.policy.training import Training
+from pyhydro.program.program import Program
+
+DRIFT = 0.1
+
+
+def drifting_lakes(program: Program, slopes: dict[int, Floats], earlier: Training) -> list[str]:
+    """`slopes` are the bound's, by iteration. The lakes come in order of what is at stake."""
+    ranges = Ranges(program)
+    if len(lakes := ranges.lakes) <= FEW_STORES or not slopes:
+        return []
+    halfway = [iteration for iteration in slopes if 2 * iteration <= max(slopes)]
+    then, now = (slopes[k][lakes] for k in (max(halfway, default=min(slopes)), max(slopes)))
+    widths, moves = (ranges.highest - ranges.lowest)[lakes], np.abs(now - then)
+    sizes = np.maximum(np.abs(now), SMALL_VALUE * np.average(np.abs(now), weights=widths))
+    has_moved = moves > DRIFT * sizes + NOISE * value_unit(program)[lakes]
+    order = np.argsort(-moves * widths, kind="stable")
+    names = [program.states[lake].name for lake in lakes[order][has_moved[order]]]
+    # A short resumed run cannot clear the earlier run's doubts.
+    return names if halfway else list(dict.fromkeys([*names, *earlier._drifting]))
