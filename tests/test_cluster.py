@@ -136,7 +136,8 @@ def test_another_version_on_a_worker_is_refused(client):
 SCHEDULER = """
 import asyncio, distributed
 async def serve():
-    async with distributed.Scheduler(host="127.0.0.1", dashboard_address="127.0.0.1:0") as scheduler:
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Scheduler(**loopback) as scheduler:
         async with distributed.Worker(scheduler.address, nthreads=1, dashboard_address=None):
             print(scheduler.address, flush=True)
             await scheduler.finished()
