@@ -72,12 +72,12 @@ def measure_gap(shared: Path, case: Path, baselines: float, paths: int) -> None:
     for seed in SEEDS:
         run = solve(case, time_limit=limit, threads=2, simulate=paths, seed=seed)
         result, simulation = run.result, run.result["simulation"]
-        gaps.append(result["gap"])
+        gaps.append(1 - result["lower_bound"] / simulation["mean"])
         rows[f"Seed {seed}"] = (
             f"{result['seconds']:.0f} s, {result['iterations']:,} iterations, "
             f"{run.peak_megabytes:,.0f} MB. Bound {result['lower_bound']:,.0f}, mean "
             f"{simulation['mean']:,.0f} ± {simulation['half_width']:,.0f}: "
-            f"gap {result['gap']:.2%}; by residuals {result['verdict']['gap'] or math.nan:.2%}"
+            f"gap {gaps[-1]:.2%}; the verdict's {result['verdict']['gap'] or math.nan:.2%}"
         )
     rows["Median gap"] = f"{median(gaps):.2%}"
     print_table(f"The gap to the mean of {paths:,} paths: {case.name}", rows)

@@ -54,7 +54,7 @@ def main() -> None:
     if args.only in (None, "gap"):
         measure_gap(args.shared, case, args.baselines, 5000)
     if args.only in (None, "cluster"):
-        measure_cluster(case, stages=12, iterations=120)
+        measure_cluster(case, stages=6, iterations=300)
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ import numpy as np
 from pyhydro.errors import InfeasibleError
 from pyhydro.parallel import one_blas_thread
 from pyhydro.policy.decider import cut_decider, expected_value
-from pyhydro.policy.evaluation import has_small_tree, tree_value
+from pyhydro.policy.evaluation import discounted, follow_paths, has_small_tree, tree_value
 from pyhydro.policy.residuals import sample_costs
 from pyhydro.policy.rounding import cost_rounding
 from pyhydro.policy.statistics import estimate
@@ -23,6 +23,10 @@ SAMPLE_SHARE = 0.05
 """A sample has about so many paths for each iteration, or as many as those seconds allow."""
 UNSEEN = 3
 """What none of n paths has met may still have a probability of 3 / n, at 95% confidence."""
+FEW_PATHS = 100
+"""So few residuals can miss a policy's rare, costly slips. Half as much work again then goes to
+ordinary paths, whose mean counts instead if it is higher by `SURE` half-widths."""
+SURE = 1.25
 
 
 class PolicyCost(NamedTuple):
@@ -78,4 +82,23 @@ def _sampled(
     promised = expected_value(program, cut_decider(solver, cuts), program.initial)[0]
     mean, half_width = estimate(costs)
     unseen = UNSEEN / paths * max(float(costs.max()) - promised, 0.0)
-    return PolicyCost(mean, mean - half_width, mean + half_width + unseen, paths)
+    found = PolicyCost(mean, mean - half_width, mean + half_width + unseen, paths)
+    outcomes = np.mean([len(layer.node) for layer in program.lattice.layers])
+    if paths < FEW_PATHS < paths * outcomes / 4 and not program.risk_averse:
+        plain = _simulated(program, solver, cuts, min(int(paths * outcomes / 2), MOST_PATHS), rng)
+        if plain.mean - mean > SURE * (plain.mean - plain.low):
+            return plain
+    return found
+
+
+def _simulated(
+    program: Program,
+    solver: StageSolver,
+    cuts: Sequence[Cuts],
+    paths: int,
+    rng: np.random.Generator,
+) -> PolicyCost:
+    sample = program.lattice.sample(paths, int(rng.integers(2**32)))
+    costs = follow_paths(program, cut_decider(solver, cuts), sample)
+    mean, half_width = estimate(discounted(program, costs))
+    return PolicyCost(mean, mean - half_width, mean + half_width, paths)

@@ -10,6 +10,7 @@ import pytest
 import pyhydro as ph
 from pyhydro.methods.sddp.damping import Damping
 from pyhydro.methods.sddp.drift import drifting_lakes
+from pyhydro.policy import gap
 from pyhydro.policy.ranges import Ranges
 from pyhydro.policy.training import Training
 from pyhydro.program.formulation import formulate
@@ -132,6 +133,15 @@ def test_the_verdict_on_many_lakes_says_what_it_cannot_know(shared):
     assert policy.verdict.gap < 0.01 and "Of 64 lakes only a few" in policy.verdict.text
     policy.training = dataclasses.replace(policy.training, _drifting=["furnas"])
     assert "by over 10% for furnas" in policy._judge().text and not policy._judge().converged
+
+
+def test_ordinary_paths_overrule_a_few_residuals_that_miss_the_cost(monkeypatch):
+    policy = ph.SDDP(iterations=1).train(lakes(stages=3, outcomes=28))
+    program, bound, true = policy._program, policy.objective, policy.expected_cost()
+    monkeypatch.setattr(gap, "sample_costs", lambda *_: np.full(90, bound))
+    solver, rng = stage_solver(program), np.random.default_rng(0)
+    found = gap.policy_cost(program, solver, policy._cuts, bound, 90, rng)
+    assert bound < found.low < true < found.high and found.paths == 90 * 28 // 2
 
 
 def test_drift_by_hand():
