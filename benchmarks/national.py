@@ -18,8 +18,11 @@ import pyhydro as ph
 
 def measure_cluster(path: Path, stages: int, iterations: int) -> None:
     """Two one-thread worker processes on loopback, against one thread and no cluster."""
+    import dask
     from distributed import Client, LocalCluster
 
+    # As the manual advises. Here the scheduler and the client share the workers' two cores.
+    dask.config.set({"distributed.worker.profile.enabled": False})
     case, rows, ratios = ph.read_case(path, stages=stages), {}, []
 
     def train(seed: int, scheduler: Client | None = None, iterations: int = iterations):
@@ -54,7 +57,7 @@ def main() -> None:
     if args.only in (None, "gap"):
         measure_gap(args.shared, case, args.baselines, 5000)
     if args.only in (None, "cluster"):
-        measure_cluster(case, stages=6, iterations=300)
+        measure_cluster(case, stages=8, iterations=200)
 
 
 if __name__ == "__main__":
