@@ -29,6 +29,7 @@ from pyhydro.report import plot
 from pyhydro.system.components import (
     Battery,
     Bus,
+    Canal,
     Constraint,
     Deficit,
     Hydro,
@@ -61,6 +62,7 @@ __all__ = [
     "STRO",
     "Battery",
     "Bus",
+    "Canal",
     "Case",
     "Constraint",
     "Deficit",

@@ -4,8 +4,8 @@ import tomllib
 from pathlib import Path
 
 FOLDER = Path(__file__).parent / "data" / "cases"
-OPTIMA = {"tutorial": 463.5, "producer": -131.5, "valley": 23_453_525.833, "head": -4_035_573.907}
-VALLEY_WITHOUT_RISK = 16_761_819.968
+OPTIMA = {"tutorial": 463.5, "producer": -131.5, "valley": 23_456_304.598, "head": -4_035_573.907}
+VALLEY_WITHOUT_RISK = 16_765_742.414
 
 
 def case_file(name):

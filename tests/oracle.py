@@ -2,6 +2,9 @@
 
 It takes a case as the plain dict that tomllib gives, with explicit uncertainty or none, and shares
 no code with pyhydro. A linear expression is a list of (column, coefficient) terms.
+
+Where it can, it takes another road than pyhydro: water on its way is a list of parcels and no
+state, a grid has angles and no loops, and a curve is a mix of its points and not of segments.
 """
 
 import calendar
@@ -9,7 +12,9 @@ import copy
 import datetime
 import math
 from collections import defaultdict
+from itertools import pairwise
 
+import numpy as np
 import scipy.sparse
 from scipy.optimize import linprog
 
@@ -26,6 +31,7 @@ def optimum(case):
         for store in case.get(kind, []):
             initial = store.get("initial", 0)
             state[kind, store["name"]] = lp.variable(initial, initial)
+    state["parcels"] = list(parcels_before(lp, case))
     unit = money_unit(case)
     return unit * lp.minimize(future_cost(lp, case, 0, 0, state, unit))
 
@@ -49,9 +55,7 @@ def water_value_range(case, reservoir, step):
 def future_cost(lp, case, t, previous_node, state, unit):
     """The risk-adjusted cost from stage t (counted from 0) on, in that stage's money."""
     if t == case["horizon"]["stages"]:
-        lakes = case.get("reservoir", [])
-        worth = [end_worth(lp, lake, state["reservoir", lake["name"]], unit) for lake in lakes]
-        return times(-1, worth)
+        return times(-1 / unit, worth_at_the_end(lp, case, state))
     outcomes = []
     for probability, node, seen in branches(case, t, previous_node):
         stage = Stage(lp, case, t, seen, state)
@@ -61,16 +65,102 @@ def future_cost(lp, case, t, previous_node, state, unit):
     return risk_measure(lp, case.get("risk", {}), outcomes)
 
 
-def end_worth(lp, lake, volume, unit):
-    """A table's worth is the best mix of its points that has this volume."""
-    table = lake.get("end_value", 0)
+def parcels_before(lp, case):
+    """A parcel has its lake, the times between which it arrives, and its volume."""
+    k = volume_factor(case["horizon"])
+    routes = [
+        (x, "to", "delay", "flow_before") for x in case.get("hydro", []) + case.get("canal", [])
+    ]
+    routes += [(x, "spill_to", "spill_delay", "spill_before") for x in case.get("reservoir", [])]
+    for part, to, delay, before in routes:
+        if part.get(before):
+            yield part[to], 0, part[delay], [(lp.variable(1, 1), k * part[before] * part[delay])]
+
+
+def arriving(parcels, lake, start, end):
+    return [
+        term
+        for to, first, last, volume in parcels
+        if to == lake and min(end, last) > max(start, first)
+        for term in times((min(end, last) - max(start, first)) / (last - first), volume)
+    ]
+
+
+def worth_at_the_end(lp, case, state):
+    horizon, worth, energy = case["horizon"], [], []
+    end = sum(stage_hours(horizon, t) for t in range(horizon["stages"]))
+    for lake in case.get("reservoir", []):
+        name = lake["name"]
+        left = [(state["reservoir", name], 1), *arriving(state["parcels"], name, end, math.inf)]
+        worth += table_worth(lp, lake.get("end_value", 0), left)
+        if "energy_end_value" in horizon:
+            live = [*left, (lp.variable(1, 1), -dead_storage(case, lake))]
+            energy += times(energy_of(case, name, horizon["stages"] - 1), live)
+    return worth + table_worth(lp, horizon.get("energy_end_value", 0), energy)
+
+
+def table_worth(lp, table, amount):
+    """The best mix of a table's points that has this amount, or less: these tables never fall."""
     if not isinstance(table, list):
-        return volume, table / unit
-    shares, worth = [lp.variable() for _ in table], lp.variable(-math.inf)
+        return times(table, amount)
+    shares = [lp.variable() for _ in table]
     lp.equal([(share, 1) for share in shares], 1)
-    lp.equal([(volume, -1)] + [(share, v) for share, (v, _) in zip(shares, table, strict=True)], 0)
-    lp.equal([(worth, -1)] + [(s, w / unit) for s, (_, w) in zip(shares, table, strict=True)], 0)
-    return worth, 1
+    lp.at_most(times(-1, amount) + [(s, x) for s, (x, _) in zip(shares, table, strict=True)], 0)
+    return [(share, worth) for share, (_, worth) in zip(shares, table, strict=True)]
+
+
+def volume_factor(horizon):
+    return 1 if horizon.get("units") == "stage" else 0.0036
+
+
+def block_lengths(horizon, t):
+    shares = horizon.get("block_shares", [1] * horizon.get("blocks", 1))
+    shares = shares[t % len(shares)] if isinstance(shares[0], list) else shares
+    return [stage_hours(horizon, t) * share / sum(shares) for share in shares]
+
+
+def known_value(profile, t, block):
+    if isinstance(profile, list):
+        profile = profile[t % len(profile)]
+    return profile[block] if isinstance(profile, list) else profile
+
+
+def all_values(case, profile):
+    """Of a limit by stage, over the whole horizon."""
+    stages = range(case["horizon"]["stages"])
+    if not isinstance(profile, str):
+        return [known_value(profile, t, 0) for t in stages]
+    column, layers = case["uncertainty"]["series"].index(profile), case["uncertainty"]["stage"]
+    return [values[column] for t in stages for node in layers[t]["outcomes"] for values in node]
+
+
+def dead_storage(case, lake):
+    least = lake.get("min", 0)
+    return 0 if isinstance(least, str) else min(all_values(case, least))
+
+
+def energy_of(case, name, t):
+    """From a unit of volume in a lake, by the best way to the sea. No plant may be closed."""
+    if name is None:
+        return 0
+    lake = next(lake for lake in case["reservoir"] if lake["name"] == name)
+    ways = [energy_of(case, lake.get("spill_to"), t)]
+    for route in case.get("hydro", []) + case.get("canal", []):
+        if route["reservoir"] == name:
+            own = productivity_of(case, route, lake, t) / volume_factor(case["horizon"])
+            ways.append(own + energy_of(case, route.get("to"), t))
+    return max(ways)
+
+
+def productivity_of(case, route, lake, t):
+    if "power" in route:
+        return max(power / flow for flow, power in route["power"] if flow)
+    if "head" in route:
+        full = math.inf if isinstance(lake["max"], str) else max(all_values(case, lake["max"]))
+        return 0.00981 * route["efficiency"] * np.interp(full, *np.transpose(route["head"]))
+    lengths = block_lengths(case["horizon"], t)
+    values = [known_value(route.get("productivity", 0), t, b) for b in range(len(lengths))]
+    return np.average(values, weights=lengths)
 
 
 def branches(case, t, previous_node):
@@ -115,7 +205,7 @@ def stage_hours(horizon, t):
 def money_unit(case):
     """The middle of the case's costs on a log scale, since the solver's tolerances are absolute."""
     _, _, seen = next(branches(case, 0, 0))
-    opening = defaultdict(int)
+    opening = defaultdict(int, parcels=[])
     sizes = [abs(cost) for _, cost in Stage(LinearProgram(), case, 0, seen, opening).cost if cost]
     return math.sqrt(min(sizes) * max(sizes)) if sizes else 1
 
@@ -128,11 +218,13 @@ class Stage:
         horizon = case["horizon"]
         self.blocks = range(horizon.get("blocks", 1))
         self.hours = stage_hours(horizon, t)
-        self.h = self.hours / len(self.blocks)
-        self.k = 1 if horizon.get("units") == "stage" else 0.0036
-        self.cost, self.closing = [], {}
+        self.h, self.k = block_lengths(horizon, t), volume_factor(horizon)
+        start = sum(stage_hours(horizon, earlier) for earlier in range(t))
+        self.spans = [(start + sum(self.h[:b]), start + sum(self.h[: b + 1])) for b in self.blocks]
+        self.cost, self.closing = [], {"parcels": list(opening["parcels"])}
+        self.angles = defaultdict(lambda: lp.variable(-math.inf))  # by (bus, block)
         self.power = defaultdict(list)  # by (bus, block): what is put in
-        self.water = defaultdict(list)  # by reservoir: the volume that arrives, less what leaves
+        self.water = defaultdict(list)  # by (reservoir, block): the volume that it gains
         self.turbined = defaultdict(list)  # by reservoir, as a volume
         self.named = defaultdict(list)  # by (quantity, name, block); block is None for a stage's
 
@@ -140,6 +232,7 @@ class Stage:
         for kind, add in [
             ("reservoir", self.add_reservoir),
             ("hydro", self.add_hydro),
+            ("canal", self.add_flow),
             ("pump", self.add_pump),
             ("thermal", self.add_thermal),
             ("renewable", self.add_renewable),
@@ -158,19 +251,29 @@ class Stage:
         profile = part.get(key, 0)
         if isinstance(profile, str):
             return self.seen[profile]
-        if isinstance(profile, list):
-            profile = profile[self.t % len(profile)]
-        return profile[block] if isinstance(profile, list) else profile
+        if block is not None:
+            return known_value(profile, self.t, block)
+        values = [known_value(profile, self.t, block) for block in self.blocks]
+        return values[0] if len(set(values)) == 1 else np.average(values, weights=self.h)
+
+    def send(self, lake, block, volume, delay):
+        start, end = self.spans[block]
+        self.closing["parcels"].append((lake, start + delay, end + delay, volume))
+
+    def add_ramp(self, part, columns):
+        for (one, other), lengths in zip(pairwise(columns), pairwise(self.h), strict=True):
+            for sign in (1, -1) if "ramp" in part else ():
+                self.lp.at_most([(one, sign), (other, -sign)], part["ramp"] * sum(lengths) / 2)
 
     def inject(self, part, block, column, coefficient=1):
         self.power[part.get("bus", self.case["bus"][0]["name"]), block].append(
             (column, coefficient)
         )
 
-    def priced(self, lower, upper, price):
+    def priced(self, block, lower, upper, price):
         """A power that is paid for by the hour."""
         column = self.lp.variable(lower, upper)
-        self.cost.append((column, self.h * price))
+        self.cost.append((column, self.h[block] * price))
         return column
 
     def hold(self, terms, low, high, penalty):
@@ -187,8 +290,8 @@ class Stage:
     def add_pump(self, pump):
         for block in self.blocks:
             flow = self.lp.variable(0, self.value(pump, "max_flow", block))
-            self.water[pump.get("reservoir")].append((flow, -self.k * self.h))
-            self.water[pump["to"]].append((flow, self.k * self.h))
+            self.water[pump.get("reservoir"), block].append((flow, -self.k * self.h[block]))
+            self.water[pump["to"], block].append((flow, self.k * self.h[block]))
             self.inject(pump, block, flow, -pump["consumption"])
 
     def add_constraint(self, rule):
@@ -202,51 +305,99 @@ class Stage:
             ]
             for block in self.blocks
         ]
+        shares = [h / self.hours for h in self.h]
         if rule.get("per") == "stage":
-            sums = [times(1 / len(sums), [term for terms in sums for term in terms])]
+            mean = [term for pair in zip(shares, sums, strict=True) for term in times(*pair)]
+            self.hold(mean, *self.limits(rule, ("min", "max")), rule.get("penalty"))
+            return
         for block, terms in enumerate(sums):
-            penalty = rule["penalty"] / len(sums) if "penalty" in rule else None
+            penalty = rule["penalty"] * shares[block] if "penalty" in rule else None
             self.hold(terms, *self.limits(rule, ("min", "max"), 1, block), penalty)
 
     def add_reservoir(self, lake):
-        volume = self.lp.variable(self.value(lake, "min"), self.value(lake, "max"))
-        self.closing["reservoir", lake["name"]] = volume
-        spill = self.lp.variable()
-        self.cost.append((spill, lake.get("spill_cost", 0)))
-        self.water[lake["name"]].append((spill, -1))
-        self.water[lake.get("spill_to")].append((spill, 1))
-        self.named["storage", lake["name"], None].append((volume, 1))
-        self.named["spill", lake["name"], None].append((spill, 1))
+        name, volume = (
+            lake["name"],
+            self.lp.variable(self.value(lake, "min"), self.value(lake, "max")),
+        )
+        self.closing["reservoir", name] = volume
+        self.named["storage", name, None].append((volume, 1))
         self.hold(
             [(volume, 1)], *self.limits(lake, ("soft_min", "soft_max")), lake.get("soft_penalty")
         )
+        for block in self.blocks:
+            spill = self.lp.variable()
+            self.cost.append((spill, lake.get("spill_cost", 0)))
+            self.water[name, block].append((spill, -1))
+            self.send(lake.get("spill_to"), block, [(spill, 1)], lake.get("spill_delay", 0))
+            self.named["spill", name, None].append((spill, 1))
+            self.add_losses(lake, block)
+        energy, one = energy_of(self.case, name, self.t), self.lp.variable(1, 1)
+        live = [(volume, 1), (one, -dead_storage(self.case, lake))]
+        self.named["stored_energy", "total", None] += times(energy, live)
+        self.named["energy_inflow", "total", None] += [
+            (one, energy * self.k * self.value(lake, "inflow"))
+        ]
+
+    def add_losses(self, lake, block):
+        name, water, one = lake["name"], self.water[lake["name"], block], self.lp.variable(1, 1)
         if "shortfall_penalty" in lake:
             missing = self.lp.variable()
             self.cost.append((missing, lake["shortfall_penalty"]))
-            self.water[lake["name"]].append((missing, 1))
+            water.append((missing, 1))
+        if "withdrawal" in lake:
+            wanted = self.value(lake, "withdrawal", block) * self.k * self.h[block]
+            taken = self.lp.variable(0, wanted)
+            self.hold([(taken, 1)], wanted, None, lake.get("withdrawal_penalty"))
+            water.append((taken, -1))
+        if "evaporation" in lake:
+            area = [(one, lake["area"])]
+            if isinstance(lake["area"], list):
+                (low, small), (high, large) = lake["area"]
+                ends = self.opening["reservoir", name], self.closing["reservoir", name]
+                above = [(one, -low), *((end, 0.5) for end in ends)]
+                area = [(one, small), *times((large - small) / (high - low), above)]
+            days = self.h[block] if self.k == 1 else self.h[block] / 24 / 1000
+            water += times(-self.value(lake, "evaporation", block) * days, area)
+
+    def add_flow(self, part):
+        """Returns each block's column and limits."""
+        flows = []
+        for block in self.blocks:
+            low, high = self.value(part, "min_flow", block), self.value(part, "max_flow", block)
+            volume = self.k * self.h[block]
+            if "min_flow_penalty" in part:
+                low, soft = 0, low * volume
+            flow = self.lp.variable(low, high)
+            if "min_flow_penalty" in part:
+                self.hold([(flow, volume)], soft, None, part["min_flow_penalty"])
+            is_canal = not {"productivity", "power", "head"} & part.keys()
+            self.named["canal_flow" if is_canal else "flow", part["name"], block].append((flow, 1))
+            self.water[part["reservoir"], block].append((flow, -volume))
+            self.send(part.get("to"), block, [(flow, volume)], part.get("delay", 0))
+            flows.append((flow, low, high))
+        return flows
 
     def add_hydro(self, plant):
-        head = self.head(plant) if "head" in plant else None
-        for block in self.blocks:
-            low, high = self.value(plant, "min_flow", block), self.value(plant, "max_flow", block)
-            if "min_flow_penalty" in plant:
-                low, soft = 0, low * self.k * self.h
-            flow = self.lp.variable(low, high)
-            if "min_flow_penalty" in plant:
-                self.hold([(flow, self.k * self.h)], soft, None, plant["min_flow_penalty"])
-            self.named["flow", plant["name"], block].append((flow, 1))
-            self.water[plant["reservoir"]].append((flow, -self.k * self.h))
-            self.water[plant.get("to")].append((flow, self.k * self.h))
-            self.turbined[plant["reservoir"]].append((flow, self.k * self.h))
-            if head is None:
-                self.inject(plant, block, flow, plant["productivity"])
-                continue
-            first, last = plant["head"][0][1], plant["head"][-1][1]
-            w = self.lp.variable(-math.inf)
-            # sign × (head − a) × (flow − b) ≥ 0 at each corner (a, b), with w for head × flow.
-            for sign, a, b in (1, first, low), (1, last, high), (-1, first, high), (-1, last, low):
-                self.lp.at_most(times(sign, [(head, b), (flow, a), (w, -1)]), sign * a * b)
-            self.inject(plant, block, w, 0.00981 * plant["efficiency"])
+        head, flows = self.head(plant) if "head" in plant else None, self.add_flow(plant)
+        self.add_ramp(plant, [flow for flow, _, _ in flows])
+        for block, (flow, low, high) in enumerate(flows):
+            self.turbined[plant["reservoir"]].append((flow, self.k * self.h[block]))
+            if "productivity" in plant:
+                self.inject(plant, block, flow, self.value(plant, "productivity", block))
+            elif "power" in plant:
+                points = [(self.lp.variable(), *point) for point in [[0, 0], *plant["power"]]]
+                self.lp.equal([(share, 1) for share, _, _ in points], 1)
+                self.lp.equal([(share, own) for share, own, _ in points] + [(flow, -1)], 0)
+                for share, _, power in points:
+                    self.inject(plant, block, share, power)
+            else:
+                first, last = plant["head"][0][1], plant["head"][-1][1]
+                w = self.lp.variable(-math.inf)
+                # sign × (head − a) × (flow − b) ≥ 0 at each corner (a, b), with w for head × flow.
+                corners = (1, first, low), (1, last, high), (-1, first, high), (-1, last, low)
+                for sign, a, b in corners:
+                    self.lp.at_most(times(sign, [(head, b), (flow, a), (w, -1)]), sign * a * b)
+                self.inject(plant, block, w, 0.00981 * plant["efficiency"])
 
     def head(self, plant):
         points = [(self.lp.variable(), volume, metres) for volume, metres in plant["head"]]
@@ -258,11 +409,14 @@ class Stage:
         return head
 
     def add_thermal(self, plant):
+        outputs = []
         for block in self.blocks:
             low, high, cost = (self.value(plant, key, block) for key in ("min", "max", "cost"))
-            output = self.priced(low, high, cost)
+            output = self.priced(block, low, high, cost)
+            outputs.append(output)
             self.inject(plant, block, output)
             self.named["generation", plant["name"], block].append((output, 1))
+        self.add_ramp(plant, outputs)
 
     def add_renewable(self, plant):
         for block in self.blocks:
@@ -271,11 +425,11 @@ class Stage:
     def add_battery(self, battery):
         level = self.opening["battery", battery["name"]]
         for block in self.blocks:
-            charge = self.lp.variable(0, battery["max_charge"])
-            discharge = self.lp.variable(0, battery["max_discharge"])
+            charge = self.lp.variable(0, self.value(battery, "max_charge", block))
+            discharge = self.lp.variable(0, self.value(battery, "max_discharge", block))
             after = self.lp.variable(battery.get("min", 0), battery["max"])
-            stored = (charge, self.h * battery["charge_efficiency"])
-            drawn = (discharge, -self.h / battery["discharge_efficiency"])
+            stored = (charge, self.h[block] * battery["charge_efficiency"])
+            drawn = (discharge, -self.h[block] / battery["discharge_efficiency"])
             self.lp.equal([(level, 1), stored, drawn, (after, -1)], 0)
             self.inject(battery, block, discharge)
             self.inject(battery, block, charge, -1)
@@ -283,23 +437,42 @@ class Stage:
         self.closing["battery", battery["name"]] = level
 
     def add_line(self, line):
+        back = "capacity_back" if "capacity_back" in line or "reactance" not in line else "capacity"
         for block in self.blocks:
-            flow = self.priced(0, self.value(line, "capacity", block), line.get("cost", 0))
-            self.power[line["from"], block].append((flow, -1))
-            self.power[line["to"], block].append((flow, 1))
+            net = []
+            for key, sign in ("capacity", 1), (back, -1):
+                flow = self.priced(block, 0, self.value(line, key, block), line.get("cost", 0))
+                sender, receiver = (line["from"], line["to"])[::sign]
+                self.power[sender, block].append((flow, -1))
+                self.power[receiver, block].append((flow, 1 - line.get("loss", 0)))
+                net.append((flow, sign))
+            if "reactance" in line:
+                fall = [(self.angles[line["from"], block], -1), (self.angles[line["to"], block], 1)]
+                self.lp.equal(times(line["reactance"], net) + fall, 0)
 
     def add_market(self, market):
         for block in self.blocks:
             price = self.value(market, "price", block)
             for key, sign in ("max_buy", 1), ("max_sell", -1):
-                traded = self.priced(0, self.value(market, key, block), sign * price)
+                traded = self.priced(block, 0, self.value(market, key, block), sign * price)
                 self.inject(market, block, traded, sign)
 
     def balance_water(self, lake):
         name = lake["name"]
-        opening, closing = self.opening["reservoir", name], self.closing["reservoir", name]
-        inflow = self.k * self.hours * self.value(lake, "inflow")
-        self.lp.equal([(closing, 1), (opening, -1), *times(-1, self.water[name])], inflow)
+        level, closing = self.opening["reservoir", name], self.closing["reservoir", name]
+        least = min([*all_values(self.case, lake.get("min", 0)), lake.get("initial", 0)])
+        limits = least, max(all_values(self.case, lake["max"]))
+        if self.case["horizon"].get("water_balance") == "stage":
+            limits = -math.inf, math.inf
+        for block in self.blocks:
+            after = closing if block == self.blocks[-1] else self.lp.variable(*limits)
+            gain = self.water[name, block] + arriving(
+                self.closing["parcels"], name, *self.spans[block]
+            )
+            inflow = self.k * self.h[block] * self.value(lake, "inflow", block)
+            self.lp.equal([(after, 1), (level, -1), *times(-1, gain)], inflow)
+            self.named["level", name, block].append((after, 1))
+            level = after
         outflow = self.turbined[name] + self.named["spill", name, None]
         limits = self.limits(lake, ("min_outflow", "max_outflow"), self.k * self.hours)
         self.hold(outflow, *limits, lake.get("outflow_penalty"))
@@ -310,7 +483,7 @@ class Stage:
         for block in self.blocks:
             demand = self.value(bus, "demand", block)
             shed = [
-                (self.priced(0, tier.get("depth", 1) * demand, tier["cost"]), 1)
+                (self.priced(block, 0, tier.get("depth", 1) * demand, tier["cost"]), 1)
                 for tier in bus.get("deficit", [])
             ]
             self.named["deficit", bus["name"], block] += shed

@@ -17,17 +17,20 @@ VOLUME_OF_UNIT_FLOW = {"stage": 1, "day": 0.0864, "week": 0.6048, "month": 2.6}
 HOURS = {"stage": 1, "day": 24, "week": 168, "month": 730}
 
 
-def random_case(seed, *, risk=False, cost_scale=10, stages=None, limits=False):
+def random_case(seed, *, risk=False, cost_scale=10, stages=None, limits=False, rivers=False):
     """A random case. `cost_scale` is the size of its costs, or a (low, high) range to mix.
 
     A seed gives the same plants and lattice whatever the risk and the cost scale. `limits` adds
-    pumps, soft limits, negative inflows, end-value tables and constraints.
+    pumps, soft limits, negative inflows, end-value tables and constraints. `rivers` adds unequal
+    blocks, delays, evaporation, withdrawals, curves, ramps, canals and a meshed grid with losses.
     """
     draw = _Draw(seed, cost_scale, stages)
     case = {"format": 1, "name": f"Synthetic case {seed}", "horizon": draw.horizon()}
     case |= draw.system()
     if limits:
         case |= draw.limits(case)
+    if rivers:
+        _Rivers(draw, case).add()
     case["uncertainty"] = draw.uncertainty()
     if risk:
         case["risk"] = {"weight": draw.pick(0.25, 0.5, 0.9), "tail": draw.pick(0.05, 0.3, 0.6)}
@@ -52,11 +55,117 @@ def to_case(case):
         lines=[ph.Line(**line) for line in lines],
         markets=[ph.Market(**part) for part in case["market"]],
         pumps=[ph.Pump(**part) for part in case.get("pump", [])],
+        canals=[ph.Canal(**part) for part in case.get("canal", [])],
         constraints=[ph.Constraint(**part) for part in case.get("constraint", [])],
     )
     lattice = ph.Explicit(series=case["uncertainty"]["series"], stage=case["uncertainty"]["stage"])
     risk = ph.Risk(**case.get("risk", {}))
     return ph.Case(system, ph.Horizon(**case["horizon"]), lattice, risk, case["name"])
+
+
+class _Rivers:
+    """Must-run power stays small, all new limits are soft, and water can always be bought."""
+
+    def __init__(self, draw, case):
+        self.draw, self.case = draw, case
+        self.worth = draw.money() * draw.hours / draw.volume
+
+    def add(self):
+        draw, case = self.draw, self.case
+        horizon, lakes = case["horizon"], case["reservoir"]
+        if draw.chance(0.7):
+            shares = [[draw.between(1, 4) for _ in range(draw.blocks)] for _ in range(2)]
+            horizon["block_shares"] = draw.pick(shares, shares[0])
+        if draw.chance(0.25):
+            horizon["water_balance"] = "stage"
+        for lake, plant in zip(lakes, case["hydro"], strict=True):
+            self.lake(lake)
+            self.plant(plant)
+        for plant in case["thermal"]:
+            if draw.chance(0.5):
+                plant["ramp"] = draw.between(0, 10) * draw.blocks / draw.hours
+        case["canal"] = [self.canal(lakes)] if draw.chance(0.6) else []
+        self.grid()
+        self.energy()
+
+    def delay(self, part, to, delay, before):
+        draw = self.draw
+        if to in part and draw.chance(0.8):
+            part[delay] = (
+                draw.pick(draw.between(0.05, 1.8), 1, 1 / draw.blocks)
+                * 0.92 ** (draw.step == "month")
+                * draw.hours
+            )
+            if draw.chance(0.5):
+                part[before] = draw.between(1, 30)
+
+    def lake(self, lake):
+        draw = self.draw
+        self.delay(lake, "spill_to", "spill_delay", "spill_before")
+        if draw.chance(0.5):
+            lake["withdrawal"] = draw.profile(0, 12)
+            lake["withdrawal_penalty"] = draw.between(0.3, 3) * self.worth
+        if draw.chance(0.5):
+            size = (
+                1 if draw.step == "stage" else 86.4
+            )  # The km² from which 1 mm a day is a unit flow.
+            sloped = draw.chance(0.6)
+            lake["area"] = [[0, 0.1 * size], [80 * draw.volume, 2 * size]] if sloped else size
+            lake["evaporation"] = draw.profile(-0.5, 2, uncertain=0 if sloped else 0.3)
+            lake["shortfall_penalty"] = 40 * self.worth
+
+    def plant(self, plant):
+        draw = self.draw
+        self.delay(plant, "to", "delay", "flow_before")
+        if "productivity" in plant and draw.chance(0.4):
+            del plant["productivity"]
+            plant["power"] = [[20, draw.between(22, 30)], [45, draw.between(32, 45)]]
+        elif "productivity" in plant and draw.chance(0.6):
+            plant["productivity"] = draw.profile(0.5, 1.5, uncertain=0)
+        if draw.chance(0.5):
+            plant["ramp"] = draw.between(0, 12) * draw.blocks / draw.hours
+
+    def canal(self, lakes):
+        draw = self.draw
+        canal = {"name": "canal", "reservoir": lakes[0]["name"], "max_flow": draw.profile(8, 20)}
+        canal |= {
+            "min_flow": draw.profile(0, 8),
+            "min_flow_penalty": draw.between(0.3, 3) * self.worth,
+        }
+        canal |= {"to": lakes[-1]["name"]} if len(lakes) > 1 else {}
+        self.delay(canal, "to", "delay", "flow_before")
+        return canal
+
+    def grid(self):
+        draw, lines = self.draw, self.case["line"]
+        if len(draw.buses) > 1:
+            lines += [draw.line(draw.buses[-1], draw.buses[0])]
+        for line in lines:
+            if draw.chance(0.7):
+                line["reactance"] = draw.between(0.05, 0.5)
+            if draw.chance(0.5):
+                line["capacity_back"] = draw.profile(2, 20)
+            if draw.chance(0.5):
+                line["loss"] = draw.between(0.01, 0.1)
+
+    def energy(self):
+        draw, case = self.draw, self.case
+        hours, lake = draw.hours, case["reservoir"][0]["name"]
+        terms = {"stored_energy": {"total": 1 / hours}, "energy_inflow": {"total": 0.3}}
+        terms |= {"spill": {lake: -0.5 / draw.volume}}
+        if case["canal"]:
+            terms["canal_flow"] = {"canal": 1}
+        if "water_balance" not in case["horizon"] and draw.chance(0.5):
+            terms["level"] = {lake: 0.2 / draw.volume}
+        rule = {"name": "reserve", "terms": terms, "min": draw.between(30, 90)}
+        rule |= {"per": draw.pick("block", "stage"), "penalty": 0.3 * self.worth * draw.volume}
+        case["constraint"] = [*case.get("constraint", []), rule]
+        if draw.chance(0.4):
+            price = draw.money()
+            table = [[0, 0], [15 * hours, 45 * hours * price], [50 * hours, 70 * hours * price]]
+            case["horizon"]["energy_end_value"] = draw.pick(table, price)
+            for each in case["reservoir"]:
+                each.pop("end_value", None)
 
 
 class _Draw:

@@ -164,6 +164,12 @@ def _mean(simulation: Simulation, cost: Estimate, sign: int) -> str:
 def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, str]]:
     cost = Estimate(simulation.mean, simulation.half_width)
     rows = [(f"Simulated {noun}", _mean(simulation, cost, sign))]
+    if (convex := simulation.convex) is not None:
+        rows = [
+            (f"Detailed {noun}", rows[0][1]),
+            (f"Convex {noun}", _mean(convex, Estimate(convex.mean, convex.half_width), sign)),
+            ("Difference", _mean(simulation, simulation._extra_cost, sign)),
+        ]
     if simulation._misses_rare_paths:
         rows.append(("", RARE_PATHS))
     if simulation.on == "history" and (steady := simulation.steady_state_cost) is not None:

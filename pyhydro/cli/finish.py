@@ -3,17 +3,33 @@
 from pathlib import Path
 from typing import Any
 
+from pyhydro.case import Case
 from pyhydro.cli.describe import describe
 from pyhydro.cli.output import notify, print_json, print_lines
 from pyhydro.cli.progress import waiting_bar
+from pyhydro.errors import InputError
 from pyhydro.io.results import write_findings
 from pyhydro.io.summary import summarize
+from pyhydro.policy.detailed import check_method, detailed_program
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import bytes_a_path
 from pyhydro.policy.simulator import simulate
+from pyhydro.program.program import Program
 from pyhydro.uncertainty.paths import Paths
 
 TABLE_BYTES = 400_000_000
+
+
+def simulated_program(
+    problem: Case | Program, method: str, paths: int, detailed: bool
+) -> Program | None:
+    """That of a detailed simulation, whose faults must not wait until after the training."""
+    if not detailed:
+        return None
+    if not paths:
+        raise InputError("--detailed needs paths, but --simulate is 0. Leave one of them out.")
+    check_method(method)
+    return detailed_program(problem)
 
 
 def finish(
@@ -22,7 +38,9 @@ def finish(
     simulation = None
     if paths is not None:
         detail = 0 if out is None else max(TABLE_BYTES // max(bytes_a_path(policy._program), 1), 1)
-        shared = {key: settings[key] for key in ("seed", "threads", "lp_solver", "scheduler")}
+        shared = {
+            key: settings[key] for key in ("seed", "threads", "lp_solver", "scheduler", "detailed")
+        }
         with waiting_bar("Simulating"):
             simulation = simulate(policy, paths, detail=detail, **shared)
     if as_json:

@@ -105,4 +105,10 @@ Out = Annotated[
 Resume = Annotated[
     Path | None, typer.Option(metavar="POLICY", help="Go on training a saved SDDP policy.")
 ]
+Detailed = Annotated[
+    bool,
+    typer.Option(
+        "--detailed", help="Simulate with the true, non-convex physics. It is far slower."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object in place of the text.")]

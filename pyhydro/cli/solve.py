@@ -1,7 +1,7 @@
 """`pyhydro solve`: train a policy, simulate it and print the result."""
 
 from pyhydro.cli import options
-from pyhydro.cli.finish import finish
+from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.idle import warn_of_idle_parts
 from pyhydro.cli.methods import configure
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
@@ -35,6 +35,7 @@ def solve(
     resume: options.Resume = None,
     out: options.Out = None,
     as_json: options.Json = False,
+    detailed: options.Detailed = False,
 ) -> None:
     """Train a policy for a case, simulate it, and print its cost and water values.
 
@@ -58,8 +59,10 @@ def solve(
         warn_of_idle_parts(case)
         # Drawn first, so that a fault in them does not cost the training.
         futures = draw_paths(case, paths, on.value, seed) if paths else None
+        physics = simulated_program(case, method, paths, detailed)
         if out is not None:
-            tables = table_names(*case_and_program(case), simulated=paths > 0)
+            declared, program = case_and_program(case)
+            tables = table_names(declared, physics or program, simulated=paths > 0)
             prepare_folder(out, tables, keep=resume)
         with training_bar(iterations, time_limit) as report:
             policy = trainer.train(case, progress=report, **earlier)
@@ -73,4 +76,5 @@ def solve(
             **common,
         }
         settings |= {"simulate": paths, "on": on.value, "resume": resume and str(resume)}
+        settings["detailed"] = detailed
         finish(policy, futures, settings, out, as_json)

@@ -68,6 +68,8 @@ def _policy(document: dict[str, Any]) -> Policy:
 def _problem(document: dict[str, Any]) -> tuple[Case | None, Program]:
     if "sof" in document:
         return None, program_of(document["sof"], document["source"])
+    if document["format"] < 3 and document["case"]["horizon"].get("blocks", 1) > 1:
+        document["case"]["horizon"]["water_balance"] = "stage"  # It was trained on that model.
     case = decode_case(document["case"], decode_lattice(document["lattice"]))
     if len(case.lattice.layers) != case.horizon.extended().stages:
         raise DamageError

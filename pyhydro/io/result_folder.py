@@ -26,6 +26,7 @@ HEADINGS = {
     "cost": "path,(start_year,)?cost",
     "shortage": "stage,probability,energy",
     "penalties_paid": "limit,probability,mean",
+    "limits": "limit,share,price,unit",
     "paths": f"table,path,{_LABELS},value",
     **dict.fromkeys([*TABLES, "head", "true_generation"], f"{_LABELS},mean,p05,p25,p50,p75,p95"),
 }

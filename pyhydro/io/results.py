@@ -38,7 +38,9 @@ def write_results(
     It raises InputError, and writes nothing, if that would replace a file that is not pyhydro's.
     """
     detailed = simulation is not None and simulation.detail > 0
-    tables = table_names(policy.case, policy._program, simulation is not None, detailed)
+    tables = table_names(
+        policy.case, (simulation or policy)._program, simulation is not None, detailed
+    )
     policy.save(prepare_folder(folder, tables) / POLICY)
     return write_findings(Path(folder), policy, simulation, settings)
 

@@ -27,6 +27,7 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "lp_fallbacks": int(training.lp_fallbacks),
         "lp_oversized": int(training.lp_oversized),
         "simulation": None if simulation is None else _simulated_cost(simulation),
+        "convex": None if simulation is None else _convex(simulation),
         "gap": None if simulation is None else _finite(simulation.gap),
         "verdict": None if policy.verdict is None else _verdict(policy.verdict),
         "broken_limits": None if simulation is None else simulation._broken_chances,
@@ -48,6 +49,16 @@ def summarize_comparison(table: Any) -> dict[str, Any]:
 def _verdict(verdict: Verdict) -> dict[str, Any]:
     keys = ("converged", "text", "expected_cost", "gap", "gap_interval")
     return {key: getattr(verdict, key) for key in keys}
+
+
+def _convex(simulation: Simulation) -> dict[str, Any] | None:
+    if simulation.convex is None:
+        return None
+    extra, half_width = map(_finite, simulation._extra_cost)
+    return _simulated_cost(simulation.convex) | {
+        "extra_cost": extra,
+        "extra_half_width": half_width,
+    }
 
 
 def _simulated_cost(simulation: Simulation) -> dict[str, Any]:

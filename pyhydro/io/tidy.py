@@ -9,6 +9,7 @@ import pandas as pd
 from pyhydro.case import Case
 from pyhydro.policy.simulation import Simulation
 from pyhydro.program.program import Program
+from pyhydro.system.components.constraint import ENERGIES, TOTAL
 
 PERCENTILES = (5, 25, 50, 75, 95)
 MAX_PATH_ROWS = 200_000
@@ -20,13 +21,16 @@ def tidy_names(case: Case | None, program: Program, detailed: bool) -> list[str]
     if "penalties" in program.tables and program.tables["penalties"].names:
         names.append("penalties_paid")
     if case is not None and detailed:
-        names += [*_result_names(case, program), "paths"]
+        names += [*_result_names(case, program), "paths", "limits"]
     return names
 
 
 def _result_names(case: Case, program: Program) -> list[str]:
     names = [name for name, table in program.tables.items() if table.names]
-    return names + ["head", "true_generation"] * any(hydro.head for hydro in case.system.hydros)
+    if case.horizon.blocks == 1:  # They would repeat storage and spill.
+        names = [name for name in names if name not in ("level", "block_spill")]
+    names += ["head"] * any(hydro.head for hydro in case.system.hydros)
+    return names + ["true_generation"] * any(x.productivity is None for x in case.system.hydros)
 
 
 def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -38,15 +42,17 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "shortage", simulation.shortage.reset_index()
     if len(paid := simulation.penalties_paid):
         yield "penalties_paid", paid.reset_index()
-    case, tables = simulation.policy.case, simulation.policy._program.tables
+    case, tables = simulation.policy.case, simulation._program.tables
     if case is None or not simulation.detail:
         return
     rows_a_path = case.horizon.stages * sum(
         len(table.names) * table.blocks for table in tables.values()
     )
     first_paths = []
-    for name in _result_names(case, simulation.policy._program):
+    for name in _result_names(case, simulation._program):
         table = getattr(simulation, name)
+        if name in ENERGIES and table.shape[1] > 1 and TOTAL not in table:
+            table = table.assign(**{TOTAL: table.sum(axis=1)})  # Percentiles do not add up.
         values = table.to_numpy().reshape(simulation.detail, -1)
         labels = _labels(table.loc[0], case.horizon.dates, table.attrs["unit"])
         spread = np.percentile(values, PERCENTILES, axis=0)
@@ -56,6 +62,7 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
             first_paths.append(labels.assign(table=name, path=path, value=row))
     paths = pd.concat(first_paths)
     yield "paths", paths[["table", "path", *paths.columns.drop(["table", "path"])]]
+    yield "limits", simulation.limits.reset_index()
 
 
 def _labels(one_path: pd.DataFrame, dates: pd.DatetimeIndex | None, unit: str) -> pd.DataFrame:

@@ -28,6 +28,8 @@ def find_breaches(
     data, activity = lp.realize(batch.values, batch.states), primal @ lp.structure.matrix.T
     least, most = row_range(lp.structure.sense, data.rhs)
     misses = np.hstack([np.maximum(least - activity, activity - most), data.lower - primal])
+    for product in lp.structure.products:  # They hold for the true head, not the matrix's.
+        misses[:, product.rows] = 0.0
     names = [_name(row, row.quantity) for row in lp.structure.rows]
     names += [_name(column, column.lower_key or column.quantity) for column in lp.structure.columns]
     worst: dict[tuple[int, str], float] = {}

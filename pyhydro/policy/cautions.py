@@ -14,11 +14,15 @@ DRAINED = 0.5
 """A lake is drained when it ends, on average, below this share of its usable initial volume."""
 
 
-def warn_of_broken_limits(policy: Policy, paths: Paths, breaches: Sequence[Breach]) -> None:
+def warn_of_broken_limits(
+    policy: Policy, paths: Paths, breaches: Sequence[Breach], is_detailed: bool
+) -> None:
     if not breaches:
         return
     limits = sorted({breach.limit for breach in breaches})
-    if paths.source != "lattice":
+    if is_detailed:
+        cause = "The policy was trained on a convex model, in which plants can do more."
+    elif paths.source != "lattice":
         cause = "They are harsher than any path that the policy was trained on."
     elif policy.training.method == "sddp":
         cause = "More training would keep the policy clear of that."
@@ -33,9 +37,22 @@ def warn_of_broken_limits(policy: Policy, paths: Paths, breaches: Sequence[Breac
     )
 
 
+def warn_of_relaxations(findings: Sequence[str]) -> None:
+    if findings:
+        more = f"; and {len(findings) - 4:,} more" * (len(findings) > 4)
+        warnings.warn(
+            f"this dispatch cannot quite be run. {'; '.join(findings[:4])}{more}. A detailed "
+            "simulation (--detailed, or detailed=True) has the true physics and their cost.",
+            PyhydroWarning,
+            stacklevel=3,
+        )
+
+
 def warn_of_drained_lakes(policy: Policy, final_states: Floats) -> None:
     case = policy.case
     if case is None or case.horizon.extra_stages or case.end_value is not None:
+        return
+    if "energy_end_value" in case.horizon.model_fields_set:
         return
     final = dict(
         zip((s[:2] for s in policy._program.states), final_states.mean(axis=0), strict=True)

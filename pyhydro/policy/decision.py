@@ -2,6 +2,7 @@
 
 import datetime
 import warnings
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,15 +11,15 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.display import html_card
+from pyhydro.display import html_card, some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.policy.ranges import Ranges
 from pyhydro.policy.recording import solution_vectors, without_noise
-from pyhydro.program.program import Program
+from pyhydro.program.program import TRANSIT_STEP, Program
 from pyhydro.solvers.diagnosis import conflict, explain_infeasible
 from pyhydro.solvers.interface import Batch, Solutions
 from pyhydro.system.declaration import located
-from pyhydro.system.values import read_by_name, read_date
+from pyhydro.system.values import is_list, read_by_name, read_date, read_entries, read_number
 from pyhydro.uncertainty.paths import Paths
 
 
@@ -35,11 +36,10 @@ class Decision:
         """Of this stage alone."""
         self._tables: dict[str, Any] = {}
         for name, (weights, offset) in program.stages[stage].readouts.items():
-            names, unit, blocks = program.tables[name]
-            values = (weights @ solution_vectors(problem, answer)[0] + offset).reshape(
-                len(names), blocks
-            )
-            table = pd.DataFrame(values.T, pd.RangeIndex(1, blocks + 1, name="block"), list(names))
+            names, unit, blocks, _ = program.tables[name]
+            entries = solution_vectors(problem, answer) @ weights.T + offset
+            values = program.tables[name].arrange(entries)[0]
+            table = pd.DataFrame(values, pd.RangeIndex(1, blocks + 1, name="block"), list(names))
             self._tables[name] = table if blocks > 1 else table.iloc[0].rename(name)
             self._tables[name].attrs["unit"] = unit
 
@@ -75,6 +75,37 @@ def opening_state(program: Program, ranges: Ranges, storage: Mapping[str, float]
                 stacklevel=3,
             )
     return state
+
+
+def set_in_transit(
+    program: Program, state: Floats, given: Mapping[str, Any] | None, stage: int
+) -> None:
+    """By the lake that it will reach: a list by coming step, or one volume to spread over them."""
+    due = defaultdict(list)
+    for number, each in enumerate(program.states):
+        if each.kind == "transit":
+            due[each.name.rpartition(TRANSIT_STEP)[0]].append(number)
+    if due and given is None and stage > 1:
+        warnings.warn(
+            f"this decision takes the water on its way to {some_names(list(due))} to be as at the "
+            "start of the horizon. Give today's as in_transit.",
+            PyhydroWarning,
+            stacklevel=3,
+        )
+    for name, volumes in ({} if given is None else given).items():
+        if name not in due:
+            raise InputError(f'in_transit: no delayed route reaches "{name}". {suggest(name, due)}')
+        with located(f'in_transit: "{name}"'):
+            state[due[name]] = _by_step(volumes, len(due[name]))
+
+
+def _by_step(volumes: Any, steps: int) -> Floats:
+    if not is_list(volumes):
+        return np.full(steps, read_number(volumes, signed=False) / steps)
+    if len(volumes) > steps:
+        raise InputError(f"has {len(volumes)} volumes, but all is due within {steps} steps.")
+    listed = read_entries(volumes, lambda volume: read_number(volume, signed=False))
+    return np.pad(listed, (0, steps - len(listed)))
 
 
 def check_limits(program: Program, stage: int, problem: Batch, answer: Solutions) -> None:

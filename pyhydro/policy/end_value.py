@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Bools, Floats
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
@@ -26,18 +26,21 @@ def end_cuts(
     node = 1 if node is None else node
     check_count("node", node, most=len(pool.count))
     flat = np.r_[pool.floor, np.zeros(len(program.states))]
+    # Another study has other steps, so there water in transit counts as if it had arrived.
+    kept = np.array([True] + [state.kind != "transit" for state in program.states])
+    planes = np.vstack([pool.of(node - 1).T, flat])[:, kept]
     return EndCuts(
-        states=[[state.kind, state.name] for state in program.states],
-        planes=np.unique(np.vstack([pool.of(node - 1).T, flat]), axis=0) / program.discount,
+        states=[[state.kind, state.name] for state in program.states if state.kind != "transit"],
+        planes=np.unique(planes, axis=0) / program.discount,
         floor=pool.floor / program.discount,
         units=case.horizon.units,
-        feasibility=_feasibility_cuts(pool, node - 1),
+        feasibility=_feasibility_cuts(pool, node - 1, kept),
     )
 
 
-def _feasibility_cuts(pool: Cuts, node: int) -> Floats | None:
+def _feasibility_cuts(pool: Cuts, node: int, kept: Bools) -> Floats | None:
     """In units of storage, which is how a message will name them."""
     if pool.feasibility is None or not pool.feasibility.count[node]:
         return None
-    planes = pool.feasibility.of(node).T
+    planes = pool.feasibility.of(node).T[:, kept]
     return planes / np.maximum(np.abs(planes[:, 1:]).max(axis=1, keepdims=True), 1e-9)

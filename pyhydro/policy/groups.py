@@ -11,7 +11,7 @@ from pyhydro.policy.breaches import Breach
 from pyhydro.policy.decider import Run
 from pyhydro.policy.evaluation import follow_paths
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.recording import Recording
+from pyhydro.policy.recording import Packed, Recording
 
 GROUPS = 16
 GROUP_NUMBERS = 4_000_000
@@ -49,9 +49,11 @@ def run_paths(
         return costs
     tasks = (_Group(run_of(rows), opening, recording.part(rows).detail) for rows in groups)
     results = cluster.map(_follow_there, cluster.share(policy), tasks)
-    for rows, (group_costs, arrays, breaches) in zip(groups, results, strict=True):
+    for rows, (group_costs, arrays, breaches, stages) in zip(groups, results, strict=True):
         costs[rows.start : rows.stop] = group_costs
         recording.breaches += breaches
+        for kept, more in zip(recording.stages, stages, strict=True):
+            kept += more
         for mine, theirs in zip(recording.part(rows).arrays(), arrays, strict=True):
             mine[:] = theirs
     return costs
@@ -76,9 +78,11 @@ def _follow(
     return follow_paths(policy._program, decide, run.paths, opening, observe)
 
 
-def _follow_there(policy: Policy, group: _Group) -> tuple[Floats, list[Floats], list[Breach]]:
+def _follow_there(
+    policy: Policy, group: _Group
+) -> tuple[Floats, list[Floats], list[Breach], list[list[Packed]]]:
     assert group.run.paths is not None
-    recording = Recording(policy._program, len(group.run.paths), group.detail)
+    recording = Recording(policy._program, policy.case, len(group.run.paths), group.detail)
     recording.first_path = group.run.first_path
     costs = _follow(policy, group.run, group.opening, recording)
-    return costs, recording.arrays(), recording.breaches
+    return costs, recording.arrays(), recording.breaches, recording.stages

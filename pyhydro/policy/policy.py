@@ -19,7 +19,14 @@ from pyhydro.files import FilePath
 from pyhydro.options import check_count
 from pyhydro.policy.audit import Cells
 from pyhydro.policy.decider import Decider, Run, expected_value
-from pyhydro.policy.decision import Decision, check_limits, opening_state, stage_on, steady_path
+from pyhydro.policy.decision import (
+    Decision,
+    check_limits,
+    opening_state,
+    set_in_transit,
+    stage_on,
+    steady_path,
+)
 from pyhydro.policy.end_value import end_cuts
 from pyhydro.policy.evaluation import discounted, follow_paths, has_small_tree
 from pyhydro.policy.handover import Trader
@@ -94,11 +101,14 @@ class Policy(ABC):
         date: datetime.date | str | None = None,
         node: int | None = None,
         seed: int = 0,
+        in_transit: Mapping[str, float | Sequence[float]] | None = None,
     ) -> Decision:
         """The dispatch and water values of one stage: the first, or that of a number or date.
 
         `storage` has the opening volumes that differ from the initial ones. `inflow` has the value
         of every uncertain series, prices included. The node follows from those, unless given.
+        `in_transit` has the hm³ on their way to each lake: a list by the block in which they are
+        due, or one volume that is spread evenly over the travel time.
 
         It warns where more training would move a water value by over 10%, and where no decision
         is sure to meet the hard limits of later stages.
@@ -110,6 +120,7 @@ class Policy(ABC):
         check_count("stage", stage, most=len(program.stages))
         path = self._located(steady_path(program, inflow))
         state = opening_state(program, self._ranges, storage)
+        set_in_transit(program, state, in_transit, stage)
         assert path.nodes is not None
         if node is not None:
             check_count("node", node, most=program.lattice.layers[stage - 1].nodes)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
-from pyhydro.program.program import Program
+from pyhydro.program.program import UNNAMED, Program
 from pyhydro.program.scaling import scaled_stages
 
 LEVELS = 11
@@ -30,10 +30,10 @@ class Ranges:
         self.lowest = np.min([lowest for lowest, _ in bounds], axis=0)
         self.highest = np.max([highest for _, highest in bounds], axis=0)
         self._openings = [(program.initial, program.initial), *bounds]
-        self._lags = np.array([state.kind == "lag" for state in program.states], dtype=bool)
+        is_unnamed = np.array([state.kind in UNNAMED for state in program.states], dtype=bool)
         unit = scaled_stages(program)[0].state_unit
         width = (self.highest - self.lowest) / unit
-        self.stores = np.flatnonzero((width > 0) & (width < NO_LIMIT) & ~self._lags)
+        self.stores = np.flatnonzero((width > 0) & (width < NO_LIMIT) & ~is_unnamed)
         """The states that can vary, within limits."""
         is_battery = np.array([program.states[k].kind == "battery" for k in self.stores], bool)
         self.lakes = self.stores[~is_battery]
@@ -55,7 +55,7 @@ class Ranges:
 
     def check(self, state: int, volume: float) -> None:
         """Limits bind only the closing volume, so a store may open below its least."""
-        kind, name, initial, _ = self._program.states[state]
+        kind, name, initial, *_ = self._program.states[state]
         if volume > (most := max(self.highest[state], initial)) * (1 + 1e-9):
             raise InputError(
                 f'{kind} "{name}" cannot hold {volume:g}: its max is {most:g}. Check the unit.'

@@ -14,9 +14,10 @@ from pyhydro.policy.breaches import Breach
 from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Recording
+from pyhydro.policy.relaxations import those_that_matter
 from pyhydro.policy.rounding import ROUNDING, clean_costs, cost_noise
 from pyhydro.policy.statistics import Estimate, estimate, relative_gap
-from pyhydro.policy.true_head import true_heads, true_productivity
+from pyhydro.policy.true_head import true_generation, true_heads
 from pyhydro.system.calendar import PERIODS
 from pyhydro.uncertainty.paths import Paths
 
@@ -48,11 +49,25 @@ class Simulation:
     demand = _table("demand", "The demand at each bus.")
     deficit = _table("deficit", "The demand shed at each bus.")
     prices = _table("prices", "The marginal cost of energy at each bus.")
-    transfers = _table("transfers", "The power on each line.")
+    transfers = _table("transfers", "The power sent on each line; what is sent back is negative.")
     purchases = _table("purchases", "The power bought from each market; sales are negative.")
     battery_level = _table("battery_level", "The energy in each battery after each block.")
     charge = _table("charge", "The power that each battery takes.")
     discharge = _table("discharge", "The power that each battery gives.")
+    level = _table("level", "The volume of each reservoir after each block.")
+    block_spill = _table("block_spill", "The volume that each reservoir spills in each block.")
+    canal_flow = _table("canal_flow", "The flow through each canal.")
+    evaporation = _table("evaporation", "The volume that each reservoir with an area loses.")
+    withdrawal = _table("withdrawal", "The mean flow that each withdrawal gets.")
+    in_transit = _table("in_transit", "The volume on its way to each reservoir, at the close.")
+    stored_energy = _table("stored_energy", "The energy in each bus's lakes, at the close.")
+    energy_inflow = _table("energy_inflow", "The natural inflow to each bus's lakes, as power.")
+    losses = _table("losses", "The power lost on each line, if any line has losses.")
+    congestion = _table("congestion", "What one more MW of each line's capacity would save.")
+    running = _table("running", "In a detailed simulation, 1 where a plant is on.")
+    starts = _table(
+        "starts", "In a detailed simulation, the starts of each plant that pays for them."
+    )
 
     def __init__(
         self, policy: Policy, paths: Paths, stage_costs: Floats, recording: Recording, seed: int
@@ -65,7 +80,9 @@ class Simulation:
         self.on = paths.source
         self.years = paths.years
         """On the history, the year in which each path starts."""
-        self._program, self._weights = policy._program, paths.weights
+        self.convex: Simulation | None = None
+        """For a detailed simulation: the ordinary one of the same paths, without tables."""
+        self._program, self._weights = recording._program, paths.weights
         stage_costs = clean_costs(self._program, stage_costs)
         self._stage_costs = stage_costs[:, : self._program.reported_stages]
         self._recording, self._whole_costs = recording, discounted(self._program, stage_costs)
@@ -158,7 +175,7 @@ class Simulation:
     def _gap_to(self, bound: float | None, cost: float | None = None) -> float | None:
         """From the paths' mean, unless another cost is given."""
         is_unlike = self.on != "lattice" or self._program.risk_averse or self._recording.breaches
-        if bound is None or is_unlike:
+        if bound is None or is_unlike or self.convex is not None:
             return None
         cost = self._whole.mean if cost is None else cost
         return (
@@ -206,14 +223,40 @@ class Simulation:
         return pd.DataFrame(columns, pd.Index(names, name="limit"))
 
     @property
+    def limits(self) -> pd.DataFrame:
+        """Each limit that binds on the first `detail` paths, the most frequent first.
+
+        `share` is the share of the time in which it binds. `price` is what one more unit of it
+        would then save, on average, in `unit`. Under risk aversion that is NaN for a closing level.
+        """
+        if self._recording.limits is None:
+            raise InputError("this simulation kept no tables. Simulate with detail above 0.")
+        weights = None if self._weights is None else self._weights[: self.detail]
+        return self._recording.limits.table(*np.average(self._recording.binding, 0, weights))
+
+    @property
+    def _unreal(self) -> list[str]:
+        """In words, the relaxations that matter."""
+        if not self._recording.relaxations:
+            return []
+        sums = np.average(self._recording.unreal, 0, self._weights)
+        return those_that_matter(self._recording.relaxations, sums)
+
+    @property
+    def _extra_cost(self) -> Estimate:
+        """Of a detailed simulation over the convex one, path by path."""
+        assert self.convex is not None
+        return self._estimate((self.cost - self.convex.cost).to_numpy())
+
+    @property
     def head(self) -> pd.DataFrame:
         """The head of each plant that has a curve, at the stage's mean volume."""
         return _with_unit(true_heads(self._case, self.storage), "m")
 
     @property
     def true_generation(self) -> pd.DataFrame:
-        """Each hydro plant's output from the true head × flow. `generation` has the relaxed one."""
-        output = self.flow * true_productivity(self._case, self.storage)
+        """Each hydro plant's output from its true curve. `generation` has the relaxed one."""
+        output = true_generation(self._case, self.storage, self.flow, self.generation)
         return _with_unit(output, self._program.tables["generation"].unit)
 
     @property
@@ -232,6 +275,10 @@ class Simulation:
             raise InputError(f'table "{name}" does not exist. {suggest(name, tables)}')
         if self.detail == 0:
             raise InputError("this simulation kept no tables. Simulate with detail above 0.")
+        if name in ("level", "block_spill") and tables["storage"].names and not tables[name].names:
+            raise InputError(
+                f'table "{name}" needs water_balance = "block". Or use storage and spill.'
+            )
         return self._frame(self._recording.table(name), tables[name].names, tables[name].unit)
 
     @staticmethod

@@ -3,11 +3,16 @@
 import warnings
 
 from pyhydro.case import Case, PathSource
-from pyhydro.cluster import Scheduler, connected
+from pyhydro.cluster import Cluster, Scheduler, connected
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.options import check_count
-from pyhydro.policy.cautions import warn_of_broken_limits, warn_of_drained_lakes
+from pyhydro.policy.cautions import (
+    warn_of_broken_limits,
+    warn_of_drained_lakes,
+    warn_of_relaxations,
+)
 from pyhydro.policy.decider import Run
+from pyhydro.policy.detailed import DetailedPolicy
 from pyhydro.policy.groups import run_paths
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Recording, bytes_a_path
@@ -18,7 +23,7 @@ from pyhydro.solvers.diagnosis import explain_infeasible
 from pyhydro.solvers.interface import Batch
 from pyhydro.uncertainty.paths import Paths
 
-DEFAULT_TABLE_BYTES = 1_100_000_000
+DEFAULT_TABLE_BYTES = 1_600_000_000
 MAX_TABLE_BYTES = 16_000_000_000
 
 
@@ -32,28 +37,49 @@ def simulate(
     threads: int | None = None,
     lp_solver: LpSolver = "auto",
     scheduler: Scheduler = None,
+    detailed: bool = False,
 ) -> Simulation:
     """Runs a policy along given paths, or along a number of paths drawn `on` some source.
 
     Off the lattice, a stage has the true values, and the nearest node's cost-to-go.
     Costs cover every path. Tables cover the first `detail` paths: by default all, if they fit in
-    about 1 GB. A path that cannot meet a hard limit passes it by as little as it can, and is
+    1.6 GB. A path that cannot meet a hard limit passes it by as little as it can, and is
     listed in the result's `broken_limits`.
+
+    With `detailed`, each stage is dispatched under the true physics, with the policy's own cuts.
+    That is far slower. The result's `convex` has the ordinary costs of the same paths.
     """
     if not isinstance(policy, Policy):
         raise InputError("simulate needs a trained policy, such as SDDP().train(case).")
     check_count("seed", seed, least=0)
     check_lp_solver(lp_solver)
-    program = policy._program
-    paths = policy._located(draw_paths(policy.case or program, paths, on, seed))
-    recording = Recording(program, len(paths), _paths_in_detail(program, len(paths), detail))
-    run = Run(lp_solver, threads, seed, paths, may_break=True, keeps_prices=recording.detail > 0)
+    if not isinstance(detailed, bool):
+        raise InputError(
+            f"detailed must be True or False, not {detailed!r}. For tables, set detail."
+        )
+    runner = DetailedPolicy(policy) if detailed else policy
+    paths = policy._located(draw_paths(policy.case or policy._program, paths, on, seed))
+    kept = _paths_in_detail(runner._program, len(paths), detail)
+    run = Run(lp_solver, threads, seed, paths, may_break=True)
     with connected(scheduler) as cluster:
-        costs = run_paths(policy, run, None, recording, cluster)
-    _refuse_a_hopeless_start(program, paths, recording)
-    warn_of_drained_lakes(policy, recording.final_states)
-    warn_of_broken_limits(policy, paths, recording.breaches)
-    return Simulation(policy, paths, costs, recording, seed)
+        result = _simulate(policy, policy, run, 0 if detailed else kept, cluster)
+        _refuse_a_hopeless_start(policy._program, paths, result._recording)
+        if detailed:
+            convex, result = result, _simulate(policy, runner, run, kept, cluster)
+            result.convex = convex
+    warn_of_drained_lakes(runner, result._recording.final_states)
+    warn_of_broken_limits(policy, paths, result._recording.breaches, detailed)
+    warn_of_relaxations(result._unreal)
+    return result
+
+
+def _simulate(
+    policy: Policy, runner: Policy, run: Run, detail: int, cluster: Cluster | None
+) -> Simulation:
+    assert run.paths is not None
+    recording = Recording(runner._program, policy.case, len(run.paths), detail)
+    costs = run_paths(runner, run._replace(keeps_prices=detail > 0), None, recording, cluster)
+    return Simulation(policy, run.paths, costs, recording, run.seed)
 
 
 def _refuse_a_hopeless_start(program: Program, paths: Paths, recording: Recording) -> None:
@@ -88,7 +114,7 @@ def _paths_in_detail(program: Program, paths: int, detail: int | None) -> int:
         return paths
     kept = min(max(DEFAULT_TABLE_BYTES // size, 1), 1000)
     warnings.warn(
-        f"tables for {paths:,} paths would take {paths * size / 1e9:.1f} GB, so they cover the "
+        f"tables for {paths:,} paths could take {paths * size / 1e9:.1f} GB, so they cover the "
         f"first {kept:,}. Costs cover all. Set detail to choose another number.",
         PyhydroWarning,
         stacklevel=3,

@@ -17,8 +17,9 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Future
 
-FORMAT = 2
-"""Format 2 adds feasibility cuts, and what training measured. Both may be absent."""
+FORMAT = 3
+"""Format 2 adds feasibility cuts, and what training measured. Both may be absent. From format 3,
+water balances by block unless the case says otherwise."""
 
 
 def write_policy(

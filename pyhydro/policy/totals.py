@@ -9,8 +9,9 @@ import pandas as pd
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import number
-from pyhydro.policy.energy import energy_of_water, productivity, usable_plants
-from pyhydro.system.components import Reservoir
+from pyhydro.system.components import Hydro, Reservoir
+from pyhydro.system.energy import best_productivity, buses_of_lakes, energy_of_water, true_output
+from pyhydro.system.horizon import stage_means
 from pyhydro.system.profiles import Profile, expand
 
 MANY_LAKES = 12
@@ -63,18 +64,17 @@ def _sums(case: Case, water_values: pd.Series | None) -> pd.DataFrame:
     full = {name: most for name, (_, most) in limits.items()}
     sums: dict[str | None, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for bus in system.buses:
-        sums[bus.name]["demand"] = _values(case, bus.demand).mean()
+        demand = _values(case, bus.demand)
+        sums[bus.name]["demand"] = stage_means(demand, case.horizon).mean()
     for hydro in system.hydros:
-        if power := productivity(hydro, full[hydro.reservoir]):
-            sums[hydro.bus]["hydro"] += _values(case, hydro.max_flow).max() * power
+        sums[hydro.bus]["hydro"] += _greatest_output(case, hydro, full[hydro.reservoir])
     for thermal in system.thermals:
         sums[thermal.bus]["thermal"] += _values(case, thermal.max).max()
-    energy_of = energy_of_water(case, usable_plants(case)[0], full)
-    buses = _buses_of_lakes(case)
+    energies, buses = energy_of_water(system, case.horizon.extended()), buses_of_lakes(system)
     for lake in system.reservoirs:
         (least, most), own = limits[lake.name], sums[buses[lake.name]]
         most = most if most < NO_LIMIT else math.inf
-        if most > least and (energy := energy_of(lake.name)):
+        if most > least and (energy := energies[lake.name][0]):
             own["lakes"] += 1
             own["room"] += (most - least) * energy
             own["stored"] += max(lake.initial - least, 0.0) * energy
@@ -86,16 +86,13 @@ def _sums(case: Case, water_values: pd.Series | None) -> pd.DataFrame:
     )
 
 
-def _buses_of_lakes(case: Case) -> dict[str, str | None]:
-    """That of a lake's first plant, or else of the first one that its spill reaches."""
-    plants = {hydro.reservoir: hydro.bus for hydro in reversed(case.system.hydros)}
-    spills, buses = {lake.name: lake.spill_to for lake in case.system.reservoirs}, {}
-    for name in spills:
-        lake: str | None = name
-        while lake is not None and lake not in plants:
-            lake = spills[lake]
-        buses[name] = None if lake is None else plants[lake]
-    return buses
+def _greatest_output(case: Case, hydro: Hydro, volume: float) -> float:
+    flows = _values(case, hydro.max_flow).max(axis=1)
+    if hydro.power is not None:
+        reached = np.minimum([flow for flow, _ in hydro.power], flows.max())
+        return float(true_output(hydro, reached, reached).max())
+    rates = best_productivity(hydro, case.horizon, volume)
+    return float((flows[rates > 0] * rates[rates > 0]).max(initial=0.0))
 
 
 def _limits(case: Case, lake: Reservoir) -> tuple[float, float]:
@@ -103,14 +100,13 @@ def _limits(case: Case, lake: Reservoir) -> tuple[float, float]:
 
 
 def _values(case: Case, profile: Profile) -> Floats:
-    """By reported stage. An uncertain series counts by its mean."""
+    """Indexed [reported stage, block]. An uncertain series counts by its mean."""
     if not isinstance(profile, str):
         return expand(profile, case.horizon.extended())[: case.horizon.stages]
     lattice = case.lattice
     pairs = zip(lattice.node_chances(), lattice.layers[: case.horizon.stages], strict=False)
-    return np.array(
-        [p @ x.branching @ x.values[:, lattice.series.index(profile)] for p, x in pairs]
-    )
+    column = lattice.series.index(profile)
+    return np.array([[chance @ x.branching @ x.values[:, column]] for chance, x in pairs])
 
 
 def _rounded(amount: float) -> str:

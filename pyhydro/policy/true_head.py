@@ -1,29 +1,32 @@
-"""Heads and output from the head curves themselves, without the LP's relaxation."""
+"""Heads and output from the plants' curves themselves, without the LP's relaxation."""
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.case import Case
-from pyhydro.program.formulation.head import MEGAWATTS_PER_METRE_AND_CUMEC
+from pyhydro.system.energy import head_at, true_output
 
 
 def true_heads(case: Case, storage: pd.DataFrame) -> pd.DataFrame:
-    initial = {reservoir.name: reservoir.initial for reservoir in case.system.reservoirs}
-    mean_volume = (storage.groupby("path").shift(1).fillna(initial) + storage) / 2
+    volumes, plants = _mean_volumes(case, storage), case.system.hydros
     heads = {
-        hydro.name: np.interp(mean_volume[hydro.reservoir], *np.array(hydro.head).T)
-        for hydro in case.system.hydros
-        if hydro.head is not None
+        x.name: head_at(x, volumes[x.reservoir].to_numpy()) for x in plants if x.head is not None
     }
     return pd.DataFrame(heads, storage.index)
 
 
-def true_productivity(case: Case, storage: pd.DataFrame) -> np.ndarray:
-    """Power for a unit of flow, with a row for each path, stage and block."""
-    heads, result = true_heads(case, storage), np.empty((len(storage), len(case.system.hydros)))
+def true_generation(
+    case: Case, storage: pd.DataFrame, flow: pd.DataFrame, generation: pd.DataFrame
+) -> pd.DataFrame:
+    """Hydro plants come first in `generation`, which is right for those with a productivity."""
+    volumes, output = _mean_volumes(case, storage), generation.to_numpy()[:, : flow.shape[1]].copy()
     for column, hydro in enumerate(case.system.hydros):
-        if hydro.efficiency is None:
-            result[:, column] = hydro.productivity
-        else:
-            result[:, column] = MEGAWATTS_PER_METRE_AND_CUMEC * hydro.efficiency * heads[hydro.name]
-    return result.repeat(case.horizon.blocks, axis=0)
+        if hydro.productivity is None:
+            volume = np.repeat(volumes[hydro.reservoir].to_numpy(), case.horizon.blocks)
+            output[:, column] = true_output(hydro, flow[hydro.name].to_numpy(), volume)
+    return pd.DataFrame(output, flow.index, flow.columns)
+
+
+def _mean_volumes(case: Case, storage: pd.DataFrame) -> pd.DataFrame:
+    initial = {reservoir.name: reservoir.initial for reservoir in case.system.reservoirs}
+    return (storage.groupby("path").shift(1).fillna(initial) + storage) / 2

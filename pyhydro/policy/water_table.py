@@ -9,10 +9,10 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.options import check_count, check_positive
-from pyhydro.policy.energy import energy_of_water, usable_plants
 from pyhydro.policy.ranges import Ranges
 from pyhydro.policy.survey import Survey
 from pyhydro.program.program import Program
+from pyhydro.system.energy import energy_of_water
 
 MOST_LEVELS = 1000
 HELD = "Other stores hold their initial volumes, or the nearest that the stage's limits allow."
@@ -40,11 +40,13 @@ def energies(case: Case, program: Program, ranges: Ranges, state: int, volumes: 
     if kind == "battery":
         (battery,) = (each for each in case.system.batteries if each.name == name)
         return np.full(shape, battery.discharge_efficiency)
-    lakes = {each.name: k for k, each in enumerate(program.states) if each.kind == "reservoir"}
-    result = np.empty(shape)
-    for stage, plants in enumerate(usable_plants(case)[: shape[0]]):
-        held = {lake: ranges.held(stage)[k] for lake, k in lakes.items()}
-        result[stage] = [energy_of_water(case, plants, held | {name: v})(name) for v in volumes]
+    horizon = case.horizon.extended()
+    held = np.array([ranges.held(stage) for stage in range(horizon.stages)]).T
+    lakes = {
+        x.name: own for x, own in zip(program.states, held, strict=True) if x.kind == "reservoir"
+    }
+    by_volume = [energy_of_water(case.system, horizon, lakes | {name: v})[name] for v in volumes]
+    result = np.transpose(by_volume)[: shape[0]]
     return np.where(result > 0, result, np.nan)
 
 

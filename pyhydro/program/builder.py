@@ -19,6 +19,7 @@ from pyhydro.program.program import (
     RHS,
     UPPER,
     Label,
+    Product,
     Readout,
     Stage,
     Structure,
@@ -72,6 +73,8 @@ class Builder:
         self._rows: list[Label] = []
         self._sense: list[int] = []
         self._closing: list[int] = []
+        self.switches: list[tuple[int, int]] = []
+        self.products: list[Product] = []
         self._matrix = _Entries(stages, 2)
         self._known = [_Entries(stages, 1) for _ in (RHS, COST, LOWER, UPPER)]
         self._terms = _Entries(stages, 4)
@@ -156,6 +159,8 @@ class Builder:
             np.array(self._closing, dtype=np.int64),
             tuple(self._columns),
             tuple(self._rows),
+            tuple(self.switches),
+            tuple(self.products),
         )
         structures = {id(matrix): Structure(matrix, *common) for matrix in matrices}
         return [structures[id(matrix)] for matrix in matrices]

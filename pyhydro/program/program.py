@@ -24,6 +24,10 @@ from pyhydro.uncertainty.lattice import Lattice
 AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
 RHS, COST, LOWER, UPPER = range(4)
 NONE = -1
+TRANSIT_STEP = ", due in step "
+"""In the name of a state of water in transit, this stands between the lake and the step."""
+UNNAMED = ("lag", "transit")
+"""The kinds of state that are no store of the user's."""
 
 
 class Label(NamedTuple):
@@ -40,6 +44,8 @@ class Label(NamedTuple):
 
     A column's limit is its lower bound, as far as that is above zero.
     """
+    measure: str = ""
+    """For a limit whose price is reported: what it limits. `policy/binding.py` lists them."""
 
     def __str__(self) -> str:
         block = f", block {self.block}" if self.block else ""
@@ -67,6 +73,23 @@ class Terms(NamedTuple):
         return self.factor * _with_ones(values)[:, self.series]
 
 
+class Product(NamedTuple):
+    """Rows that stand for: output = head(mean volume) × flow. They are no part of a convex program.
+
+    The matrix holds them for a head of `typical`, and a solver corrects that.
+    """
+
+    rows: Ints
+    outputs: Ints
+    flows: Ints
+    volume: int
+    """The column of the mean volume."""
+    state: int
+    curve: Floats
+    """Indexed [volume or head, point]."""
+    typical: float
+
+
 @dataclass(frozen=True, eq=False)
 class Structure:
     """The part of an LP that stages can share."""
@@ -77,6 +100,9 @@ class Structure:
     """The column that holds each state at the end of the stage."""
     columns: tuple[Label, ...]
     rows: tuple[Label, ...]
+    switches: tuple[tuple[int, int], ...] = ()
+    """In a detailed program: each column that is 0 or 1, and the column that needs it to be 1."""
+    products: tuple[Product, ...] = ()
 
 
 class StageData(NamedTuple):
@@ -130,15 +156,25 @@ class Table(NamedTuple):
     names: tuple[str, ...]
     unit: str
     blocks: int
+    sides: int = 1
+    """With two, a name has two runs of entries, and the table sums what is positive in them."""
+
+    def arrange(self, entries: Floats) -> Floats:
+        """From [row, entry] to [row, block, name]."""
+        parts = entries.reshape(len(entries), len(self.names), self.sides, self.blocks)
+        values = parts[:, :, 0] if self.sides == 1 else np.maximum(parts, 0.0).sum(axis=2)
+        return values.swapaxes(1, 2)
 
 
 class State(NamedTuple):
     kind: str
-    """Such as "reservoir" or "battery"."""
+    """Such as "reservoir", "battery" or "transit"."""
     name: str
     initial: float
     preference: float = 1.0
     """Between equally cheap decisions, how much keeping a unit of it is favoured: about 1 to 3."""
+    most: float = np.inf
+    """What it cannot pass on the lattice, where no bound says so."""
 
 
 class Graph(NamedTuple):
@@ -189,7 +225,7 @@ class Program:
 
     def state_named(self, name: str) -> int:
         """A reservoir comes before a battery of the same name, which is "name (battery)"."""
-        stores = [(k, state) for k, state in enumerate(self.states) if state.kind != "lag"]
+        stores = [(k, state) for k, state in enumerate(self.states) if state.kind not in UNNAMED]
         for number, state in stores:
             if name in (state.name, f"{state.name} ({state.kind})"):
                 return number
@@ -224,7 +260,8 @@ class Program:
         before, values = self.stages[stage - 1], self.lattice.layers[stage - 1].values
         data = before.realize(extremes(values), np.zeros((1, len(self.states))))
         closing = before.structure.closing
-        return data.lower[:, closing].min(axis=0), data.upper[:, closing].max(axis=0)
+        highest = np.minimum(data.upper[:, closing].max(axis=0), [x.most for x in self.states])
+        return data.lower[:, closing].min(axis=0), highest
 
 
 def extremes(values: Floats) -> Floats:

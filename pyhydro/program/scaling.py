@@ -65,6 +65,7 @@ def _scale(program: Program) -> list[ScaledStage]:
     money = quantity * _typical(np.concatenate(costs))
     scaled = {}
     for structure, (row, column) in balance.items():
+        column[[switch for switch, _ in structure.switches]] = 1 / quantity  # They stay 0 or 1.
         matrix = csr_array(diags_array(1 / row) @ structure.matrix @ diags_array(column))
         scaled[structure] = replace(structure, matrix=matrix), row * quantity, column * quantity
     return [
@@ -95,7 +96,7 @@ def _scale_stage(
 
 def _tilt(program: Program, units: Floats) -> Floats:
     """States of one kind are compared in natural units."""
-    kinds = np.array([state.kind for state in program.states])
+    kinds = np.array([state.kind.replace("transit", "reservoir") for state in program.states])
     tilt = -TILT * np.array([state.preference for state in program.states]) * units
     for kind in set(kinds):
         tilt[kinds == kind] /= _typical(units[kinds == kind])

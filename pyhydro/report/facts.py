@@ -61,6 +61,10 @@ def scope(policy: Policy, simulation: Simulation | None) -> str:
         return text + "The policy was not simulated."
     source = "" if simulation.on == "given" else f" of the {simulation.on}"
     text += f"Simulated on {count(simulation.paths, 'path')}{source}."
+    if simulation.convex is not None:
+        text += " Each stage was dispatched in detail, under the true physics."
+    elif unreal := simulation._unreal:
+        text += f" This dispatch cannot quite be run. {'; '.join(unreal[:4])}."
     if simulation.detail == 0:
         text += " No tables were kept, so operation is not plotted."
     elif simulation.detail < simulation.paths:
@@ -80,6 +84,11 @@ def headlines(policy: Policy, simulation: Simulation | None) -> Iterator[Headlin
         program.extra_stages
     )
     yield Headline(label, amount(sign * simulation.mean), note)
+    if simulation.convex is not None:
+        extra, half_width = simulation._extra_cost
+        note = f"On the same paths. The true physics change it by {amount(sign * extra)}"
+        note += f" ± {amount(half_width)}." if 0 < half_width < math.inf else "."
+        yield Headline(f"Convex {noun}", amount(sign * simulation.convex.mean), note)
     if sign > 0 and policy.case is not None:
         note = "The probability that some demand is shed, at any time."
         if simulation.shortage_risk == 0:
@@ -135,6 +144,8 @@ def _gap(simulation: Simulation) -> Headline:
         reason = "This method proves no bound to measure it from."
     elif training.lower_bound == training.upper_bound:
         return Headline("Gap", "None", "The policy is optimal.")
+    elif simulation.convex is not None:
+        reason = "The bound holds for the convex model only."
     elif simulation._program.risk_averse:
         reason = "The bound is risk-adjusted, and the mean is not."
     elif simulation.on != "lattice":
@@ -187,13 +198,29 @@ def penalties(simulation: Simulation | None) -> Listing | None:
     )
 
 
+def limits(simulation: Simulation | None) -> Listing | None:
+    if simulation is None or simulation._recording.limits is None:
+        return None
+    rows: list[tuple[str, ...]] = [
+        (name, share(time), "" if math.isnan(price) else f"{amount(price)} {unit}")
+        for name, time, price, unit in simulation.limits.query("price != 0").itertuples()
+    ]
+    note = "How often each is reached, and what one more unit of it would then save, on average."
+    return Listing("Limits that bind", note, ("Limit", "Time", "Price"), rows)
+
+
 def head_energy(simulation: Simulation | None) -> Listing | None:
     case = simulation.policy.case if simulation and simulation.detail else None
-    if not simulation or not case or all(hydro.head is None for hydro in case.system.hydros):
+    if (
+        not simulation
+        or simulation.convex
+        or not case
+        or all(hydro.head is None for hydro in case.system.hydros)
+    ):
         return None
-    hours, weights = case.horizon.hours, detail_weights(simulation)
+    hours, weights = case.horizon.block_hours, detail_weights(simulation)
     relaxed, true = (
-        hours @ np.average(as_array(simulation, table), axis=0, weights=weights).mean(axis=1)
+        np.tensordot(hours, np.average(as_array(simulation, table), axis=0, weights=weights))
         for table in (simulation.generation, simulation.true_generation)
     )
     rows: list[tuple[str, ...]] = [

@@ -11,12 +11,13 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.policy.simulation import Simulation
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, detail_weights, edges, time_axis
+from pyhydro.system.horizon import stage_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DERIVED = ("head", "true_generation")
-_WITHOUT_TOTAL = ("prices", "water_values", "head", "violations")
+_WITHOUT_TOTAL = ("prices", "water_values", "head", "violations", "congestion")
 _QUANTITIES = {"prices": "Price", "water_values": "Water value", "unserved": "Unserved energy"}
 
 
@@ -34,7 +35,11 @@ def fan(
     whose = style.shortened(frame.columns[columns[0]])
     title = f"{quantity}: {whose if len(columns) == 1 else f'total of {len(columns):,}'}"
     if blocks > 1 and stages * blocks > MOST_STEPS:
-        values, blocks, title = values.mean(axis=2), 1, f"{title}, stage means"
+        values, blocks, title = (
+            stage_means(values, simulation._case.horizon),
+            1,
+            f"{title}, stage means",
+        )
     values = values.reshape(paths, -1)
     if table == "storage":  # Volumes hold at the stages' ends, and start from the initial one.
         reservoirs = simulation._case.system.reservoirs

@@ -70,6 +70,9 @@ def _water(simulation: Simulation) -> Iterator[Picture]:
     lakes = largest_reservoirs(simulation._case)
     if len(lakes) > MOST_OF_A_KIND:
         yield Picture(partial(plot.fan, simulation, "storage"), "Storage in all reservoirs.")
+        if simulation._case.system.hydros:
+            caption = "The energy that all stored water would give on its way to the sea."
+            yield Picture(partial(plot.fan, simulation, "stored_energy"), caption)
         lakes = lakes[: MOST_OF_A_KIND - 1]
     for lake in lakes:
         caption = f"Storage in {lake.name}, at the end of each stage."

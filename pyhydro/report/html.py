@@ -65,6 +65,7 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         _listing(facts.water_values(policy)),
         _quality(policy, simulation),
         *(_plots(name, pictures) for name, pictures in sections(policy, simulation).items()),
+        _listing(facts.limits(simulation)),
         _listing(facts.penalties(simulation)),
         _listing(facts.head_energy(simulation)),
         _run(facts.run(policy, simulation)),

@@ -15,6 +15,7 @@ from pyhydro.policy.simulation import NEGLIGIBLE, Simulation
 from pyhydro.policy.wording import count
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, detail_weights, edges, time_axis
+from pyhydro.system.horizon import stage_means
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -36,8 +37,9 @@ _COLOURS = {
     "Pumping": style.SKY,
     "Exports": style.YELLOW,
     "Sales": style.GREY,
+    "Losses": style.RED,
 }
-_USES = ("Charge", "Pumping", "Exports", "Sales")
+_USES = ("Charge", "Pumping", "Exports", "Sales", "Losses")
 
 
 class Layer(NamedTuple):
@@ -165,9 +167,20 @@ def _layers(reader: _Reader) -> Iterator[Layer]:
     draws = np.array([pump.consumption * reader.covers(pump.bus) for pump in system.pumps])
     yield whole("Pumping", np.tensordot(draws, reader.read("pumping"), 1))
     yield whole("Deficit", reader.total("deficit", [bus.name for bus in system.buses]))
-    if reader.bus is not None:
-        yield whole("Imports", reader.total("transfers", [line.to for line in system.lines]))
-        yield whole("Exports", reader.total("transfers", [line.from_ for line in system.lines]))
+    sent, kept = reader.values("transfers"), np.array([1 - line.loss for line in system.lines])
+    if reader.bus is None:
+        yield whole("Losses", reader.read("losses").sum(axis=0))
+    elif system.lines:
+        # Each way is what was sent: the net flow, and half of anything more that made losses.
+        lost = reader.values("losses") if kept.min() < 1 else 0 * sent
+        gross = np.divide(lost, 1 - kept, out=np.abs(sent), where=kept < 1)
+        forth, back = reader.mean((gross + sent) / 2), reader.mean((gross - sent) / 2)
+        starts = np.array([line.from_ == reader.bus for line in system.lines], dtype=float)
+        ends = np.array([line.to == reader.bus for line in system.lines], dtype=float)
+        yield whole(
+            "Imports", np.tensordot(ends * kept, forth, 1) + np.tensordot(starts * kept, back, 1)
+        )
+        yield whole("Exports", np.tensordot(starts, forth, 1) + np.tensordot(ends, back, 1))
 
 
 def _grouped(layers: list[Layer]) -> list[Layer]:
@@ -186,7 +199,8 @@ def _draw_stack(ax: Axes, reader: _Reader, stages: range, blocks: int) -> list[t
     from matplotlib.colors import to_rgb
 
     def shown(power: Floats) -> Floats:
-        return power[stages].reshape(len(stages) * blocks, -1).mean(axis=1)
+        values = power if blocks > 1 else stage_means(power, simulation._case.horizon)
+        return values[stages].ravel()
 
     simulation = reader.simulation
     times = edges(simulation.policy, stages, blocks)

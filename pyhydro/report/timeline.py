@@ -10,6 +10,7 @@ import pandas as pd
 from pyhydro.arrays import Floats
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
+from pyhydro.system.horizon import block_shares_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +31,11 @@ def detail_weights(simulation: Simulation) -> Floats | None:
 
 def edges(policy: Policy, stages: range, blocks: int = 1) -> np.ndarray:
     """When each block starts, and the last ends. Without dates, stage t is centred on t."""
-    positions = stages.start + np.arange(len(stages) * blocks + 1) / blocks
+    shares = np.full((len(stages), blocks), 1 / blocks)
+    if policy.case is not None and blocks > 1:
+        shares = block_shares_of(policy.case.horizon)[stages]
+    starts = np.array(stages)[:, None] + shares.cumsum(axis=1) - shares
+    positions = np.r_[starts.ravel(), stages.stop]
     if policy.case is None or policy.case.horizon.start is None:
         return positions + 0.5
     seconds = policy.case.horizon.edges().astype("datetime64[s]").astype(np.int64)

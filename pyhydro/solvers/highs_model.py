@@ -2,7 +2,9 @@
 
 import highspy
 import numpy as np
+from numpy.typing import NDArray
 
+from pyhydro.arrays import Floats
 from pyhydro.parallel import on_own_thread
 from pyhydro.program.extensive import LinearProgram
 
@@ -19,6 +21,14 @@ _USUAL = {
     "dual_feasibility_tolerance": 1e-9,
 }
 _LOOSE = {"primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7}
+# The objective holds the whole cost-to-go, so the usual gap of 1e-4 would swamp a stage's own cost.
+_MIXED_INTEGER = {
+    "solver": "choose",
+    "presolve": "on",
+    "mip_rel_gap": 1e-8,
+    "mip_abs_gap": 1e-7,
+    "mip_feasibility_tolerance": 1e-8,
+}
 # Each starts from a cleared basis. Warm starts fail about once in 10,000 solves.
 _RETRIES: tuple[dict[str, object], ...] = (
     {},
@@ -65,6 +75,24 @@ def _optimize(highs: highspy.Highs, may_be_infeasible: bool) -> Status:
         status = highs.getModelStatus()
         _configure(highs, _USUAL)
     return status
+
+
+def optimize_whole(highs: highspy.Highs, columns: NDArray[np.int32]) -> Floats | None:
+    """The optimum at which those columns are whole numbers, or None. The model stays an LP."""
+
+    def set_kind(kind: highspy.HighsVarType) -> None:
+        highs.changeColsIntegrality(
+            len(columns), columns, np.full(len(columns), int(kind), np.uint8)
+        )
+
+    set_kind(highspy.HighsVarType.kInteger)
+    _configure(highs, _MIXED_INTEGER)
+    on_own_thread(highs.run)
+    is_solved = highs.getModelStatus() == Status.kOptimal
+    solution = np.array(highs.getSolution().col_value) if is_solved else None
+    set_kind(highspy.HighsVarType.kContinuous)
+    _configure(highs, _USUAL)
+    return solution
 
 
 def _configure(highs: highspy.Highs, options: dict[str, object]) -> None:

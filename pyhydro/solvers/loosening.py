@@ -46,7 +46,7 @@ def stage_lp(scaled: ScaledStage, data: StageData, future: Future, node: int) ->
 
 def loosen_stage(lp: LinearProgram, structure: Structure) -> Loosened:
     """For the LP of `stage_lp`."""
-    rows, columns = _firmness(structure)
+    rows, columns = firmness(structure)
     return _loosen(lp, np.r_[rows, np.full(len(lp.row_lower) - len(rows), LATER)], columns)
 
 
@@ -56,9 +56,9 @@ def solve_loosened_tree(
     """A solved copy of an infeasible extensive form, which has so many nodes in each stage."""
     lp, rows, columns = _held_by(highs), np.zeros(0), np.zeros(0)
     for depth, (scaled, count) in enumerate(zip(stages, nodes, strict=True)):
-        firmness, weight = _firmness(scaled.stage.structure), LATER if depth else 1.0
-        rows = np.r_[rows, weight * np.tile(firmness[0], count)]
-        columns = np.r_[columns, weight * np.tile(firmness[1], count)]
+        prices, weight = firmness(scaled.stage.structure), LATER if depth else 1.0
+        rows = np.r_[rows, weight * np.tile(prices[0], count)]
+        columns = np.r_[columns, weight * np.tile(prices[1], count)]
     # The rows and columns of a risk measure come last, and never stand in the way.
     rows = np.pad(rows, (0, len(lp.row_lower) - len(rows)), constant_values=np.inf)
     columns = np.pad(columns, (0, len(lp.cost) - len(columns)), constant_values=np.inf)
@@ -67,7 +67,7 @@ def solve_loosened_tree(
     return _solved(lp._replace(lower=lower, upper=np.maximum(lp.upper, lower)))
 
 
-def _firmness(structure: Structure) -> tuple[Floats, Floats]:
+def firmness(structure: Structure) -> tuple[Floats, Floats]:
     """The price of missing each row, and each column's lower bound."""
     is_limit = np.array([bool(label.remedy) for label in structure.rows], dtype=bool)
     rows = np.where(is_limit, np.where(structure.sense == EQUAL, BALANCE, LIMIT), PHYSICS)

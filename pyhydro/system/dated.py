@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.system.horizon import Horizon
+from pyhydro.system.horizon import Horizon, block_shares_of
 
 MAX_DAYS = 200_000
 _HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
@@ -61,10 +61,10 @@ class DatedProfile:
             day, hour = divmod(int(np.isnan(hourly).argmax()), 24)
             raise InputError(f"has a gap on {self.first_day + rows[day]} at {hour}:00. Fill it in.")
         starts = 24 * (edges - edges[0]).astype(float)
-        lengths = np.diff(starts)[:, None] / horizon.blocks
-        limits = starts[:-1, None] + lengths * np.arange(horizon.blocks + 1)
+        lengths = np.diff(starts)[:, None] * block_shares_of(horizon)
+        limits = starts[:-1, None] + np.pad(lengths.cumsum(axis=1), [(0, 0), (1, 0)]).round(9)
         area = np.interp(limits, np.arange(len(hourly) + 1), np.r_[0, np.cumsum(hourly)])
-        return np.clip(np.diff(area) / lengths, *self.extremes)
+        return np.clip(np.diff(area) / np.diff(limits), *self.extremes)
 
     def _rows_for(self, days: np.ndarray) -> np.ndarray:
         """A day takes its own date, or else the same day of the nearest year that the table has."""

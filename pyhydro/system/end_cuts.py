@@ -28,6 +28,10 @@ class EndCuts:
     def check(self, system: System, horizon: Horizon) -> None:
         if horizon.units != self.units:
             raise InputError(f"end_value is in {self.units} units, but the horizon is not.")
+        if horizon.energy_end_value != 0:
+            raise InputError(
+                "the horizon has an energy_end_value too, so water would count twice. Remove it."
+            )
         for kind, name in self.states:
             parts = {part.name: part for part in getattr(system, GROUPS[kind])}
             if name not in parts:

@@ -1,7 +1,8 @@
 """The horizon: how many stages, how long each is, and where each falls in the year."""
 
 import datetime
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,8 +10,19 @@ import pandas as pd
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.system.calendar import Step, period_of
+from pyhydro.system.curves import EnergyValue
 from pyhydro.system.declaration import Declaration, about
-from pyhydro.system.values import OptionalDate, PositiveFraction, choice, count, whole
+from pyhydro.system.values import (
+    OptionalDate,
+    PositiveFraction,
+    choice,
+    count,
+    is_list,
+    optional,
+    read_entries,
+    read_number,
+    whole,
+)
 
 MAX_STAGES = 20_000
 MAX_BLOCKS = 3_000
@@ -18,6 +30,18 @@ MAX_TOTAL_BLOCKS = 2_000_000
 
 _HM3_PER_FLOW_HOUR = 0.0036
 _LONGEST_DAYS = {"day": 1, "week": 7, "month": 31}
+_LEAST_SHARE = 1e-6
+
+
+def _read_shares(value: Any) -> tuple[tuple[float, ...], ...]:
+    def read_stage(stage: Any) -> tuple[float, ...]:
+        shares = read_entries(stage, lambda x: read_number(x, signed=False), "block")
+        if min(shares) <= _LEAST_SHARE * sum(shares):
+            raise InputError(f"block {shares.index(min(shares)) + 1} has no length. Leave it out.")
+        return shares
+
+    by_stage = is_list(value) and any(map(is_list, value))
+    return read_entries(value, read_stage) if by_stage else (read_stage(value),)
 
 
 class Horizon(Declaration):
@@ -36,7 +60,7 @@ class Horizon(Declaration):
         about('the length of a stage: "day", "week" or "month"'),
     ] = None
     start: Annotated[OptionalDate, about("the date on which the first stage starts")] = None
-    blocks: Annotated[int, count(MAX_BLOCKS), about("equal, chronological steps in a stage")] = 1
+    blocks: Annotated[int, count(MAX_BLOCKS), about("chronological steps in a stage")] = 1
     units: Annotated[
         Literal["physical", "stage"],
         choice("physical", "stage"),
@@ -46,6 +70,23 @@ class Horizon(Declaration):
     extra_stages: Annotated[
         int, whole(0, MAX_STAGES), about("further stages that are trained but not reported")
     ] = 0
+    block_shares: Annotated[
+        Sequence[float] | Sequence[Sequence[float]] | None,
+        optional(_read_shares),
+        about("the blocks' relative lengths, or a repeating list of them by stage; else equal"),
+    ] = None
+    water_balance: Annotated[
+        Literal["block", "stage"],
+        choice("block", "stage"),
+        about('lakes keep within their limits in every "block", or only at the end of a "stage"'),
+    ] = "block"
+    energy_end_value: Annotated[
+        EnergyValue,
+        about(
+            "the worth of all lakes' stored energy at the end, or a concave list of [MWh, money]",
+            "money/MWh",
+        ),
+    ] = 0.0
 
     def extended(self) -> "Horizon":
         """The horizon that is trained, with the extra stages as ordinary ones."""
@@ -59,6 +100,13 @@ class Horizon(Declaration):
         if self.units == "stage":
             return np.ones(self.stages)
         return 24.0 * np.diff(self.edges()).astype(np.float64)
+
+    @property
+    def block_hours(self) -> Floats:
+        """The length of each block, indexed [stage, block], in the unit of `hours`."""
+        shares = np.array(self.block_shares or [[1.0] * self.blocks])
+        shares = shares[np.arange(self.stages) % len(shares)]
+        return self.hours[:, None] * shares / shares.sum(axis=1, keepdims=True)
 
     @property
     def volume_factor(self) -> float:
@@ -100,6 +148,13 @@ class Horizon(Declaration):
                 f"stages × blocks is {self.stages * self.blocks:,}, and the limit is "
                 f"{MAX_TOTAL_BLOCKS:,}. Use fewer stages or blocks."
             )
+        for place, shares in enumerate(map(np.array, self.block_shares or ()), 1):
+            if len(shares) != self.blocks:
+                entry = f" entry {place}" * (place > 1)
+                raise InputError(
+                    f"block_shares{entry} is a list of {len(shares)}, but blocks is "
+                    f"{self.blocks}. Give one number a block, or change blocks."
+                )
         if self.units == "physical" and (self.step is None or self.start is None):
             raise InputError(
                 f"{'step' if self.step is None else 'start'} is missing. Physical units need a "
@@ -117,6 +172,17 @@ class Horizon(Declaration):
             )
         if self.edges()[-1] > np.datetime64(datetime.date.max):
             raise InputError("the stages run past the year 9999. Use an earlier start.")
+
+
+def block_shares_of(horizon: Horizon) -> Floats:
+    """Each block's share of its stage, indexed [stage, block]."""
+    return horizon.block_hours / horizon.hours[:, None]
+
+
+def stage_means(values: Floats, horizon: Horizon) -> Floats:
+    """Of values indexed [..., stage, block]. One that is the same in all blocks stays exact."""
+    means = (values * block_shares_of(horizon)).sum(axis=-1)
+    return np.clip(means, values.min(axis=-1), values.max(axis=-1))
 
 
 def _index(days: np.ndarray) -> pd.DatetimeIndex:

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from pyhydro.system.components import (
     Battery,
     Bus,
+    Canal,
     Component,
     Hydro,
     Line,
@@ -34,9 +35,9 @@ _SEA: Place = ("reservoir", None)
 _LIMITS = {
     "hydro": "max_flow",
     "pump": "max_flow",
+    "canal": "max_flow",
     "thermal": "max",
     "renewable": "available",
-    "line": "capacity",
 }
 _NO_OUTLET = "can reach no demand or market with max_sell. Check its bus, and the lines from it."
 
@@ -74,6 +75,10 @@ class _Network:
             for name in coefficients
         }
         self._valued = {tuple(state) for state in end_cuts.states} if end_cuts else set()
+        if horizon.energy_end_value != 0 or any(
+            "stored_energy" in x.terms for x in system.constraints
+        ):
+            self._valued |= {("reservoir", lake.name) for lake in system.reservoirs}
         self.links = list(self._links())
         self.supplied = self.downstream_of(self.sources())
         self.outlets = self.loads()
@@ -102,6 +107,8 @@ class _Network:
             for lake in system.reservoirs
             if positive(lake.inflow) or lake.initial > self.span(lake.min)[0]
         ]
+        lakes += [x.to for x in system._routes if x.to and x.flow_before]
+        lakes += [x.spill_to for x in system.reservoirs if x.spill_to and x.spill_before]
         return {_SEA, *map(_bus, buses), *map(_lake, lakes)}
 
     def loads(self, without: Market | None = None) -> set[Place]:
@@ -117,7 +124,7 @@ class _Network:
 
     def wants_water(self, lake: Reservoir) -> bool:
         """Water there has a use besides power."""
-        plants = [plant for plant in self.system.hydros if plant.reservoir == lake.name]
+        plants = [plant for plant in self.system._routes if plant.reservoir == lake.name]
         return (
             self.has_rules(lake)
             or lake.end_value != 0
@@ -125,12 +132,13 @@ class _Network:
             or self.span(lake.min)[1] > lake.initial
             or self.span(lake.inflow)[0] < 0
             or any(self.is_positive(plant.min_flow) for plant in plants)
-            or any(("hydro", plant.name) in self.constrained for plant in plants)
+            or any((plant.kind, plant.name) in self.constrained for plant in plants)
         )
 
     def has_rules(self, lake: Reservoir) -> bool:
         limits = lake.soft_min, lake.soft_max, lake.min_outflow, lake.max_outflow
         is_limited = any(limit is not None for limit in limits)
+        is_limited |= self.is_positive(lake.withdrawal)
         return is_limited or lake.spill_cost != 0 or _lake(lake.name) in self.constrained
 
     def blockage(self, plant: Hydro) -> str | None:
@@ -159,6 +167,11 @@ class _Network:
         for line in self.system.lines:
             if self.is_positive(line.capacity):
                 yield _Link({_bus(line.from_)}, _bus(line.to))
+            if self.is_positive(line._back):
+                yield _Link({_bus(line.to)}, _bus(line.from_))
+        for canal in self.system.canals:
+            if canal.to is not None and self.is_positive(canal.max_flow):
+                yield _Link({_lake(canal.reservoir)}, _lake(canal.to))
         for lake in self.system.reservoirs:
             if lake.spill_to is not None:
                 yield _Link({_lake(lake.name)}, _lake(lake.spill_to))
@@ -188,6 +201,8 @@ def _closed(part: Component, network: _Network) -> Iterator[str]:
     """Faults in a part's own limits."""
     if (key := _LIMITS.get(part.kind)) and not network.is_positive(getattr(part, key)):
         yield f"{key} is 0 in every stage, so it is never used. Raise {key}, or remove it."
+    if isinstance(part, Line) and not any(map(network.is_positive, (part.capacity, part._back))):
+        yield "capacity is 0 in every stage, so it is never used. Raise capacity, or remove it."
     if isinstance(part, Market) and not any(
         map(network.is_positive, (part.max_buy, part.max_sell))
     ):
@@ -216,6 +231,7 @@ def _cut_off(part: Component, network: _Network) -> Iterator[str]:
         "line": _cut_off_line,
         "market": _cut_off_market,
         "pump": _cut_off_pump,
+        "canal": _dry,
     }
     if part.kind in checks:
         yield from checks[part.kind](part, network)
@@ -225,13 +241,13 @@ def _cut_off_bus(bus: Bus, network: _Network) -> Iterator[str]:
     if network.is_positive(bus.demand) and _bus(bus.name) not in network.supplied:
         yield (
             "it has demand, but no power can reach it. Add a plant, a market with max_buy, or a "
-            "line to it. A line carries power one way only."
+            "line to it. A line carries power one way only, unless it has capacity_back."
         )
 
 
 def _cut_off_lake(lake: Reservoir, network: _Network) -> Iterator[str]:
     system = network.system
-    drawn_from = {h.reservoir for h in system.hydros} | {p.reservoir for p in system.pumps}
+    drawn_from = {x.reservoir for x in system._routes} | {x.reservoir for x in system.pumps}
     if lake.name in drawn_from:
         return  # What draws from it is reported instead.
     is_fed = any(link.target == _lake(lake.name) for link in network.links)
@@ -268,6 +284,9 @@ def _cut_off_battery(battery: Battery, network: _Network) -> Iterator[str]:
 
 
 def _cut_off_line(line: Line, network: _Network) -> Iterator[str]:
+    back = _bus(line.to) in network.supplied and _bus(line.from_) in network.useful
+    if back and network.is_positive(line._back):
+        return
     if _bus(line.from_) not in network.supplied:
         yield f'no power can reach bus "{line.from_}", so it carries none. Check from and to.'
     if network.outlets and _bus(line.to) not in network.useful:
@@ -298,7 +317,7 @@ def _cut_off_pump(pump: Pump, network: _Network) -> Iterator[str]:
         yield "no power can reach it. Add a plant, a market with max_buy, or a line to its bus."
 
 
-def _dry(part: Hydro | Pump, network: _Network) -> Iterator[str]:
+def _dry(part: Hydro | Pump | Canal, network: _Network) -> Iterator[str]:
     if _lake(part.reservoir) not in network.supplied:
         yield (
             f'reservoir "{part.reservoir}" never has water for it. Give that reservoir an inflow '

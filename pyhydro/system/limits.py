@@ -7,7 +7,8 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.system.components import Component, Reservoir
+from pyhydro.system.components import Component, Constraint, Reservoir
+from pyhydro.system.curves import area_line
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import located
 from pyhydro.system.horizon import Horizon
@@ -43,6 +44,9 @@ def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
                     _check_order(part, low, high, horizon, outcomes)
             if isinstance(part, Reservoir) and known(part.max):
                 _check_initial(part, span(part.max)[1])
+            if isinstance(part, Reservoir) and known(part.min):
+                _check_area(part, min(span(part.min)[0], part.initial))
+            _check_against_horizon(part, horizon)
         if isinstance(part, Reservoir) and known(part.min, part.max):
             _check_covers(part, "end_value", part, span)
     reservoirs = {reservoir.name: reservoir for reservoir in system.reservoirs}
@@ -132,6 +136,33 @@ def _check_initial(reservoir: Reservoir, greatest: float) -> None:
             f"initial ({show(reservoir.initial)}) is above max ({show(greatest)}). "
             "Lower initial or raise max."
         )
+
+
+def _check_area(reservoir: Reservoir, least: float) -> None:
+    at_zero, slope = area_line(reservoir.area or 0.0)
+    if at_zero + slope * least < -1e-9 * abs(at_zero):
+        raise InputError(
+            f"area is negative at a volume of {show(least)}, where its line is also read. "
+            "Give its first point at that volume."
+        )
+
+
+def _check_against_horizon(part: Component, horizon: Horizon) -> None:
+    for key in ("delay", "spill_delay"):
+        if (delay := vars(part).get(key)) and delay > (length := horizon.hours.sum()):
+            unit = "hours" if horizon.units == "physical" else "stages"
+            raise InputError(
+                f"{key} is {show(delay)} {unit}, but the whole horizon has {show(length)}, so no "
+                f"water would arrive. Give {key} in {unit}, or lengthen the horizon."
+            )
+    if isinstance(part, Reservoir) and part.end_value != 0 and horizon.energy_end_value != 0:
+        raise InputError(
+            "end_value is given, and so is the horizon's energy_end_value, so its water would "
+            "count twice. Remove one of them."
+        )
+    is_blind = horizon.water_balance == "stage" and horizon.blocks > 1
+    if isinstance(part, Constraint) and "level" in part.terms and is_blind:
+        raise InputError('terms: level needs water_balance = "block". Or else use storage.')
 
 
 def _check_covers(

@@ -10,6 +10,7 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.system.components import (
     Battery,
     Bus,
+    Canal,
     Component,
     Constraint,
     Hydro,
@@ -20,8 +21,9 @@ from pyhydro.system.components import (
     Reservoir,
     Thermal,
 )
-from pyhydro.system.components.constraint import QUANTITIES
+from pyhydro.system.components.constraint import ENERGIES, QUANTITIES, TOTAL
 from pyhydro.system.declaration import Declaration, about, located, members
+from pyhydro.system.grid import check_grid
 
 GROUPS = {
     "bus": "buses",
@@ -34,6 +36,7 @@ GROUPS = {
     "market": "markets",
     "pump": "pumps",
     "constraint": "constraints",
+    "canal": "canals",
 }
 """The attribute of a System that holds each kind of component."""
 
@@ -58,10 +61,16 @@ class System(Declaration):
     constraints: Annotated[
         Sequence[Constraint], members(Constraint), about("linear limits of your own")
     ] = ()
+    canals: Annotated[Sequence[Canal], members(Canal), about("routes that make no power")] = ()
 
     def components(self) -> Iterator[Component]:
         for group in GROUPS.values():
             yield from getattr(self, group)
+
+    @property
+    def _routes(self) -> list[Hydro | Canal]:
+        """What carries water downhill, besides spill."""
+        return [*self.hydros, *self.canals]
 
     @property
     def series(self) -> tuple[str, ...]:
@@ -73,6 +82,7 @@ class System(Declaration):
         """The kind and name of the component that a constraint's term refers to."""
         kinds = QUANTITIES[quantity]
         owners = {(kind, part.name) for kind in kinds for part in getattr(self, GROUPS[kind])}
+        owners |= {("bus", TOTAL)} if quantity in ENERGIES else set()
         typed = name.replace("->", "→") if quantity == "transfers" else name
         found = sorted(pair for pair in owners if typed in (pair[1], f"{pair[1]} ({pair[0]})"))
         if not found:
@@ -94,6 +104,7 @@ class System(Declaration):
             object.__setattr__(self, group, placed)
         self._check_references()
         self._check_cascade()
+        check_grid(self.lines)
         for constraint in self.constraints:
             with located(constraint.label):
                 for quantity, coefficients in constraint.terms.items():
@@ -137,7 +148,7 @@ class System(Declaration):
 
     def _check_cascade(self) -> None:
         routes = {(r.name, r.spill_to): f"{r.label}: spill_to" for r in self.reservoirs}
-        routes |= {(h.reservoir, h.to): f"{h.label}: to" for h in self.hydros}
+        routes |= {(h.reservoir, h.to): f"{h.label}: to" for h in self._routes}
         cascade: TopologicalSorter[Any] = TopologicalSorter()
         for upstream, downstream in routes:
             cascade.add(downstream, upstream)

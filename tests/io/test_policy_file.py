@@ -109,7 +109,7 @@ import pyhydro as ph
 from pyhydro.methods.sddp.monitor import Checkpoint
 from tests.cases import long_case
 # Saves after every iteration, so that most kills fall within a write.
-Checkpoint.save_if_due = lambda self: self._save() or 0.0
+Checkpoint.save_if_due = lambda self: self.save() or 0.0
 ph.SDDP(iterations=10**9, checkpoint=%r, threads=1).train(long_case(4, 3))
 """
 
@@ -149,7 +149,7 @@ def test_any_truncation_or_flipped_bit_is_refused_or_harmless(tmp_path):
 def test_foreign_newer_and_edited_files(tmp_path):
     np.savez(tmp_path / "other.npz", a=np.array([object()]))
     (tmp_path / "pickle.npz").write_bytes(pickle.dumps({}))
-    edits = {"newer": ('"format": 1', '"format": 3'), "edited": ('"stages": 4', '"stages": 3')}
+    edits = {"newer": ('"format": 1', '"format": 99'), "edited": ('"stages": 4', '"stages": 3')}
     for name, edit in edits.items():
         with (
             zipfile.ZipFile(SAMPLES / "policy.npz") as old,

@@ -1,11 +1,13 @@
 """Where training starts: from nothing, or from an earlier policy of the same case."""
 
 import copy
+import dataclasses
+import warnings
 from typing import NamedTuple
 
 from pyhydro.archive.differences import differences
 from pyhydro.case import Case
-from pyhydro.errors import InputError
+from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.methods.method import case_and_program
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Training
@@ -34,6 +36,7 @@ def starting_point(problem: Case | Program, resume: Policy | None) -> StartingPo
         raise InputError(
             "only a policy that SDDP trained can be resumed: its cuts prove the bound."
         )
+    problem = _with_its_water_balance(problem, resume.case)
     if changes := _changes(resume, problem):
         listed = "".join(f"\n  - {change}" for change in changes[:MAX_LISTED])
         more = f"\n  - and {len(changes) - MAX_LISTED} more" if len(changes) > MAX_LISTED else ""
@@ -47,6 +50,21 @@ def starting_point(problem: Case | Program, resume: Policy | None) -> StartingPo
         case = copy.copy(problem)
         vars(case)["lattice"] = resume._program.lattice
     return StartingPoint(case, resume._program, cuts, resume.training)
+
+
+def _with_its_water_balance(problem: Case | Program, trained: Case | None) -> Case | Program:
+    """A policy keeps the model that it was trained on, unless the case asks for the other."""
+    if not isinstance(problem, Case) or trained is None or trained.horizon.water_balance == "block":
+        return problem
+    if "water_balance" in problem.horizon.model_fields_set:
+        return problem
+    warnings.warn(
+        'the policy was trained with water_balance = "stage", and goes on so. Set that in the '
+        "horizon, or train from the start to balance the water in every block.",
+        PyhydroWarning,
+        stacklevel=4,
+    )
+    return dataclasses.replace(problem, horizon=problem.horizon.replace(water_balance="stage"))
 
 
 def _changes(policy: Policy, problem: Case | Program) -> list[str]:

@@ -2,7 +2,16 @@
 
 from pyhydro.case import Case
 from pyhydro.errors import InputError
-from pyhydro.program.formulation import constraints, end_value, lags, power, water
+from pyhydro.program.formulation import (
+    constraints,
+    end_value,
+    energy,
+    lags,
+    lines,
+    power,
+    units,
+    water,
+)
 from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.program import Program
 
@@ -10,12 +19,16 @@ MAX_STAGE_COLUMNS = 50_000_000
 """The most variables in all the stage LPs together."""
 
 
-def formulate(case: Case) -> Program:
-    """The stage LPs of a case."""
+def formulate(case: Case, detailed: bool = False) -> Program:
+    """The stage LPs of a case. A `detailed` program has the true physics, and is not convex.
+
+    Its states are the convex program's, and then whether each plant is running.
+    """
     _refuse_if_too_large(case)
     last = case.horizon.extended().stages - 1
     # The last stage is drafted apart because the end value adds to its LP.
-    drafts = [_draft(case, stages) for stages in (range(last), range(last, last + 1)) if stages]
+    runs = range(last), range(last, last + 1)
+    drafts = [_draft(Draft(case, stages, detailed)) for stages in runs if stages]
     return Program(
         stages=tuple(stage for draft in drafts for stage in draft.finish()),
         states=tuple(drafts[-1].states),
@@ -28,21 +41,26 @@ def formulate(case: Case) -> Program:
     )
 
 
-def _draft(case: Case, stages: range) -> Draft:
-    draft = Draft(case, stages)
+def _draft(draft: Draft) -> Draft:
     lags.add_lags(draft)
     balances = power.add_buses(draft)
     water.add_rivers(draft, balances)
     power.add_plants(draft, balances)
+    lines.add_lines(draft, balances)
+    energy.add_energies(draft)
     constraints.add_constraints(draft)
-    end_value.add_end_cuts(draft)
+    if draft.is_last:
+        end_value.add_end_values(draft)
+    units.add_units(draft)
     return draft
 
 
 def _refuse_if_too_large(case: Case) -> None:
     system, horizon = case.system, case.horizon.extended()
-    single = (*system.thermals, *system.renewables, *system.lines, *system.markets, *system.pumps)
+    single = (*system.thermals, *system.renewables, *system.markets, *system.pumps, *system.canals)
     per_block = len(single) + 2 * len(system.hydros) + 3 * len(system.batteries)
+    per_block += 2 * len(system.lines) + sum(len(hydro.power or ()) for hydro in system.hydros)
+    per_block += 2 * len(system.reservoirs) * (horizon.water_balance == "block")
     per_block += sum(1 + len(bus.deficit) for bus in system.buses)
     columns = horizon.stages * (per_block * horizon.blocks + 2 * len(system.reservoirs))
     if columns > MAX_STAGE_COLUMNS:

@@ -1,7 +1,9 @@
 """Users' own linear constraints."""
 
+from collections.abc import Iterator
+
 from pyhydro.program.formulation.draft import TABLES, Draft, owner
-from pyhydro.program.program import AT_LEAST, AT_MOST, Label
+from pyhydro.program.program import AT_LEAST, AT_MOST, RHS, Label
 from pyhydro.system.components import Constraint
 
 
@@ -18,10 +20,26 @@ def _add_side(draft: Draft, constraint: Constraint, key: str, sense: int) -> Non
     )
     blocks, profile = draft.blocks if by_block else 1, getattr(constraint, key)
     limit = draft.by_block(profile) if by_block else draft.by_stage(profile)
-    label = Label(owner("constraint", constraint.name), key, remedy="add a penalty")
-    rows = draft.limit(label, sense, limit, constraint.penalty, blocks, size=1 / blocks)
+    label = Label(owner("constraint", constraint.name), key, remedy="add a penalty", measure="own")
+    size = draft.shares if by_block else 1.0
+    rows = draft.limit(label, sense, limit, constraint.penalty, blocks, size)
+    for quantity, coefficient in _terms(draft, constraint):
+        for columns, weight in draft.quantities.get(quantity, ()):
+            if TABLES[quantity[0]].by_block:
+                share = 1.0 if by_block else draft.shares
+                draft.builder.add(rows, columns, coefficient * weight * share)
+            else:  # A whole stage's quantity enters each block's row whole.
+                for row in rows[:, None]:
+                    draft.builder.add(row, columns, coefficient * weight)
+        for amount in draft.constants.get(quantity, ()):
+            draft.builder.increase(RHS, rows, amount * -coefficient)
+
+
+def _terms(draft: Draft, constraint: Constraint) -> Iterator[tuple[tuple[str, str, str], float]]:
+    buses = [bus.name for bus in draft.system.buses]
     for table, coefficients in constraint.terms.items():
         for name, coefficient in coefficients.items():
-            for columns, weight in draft.quantities[table, *draft.system.owner_of(table, name)]:
-                share = 1.0 if by_block else 1 / len(columns)
-                draft.builder.add(rows, columns, coefficient * weight * share)
+            kind, own = draft.system.owner_of(table, name)
+            is_total = kind == "bus" and own not in buses
+            for each in buses if is_total else [own]:
+                yield (table, kind, each), coefficient

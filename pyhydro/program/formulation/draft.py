@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,13 +11,18 @@ from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.program.builder import PRIMAL, Amount, Builder, Uncertain
 from pyhydro.program.program import Label, Stage, State, Table
-from pyhydro.system.profiles import expand
+from pyhydro.system.components import Hydro, Thermal
+from pyhydro.system.horizon import block_shares_of, stage_means
+from pyhydro.system.profiles import Profile, expand
+
+Result = TypeVar("Result")
 
 
 class _Kind(NamedTuple):
     physical_unit: str
     stage_unit: str
     by_block: bool
+    sides: int = 1
 
 
 TABLES = {
@@ -42,11 +47,35 @@ TABLES = {
     "battery_level": _Kind("MWh", "energy", True),
     "charge": _Kind("MW", "power", True),
     "discharge": _Kind("MW", "power", True),
+    "level": _Kind("hm³", "volume", True),
+    "block_spill": _Kind("hm³", "volume", True),
+    "canal_flow": _Kind("m³/s", "volume/stage", True),
+    "evaporation": _Kind("hm³", "volume", False),
+    "withdrawal": _Kind("m³/s", "volume/stage", False),
+    "in_transit": _Kind("hm³", "volume", False),
+    "stored_energy": _Kind("MWh", "energy", False),
+    "energy_inflow": _Kind("MW", "power", False),
+    "losses": _Kind("MW", "power", True),
+    "congestion": _Kind("money/MWh", "money/energy", True, sides=2),
+    "running": _Kind("on or off", "on or off", True),
+    "starts": _Kind("starts", "starts", False),
 }
 
 
+class Unit(NamedTuple):
+    """A plant that may have a ramp, and be off or on."""
+
+    plant: Hydro | Thermal
+    columns: Ints
+    """Its flow, or its output."""
+    stable: float
+    max_key: str
+
+
 class Draft:
-    def __init__(self, case: Case, stages: range) -> None:
+    def __init__(self, case: Case, stages: range, is_detailed: bool = False) -> None:
+        self.is_detailed = is_detailed
+        """Whether to state the true physics, which are not convex."""
         self.case, self.system, self.horizon = case, case.system, case.horizon.extended()
         self.builder = Builder(len(stages), len(case.lattice.series))
         self.is_last = stages.stop == self.horizon.stages
@@ -55,11 +84,22 @@ class Draft:
         self.lagged: dict[str, Ints] = {}
         """The column of each series that TS-SDDP carries as a state."""
         self.stages = slice(stages.start, stages.stop)
-        self.block_hours: Floats = self.horizon.hours[self.stages, None] / self.blocks
+        self.block_hours: Floats = self.horizon.block_hours[self.stages]
+        self.shares: Floats = block_shares_of(self.horizon)[self.stages]
         self.block_volume: Floats = self.horizon.volume_factor * self.block_hours
         """The volume that a unit of flow carries in a block."""
+        self.stage_volume: Floats = (
+            self.horizon.volume_factor * self.horizon.hours[self.stages, None]
+        )
+        self.steps = self.blocks if self.horizon.water_balance == "block" else 1
+        """How often in a stage the water balances."""
+        self.step_volume = self.block_volume if self.steps > 1 else self.stage_volume
         self.quantities: dict[tuple[str, str, str], list[tuple[Ints, Floats | float]]] = {}
         """By table, kind and name: the columns and weights that make up a quantity."""
+        self.constants: dict[tuple[str, str, str], list[Amount]] = {}
+        """The parts of those quantities that no decision changes."""
+        self.units: list[Unit] = []
+        self._results: dict[object, Any] = {}
         self._members: dict[str, list[tuple[str, str]]] = {name: [] for name in TABLES}
 
     def by_block(self, profile: Any) -> Amount:
@@ -73,9 +113,32 @@ class Draft:
             return Uncertain(self.case.lattice.series.index(profile))
         return expand(profile, self.horizon)[self.stages]
 
-    def by_stage(self, profile: Any, combine: Callable[..., Floats] = np.mean) -> Amount:
-        amount = self.by_block(profile)
-        return amount if isinstance(amount, Uncertain) else combine(amount, axis=1, keepdims=True)
+    def by_stage(self, profile: Any) -> Amount:
+        if isinstance(profile, str):
+            return self.by_block(profile)
+        return stage_means(expand(profile, self.horizon), self.horizon)[self.stages, None]
+
+    def by_step(self, profile: Any) -> Amount:
+        return self.by_block(profile) if self.steps > 1 else self.by_stage(profile)
+
+    def span(self, profile: Profile) -> tuple[float, float]:
+        """The least and greatest value over the horizon, on the lattice and in the history."""
+        if isinstance(profile, float | int):
+            return profile, profile
+        if not isinstance(profile, str):
+            values = expand(profile, self.horizon)
+            return values.min(), values.max()
+        lattice, history = self.case.lattice, getattr(self.case.uncertainty, "history", None)
+        parts = [layer.values[:, lattice.series.index(profile)] for layer in lattice.layers]
+        if history is not None and profile in history.series:
+            parts.append(history.table[profile].dropna().to_numpy())
+        return np.concatenate(parts).min(), np.concatenate(parts).max()
+
+    def once(self, compute: Callable[["Draft"], Result]) -> Result:
+        """For what many components need, and only the whole system gives."""
+        if compute not in self._results:
+            self._results[compute] = compute(self)
+        return self._results[compute]
 
     def add_state(self, state: State, closing: Ints) -> int:
         self.states.append(state)
@@ -83,18 +146,28 @@ class Draft:
 
     def entries(self, table: str, kind: str, name: str) -> Ints:
         """Gives a component a column in a result table."""
-        members, blocks = self._members[table], self._blocks_of(table)
+        members, size = self._members[table], self._blocks_of(table) * TABLES[table].sides
         members.append((kind, name))
-        return np.arange(blocks) + (len(members) - 1) * blocks
+        return np.arange(size) + (len(members) - 1) * size
 
     def report(
         self, table: str, kind: str, name: str, columns: Ints, weight: Floats | float = 1.0
     ) -> Ints:
-        """Shows weight × the columns in a result table."""
+        """Shows weight × the columns in a result table. One of a whole stage shows their sum."""
         entries = self.entries(table, kind, name)
-        self.builder.read(table, entries, PRIMAL, columns, weight)
-        self.quantities.setdefault((table, kind, name), []).append((columns, weight))
+        self.add_to(entries, (table, kind, name), columns, weight)
         return entries
+
+    def add_to(
+        self, entries: Ints, key: tuple[str, str, str], columns: Ints, weight: Floats | float
+    ) -> None:
+        """Adds more columns to a quantity that has its entries."""
+        self.builder.read(key[0], entries, PRIMAL, columns, weight)
+        self.quantities.setdefault(key, []).append((columns, weight))
+
+    def add_constant(self, entries: Ints, key: tuple[str, str, str], amount: Amount) -> None:
+        self.builder.read_amount(key[0], entries, amount)
+        self.constants.setdefault(key, []).append(amount)
 
     def limit(
         self,
@@ -113,13 +186,17 @@ class Draft:
         return rows
 
     def violation(
-        self, label: Label, penalty: Floats | float, blocks: int = 1, size: Floats | float = 1.0
+        self,
+        label: Label,
+        penalty: Floats | float,
+        blocks: int = 1,
+        size: Floats | float = 1.0,
+        most: Amount = np.inf,
     ) -> Ints:
         """Columns whose cost is reported as a penalty."""
         name = f"{label.owner}: {label.quantity}"
-        columns = self.builder.columns(
-            label._replace(quantity=f"violation of {label.quantity}"), blocks, cost=penalty * size
-        )
+        label = Label(label.owner, f"violation of {label.quantity}")
+        columns = self.builder.columns(label, blocks, upper=most, cost=penalty * size)
         self.report("violations", "limit", name, columns, size)
         self.report("penalties", "limit", name, columns, penalty * size)
         return columns
@@ -131,13 +208,14 @@ class Draft:
                 _distinct_names(self._members[name]),
                 kind.physical_unit if physical else kind.stage_unit,
                 self._blocks_of(name),
+                kind.sides,
             )
             for name, kind in TABLES.items()
         }
 
     def finish(self) -> list[Stage]:
-        tables = self.tables().items()
-        return self.builder.build({name: len(table.names) * table.blocks for name, table in tables})
+        sizes = {name: len(x.names) * x.blocks * x.sides for name, x in self.tables().items()}
+        return self.builder.build(sizes)
 
     def _blocks_of(self, table: str) -> int:
         return self.blocks if TABLES[table].by_block else 1

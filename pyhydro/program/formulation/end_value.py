@@ -1,35 +1,81 @@
 """The worth of the water that is left after the last stage."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.formulation.draft import Draft, owner
+from pyhydro.program.formulation.energy import energies
 from pyhydro.program.program import AT_LEAST, COST, EQUAL, Label
-from pyhydro.system.components import Reservoir
+from pyhydro.system.end_cuts import EndCuts
+from pyhydro.system.energy import dead_storage
 
 
-def add_end_value(draft: Draft, reservoir: Reservoir, closing: Ints) -> None:
+class _Stock(NamedTuple):
+    """weights · columns − dead."""
+
+    columns: Ints
+    weights: Floats
+    dead: float = 0.0
+
+
+def add_end_values(draft: Draft) -> None:
+    """For the last stage. Water that is still on its way counts for the lake that it will reach."""
+    lakes, horizon = draft.system.reservoirs, draft.horizon
+    left = {lake.name: _left_in(draft, "reservoir", lake.name) for lake in lakes}
+    for lake in lakes:
+        stock = _Stock(left[lake.name], np.ones(len(left[lake.name])))
+        _add_worth(
+            draft, owner("reservoir", lake.name), lake.end_value, stock, len(stock.columns) > 1
+        )
+    if horizon.energy_end_value != 0 and lakes:
+        energy = [draft.once(energies)[lake.name].item() for lake in lakes]
+        stock = _Stock(
+            np.concatenate(list(left.values())),
+            np.repeat(energy, [len(columns) for columns in left.values()]),
+            float(np.dot(energy, [dead_storage(lake, horizon) for lake in lakes])),
+        )
+        _add_worth(draft, "stored energy", horizon.energy_end_value, stock, may_pass=True)
+    if draft.case.end_value is not None:
+        _add_end_cuts(draft, draft.case.end_value)
+
+
+def _left_in(draft: Draft, kind: str, name: str) -> Ints:
+    ((columns, _),) = draft.quantities[
+        "storage" if kind == "reservoir" else "battery_level", kind, name
+    ]
+    due = [each for each, _ in draft.quantities.get(("in_transit", kind, name), ())]
+    return np.concatenate([columns[-1:], *due])
+
+
+def _add_worth(
+    draft: Draft, who: str, worth: float | Sequence[Sequence[float]], stock: _Stock, may_pass: bool
+) -> None:
+    """Where the stock `may_pass` the end of a table, more is worth nothing, or less as before."""
     builder, credit = draft.builder, -draft.horizon.discount
-    if isinstance(reservoir.end_value, float):
-        builder.increase(COST, closing, credit * reservoir.end_value)
+    if isinstance(worth, float | int):
+        builder.increase(COST, stock.columns, credit * worth * stock.weights)
+        if stock.dead:
+            builder.columns(Label(who, "dead storage"), 1, 1.0, 1.0, -credit * worth * stock.dead)
         return
-    # The table is concave, so the water fills its segments in order.
-    who, (volumes, worths) = owner("reservoir", reservoir.name), np.array(reservoir.end_value).T
-    total = builder.rows(Label(who, "end value"), EQUAL, volumes[0])
-    builder.add(total, closing, 1.0)
+    # The table is concave, so the stock fills its segments in order.
+    amounts, worths = np.array(worth).T
+    widths, slopes = np.diff(amounts), np.diff(worths) / np.diff(amounts)
+    if may_pass:
+        widths, slopes = np.r_[widths, np.inf], np.r_[slopes, min(slopes[-1], 0.0)]
+    total = builder.rows(Label(who, "end value"), EQUAL, amounts[0] + stock.dead)
+    builder.add(total, stock.columns, stock.weights)
     builder.columns(Label(who, "first point of the end value"), 1, 1.0, 1.0, credit * worths[0])
-    for number, (width, gain) in enumerate(zip(np.diff(volumes), np.diff(worths), strict=True), 1):
+    for number, (width, slope) in enumerate(zip(widths, slopes, strict=True), 1):
         label = Label(who, f"segment {number} of the end value")
-        builder.add(total, builder.columns(label, upper=width, cost=credit * gain / width), -1.0)
+        builder.add(total, builder.columns(label, upper=width, cost=credit * slope), -1.0)
 
 
-def add_end_cuts(draft: Draft) -> None:
+def _add_end_cuts(draft: Draft, cuts: EndCuts) -> None:
     """A longer study's cuts, as rows of the last stage."""
-    builder, cuts = draft.builder, draft.case.end_value
-    if cuts is None or not draft.is_last:
-        return
+    builder = draft.builder
     label, count = Label("end value", "cost after the horizon"), len(cuts.planes)
     cost = builder.columns(label, lower=cuts.floor, cost=draft.horizon.discount)
     rows = builder.rows(label, AT_LEAST, cuts.planes[None, :, 0], count)
@@ -46,6 +92,5 @@ def _subtract_slopes(
     draft: Draft, rows: Ints, states: Sequence[Sequence[str]], planes: Floats
 ) -> None:
     for (kind, name), slopes in zip(states, planes.T[1:], strict=True):
-        table = "storage" if kind == "reservoir" else "battery_level"
-        ((columns, _),) = draft.quantities[table, kind, name]
-        draft.builder.add(rows, columns[-1:], -slopes[None])
+        for column in _left_in(draft, kind, name)[:, None]:
+            draft.builder.add(rows, column, -slopes[None])

@@ -1,10 +1,11 @@
-"""The power system: buses, and all that feeds them except hydro plants."""
+"""The power system: buses, and all that feeds them except hydro plants and lines."""
 
 from pyhydro.arrays import Ints
 from pyhydro.program.builder import DUAL, PRIMAL
-from pyhydro.program.formulation.draft import Draft, owner
+from pyhydro.program.formulation.draft import Draft, Unit, owner
+from pyhydro.program.formulation.switches import ROOM, add_switch, shut_when_on
 from pyhydro.program.program import EQUAL, Label, State
-from pyhydro.system.components import Battery, Bus, Line, Market, Renewable, Thermal
+from pyhydro.system.components import Battery, Bus, Market, Renewable, Thermal
 
 Balances = dict[str | None, Ints]
 """The power balance of each bus, one row a block."""
@@ -24,8 +25,6 @@ def add_plants(draft: Draft, balances: Balances) -> None:
         _add_battery(draft, battery, balances[battery.bus])
     for market in system.markets:
         _add_market(draft, market, balances[market.bus])
-    for line in system.lines:
-        _add_line(draft, line, balances)
 
 
 def _add_bus(draft: Draft, bus: Bus) -> Ints:
@@ -60,7 +59,14 @@ def _balance_remedy(bus: Bus) -> str:
 
 def _add_thermal(draft: Draft, thermal: Thermal, balance: Ints) -> None:
     output = draft.builder.columns(
-        Label(owner("thermal", thermal.name), "generation", "min", "max", remedy="lower min"),
+        Label(
+            owner("thermal", thermal.name),
+            "generation",
+            "min",
+            "max",
+            remedy="lower min",
+            measure="power",
+        ),
         draft.blocks,
         lower=draft.by_block(thermal.min),
         upper=draft.by_block(thermal.max),
@@ -68,6 +74,7 @@ def _add_thermal(draft: Draft, thermal: Thermal, balance: Ints) -> None:
     )
     draft.builder.add(balance, output, 1.0)
     draft.report("generation", "thermal", thermal.name, output)
+    draft.units.append(Unit(thermal, output, thermal.min_stable, "max"))
 
 
 def _add_renewable(draft: Draft, renewable: Renewable, balance: Ints) -> None:
@@ -82,13 +89,17 @@ def _add_renewable(draft: Draft, renewable: Renewable, balance: Ints) -> None:
 
 def _add_battery(draft: Draft, battery: Battery, balance: Ints) -> None:
     builder, who, blocks = draft.builder, owner("battery", battery.name), draft.blocks
-    label = Label(who, "level", "min", "max", remedy="lower min")
+    label = Label(who, "level", "min", "max", remedy="lower min", measure="energy")
     level = builder.columns(label, blocks, battery.min, battery.max)
     charge = builder.columns(
-        Label(who, "charge", upper_key="max_charge"), blocks, upper=battery.max_charge
+        Label(who, "charge", upper_key="max_charge", measure="power"),
+        blocks,
+        upper=battery.max_charge,
     )
     discharge = builder.columns(
-        Label(who, "discharge", upper_key="max_discharge"), blocks, upper=battery.max_discharge
+        Label(who, "discharge", upper_key="max_discharge", measure="power"),
+        blocks,
+        upper=battery.max_discharge,
     )
     state = draft.add_state(State("battery", battery.name, battery.initial, 0.93), level[-1:])
     energy = builder.rows(Label(who, "energy balance"), EQUAL, blocks=blocks)
@@ -101,12 +112,16 @@ def _add_battery(draft: Draft, battery: Battery, balance: Ints) -> None:
     builder.add(balance, discharge, 1.0)
     for table, columns in (("battery_level", level), ("charge", charge), ("discharge", discharge)):
         draft.report(table, "battery", battery.name, columns)
+    if draft.is_detailed:
+        label = Label(who, "charging or discharging")
+        charging, _ = add_switch(draft, label, charge, ROOM * battery.max_charge)
+        shut_when_on(draft, label, charging, discharge, ROOM * battery.max_discharge)
 
 
 def _add_market(draft: Draft, market: Market, balance: Ints) -> None:
     # One price serves both ways, so one column does: a sale is a negative purchase.
     purchase = draft.builder.columns(
-        Label(owner("market", market.name), "net purchase", "max_sell", "max_buy"),
+        Label(owner("market", market.name), "net purchase", "max_sell", "max_buy", measure="power"),
         draft.blocks,
         lower=draft.by_block(market.max_sell) * -1.0,
         upper=draft.by_block(market.max_buy),
@@ -114,15 +129,3 @@ def _add_market(draft: Draft, market: Market, balance: Ints) -> None:
     )
     draft.builder.add(balance, purchase, 1.0)
     draft.report("purchases", "market", market.name, purchase)
-
-
-def _add_line(draft: Draft, line: Line, balances: Balances) -> None:
-    transfer = draft.builder.columns(
-        Label(owner("line", line.name), "transfer", upper_key="capacity"),
-        draft.blocks,
-        upper=draft.by_block(line.capacity),
-        cost=line.cost * draft.block_hours,
-    )
-    draft.builder.add(balances[line.from_], transfer, -1.0)
-    draft.builder.add(balances[line.to], transfer, 1.0)
-    draft.report("transfers", "line", line.name, transfer)

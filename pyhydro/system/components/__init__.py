@@ -3,11 +3,12 @@
 from pyhydro.system.components.base import Component
 from pyhydro.system.components.constraint import Constraint
 from pyhydro.system.components.power import Battery, Bus, Deficit, Line, Market, Renewable, Thermal
-from pyhydro.system.components.water import Hydro, Pump, Reservoir
+from pyhydro.system.components.water import Canal, Hydro, Pump, Reservoir
 
 __all__ = [
     "Battery",
     "Bus",
+    "Canal",
     "Component",
     "Constraint",
     "Deficit",

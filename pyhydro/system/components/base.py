@@ -3,20 +3,28 @@
 from collections.abc import Iterator
 from typing import Annotated, ClassVar
 
+from pyhydro.errors import InputError
 from pyhydro.system.declaration import Declaration, about
-from pyhydro.system.profiles import Profile, Varies
+from pyhydro.system.profiles import Profile, Varies, extremes
 from pyhydro.system.values import (
+    Amount,
+    Flag,
     Name,
     OptionalName,
+    show,
 )
 
 Signed = Annotated[Profile, Varies(signed=True)]
 Level = Annotated[Profile, Varies()]
 Limit = Annotated[Profile, Varies(unlimited=True)]
 StageLevel = Annotated[Profile, Varies(by_block=False)]
+OptionalLevel = Annotated[Profile | None, Varies(optional=True)]
+OptionalLimit = Annotated[Profile | None, Varies(unlimited=True, optional=True)]
 OptionalStageLevel = Annotated[Profile | None, Varies(by_block=False, optional=True)]
 OwnName = Annotated[Name, about("a name, unique among components of this kind")]
 BusName = Annotated[OptionalName, about("the bus that it is on; optional where there is one bus")]
+StartCost = Annotated[Amount, about("in a detailed simulation, the cost of a start", "money")]
+InitiallyOn = Annotated[Flag, about("in a detailed simulation, it runs before the first block")]
 
 
 class Component(Declaration):
@@ -32,3 +40,17 @@ class Component(Declaration):
             for rule in field.metadata:
                 if isinstance(rule, Varies) and getattr(self, key) is not None:
                     yield key, getattr(self, key), rule
+
+
+def check_stable(part: Component, stable_key: str, max_key: str) -> None:
+    """For a plant that is either off, or above a least stable output."""
+    stable, most = getattr(part, stable_key), getattr(part, max_key)
+    if vars(part)["start_cost"] and not stable:
+        raise InputError(
+            f"start_cost needs {stable_key} above 0, or the plant need never stop. Add it."
+        )
+    if not isinstance(most, str) and stable > (greatest := extremes(most)[1]) > 0:
+        raise InputError(
+            f"{stable_key} ({show(stable)}) is above {max_key} ({show(greatest)}), so it could "
+            f"never run. Lower {stable_key}."
+        )

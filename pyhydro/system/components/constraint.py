@@ -23,8 +23,14 @@ QUANTITIES = {
     "battery_level": ("battery",),
     "charge": ("battery",),
     "discharge": ("battery",),
+    "level": ("reservoir",),
+    "canal_flow": ("canal",),
+    "stored_energy": ("bus",),
+    "energy_inflow": ("bus",),
 }
 """The kinds of component that have each quantity."""
+ENERGIES, TOTAL = ("stored_energy", "energy_inflow"), "total"
+"""For those quantities, this name stands for all buses, unless one of them has it."""
 
 _Side = Annotated[Profile | None, Varies(signed=True, optional=True)]
 

@@ -7,10 +7,14 @@ from pyhydro.errors import InputError
 from pyhydro.system.components.base import (
     BusName,
     Component,
+    InitiallyOn,
     Level,
     Limit,
+    OptionalLimit,
     OwnName,
     Signed,
+    StartCost,
+    check_stable,
 )
 from pyhydro.system.declaration import Declaration, about, members
 from pyhydro.system.profiles import Profile, Varies, extremes
@@ -19,6 +23,8 @@ from pyhydro.system.values import (
     Fraction,
     Name,
     Number,
+    OptionalAmount,
+    OptionalNumber,
     PositiveFraction,
     show,
 )
@@ -67,6 +73,17 @@ class Thermal(Component):
     min: Annotated[Level, about("the least output", "MW")] = 0.0
     max: Annotated[Limit, about("the greatest output", "MW")]
     cost: Annotated[Signed, about("the cost of energy", "money/MWh")]
+    ramp: Annotated[
+        OptionalAmount, about("the fastest change of output within a stage", "MW an hour")
+    ] = None
+    min_stable: Annotated[
+        Amount, about("in a detailed simulation, it is off or gives at least this", "MW")
+    ] = 0.0
+    start_cost: StartCost = 0.0
+    initially_on: InitiallyOn = True
+
+    def _check(self) -> None:
+        check_stable(self, "min_stable", "max")
 
 
 class Renewable(Component):
@@ -106,15 +123,29 @@ class Battery(Component):
 
 
 class Line(Component):
-    """A link that carries power one way between two buses."""
+    """A link that carries power between two buses: one way, unless it says otherwise."""
 
     kind: ClassVar[str] = "line"
     _positional: ClassVar[tuple[str, ...]] = ("from_", "to")
 
     from_: Annotated[Name, about("the bus that sends", alias="from")]
     to: Annotated[Name, about("the bus that receives")]
-    capacity: Annotated[Limit, about("the greatest flow", "MW")]
-    cost: Annotated[Number, about("the cost of energy carried", "money/MWh")] = 0.0
+    capacity: Annotated[Limit, about("the most that may be sent", "MW")]
+    cost: Annotated[Number, about("the cost of energy sent, either way", "money/MWh")] = 0.0
+    capacity_back: Annotated[
+        OptionalLimit, about("the same the other way: 0, or `capacity` with a reactance", "MW")
+    ] = None
+    loss: Annotated[Fraction, about("the share of what is sent that does not arrive")] = 0.0
+    reactance: Annotated[
+        OptionalNumber, about("for DC power flow, in any one unit for all lines")
+    ] = None
+
+    @property
+    def _back(self) -> Profile:
+        """The capacity from `to` to `from`."""
+        if self.capacity_back is not None:
+            return self.capacity_back
+        return 0.0 if self.reactance is None else self.capacity
 
     @property
     def name(self) -> str:
@@ -129,6 +160,18 @@ class Line(Component):
     def _check(self) -> None:
         if self.from_ == self.to:
             raise InputError("from and to are the same bus. A line joins two buses.")
+        if self.loss == 1:
+            raise InputError("loss is 1, so nothing would arrive. For 1%, write 0.01.")
+        if self.reactance is not None and self.reactance <= 0:
+            raise InputError(
+                f"reactance must be above 0, but is {show(self.reactance)}. For a link whose flow "
+                "can be steered, leave it out."
+            )
+        if self.cost < 0 and self._back != 0:
+            raise InputError(
+                "cost must not be negative on a two-way line, or sending both ways at once would "
+                "earn money. Use two one-way lines."
+            )
 
 
 class Market(Component):

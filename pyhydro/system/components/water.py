@@ -1,4 +1,4 @@
-"""The components of a river: reservoirs, hydro plants and pumps."""
+"""The components of a river: reservoirs, hydro plants, canals and pumps."""
 
 import math
 from typing import Annotated, ClassVar
@@ -7,14 +7,18 @@ from pyhydro.errors import InputError
 from pyhydro.system.components.base import (
     BusName,
     Component,
+    InitiallyOn,
     Level,
     Limit,
+    OptionalLevel,
     OptionalStageLevel,
     OwnName,
     Signed,
     StageLevel,
+    StartCost,
+    check_stable,
 )
-from pyhydro.system.curves import EndValue, HeadCurve
+from pyhydro.system.curves import Area, EndValue, HeadCurve, PowerCurve, area_line
 from pyhydro.system.declaration import about
 from pyhydro.system.profiles import extremes
 from pyhydro.system.values import (
@@ -25,6 +29,7 @@ from pyhydro.system.values import (
     OptionalAmount,
     OptionalName,
     OptionalPositiveFraction,
+    show,
 )
 
 
@@ -38,7 +43,7 @@ class Reservoir(Component):
     min: Annotated[StageLevel, about("the least volume at the close of a stage", "hm³")] = 0.0
     max: Annotated[StageLevel, about("the greatest volume at the close of a stage", "hm³")]
     initial: Annotated[Amount, about("the volume that opens the first stage", "hm³")]
-    inflow: Annotated[Signed, about("the natural inflow, averaged over blocks", "m³/s")] = 0.0
+    inflow: Annotated[Signed, about("the natural inflow", "m³/s")] = 0.0
     spill_to: Annotated[OptionalName, about("the reservoir that spill reaches, or the sea")] = None
     spill_cost: Annotated[Number, about("the cost of spilling", "money/hm³")] = 0.0
     end_value: Annotated[
@@ -66,8 +71,24 @@ class Reservoir(Component):
         OptionalAmount,
         about("the cost of water that a negative inflow takes from an empty lake", "money/hm³"),
     ] = None
+    evaporation: Annotated[Signed, about("the net evaporation from its area", "mm/day")] = 0.0
+    area: Annotated[Area, about("its surface, or two points [volume, area] on a line", "km²")] = (
+        None
+    )
+    withdrawal: Annotated[Level, about("a flow that must leave the river here", "m³/s")] = 0.0
+    withdrawal_penalty: Annotated[
+        OptionalAmount, about("lets the withdrawal go unmet, at this cost", "money/hm³")
+    ] = None
+    spill_delay: Annotated[Amount, about("the time until spill reaches spill_to", "hours")] = 0.0
+    spill_before: Annotated[
+        Amount, about("the steady spill before the start, which is still on its way", "m³/s")
+    ] = 0.0
 
     def _check(self) -> None:
+        self._check_evaporation()
+        _check_before(self, "spill_before", "spill_delay", "spill_to")
+        if self.withdrawal_penalty is not None and "withdrawal" not in self.model_fields_set:
+            raise InputError("withdrawal_penalty has no withdrawal to act on. Add one.")
         has_soft_limit = self.soft_min is not None or self.soft_max is not None
         if has_soft_limit and self.soft_penalty is None:
             raise InputError("soft_penalty is missing. Add it: the cost of passing a soft limit.")
@@ -77,6 +98,27 @@ class Reservoir(Component):
             raise InputError(
                 "outflow_penalty has no limit to act on. Add min_outflow or max_outflow."
             )
+
+    def _check_evaporation(self) -> None:
+        if self.area is None and self.evaporation != 0:
+            raise InputError("area is missing. Add it: the km² from which the water evaporates.")
+        if self.area is not None and isinstance(self.evaporation, str) and area_line(self.area)[1]:
+            raise InputError(
+                "evaporation cannot be uncertain where the area varies, since their product is "
+                "not convex. Give numbers, or one number for area."
+            )
+
+
+def _check_before(part: Component, before: str, delay: str, to: str) -> None:
+    if getattr(part, before) and not (getattr(part, delay) and getattr(part, to)):
+        raise InputError(f"{before} needs {delay} and {to}, or nothing is on its way. Add them.")
+
+
+_Delay = Annotated[Amount, about("the time until its flow reaches `to`", "hours")]
+_FlowBefore = Annotated[
+    Amount, about("the steady flow before the start, which is still on its way", "m³/s")
+]
+_MinFlowPenalty = Annotated[OptionalAmount, about("makes min_flow soft, at this cost", "money/hm³")]
 
 
 class Hydro(Component):
@@ -91,35 +133,76 @@ class Hydro(Component):
     to: Annotated[OptionalName, about("the reservoir that its flow reaches, or the sea")] = None
     min_flow: Annotated[Level, about("the least turbined flow", "m³/s")] = 0.0
     max_flow: Annotated[Limit, about("the greatest turbined flow", "m³/s")]
-    productivity: Annotated[OptionalAmount, about("power from a unit of flow", "MW/(m³/s)")] = None
+    productivity: Annotated[OptionalLevel, about("power from a unit of flow", "MW/(m³/s)")] = None
     efficiency: Annotated[OptionalPositiveFraction, about("the efficiency, with head")] = None
     head: Annotated[HeadCurve, about("a concave list of [volume, head]", "[hm³, m]")] = None
-    min_flow_penalty: Annotated[
-        OptionalAmount, about("makes min_flow soft, at this cost", "money/hm³")
+    min_flow_penalty: _MinFlowPenalty = None
+    power: Annotated[
+        PowerCurve, about("a concave list of [flow, power], from [0, 0]", "[m³/s, MW]")
     ] = None
+    delay: _Delay = 0.0
+    flow_before: _FlowBefore = 0.0
+    ramp: Annotated[
+        OptionalAmount, about("the fastest change of flow within a stage", "m³/s an hour")
+    ] = None
+    min_stable_flow: Annotated[
+        Amount, about("in a detailed simulation, it is off or takes at least this", "m³/s")
+    ] = 0.0
+    start_cost: StartCost = 0.0
+    initially_on: InitiallyOn = True
 
     def _check(self) -> None:
-        by_head = [key for key in ("efficiency", "head") if getattr(self, key) is not None]
-        if self.productivity is not None and by_head:
+        self._check_production()
+        _check_before(self, "flow_before", "delay", "to")
+        check_stable(self, "min_stable_flow", "max_flow")
+        if isinstance(self.productivity, str):
             raise InputError(
-                f"productivity and {by_head[0]} are both given. "
-                "Give either productivity, or efficiency with head."
+                "productivity cannot be an uncertain series, since it multiplies a decision. "
+                "Give numbers by stage or block."
             )
-        if self.productivity is None and len(by_head) < 2:
-            missing = {"efficiency": "head", "head": "efficiency", "": "productivity"}
-            raise InputError(
-                f"{missing[''.join(by_head)]} is missing. "
-                "Give either productivity, or efficiency with head."
-            )
-        if self.head is None:
-            return
+        if self.power is not None and not isinstance(self.max_flow, str):
+            last, most = self.power[-1][0], extremes(self.max_flow)[1]
+            if last * (1 + 1e-9) < most < math.inf:
+                raise InputError(
+                    f"power covers flows up to {show(last)}, but max_flow is {show(most)}. "
+                    "Extend the curve, or lower max_flow."
+                )
         # The flow limits are coefficients of the envelope around head × flow.
-        for key, profile, _ in self.profiles():
+        for key, profile, _ in self.profiles() if self.head is not None else ():
             if isinstance(profile, str) or math.isinf(extremes(profile)[1]):
                 raise InputError(
                     f"{key} must be finite and not uncertain in a plant with a head curve. "
                     "Give numbers, or use productivity."
                 )
+
+    def _check_production(self) -> None:
+        keys = "productivity", "power", "efficiency", "head"
+        given = [key for key in keys if getattr(self, key) is not None]
+        advice = "Give either productivity, or efficiency with head, or power."
+        if len(given) > 1 and given[0] != "efficiency":
+            raise InputError(f"{given[0]} and {given[1]} are both given. {advice}")
+        missing = {"efficiency": "head", "head": "efficiency", "": "productivity"}
+        if key := missing.get("".join(given)):
+            raise InputError(f"{key} is missing. {advice}")
+
+
+class Canal(Component):
+    """A route for water that makes no power."""
+
+    kind: ClassVar[str] = "canal"
+    ranges: ClassVar[tuple[tuple[str, str], ...]] = (("min_flow", "max_flow"),)
+
+    name: OwnName
+    reservoir: Annotated[Name, about("the reservoir that it draws from")]
+    to: Annotated[OptionalName, about("the reservoir that its flow reaches, or the sea")] = None
+    min_flow: Annotated[Level, about("the least flow", "m³/s")] = 0.0
+    max_flow: Annotated[Limit, about("the greatest flow", "m³/s")]
+    min_flow_penalty: _MinFlowPenalty = None
+    delay: _Delay = 0.0
+    flow_before: _FlowBefore = 0.0
+
+    def _check(self) -> None:
+        _check_before(self, "flow_before", "delay", "to")
 
 
 class Pump(Component):
@@ -137,3 +220,6 @@ class Pump(Component):
     def _check(self) -> None:
         if self.reservoir == self.to:
             raise InputError("reservoir and to are the same. A pump fills another reservoir.")
+
+    def _reverses(self, hydro: Hydro) -> bool:
+        return (self.reservoir, self.to) == (hydro.to, hydro.reservoir)

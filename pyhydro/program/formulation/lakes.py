@@ -1,0 +1,139 @@
+"""A reservoir: its levels, its spill, and its water balance in each step of a stage."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.program.builder import SLOPE
+from pyhydro.program.formulation.draft import Draft, owner
+from pyhydro.program.formulation.operating_limits import (
+    add_outflow_limits,
+    add_shortfall,
+    add_soft_storage_limits,
+)
+from pyhydro.program.program import AT_MOST, EQUAL, RHS, Label, State
+from pyhydro.system.components import Reservoir
+from pyhydro.system.curves import area_line
+
+HM3_A_MM_KM2 = 1e-3
+
+
+class Lake(NamedTuple):
+    """Where a reservoir sits in the LP."""
+
+    state: int
+    closing: Ints
+    spill: Ints
+    balance: Ints
+    """A row a step: level − the level before + what leaves − what arrives = inflow."""
+    on_turbined: list[Ints]
+    """The other rows to which its plants add the volume that they take."""
+
+
+def add_reservoir(draft: Draft, reservoir: Reservoir, preference: float) -> Lake:
+    builder, name, who = draft.builder, reservoir.name, owner("reservoir", reservoir.name)
+    least, most = draft.by_stage(reservoir.min), draft.by_stage(reservoir.max)
+    remedy = "replace min by soft_min, with a soft_penalty"
+    label = Label(who, "closing volume", "min", "max", remedy=remedy, measure="volume")
+    closing = builder.columns(label, 1, least, most)
+    # Even where the water balances once a stage, it matters when a delayed spill sets out.
+    spills = draft.blocks if reservoir.spill_delay else draft.steps
+    spill = builder.columns(Label(who, "spill"), spills, cost=reservoir.spill_cost)
+    state = draft.add_state(State("reservoir", name, reservoir.initial, preference), closing)
+
+    levels = np.r_[_add_inner_levels(draft, reservoir, label, closing), closing]
+    balance = builder.rows(Label(who, "water balance"), EQUAL, blocks=draft.steps)
+    _add_inflow(draft, reservoir, balance)
+    builder.add(balance, levels, 1.0)
+    builder.add(balance, spill, 1.0)
+    builder.add_opening(balance[:1], state, -1.0)
+    builder.add(balance[1:], levels[:-1], -1.0)
+
+    on_turbined = []
+    if reservoir.spill_first:
+        on_turbined.append(builder.rows(Label(who, "spill_first"), AT_MOST, most))
+        builder.add(on_turbined[0], closing, 1.0)
+    add_soft_storage_limits(draft, reservoir, closing)
+    add_shortfall(
+        draft, reservoir, balance, _add_evaporation(draft, reservoir, balance, state, closing)
+    )
+    _add_withdrawal(draft, reservoir, balance)
+
+    draft.report("storage", "reservoir", name, closing)
+    draft.report("spill", "reservoir", name, spill)
+    if draft.steps == draft.blocks:
+        draft.report("level", "reservoir", name, levels)
+        draft.report("block_spill", "reservoir", name, spill)
+    builder.read("water_values", draft.entries("water_values", "reservoir", name), SLOPE, state, -1)
+    on_turbined += add_outflow_limits(draft, reservoir, spill)
+    return Lake(state, closing, spill, balance, on_turbined)
+
+
+def _add_inner_levels(draft: Draft, reservoir: Reservoir, label: Label, closing: Ints) -> Ints:
+    """They keep within the widest limits of the horizon, so that a lake has time to follow one."""
+    if draft.steps == 1:
+        return closing[:0]
+    least = min(draft.span(reservoir.min)[0], reservoir.initial)
+    most = draft.span(reservoir.max)[1]
+    if least == most and not isinstance(reservoir.min, str) and not isinstance(reservoir.max, str):
+        return closing.repeat(draft.steps - 1)  # An intake has one level.
+    label = label._replace(
+        quantity="level", lower_key="min, within a stage", upper_key="max, within a stage"
+    )
+    return draft.builder.columns(label, draft.steps - 1, least, most)
+
+
+def _add_inflow(draft: Draft, reservoir: Reservoir, balance: Ints) -> None:
+    builder, key = draft.builder, ("inflow", "reservoir", reservoir.name)
+    if isinstance(reservoir.inflow, str) and reservoir.inflow in draft.lagged:
+        builder.add(balance, draft.lagged[reservoir.inflow], -draft.step_volume)
+        draft.report(*key, draft.lagged[reservoir.inflow])
+    else:
+        builder.increase(RHS, balance, draft.by_step(reservoir.inflow) * draft.step_volume)
+        draft.add_constant(draft.entries(*key), key, draft.by_stage(reservoir.inflow))
+
+
+def _add_evaporation(
+    draft: Draft, reservoir: Reservoir, balance: Ints, state: int, closing: Ints
+) -> float:
+    """Returns the most that can evaporate, as a flow."""
+    if reservoir.area is None:
+        return 0.0
+    builder, key = draft.builder, ("evaporation", "reservoir", reservoir.name)
+    is_physical = draft.horizon.units == "physical"
+    as_flow = HM3_A_MM_KM2 / 24 / draft.horizon.volume_factor if is_physical else 1.0
+    at_zero, slope = area_line(reservoir.area)
+    by_step = draft.by_step(reservoir.evaporation) * (as_flow * draft.step_volume)
+    if slope == 0:
+        builder.increase(RHS, balance, by_step * -at_zero)
+        lost = draft.by_stage(reservoir.evaporation) * (as_flow * draft.stage_volume * at_zero)
+        draft.add_constant(draft.entries(*key), key, lost)
+    else:
+        label = Label(owner("reservoir", reservoir.name), "area")
+        area, line = builder.columns(label, lower=-np.inf), builder.rows(label, EQUAL, at_zero)
+        builder.add(line, area, 1.0)
+        builder.add(line, closing, -slope / 2)
+        builder.add_opening(line, state, -slope / 2)
+        per_area: Floats = np.asarray(by_step)
+        builder.add(balance, area, per_area)
+        draft.report(*key, area, per_area.sum(axis=1, keepdims=True))
+    largest = at_zero + slope * draft.span(reservoir.max)[1]
+    return max(draft.span(reservoir.evaporation)[1], 0.0) * as_flow * largest
+
+
+def _add_withdrawal(draft: Draft, reservoir: Reservoir, balance: Ints) -> None:
+    if reservoir.withdrawal == 0:
+        return
+    builder, who = draft.builder, owner("reservoir", reservoir.name)
+    wanted, penalty = draft.by_step(reservoir.withdrawal), reservoir.withdrawal_penalty
+    label, key = Label(who, "withdrawal"), ("withdrawal", "reservoir", reservoir.name)
+    hard = Label(who, "withdrawal", "withdrawal", remedy="add a withdrawal_penalty", measure="flow")
+    taken = builder.columns(hard if penalty is None else label, draft.steps, wanted, wanted)
+    builder.add(balance, taken, draft.step_volume)
+    shares = draft.step_volume / draft.stage_volume
+    entries = draft.report(*key, taken, shares)
+    if penalty is not None:
+        unmet = draft.violation(label, penalty, draft.steps, draft.step_volume, wanted)
+        builder.add(balance, unmet, -draft.step_volume)
+        draft.add_to(entries, key, unmet, -shares)

@@ -1,0 +1,143 @@
+"""Water on its way downstream. What is due in a later stage is a state, one for each step."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.errors import InputError
+from pyhydro.program.formulation.draft import Draft, owner
+from pyhydro.program.formulation.lakes import Lake
+from pyhydro.program.program import EQUAL, TRANSIT_STEP, Label, State
+from pyhydro.system.components import Canal, Hydro, Reservoir
+from pyhydro.system.profiles import Profile
+
+MOST_STEPS = 1000
+"""Of one delay. Each is a state, and a stage's LP grows with the square of their number."""
+INSTANT = 1e-8
+"""In hours. Times that are closer than this differ by rounding alone."""
+
+
+class Route(NamedTuple):
+    columns: Ints
+    volume: Floats | float
+    """Of a unit of them."""
+    to: str | None
+    delay: float
+    before: float
+    """The steady flow before the horizon."""
+    max_flow: Profile
+    place: str
+    """The component and key of the delay."""
+
+    @classmethod
+    def of_spill(cls, lake: Reservoir, spill: Ints) -> "Route":
+        timing = lake.spill_delay, lake.spill_before
+        return cls(spill, 1.0, lake.spill_to, *timing, np.inf, f"{lake.label}: spill_delay")
+
+    @classmethod
+    def of_flow(cls, part: Hydro | Canal, flow: Ints, volume: Floats) -> "Route":
+        timing = part.delay, part.flow_before
+        return cls(flow, volume, part.to, *timing, part.max_flow, f"{part.label}: delay")
+
+
+class _Arrivals(NamedTuple):
+    """Pairs of a block that sends and a step that receives, counted from the stage's first."""
+
+    blocks: Ints
+    steps: Ints
+    shares: Floats
+    """Of the block's water, indexed [stage, pair]."""
+
+
+def add_routes(draft: Draft, routes: Sequence[Route], lakes: Mapping[str, Lake]) -> None:
+    delayed = defaultdict(list)
+    for route in routes:
+        if route.to is not None and route.delay > INSTANT:
+            delayed[route.to].append(route)
+        elif route.to is not None:
+            draft.builder.add(lakes[route.to].balance, route.columns, -route.volume)
+    for name, lake in lakes.items():
+        if name in delayed:
+            _add_transit(draft, name, lake, delayed[name])
+
+
+def _add_transit(draft: Draft, name: str, lake: Lake, routes: list[Route]) -> None:
+    """One row for each step in which water is due: the lake's balances, then the later steps'."""
+    builder, label = draft.builder, Label(owner("reservoir", name), "water in transit")
+    arrivals, edges = [_arrivals(draft, route) for route in routes], _step_edges(draft)
+    opening = np.sum([x.before * np.diff(np.minimum(edges, x.delay)) for x in routes], axis=0)
+    reach = int(max(x.steps.max() for x in arrivals)) + 1 - draft.steps
+    count = max(reach, int(np.count_nonzero(opening)))
+    due, later = builder.columns(label, count), builder.rows(label, EQUAL, blocks=count)
+    builder.add(later, due, 1.0)
+    rows, most = np.r_[lake.balance, later], sum(_most_due(draft, route) for route in routes)
+    for k in range(count):
+        # Between the lake's own preference, and that of any lake above it.
+        preference = (
+            draft.states[lake.state].preference + (k + 1) / count / len(draft.system.reservoirs) / 2
+        )
+        volume = float(opening[k]) * draft.horizon.volume_factor
+        state = State("transit", f"{name}{TRANSIT_STEP}{k + 1}", volume, preference, most)
+        builder.add_opening(rows[k : k + 1], draft.add_state(state, due[k : k + 1]), -1.0)
+    for route, (blocks, steps, shares) in zip(routes, arrivals, strict=True):
+        volumes = np.broadcast_to(route.volume, draft.block_volume.shape)[:, blocks]
+        builder.add(rows[steps], route.columns[blocks], -volumes * shares[draft.stages])
+    draft.report("in_transit", "reservoir", name, due)
+
+
+def _block_edges(draft: Draft) -> Floats:
+    """When each block starts and ends, indexed [stage, edge], in hours from the first."""
+    hours = draft.horizon.hours
+    within = np.pad(draft.horizon.block_hours.cumsum(axis=1), [(0, 0), (1, 0)])
+    within[:, -1] = hours
+    return (hours.cumsum() - hours)[:, None] + within
+
+
+def _step_edges(draft: Draft) -> Floats:
+    """All the time after the horizon is one last step."""
+    edges = _block_edges(draft)
+    return np.r_[edges[:, : draft.steps].ravel(), edges[-1, -1], np.inf]
+
+
+def _arrivals(draft: Draft, route: Route) -> _Arrivals:
+    """A block's water arrives evenly over the block's own span, moved on by the delay."""
+    edges, moved = _step_edges(draft), _block_edges(draft) + route.delay
+    starts, ends, own = moved[:, :-1], moved[:, 1:], draft.steps * np.arange(len(moved))[:, None]
+    first = edges.searchsorted(starts + INSTANT) - 1 - own
+    last = edges.searchsorted(ends - INSTANT) - 1 - own
+    if last.max() - draft.steps >= MOST_STEPS:
+        raise InputError(
+            f"{draft.case.source or 'case'}: {route.place} spans over {MOST_STEPS:,} blocks. Check "
+            'its unit, or use fewer blocks or water_balance = "stage".'
+        )
+    spans = enumerate(zip(first.min(axis=0), last.max(axis=0), strict=True))
+    blocks, steps = np.array([(b, s) for b, (low, high) in spans for s in range(low, high + 1)]).T
+    opens, closes = (edges[np.minimum(own + steps + k, len(edges) - 1)] for k in (0, 1))
+    overlap = np.minimum(ends[:, blocks], closes) - np.maximum(starts[:, blocks], opens)
+    # Rounded, so that like stages come out equal, and share their matrix.
+    overlap = np.where(overlap > INSTANT, overlap, 0.0).round(8)
+    totals = np.add.reduceat(overlap, np.flatnonzero(np.diff(blocks, prepend=-1)), axis=1)
+    return _Arrivals(blocks, steps, overlap / totals[:, blocks])
+
+
+def _most_due(draft: Draft, route: Route) -> float:
+    """In one step: what the route can carry, and no more than all the water that there can be."""
+    longest = np.diff(_step_edges(draft)[:-1]).max() * draft.horizon.volume_factor
+    return float(
+        min(max(draft.span(route.max_flow)[1], route.before) * longest, draft.once(_all_water))
+    )
+
+
+def _all_water(draft: Draft) -> float:
+    """Full lakes, and the greatest inflows for a stage and for as long as any water can travel."""
+    system, horizon = draft.system, draft.horizon
+    lakes, routes = system.reservoirs, system._routes
+    flow = sum(max(draft.span(lake.inflow)[1], 0.0) + lake.spill_before for lake in lakes)
+    flow += sum(draft.span(pump.max_flow)[1] for pump in system.pumps)
+    flow += sum(route.flow_before for route in routes)
+    hours = sum(lake.spill_delay for lake in lakes) + sum(route.delay for route in routes)
+    stored = sum(draft.span(lake.max)[1] for lake in lakes)
+    return float(stored + flow * (hours + horizon.hours.max()) * horizon.volume_factor)
