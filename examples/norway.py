@@ -3,6 +3,7 @@
 Six lakes with heads sell at an uncertain price. The price model is assumed, with or without --data.
 """
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -120,6 +121,8 @@ def draw_operation(study: Study, result: ph.Simulation) -> None:
 
 
 def main() -> None:
+    # The paper's methods all share the relaxation of head × flow.
+    warnings.filterwarnings("ignore", "this dispatch cannot quite be run")
     study = Study(__file__, __doc__)
     study.table("three_stage_example", three_stage_example(study), "the paper's own data")
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 FOLDER = Path(__file__).parent / "data" / "cases"
 OPTIMA = {"tutorial": 463.5, "producer": -131.5, "valley": 23_456_304.598, "head": -4_035_573.907}
+VALLEY_BY_STAGE = 23_453_525.833
 VALLEY_WITHOUT_RISK = 16_765_742.414
 
 

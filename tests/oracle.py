@@ -45,6 +45,7 @@ def water_value_range(case, reservoir, step):
     def cost_with(change):
         changed = copy.deepcopy(case)
         lake = next(lake for lake in changed["reservoir"] if lake["name"] == reservoir)
+        lake["limits_from"] = lake.get("initial", 0)  # The limits within a stage stay as they are.
         lake["initial"] = lake.get("initial", 0) + change
         return optimum(changed)
 
@@ -460,7 +461,8 @@ class Stage:
     def balance_water(self, lake):
         name = lake["name"]
         level, closing = self.opening["reservoir", name], self.closing["reservoir", name]
-        least = min([*all_values(self.case, lake.get("min", 0)), lake.get("initial", 0)])
+        initial = lake.get("limits_from", lake.get("initial", 0))
+        least = min([*all_values(self.case, lake.get("min", 0)), initial])
         limits = least, max(all_values(self.case, lake["max"]))
         if self.case["horizon"].get("water_balance") == "stage":
             limits = -math.inf, math.inf
@@ -470,6 +472,7 @@ class Stage:
                 self.closing["parcels"], name, *self.spans[block]
             )
             inflow = self.k * self.h[block] * self.value(lake, "inflow", block)
+            inflow += self.value(lake, "more_opening") * (block == 0)  # For finite differences.
             self.lp.equal([(after, 1), (level, -1), *times(-1, gain)], inflow)
             self.named["level", name, block].append((after, 1))
             level = after

@@ -55,7 +55,8 @@ def run_paths(
         for kept, more in zip(recording.stages, stages, strict=True):
             kept += more
         for mine, theirs in zip(recording.part(rows).arrays(), arrays, strict=True):
-            mine[:] = theirs
+            if len(mine):  # A group without tables has not listed the limits.
+                mine[:] = theirs
     return costs
 
 

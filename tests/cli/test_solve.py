@@ -25,7 +25,7 @@ def test_json_has_the_promised_keys_and_values(run_json):
         *("method", "backend", "stop", "lower_bound", "upper_bound", "iterations", "seconds"),
         *("history", "lp_solves", "lp_fallbacks", "simulation", "water_values"),
         *("objective", "predicted", "gap", "steady_state_cost", "shortage_risk", "penalties"),
-        *("verdict", "broken_limits"),
+        *("verdict", "broken_limits", "lp_oversized", "convex"),
     }
     assert [result[key] for key in ("method", "backend", "stop")] == [
         "sddp",
@@ -105,7 +105,7 @@ def test_a_case_without_demand_speaks_of_profit(run):
 
 def test_a_risk_averse_bound_is_called_so(run):
     text = run("solve", case_file("valley"), "--method", "exact", "--simulate", 0).stdout
-    assert re.search(r"Optimal risk-adjusted cost +23,453,526\n", text)
+    assert re.search(r"Optimal risk-adjusted cost +23,456,305\n", text)
 
 
 def test_names_are_printed_as_written(run):

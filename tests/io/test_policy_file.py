@@ -15,7 +15,7 @@ import pytest
 import pyhydro as ph
 from tests.cases import example, long_case
 from tests.histories import gpar_history
-from tests.known_cases import OPTIMA
+from tests.known_cases import VALLEY_BY_STAGE
 from tests.methods.test_fitted_models import MODELS, case_of
 from tests.random_cases import random_case, to_case
 from tests.uncertainty.test_price import KNOWN
@@ -141,7 +141,7 @@ def test_any_truncation_or_flipped_bit_is_refused_or_harmless(tmp_path):
             whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :]
         )
         try:
-            assert ph.load_policy(tmp_path / "bit.npz").objective == pytest.approx(OPTIMA["valley"])
+            assert ph.load_policy(tmp_path / "bit.npz").objective == pytest.approx(VALLEY_BY_STAGE)
         except ph.InputError as error:
             assert "bit.npz" in str(error)
 
@@ -165,7 +165,7 @@ def test_foreign_newer_and_edited_files(tmp_path):
 
 def test_the_samples_of_format_1_still_open(tmp_path):
     policy = ph.load_policy(SAMPLES / "policy.npz")
-    assert policy.cost_to_go() == pytest.approx(OPTIMA["valley"], rel=1e-6)
+    assert policy.cost_to_go() == pytest.approx(VALLEY_BY_STAGE, rel=1e-6)
     fitted = ph.load_policy(SAMPLES / "fitted.npz")
     assert fitted.cost_to_go() == pytest.approx(fitted.training.predicted, rel=1e-6)
     assert ph.simulate(fitted, on="history").paths == 12

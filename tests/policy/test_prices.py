@@ -58,9 +58,7 @@ def ranges(seed, outcomes, hard_limits, most_lakes):
         changed["bus"][0]["demand"][stage][block] += step * changed["horizon"]["blocks"]
 
     def more_water(stage, lake, changed, step):
-        for node in changed["uncertainty"]["stage"][stage]["outcomes"]:
-            for outcome in node:
-                outcome[lake] += step
+        changed["reservoir"][lake]["more_opening"] = [step * (t == stage) for t in stages]
 
     stages, blocks = range(case["horizon"]["stages"]), range(case["horizon"]["blocks"])
     lakes = range(len(case["reservoir"]))
