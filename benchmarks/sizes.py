@@ -32,7 +32,7 @@ def cases() -> Iterator[tuple[str, ph.Case, int]]:
         )
     m3 = ph.read_case("uruguay-m3")
     for blocks in (8, 24, 42, 84, 168, 504, 1512):
-        horizon = ph.Horizon(4, "week", "2027-03-01", blocks=blocks)
+        horizon = ph.Horizon(4, "week", "2027-03-01", blocks=blocks, water_balance="stage")
         yield (
             f"{blocks} blocks",
             dataclasses.replace(m3, horizon=horizon),

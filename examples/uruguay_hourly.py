@@ -39,7 +39,10 @@ def make_cases(study: Study) -> dict[str, ph.Case]:
     assert isinstance(chain, ph.MarkovChain)
     if study.data:
         chain = chain.replace().fit(real_inflows(study.data))
-    return {name: replace(case, uncertainty=chain) for name, case in cases.items()}
+    horizons = {name: case.horizon.replace(water_balance="stage") for name, case in cases.items()}
+    return {
+        name: replace(cases[name], horizon=x, uncertainty=chain) for name, x in horizons.items()
+    }
 
 
 def train(study: Study, case: ph.Case, seed: int = 0) -> ph.Policy:
