@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyhydro.arrays import Ints
+from pyhydro.case import Case
 from pyhydro.errors import InputError, SolveError
 from pyhydro.parallel import on_own_thread
 from pyhydro.policy.decider import Decider, Run
@@ -29,10 +30,10 @@ def check_method(method: str) -> None:
         )
 
 
-def detailed_program(case: object) -> Program:
-    if not hasattr(case, "system"):
+def detailed_program(case: Case | Program | None) -> Program:
+    if not isinstance(case, Case):
         raise InputError("a detailed simulation needs a case, with plants. This problem has none.")
-    return formulate(case, detailed=True)  # type: ignore[arg-type]
+    return formulate(case, detailed=True)
 
 
 class DetailedPolicy(Policy):

@@ -120,8 +120,9 @@ class Recording:
         result = np.empty((self.detail, len(self.stages), table.blocks, len(table.names)))
         for stage, read in enumerate(self._read):
             weights, offset = self._program.stages[stage].readouts[name]
+            by_entry = weights[:, read].T
             for kept in self.stages[stage] if table.names else ():
-                entries = kept.entries(len(read)) @ weights[:, read].T + offset
+                entries = kept.entries(len(read)) @ by_entry + offset
                 # As for curtailment, which is a difference.
                 result[kept.paths, stage] = table.arrange(cleaned(entries, np.abs(offset)))
         return result

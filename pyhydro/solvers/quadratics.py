@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,3 @@ class Quadratics:
     floor: float
     """A value below all of them, within the states' bounds."""
     feasibility: ClassVar[None] = None
-
-    def only(self, nodes: Ints) -> "Quadratics":
-        """They are too small to be worth cutting down."""
-        return self
