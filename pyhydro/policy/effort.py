@@ -6,7 +6,7 @@ Checks are sized by these and never by the clock, so that a seed gives one resul
 import math
 
 from pyhydro.program.program import Program
-from pyhydro.solvers.sizes import DENSE_ROWS, MAX_ROWS
+from pyhydro.solvers.sizes import DENSE_ROWS, is_oversized, slot_count
 
 STAGE_SECONDS = 2e-4
 """Python's part in a stage of a round, however many LPs it has."""
@@ -20,11 +20,11 @@ def sweep_seconds(program: Program, lp_solver: str = "auto") -> float:
 
 def stage_seconds(program: Program, stage: int, lp_solver: str = "auto") -> float:
     lp, outcomes = program.stages[stage], len(program.lattice.layers[stage].node)
-    rows, columns = len(lp.rhs) + len(program.states) + 2, len(lp.cost)
+    rows, columns = len(lp.rhs) + slot_count(len(program.states)), len(lp.cost)
     compiled = 1e-6 + 1e-7 * columns + 1e-8 * rows**2
     if rows > DENSE_ROWS:  # Most pivots then come from the lakes.
         compiled = 3e-8 * columns + 1e-7 * rows + 1e-6 * len(program.states)
-    if len(lp.rhs) > MAX_ROWS:
+    if is_oversized(program, stage):
         compiled = math.inf
     highs = HIGHS_SECONDS + 1e-6 * (rows + columns)
     return outcomes * (highs if lp_solver == "highs" else min(compiled, highs))

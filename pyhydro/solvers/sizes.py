@@ -9,10 +9,15 @@ MAX_ROWS = 1000
 """A stage with more rows of its own goes straight to HiGHS, which is faster there."""
 
 
+def slot_count(states: int) -> int:
+    """Rows for cuts: one more than can bind, so a slot is always free for the next cut."""
+    return states + 2
+
+
 def is_sparse(program: Program) -> bool:
     """Its first stage decides for all, so that a program needs only one of the kernels."""
     structure = presolved_stages(program)[0].stage.structure
-    return len(structure.sense) + len(structure.closing) + 2 > DENSE_ROWS
+    return len(structure.sense) + slot_count(len(structure.closing)) > DENSE_ROWS
 
 
 def is_oversized(program: Program, stage: int) -> bool:

@@ -37,7 +37,7 @@ def test_known_optima(backend, name):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_random_systems(backend, seed):
-    case = random_case(seed, risk=seed % 2)
+    case = random_case(seed, risk=seed % 2, rivers=seed > 1)
     bound = ph.SDDP(backend=backend).train(to_case(case)).training.lower_bound
     assert bound == pytest.approx(oracle.optimum(case), rel=1e-6)
 

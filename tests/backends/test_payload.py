@@ -94,6 +94,12 @@ def test_random_systems(seed):
     assert optimum_of(payload_of(to_case(case))) == pytest.approx(oracle.optimum(case), rel=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_random_rivers_and_grids(seed):
+    case = random_case(seed, risk=seed % 2, rivers=True)
+    assert optimum_of(payload_of(to_case(case))) == pytest.approx(oracle.optimum(case), rel=1e-6)
+
+
 def test_brazil(shared):
     case = ph.read_case(shared / "cases/brazil.toml", stages=2)
     assert optimum_of(payload_of(case)) == pytest.approx(490_512.1269, rel=1e-6)

@@ -31,9 +31,10 @@ def test_round_trip(name, tmp_path):
     assert ph.Exact().train(again).objective == pytest.approx(optimum, rel=1e-6)
 
 
+@pytest.mark.parametrize("rivers", [False, True])
 @pytest.mark.parametrize("seed", range(10))
-def test_round_trip_of_random_systems(seed, tmp_path):
-    case = random_case(seed)
+def test_round_trip_of_random_systems(seed, rivers, tmp_path):
+    case = random_case(seed, rivers=rivers)
     problem = ph.read_sof(exported(to_case(case), tmp_path))
     assert ph.SDDP().train(problem).objective == pytest.approx(oracle.optimum(case), rel=1e-6)
 
