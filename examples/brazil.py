@@ -56,16 +56,21 @@ def check_models(models: dict[str, ph.GPAR | ph.STCS]) -> None:
 
 
 def train(seed: int) -> dict[str, ph.Policy]:
-    """Every policy by name. Those that differ only in their risk share a lattice."""
+    """Every policy by name. As in the paper, forward passes sample the process."""
     lags = {"discretize": "lags", "outcomes": NODES, "seed": seed}
     models = {TS: fit(ph.STCS, sampling="montecarlo", **lags), TS_KMEANS: fit(ph.STCS, **lags)}
     for model, sizes in {ph.STCS: (NODES, MANY), ph.GPAR: (FEW, NODES, MANY)}.items():
         for nodes in sizes:
             name = f"{model.__name__} MC {nodes}"
             models[name] = fit(model, nodes=nodes, samples=SAMPLES, seed=seed)
-    cases = {name: replace(base, uncertainty=m.discretize(horizon)) for name, m in models.items()}
+    cases = {name: replace(base, uncertainty=m) for name, m in models.items()}
     method = ph.SDDP(
-        iterations=ITERATIONS, forward_passes=1, whole_range=False, seed=seed, threads=study.threads
+        iterations=ITERATIONS,
+        forward_passes=1,
+        forward="process",
+        whole_range=False,
+        seed=seed,
+        threads=study.threads,
     )
     policies = {name: method.train(cases[name]) for name in NEUTRAL}
     for name, weight in AVERSE:

@@ -1,6 +1,7 @@
 """What the five studies share: their command line, their output, and variants of a case."""
 
 import argparse
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,6 +23,8 @@ class Study:
         self._size = 2 if arguments.full else 1 if arguments.medium else 0
         self.data, self.out, self.threads = arguments.data, arguments.out, arguments.threads
         self.label = "real inflows" if self.data else "synthetic data"
+        # The studies use the papers' inflow models, whatever their scores.
+        warnings.filterwarnings("ignore", ".* misses the history")
         self.out.mkdir(parents=True, exist_ok=True)
 
     def size(self, quick, medium, full):

@@ -45,7 +45,7 @@ def make_case(study: Study) -> ph.Case:
     case = ph.read_case("norway", stages=study.size(6, 26, 52))
     assert isinstance(case.uncertainty, ph.Joint)
     inflows = case.uncertainty.inflows.replace(
-        nodes=study.size(10, 125, 125), samples=study.size(5000, 200_000, 200_000)
+        outcomes=1, nodes=study.size(10, 125, 125), samples=study.size(5000, 200_000, 200_000)
     )
     if study.data:
         inflows = inflows.fit(real_inflows(study.data))

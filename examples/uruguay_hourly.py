@@ -39,18 +39,23 @@ def make_cases(study: Study) -> dict[str, ph.Case]:
     assert isinstance(chain, ph.MarkovChain)
     if study.data:
         chain = chain.replace().fit(real_inflows(study.data))
-    horizons = {name: case.horizon.replace(water_balance="stage") for name, case in cases.items()}
-    return {
-        name: replace(cases[name], horizon=x, uncertainty=chain) for name, x in horizons.items()
-    }
+    return {name: replace(case, uncertainty=chain) for name, case in cases.items()}
 
 
-def train(study: Study, case: ph.Case, seed: int = 0) -> ph.Policy:
-    """The paper's rule: one path an iteration, until the bound stalls for five."""
+def by_the_papers_rule(study: Study, case: ph.Case, seed: int = 0) -> ph.Policy:
+    """One path an iteration, until the bound stalls for five."""
     stop = ph.Stalled(iterations=5)
     return ph.SDDP(
         stop=stop, forward_passes=1, whole_range=False, seed=seed, threads=study.threads
     ).train(case)
+
+
+def to_convergence(study: Study, case: ph.Case, seed: int = 0) -> ph.Policy:
+    """pyhydro's own training, until the bound rises by under 0.1% in 100 iterations."""
+    limit = study.size(100, 3000, 10_000)
+    return ph.SDDP(stop=ph.Stalled(), iterations=limit, seed=seed, threads=study.threads).train(
+        case
+    )
 
 
 def on_cuts_of(policy: ph.Policy, cases: dict[str, ph.Case]) -> dict[str, ph.Policy]:
@@ -91,7 +96,9 @@ def savings_table(comparison: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns, index=comparison.index).drop("M2").rename_axis("model")
 
 
-def draw_training(study: Study, policies: dict[str, ph.Policy], savings: pd.DataFrame) -> None:
+def draw_training(
+    study: Study, policies: dict[str, ph.Policy], savings: pd.DataFrame, suffix: str
+) -> None:
     figure, (left, right) = study.figure(columns=2)
     for name, policy in policies.items():
         bounds = [bound / MILLION for _, bound in policy.training.history]
@@ -102,7 +109,7 @@ def draw_training(study: Study, policies: dict[str, ph.Policy], savings: pd.Data
     right.axvline(0, color="grey", linewidth=0.8)
     right.set(xlabel="Million dollars", title="Saving against M2, with paired 95% intervals")
     right.invert_yaxis()
-    study.save("bounds_and_savings", figure)
+    study.save(f"bounds_and_savings{suffix}", figure)
 
 
 def draw_week(study: Study, policies: dict[str, ph.Policy]) -> None:
@@ -114,22 +121,28 @@ def draw_week(study: Study, policies: dict[str, ph.Policy]) -> None:
     study.save("first_week", figure)
 
 
-def main() -> None:
-    study = Study(__file__, __doc__)
-    if study.data:
-        study.label = "real inflows, synthetic hourly series"
-    cases = make_cases(study)
+def experiment(study: Study, cases: dict[str, ph.Case], train, suffix: str) -> dict[str, ph.Policy]:
+    """Trains the three models in one way, and compares them on the same paths."""
     trained = {name: train(study, case) for name, case in cases.items()}
     trained["M2, second seed"] = train(study, cases["M2"], seed=1)
     borrowed = on_cuts_of(trained["M2"], {f"{m} on M2's cuts": cases[m] for m in ("M1", "M3")})
 
     policies = {"M2": trained["M2"]} | trained | borrowed  # Differences are from the first.
-    comparison = ph.compare(policies, study.size(200, 300, 1000), threads=study.threads)
+    comparison = ph.compare(policies, study.size(100, 300, 1000), threads=study.threads)
     savings = savings_table(comparison)
-    study.table("models", models_table(trained, comparison))
-    study.table("savings", savings)
-    draw_training(study, trained, savings)
-    draw_week(study, trained)
+    study.table(f"models{suffix}", models_table(trained, comparison))
+    study.table(f"savings{suffix}", savings)
+    draw_training(study, trained, savings, suffix)
+    return trained
+
+
+def main() -> None:
+    study = Study(__file__, __doc__)
+    if study.data:
+        study.label = "real inflows, synthetic hourly series"
+    cases = make_cases(study)
+    experiment(study, cases, by_the_papers_rule, "")
+    draw_week(study, experiment(study, cases, to_convergence, "_converged"))
 
 
 if __name__ == "__main__":

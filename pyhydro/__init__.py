@@ -4,6 +4,7 @@ from pyhydro._version import __version__
 from pyhydro.case import Case
 from pyhydro.cases.cascades import synthetic_cascade
 from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWarning, SolveError
+from pyhydro.fitting import compare_models, score
 from pyhydro.io.case_file import read_case
 from pyhydro.io.cuts import policy_from_cuts, read_cuts, write_cuts
 from pyhydro.io.history_file import read_history
@@ -47,6 +48,7 @@ from pyhydro.uncertainty.autoregressive import GPAR, STCS
 from pyhydro.uncertainty.explicit import Explicit
 from pyhydro.uncertainty.history import History
 from pyhydro.uncertainty.markov import MarkovChain
+from pyhydro.uncertainty.par.model import PAR
 from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.pca_ar1 import PCAAR1
 from pyhydro.uncertainty.price.joint import Joint
@@ -56,6 +58,7 @@ from pyhydro.uncertainty.resample import Resample
 
 __all__ = [
     "GPAR",
+    "PAR",
     "PCAAR1",
     "SDDP",
     "STCS",
@@ -102,6 +105,7 @@ __all__ = [
     "Thermal",
     "__version__",
     "compare",
+    "compare_models",
     "load_policy",
     "plot",
     "policy_from_cuts",
@@ -109,6 +113,7 @@ __all__ = [
     "read_cuts",
     "read_history",
     "read_sof",
+    "score",
     "simulate",
     "synthetic_cascade",
     "water_value_curve",

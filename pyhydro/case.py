@@ -4,11 +4,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol, get_args
 
+import numpy as np
+
 from pyhydro.display import html_card, some_names
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
 from pyhydro.system.declaration import located
 from pyhydro.system.end_cuts import EndCuts
+from pyhydro.system.energy import energy_of_series
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.limits import check_limits, warn_of_flat_blocks, warn_of_mixed_clocks
 from pyhydro.system.risk import Risk
@@ -16,9 +19,16 @@ from pyhydro.system.system import GROUPS, System
 from pyhydro.system.values import looks_like_number, show
 from pyhydro.uncertainty.checks import checked
 from pyhydro.uncertainty.explicit import Explicit
+from pyhydro.uncertainty.fitted import HistoryModel
+from pyhydro.uncertainty.inflow_process import InflowProcess
 from pyhydro.uncertainty.lattice import Lattice
+from pyhydro.uncertainty.markov import MarkovChain
+from pyhydro.uncertainty.par.model import PAR
 from pyhydro.uncertainty.paths import Paths
-from pyhydro.uncertainty.sources import history_windows, sample_process
+from pyhydro.uncertainty.price.joint import Joint, inflow_model
+from pyhydro.uncertainty.scores.sampling import with_lattice
+from pyhydro.uncertainty.scores.verdict import Scores
+from pyhydro.uncertainty.sources import history_windows, kept, sample_process
 
 PathSource = Literal["lattice", "process", "history"]
 
@@ -66,6 +76,7 @@ class Case:
             check_limits(system, horizon.extended(), {})
             if end_value is not None:
                 end_value.check(system, horizon)
+            self._weigh_by_energy()
         warn_of_mixed_clocks(system)
         warn_of_flat_blocks(system, horizon)
         if isinstance(uncertainty, Lattice | Explicit):
@@ -90,6 +101,8 @@ class Case:
         }
         if history is not None:
             facts["History"] = repr(history).strip("<>").removeprefix("History of ")
+        if isinstance(model := inflow_model(self.uncertainty), PAR) and horizon.start:
+            facts["Starts from"] = model._start(horizon)
         return facts
 
     @cached_property
@@ -99,15 +112,41 @@ class Case:
             return Lattice.certain(self.horizon.extended().stages)
         with located(self.source):
             with located("uncertainty"):
-                lattice = checked(
-                    self._discretize(self.uncertainty), self.horizon.extended().stages
-                )
+                lattice = checked(self._discretize(self._model), self.horizon.extended().stages)
             outcomes = {
                 name: [layer.values[:, column] for layer in lattice.layers]
                 for column, name in enumerate(lattice.series)
             }
             check_limits(self.system, self.horizon.extended(), outcomes)
+        vars(self)["lattice"] = lattice  # The scores ask for it.
+        if isinstance(model := inflow_model(self._model), HistoryModel) and model.warn:
+            model._tell(self._scores, stacklevel=4, source=self.source)
         return lattice
+
+    @cached_property
+    def _model(self) -> Any:
+        """The uncertainty as it was when first used. A later fit changes no lattice or policy."""
+        return kept(self.uncertainty)
+
+    @cached_property
+    def _scores(self) -> Scores | None:
+        if not isinstance(model := inflow_model(self._model), HistoryModel):
+            return None
+        scores = model._scores(self.horizon.step)
+        if not isinstance(model, InflowProcess):  # The others are their own lattices.
+            return scores
+        return with_lattice(scores, model, self.lattice, self.horizon.extended())
+
+    @cached_property
+    def _spans(self) -> dict[str, tuple[float, float]]:
+        """The least and greatest value of each series, on the lattice and in the history."""
+        least, most = (
+            dict(zip(self.lattice.series, x, strict=True)) for x in self.lattice._spans()
+        )
+        if (history := getattr(self._model, "history", None)) is not None:
+            least |= {name: np.fmin(least[name], x) for name, x in history.table.min().items()}
+            most |= {name: np.fmax(most[name], x) for name, x in history.table.max().items()}
+        return {name: (least[name], most[name]) for name in least}
 
     def sample(self, paths: int, on: PathSource = "lattice", seed: int = 0) -> Paths:
         """Paths from the lattice, from the process that it approximates, or from the history.
@@ -122,11 +161,11 @@ class Case:
             return self.lattice.sample(paths, seed)
         with located(self.source):
             if on == "history":
-                return history_windows(self.uncertainty, self.horizon.extended(), paths, seed)
+                return history_windows(self._model, self.horizon.extended(), paths, seed)
             if self.uncertainty is None or isinstance(self.uncertainty, Lattice | Explicit):
                 return replace(self.lattice.sample(paths, seed), source="process")
-            sample = sample_process(self.uncertainty, self.horizon.extended(), paths, seed)
-            return replace(sample, model=self.uncertainty)
+            sample = sample_process(self._model, self.horizon.extended(), paths, seed)
+            return replace(sample, model=self._model)
 
     def _discretize(self, model: UncertaintyModel | Lattice) -> Lattice:
         if isinstance(model, Lattice):
@@ -135,6 +174,14 @@ class Case:
         if not isinstance(lattice, Lattice) or not set(model.series) <= set(lattice.series):
             raise InputError("discretize must return a Lattice with all of the model's series.")
         return lattice
+
+    def _weigh_by_energy(self) -> None:
+        chain, model = inflow_model(self.uncertainty), self.uncertainty
+        if isinstance(chain, MarkovChain) and chain.classify == "energy":
+            chain = chain._weighted_by(energy_of_series(self.system, self.horizon.extended()))
+            vars(self)["uncertainty"] = (
+                Joint(chain, model.price) if isinstance(model, Joint) else chain
+            )
 
     def _check_types(self) -> None:
         expected = {"system": System, "horizon": Horizon, "risk": Risk}

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyhydro.archive.fits import encode_fit, restore_fit
 from pyhydro.case import Case
 from pyhydro.errors import PyhydroWarning
 from pyhydro.system.dated import DatedProfile
@@ -34,7 +35,7 @@ def encode_case(case: Case, defaults: bool = False) -> Data:
     data: Data = {"name": case.name, "source": case.source}
     data |= {"horizon": _plain(case.horizon, defaults), "risk": _plain(case.risk, defaults)}
     data |= {kind: _plain(getattr(case.system, group), defaults) for kind, group in GROUPS.items()}
-    data["uncertainty"] = _encode_model(case.uncertainty, defaults)
+    data["uncertainty"] = _encode_model(case._model, defaults)
     data["end_value"] = None if case.end_value is None else dataclasses.asdict(case.end_value)
     return data
 
@@ -63,13 +64,18 @@ def decode_case(data: Data, lattice: Lattice) -> Case:
 def encode_lattice(lattice: Lattice) -> Data:
     keys = [field.name for field in dataclasses.fields(Layer)]
     layers = [{key: getattr(layer, key) for key in keys} for layer in lattice.layers]
-    lags = None if lattice.lags is None else lattice.lags._asdict()
+    lags = None if lattice.lags is None else lattice.lags.arrays | {"names": lattice.lags.names}
     return {"series": lattice.series, "layers": layers, "lags": lags}
 
 
 def decode_lattice(data: Data) -> Lattice:
     layers = tuple(Layer(**layer) for layer in data["layers"])
-    lattice = Lattice(tuple(data["series"]), layers, data["lags"] and Lags(**data["lags"]))
+    series, lags = tuple(data["series"]), data["lags"]
+    if lags is not None and "names" in lags:
+        lags = Lags(**lags | {"names": tuple(lags["names"])})
+    elif lags is not None:  # Before format 4, only the last values were remembered.
+        lags = Lags.of_last_values(series, **lags)
+    lattice = Lattice(series, layers, lags)
     checked(lattice, len(layers))
     return lattice
 
@@ -118,7 +124,7 @@ def _encode_model(model: Any, defaults: bool) -> Data | None:
         fitted = model._estimated and _plain(dataclasses.asdict(model._estimated), defaults)
         return {"price": _plain(model, defaults) | {"fitted": fitted}}
     name = next(name for name, declared in MODELS.items() if declared is type(model))
-    data = {"model": name} | _plain(model, defaults)
+    data: Data = {"model": name} | _plain(model, defaults)
     if hasattr(model, "fit"):
         table, zone = model.history.table, model.history.table.index.tz
         data["history"] = {
@@ -128,6 +134,8 @@ def _encode_model(model: Any, defaults: bool) -> Data | None:
             "series": list(table.columns),
             "values": table.to_numpy(),
         }
+        if not defaults:  # A comparison is of what the user gave.
+            data["fit"] = encode_fit(model)
     return data
 
 
@@ -135,16 +143,17 @@ def _decode_model(data: Data | None, lattice: Lattice) -> Any:
     if data is None:
         return None
     keys = dict(data)
-    name, history, price = (keys.pop(key, None) for key in ("model", "history", "price"))
+    name, history, fit, price = (
+        keys.pop(key, None) for key in ("model", "history", "fit", "price")
+    )
     if name == "lattice":
         return lattice
     inflows = MODELS[name](**keys) if name else None
     if inflows is not None and history is not None:
         dates = pd.DatetimeIndex(history["microseconds"].astype("datetime64[us]"))
         dates = dates.tz_localize("UTC").tz_convert(history["zone"]) if history["zone"] else dates
-        inflows.fit(
-            History(pd.DataFrame(history["values"], dates, history["series"]), history["step"])
-        )
+        table = pd.DataFrame(history["values"], dates, history["series"])
+        restore_fit(inflows, History(table, history["step"]), fit)
     if price is None:
         return inflows
     prices = SchwartzSmith(**{key: value for key, value in price.items() if key != "fitted"})

@@ -17,6 +17,8 @@ def differences(old: Case, new: Case) -> list[str]:
         encode_case(case, defaults=True) | {"name": "", "source": ""} for case in (old, new)
     )
     for data in (before, after):
+        if isinstance(data["uncertainty"], dict):
+            data["uncertainty"].pop("warn", None)
         for kind in GROUPS:
             parts: Any = data.pop(kind)
             data[f"the order of the {GROUPS[kind]}"] = names = [

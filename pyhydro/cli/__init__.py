@@ -8,6 +8,7 @@ from pyhydro._version import __version__
 from pyhydro.cli.check import check
 from pyhydro.cli.compare import compare
 from pyhydro.cli.export import export
+from pyhydro.cli.fit import fit
 from pyhydro.cli.history import history
 from pyhydro.cli.new import new
 from pyhydro.cli.output import tolerate_narrow_encodings
@@ -21,7 +22,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve, simulate, compare, check, history, new, export):
+for command in (solve, simulate, compare, check, history, fit, new, export):
     app.command()(command)
 
 

@@ -24,6 +24,7 @@ from pyhydro.policy.wording import (
 )
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import oversized_stages
+from pyhydro.uncertainty.price.joint import inflow_model
 
 MOST_LIMITS = 6
 
@@ -46,9 +47,18 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
         f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
         *([f"HiGHS solved {handed}"] if (handed := handed_to_highs(training)) else []),
         *([policy.verdict.text] if policy.verdict else []),
+        *_inflow_misses(policy.case),
         "",
         *rows,
         *_water_values(policy),
+    ]
+
+
+def _inflow_misses(case: Case | None) -> list[str]:
+    if case is None or case._scores is None or not (misses := case._scores.misses):
+        return []
+    return [
+        f"The inflows miss {count(len(misses), 'statistic')} of the history: see pyhydro check."
     ]
 
 
@@ -147,6 +157,10 @@ def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
         rows.append(("Largest lakes", some_names(lakes) or "none can store water"))
         table = _by_bus(case)
     verdict = "No fault was found."
+    if case is not None and case._scores is not None:
+        table += ["", case._scores._findings()]
+        if case._scores.misses and inflow_model(case._model).warn:
+            verdict = "No other fault was found."
     if warnings:
         verdict = f"Part of the case can do nothing useful: see the {count(warnings, 'warning')}."
     return [_title(case, program), "", *aligned(rows), *table, "", verdict]

@@ -30,6 +30,11 @@ class SourceName(StrEnum):
     HISTORY = "history"
 
 
+class ForwardName(StrEnum):
+    LATTICE = "lattice"
+    PROCESS = "process"
+
+
 class LpSolverName(StrEnum):
     AUTO = "auto"
     HIGHS = "highs"
@@ -78,6 +83,10 @@ Gap = Annotated[
         metavar="G",
         help="Stop when the policy's cost is within G of the bound; 0.01 is 1%.",
     ),
+]
+Forward = Annotated[
+    ForwardName | None,
+    typer.Option(help="Where SDDP's forward paths come from; lattice by default."),
 ]
 Levels = Annotated[
     int | None, typer.Option(min=2, metavar="N", help="Grid points a state (hull, qadp).")

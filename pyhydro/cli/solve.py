@@ -36,6 +36,7 @@ def solve(
     out: options.Out = None,
     as_json: options.Json = False,
     detailed: options.Detailed = False,
+    forward: options.Forward = None,
 ) -> None:
     """Train a policy for a case, simulate it, and print its cost and water values.
 
@@ -43,8 +44,8 @@ def solve(
     itself where none is given. Ctrl-C ends the training and keeps the policy so far.
     """
     with reporting_problems():
-        own = {"backend": backend, "iterations": iterations, "time_limit": time_limit, "gap": gap}
-        own |= {"levels": levels, "samples": samples}
+        own: dict[str, object] = {"backend": backend, "iterations": iterations, "gap": gap}
+        own |= {"time_limit": time_limit, "levels": levels, "samples": samples, "forward": forward}
         common = {
             "lp_solver": lp_solver.value,
             "seed": seed,

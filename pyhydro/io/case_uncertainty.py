@@ -14,6 +14,7 @@ from pyhydro.uncertainty.history import History
 from pyhydro.uncertainty.models import MODELS
 from pyhydro.uncertainty.price.joint import Joint
 from pyhydro.uncertainty.price.model import SchwartzSmith
+from pyhydro.uncertainty.quantization import LatticeKeys
 
 Table = dict[str, Any]
 
@@ -57,15 +58,22 @@ def _read_model(table: Table, used: Sequence[str]) -> UncertaintyModel:
         raise InputError('uncertainty: history is missing. Add it, as in history = "inflows.csv".')
     with located("uncertainty: history"):
         history = _read_histories(table["history"], used)
-    return model.fit(history)
+    return model._fit_quietly(history)  # The case will score it, on its own stages.
 
 
 def inheritable(base: Table, table: Table) -> Table:
     """The keys of a base's table that still apply, since a case may change the model."""
     name = table.get("model")
+    if "model" in table or "history" in table:  # What the base accepted was another fit.
+        base = {key: value for key, value in base.items() if key != "warn"}
     if not isinstance(name, str) or name not in MODELS or name == base.get("model"):
         return base
-    return {key: value for key, value in base.items() if key in _keys_of(MODELS[name])}
+    kept = set(_keys_of(MODELS[name]))
+    if "par" in (name, base.get("model")):  # It is on lags by default, where these differ.
+        kept -= {"discretize", *LatticeKeys.model_fields} - {"seed"}
+    elif base.get("discretize") == "lags":
+        kept -= {"outcomes"}
+    return {key: value for key, value in base.items() if key in kept}
 
 
 def anchor_paths(table: Table, folder: Path) -> None:

@@ -34,6 +34,7 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "steady_state_cost": None if steady is None else _finite(steady.mean()),
         "shortage_risk": None if simulation is None else simulation.shortage_risk,
         "penalties": None if simulation is None else simulation.penalties_paid["mean"].to_dict(),
+        "inflow_model": _inflow_model(policy),
         "water_values": {name: _finite(value) for name, value in policy.water_values.items()},
     }
 
@@ -49,6 +50,13 @@ def summarize_comparison(table: Any) -> dict[str, Any]:
 def _verdict(verdict: Verdict) -> dict[str, Any]:
     keys = ("converged", "text", "expected_cost", "gap", "gap_interval")
     return {key: getattr(verdict, key) for key in keys}
+
+
+def _inflow_model(policy: Policy) -> dict[str, Any] | None:
+    if policy.case is None or (scores := policy.case._scores) is None:
+        return None
+    misses = [miss._asdict() | {"size": _finite(miss.size)} for miss in scores.misses]
+    return {"verdict": scores.verdict, "misses": misses}
 
 
 def _convex(simulation: Simulation) -> dict[str, Any] | None:

@@ -86,7 +86,9 @@ class Limits:
             [shares * hours[0], shares * hours[0] * self._horizon.volume_factor, shares],
             1.0,
         )
-        time = binds * (shares / np.bincount(watched.limits, shares)[watched.limits])
+        # A ramp is one limit with two sides, and only one of them can bind.
+        limits, blocks = np.unique([watched.limits, watched.blocks], axis=1)
+        time = binds * (shares / np.bincount(limits, hours[blocks] / hours[0])[watched.limits])
         is_closing = watched.states >= 0
         prices = np.where(is_closing, prices, np.maximum(prices, 0.0)) / sizes
         later = np.zeros((len(time), len(self._program.states), 2))

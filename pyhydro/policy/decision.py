@@ -2,8 +2,7 @@
 
 import datetime
 import warnings
-from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,12 +14,21 @@ from pyhydro.display import html_card, some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.policy.ranges import Ranges
 from pyhydro.policy.recording import solution_vectors, without_noise
-from pyhydro.program.program import TRANSIT_STEP, Program
+from pyhydro.program.program import Program
 from pyhydro.solvers.diagnosis import conflict, explain_infeasible
 from pyhydro.solvers.interface import Batch, Solutions
 from pyhydro.system.declaration import located
-from pyhydro.system.values import is_list, read_by_name, read_date, read_entries, read_number
+from pyhydro.system.horizon import step_edges
+from pyhydro.system.values import (
+    is_list,
+    read_by_name,
+    read_date,
+    read_entries,
+    read_lists_by_name,
+    read_number,
+)
 from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.record import unlike
 
 
 class Decision:
@@ -78,13 +86,10 @@ def opening_state(program: Program, ranges: Ranges, storage: Mapping[str, float]
 
 
 def set_in_transit(
-    program: Program, state: Floats, given: Mapping[str, Any] | None, stage: int
+    case: Case | None, program: Program, state: Floats, given: Mapping[str, Any] | None, stage: int
 ) -> None:
-    """By the lake that it will reach: a list by coming step, or one volume to spread over them."""
-    due = defaultdict(list)
-    for number, each in enumerate(program.states):
-        if each.kind == "transit":
-            due[each.name.rpartition(TRANSIT_STEP)[0]].append(number)
+    """By the lake that it will reach: a list by coming step, or one volume to spread in time."""
+    due = program.transit_states()
     if due and given is None and stage > 1:
         warnings.warn(
             f"this decision takes the water on its way to {some_names(list(due))} to be as at the "
@@ -95,14 +100,17 @@ def set_in_transit(
     for name, volumes in ({} if given is None else given).items():
         if name not in due:
             raise InputError(f'in_transit: no delayed route reaches "{name}". {suggest(name, due)}')
+        assert case is not None
+        edges = np.r_[step_edges(case.horizon.extended(), stage - 1), [np.inf] * len(due[name])]
+        hours = np.diff(np.minimum(edges[: len(due[name]) + 1], case.system._longest_delay(name)))
         with located(f'in_transit: "{name}"'):
-            state[due[name]] = _by_step(volumes, len(due[name]))
+            state[due[name]] = _by_step(volumes, hours)
 
 
-def _by_step(volumes: Any, steps: int) -> Floats:
+def _by_step(volumes: Any, hours: Floats) -> Floats:
     if not is_list(volumes):
-        return np.full(steps, read_number(volumes, signed=False) / steps)
-    if len(volumes) > steps:
+        return read_number(volumes, signed=False) * hours / hours.sum()
+    if len(volumes) > (steps := len(hours)):
         raise InputError(f"has {len(volumes)} volumes, but all is due within {steps} steps.")
     listed = read_entries(volumes, lambda volume: read_number(volume, signed=False))
     return np.pad(listed, (0, steps - len(listed)))
@@ -122,9 +130,56 @@ def check_limits(program: Program, stage: int, problem: Batch, answer: Solutions
     )
 
 
-def steady_path(program: Program, inflow: Mapping[str, float] | None) -> Paths:
-    """Today's values in every stage: all that the search for today's node needs."""
-    series = program.lattice.series
+def path_so_far(
+    case: Case | None,
+    program: Program,
+    stage: int,
+    inflow: Mapping[str, float] | None,
+    recent: Mapping[str, Sequence[float]] | None,
+) -> Paths:
+    """Today's values, after the recent ones. Where lags remember more, it is as expected."""
+    lattice, lags = program.lattice, program.lattice.lags
+    values = np.tile(_today(lattice.series, inflow), (1, len(program.stages), 1))
+    with located("recent"):
+        given = _recent(lattice.series, stage, recent)
+    if lags is not None and lags.has_long_memory:
+        values[:, : stage - 1] = lattice._mean_values[:, : stage - 1]
+        if short := [x for x in lattice.series[: lags.width] if len(given.get(x, ())) < stage - 1]:
+            _warn(
+                f"this decision takes earlier inflows of {some_names(short)} to have been as "
+                f"expected. Give those of all {stage - 1} stages so far as recent."
+            )
+    elif given:
+        _warn("this policy remembers only today's inflows, so recent has no effect.")
+        given = {}
+    for name, own in given.items():
+        values[0, stage - 1 - len(own) : stage - 1, lattice.series.index(name)] = own
+    history = None if case is None else getattr(case._model, "history", None)
+    for name, past in () if history is None else history.table.items():
+        used = values[0, stage - 1 - len(given.get(name, ())) : stage, lattice.series.index(name)]
+        if doubt := unlike(used, past.min(), past.max()):
+            _warn(f'an inflow of "{name}" {doubt}')
+    return Paths(lattice.series, values)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, PyhydroWarning, stacklevel=4)
+
+
+def _recent(series: tuple[str, ...], stage: int, recent: Any) -> dict[str, tuple[float, ...]]:
+    given = read_lists_by_name({} if recent is None else recent)
+    for name, own in given.items():
+        if name not in series:
+            raise InputError(f'series "{name}" does not exist. {suggest(name, series)}')
+        if len(own) >= stage:
+            raise InputError(
+                f'"{name}" has {len(own)} values, but {stage - 1} stages come before this one. '
+                "What came before the horizon belongs in the model's own key, recent."
+            )
+    return given
+
+
+def _today(series: tuple[str, ...], inflow: Mapping[str, float] | None) -> Floats:
     with located("inflow"):
         given = read_by_name({} if inflow is None else inflow)
         for name in given.keys() - set(series):
@@ -133,8 +188,7 @@ def steady_path(program: Program, inflow: Mapping[str, float] | None) -> Paths:
             raise InputError(
                 f'series "{missing[0]}" is missing. Give today\'s value of each series.'
             )
-    today = np.array([given[name] for name in series])
-    return Paths(series, np.tile(today, (1, len(program.stages), 1)))
+    return np.array([given[name] for name in series])
 
 
 def stage_on(case: Case | None, date: datetime.date | str) -> int:

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyhydro.arrays import Bools, Floats
+from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.system.end_cuts import EndCuts
+from pyhydro.system.horizon import step_edges
 
 
 def end_cuts(
@@ -26,21 +27,21 @@ def end_cuts(
     node = 1 if node is None else node
     check_count("node", node, most=len(pool.count))
     flat = np.r_[pool.floor, np.zeros(len(program.states))]
-    # Another study has other steps, so there water in transit counts as if it had arrived.
-    kept = np.array([True] + [state.kind != "transit" for state in program.states])
-    planes = np.vstack([pool.of(node - 1).T, flat])[:, kept]
+    planes = np.vstack([pool.of(node - 1).T, flat])
+    steps = max(map(len, program.transit_states().values()), default=0)
     return EndCuts(
-        states=[[state.kind, state.name] for state in program.states if state.kind != "transit"],
+        states=[[state.kind, state.name] for state in program.states],
         planes=np.unique(planes, axis=0) / program.discount,
         floor=pool.floor / program.discount,
         units=case.horizon.units,
-        feasibility=_feasibility_cuts(pool, node - 1, kept),
+        feasibility=_feasibility_cuts(pool, node - 1),
+        steps=step_edges(case.horizon.extended(), stage)[1 : steps + 1].tolist(),
     )
 
 
-def _feasibility_cuts(pool: Cuts, node: int, kept: Bools) -> Floats | None:
+def _feasibility_cuts(pool: Cuts, node: int) -> Floats | None:
     """In units of storage, which is how a message will name them."""
     if pool.feasibility is None or not pool.feasibility.count[node]:
         return None
-    planes = pool.feasibility.of(node).T[:, kept]
+    planes = pool.feasibility.of(node).T
     return planes / np.maximum(np.abs(planes[:, 1:]).max(axis=1, keepdims=True), 1e-9)

@@ -23,9 +23,9 @@ from pyhydro.policy.decision import (
     Decision,
     check_limits,
     opening_state,
+    path_so_far,
     set_in_transit,
     stage_on,
-    steady_path,
 )
 from pyhydro.policy.end_value import end_cuts
 from pyhydro.policy.evaluation import discounted, follow_paths, has_small_tree
@@ -102,13 +102,15 @@ class Policy(ABC):
         node: int | None = None,
         seed: int = 0,
         in_transit: Mapping[str, float | Sequence[float]] | None = None,
+        recent: Mapping[str, Sequence[float]] | None = None,
     ) -> Decision:
         """The dispatch and water values of one stage: the first, or that of a number or date.
 
         `storage` has the opening volumes that differ from the initial ones. `inflow` has the value
         of every uncertain series, prices included. The node follows from those, unless given.
         `in_transit` has the hm³ on their way to each lake: a list by the block in which they are
-        due, or one volume that is spread evenly over the travel time.
+        due, or one volume that is spread evenly over the travel time. `recent` has the inflows of
+        the stages before, the latest last, for a model that remembers them, as `PAR` does.
 
         It warns where more training would move a water value by over 10%, and where no decision
         is sure to meet the hard limits of later stages.
@@ -118,15 +120,15 @@ class Policy(ABC):
             raise InputError("stage and date are both given. Give one of them.")
         stage = stage_on(self.case, date) if date is not None else 1 if stage is None else stage
         check_count("stage", stage, most=len(program.stages))
-        path = self._located(steady_path(program, inflow))
+        path = self._located(path_so_far(self.case, program, stage, inflow, recent))
         state = opening_state(program, self._ranges, storage)
-        set_in_transit(program, state, in_transit, stage)
+        set_in_transit(self.case, program, state, in_transit, stage)
         assert path.nodes is not None
         if node is not None:
             check_count("node", node, most=program.lattice.layers[stage - 1].nodes)
             path.nodes[0, stage - 1] = node - 1
         if (lags := program.lattice.lags) is not None:
-            state[: lags.width] = path.values[0, 0, : lags.width]
+            state[: len(lags.initial)] = lags.state_after(path.values[:, : stage - 1])[0]
         outcome = program.lattice.outcomes_of(path.values)[:, stage - 1]
         problem = Batch(path.nodes[:, stage - 1], outcome, state[None])
         run = Run(seed=seed, paths=None if self._sees_the_future else path, may_break=True)
@@ -262,9 +264,7 @@ class Policy(ABC):
         if paths.lattice == lattice.fingerprint:
             return paths
         paths = paths.select(lattice.series)
-        model, horizon = (
-            (None, None) if case is None else (case.uncertainty, case.horizon.extended())
-        )
+        model, horizon = (None, None) if case is None else (case._model, case.horizon.extended())
         return replace(
             paths,
             nodes=locate(model, lattice, paths.values, horizon),

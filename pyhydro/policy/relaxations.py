@@ -1,7 +1,7 @@
 """Finds where a convex dispatch does what no real plant could, and by how much energy."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,6 @@ from pyhydro.system.energy import true_output
 
 MATTERS = 0.02
 """Of a component's energy, over all paths."""
-NEGATIVE = -1e-6
 
 
 class Dispatch(NamedTuple):
@@ -42,7 +41,6 @@ def relaxations_of(case: Case, program: Program) -> list[Relaxation]:
 class _Finder:
     def __init__(self, case: Case, program: Program) -> None:
         self._system, self._program = case.system, program
-        self._buses = {bus.name: number for number, bus in enumerate(case.system.buses)}
 
     def relaxations(self) -> Iterator[Relaxation]:
         system = self._system
@@ -80,26 +78,18 @@ class _Finder:
     def _battery(self, number: int, battery: Battery) -> Relaxation:
         def measure(dispatch: Dispatch) -> tuple[Floats, Floats]:
             charge, discharge = (dispatch.table(x)[..., number] for x in ("charge", "discharge"))
-            return np.minimum(charge, discharge) * self._pays_to_waste(
-                dispatch, battery.bus
-            ), charge
+            return np.minimum(charge, discharge), charge
 
         return Relaxation("it discharges during {:.0%} of its charging", battery.label, measure)
 
     def _line(self, number: int, line: Line) -> Relaxation:
         def measure(dispatch: Dispatch) -> tuple[Floats, Floats]:
             net, lost = (dispatch.table(name)[..., number] for name in ("transfers", "losses"))
-            wasted = lost - line.loss * np.abs(net)
-            return wasted * self._pays_to_waste(dispatch, line.from_, line.to), lost
+            return lost - line.loss * np.abs(net), lost
 
         return Relaxation(
             "{:.0%} of its losses come from sending both ways at once", line.label, measure
         )
-
-    def _pays_to_waste(self, dispatch: Dispatch, *buses: Any) -> Floats:
-        """At a price of zero, waste changes no cost."""
-        prices = dispatch.table("prices")[..., [self._buses[bus] for bus in buses]]
-        return (prices.min(axis=-1) < NEGATIVE).astype(float)
 
 
 def _unstable(plant: Hydro | Thermal, table: str, number: int, stable: float) -> Relaxation:

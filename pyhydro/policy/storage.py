@@ -17,9 +17,10 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Future
 
-FORMAT = 3
+FORMAT = 4
 """Format 2 adds feasibility cuts, and what training measured. Both may be absent. From format 3,
-water balances by block unless the case says otherwise."""
+water balances by block unless the case says otherwise. Format 4 adds fitted parameters, and lags
+with a longer memory."""
 
 
 def write_policy(

@@ -137,6 +137,8 @@ class Builder:
         sizes = [len(self._rows)] + [len(self._columns)] * 3
         rhs, cost, lower, upper = map(_dense, self._known, sizes)
         (target, position, series, state), factors = self._terms.gather()
+        # Many lags matter in some seasons only.
+        is_needed = (factors != 0) | (state == NONE)
         readouts = {name: self._readouts(name, size) for name, size in table_sizes.items()}
         return [
             Stage(
@@ -145,7 +147,7 @@ class Builder:
                 cost[t],
                 lower[t],
                 upper[t],
-                Terms(target, position, series, state, factors[t]),
+                Terms(target, position, series, state, factors[t]).where(is_needed[t]),
                 {name: by_stage[t] for name, by_stage in readouts.items()},
             )
             for t, structure in enumerate(self._structures())

@@ -232,6 +232,14 @@ class Program:
         hint = suggest(str(name), (state.name for _, state in stores))
         raise InputError(f'"{name}" is no reservoir or battery. {hint}')
 
+    def transit_states(self) -> dict[str, list[int]]:
+        """By the lake that it will reach, the states of the water that is due in each step."""
+        due: dict[str, list[int]] = {}
+        for number, state in enumerate(self.states):
+            if state.kind == "transit":
+                due.setdefault(state.name.rpartition(TRANSIT_STEP)[0], []).append(number)
+        return due
+
     def state_with(self, storage: Mapping[str, float] | None) -> Floats:
         """The initial state, with some volumes changed."""
         state = self.initial
@@ -244,13 +252,7 @@ class Program:
         """The state, with TS-SDDP's last inflows at their means for the opening of a stage."""
         if self.lattice.lags is None or stage == 0:
             return state
-        noise = np.array(
-            [
-                layer.probability @ layer.values / layer.nodes
-                for layer in self.lattice.layers[:stage]
-            ]
-        )
-        lags = self.lattice.lags.values_of(noise[None])[0, -1, : self.lattice.lags.width]
+        lags = self.lattice._typical_lags(stage)
         return np.r_[lags, state[len(lags) :]]
 
     def opening_range(self, stage: int) -> tuple[Floats, Floats]:

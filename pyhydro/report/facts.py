@@ -20,6 +20,7 @@ from pyhydro.policy.wording import (
     proven_bounds,
 )
 from pyhydro.report.timeline import as_array, detail_weights
+from pyhydro.uncertainty.scores.verdict import HEADINGS, shown_error
 
 
 class Headline(NamedTuple):
@@ -207,6 +208,24 @@ def limits(simulation: Simulation | None) -> Listing | None:
     ]
     note = "How often each is reached, and what one more unit of it would then save, on average."
     return Listing("Limits that bind", note, ("Limit", "Time", "Price"), rows)
+
+
+def scores(policy: Policy) -> Listing | None:
+    if policy.case is None or (found := policy.case._scores) is None:
+        return None
+    missed = {miss[:2] for miss in found.misses}
+    rows: list[tuple[str, ...]] = [
+        (
+            str(name),
+            *(shown_error(key, x) + " !" * ((name, key) in missed) for key, x in row.items()),
+        )
+        for name, row in found._errors().iloc[::-1].iterrows()
+    ]
+    note = (
+        "The errors of the inflows that the policy was trained on, with ! where one is material. A "
+        "positive one under Driest is a drought that is too mild, as a share of the mean flow."
+    )
+    return Listing("Inflows against the history", note, ("Series", *HEADINGS), rows)
 
 
 def head_energy(simulation: Simulation | None) -> Listing | None:

@@ -14,11 +14,11 @@ from pyhydro.policy.totals import largest_reservoirs
 from pyhydro.policy.wording import objective_of
 from pyhydro.report import plot
 from pyhydro.report.fans import shortage
-from pyhydro.report.models import inflow_model
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import expand
 from pyhydro.uncertainty.fitted import HistoryModel
 from pyhydro.uncertainty.markov import MarkovChain
+from pyhydro.uncertainty.price.joint import inflow_model
 
 MOST_OF_A_KIND = 4
 MAP_LEVELS, MAP_TIMES = 10, 13
@@ -108,7 +108,7 @@ def _objective(policy: Policy, simulation: Simulation | None) -> Iterator[Pictur
 
 
 def _model_checks(case: Case) -> Iterator[Picture]:
-    model = inflow_model(case.uncertainty)
+    model = inflow_model(case._model)
     if not isinstance(model, HistoryModel):
         return
     inflows = [lake.inflow for lake in case.system.reservoirs if isinstance(lake.inflow, str)]

@@ -60,11 +60,13 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<main>",
         f"<h1>{title}</h1>\n<p>{escape(facts.scope(policy, simulation))}</p>",
         _verdict(policy),
+        _model_verdict(policy),
         _cards(facts.headlines(policy, simulation)),
         _listing(facts.buses(policy)),
         _listing(facts.water_values(policy)),
         _quality(policy, simulation),
         *(_plots(name, pictures) for name, pictures in sections(policy, simulation).items()),
+        _listing(facts.scores(policy)),
         _listing(facts.limits(simulation)),
         _listing(facts.penalties(simulation)),
         _listing(facts.head_energy(simulation)),
@@ -86,7 +88,17 @@ def _cards(headlines: Iterable[facts.Headline]) -> str:
 def _verdict(policy: Policy) -> str:
     if (verdict := policy.verdict) is None:
         return ""
-    return f'<p class="verdict{"" if verdict.converged else " doubt"}">{escape(verdict.text)}</p>'
+    return _notice(verdict.text, not verdict.converged)
+
+
+def _model_verdict(policy: Policy) -> str:
+    if policy.case is None or (scores := policy.case._scores) is None:
+        return ""
+    return _notice(f"Inflows: {scores.verdict}", bool(scores.misses))
+
+
+def _notice(text: str, is_doubt: bool) -> str:
+    return f'<p class="verdict{" doubt" * is_doubt}">{escape(text)}</p>'
 
 
 def _quality(policy: Policy, simulation: Simulation | None) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import calendar
-import datetime
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,12 +11,11 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
 from pyhydro.report import style
 from pyhydro.system.calendar import PERIODS, Step
-from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.fitted import HistoryModel
 from pyhydro.uncertainty.markov import MarkovChain
-from pyhydro.uncertainty.price.joint import Joint
+from pyhydro.uncertainty.price.joint import inflow_model
+from pyhydro.uncertainty.scores.sampling import long_run
 from pyhydro.uncertainty.seasons import coarsest
-from pyhydro.uncertainty.sources import sample_process
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -97,10 +95,6 @@ def markov_states(model: Any, *, ax: Axes | None = None) -> Axes:
     return style.finish(ax, "Hydrologic states in the history")
 
 
-def inflow_model(model: Any) -> Any:
-    return model.inflows if isinstance(model, Joint) else model
-
-
 def _years(model: Any, series: str | None, paths: int, seed: int) -> tuple[str, Floats, Floats]:
     """The series' name, and its past and simulated values, indexed [year, period]."""
     model = inflow_model(model)
@@ -112,10 +106,8 @@ def _years(model: Any, series: str | None, paths: int, seed: int) -> tuple[str, 
         raise InputError(f"{fault}. {suggest(str(series or ''), model.series)}")
     step: Step = getattr(model, "step", None) or coarsest("week", model.history.step)
     past = model.history.by_period(step)[series].to_numpy().reshape(-1, PERIODS[step])
-    # The first year is dropped, because it remembers the model's fixed start.
-    horizon = Horizon(stages=2 * PERIODS[step], step=step, start=datetime.date(2001, 1, 1))
-    sample = sample_process(model, horizon, paths, seed)
-    return str(series), past, sample.values[:, PERIODS[step] :, model.series.index(series)]
+    drawn = long_run(model, step, step, 1, paths, seed)
+    return str(series), past, drawn[..., model.series.index(series)]
 
 
 def _month_axis(ax: Axes) -> None:

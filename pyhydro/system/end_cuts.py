@@ -21,6 +21,8 @@ class EndCuts:
     units: str
     feasibility: Floats | None = None
     """Planes that must stay at or below zero, for the longer study to meet its hard limits."""
+    steps: Sequence[float] = ()
+    """The hours after the end at which the steps close in which water in transit is due."""
 
     def __repr__(self) -> str:
         return f"<End value of {len(self.planes):,} cuts>"
@@ -32,7 +34,7 @@ class EndCuts:
             raise InputError(
                 "the horizon has an energy_end_value too, so water would count twice. Remove it."
             )
-        for kind, name in self.states:
+        for kind, name in (state for state in self.states if state[0] != "transit"):
             parts = {part.name: part for part in getattr(system, GROUPS[kind])}
             if name not in parts:
                 raise InputError(f'end_value needs a {kind} "{name}". {suggest(name, parts)}')

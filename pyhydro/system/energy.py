@@ -7,8 +7,8 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from pyhydro.arrays import Bools, Floats
-from pyhydro.system.components import Hydro, Reservoir
+from pyhydro.arrays import Floats
+from pyhydro.system.components import Canal, Hydro, Reservoir
 from pyhydro.system.curves import from_origin
 from pyhydro.system.horizon import Horizon, stage_means
 from pyhydro.system.profiles import expand, extremes
@@ -56,11 +56,22 @@ def energy_of_water(
     power: dict[str | None, Floats] = {None: np.zeros(horizon.stages)}
     for lake in downstream_first(system):
         routes = [power[below] for below in (None, *bypasses[lake])]
-        for hydro, is_usable in zip(plants[lake], _usable(plants[lake], horizon), strict=True):
-            own = best_productivity(hydro, horizon, volumes[lake])
-            routes.append((own + power[hydro.to]) * is_usable)
+        rates = [best_productivity(hydro, horizon, volumes[lake]) for hydro in plants[lake]]
+        for hydro, rate in zip(
+            plants[lake], _when_usable(plants[lake], rates, horizon), strict=True
+        ):
+            routes.append((rate + power[hydro.to]) * (rate > 0))
         power[lake] = np.max(routes, axis=0)
     return {lake.name: power[lake.name] / horizon.volume_factor for lake in system.reservoirs}
+
+
+def energy_of_series(system: System, horizon: Horizon) -> dict[str, float]:
+    """By uncertain series: the mean MWh from a hm³ of it, in all the lakes that it feeds."""
+    by_lake, energies = energy_of_water(system, horizon), defaultdict[str, float](float)
+    for lake in system.reservoirs:
+        if isinstance(lake.inflow, str):
+            energies[lake.inflow] += float(by_lake[lake.name].mean())
+    return energies
 
 
 def buses_of_lakes(system: System) -> dict[str, str | None]:
@@ -79,7 +90,9 @@ def dead_storage(lake: Reservoir, horizon: Horizon) -> float:
 
 def _below(system: System, with_plants: bool = True) -> dict[str, list[str]]:
     below = {each.name: [each.spill_to] if each.spill_to else [] for each in system.reservoirs}
-    for route in system._routes if with_plants else system.canals:
+    # A plant that never makes power is a canal.
+    idle: list[Hydro | Canal] = [*system.canals, *(x for x in system.hydros if x.productivity == 0)]
+    for route in system._routes if with_plants else idle:
         below[route.reservoir] += [route.to] if route.to else []
     return below
 
@@ -88,10 +101,16 @@ def _greatest(lake: Reservoir) -> float:
     return math.inf if isinstance(lake.max, str) else extremes(lake.max)[1]
 
 
-def _usable(plants: list[Hydro], horizon: Horizon) -> Bools:
-    """Indexed [plant, stage]. Where none of a lake's can run, its water waits for the next."""
-    runs = np.zeros((len(plants), horizon.stages + 1), dtype=bool)
-    for own, hydro in zip(runs, plants, strict=True):
-        own[:-1] = isinstance(hydro.max_flow, str) or expand(hydro.max_flow, horizon).any(axis=1)
-    open_stages = np.r_[np.flatnonzero(runs.any(axis=0)), horizon.stages]
-    return runs[:, open_stages[open_stages.searchsorted(np.arange(horizon.stages))]]
+def _when_usable(plants: list[Hydro], rates: list[Floats], horizon: Horizon) -> Floats:
+    """The productivities of one lake's plants, indexed [plant, stage], and 0 for one that is shut.
+
+    Where all are shut, the water waits for the next stage in which one runs, or else counts as in
+    the last.
+    """
+    usable = np.array(rates).reshape(len(plants), horizon.stages)
+    for own, hydro in zip(usable, plants, strict=True):
+        own *= isinstance(hydro.max_flow, str) or expand(hydro.max_flow, horizon).any(axis=1)
+    if not len(open_stages := np.flatnonzero(usable.any(axis=0))):
+        return usable
+    later = open_stages.searchsorted(np.arange(horizon.stages))
+    return usable[:, open_stages[np.minimum(later, len(open_stages) - 1)]]

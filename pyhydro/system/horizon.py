@@ -179,6 +179,21 @@ def block_shares_of(horizon: Horizon) -> Floats:
     return horizon.block_hours / horizon.hours[:, None]
 
 
+def block_edges(horizon: Horizon) -> Floats:
+    """When each block starts and ends, indexed [stage, edge], in hours from the first."""
+    hours = horizon.hours
+    within = np.pad(horizon.block_hours.cumsum(axis=1), [(0, 0), (1, 0)])
+    within[:, -1] = hours
+    return (hours.cumsum() - hours)[:, None] + within
+
+
+def step_edges(horizon: Horizon, stage: int = 0) -> Floats:
+    """Of the steps in which water balances, from a stage on, in hours from its opening."""
+    edges, steps = block_edges(horizon), horizon.blocks if horizon.water_balance == "block" else 1
+    edges = np.r_[edges[stage:, :steps].ravel(), edges[-1, -1]]
+    return edges - edges[0]
+
+
 def stage_means(values: Floats, horizon: Horizon) -> Floats:
     """Of values indexed [..., stage, block]. One that is the same in all blocks stays exact."""
     means = (values * block_shares_of(horizon)).sum(axis=-1)

@@ -67,7 +67,7 @@ class _Network:
     def __init__(
         self, system: System, horizon: Horizon, spans: Spans, end_cuts: EndCuts | None
     ) -> None:
-        self.system, self._horizon, self._spans = system, horizon, spans
+        self.system, self.horizon, self._spans = system, horizon, spans
         self.constrained = {
             system.owner_of(quantity, name)
             for constraint in system.constraints
@@ -88,7 +88,7 @@ class _Network:
     def span(self, profile: Profile) -> tuple[float, float]:
         if isinstance(profile, str):
             return self._spans[profile]
-        values = expand(profile, self._horizon)
+        values = expand(profile, self.horizon)
         return values.min(), values.max()
 
     def is_positive(self, profile: Profile) -> bool:
@@ -201,6 +201,11 @@ def _closed(part: Component, network: _Network) -> Iterator[str]:
     """Faults in a part's own limits."""
     if (key := _LIMITS.get(part.kind)) and not network.is_positive(getattr(part, key)):
         yield f"{key} is 0 in every stage, so it is never used. Raise {key}, or remove it."
+    for key, target in (("delay", "to"), ("spill_delay", "spill_to")):
+        if getattr(part, key, 0) and getattr(part, target) is None:
+            yield f"{key} has no effect on water that goes to the sea. Give {target}, or drop it."
+    if getattr(part, "ramp", None) is not None and network.horizon.blocks == 1:
+        yield "ramp acts between the blocks of a stage, and there is one. Add blocks, or drop it."
     if isinstance(part, Line) and not any(map(network.is_positive, (part.capacity, part._back))):
         yield "capacity is 0 in every stage, so it is never used. Raise capacity, or remove it."
     if isinstance(part, Market) and not any(

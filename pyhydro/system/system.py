@@ -78,6 +78,11 @@ class System(Declaration):
         profiles = (profile for part in self.components() for _, profile, _ in part.profiles())
         return tuple(dict.fromkeys(name for name in profiles if isinstance(name, str)))
 
+    def _longest_delay(self, lake: str) -> float:
+        """Of the water that reaches a lake."""
+        delays = [route.delay for route in self._routes if route.to == lake]
+        return max([0.0, *delays, *(x.spill_delay for x in self.reservoirs if x.spill_to == lake)])
+
     def owner_of(self, quantity: str, name: str) -> tuple[str, str]:
         """The kind and name of the component that a constraint's term refers to."""
         kinds = QUANTITIES[quantity]

@@ -168,13 +168,23 @@ def read_entries(value: Any, read: Callable[[Any], Any], entry: str = "entry") -
     return tuple(entries)
 
 
-def read_by_name(value: Any) -> dict[str, float]:
+def read_lists_by_name(value: Any) -> dict[str, tuple[float, ...]]:
+    """A lone number is a list of one."""
+
+    def read(own: Any) -> tuple[float, ...]:
+        own = own.to_numpy() if isinstance(own, pd.Series) else own
+        return read_entries(own if is_list(own) else [own], read_number)
+
+    return read_by_name(dict(value) if isinstance(value, pd.DataFrame) else value, read)
+
+
+def read_by_name(value: Any, read: Callable[[Any], Any] = read_number) -> dict[str, Any]:
     if not isinstance(value, Mapping | pd.Series):
         raise InputError(f"must be a table by name, like {{ river = 120 }}, not {show(value)}.")
     numbers = {}
     for name, number in value.items():
         try:
-            numbers[str(name)] = read_number(number)
+            numbers[str(name)] = read(number)
         except InputError as error:
             raise InputError(f'"{name}" {error}') from None
     return numbers

@@ -12,14 +12,15 @@ from pyhydro.system.declaration import about
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import choice, count
 from pyhydro.uncertainty.clustering import kmeans, nearest
+from pyhydro.uncertainty.covariance import nearest_correlation, pairwise_covariance
 from pyhydro.uncertainty.dynamics import square_root
-from pyhydro.uncertainty.inflow_process import InflowProcess
 from pyhydro.uncertainty.lags import Lags
 from pyhydro.uncertainty.lattice import Lattice, Layer
+from pyhydro.uncertainty.one_lag import OneLagProcess
+from pyhydro.uncertainty.quantization import MAX_OUTCOMES
 from pyhydro.uncertainty.record import MIN_YEARS, Record
 from pyhydro.uncertainty.seasons import Seasons
 
-MAX_OUTCOMES = 10_000
 SAMPLES_AN_OUTCOME = 100
 
 
@@ -41,7 +42,7 @@ class AutoregressiveParameters:
         vars(self)["_root"] = square_root(self.covariance)
 
 
-class _Autoregression(InflowProcess):
+class _Autoregression(OneLagProcess):
     phi: Annotated[
         Literal["diagonal", "full"],
         choice("diagonal", "full"),
@@ -52,12 +53,20 @@ class _Autoregression(InflowProcess):
         about('"missing" leaves negative values out of the fit, as zeros always are'),
     ] = None
 
+    _shares_gaps: bool = False
+    """Policy files before format 4 hold no parameters, and were fitted to complete years only."""
+
+    @property
+    def _needs_whole_years(self) -> bool:
+        return self.phi == "full" or self._shares_gaps
+
     @property
     def parameters(self) -> AutoregressiveParameters:
         _ = self._fitted
         return self._parameters
 
     def _check(self) -> None:
+        super()._check()
         for name, value in (self.first or {}).items():
             if value <= 0:
                 raise InputError(
@@ -70,25 +79,25 @@ class _Autoregression(InflowProcess):
         last = np.vstack([np.full_like(now[:1], np.nan), now[:-1]])
         usable, width = ~np.isnan(now + last), len(record.series)
         lags = width if self.phi == "full" else 1
-        record.require_years(usable, max(MIN_YEARS - 1, lags + 3), "above zero twice running")
-        rows = usable.all(axis=1)
-        pattern = np.ones((width, width), bool) if self.phi == "full" else np.eye(width, dtype=bool)
-        forecasts, fits = np.full_like(now, np.nan), []
-        for period in range(record.periods):
-            here = rows & (record.period == period)
-            intercept, phi, errors, forecasts[here] = self._regress(last[here], now[here], pattern)
-            errors = errors - errors.mean(axis=0)
-            fits.append((intercept, phi, errors.T @ errors / (len(errors) - lags - 1)))
-        observed = now[rows]
-        residual = ((observed - forecasts[rows]) ** 2).sum()
-        r_squared = float(1 - residual / ((observed - observed.mean(axis=0)) ** 2).sum())
-        intercepts, phis, covariances = map(np.array, zip(*fits, strict=True))
-        return AutoregressiveParameters(intercepts, phis, covariances, r_squared)
+        least, together = max(MIN_YEARS - 1, lags + 3), self._needs_whole_years
+        record.require_years(usable, least, "above zero twice running", together)
+        usable = usable & usable.all(axis=1, keepdims=True) if together else usable
+        intercept, phi = np.zeros((record.periods, width)), np.zeros((record.periods, width, width))
+        errors, forecasts = np.full_like(now, np.nan), np.full_like(now, np.nan)
+        for period, series in np.ndindex(intercept.shape):
+            rows = np.flatnonzero(usable[:, series] & (record.period == period))
+            own = np.arange(width) if self.phi == "full" else [series]
+            fit = self._regress(last[np.ix_(rows, own)], now[rows, series])
+            intercept[period, series], phi[period, series, own], forecasts[rows, series] = fit
+            errors[rows, series] = np.log(now[rows, series] / forecasts[rows, series])
+        observed = np.where(usable, now, np.nan)
+        residual = np.nansum((observed - forecasts) ** 2)
+        r_squared = 1 - residual / np.nansum((observed - np.nanmean(observed, axis=0)) ** 2)
+        covariance = np.array([_covariance(x, lags) for x in record.by_year(errors).swapaxes(0, 1)])
+        return AutoregressiveParameters(intercept, phi, covariance, float(r_squared))
 
-    def _regress(
-        self, last: Floats, now: Floats, pattern: np.ndarray
-    ) -> tuple[Floats, Floats, Floats, Floats]:
-        """One period's intercept, phi, errors and forecasts."""
+    def _regress(self, last: Floats, now: Floats) -> tuple[float, Floats, Floats]:
+        """One series' intercept, phi and forecasts in one period."""
         raise NotImplementedError
 
     def _check_signs(self, record: Record) -> None:
@@ -99,14 +108,14 @@ class _Autoregression(InflowProcess):
                 raise InputError(
                     f'series "{name}" is negative in {len(negative)} {record.step}s, first in '
                     f"{record.date(negative[0])}, and this model takes logarithms. Use the model "
-                    '"resample" or "pca_ar1", or set nonpositive = "missing" to leave them out.'
+                    '"par" or "resample", or set nonpositive = "missing" to leave them out.'
                 )
             if zeros := np.count_nonzero(column == 0):
                 warnings.warn(
                     f'series "{name}" is zero in {zeros} {record.step}s, which the fit leaves out. '
                     'Set nonpositive = "missing" to accept this.',
                     PyhydroWarning,
-                    stacklevel=5,
+                    stacklevel=7,
                 )
 
     def _typical(self, period: int) -> Floats:
@@ -122,6 +131,17 @@ class _Autoregression(InflowProcess):
         return self.parameters._root[period].sum(axis=1)
 
 
+def _covariance(errors: Floats, lags: int) -> Floats:
+    """Of one period's errors, indexed [year, series], for an intercept and those lags."""
+    years, covariance = (~np.isnan(errors)).sum(axis=0), pairwise_covariance(errors)
+    spread = np.sqrt(covariance.diagonal())
+    correlation = nearest_correlation(
+        covariance / np.maximum(np.outer(spread, spread), 1e-300), spread
+    )
+    spread = spread * np.sqrt(years / (years - lags - 1))
+    return correlation * np.outer(spread, spread)
+
+
 class GPAR(_Autoregression):
     """ln b = intercept + phi @ ln(last b) + error, with correlated normal errors."""
 
@@ -129,17 +149,11 @@ class GPAR(_Autoregression):
         super()._check()
         self._refuse_lags("this period's inflow is a power of the last one")
 
-    def _regress(
-        self, last: Floats, now: Floats, pattern: np.ndarray
-    ) -> tuple[Floats, Floats, Floats, Floats]:
+    def _regress(self, last: Floats, now: Floats) -> tuple[float, Floats, Floats]:
         last, now = np.log(last), np.log(now)
-        last_mean, mean, phi = last.mean(axis=0), now.mean(axis=0), np.zeros(pattern.shape)
-        for series, lags in enumerate(pattern):
-            deviations = (last - last_mean)[:, lags], (now - mean)[:, series]
-            phi[series, lags] = np.linalg.lstsq(*deviations, rcond=1e-9)[0]
-        intercept = mean - phi @ last_mean
-        forecasts = intercept + last @ phi.T
-        return intercept, phi, now - forecasts, np.exp(forecasts)
+        phi = np.linalg.lstsq(last - last.mean(axis=0), now - now.mean(), rcond=1e-9)[0]
+        intercept = now.mean() - phi @ last.mean(axis=0)
+        return intercept, phi, np.exp(intercept + last @ phi)
 
     def _advance(self, period: int, factors: Floats, normals: Floats) -> Floats:
         return self._mean(period, factors) + self._errors(period, normals)
@@ -156,7 +170,9 @@ class STCS(_Autoregression):
     """b = exp(error) × (intercept + phi @ last b): linear in its lag, so TS-SDDP can use it."""
 
     outcomes: Annotated[
-        int, count(MAX_OUTCOMES), about('the outcomes of the noise in a stage, with "lags"')
+        int,
+        count(MAX_OUTCOMES),
+        about('with "lags", those of a stage. On a lattice, those at each node, and 1 by default'),
     ] = 100
     sampling: Annotated[
         Literal["kmeans", "montecarlo"],
@@ -171,30 +187,25 @@ class STCS(_Autoregression):
 
     def _check(self) -> None:
         super()._check()
-        given = sorted(self.model_fields_set & {"outcomes", "sampling"})
-        if given and self.discretization != "lags":
-            raise InputError(
-                f'{given[0]} applies only with discretize = "lags". Set it, or drop it.'
-            )
+        if "sampling" in self.model_fields_set and self.discretization != "lags":
+            raise InputError('sampling applies only with discretize = "lags". Set it, or drop it.')
 
-    def _regress(
-        self, last: Floats, now: Floats, pattern: np.ndarray
-    ) -> tuple[Floats, Floats, Floats, Floats]:
+    @property
+    def _outcomes_a_node(self) -> int:
+        return self.outcomes if "outcomes" in self.model_fields_set else 1
+
+    def _regress(self, last: Floats, now: Floats) -> tuple[float, Floats, Floats]:
         """Least squares in levels. Coefficients that are not negative keep inflows positive."""
         from scipy.optimize import nnls
 
-        intercept, phi = 1e-6 * now.mean(axis=0), np.zeros(pattern.shape)
-        for series, lags in enumerate(pattern):
-            regressors = np.column_stack([np.ones(len(last)), last[:, lags]])
-            sizes = regressors.mean(axis=0)
-            solution = nnls(regressors / sizes, now[:, series])[0] / sizes
-            intercept[series], phi[series, lags] = max(intercept[series], solution[0]), solution[1:]
-        forecasts = intercept + last @ phi.T
-        errors = np.log(now / forecasts)
+        regressors = np.column_stack([np.ones(len(last)), last])
+        sizes = regressors.mean(axis=0)
+        solution = nnls(regressors / sizes, now)[0] / sizes
+        intercept, phi = max(1e-6 * now.mean(), solution[0]), solution[1:]
+        forecasts = intercept + last @ phi
         # The regression gives the mean, and exp(error) has a mean above 1.
-        lags = pattern[0].sum()
-        shrink = np.exp(-errors.var(axis=0, ddof=lags + 1) / 2)
-        return intercept * shrink, phi * shrink[:, None], errors, forecasts
+        shrink = np.exp(-np.log(now / forecasts).var(ddof=len(solution)) / 2)
+        return intercept * shrink, phi * shrink, forecasts
 
     def _advance(self, period: int, factors: Floats, normals: Floats) -> Floats:
         return self._mean(period, factors) * np.exp(self._errors(period, normals))
@@ -221,7 +232,7 @@ class STCS(_Autoregression):
                 noise = np.exp(self._errors(period, rng.normal(size=(draws, width))))
                 by_period[period] = self._noise_layer(noise)
             layers.append(by_period[period] if moved else Layer.independent(np.ones((1, width))))
-        return Lattice(self.series, tuple(layers), Lags(intercept, phi))
+        return Lattice(self.series, tuple(layers), Lags.of_last_values(self.series, intercept, phi))
 
     def _noise_layer(self, draws: Floats) -> Layer:
         if len(draws) <= self.outcomes:

@@ -8,7 +8,7 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.uncertainty.clustering import kmeans, nearest, principal_components
-from pyhydro.uncertainty.record import Record
+from pyhydro.uncertainty.record import MIN_YEARS, Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,4 +90,5 @@ def _complete_anomalies(record: Record) -> Floats:
         raise InputError(message)
     if shares[worst] > 0.2:
         warnings.warn(message, PyhydroWarning, stacklevel=6)
+    record.require_years(record.values > 0, MIN_YEARS, "above zero")
     return record.log_anomalies[~np.isnan(record.log_anomalies).any(axis=1)]

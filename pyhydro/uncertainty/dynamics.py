@@ -30,8 +30,8 @@ class Dynamics(ABC):
         """The series that the factors stand for."""
 
     @abstractmethod
-    def factors_of(self, stage: int, values: Floats) -> Floats:
-        """The factors that best explain observed values."""
+    def factors_after(self, past: Floats) -> Floats:
+        """The factors that best explain one path's values so far, indexed [stage, series]."""
 
     def leading_shock(self, stage: int) -> Floats:
         """Weights of unit length on the normals: the surprise to which others may be tied."""

@@ -1,23 +1,27 @@
 """What all models of a history share: the history, their step, and a fixed first stage."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
+from pydantic import PrivateAttr
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import InputError, suggest
+from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.system.calendar import Step
 from pyhydro.system.declaration import Declaration, about, located
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.values import choice, optional, read_by_name
+from pyhydro.system.values import Flag, choice, optional, read_by_name
 from pyhydro.uncertainty.history import History
 from pyhydro.uncertainty.record import Record
+from pyhydro.uncertainty.scores.sampling import score_model
+from pyhydro.uncertainty.scores.verdict import Scores
 from pyhydro.uncertainty.seasons import coarsest
 
 
-def check_series(key: str, names: Mapping[str, float] | None, known: tuple[str, ...]) -> None:
+def check_series(key: str, names: Mapping[str, Any] | None, known: tuple[str, ...]) -> None:
     for name in names or ():
         if name not in known:
             raise InputError(f'{key}: series "{name}" does not exist. {suggest(name, known)}')
@@ -34,16 +38,58 @@ class HistoryModel(Declaration):
         about("the first stage's values by series; series left out are drawn"),
     ] = None
 
+    warn: Annotated[
+        Flag, about("whether to warn where the model differs materially from the history")
+    ] = True
+
     _history: History | None = None
+    _copy: Any = None
+    _scored: dict[Step, Scores] = PrivateAttr(default_factory=dict)
+    _told: set[str] = PrivateAttr(default_factory=set)
 
     def fit(self, history: History | pd.Series | pd.DataFrame) -> Self:
-        """Fits the model, and returns it."""
+        """Fits the model, and returns it. It warns where its draws differ from the history."""
+        self._fit_quietly(history)
+        if self.warn:
+            self._tell(self._scores(None), stacklevel=3)
+        return self
+
+    def _fit_quietly(self, history: History | pd.Series | pd.DataFrame) -> Self:
         history = History.of(history)
         with located(self.label):
             check_series("first", self.first, history.series)
             self._fit(history)
-        self._history = history
+        self._history, self._copy, self._scored, self._told = history, None, {}, set()
         return self
+
+    def _scores(self, stage: Step | None) -> Scores:
+        """On stages of that length, or else of the model's own period."""
+        own = coarsest("week", self.history.step, getattr(self, "step", None))
+        if (stage := stage or own) not in self._scored:
+            self._scored[stage] = score_model(self, stage, coarsest(own, stage))
+        return self._scored[stage]
+
+    def _tell(self, scores: Scores | None, stacklevel: int, source: str | None = None) -> None:
+        """Warns of each verdict once."""
+        if scores and scores.misses and scores.verdict not in self._told:
+            self._told.add(scores.verdict)
+            where = f"{source}: " if source else ""
+            warnings.warn(where + scores.verdict, PyhydroWarning, stacklevel=stacklevel)
+
+    def _advice(self, statistics: set[str]) -> str:
+        """What would keep the statistics that this model misses."""
+        return 'Use model = "par"'
+
+    def _in_the_long_run(self) -> Self:
+        """A copy with the same parameters, and no fixed start."""
+        starts = {"first", "recent", "initial_state"} & type(self).model_fields.keys()
+        return self.model_copy(update=dict.fromkeys(starts))
+
+    def _kept(self) -> Self:
+        """A copy that no later fit changes."""
+        if self._copy is None:
+            self._copy = self.model_copy()
+        return self._copy
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some keys changed, fitted to the same history."""
@@ -89,17 +135,26 @@ class SeasonalModel(HistoryModel):
     _monthly: Any = None
 
     def _fit(self, history: History) -> None:
-        record = Record.of(history, self.step or coarsest("week", history.step))
+        record = self._record_of(history)
         self._parameters = self._estimate(record)
         self._record, self._monthly = record, None
+
+    def _record_of(self, history: History) -> Record:
+        step = self.step or coarsest("week", history.step)
+        return Record.of(history, step, self._needs_whole_years)
+
+    @property
+    def _needs_whole_years(self) -> bool:
+        """Whether a period counts only where every series is known."""
+        return True
 
     def _estimate(self, record: Record) -> Any:
         raise NotImplementedError
 
     @property
     def _fitted(self) -> Record:
-        _ = self.history  # Explains a missing fit.
-        assert self._record is not None
+        if self._record is None:
+            self._record = self._record_of(self.history)  # That explains a missing fit.
         return self._record
 
     def _for(self, horizon: Horizon) -> Self:
@@ -109,5 +164,10 @@ class SeasonalModel(HistoryModel):
         if self.step is not None:
             raise InputError('step is "week", but the stages are months. Leave step out.')
         if self._monthly is None:
-            self._monthly = self.replace(step="month")
+            self._monthly = self.model_copy(update={"step": "month"})._fit_quietly(self.history)
         return self._monthly
+
+    def _in_the_long_run(self) -> Self:
+        copy = super()._in_the_long_run()
+        copy._monthly = self._monthly and self._monthly._in_the_long_run()
+        return copy

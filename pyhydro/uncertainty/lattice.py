@@ -15,6 +15,7 @@ from pyhydro.uncertainty.paths import Paths, check_path_count
 
 MAX_ENUMERATED_PATHS = 1_000_000
 MAX_BRANCHES = 500_000_000
+SPAN_NUMBERS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +137,7 @@ class Lattice:
         for layer in self.layers:
             for array in (layer.transition, layer.node, layer.probability, layer.values):
                 digest.update(array.tobytes())
-        for array in () if self.lags is None else self.lags:
+        for array in () if self.lags is None else self.lags.arrays.values():
             digest.update(array.tobytes())
         return digest.hexdigest()
 
@@ -160,6 +161,29 @@ class Lattice:
             values[:, stage] = layer.values[outcomes]
             nodes[:, stage] = previous = layer.node[outcomes]
         return self._paths(values, nodes)
+
+    def _spans(self) -> tuple[Floats, Floats]:
+        """Each series' least and greatest value. With lags, only sample paths can show them."""
+        least = np.min([layer.values.min(axis=0) for layer in self.layers], axis=0)
+        most = np.max([layer.values.max(axis=0) for layer in self.layers], axis=0)
+        if (lags := self.lags) is not None:
+            own, paths = slice(lags.width), max(SPAN_NUMBERS // (len(self.layers) * len(most)), 10)
+            sample = self.sample(min(paths, 1000)).values[..., own]
+            lowest = np.minimum(sample.min(axis=(0, 1)), -np.finfo(float).tiny)
+            least[own] = np.where(lags.may_be_negative(least[own]), lowest, 0.0)
+            most[own] = 2 * np.abs(sample).max(axis=(0, 1))
+        return least, most
+
+    def _typical_lags(self, stage: int) -> Floats:
+        """The lags' mean state at the opening of a stage."""
+        assert self.lags is not None
+        return self.lags.state_after(self._mean_values[:, :stage])[0]
+
+    @cached_property
+    def _mean_values(self) -> Floats:
+        assert self.lags is not None
+        noise = [layer.probability @ layer.values / layer.nodes for layer in self.layers]
+        return self.lags.values_of(np.array(noise)[None])
 
     def node_chances(self) -> list[Floats]:
         """For each stage, the probability of each node of the stage before."""

@@ -36,6 +36,8 @@ class MarkovParameters:
     classifier: Classifier
     incomplete: int
     """The periods of the history in which some series is zero or negative."""
+    _labels: Ints
+    """The state of each period of the record."""
 
 
 class MarkovChain(SeasonalModel):
@@ -45,9 +47,9 @@ class MarkovChain(SeasonalModel):
 
     states: Annotated[int, count(MAX_STATES), about("the number of hydrologic states")] = 5
     classify: Annotated[
-        Literal["pca", "kmeans", "quantile"],
-        choice("pca", "kmeans", "quantile"),
-        about('how a period gets its state: "pca", "kmeans" or "quantile"'),
+        Literal["pca", "kmeans", "quantile", "energy"],
+        choice("pca", "kmeans", "quantile", "energy"),
+        about('how a period gets its state: "pca", "kmeans", "quantile" or "energy"'),
     ] = "pca"
     weights: Annotated[
         Mapping[str, float] | None,
@@ -55,7 +57,8 @@ class MarkovChain(SeasonalModel):
         about('by series, its weight under "quantile", such as its dams\' power; equal by default'),
     ] = None
     seasonal: Annotated[
-        Flag | None, about('one transition matrix for each period; the default under "quantile"')
+        Flag | None,
+        about('a transition matrix for each period; the default under "quantile" and "energy"'),
     ] = None
     initial_state: Annotated[
         Annotated[int, count(MAX_STATES)] | None,
@@ -63,7 +66,8 @@ class MarkovChain(SeasonalModel):
     ] = None
     seed: Annotated[Seed, about("the seed of k-means")] = 0
 
-    _labels: Ints | None = None
+    _energies: Mapping[str, float] | None = None
+    """Under "energy", the weights that a case's plants give."""
 
     @property
     def parameters(self) -> MarkovParameters:
@@ -74,7 +78,7 @@ class MarkovChain(SeasonalModel):
     def labels(self) -> pd.Series:
         """The state of each year and period of the history, from 1, and missing in gaps."""
         index = self.history.by_period(self._fitted.step).index
-        states = pd.Series(self._labels, index, dtype="Int64", name="state")
+        states = pd.Series(self.parameters._labels, index, dtype="Int64", name="state")
         return states.where(states != GAP) + 1
 
     def discretize(self, horizon: Horizon) -> Lattice:
@@ -94,15 +98,37 @@ class MarkovChain(SeasonalModel):
         return replace(self.discretize(horizon).sample(paths, seed), source="process")
 
     def locate(self, values: Floats, horizon: Horizon) -> Ints:
-        """The state of true values, indexed [path, stage, series], by the chain's own rule."""
+        """The state of true values, indexed [path, stage, series], by the chain's own rule.
+
+        A stage that is shorter than the chain's period counts by the mean of the period so far.
+        """
         model = self._for(horizon)
         periods, moves = Seasons.of(horizon, model._fitted.step)
-        starts = np.flatnonzero(moves)
-        lengths = np.diff(starts, append=len(periods))
-        means = np.add.reduceat(values, starts, axis=1) / lengths[:, None]
-        rows = means.reshape(-1, len(self.series))
-        states = model.parameters.classifier.label(rows, np.tile(periods[starts], len(values)))
-        return states.reshape(len(values), -1).repeat(lengths, axis=1)
+        states = np.empty(values.shape[:2], dtype=np.int64)
+        for stage in range(len(periods)):
+            if moves[stage]:
+                start = stage
+            so_far = values[:, start : stage + 1].mean(axis=1)
+            states[:, stage] = model.parameters.classifier.label(so_far, periods[[stage]])
+        return states
+
+    @property
+    def _by_quantiles(self) -> bool:
+        return self.classify in ("quantile", "energy")
+
+    def _weighted_by(self, energies: Mapping[str, float]) -> "MarkovChain":
+        """Under "energy", a copy that is fitted with those weights."""
+        energies = {name: energies.get(name, 0.0) for name in self.series}
+        if self.classify != "energy" or not any(energies.values()):
+            return self
+        classifier = self.parameters.classifier
+        assert isinstance(classifier, QuantileClassifier)
+        if np.allclose(classifier.weights * sum(energies.values()), list(energies.values())):
+            self._energies = energies
+            return self
+        copy = self.model_copy()
+        copy._energies = energies
+        return copy._fit_quietly(self.history)
 
     def _check(self) -> None:
         if self.initial_state is not None and self.initial_state > self.states:
@@ -118,10 +144,10 @@ class MarkovChain(SeasonalModel):
         classifier, known = self._classifier(record), ~np.isnan(record.values).any(axis=1)
         labels = np.full(len(record.values), GAP)
         labels[known] = classifier.label(record.values[known], record.period[known])
-        seasonal = self.classify == "quantile" if self.seasonal is None else self.seasonal
+        seasonal = self._by_quantiles if self.seasonal is None else self.seasonal
         transition = _transitions(labels, record, self.states, seasonal)
-        self._labels = labels
-        return MarkovParameters(transition, classifier, int((record.values <= 0).any(axis=1).sum()))
+        incomplete = int((record.values <= 0).any(axis=1).sum())
+        return MarkovParameters(transition, classifier, incomplete, labels)
 
     def _classifier(self, record: Record) -> Classifier:
         if self.classify == "pca":
@@ -129,7 +155,7 @@ class MarkovChain(SeasonalModel):
         if self.classify == "kmeans":
             return KMeansClassifier.fit(record, self.states, self.seed)
         check_series("weights", self.weights, record.series)
-        weights = self.weights or dict.fromkeys(record.series, 1.0)
+        weights = self.weights or self._energies or dict.fromkeys(record.series, 1.0)
         if missing := [name for name in record.series if name not in weights]:
             raise InputError(
                 f'weights has no entry for series "{missing[0]}". Give one; 0 is fine.'
@@ -143,10 +169,10 @@ class MarkovChain(SeasonalModel):
         apart = np.abs(record.period - period)
         apart = np.minimum(apart, record.periods - apart)
         for state in range(self.states):
-            in_state = self._labels == state
+            in_state = self.parameters._labels == state
             outcomes.append(record.values[in_state & (apart == apart[in_state].min())])
         # Castellano et al. replace negative inflows by zeros.
-        return outcomes if self.classify == "quantile" else [np.maximum(x, 0) for x in outcomes]
+        return outcomes if self._by_quantiles else [np.maximum(x, 0) for x in outcomes]
 
     def _first_layer(self, period: int) -> Layer:
         """It has every state, so that a simulation may start in any of them."""
@@ -157,7 +183,7 @@ class MarkovChain(SeasonalModel):
             state = (
                 state or 1 + self.parameters.classifier.label(outcomes[0], np.array([period]))[0]
             )
-        seen = np.asarray(self._labels)[record.period == period]
+        seen = self.parameters._labels[record.period == period]
         visits = np.bincount([state - 1] if state else seen[seen != GAP], minlength=self.states)
         return _layer(visits[None] / visits.sum(), outcomes)
 

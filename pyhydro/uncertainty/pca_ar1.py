@@ -10,7 +10,7 @@ from pyhydro.errors import InputError
 from pyhydro.system.declaration import about
 from pyhydro.system.values import count
 from pyhydro.uncertainty.clustering import principal_components
-from pyhydro.uncertainty.inflow_process import InflowProcess
+from pyhydro.uncertainty.one_lag import OneLagProcess
 from pyhydro.uncertainty.record import Record
 
 VARIANCE_KEPT = 0.95
@@ -30,7 +30,7 @@ class PcaAr1Parameters:
     sigma: Floats
 
 
-class PCAAR1(InflowProcess):
+class PCAAR1(OneLagProcess):
     """b = max(0, mean + std × (scores @ axes)), where score = phi × last score + sigma × error."""
 
     components: Annotated[
@@ -44,6 +44,7 @@ class PCAAR1(InflowProcess):
         return self._parameters
 
     def _check(self) -> None:
+        super()._check()
         self._refuse_lags("its inflow is clipped at zero, which is not linear in the last inflow")
 
     def _estimate(self, record: Record) -> PcaAr1Parameters:

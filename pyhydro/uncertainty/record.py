@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.errors import InputError
@@ -11,6 +12,16 @@ from pyhydro.system.calendar import PERIODS, Step
 from pyhydro.uncertainty.history import History
 
 MIN_YEARS = 5
+MOST_OF_RECORD = 20
+
+
+def unlike(values: ArrayLike, least: float, most: float) -> str | None:
+    """Why some values cannot be of a series that has that range, and what to do."""
+    if np.min(values) < 0 <= least:
+        return "is negative, which its history never is. If that marks a gap, leave it out."
+    if np.max(np.abs(values)) > MOST_OF_RECORD * max(most, -least) > 0:
+        return f"is over {MOST_OF_RECORD} times its greatest known value. Check the unit."
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +33,10 @@ class Record:
     first_year: int
 
     @classmethod
-    def of(cls, history: History, step: Step) -> "Record":
+    def of(cls, history: History, step: Step, together: bool = True) -> "Record":
         table = history.by_period(step)
         record = cls(history.series, step, table.to_numpy(), int(table.index[0][0]))
-        record.require_years(~np.isnan(record.values), MIN_YEARS, "known")
+        record.require_years(~np.isnan(record.values), MIN_YEARS, "known", together)
         for name, column in zip(record.series, record.values.T, strict=True):
             if np.nanmin(column) == np.nanmax(column):
                 raise InputError(
@@ -50,20 +61,33 @@ class Record:
     def date(self, row: int) -> str:
         return f"{self.step} {row % self.periods + 1} of {self.first_year + row // self.periods}"
 
-    def require_years(self, usable: Bools, least: int, quality: str) -> None:
-        """Refuses a record in which some period has too few years with every series usable."""
-        years = self.by_year(usable).all(axis=2).sum(axis=0)
+    def require_years(self, usable: Bools, least: int, quality: str, together: bool = True) -> None:
+        """Refuses a record in which some period has too few usable years.
+
+        They must be usable in all series `together`, or else in each by itself.
+        """
+        by_series = self.by_year(usable).sum(axis=0)
+        years = self.by_year(usable).all(axis=2).sum(axis=0) if together else by_series.min(axis=1)
         if years.min() >= least:
             return
         period = int(years.argmin())
-        name = self.series[self.by_year(usable)[:, period].sum(axis=0).argmin()]
-        span = len(self.values) // self.periods
+        name, span = self.series[by_series[period].argmin()], len(self.values) // self.periods
         fault = "is too short" if span <= least else "has too many gaps"
         raise InputError(
             f'series "{name}" {fault}: in {self.step} {period + 1}, {years[period]} of {span} '
-            f"years have every series {quality}, and this model needs {least}. Give a fuller "
-            'history, leave the series out, or use model "resample", which fits nothing.'
+            f"years have {'every series' if together else 'it'} {quality}, and this model needs "
+            f'{least}. Give a fuller history, leave the series out, or use model "resample", which '
+            "fits nothing."
         )
+
+    @cached_property
+    def means(self) -> Floats:
+        """Indexed [period, series]."""
+        return np.nanmean(self.by_year(self.values), axis=0)
+
+    @cached_property
+    def greatest(self) -> Floats:
+        return np.nanmax(self.values, axis=0)
 
     @cached_property
     def positive(self) -> Floats:
@@ -73,7 +97,7 @@ class Record:
     @cached_property
     def medians(self) -> Floats:
         """Of the positive values, indexed [period, series]."""
-        self.require_years(self.values > 0, MIN_YEARS, "above zero")
+        self.require_years(self.values > 0, MIN_YEARS, "above zero", together=False)
         return np.nanmedian(self.by_year(self.positive), axis=0)
 
     @cached_property

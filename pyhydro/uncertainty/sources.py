@@ -13,6 +13,11 @@ from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.seasons import windows
 
 
+def kept(model: Any) -> Any:
+    """The model as it is now, whatever it is fitted to later."""
+    return model._kept() if hasattr(model, "_kept") else model
+
+
 def sample_process(model: Any, horizon: Horizon, paths: int, seed: int) -> Paths:
     """A model that is only a lattice is its own process."""
     if hasattr(model, "sample"):

@@ -14,7 +14,9 @@ from pyhydro.program.formulation import formulate
 from pyhydro.solvers.floors import empty_cuts
 from tests import oracle
 from tests.cases import example
+from tests.histories import gpar_history
 from tests.known_cases import OPTIMA
+from tests.methods.test_fitted_models import case_of
 from tests.random_cases import random_case, to_case
 
 
@@ -107,6 +109,12 @@ def test_brazil(shared):
 
 def test_noise_that_multiplies_a_state():
     case = verification_cases()[-1]
+    assert optimum_of(payload_of(case)) == pytest.approx(ph.Exact().train(case).objective)
+
+
+@pytest.mark.parametrize("factors", [1, 2])
+def test_inflows_with_a_long_memory(factors):
+    case = case_of(ph.PAR(order=2, outcomes=2, factors=factors).fit(gpar_history(30)))
     assert optimum_of(payload_of(case)) == pytest.approx(ph.Exact().train(case).objective)
 
 

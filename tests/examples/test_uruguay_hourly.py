@@ -2,14 +2,19 @@ import pandas as pd
 import pytest
 
 
-@pytest.fixture
-def models(out):
-    return pd.read_csv(out / "models.csv", index_col="model")
+@pytest.fixture(params=["", "_converged"])
+def suffix(request):
+    return request.param
 
 
 @pytest.fixture
-def savings(out):
-    return pd.read_csv(out / "savings.csv", index_col="model")
+def models(out, suffix):
+    return pd.read_csv(out / f"models{suffix}.csv", index_col="model")
+
+
+@pytest.fixture
+def savings(out, suffix):
+    return pd.read_csv(out / f"savings{suffix}.csv", index_col="model")
 
 
 def test_bounds_lie_below_simulated_costs(models):
@@ -30,4 +35,5 @@ def test_the_battery_saves_more_than_training_noise(savings):
 
 def test_results_are_labelled_and_drawn(out, models, savings):
     assert {*models["data"], *savings["data"]} == {"synthetic data"}
-    assert {file.stem for file in out.glob("*.png")} == {"bounds_and_savings", "first_week"}
+    drawn = {file.stem for file in out.glob("*.png")}
+    assert drawn == {"bounds_and_savings", "bounds_and_savings_converged", "first_week"}

@@ -177,6 +177,26 @@ def test_the_samples_of_format_1_still_open(tmp_path):
     assert list(old) == list(new)
 
 
+@pytest.mark.parametrize(
+    ("name", "costs"),
+    [
+        ("lags", [6659.352849, 30741.789115, 2400]),
+        ("rolling", [11156.767768, 49489.050459, 2484.255121]),
+    ],
+)
+def test_fitted_models_of_format_1_decide_as_they_did(name, costs):
+    """The costs are those of version 0.1, whose fits dropped a period that any series lacked."""
+    policy = ph.load_policy(SAMPLES / f"{name}.npz")
+    assert ph.simulate(policy, 3, on="process").cost.tolist() == pytest.approx(costs)
+
+
+def test_the_sample_of_format_4_still_opens():
+    policy = ph.load_policy(SAMPLES.parent / "format-4" / "policy.npz")
+    assert policy.expected_cost() == pytest.approx(policy.objective, rel=1e-6)
+    assert policy.case.uncertainty.parameters.phi.shape == (12, 2, 2, 2)
+    assert ph.simulate(policy, on="history").paths == 12
+
+
 def test_the_sample_of_format_2_still_opens():
     policy = ph.load_policy(SAMPLES.parent / "format-2" / "policy.npz")
     result = ph.simulate(policy, policy.case.lattice.enumerate())

@@ -11,7 +11,9 @@ import pyhydro as ph
 from pyhydro.methods.sddp.verification import verification_cases
 from tests import oracle
 from tests.cases import example
+from tests.histories import gpar_history
 from tests.known_cases import OPTIMA, VALLEY_WITHOUT_RISK
+from tests.methods.test_fitted_models import case_of
 from tests.random_cases import random_case, to_case
 
 
@@ -37,6 +39,13 @@ def test_round_trip_of_random_systems(seed, rivers, tmp_path):
     case = random_case(seed, rivers=rivers)
     problem = ph.read_sof(exported(to_case(case), tmp_path))
     assert ph.SDDP().train(problem).objective == pytest.approx(oracle.optimum(case), rel=1e-6)
+
+
+@pytest.mark.parametrize("factors", [1, 2])
+def test_round_trip_of_a_long_memory(factors, tmp_path):
+    case = case_of(ph.PAR(order=2, outcomes=2, factors=factors).fit(gpar_history(30)))
+    read = ph.Exact().train(ph.read_sof(exported(case, tmp_path)))
+    assert read.objective == pytest.approx(ph.Exact().train(case).objective)
 
 
 def test_what_the_format_or_its_reader_loses_is_warned_of(tmp_path):

@@ -159,7 +159,7 @@ def test_water_on_its_way_at_the_start_and_at_the_end():
 def test_todays_water_in_transit_can_be_given():
     policy, _ = run(two_lakes(delay=0.875), 2, blocks=2)
     assert values(policy.decide(stage=2, in_transit={"intake": [1, 2]}).flow, "plant") == [2, 4]
-    assert values(policy.decide(stage=2, in_transit={"intake": 3}).flow, "plant") == [3, 3]
+    assert values(policy.decide(stage=2, in_transit={"intake": 3.5}).flow, "plant") == [4, 3]
     with pytest.warns(ph.PyhydroWarning, match="on its way to intake"):
         policy.decide(stage=2)
     with pytest.raises(ph.InputError, match='no delayed route reaches "upper"'):

@@ -54,6 +54,7 @@ def test_pca_ar1_takes_negative_history_and_clips_at_zero():
 def test_brazil_joint_r_squared(shared, model, r_squared):
     files = [shared / f"data/brazil/hist_{region}.csv" for region in range(4)]
     history = ph.History.join(map(ph.read_history, files)).table.loc[:"2008"]
+    history = history.mask(history.isna().any(axis=1), axis=0)  # 1983, which three series lack.
     assert model.fit(history).parameters.r_squared == pytest.approx(r_squared, abs=5e-4)
 
 

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,7 +116,7 @@ class ProcessOutlook:
                 self._process.sample_after(self._horizon, situation.past, count, seed), float
             )
         if factors is None:
-            factors = self._dynamics.factors_of(stage, situation.past[-1:])[0]
+            factors = self._dynamics.factors_after(situation.past)
         return self._dynamics.continued(stage, np.tile(factors, (count, 1)), rng)
 
     def _scenarios(self, situation: Situation, later: Floats) -> Scenarios:
@@ -125,9 +125,10 @@ class ProcessOutlook:
         return Scenarios(outcomes[:, len(situation.past) :], np.full(len(later), 1 / len(later)))
 
 
+@lru_cache(maxsize=1)  # It is asked for in every stage.
 def _continuation(case: Case) -> tuple[Any, Any]:
     """A built-in model's dynamics, or else a user's process that has `sample_after`."""
-    model: Any = case.uncertainty
+    model: Any = case._model
     dynamics = model._dynamics(case.horizon.extended()) if hasattr(model, "_dynamics") else None
     process = getattr(model, "process", None)
     return dynamics, process if hasattr(process, "sample_after") else None

@@ -15,6 +15,7 @@ from pyhydro.cluster import Scheduler
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.uncertainty.paths import Paths
 
 CurrentCuts = Callable[[], Sequence[Cuts]]
 """Fetches the cuts so far. It is called seldom, because it may be costly."""
@@ -32,6 +33,8 @@ class Settings:
     scheduler: Scheduler = None
     whole_range: bool = False
     """Whether to train over the whole range of storage. It is asked only of the embedded one."""
+    forward_paths: Callable[[int, int], Paths] | None = None
+    """Draws so many paths of the process from a seed, with their nodes, for the forward passes."""
 
     def random_stream(self) -> np.random.Generator:
         """Apart from any simulation's, and from those of the runs that this one resumes."""

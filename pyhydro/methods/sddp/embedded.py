@@ -11,6 +11,7 @@ from pyhydro.methods.method import load_solver
 from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
 from pyhydro.methods.sddp.coverage import Coverage
 from pyhydro.methods.sddp.damping import Damping
+from pyhydro.methods.sddp.forward import ProcessDraws, lattice_draws
 from pyhydro.methods.sddp.rounds import round_size
 from pyhydro.methods.sddp.sampling import Sampling
 from pyhydro.methods.sddp.selection import Selection
@@ -62,6 +63,9 @@ class _Passes:
         # A small tree is solved exactly, which takes single passes and every cut.
         self._is_small = has_small_tree(program)
         self._rng, self._done = settings.random_stream(), settings.earlier_iterations
+        self._process = settings.forward_paths and ProcessDraws(
+            program.lattice, settings.forward_paths
+        )
         self._coverage = self._damping = self._sampling = None
         if settings.whole_range:
             ranges, (scouting, sampling) = Ranges(program), self._rng.spawn(2)
@@ -102,15 +106,17 @@ class _Passes:
 
         A path that meets a dead end goes on from the nearest state that it could have reached.
         """
-        layers = self._program.lattice.layers
-        states, costs = [np.tile(self._program.initial, (paths, 1))], np.empty((len(layers), paths))
-        # Stratified: in each stage, every path draws from its own slice of the probability.
-        uniforms = (np.arange(paths) + self._rng.random(costs.shape)) / paths
-        uniforms, nodes = self._rng.permuted(uniforms, axis=1), np.zeros(paths, dtype=np.int64)
-        for stage, layer in enumerate(layers):
-            outcomes = layer.draw(nodes, uniforms[stage])
-            nodes = layer.node[outcomes]
-            batch = Batch(nodes, layer.values[outcomes], states[-1])
+        lattice = self._program.lattice
+        states, costs = (
+            [np.tile(self._program.initial, (paths, 1))],
+            np.empty((len(self._cuts), paths)),
+        )
+        if self._process is None:
+            draws = lattice_draws(lattice, paths, self._rng)
+        else:
+            draws = self._process.take(paths, self._rng)
+        for stage, (nodes, outcomes) in enumerate(draws):
+            batch = Batch(nodes, outcomes, states[-1])
             answers = self._solver.attempt(stage, self._cuts[stage], batch, Want.DECISION)
             states.append(answers.closing)
             costs[stage] = answers.cost * (answers.objective < np.inf)

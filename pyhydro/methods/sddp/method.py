@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 from pyhydro.archive.container import check_policy_path
 from pyhydro.case import Case
@@ -13,6 +14,7 @@ from pyhydro.methods.sddp.backend import Backend, Settings, Trained
 from pyhydro.methods.sddp.convergence import Gap, Optimal, Settled
 from pyhydro.methods.sddp.drift import drifting_lakes
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
+from pyhydro.methods.sddp.forward import process_paths
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.log import Log
 from pyhydro.methods.sddp.monitor import Checkpoint, TrainingMonitor
@@ -43,6 +45,8 @@ class SDDP(SolverOptions):
 
     An iteration is one forward path. `forward_passes` of them share a backward pass: by default
     one at first, and more as training goes on. `scheduler` is a Dask address or `Client`.
+    With `forward="process"`, those paths come from the model's process, and use the cuts of the
+    nearest node. The bound is still that of the lattice.
 
     With `checkpoint`, the policy is saved there after the first iteration, then about every
     `checkpoint_seconds`, and at the end.
@@ -59,6 +63,7 @@ class SDDP(SolverOptions):
     checkpoint: FilePath | None = None
     checkpoint_seconds: float = 60.0
     whole_range: bool = True
+    forward: Literal["lattice", "process"] = "lattice"
 
     def __post_init__(self) -> None:
         if self.iterations is not None:
@@ -72,6 +77,8 @@ class SDDP(SolverOptions):
             check_share("gap", self.gap)
         if not isinstance(self.whole_range, bool):
             raise InputError(f"whole_range must be True or False, not {self.whole_range!r}.")
+        if self.forward not in ("lattice", "process"):
+            raise InputError(f'forward must be "lattice" or "process", not {self.forward!r}.')
         check_count("seed", self.seed, least=0)
         super().__post_init__()
         check_positive("checkpoint_seconds", self.checkpoint_seconds, allow_zero=True)
@@ -99,6 +106,7 @@ class SDDP(SolverOptions):
             self.forward_passes,
             self.scheduler,
             self.whole_range and isinstance(backend, EmbeddedBackend),
+            process_paths(source) if self.forward == "process" else None,
         )
         log = Log.after(earlier, program, settings, lambda: cuts)
 

@@ -44,11 +44,12 @@ def starting_point(problem: Case | Program, resume: Policy | None) -> StartingPo
             f"the case has changed since the policy was trained:{listed}{more}\n"
             "Its cuts may no longer hold. Undo the changes, or train from the start."
         )
-    # The policy's own lattice stands, so that its cuts keep their nodes.
+    # The policy's own lattice and fit stand, so that its cuts keep their nodes.
     case, cuts = resume.case, copy.deepcopy(resume._cut_pools())
-    if isinstance(problem, Case) and case is not None:
+    if isinstance(problem, Case) and resume.case is not None:
         case = copy.copy(problem)
-        vars(case)["lattice"] = resume._program.lattice
+        vars(case).update(lattice=resume._program.lattice, _model=resume.case._model)
+        vars(case).pop("_scores", None)
     return StartingPoint(case, resume._program, cuts, resume.training)
 
 

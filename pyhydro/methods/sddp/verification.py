@@ -75,7 +75,8 @@ def verification_cases() -> list[Case]:
     ]
     chain = Explicit(series=["river", "must run", "available", "price"], stage=stages)
     layers = chain.discretize(horizon).layers
-    lags = Lags(np.array([[1.0], [0.3], [0.3]]), np.array([0.0, 0.01, 0.01])[:, None, None])
+    intercept, phi = np.array([[1.0], [0.3], [0.3]]), np.array([0.0, 0.01, 0.01])[:, None, None]
+    lags = Lags.of_last_values(("river",), intercept, phi)
     return [
         Case(system, horizon, chain, name="Markov chain"),
         Case(system, horizon, chain, Risk(0.3, 0.2), name="risk averse"),

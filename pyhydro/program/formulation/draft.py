@@ -128,11 +128,7 @@ class Draft:
         if not isinstance(profile, str):
             values = expand(profile, self.horizon)
             return values.min(), values.max()
-        lattice, history = self.case.lattice, getattr(self.case.uncertainty, "history", None)
-        parts = [layer.values[:, lattice.series.index(profile)] for layer in lattice.layers]
-        if history is not None and profile in history.series:
-            parts.append(history.table[profile].dropna().to_numpy())
-        return np.concatenate(parts).min(), np.concatenate(parts).max()
+        return self.case._spans[profile]
 
     def once(self, compute: Callable[["Draft"], Result]) -> Result:
         """For what many components need, and only the whole system gives."""
@@ -149,6 +145,10 @@ class Draft:
         members, size = self._members[table], self._blocks_of(table) * TABLES[table].sides
         members.append((kind, name))
         return np.arange(size) + (len(members) - 1) * size
+
+    def count(self, table: str, kind: str, name: str) -> int:
+        """How many components of that name have entries in a table so far."""
+        return self._members[table].count((kind, name))
 
     def report(
         self, table: str, kind: str, name: str, columns: Ints, weight: Floats | float = 1.0

@@ -1,14 +1,17 @@
 """The worth of the water that is left after the last stage."""
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.errors import PyhydroWarning
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.formulation.energy import energies
-from pyhydro.program.program import AT_LEAST, COST, EQUAL, Label
+from pyhydro.program.formulation.transit import INSTANT
+from pyhydro.program.program import AT_LEAST, COST, EQUAL, TRANSIT_STEP, Label
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.energy import dead_storage
 
@@ -80,17 +83,45 @@ def _add_end_cuts(draft: Draft, cuts: EndCuts) -> None:
     cost = builder.columns(label, lower=cuts.floor, cost=draft.horizon.discount)
     rows = builder.rows(label, AT_LEAST, cuts.planes[None, :, 0], count)
     builder.add(rows, cost, 1.0)
-    _subtract_slopes(draft, rows, cuts.states, cuts.planes)
+    stocks = _stocks_of(draft, cuts.states)
+    _subtract_slopes(draft, rows, stocks, cuts.planes)
     if cuts.feasibility is not None:
         remedy = "make the longer study's hard limits soft"
         label = Label("end value", "storage for the hard limits that follow", remedy=remedy)
         rows = builder.rows(label, AT_LEAST, cuts.feasibility[None, :, 0], len(cuts.feasibility))
-        _subtract_slopes(draft, rows, cuts.states, cuts.feasibility)
+        _subtract_slopes(draft, rows, stocks, cuts.feasibility)
 
 
-def _subtract_slopes(
-    draft: Draft, rows: Ints, states: Sequence[Sequence[str]], planes: Floats
-) -> None:
-    for (kind, name), slopes in zip(states, planes.T[1:], strict=True):
-        for column in _left_in(draft, kind, name)[:, None]:
+def _stocks_of(draft: Draft, states: Sequence[Sequence[str]]) -> list[Ints]:
+    """The columns of each state of the cuts. Water that is due later than they know has arrived."""
+    stocks = {(kind, name): np.zeros(0, dtype=np.int64) for kind, name in states}
+    for kind, name in (key for key in list(stocks) if key[0] != "transit"):
+        stocks[kind, name], *due = _left_in(draft, kind, name)[:, None]
+        if due:
+            steps = sum(own.startswith(name + TRANSIT_STEP) for _, own in stocks)
+            _warn_of_longer_delays(draft, name, steps)
+        for step, column in enumerate(due, 1):
+            key = "transit", f"{name}{TRANSIT_STEP}{step}"
+            key = key if key in stocks else (kind, name)
+            stocks[key] = np.r_[stocks[key], column]
+    return list(stocks.values())
+
+
+def _warn_of_longer_delays(draft: Draft, lake: str, steps: int) -> None:
+    """For cuts that know of water on its way to the lake for so many steps."""
+    assert draft.case.end_value is not None
+    known = [0.0, *draft.case.end_value.steps, np.inf][steps]
+    if draft.system._longest_delay(lake) > known + INSTANT:
+        warnings.warn(
+            f"{draft.case.source or 'case'}: end_value: the longer study has shorter travel times "
+            f'to "{lake}", so some water on its way at the end counts as if it had arrived. Give '
+            "both studies the same delays.",
+            PyhydroWarning,
+            stacklevel=2,
+        )
+
+
+def _subtract_slopes(draft: Draft, rows: Ints, stocks: list[Ints], planes: Floats) -> None:
+    for columns, slopes in zip(stocks, planes.T[1:], strict=True):
+        for column in columns[:, None]:
             draft.builder.add(rows, column, -slopes[None])

@@ -1,26 +1,53 @@
-"""TS-SDDP: each lagged series becomes a column, and a state of the next stage."""
+"""TS-SDDP: each lagged series becomes a column, and what is remembered of it a state."""
 
 import numpy as np
 
+from pyhydro.arrays import Floats, Ints
 from pyhydro.program.builder import Uncertain
 from pyhydro.program.formulation.draft import Draft, owner
-from pyhydro.program.program import EQUAL, Label, State
+from pyhydro.program.program import EQUAL, RHS, Label, State
+from pyhydro.uncertainty.lags import Lags
+
+OUT_OF_REACH = 100
+"""Values are bounded below, by so many times the greatest. The simplex is slow on free columns."""
 
 
 def add_lags(draft: Draft) -> None:
-    """value = noise × (intercept + phi @ last value), so the noise multiplies a state."""
-    builder, lattice = draft.builder, draft.case.lattice
-    if lattice.lags is None:
+    """The two equations of `Lags`. In the first, the noise multiplies a state."""
+    builder, lags, stages = draft.builder, draft.case.lattice.lags, draft.stages
+    if lags is None:
         return
-    intercept, phi = lattice.lags.intercept[draft.stages], lattice.lags.phi[draft.stages]
-    names, states = lattice.series[: lattice.lags.width], []
-    for name in names:
-        column = builder.columns(Label(owner("series", name), "value"), lower=-np.inf)
-        states.append(draft.add_state(State("lag", name, 0.0, preference=0.0), column))
-        draft.lagged[name] = column
+    names = draft.case.lattice.series[: lags.width]
+    least = -OUT_OF_REACH * (1 + np.abs([draft.span(name) for name in names]).max(axis=1))
+    for name, lower in zip(names, least, strict=True):
+        draft.lagged[name] = builder.columns(Label(owner("series", name), "value"), lower=lower)
+    values = np.concatenate(list(draft.lagged.values()))
+    for state, name in enumerate(lags.names):  # They are the program's first states.
+        closing = _add_memory(draft, lags, state, values, least)
+        draft.add_state(State("lag", name, lags.initial[state], preference=0.0), closing)
     for series, name in enumerate(names):
         label = Label(owner("series", name), "autoregression")
-        row = builder.rows(label, EQUAL, Uncertain(series, intercept[:, series, None]))
+        row = builder.rows(label, EQUAL, Uncertain(series, lags.intercept[stages, series, None]))
+        builder.increase(RHS, row, lags.offset[stages, series, None])
         builder.add(row, draft.lagged[name], 1.0)
-        for lag in np.flatnonzero(phi[:, series].any(axis=0)):
-            builder.add_opening(row, states[lag], Uncertain(series, -phi[:, series, lag, None]))
+        phi, trend = lags.phi[stages, series], lags.trend[stages, series]
+        for state in np.flatnonzero(phi.any(axis=0)).tolist():
+            builder.add_opening(row, state, Uncertain(series, -phi[:, state, None]))
+        for state in np.flatnonzero(trend.any(axis=0)).tolist():
+            builder.add_opening(row, state, -trend[:, state, None])
+
+
+def _add_memory(draft: Draft, lags: Lags, state: int, values: Ints, least: Floats) -> Ints:
+    """The column of a closing state. A series' last value needs none of its own."""
+    builder, label = draft.builder, Label(owner("series", lags.names[state]), "memory")
+    carry, gather = lags.carry[draft.stages, state], lags.gather[draft.stages, state]
+    members = np.flatnonzero(gather.any(axis=0))
+    if not carry.any() and len(members) == 1 and (gather[:, members] == 1).all():
+        return values[members]
+    column = builder.columns(label, lower=least[members].sum() if len(members) else least.sum())
+    row = builder.rows(label, EQUAL)
+    builder.add(row, column, 1.0)
+    builder.add(row, values[members], -gather[:, members])
+    for earlier in np.flatnonzero(carry.any(axis=0)).tolist():
+        builder.add_opening(row, earlier, -carry[:, earlier, None])
+    return column

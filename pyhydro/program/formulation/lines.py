@@ -50,13 +50,20 @@ def _add_line(draft: Draft, line: Line, balances: Balances) -> list[_Way]:
     return ways
 
 
+def _owner(draft: Draft, line: Line) -> str:
+    """Parallel lines have one name, and are numbered as in the tables."""
+    if sum(each.name == line.name for each in draft.system.lines) == 1:
+        return owner("line", line.name)
+    return owner("line", f"{line.name} ({draft.count('transfers', 'line', line.name) + 1})")
+
+
 def _has_losses(draft: Draft) -> bool:
     return any(line.loss for line in draft.system.lines)
 
 
 def _add_ways(draft: Draft, line: Line) -> list[_Way]:
     """With no loss and no cost, what comes back is just a negative flow."""
-    builder, who, blocks = draft.builder, owner("line", line.name), draft.blocks
+    builder, who, blocks = draft.builder, _owner(draft, line), draft.blocks
     rent, rent_back = np.split(draft.entries("congestion", "line", line.name), 2)
     most, most_back = draft.by_block(line.capacity), draft.by_block(line._back)
     label, cost = (

@@ -12,6 +12,7 @@ from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.formulation.lakes import Lake
 from pyhydro.program.program import EQUAL, TRANSIT_STEP, Label, State
 from pyhydro.system.components import Canal, Hydro, Reservoir
+from pyhydro.system.horizon import block_edges, step_edges
 from pyhydro.system.profiles import Profile
 
 MOST_STEPS = 1000
@@ -88,23 +89,15 @@ def _add_transit(draft: Draft, name: str, lake: Lake, routes: list[Route]) -> No
     draft.report("in_transit", "reservoir", name, due)
 
 
-def _block_edges(draft: Draft) -> Floats:
-    """When each block starts and ends, indexed [stage, edge], in hours from the first."""
-    hours = draft.horizon.hours
-    within = np.pad(draft.horizon.block_hours.cumsum(axis=1), [(0, 0), (1, 0)])
-    within[:, -1] = hours
-    return (hours.cumsum() - hours)[:, None] + within
-
-
 def _step_edges(draft: Draft) -> Floats:
-    """All the time after the horizon is one last step."""
-    edges = _block_edges(draft)
-    return np.r_[edges[:, : draft.steps].ravel(), edges[-1, -1], np.inf]
+    """After the horizon come the steps of a longer study's cuts, if any, and then one last step."""
+    edges, cuts = step_edges(draft.horizon), draft.case.end_value
+    return np.r_[edges, edges[-1] + np.array(cuts.steps if cuts else ()), np.inf]
 
 
 def _arrivals(draft: Draft, route: Route) -> _Arrivals:
     """A block's water arrives evenly over the block's own span, moved on by the delay."""
-    edges, moved = _step_edges(draft), _block_edges(draft) + route.delay
+    edges, moved = _step_edges(draft), block_edges(draft.horizon) + route.delay
     starts, ends, own = moved[:, :-1], moved[:, 1:], draft.steps * np.arange(len(moved))[:, None]
     first = edges.searchsorted(starts + INSTANT) - 1 - own
     last = edges.searchsorted(ends - INSTANT) - 1 - own

@@ -15,7 +15,7 @@ from pyhydro.uncertainty.lattice import Lattice, product, refuse_large_lattice
 from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.price.model import SchwartzSmith
 from pyhydro.uncertainty.quantization import LatticeKeys, quantize
-from pyhydro.uncertainty.sources import locate, sample_process
+from pyhydro.uncertainty.sources import kept, locate, sample_process
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +36,8 @@ class Joint:
             raise InputError(f'price: name "{self.price.name}" is a series already. Rename one.')
         if self.price.correlation and not self._is_one_process:
             raise InputError(
-                'price: correlation needs the model "gpar", "stcs" or "pca_ar1", on a lattice. '
-                "Use one of them, or drop correlation."
+                'price: correlation needs the model "par", "gpar", "stcs" or "pca_ar1", with '
+                'discretize = "lattice". Use one of them, or drop correlation.'
             )
         given = sorted(self.price.model_fields_set & set(LatticeKeys.model_fields))
         if given and self._is_one_process:
@@ -72,6 +72,13 @@ class Joint:
         refuse_large_lattice(horizon.stages, widest.nodes * nodes, len(widest.node) * nodes)
         return product(inflows, self.price.discretize(horizon))
 
+    def _kept(self) -> "Joint":
+        parts = kept(self.inflows), self.price._kept()
+        copy = vars(self).get("_copy")
+        if copy is None or copy.inflows is not parts[0] or copy.price is not parts[1]:
+            vars(self)["_copy"] = Joint(*parts)
+        return vars(self)["_copy"]
+
     @property
     def _is_one_process(self) -> bool:
         return isinstance(self.inflows, InflowProcess) and self.inflows.discretization == "lattice"
@@ -101,6 +108,10 @@ class Joint:
         return inflow_node * np.array([layer.nodes for layer in prices.layers]) + price_node
 
 
+def inflow_model(model: Any) -> Any:
+    return model.inflows if isinstance(model, Joint) else model
+
+
 class _JointDynamics(Dynamics):
     """The price has the last two factors, and the last two shocks."""
 
@@ -126,6 +137,6 @@ class _JointDynamics(Dynamics):
         inflows = self._inflows.values(stage, factors[:, :-2])
         return np.hstack([inflows, self._price.values(stage, factors[:, -2:])])
 
-    def factors_of(self, stage: int, values: Floats) -> Floats:
-        inflows = self._inflows.factors_of(stage, values[:, :-1])
-        return np.hstack([inflows, self._price.factors_of(stage, values[:, -1:])])
+    def factors_after(self, past: Floats) -> Floats:
+        inflows = self._inflows.factors_after(past[:, :-1])
+        return np.r_[inflows, self._price.factors_after(past[:, -1:])]

@@ -75,6 +75,7 @@ class SchwartzSmith(LatticeKeys):
     ] = None
 
     _estimated: PriceParameters | None = None
+    _copy: Any = None
 
     @property
     def series(self) -> tuple[str, ...]:
@@ -103,6 +104,7 @@ class SchwartzSmith(LatticeKeys):
             maturities = self._checked_maturities(table)
         log_prices = np.log(table.to_numpy())
         self._estimated = estimate(log_prices, years_of(table.index), maturities, self.harmonics)
+        self._copy = None
         return self
 
     def replace(self, **changes: Any) -> Self:
@@ -110,6 +112,11 @@ class SchwartzSmith(LatticeKeys):
         copy = super().replace(**changes)
         copy._estimated = self._estimated
         return copy
+
+    def _kept(self) -> Self:
+        if self._copy is None:
+            self._copy = self.model_copy()
+        return self._copy
 
     def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
         """Independent paths over a horizon. The first stage's price is known."""
@@ -178,8 +185,9 @@ class _PriceDynamics(Dynamics):
     def values(self, stage: int, factors: Floats) -> Floats:
         return np.exp(self._season[stage] + factors.sum(axis=1, keepdims=True))
 
-    def factors_of(self, stage: int, values: Floats) -> Floats:
-        """Their conditional mean, given the price."""
+    def factors_after(self, past: Floats) -> Floats:
+        """Their conditional mean, given the last price."""
+        stage, values = len(past) - 1, past[-1]
         fit, elapsed = self._fit, self._elapsed[stage : stage + 1]
         mean = np.array([fit.chi * np.exp(-fit.kappa * elapsed[0]), fit.xi])
         mean += fit.drift(elapsed, self._risk_neutral)[0]

@@ -2,7 +2,8 @@
 
 A first pass over the samples places each stage's centres. A second assigns every sample to its
 nearest centre, counts the transitions, and makes each node the mean of its samples, so that the
-lattice keeps the process's mean. Samples come in batches and are not kept.
+lattice keeps the process's mean. Samples come in batches and are not kept. With several outcomes
+at a node, `variance.py` then restores what the means have lost.
 """
 
 from collections.abc import Iterator, Sequence
@@ -12,18 +13,27 @@ from typing import Annotated, Any, ClassVar, Literal, Protocol
 import numpy as np
 from pydantic import PlainValidator
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
+from pyhydro.system.calendar import PERIODS
 from pyhydro.system.declaration import Declaration, about
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import Seed, choice, count
 from pyhydro.uncertainty.clustering import kmeans
 from pyhydro.uncertainty.lattice import Lattice, Layer, refuse_large_lattice
 from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.quantization.variance import (
+    Spread,
+    check_size,
+    keeping_variance,
+    long_memory,
+    persistence,
+)
 
-MAX_NODES = 10_000
+MAX_NODES = MAX_OUTCOMES = 10_000
 MAX_SAMPLES = 10_000_000
 BATCH_NUMBERS = 4_000_000
+MEMORY_YEARS = 2
 
 
 class Process(Protocol):
@@ -40,6 +50,10 @@ class LatticeKeys(Declaration):
     """The keys that say how a process becomes a lattice."""
 
     nodes: Annotated[int, count(MAX_NODES), about("the lattice's nodes in a stage")] = 30
+    outcomes: Annotated[
+        Annotated[int, count(MAX_OUTCOMES)] | None,
+        about("the outcomes at each node: 1 by default, and about 6 to keep the variance"),
+    ] = None
     samples: Annotated[
         Annotated[int, count(MAX_SAMPLES)] | None,
         about("the paths from which the lattice is built; by default 1,000 for each node"),
@@ -55,6 +69,10 @@ class LatticeKeys(Declaration):
         about('what weighs equally in distances: each "unit", each "series", or "none"'),
     ] = "unit"
     seed: Annotated[Seed, about("the seed of the samples")] = 0
+
+    @property
+    def _outcomes_a_node(self) -> int:
+        return self.outcomes or 1
 
 
 def _read_process(value: Any) -> Process:
@@ -86,12 +104,15 @@ def quantize(process: Process, horizon: Horizon, keys: LatticeKeys) -> Lattice:
     # Imported here because it loads Numba.
     from pyhydro.uncertainty.quantization.kernels import approximate, tally
 
-    refuse_large_lattice(horizon.stages, keys.nodes, keys.nodes)
+    refuse_large_lattice(horizon.stages, keys.nodes, keys.nodes * keys._outcomes_a_node)
     samples = keys.samples or 1000 * keys.nodes
     if samples < keys.nodes:
         raise InputError(f"samples ({samples}) must be at least nodes ({keys.nodes}).")
     first = next(_batches(process, horizon, samples, keys))
     scales = _scales(first, _groups(process, keys.scaling))
+    if keys._outcomes_a_node > 1 and "scaling" not in keys.model_fields_set:
+        # The outcomes keep the variance, so the nodes need only tell what comes next.
+        scales = np.sqrt(scales * _scales(first, process.series)) / persistence(first)
     centres = [_seeds(points / scale, keys) for points, scale in zip(first, scales, strict=True)]
     if keys.quantizer == "stochastic":
         visits = [np.zeros(each.shape[1]) for each in centres]
@@ -103,11 +124,21 @@ def quantize(process: Process, horizon: Horizon, keys: LatticeKeys) -> Lattice:
     sizes = [1, *(each.shape[1] for each in centres)]
     counts = [np.zeros(shape) for shape in pairwise(sizes)]
     sums = [np.zeros(each.shape) for each in centres]
+    spreads = []
+    if keys._outcomes_a_node > 1:
+        check_size(horizon.stages, keys.nodes, keys._outcomes_a_node, len(process.series))
+        spreads = [Spread(size, keys._outcomes_a_node, len(process.series)) for size in sizes[1:]]
     for batch in _batches(process, horizon, samples, keys):
         cells, scratch = np.zeros(batch.shape[1], dtype=np.int64), np.empty(keys.nodes)
         for t, points in enumerate(batch):
             tally(points / scales[t], centres[t], counts[t], sums[t], cells, scratch)
-    return Lattice(tuple(process.series), tuple(_layers(counts, sums, scales)))
+            if spreads:
+                spreads[t].add(points, cells, batch[max(t - 1, 0)])
+    layers = list(_layers(counts, sums, scales))
+    if spreads:
+        memory = long_memory(first, MEMORY_YEARS * PERIODS[horizon.step or "month"])
+        return Lattice(tuple(process.series), keeping_variance(layers, spreads, memory))
+    return Lattice(tuple(process.series), tuple(layer for layer, _ in layers))
 
 
 def _checked_sample(process: Process, horizon: Horizon, paths: int, seed: int) -> Paths:
@@ -159,8 +190,13 @@ def _seeds(points: Floats, keys: LatticeKeys) -> Floats:
     return np.ascontiguousarray(points[np.sort(firsts)[: keys.nodes]].T)
 
 
-def _layers(counts: list[Floats], sums: list[Floats], scales: Floats) -> Iterator[Layer]:
-    """Drops the centres that no sample reached, and orders the rest from low to high."""
+def _layers(
+    counts: list[Floats], sums: list[Floats], scales: Floats
+) -> Iterator[tuple[Layer, Ints]]:
+    """Drops the centres that no sample reached, and orders the rest from low to high.
+
+    With each layer come the centres that its nodes were.
+    """
     before = np.zeros(1, dtype=np.int64)
     for moves, total, scale in zip(counts, sums, scales, strict=True):
         visits = moves.sum(axis=0)
@@ -170,5 +206,5 @@ def _layers(counts: list[Floats], sums: list[Floats], scales: Floats) -> Iterato
         moves = moves[np.ix_(before, alive)]
         transition = moves / moves.sum(axis=1, keepdims=True)
         nodes = np.arange(len(alive))
-        yield Layer(transition, nodes, np.ones(len(alive)), means[alive] * scale, scale)
+        yield Layer(transition, nodes, np.ones(len(alive)), means[alive] * scale, scale), alive
         before = alive

@@ -5,6 +5,7 @@ from pyhydro.jit import kernel, step
 
 MEMORY = 5.0
 """A centre's n-th step is MEMORY / (MEMORY + n): slower to settle than a plain running mean."""
+BALANCING_STEPS, BALANCED = 500, 1e-5
 
 
 @kernel
@@ -31,6 +32,28 @@ def tally(
         cells[sample] = cell
         for series in range(len(point)):
             sums[series, cell] += point[series]
+
+
+@kernel
+def balance(joint: Floats, rows: Floats, columns: Floats, sums: Floats) -> bool:
+    """Sinkhorn's scaling of a table to those sums. It is False where that is too slow to settle."""
+    for _ in range(BALANCING_STEPS):
+        sums[:] = 0.0
+        for i in range(len(rows)):
+            factor = rows[i] / joint[i].sum()
+            for j in range(len(columns)):
+                joint[i, j] *= factor
+                sums[j] += joint[i, j]
+        error = 0.0
+        for j in range(len(columns)):
+            sums[j] = columns[j] / sums[j]
+            error = max(error, abs(sums[j] - 1))
+        if error < BALANCED:
+            return True
+        for i in range(len(rows)):
+            for j in range(len(columns)):
+                joint[i, j] *= sums[j]
+    return False
 
 
 @step

@@ -99,6 +99,8 @@ class JuliaBackend:
                 "SDDP.jl runs on this machine, with one forward pass an iteration. Drop scheduler "
                 "and forward_passes, or use the embedded back end."
             )
+        if settings.forward_paths is not None:
+            raise InputError('forward = "process" needs the embedded back end. Leave one out.')
         if settings.lp_solver == "highs" and self.solver != "HiGHS":
             raise InputError(f'lp_solver "highs" contradicts the solver {self.solver}. Drop one.')
         if self.threads and settings.threads and self.threads != settings.threads:

@@ -1,0 +1,94 @@
+"""`pyhydro fit`: fit every inflow model that applies, and recommend one."""
+
+import json
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import pandas as pd
+import typer
+
+from pyhydro.case import Case
+from pyhydro.cases import bundled
+from pyhydro.cli import options
+from pyhydro.cli.output import notify, print_json, print_lines, tabulated
+from pyhydro.cli.problems import reporting_problems
+from pyhydro.cli.progress import waiting_bar
+from pyhydro.errors import InputError
+from pyhydro.fitting import compare_models
+from pyhydro.io import model_scores
+from pyhydro.io.case_file import read_case
+from pyhydro.io.history_file import read_history
+from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.scores.statistics import STATISTICS
+from pyhydro.uncertainty.scores.verdict import HEADINGS, shown_error
+
+NOTE = (
+    "Each figure is the error of the series that is furthest off. A positive one under Driest is a "
+    "drought that is too mild, as a share of the mean flow."
+)
+
+
+class StepName(StrEnum):
+    WEEK = "week"
+    MONTH = "month"
+
+
+def fit(
+    source: Annotated[
+        str, typer.Argument(metavar="FILE_OR_CASE", help="A history file, or a case that has one.")
+    ],
+    step: Annotated[
+        StepName | None,
+        typer.Option(help="The stages' length; by default the case's, or the finest."),
+    ] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(help="A series of the file to keep; repeat for more.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write all the scores, and a plot, here.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Fit every inflow model that applies, score each against the history, and recommend one.
+
+    For a file that needs more options than --column, give them in a case.
+    """
+    with reporting_problems():
+        subject = _read(source, column)
+        if out is not None:
+            model_scores.prepare_folder(out)
+        with waiting_bar("Fitting"):
+            table = compare_models(subject, step and step.value)  # type: ignore[arg-type]
+        if as_json:
+            print_json(model_scores.summarize_models(table))
+        else:
+            print_lines(_describe(table))
+        if out is not None:
+            model_scores.write_model_scores(out, table)
+            notify(f"Wrote the plot {out / model_scores.PLOT}, with the table beside it.")
+
+
+def _read(source: str, column: list[str] | None) -> Case | History:
+    path = Path(source)
+    is_bundled = source in bundled() and not path.is_file()
+    if not (is_bundled or path.suffix.lower() in (".toml", ".zip") or path.is_dir()):
+        return read_history(path, column=column)
+    if column:
+        raise InputError("--column applies to a history file, not to a case. Leave it out.")
+    return read_case(source)
+
+
+def _describe(table: pd.DataFrame) -> list[str]:
+    rows = [["Model", *HEADINGS, "Misses"]]
+    for name, row in table.iterrows():
+        errors = [shown_error(statistic, row[statistic]) for statistic in STATISTICS]
+        rows.append([str(name), *errors, f"{row['misses']:.0f}"])
+    best, attrs = table.index[0], table.attrs
+    scores, keys = attrs["scores"][best], attrs["keys"][best]
+    lines = [f"Models against the history, by {scores.step}", "", *tabulated(rows), "", NOTE]
+    lines += [f"Left out: {name}: {reason}" for name, reason in attrs["left_out"].items()]
+    lines += ["", f"Recommended: {best}. {scores._findings()}"]
+    if keys:
+        lines += ["", "[uncertainty]", *(f"{key} = {json.dumps(x)}" for key, x in keys.items())]
+    return lines

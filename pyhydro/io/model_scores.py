@@ -1,0 +1,45 @@
+"""A comparison of inflow models, as plain data and as files."""
+
+import io
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pyhydro.errors import InputError
+from pyhydro.files import atomic_file, check_replaceable, starts_like, write_text
+from pyhydro.io.tidy import to_csv
+from pyhydro.report import plot
+
+TABLE, PLOT = "model_scores.csv", "model_scores.png"
+
+
+def summarize_models(table: pd.DataFrame) -> dict[str, Any]:
+    rows, attrs = json.loads(table.to_json(orient="index")), table.attrs
+    for name, row in rows.items():
+        row |= {"keys": attrs["keys"][name], "verdict": attrs["scores"][name].verdict}
+    return {"recommended": table.index[0], "models": rows, "left_out": attrs["left_out"]}
+
+
+def prepare_folder(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder to --out.")
+    check_replaceable(
+        folder / TABLE, "a table of scores", lambda x: starts_like(x, "\ufeff?model,")
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def write_model_scores(folder: Path, table: pd.DataFrame) -> None:
+    """Every statistic of every series and model, and the plot."""
+    from matplotlib.figure import Figure
+
+    scores = {name: table.attrs["scores"][name].table for name in table.index}
+    whole = pd.concat(scores, names=["model"]).rename(columns={"model": "process"})
+    write_text(folder / TABLE, to_csv(whole.reset_index()))
+    figure, image = Figure((7.5, 1.4 + 0.32 * len(table)), layout="constrained"), io.BytesIO()
+    plot.model_scores(table, ax=figure.subplots())
+    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    with atomic_file(folder / PLOT) as file:
+        file.write(image.getvalue())

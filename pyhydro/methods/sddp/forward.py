@@ -1,0 +1,62 @@
+"""Where the forward passes get their paths: from the lattice, or from the process behind it."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.case import Case
+from pyhydro.errors import InputError
+from pyhydro.uncertainty.lattice import Lattice
+from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.sources import locate
+
+Draw = tuple[Ints, Floats]
+"""One stage's nodes and outcomes, by path."""
+
+STOCK = 64
+"""Paths of the process are drawn so many at a time, which costs little more than one."""
+
+
+def lattice_draws(lattice: Lattice, paths: int, rng: np.random.Generator) -> Iterator[Draw]:
+    """Stratified: in each stage, every path draws from its own slice of the probability."""
+    uniforms = (np.arange(paths) + rng.random((len(lattice.layers), paths))) / paths
+    uniforms, nodes = rng.permuted(uniforms, axis=1), np.zeros(paths, dtype=np.int64)
+    for layer, own in zip(lattice.layers, uniforms, strict=True):
+        outcomes = layer.draw(nodes, own)
+        nodes = layer.node[outcomes]
+        yield nodes, layer.values[outcomes]
+
+
+def process_paths(case: Case | None) -> Callable[[int, int], Paths]:
+    """Each path has the true values, and the nearest nodes, as in Löhndorf and Shapiro."""
+    if case is None or not hasattr(case._model, "sample"):
+        raise InputError(
+            'forward = "process" needs a model that can be sampled, and this problem has only a '
+            "lattice. Leave it out."
+        )
+
+    def draw(count: int, seed: int) -> Paths:
+        paths = case.sample(count, "process", seed).select(case.lattice.series)
+        if paths.lattice == case.lattice.fingerprint:
+            return paths
+        nodes = locate(case._model, case.lattice, paths.values, case.horizon.extended())
+        return replace(paths, nodes=nodes)
+
+    return draw
+
+
+class ProcessDraws:
+    def __init__(self, lattice: Lattice, source: Callable[[int, int], Paths]) -> None:
+        self._lattice, self._source = lattice, source
+        self._nodes, self._outcomes = np.zeros((0, 0), dtype=np.int64), np.zeros((0, 0, 0))
+
+    def take(self, paths: int, rng: np.random.Generator) -> Iterator[Draw]:
+        if len(self._nodes) < paths:
+            drawn = self._source(max(paths, STOCK), int(rng.integers(2**32)))
+            assert drawn.nodes is not None
+            self._nodes, self._outcomes = drawn.nodes, self._lattice.outcomes_of(drawn.values)
+        nodes, self._nodes = np.split(self._nodes, [paths])
+        outcomes, self._outcomes = np.split(self._outcomes, [paths])
+        return zip(nodes.T.copy(), outcomes.swapaxes(0, 1).copy(), strict=True)

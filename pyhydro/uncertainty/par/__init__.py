@@ -1,0 +1,1 @@
+"""The periodic autoregression that operators use."""

@@ -1,0 +1,1 @@
+"""How well a model, and its lattice, keep the statistics of the history."""
