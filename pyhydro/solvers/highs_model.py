@@ -42,6 +42,7 @@ def new_model(lp: LinearProgram) -> highspy.Highs:
     highs = highspy.Highs()
     _configure(highs, {"output_flag": False, "threads": 1, "small_matrix_value": 1e-12} | _USUAL)
     matrix, columns = lp.matrix, len(lp.cost)
+    highs.setOptionValue("simplex_iteration_limit", _most_pivots(lp))
     highs.addVars(columns, lp.lower, lp.upper)
     highs.changeColsCost(columns, np.arange(columns, dtype=np.int32), lp.cost)
     starts = matrix.indptr[:-1]
@@ -49,6 +50,11 @@ def new_model(lp: LinearProgram) -> highspy.Highs:
         len(starts), lp.row_lower, lp.row_upper, matrix.nnz, starts, matrix.indices, matrix.data
     )
     return highs
+
+
+def _most_pivots(lp: LinearProgram) -> int:
+    """Far more than a solve needs. HiGHS can cycle for ever, and this makes it try another way."""
+    return 10_000 + 20 * sum(lp.matrix.shape)
 
 
 def optimize(highs: highspy.Highs, may_be_infeasible: bool = False) -> Status:

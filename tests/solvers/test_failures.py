@@ -1,11 +1,16 @@
 import math
 
 import highspy
+import numpy as np
 import pytest
+from scipy.optimize import linprog
+from scipy.sparse import csr_array
 
 import pyhydro as ph
+from pyhydro.program.extensive import LinearProgram
 from pyhydro.program.formulation import formulate
 from pyhydro.solvers.floors import cost_to_go_floors
+from pyhydro.solvers.highs_model import Status, new_model, optimize
 from tests.cases import example
 
 METHODS = [ph.SDDP(), ph.SDDP(lp_solver="highs"), ph.Exact()]
@@ -68,3 +73,23 @@ def test_highs_retries_after_a_failed_solve(monkeypatch):
     monkeypatch.setattr(highspy.Highs, "run", fail_now_and_then)
     policy = ph.SDDP(lp_solver="highs").train(example("tutorial"))
     assert policy.training.lower_bound == pytest.approx(463.5)
+
+
+def test_highs_gives_up_a_solve_that_does_not_end_and_tries_another_way():
+    """It was seen to cycle on an hourly stage. A limit of no pivots stands in for that."""
+    rng = np.random.default_rng(0)
+    matrix, cost = rng.uniform(1, 2, (8, 8)), -rng.uniform(1, 2, 8)
+    lp = LinearProgram(
+        cost=cost,
+        matrix=csr_array(matrix),
+        row_lower=np.full(8, -np.inf),
+        row_upper=np.ones(8),
+        lower=np.zeros(8),
+        upper=np.ones(8),
+    )
+    highs = new_model(lp)
+    assert highs.getOptionValue("simplex_iteration_limit")[1] < 20_000
+    highs.setOptionValue("simplex_iteration_limit", 0)
+    assert optimize(highs) == Status.kOptimal
+    best = linprog(cost, matrix, np.ones(8), bounds=(0, 1)).fun
+    assert highs.getObjectiveValue() == pytest.approx(best)
