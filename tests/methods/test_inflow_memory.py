@@ -17,7 +17,7 @@ def by_the_equation(fit, period, past, running, noise):
     """The docstring's formula, for earlier totals indexed [lag, factor]."""
     forecast = fit.intercept[period] + fit.annual[period] @ running
     forecast = forecast + np.einsum("sfl,lf->s", fit.phi[period], past[: fit.phi.shape[-1]])
-    return forecast + (noise - 1) * (fit.base[period] + fit.proportion * forecast)
+    return forecast + (noise - 1) * (fit.base[period] + fit.proportion[period] * forecast)
 
 
 @pytest.mark.parametrize("lp_solver", ["auto", "highs"])

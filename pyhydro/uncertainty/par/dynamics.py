@@ -95,7 +95,7 @@ class PARDynamics(Dynamics):
     def noise_weights(self, stage: int) -> Floats:
         """What the noise multiplies, on average."""
         fit, period = self._fit, self._periods[stage]
-        return fit.base[period] + fit.proportion * fit.mean[period]
+        return fit.base[period] + fit.proportion[period] * fit.mean[period]
 
     def noise(self, stage: int, draws: int, rng: np.random.Generator) -> Floats | None:
         """Draws for `lags`, whose mean is 1. A stage that starts no period has none."""
@@ -106,8 +106,8 @@ class PARDynamics(Dynamics):
 
     def lags(self) -> Lags:
         fit, periods = self._fit, self._periods
-        intercept = fit.base[periods] + fit.proportion * fit.intercept[periods]
-        phi = fit.proportion[:, None] * fit._slopes[periods]
+        intercept = fit.base[periods] + fit.proportion[periods] * fit.intercept[periods]
+        phi = fit.proportion[periods, :, None] * fit._slopes[periods]
         offset, trend = fit.intercept[periods] - intercept, fit._slopes[periods] - phi
         offset[np.abs(offset) <= 1e-12 * np.abs(intercept)] = 0.0
         carry, gather = (np.tile(matrix, (self.stages, 1, 1)) for matrix in fit._moving_on)

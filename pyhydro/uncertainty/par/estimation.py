@@ -109,7 +109,7 @@ def _assemble(fits: list[_SeriesFit], factor: Ints) -> PARParameters:
         phi=coefficients[..., 1:],
         annual=coefficients[..., 0],
         base=np.column_stack([fit.size.base for fit in fits]),
-        proportion=np.array([fit.size.proportion for fit in fits]),
+        proportion=np.column_stack([fit.size.proportion for fit in fits]),
         sigma=sigma,
         shape=shape,
         correlation=np.array([normals_correlation(*period) for period in by_period]),

@@ -31,7 +31,7 @@ class PARParameters:
     """Indexed [period, series, factor]."""
     base: Floats
     proportion: Floats
-    """By series: 0 where errors have one size, and 1 where they grow with the forecast."""
+    """0 where errors have one size, and 1 where they grow with the forecast."""
     sigma: Floats
     """The standard deviation of the error, whose mean is 0."""
     shape: Floats
@@ -97,7 +97,7 @@ class PARParameters:
 
     def _draw(self, period: int, state: Floats, normals: Floats) -> Floats:
         forecast = self._forecast(period, state)
-        size = self.base[period] + self.proportion * forecast
+        size = self.base[period] + self.proportion[period] * forecast
         return np.maximum(forecast + size * self._errors(period, normals), self.floor)
 
     def _remembering(self, state: Floats, values: Floats) -> Floats:

@@ -11,6 +11,7 @@ from pyhydro.uncertainty.record import Record
 YEARS_A_COEFFICIENT = 4
 LEAST_INTERCEPT = 0.02
 """As a share of the mean, so that a river which has run dry starts again."""
+MOST_ERROR = 1.0
 PROPORTIONS = np.linspace(0, 1, 11)
 
 
@@ -141,23 +142,31 @@ def _positive_least_squares(x: Floats, y: Floats, x_mean: Floats, y_mean: float)
 
 class ErrorSize(NamedTuple):
     base: Floats
-    proportion: float
+    proportion: Floats
     sizes: Floats
     """base + proportion × forecast, indexed [year, period]."""
 
 
 def error_size(years: Floats, forecast: Forecast, level: Floats, may_grow: bool) -> ErrorSize:
-    """The likeliest mix of a fixed `level`, by period, and the forecast."""
+    """The likeliest mix of a fixed `level`, by period, and the forecast.
+
+    A period takes more of the forecast where its errors would dwarf their size. Only a freak skew
+    could keep such errors above −1.
+    """
     residuals, level = years - forecast.fitted, np.where(level > 0, level, 1.0)
-    varies, fits = np.nanmax(np.abs(residuals), axis=0) > 1e-9 * level, []
-    for proportion in PROPORTIONS if may_grow else PROPORTIONS[:1]:
+    spread = np.sqrt(np.nanmean(residuals**2, axis=0))
+    rise = np.nanmean(years, axis=0) - level
+    needed = np.divide(spread / MOST_ERROR - level, rise, out=0 * rise, where=rise > 1e-9 * level)
+    varies, fits = spread > 1e-9 * level, []
+    for least in PROPORTIONS if may_grow else PROPORTIONS[:1]:
+        proportion = np.clip(needed * may_grow, least, 1.0)
         # A period that is always dry has no forecast for its errors to follow.
         base = np.where(forecast.intercept == 0, 1.0, 1 - proportion) * level
         sizes = base + proportion * forecast.fitted
         if np.nanmin(sizes) > 0:
-            spread = np.sqrt(np.nanmean((residuals / sizes)[:, varies] ** 2, axis=0))
-            misfit = np.nansum(np.log(sizes[:, varies] * spread))
-            fits.append((misfit, ErrorSize(base, float(proportion), sizes)))
+            scale = np.sqrt(np.nanmean((residuals / sizes)[:, varies] ** 2, axis=0))
+            misfit = np.nansum(np.log(sizes[:, varies] * scale))
+            fits.append((misfit, ErrorSize(base, proportion, sizes)))
     return min(fits, key=lambda fit: fit[0])[1]
 
 
