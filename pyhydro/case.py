@@ -1,5 +1,6 @@
 """The case: a system, a horizon, its uncertainty and an attitude to risk, checked together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol, get_args
@@ -16,7 +17,7 @@ from pyhydro.system.horizon import Horizon
 from pyhydro.system.limits import check_limits, warn_of_flat_blocks, warn_of_mixed_clocks
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import GROUPS, System
-from pyhydro.system.values import looks_like_number, show
+from pyhydro.system.values import is_list, looks_like_number, show
 from pyhydro.uncertainty.checks import checked
 from pyhydro.uncertainty.explicit import Explicit
 from pyhydro.uncertainty.fitted import HistoryModel
@@ -55,6 +56,8 @@ class Case:
     """The cost after the last stage, from `Policy.end_value` of a longer study."""
     source: str | None
     """The name of the file that the case was read from, for messages."""
+    notes: Sequence[str]
+    """What its readers should know, such as what was left out of a NEWAVE deck."""
 
     def __init__(
         self,
@@ -66,11 +69,13 @@ class Case:
         *,
         end_value: EndCuts | None = None,
         source: str | None = None,
+        notes: Sequence[str] = (),
     ) -> None:
         risk = Risk() if risk is None else risk
         vars(self).update(system=system, horizon=horizon, uncertainty=uncertainty)
         vars(self).update(risk=risk, name=name, end_value=end_value, source=source)
         with located(source):
+            vars(self)["notes"] = _read_notes(notes)
             self._check_types()
             self._check_series()
             check_limits(system, horizon.extended(), {})
@@ -213,6 +218,12 @@ class Case:
                 elif self.uncertainty is None:
                     advice = "The case has no uncertainty: add it, or give numbers."
                 raise InputError(f'{part.label}: {key}: series "{name}" does not exist. {advice}')
+
+
+def _read_notes(notes: Any) -> tuple[str, ...]:
+    if not is_list(notes) or not all(isinstance(note, str) for note in notes):
+        raise InputError(f'notes must be a list of texts, like ["..."], not {show(notes)}.')
+    return tuple(notes)
 
 
 def _is_uncertainty(model: Any) -> bool:

@@ -3,7 +3,7 @@
 import os
 import re
 import secrets
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -46,6 +46,14 @@ def check_replaceable(path: FilePath, kind: str, is_of_kind: Callable[[Path], bo
             f"{file} exists already and is not {kind}, so it was left as it is. "
             "Choose another name, or move the file."
         )
+
+
+def check_free(files: Iterable[Path]) -> None:
+    for file in files:
+        if file.exists() or file.is_symlink():
+            raise InputError(
+                f"{file} exists already, and was left as it is. Choose another folder."
+            )
 
 
 def starts_like(file: Path, pattern: str) -> bool:

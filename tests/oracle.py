@@ -345,6 +345,8 @@ class Stage:
             missing = self.lp.variable()
             self.cost.append((missing, lake["shortfall_penalty"]))
             water.append((missing, 1))
+        if "return_flow" in lake:
+            water.append((one, self.value(lake, "return_flow", block) * self.k * self.h[block]))
         if "withdrawal" in lake:
             wanted = self.value(lake, "withdrawal", block) * self.k * self.h[block]
             taken = self.lp.variable(0, wanted)

@@ -105,6 +105,8 @@ class _Rivers:
         if draw.chance(0.5):
             lake["withdrawal"] = draw.profile(0, 12)
             lake["withdrawal_penalty"] = draw.between(0.3, 3) * self.worth
+            if lake["withdrawal_penalty"] > 2 * self.worth:  # In a third of them.
+                lake["return_flow"] = 3.0
         if draw.chance(0.5):
             size = (
                 1 if draw.step == "stage" else 86.4

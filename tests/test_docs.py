@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 
 import pyhydro as ph
 from pyhydro.cli import app
+from tests.newave.deck import write_deck
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r'^```(python|sh|toml)(?: title="(.*?)")?[ \t]*\n(.*?)^```', re.M | re.S)
@@ -40,6 +41,7 @@ def run_commands(code):
     """Those that need Julia or a cluster have tests of their own."""
     for line in code.splitlines():
         if line.startswith("pyhydro ") and not re.search("julia|--scheduler", line):
+            line = re.sub(r"--time-limit \d+", "--time-limit 1", line)
             result = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
             assert result.exit_code == 0 and result.stdout, (line, result.stderr)
 
@@ -48,6 +50,7 @@ def run_commands(code):
 def test_the_examples_run_and_the_links_lead_somewhere(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
+    write_deck(tmp_path / "NW201801")  # A small one stands in for the download.
     run_blocks(page)
     for file, anchor in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
         target = page.parent / file if file else page

@@ -32,7 +32,7 @@ Data = dict[str, Any]
 
 def encode_case(case: Case, defaults: bool = False) -> Data:
     """With `defaults`, keys that were left out are written too, as a comparison needs."""
-    data: Data = {"name": case.name, "source": case.source}
+    data: Data = {"name": case.name, "source": case.source, "notes": case.notes}
     data |= {"horizon": _plain(case.horizon, defaults), "risk": _plain(case.risk, defaults)}
     data |= {kind: _plain(getattr(case.system, group), defaults) for kind, group in GROUPS.items()}
     data["uncertainty"] = _encode_model(case._model, defaults)
@@ -56,6 +56,7 @@ def decode_case(data: Data, lattice: Lattice) -> Case:
             data["name"],
             end_value=data["end_value"] and EndCuts(**data["end_value"]),
             source=data["source"],
+            notes=data.get("notes", ()),
         )
     vars(case)["lattice"] = lattice
     return case

@@ -12,9 +12,10 @@ from pyhydro.system.values import show
 
 
 def differences(old: Case, new: Case) -> list[str]:
-    """A case's title and file name do not count."""
+    """A case's title, notes and file name do not count."""
     before, after = (
-        encode_case(case, defaults=True) | {"name": "", "source": ""} for case in (old, new)
+        encode_case(case, defaults=True) | {"name": "", "source": "", "notes": ""}
+        for case in (old, new)
     )
     for data in (before, after):
         if isinstance(data["uncertainty"], dict):

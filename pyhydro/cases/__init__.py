@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from pyhydro.errors import InputError, suggest
-from pyhydro.files import write_text
+from pyhydro.files import check_free, write_text
 
 
 def bundled() -> dict[str, Path]:
@@ -22,10 +22,7 @@ def copy_bundled(name: str, folder: Path) -> list[Path]:
         named = re.findall(r'"([\w-]+\.(?:toml|csv))"', file.read_text("utf-8"))
         files += [path for path in map(file.with_name, dict.fromkeys(named)) if path not in files]
     copies = [folder / file.name for file in files]
-    if taken := [copy for copy in copies if copy.exists() or copy.is_symlink()]:
-        raise InputError(
-            f"{taken[0]} exists already, and was left as it is. Choose another folder."
-        )
+    check_free(copies)
     folder.mkdir(parents=True, exist_ok=True)
     for file, copy in zip(files, copies, strict=True):
         write_text(copy, file.read_text("utf-8"))

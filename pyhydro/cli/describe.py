@@ -8,7 +8,7 @@ from pyhydro.case import Case
 from pyhydro.cli.output import aligned, tabulated
 from pyhydro.display import number, some_names
 from pyhydro.methods.method import case_and_program
-from pyhydro.policy import totals
+from pyhydro.policy import planning, totals
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation, simulated_gap
 from pyhydro.policy.statistics import Estimate
@@ -48,10 +48,37 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
         *([f"HiGHS solved {handed}"] if (handed := handed_to_highs(training)) else []),
         *([policy.verdict.text] if policy.verdict else []),
         *_inflow_misses(policy.case),
+        *_notes(policy.case),
         "",
         *rows,
+        *_plan(simulation),
         *_water_values(policy),
     ]
+
+
+def _plan(simulation: Simulation | None) -> list[str]:
+    if (
+        simulation is None
+        or not simulation.detail
+        or not planning.is_system_plan(simulation.policy.case)
+    ):
+        return []
+    months, years = planning.marginal_costs(simulation, 12), planning.years(simulation)
+    return [
+        "",
+        "Marginal cost",
+        *tabulated(months),
+        "",
+        *tabulated(years),
+        planning.scope(simulation),
+    ]
+
+
+def _notes(case: Case | None) -> list[str]:
+    if case is None or not case.notes:
+        return []
+    notes = count(len(case.notes), "note")
+    return [f"The case has {notes}, such as what it leaves out: see pyhydro check."]
 
 
 def _inflow_misses(case: Case | None) -> list[str]:
@@ -156,6 +183,8 @@ def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
         lakes = [lake.name for lake in totals.largest_reservoirs(case)]
         rows.append(("Largest lakes", some_names(lakes) or "none can store water"))
         table = _by_bus(case)
+    if case is not None and case.notes:
+        table += ["", "Notes", *(f"- {note}" for note in case.notes)]
     verdict = "No fault was found."
     if case is not None and case._scores is not None:
         table += ["", case._scores._findings()]

@@ -11,6 +11,7 @@ from pyhydro.errors import InputError
 from pyhydro.io.results import write_findings
 from pyhydro.io.summary import summarize
 from pyhydro.policy.detailed import check_method, detailed_program
+from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import bytes_a_path
 from pyhydro.policy.simulator import simulate
@@ -37,7 +38,8 @@ def finish(
 ) -> None:
     simulation = None
     if paths is not None:
-        detail = 0 if out is None else max(TABLE_BYTES // max(bytes_a_path(policy._program), 1), 1)
+        detail = max(TABLE_BYTES // max(bytes_a_path(policy._program), 1), 1)
+        detail *= out is not None or is_system_plan(policy.case)
         shared = {
             key: settings[key] for key in ("seed", "threads", "lp_solver", "scheduler", "detailed")
         }

@@ -58,7 +58,10 @@ def _share(value: float | None) -> float | None:
 
 Case = Annotated[
     str,
-    typer.Argument(metavar="CASE", help="A case file, a bundled case's name, or a .sof.json file."),
+    typer.Argument(
+        metavar="CASE",
+        help="A case file, a bundled case's name, a NEWAVE deck, or a .sof.json file.",
+    ),
 ]
 Method = Annotated[
     MethodName, typer.Option(help="exact solves the whole scenario tree, and suits small cases.")

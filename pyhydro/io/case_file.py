@@ -21,6 +21,8 @@ from pyhydro.io.case_uncertainty import (
     resolve,
 )
 from pyhydro.io.history_file import HistoryReader
+from pyhydro.io.newave.document import deck_document
+from pyhydro.io.newave.folder import is_deck
 from pyhydro.io.policy_file import load_policy
 from pyhydro.io.text import read_text
 from pyhydro.system.declaration import located
@@ -35,7 +37,9 @@ MAX_BYTES = 20_000_000
 MAX_BASES = 32
 
 _TABLES = ("horizon", "risk", "uncertainty", "end_value")
-_TOP_LEVEL = ("format", "name", "base", *_TABLES, *GROUPS)
+_TOP_LEVEL = ("format", "name", "notes", "base", *_TABLES, *GROUPS)
+_DECK = "deck"
+"""In a document that rests on a NEWAVE deck: that deck's own horizon."""
 
 # What a line that TOML refuses may look like, and the usual cure.
 _SYNTAX_ADVICE = (
@@ -55,7 +59,8 @@ _SYNTAX_ADVICE = (
 def read_case(source: str | os.PathLike[str], *, stages: int | None = None) -> Case:
     """The case in a file, or a bundled case by its name. `stages` overrides the horizon's.
 
-    A folder with the public Brazilian data is a case too, and can be a `base`.
+    A folder with the public Brazilian data is a case too, and so is a NEWAVE deck, as a folder or a
+    zip. Either can be a `base`.
 
     >>> read_case("tutorial", stages=2).horizon.stages
     2
@@ -78,7 +83,7 @@ def _find(path: Path, typed: str) -> Path:
     cases = bundled()
     if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on an overlong name)
         return path
-    if typed in cases and not is_brazil_folder(path):
+    if typed in cases and not is_brazil_folder(path) and not is_deck(path):
         return cases[typed]
     if re.fullmatch(r"[\w -]{0,200}", typed) and not (typed and path.exists()):
         nearby = [file.name for file in path.parent.glob("*.toml") if file.stem == typed]
@@ -96,6 +101,9 @@ def _read_with_bases(path: Path, derived: tuple[Path, ...]) -> tuple[Table, tupl
     files = (*derived, path)
     if os.path.isdir(path) and is_brazil_folder(path):  # noqa: PTH112 (as in _find)
         return brazil_document(path), files
+    if is_deck(path):
+        document = deck_document(path)
+        return document | {_DECK: document["horizon"]}, files
     text = read_text(path, max_bytes=MAX_BYTES)
     with located(_shown(path)):
         document = _parse(text)
@@ -221,6 +229,8 @@ def _build(document: Table, stages: int | None, source: str) -> Case:
     if "horizon" not in document:
         raise InputError("horizon is missing. Add a [horizon] table with the number of stages.")
     horizon = Horizon(**document["horizon"] | ({} if stages is None else {"stages": stages}))
+    if _DECK in document:
+        _check_months(horizon, Horizon(**document[_DECK]))
     _read_dated_profiles(document)
     system = System(**{group: document.get(kind, ()) for kind, group in GROUPS.items()})
     risk = Risk(**document.get("risk", {}))
@@ -232,7 +242,22 @@ def _build(document: Table, stages: int | None, source: str) -> Case:
         end_value = (
             _read_end_value(document["end_value"], horizon) if "end_value" in document else None
         )
-    return Case(system, horizon, uncertainty, risk, name, end_value=end_value, source=source)
+    keys: Table = {"end_value": end_value, "source": source, "notes": document.get("notes", ())}
+    return Case(system, horizon, uncertainty, risk, name, **keys)
+
+
+def _check_months(horizon: Horizon, deck: Horizon) -> None:
+    """A deck's data are lists by stage, which would otherwise shift or start again."""
+    if any(getattr(horizon, key) != getattr(deck, key) for key in ("start", "step", "blocks")):
+        raise InputError(
+            "horizon: a deck fixes start, step and blocks. To change them, write it out with "
+            "pyhydro new, and edit its lists too."
+        )
+    if horizon.extended().stages > deck.extended().stages:
+        raise InputError(
+            f"horizon: the deck covers {deck.extended().stages} months, but stages and "
+            f"extra_stages make {horizon.extended().stages}. Use fewer."
+        )
 
 
 def _read_end_value(table: Table, horizon: Horizon) -> EndCuts:

@@ -79,13 +79,22 @@ def inheritable(base: Table, table: Table) -> Table:
 def anchor_paths(table: Table, folder: Path) -> None:
     """Ties the history's paths to the folder of the file that states them."""
     history, price = table.get("history"), table.get("price")
-    if isinstance(history, dict):
+    if _is_one_file(history):
+        anchor_file(table, "history", folder)
+    elif isinstance(history, dict):
         for name in history:
             anchor_file(history, name, folder)
     else:
         anchor_file(table, "history", folder)
     if isinstance(price, dict):
         anchor_file(price, "futures", folder)
+
+
+def _is_one_file(history: Any) -> bool:
+    """A file with the reader's options, and not a table by series."""
+    if not isinstance(history, dict) or not isinstance(history.get("file"), str | Path):
+        return False
+    return history.keys() <= {"file", *_reader_options()}
 
 
 def anchor_file(table: Table, key: str, folder: Path) -> None:
@@ -129,10 +138,16 @@ def _refuse_unknown(table: Table, known: Sequence[str]) -> None:
 
 
 def _read_histories(source: Any, used: Sequence[str]) -> History:
+    if isinstance(source, History):  # From a NEWAVE deck.
+        return _named_columns(source, used)
     if isinstance(source, Path):
         return _named_columns(read_history(source), used)
     if not isinstance(source, dict) or not source:
         raise InputError(f"give a file's name, or a table of files by series, not {show(source)}.")
+    if _is_one_file(source) and "file" not in used:
+        history = read_table(source)
+        if len(history.series) > 1 or history.series[0] in used:
+            return _named_columns(history, used)
     if "file" in source and "file" not in used:
         raise InputError(
             "file needs the name of its series, as in "

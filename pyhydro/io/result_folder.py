@@ -14,6 +14,7 @@ from typing import Any
 from pyhydro.archive.container import is_policy
 from pyhydro.errors import InputError
 from pyhydro.files import FilePath, starts_like
+from pyhydro.policy.planning import UNITS
 from pyhydro.program.formulation.draft import TABLES
 
 POLICY, SUMMARY, REPORT = "policy.npz", "summary.json", "report.html"
@@ -27,6 +28,8 @@ HEADINGS = {
     "shortage": "stage,probability,energy",
     "penalties_paid": "limit,probability,mean",
     "limits": "limit,share,price,unit",
+    "by_month": f"date,bus,{','.join(UNITS)}",
+    "by_year": f"year,bus,{','.join(UNITS)}",
     "paths": f"table,path,{_LABELS},value",
     **dict.fromkeys([*TABLES, "head", "true_generation"], f"{_LABELS},mean,p05,p25,p50,p75,p95"),
 }

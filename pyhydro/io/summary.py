@@ -1,8 +1,11 @@
 """The result of a run as plain data: the object that `--json` prints."""
 
+import json
 import math
 from typing import Any
 
+from pyhydro.io.tidy import plan_tables
+from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.verdict import Verdict
@@ -35,6 +38,8 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "shortage_risk": None if simulation is None else simulation.shortage_risk,
         "penalties": None if simulation is None else simulation.penalties_paid["mean"].to_dict(),
         "inflow_model": _inflow_model(policy),
+        "plan": None if simulation is None else _plan(simulation),
+        "notes": list(policy.case.notes) if policy.case else [],
         "water_values": {name: _finite(value) for name, value in policy.water_values.items()},
     }
 
@@ -57,6 +62,13 @@ def _inflow_model(policy: Policy) -> dict[str, Any] | None:
         return None
     misses = [miss._asdict() | {"size": _finite(miss.size)} for miss in scores.misses]
     return {"verdict": scores.verdict, "misses": misses}
+
+
+def _plan(simulation: Simulation) -> dict[str, Any] | None:
+    if not simulation.detail or not is_system_plan(simulation.policy.case):
+        return None
+    tables = {name: json.loads(x.to_json(orient="records")) for name, x in plan_tables(simulation)}
+    return {"paths": simulation.detail, **tables}
 
 
 def _convex(simulation: Simulation) -> dict[str, Any] | None:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.case import Case
+from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.simulation import Simulation
 from pyhydro.program.program import Program
 from pyhydro.system.components.constraint import ENERGIES, TOTAL
@@ -22,6 +23,7 @@ def tidy_names(case: Case | None, program: Program, detailed: bool) -> list[str]
         names.append("penalties_paid")
     if case is not None and detailed:
         names += [*_result_names(case, program), "paths", "limits"]
+        names += ["by_month", "by_year"] * is_system_plan(case)
     return names
 
 
@@ -63,6 +65,13 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
     paths = pd.concat(first_paths)
     yield "paths", paths[["table", "path", *paths.columns.drop(["table", "path"])]]
     yield "limits", simulation.limits.reset_index()
+    yield from plan_tables(simulation) if is_system_plan(case) else ()
+
+
+def plan_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
+    months = simulation.by_month.reset_index()
+    yield "by_month", months.assign(date=months["date"].dt.strftime("%Y-%m-%d"))
+    yield "by_year", simulation.by_year.reset_index()
 
 
 def _labels(one_path: pd.DataFrame, dates: pd.DatetimeIndex | None, unit: str) -> pd.DataFrame:

@@ -24,6 +24,8 @@ def stage_seconds(program: Program, stage: int, lp_solver: str = "auto") -> floa
     compiled = 1e-6 + 1e-7 * columns + 1e-8 * rows**2
     if rows > DENSE_ROWS:  # Most pivots then come from the lakes.
         compiled = 3e-8 * columns + 1e-7 * rows + 1e-6 * len(program.states)
+        # With many lakes and several blocks, pivots grow with the columns, and each with the rows.
+        compiled = max(compiled, 9e-10 * len(lp.rhs) * columns * min(len(program.states) / 150, 1))
     if is_oversized(program, stage):
         compiled = math.inf
     highs = HIGHS_SECONDS + 1e-6 * (rows + columns)

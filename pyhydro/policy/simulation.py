@@ -12,6 +12,7 @@ from pyhydro.display import html_card
 from pyhydro.errors import InputError, suggest
 from pyhydro.policy.breaches import Breach
 from pyhydro.policy.evaluation import discounted
+from pyhydro.policy.planning import plan
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Recording
 from pyhydro.policy.relaxations import those_that_matter
@@ -213,6 +214,21 @@ class Simulation:
         shed = self._recording.unserved
         columns = {"probability": self._mean_of(shed > NEGLIGIBLE), "energy": self._mean_of(shed)}
         return pd.DataFrame(columns, pd.RangeIndex(1, shed.shape[1] + 1, name="stage"))
+
+    @cached_property
+    def by_month(self) -> pd.DataFrame:
+        """For monthly stages: by `date` and `bus`, and in "total", means over the `detail` paths.
+
+        The columns are `marginal_cost` (money/MWh), the closing `stored_energy` (MWmonth of 730.5
+        hours) and `stored_percent`, `energy_inflow`, `thermal` and `deficit` (MW), and
+        `deficit_risk`, the probability of shedding any demand.
+        """
+        return plan(self, by_year=False)
+
+    @cached_property
+    def by_year(self) -> pd.DataFrame:
+        """The same as `by_month`, by calendar `year`. Stored energy is that at the year's end."""
+        return plan(self, by_year=True)
 
     @property
     def penalties_paid(self) -> pd.DataFrame:

@@ -10,7 +10,13 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import number
 from pyhydro.system.components import Hydro, Reservoir
-from pyhydro.system.energy import best_productivity, buses_of_lakes, energy_of_water, true_output
+from pyhydro.system.energy import (
+    HOURS_A_MONTH,
+    best_productivity,
+    buses_of_lakes,
+    energy_of_water,
+    true_output,
+)
 from pyhydro.system.horizon import stage_means
 from pyhydro.system.profiles import Profile, expand
 
@@ -46,6 +52,8 @@ def totals_by_bus(case: Case, water_values: pd.Series | None = None) -> list[tup
     names = [bus.name for bus in case.system.buses] + ["All buses"]
     is_physical = case.horizon.units == "physical"
     power, energy, size = (" MW", " GWh", 1e3) if is_physical else ("", "", 1.0)
+    if is_physical and case.horizon.step == "month":
+        energy, size = " MWmonth", HOURS_A_MONTH
     heading = "Bus", f"Demand{power}", f"Hydro{power}", f"Thermal{power}", "Lakes"
     rows: list[tuple[str, ...]] = [
         (*heading, f"Storage{energy}", "Full", f"Water value{'/MWh' * is_physical}")
@@ -57,6 +65,11 @@ def totals_by_bus(case: Case, water_values: pd.Series | None = None) -> list[tup
             shares = [f"{bus['stored'] / bus['room']:z.0%}", number(bus["worth"] / bus["room"], 4)]
         rows.append((name, *map(_rounded, amounts), *shares))
     return rows if water_values is not None else [row[:-1] for row in rows]
+
+
+def storage_by_bus(case: Case) -> Floats:
+    """The MWh of each bus's lakes when they are full."""
+    return _sums(case, None)["room"].to_numpy()
 
 
 def _sums(case: Case, water_values: pd.Series | None) -> pd.DataFrame:

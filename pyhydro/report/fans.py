@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.errors import InputError, suggest
+from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.simulation import Simulation
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, detail_weights, edges, time_axis
+from pyhydro.system.energy import HOURS_A_MONTH
 from pyhydro.system.horizon import stage_means
 
 if TYPE_CHECKING:
@@ -34,7 +36,11 @@ def fan(
     quantity = _QUANTITIES.get(table, table.replace("_", " ").capitalize())
     whose = style.shortened(frame.columns[columns[0]])
     title = f"{quantity}: {whose if len(columns) == 1 else f'total of {len(columns):,}'}"
-    if blocks > 1 and stages * blocks > MOST_STEPS:
+    # Load blocks do not follow each other in time.
+    is_by_load = simulation._case.horizon.water_balance == "stage" and is_system_plan(
+        simulation.policy.case
+    )
+    if blocks > 1 and (stages * blocks > MOST_STEPS or is_by_load):
         values, blocks, title = (
             stage_means(values, simulation._case.horizon),
             1,
@@ -47,11 +53,14 @@ def fan(
         values = np.column_stack([np.full(paths, initial), values])
 
     ax, times = style.axes(ax), edges(simulation.policy, range(stages), blocks)
+    unit = frame.attrs["unit"]
+    if table == "stored_energy" and is_system_plan(simulation.policy.case):
+        values, unit = values / HOURS_A_MONTH, "MWmonth"
     levels = style.percentiles(values, detail_weights(simulation))
     levels = levels.round(8)  # Or the axis of a constant would magnify its rounding errors.
     entries = style.draw_fan(ax, times, levels, steps=table != "storage")
     time_axis(ax, times)
-    style.label_axis(ax.yaxis, quantity, frame.attrs["unit"])
+    style.label_axis(ax.yaxis, quantity, unit)
     return style.finish(ax, title, entries)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from pyhydro.case import Case
 from pyhydro.policy.cut_policy import CutPolicy
+from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.survey import survey_seconds
@@ -77,7 +78,9 @@ def _water(simulation: Simulation) -> Iterator[Picture]:
     for lake in lakes:
         caption = f"Storage in {lake.name}, at the end of each stage."
         yield Picture(partial(plot.fan, simulation, "storage", lake.name), caption)
-    if simulation._case.system.reservoirs:
+    if is_system_plan(simulation._case) and simulation._case.system.hydros:
+        yield Picture(partial(plot.fan, simulation, "energy_inflow"), "Natural energy inflow.")
+    elif simulation._case.system.reservoirs:
         yield Picture(partial(plot.fan, simulation, "inflow"), "Natural inflow to the system.")
 
 

@@ -14,7 +14,7 @@ from pyhydro.report.gallery import Picture, sections
 
 FIGURE_INCHES, DOTS_AN_INCH = (5.2, 3.5), 160
 """Small figures have large lettering, which stays legible on a phone."""
-OPEN_ROWS = 10
+OPEN_ROWS = 12
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -62,6 +62,7 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         _verdict(policy),
         _model_verdict(policy),
         _cards(facts.headlines(policy, simulation)),
+        *map(_listing, facts.plan(simulation)),
         _listing(facts.buses(policy)),
         _listing(facts.water_values(policy)),
         _quality(policy, simulation),
@@ -70,6 +71,7 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         _listing(facts.limits(simulation)),
         _listing(facts.penalties(simulation)),
         _listing(facts.head_energy(simulation)),
+        _notes(policy),
         _run(facts.run(policy, simulation)),
         "</main>\n</body>\n</html>\n",
     ]
@@ -124,6 +126,13 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     body = "".join(line("td", row) for row in rows)
     table = f'<table class="numbers"><thead>{line("th", header)}</thead>\n{body}</table>'
     return f'<div class="wide">{table}</div>' if len(header) > 4 else table
+
+
+def _notes(policy: Policy) -> str:
+    items = "".join(
+        f"<li>{escape(note)}</li>\n" for note in (policy.case.notes if policy.case else ())
+    )
+    return items and f'<h2>Notes on the case</h2>\n<ul class="note">{items}</ul>'
 
 
 def _run(rows: Iterable[tuple[str, str]]) -> str:

@@ -15,6 +15,8 @@ from pyhydro.system.profiles import expand, extremes
 from pyhydro.system.system import System
 
 MEGAWATTS_PER_METRE_AND_CUMEC = 0.00981
+HOURS_A_MONTH = 730.5
+"""On average. It makes MWh of the MWmonth in which planners quote stored energy."""
 
 
 def head_at(hydro: Hydro, volume: Floats | float) -> Floats:

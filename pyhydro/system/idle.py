@@ -105,7 +105,9 @@ class _Network:
         lakes = [
             lake.name
             for lake in system.reservoirs
-            if positive(lake.inflow) or lake.initial > self.span(lake.min)[0]
+            if positive(lake.inflow)
+            or positive(lake.return_flow)
+            or lake.initial > self.span(lake.min)[0]
         ]
         lakes += [x.to for x in system._routes if x.to and x.flow_before]
         lakes += [x.spill_to for x in system.reservoirs if x.spill_to and x.spill_before]

@@ -45,6 +45,8 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, preference: float) -> Lake
     levels = np.r_[_add_inner_levels(draft, reservoir, label, closing), closing]
     balance = builder.rows(Label(who, "water balance"), EQUAL, blocks=draft.steps)
     _add_inflow(draft, reservoir, balance)
+    if reservoir.return_flow != 0:
+        builder.increase(RHS, balance, draft.by_step(reservoir.return_flow) * draft.step_volume)
     builder.add(balance, levels, 1.0)
     builder.add(balance, spill, 1.0)
     builder.add_opening(balance[:1], state, -1.0)

@@ -79,6 +79,7 @@ class Reservoir(Component):
     withdrawal_penalty: Annotated[
         OptionalAmount, about("lets the withdrawal go unmet, at this cost", "money/hm³")
     ] = None
+    return_flow: Annotated[Level, about("a flow that is put into the river here", "m³/s")] = 0.0
     spill_delay: Annotated[Amount, about("the time until spill reaches spill_to", "hours")] = 0.0
     spill_before: Annotated[
         Amount, about("the steady spill before the start, which is still on its way", "m³/s")

@@ -1,0 +1,1 @@
+"""Reads a deck of NEWAVE, the model by which Brazil's operator plans, as a case."""

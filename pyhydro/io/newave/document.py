@@ -1,0 +1,108 @@
+"""A whole deck as the content of a case file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pyhydro.io.newave import limits
+from pyhydro.io.newave.cascade import Cascade
+from pyhydro.io.newave.deck import Deck, Table
+from pyhydro.io.newave.folder import Folder
+from pyhydro.io.newave.grid import Grid
+from pyhydro.io.newave.hydro import Rivers
+from pyhydro.io.newave.inflows import read_inflows
+from pyhydro.io.newave.thermal import read_thermals
+from pyhydro.system.declaration import located
+
+_NOT_MODELLED = {
+    "num_anos_pre_estudo": "pre-study years",
+    "racionamento_preventivo": "preventive rationing in the simulation",
+    "restricao_itaipu": "Itaipu's limits",
+    "bid": "demand-side bidding",
+    "el_nino": "El Niño",
+    "sar": "the risk-aversion surface",
+    "restricoes_emissao_gee": "limits on emissions",
+    "restricoes_fornecimento_gas": "limits on gas",
+    "considera_geracao_eolica": "uncertain wind, whose power is then missing",
+    "restricao_lpp_turbinamento_maximo_ree": "piecewise limits on a reservoir's turbined flow",
+    "restricao_lpp_defluencia_maxima_ree": "piecewise limits on a reservoir's outflow",
+    "restricao_lpp_turbinamento_maximo_uhe": "piecewise limits on a plant's turbined flow",
+    "restricao_lpp_defluencia_maxima_uhe": "piecewise limits on a plant's outflow",
+    "restricoes_eletricas_especiais": "special electrical limits",
+    "fcf_pos_estudo": "outside cuts after the study",
+    "estacoes_bombeamento": "pumping stations",
+    "restricoes_rhq": "joint limits on flows",
+    "restricoes_rhv": "joint limits on volumes",
+}
+BY_MONTH = 2
+
+
+def deck_document(path: Path) -> Table:
+    """Its `notes` list all that is ignored or approximated."""
+    with located(str(path)):
+        deck = Deck(Folder(path))
+        grid, cascade = Grid(deck), Cascade(deck)
+        rivers = Rivers(deck, grid, cascade)
+        uncertainty, inflows = read_inflows(deck, cascade)
+        thermals, must_run = read_thermals(deck, grid)
+        document = {
+            "name": " ".join((deck.general.nome_caso or "").split()) or path.stem,
+            "horizon": _horizon(deck, grid),
+            "risk": _risk(deck),
+            "uncertainty": uncertainty,
+            **grid.buses(must_run),
+            "line": grid.lines(),
+            **rivers.parts(inflows),
+            "thermal": thermals,
+            "constraint": [
+                *grid.grouped_limits(),
+                *limits.electrical_limits(deck, cascade),
+                *limits.least_generation(deck, cascade, rivers),
+                *limits.security_curves(deck, cascade, rivers),
+            ],
+        }
+    return document | {"notes": [*sorted(set(deck.notes)), *_left_out(deck)]}
+
+
+def _horizon(deck: Deck, grid: Grid) -> Table:
+    rate = deck.number("taxa_de_desconto", 0, 100)
+    horizon = {"stages": deck.stages, "extra_stages": len(deck.months) - deck.stages}
+    return horizon | {
+        "step": "month",
+        "start": deck.months[0].date(),
+        "discount": (1 + rate / 100) ** (-1 / 12),
+        "blocks": int(deck.blocks),
+        "block_shares": grid.shares.tolist(),
+        "water_balance": "stage",
+    }
+
+
+def _risk(deck: Deck) -> Table:
+    """NEWAVE's α is the tail, and its λ the weight."""
+    if not deck.flag("cvar"):
+        return {}
+    cvar = deck.file("cvar", f", and {deck.folder.name('dger')} asks for it")
+    if deck.flag("cvar") == BY_MONTH:
+        tables = (
+            deck.records("cvar", name, "data") for name in ("alfa_variavel", "lambda_variavel")
+        )
+        values = np.array([deck.monthly("cvar", rows, "α or λ")[: deck.stages] for rows in tables])
+        if np.ptp(values, axis=1).any():
+            deck.note("cvar", "α and λ vary by month, and their means over the study are used.")
+        tail, weight = values.mean(axis=1).tolist()
+    else:
+        tail, weight = cvar.valores_constantes or (None, None)
+    if tail is None or weight is None or not (0 < tail <= 100 and 0 <= weight <= 100):
+        raise deck.damaged("cvar", "α and λ must be percentages")
+    return {"weight": weight / 100, "tail": tail / 100}
+
+
+def _left_out(deck: Deck) -> list[str]:
+    notes = []
+    if asked := [what for key, what in _NOT_MODELLED.items() if deck.flag(key)]:
+        notes.append(
+            f"{deck.folder.name('dger')}: these are asked for, and ignored: {'; '.join(asked)}."
+        )
+    if unopened := deck.folder.unopened:
+        notes.append(f"Files that are switched off, or not used: {', '.join(unopened)}.")
+    return notes

@@ -1,0 +1,213 @@
+"""Subsystems, their demand net of small plants, load blocks, and interchange."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.arrays import Floats
+from pyhydro.io.newave.deck import Deck, Table, profile
+
+TOLL = 0.001
+"""In R$/MWh, so that power takes no needless loop."""
+
+
+class Grid:
+    def __init__(self, deck: Deck) -> None:
+        self._deck = deck
+        self._tiers = deck.records(
+            "sistema", "custo_deficit", "codigo_submercado", "nome_submercado"
+        )
+        codes, names = self._tiers["codigo_submercado"], self._tiers["nome_submercado"]
+        self.names: dict[int, str] = dict(zip(codes, names.str.strip(), strict=True))
+        self._real = sorted(set(codes[self._tiers["ficticio"] != 1]))
+        if not self._real:
+            raise deck.damaged("sistema", "it has no subsystem")
+        self.deficit_cost = float(self._tiers["custo"].max())
+        self.shares = self._block_shares()
+        self._capacities = dict(self._read_capacities())
+
+    def name(self, kind: str, code: int) -> str:
+        if code not in self.names:
+            raise self._deck.damaged(
+                kind, f"subsystem {code} is not in {self._deck.folder.name('sistema')}"
+            )
+        return self.names[code]
+
+    def buses(self, must_run: Mapping[str, Floats]) -> Table:
+        """With what takes up a surplus: of small plants, or of thermal plants that must run."""
+        parts: Table = {"bus": [], "renewable": [], "market": []}
+        for code, name in self.names.items():
+            if code not in self._real:
+                parts["bus"].append({"name": name})
+                continue
+            net = self._load(code) - self._small_plants(code)
+            demand = np.maximum(net, 0.0)
+            parts["bus"].append(
+                {"name": name, "demand": profile(demand), "deficit": self._deficit(code)}
+            )
+            if net.min() < 0:
+                available = profile(demand - net)
+                parts["renewable"].append(
+                    {"name": f"{name} surplus", "bus": name, "available": available}
+                )
+            if (excess := np.maximum(must_run.get(name, 0.0) - demand, 0.0)).any():
+                market = {"name": f"{name} excess", "bus": name, "price": -10 * TOLL}
+                parts["market"].append(market | {"max_sell": profile(excess + 1e-3 * (excess > 0))})
+        return parts
+
+    def lines(self) -> list[Table]:
+        losses = self._losses()
+        return [
+            {
+                "from": self.names[a],
+                "to": self.names[b],
+                "capacity": profile(capacity),
+                "cost": TOLL,
+            }
+            | ({"loss": losses[a, b]} if losses.get((a, b)) else {})
+            for (a, b), capacity in self._capacities.items()
+        ]
+
+    def grouped_limits(self) -> Iterator[Table]:
+        deck, key = self._deck, "agrupamento_livre"
+        ends = "submercado_de", "submercado_para"
+        groups = deck.switched_on(
+            key, "agrint", "agrupamentos", "agrupamento", *ends, "coeficiente"
+        )
+        limits = deck.switched_on(
+            key, "agrint", "limites_agrupamentos", "agrupamento", "data_inicio"
+        )
+        for number, own in limits.groupby("agrupamento"):
+            terms, free = defaultdict[str, float](float), np.ones(self.shares.shape)
+            if not len(members := groups[groups["agrupamento"] == number]):
+                raise deck.damaged("agrint", f"group {number} has limits, but no lines")
+            for a, b, weight in members[[*ends, "coeficiente"]].itertuples(index=False):
+                name = f"{self.name('agrint', a)} → {self.name('agrint', b)}"
+                if (a, b) in self._capacities:  # A direction that is always shut carries nothing.
+                    terms[name] += weight
+                    free += abs(weight) * self._capacities[a, b]
+            most = free.copy()
+            for row in own[own["patamar"] <= deck.blocks].itertuples():
+                if pd.isna(row.valor):
+                    raise deck.damaged("agrint", f"a limit of group {number} is not a number")
+                if row.valor >= 0:  # −1 stands for no limit.
+                    most[deck.between(row.data_inicio, row.data_fim), row.patamar - 1] = row.valor
+            if terms:
+                name = f"group {number} {own['comentario'].fillna('').iloc[0]}".strip()
+                most = profile(deck.repeating_the_last_year(most))
+                yield {"name": name, "terms": {"transfers": dict(terms)}, "max": most}
+
+    def _block_shares(self) -> Floats:
+        deck = self._deck
+        if deck.blocks == 1:
+            return deck.constant(1.0)[:, None]
+        if not deck.flag("duracao_por_patamar"):
+            raise deck.damaged(
+                "dger", "DURACAO POR PATAMAR is 0, and only durations by year are read"
+            )
+        rows = deck.records("patamar", "duracao_mensal_patamares", "data", "patamar")
+        shares = deck.by_block("patamar", rows, "a block's duration")
+        if np.abs(shares.sum(axis=1) - 1).max() > 0.01:
+            raise deck.damaged("patamar", "the blocks' durations of some month do not sum to 1")
+        return shares
+
+    def _factors(self, table: str, what: str, **keys: int) -> Floats | float:
+        """A block's value, as a multiple of its month's."""
+        deck = self._deck
+        if deck.blocks == 1:
+            return 1.0
+        rows = deck.records("patamar", table, *keys, "data", "patamar")
+        return deck.by_block(
+            "patamar", rows[(rows[list(keys)] == pd.Series(keys)).all(axis=1)], what
+        )
+
+    def _load(self, code: int) -> Floats:
+        deck, what = self._deck, f"the load of {self.names[code]}"
+        rows = deck.records("sistema", "mercado_energia", "codigo_submercado", "data")
+        load = deck.monthly("sistema", rows[rows["codigo_submercado"] == code], what)
+        added = deck.switched_on(
+            "considera_carga_adicional", "c_adic", "cargas", "codigo_submercado", "data"
+        )
+        for own in _runs(added[added["codigo_submercado"] == code]):
+            load = load + deck.monthly("c_adic", own, what)
+        return load[:, None] * self._factors("carga_patamares", what, codigo_submercado=code)
+
+    def _small_plants(self, code: int) -> Floats:
+        """Newer decks list them by source, each with its own shape by block."""
+        deck, what = self._deck, f"the small plants of {self.names[code]}"
+        rows = deck.records("sistema", "geracao_usinas_nao_simuladas", "codigo_submercado", "data")
+        total = np.zeros(self.shares.shape)
+        for own in _runs(rows[rows["codigo_submercado"] == code]):
+            output, source = (
+                deck.monthly("sistema", own, what)[:, None],
+                own["indice_bloco"].iloc[0],
+            )
+            if pd.notna(source):
+                keys = {"codigo_submercado": code, "indice_bloco": int(source)}
+                output = output * self._factors("usinas_nao_simuladas", what, **keys)
+            total += output
+        return total
+
+    def _deficit(self, code: int) -> list[Table]:
+        tiers = self._tiers[(self._tiers["codigo_submercado"] == code) & (self._tiers["corte"] > 0)]
+        if abs(tiers["corte"].sum() - 1) > 0.01 or not (tiers["custo"] > 0).all():
+            raise self._deck.damaged(
+                "sistema", f"the deficit tiers of {self.names[code]} do not cover its load"
+            )
+        return [{"cost": float(x.custo), "depth": float(x.corte)} for x in tiers.itertuples()]
+
+    def _read_capacities(self) -> Iterator[tuple[tuple[int, int], Floats]]:
+        deck, keys = self._deck, ["submercado_de", "submercado_para", "sentido"]
+        rows = deck.records("sistema", "limites_intercambio", *keys, "data")
+        for (a, b, is_back), own in rows.groupby(keys, sort=False):
+            a, b = (b, a) if is_back else (a, b)
+            what = f"the interchange from {self.name('sistema', a)} to {self.name('sistema', b)}"
+            if (is_least := own["flag"] == 1).any():
+                deck.note(
+                    "sistema",
+                    f"a least flow on {what} is ignored: up to {own['valor'][is_least].max():,.0f} "
+                    f"MW.",
+                )
+            if (
+                not is_least.all()
+                and (limit := deck.monthly("sistema", own[~is_least], what)).any()
+            ):
+                factors = self._factors(
+                    "intercambio_patamares", what, submercado_de=a, submercado_para=b
+                )
+                yield (a, b), limit[:, None] * factors
+
+    def _losses(self) -> dict[tuple[int, int], float]:
+        """inewave does not read this file. Its last part lists a pair, and then its factors."""
+        deck = self._deck
+        if not deck.flag("perdas_rede_transmissao"):
+            return {}
+        if not deck.folder.has("loss"):
+            deck.note(
+                "loss", "the file is missing, though the deck asks for losses. None are applied."
+            )
+            return {}
+        *plants, lines = re.split(r"(?m)^FAT.*\n.*\n", deck.folder.text("loss"))
+        if any(re.search(r"\.\d", part) for part in plants):
+            deck.note("loss", "the loss factors of plants and of demand are ignored.")
+        pairs = re.split(r"(?m)^ *(\d+) +(\d+) *$", lines)[1:]
+        losses = {
+            (int(a), int(b)): round(float(np.mean(list(map(float, factors)))), 5)
+            for a, b, text in zip(pairs[::3], pairs[1::3], pairs[2::3], strict=True)
+            if (factors := re.findall(r"\d*\.\d+", text))
+        }
+        if losses:
+            deck.note(
+                "loss",
+                f"each line has its mean loss in all months: up to {max(losses.values()):.1%}.",
+            )
+        return losses
+
+
+def _runs(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    """Tables that follow each other. A new one starts where the dates start again."""
+    dates = np.array([12 * date.year + date.month for date in rows["data"]], dtype=int)
+    return [own for _, own in rows.groupby(np.cumsum(np.diff(dates, prepend=10**9) <= 0))]

@@ -1,0 +1,247 @@
+"""Reservoirs, plants and canals, with the penalties on their limits."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from pyhydro.arrays import Floats
+from pyhydro.display import some_names
+from pyhydro.io.newave.cascade import SEA, Cascade
+from pyhydro.io.newave.deck import Deck, Table, profile
+from pyhydro.io.newave.grid import Grid
+from pyhydro.io.newave.plant import Plant
+from pyhydro.system.energy import HOURS_A_MONTH
+
+HM3_AN_HOUR = 0.0036
+"""Of 1 m³/s."""
+SPILL_COST = 1.0
+"""In R$/hm³, so that water is kept or turbined where it makes no difference."""
+LEAST_PRODUCTIVITY = 0.05
+"""For a penalty on water that gives no power."""
+MAXIMUM, MINIMUM = (1, 2), (1, 3)
+"""The entries of DGER.DAT under which a limit of each side counts."""
+
+
+class Rivers:
+    def __init__(self, deck: Deck, grid: Grid, cascade: Cascade) -> None:
+        self._deck, self._grid, self._cascade = deck, grid, cascade
+        self.buses = self._buses_of_regions()
+        self.energy = {SEA: 0.0}
+        """By plant: MWh from a hm³ on its way to the sea, with all plants built."""
+        for code in cascade.downstream_first:
+            plant = cascade.plants[code]
+            own = plant.productivity()[0] * plant.max_flow().any() / HM3_AN_HOUR
+            self.energy[code] = own + self.energy[cascade.below[code]]
+        self._penalties = self._read_penalties()
+        self._uses = self._read_uses()
+
+    def penalty(self, key: str, plant: Plant) -> float:
+        """In R$/MWh. Where the deck has none, the limit is as dear as a deficit."""
+        own = self._penalties[key]
+        return own.get(plant.entry.ree, own.get(None, self._grid.deficit_cost))
+
+    def parts(self, inflows: Mapping[str, str | float]) -> Table:
+        plants = self._cascade.plants
+        self._note()
+        return {
+            "reservoir": [self._reservoir(code, inflows[x.name]) for code, x in plants.items()],
+            "hydro": [self._hydro(code) for code, x in plants.items() if x.max_flow().any()],
+            "canal": list(self._canals()),
+        }
+
+    def _water_penalty(self, key: str, code: int) -> float:
+        """In R$/hm³, by the energy that the water would give."""
+        energy = max(self.energy[code], LEAST_PRODUCTIVITY / HM3_AN_HOUR)
+        return round(self.penalty(key, self._cascade.plants[code]) * energy)
+
+    def _to(self, key: str, code: int) -> Table:
+        below = self._cascade.below[code]
+        return {} if below == SEA else {key: self._cascade.plants[below].name}
+
+    def _reservoir(self, code: int, inflow: str | float) -> Table:
+        plant = self._cascade.plants[code]
+        most = plant.dated("VMAXT", plant.useful) * plant.exists
+        table = {"name": plant.name, "max": profile(most), "initial": self._initial(plant, most)}
+        table |= {"inflow": inflow, **self._to("spill_to", code), "spill_cost": SPILL_COST}
+        # It is above what any water can be worth, so that it is paid only where a river runs dry.
+        table["shortfall_penalty"] = round(
+            2 * self._grid.deficit_cost * max(*self.energy.values(), 1.0)
+        )
+        if (least := np.minimum(plant.dated("VMINT", 0.0), most)).any():
+            table |= {
+                "soft_min": profile(least),
+                "soft_penalty": self._water_penalty("VOLMIN", code),
+            }
+        if plant.evaporation().any() and plant.area():
+            table |= {"evaporation": profile(plant.evaporation()), "area": plant.area()}
+        taken = plant.filling_flow() - self._uses[code]
+        if taken.max() > 0:
+            table["withdrawal"] = profile(np.maximum(taken, 0.0))
+            table["withdrawal_penalty"] = self._water_penalty("DESVIO", code)
+        if taken.min() < 0:
+            table["return_flow"] = profile(np.maximum(-taken, 0.0))
+        return table | self._outflow_limits(code)
+
+    def _initial(self, plant: Plant, most: Floats) -> float:
+        deck, share = self._deck, plant.entry.volume_inicial_percentual
+        if not deck.flag("calcula_volume_inicial"):
+            shares = dict(zip(self.buses, deck.general.volume_inicial_subsistema, strict=False))
+            share = shares.get(plant.entry.ree)
+        if share is None or not 0 <= share <= 100:
+            kind = "confhd" if deck.flag("calcula_volume_inicial") else "dger"
+            raise deck.damaged(kind, f"the initial volume of {plant.name} is not from 0 to 100%")
+        volume = plant.useful * share / 100 * plant.exists[0]
+        if volume > most.max() + 1e-6:
+            deck.note(
+                "confhd",
+                f"{plant.name} opens at its flood volume, {volume - most.max():,.0f} hm³ lower.",
+            )
+        return round(float(min(volume, most.max())), 6)
+
+    def _outflow_limits(self, code: int) -> Table:
+        deck, plant, table = self._deck, self._cascade.plants[code], Table()
+        least = plant.dated("VAZMINT", plant.data["vazao_minima_historica"]) * plant.exists
+        least = np.maximum(least, 0.0) * (not deck.flag("desconsidera_vazao_minima"))
+        if least.any():
+            table["min_outflow"] = profile(least)
+        if plant.has("VAZMAXT") and deck.flag("restricao_defluencia"):
+            table["max_outflow"] = profile(np.maximum(plant.dated("VAZMAXT", 1e6), least))
+        return table and table | {"outflow_penalty": self._water_penalty("VAZMIN", code)}
+
+    def _hydro(self, code: int) -> Table:
+        plant, limits = self._cascade.plants[code], self._deck.flag("restricao_turbinamento")
+        most = plant.max_flow()
+        if limits in MAXIMUM:
+            most = np.minimum(most, plant.dated("TURBMAXT", np.inf))
+        table = Table(name=plant.name, bus=self.buses[plant.entry.ree], reservoir=plant.name)
+        table |= {**self._to("to", code), "max_flow": profile(most)}
+        table["productivity"] = profile(plant.productivity())
+        if limits in MINIMUM and (least := np.minimum(plant.dated("TURBMINT", 0.0), most)).any():
+            table |= {
+                "min_flow": profile(least),
+                "min_flow_penalty": self._water_penalty("TURBMN", code),
+            }
+        return table
+
+    def _canals(self) -> Iterator[Table]:
+        deck, plants = self._deck, self._cascade.plants
+        for plant in (plant for plant in plants.values() if plant.canal is not None):
+            assert plant.canal is not None
+            to, most = plant.canal
+            if to not in plants:
+                raise deck.damaged(
+                    "modif",
+                    f"the canal of {plant.name} leads to plant {to}, which is not in the study",
+                )
+            if deck.flag("canal_desvio"):
+                yield {
+                    "name": f"{plant.name} canal",
+                    "reservoir": plant.name,
+                    "to": plants[to].name,
+                    "max_flow": most,
+                }
+
+    def _buses_of_regions(self) -> dict[int, str]:
+        """Before 2016 a plant named its subsystem, and there was no REE.DAT."""
+        deck, grid = self._deck, self._grid
+        used = {plant.entry.ree for plant in self._cascade.plants.values()}
+        if not deck.folder.has("ree") and used <= grid.names.keys():
+            return grid.names
+        rows = deck.records("ree", "rees", "codigo", "submercado")
+        buses = {row.codigo: grid.name("ree", row.submercado) for row in rows.itertuples()}
+        for code in used - buses.keys():
+            raise deck.damaged("ree", f"it lacks the equivalent reservoir {code}")
+        return buses
+
+    def _read_penalties(self) -> dict[str, dict[int | None, float]]:
+        deck, penalties = self._deck, defaultdict[str, dict[int | None, float]](dict)
+        if not deck.folder.has("penalid"):
+            deck.note("penalid", "the file is missing, so every limit is as dear as a deficit.")
+            return penalties
+        rows = deck.records("penalid", "penalidades", "variavel", "patamar_penalidade")
+        used = ["DESVIO", "VAZMIN", "VOLMIN", "TURBMN", "GHMIN"]
+        for row in rows.to_dict("records"):
+            region, price = row["codigo_ree_submercado"], row["valor_R$_MWh"]
+            if row["patamar_penalidade"] == 1 and price is not None and price > 0:
+                key = int(region) if region is not None and region > 0 else None
+                penalties[row["variavel"]][key] = float(price)
+        if others := sorted(set(rows["variavel"]) - set(used)):
+            deck.note("penalid", f"the penalties {', '.join(others)} are ignored.")
+        if (
+            len(rows)
+            and (
+                rows["valor_R$_hm3"].notna()
+                | (rows["patamar_penalidade"] > 1) & rows["valor_R$_MWh"].notna()
+            ).any()
+        ):
+            deck.note("penalid", "penalties by the hm³, and second tiers, are ignored.")
+        return penalties
+
+    def _read_uses(self) -> dict[int, Floats]:
+        """By plant: the water that is added above it, which is negative where it is taken."""
+        deck = self._deck
+        uses = defaultdict[int, Floats](lambda: deck.constant(0))
+        rows = deck.switched_on("outros_usos_da_agua", "dsvagua", "desvios", "codigo_usina", "data")
+        for code, own in self._cascade.own("dsvagua", rows).groupby("codigo_usina"):
+            if own["valor"][own["data"] >= deck.months[0]].isna().any():
+                raise deck.damaged("dsvagua", f"a flow of plant {code} is blank")
+            by_month = own.groupby("data")["valor"].sum().reindex(deck.months, fill_value=0.0)
+            uses[code] = deck.repeating_the_last_year(by_month.to_numpy(float))
+        return uses
+
+    def _note(self) -> None:
+        deck, plants = self._deck, self._cascade.plants
+        installed = np.array([x.installed()[0] for x in plants.values()])
+        available = np.array([(x.max_flow() * x.productivity())[0] for x in plants.values()])
+        swing = sum(
+            x.max_flow()[0] * (x.productivity(x.useful) - x.productivity(0.0))[0]
+            for x in plants.values()
+        )
+        deck.note(
+            "hidr",
+            f"heads are fixed, at each lake's mean level and the mean tailwater. Of "
+            f"{installed.sum():,.0f} "
+            f"MW installed at the start, {available.sum():,.0f} are then available after outages. "
+            f"From empty lakes to full, that would vary by {swing:,.0f} MW.",
+        )
+        ponds = {
+            x.name: x.pondage * self.energy[k]
+            for k, x in plants.items()
+            if not x.stores and x.pondage > 0
+        }
+        if ponds:
+            deck.note(
+                "hidr",
+                f"{len(ponds)} plants with daily or weekly regulation store nothing from month to "
+                f"month, as in NEWAVE: {sum(ponds.values()) / HOURS_A_MONTH:,.0f} MWmonth.",
+            )
+        if unused := [
+            x.name
+            for x in plants.values()
+            if x.data["desvio"] in plants and not (x.canal and deck.flag("canal_desvio"))
+        ]:
+            deck.note(
+                "hidr",
+                f"the canals of {some_names(unused)} are not switched on, so only their stations' "
+                f"flows show them.",
+            )
+        limits = deck.flag("restricao_turbinamento")
+        switches = {
+            "VAZMAXT": deck.flag("restricao_defluencia"),
+            "TURBMAXT": limits in MAXIMUM,
+            "TURBMINT": limits in MINIMUM,
+        }
+        if off := [
+            key
+            for key, is_on in switches.items()
+            if not is_on and any(x.has(key) for x in plants.values())
+        ]:
+            deck.note(
+                "modif", f"the records {', '.join(off)} are ignored: the deck switches them off."
+            )
+        deck.note(
+            "penalid",
+            "a least outflow or volume, or a withdrawal, is soft at each plant. Its penalty a MWh "
+            "applies to the energy that the water gives from there to the sea.",
+        )

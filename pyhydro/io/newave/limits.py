@@ -1,0 +1,99 @@
+"""Limits on several plants together, or on a plant's power: RE, GHMIN and CURVA."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.io.newave.cascade import Cascade
+from pyhydro.io.newave.deck import POST_STUDY, Deck, Table, profile
+from pyhydro.io.newave.hydro import Rivers
+from pyhydro.io.newave.plant import Plant
+from pyhydro.system.energy import HOURS_A_MONTH
+
+
+def electrical_limits(deck: Deck, cascade: Cascade) -> Iterator[Table]:
+    key = "restricoes_eletricas"
+    members = cascade.own(
+        "re", deck.switched_on(key, "re", "usinas_conjuntos", "conjunto", "codigo_usina")
+    )
+    for number, own in deck.switched_on(key, "re", "restricoes", "conjunto", "restricao").groupby(
+        "conjunto"
+    ):
+        plants = [
+            cascade.plants[code] for code in members["codigo_usina"][members["conjunto"] == number]
+        ]
+        if not (terms := _generation(plants)):
+            deck.note("re", f"set {number} has no plant that runs, so its limit is ignored.")
+            continue
+        most = np.tile(sum(plant.installed() for plant in plants) + 1.0, (deck.blocks, 1)).T
+        for row in own.itertuples():
+            if not (1 <= row.mes_inicio <= 12 and 1 <= row.mes_fim <= 12 and row.ano_fim > 0):
+                raise deck.damaged("re", f"a limit of set {number} lacks a date")
+            dates = (
+                pd.Timestamp(row.ano_inicio, row.mes_inicio, 1),
+                pd.Timestamp(row.ano_fim, row.mes_fim, 1),
+            )
+            most[deck.between(*dates), _blocks(deck, "re", row.patamar)] = row.restricao
+        name = f"set {number} {own['motivo'].fillna('').iloc[0]}".strip()
+        yield {"name": name, "terms": terms, "max": profile(deck.repeating_the_last_year(most))}
+
+
+def least_generation(deck: Deck, cascade: Cascade, rivers: Rivers) -> Iterator[Table]:
+    """A record holds for its own month."""
+    rows = deck.switched_on(
+        "considera_ghmin", "ghmin", "geracoes", "codigo_usina", "data", "patamar", "geracao"
+    )
+    for code, own in cascade.own("ghmin", rows).groupby("codigo_usina"):
+        plant, least = cascade.plants[code], np.zeros((len(deck.months), deck.blocks))
+        records = sorted(own.itertuples(), key=lambda row: row.data)
+        for row in (row for row in records if row.data.year != POST_STUDY):
+            months = deck.months == row.data
+            least[months, _blocks(deck, "ghmin", row.patamar)] = row.geracao
+        least = deck.repeating_the_last_year(least)
+        for row in (row for row in records if row.data.year == POST_STUDY):
+            months = deck.is_post & (deck.months.month == row.data.month)
+            least[months, _blocks(deck, "ghmin", row.patamar)] = row.geracao
+        if least.any() and (terms := _generation([plant])):
+            penalty = rivers.penalty("GHMIN", plant) * HOURS_A_MONTH
+            name = f"least generation of {plant.name}"
+            yield {"name": name, "terms": terms, "min": profile(least), "penalty": penalty}
+
+
+def security_curves(deck: Deck, cascade: Cascade, rivers: Rivers) -> Iterator[Table]:
+    """The least stored energy of each equivalent reservoir, in MWh."""
+    key = "curva_aversao"
+    curves = deck.switched_on(key, "curva", "curva_seguranca", "codigo_ree", "data")
+    prices = deck.switched_on(key, "curva", "custos_penalidades", "codigo_ree", "penalidade")
+    if not len(curves):
+        return
+    is_once, month = deck.file("curva").configuracoes_penalizacao[:2]
+    is_tested = deck.months.month == month if is_once else np.ones(len(deck.months), dtype=bool)
+    for region, own in curves.groupby("codigo_ree"):
+        lakes = {k: x for k, x in cascade.plants.items() if x.entry.ree == region and x.stores}
+        if not len(price := prices["penalidade"][prices["codigo_ree"] == region]):
+            raise deck.damaged("curva", f"the curve of reservoir {region} has no penalty")
+        shares = deck.monthly("curva", own, f"the curve of reservoir {region}") / 100
+        room = sum(x.useful * x.exists * rivers.energy[code] for code, x in lakes.items())
+        if lakes:
+            terms = {"storage": {x.name: round(rivers.energy[k], 4) for k, x in lakes.items()}}
+            table = {"name": f"security curve {region}", "terms": terms, "per": "stage"}
+            yield table | {
+                "min": profile(shares * room * is_tested),
+                "penalty": float(price.iloc[0]),
+            }
+    text = "a curve applies to the energy of its reservoir's own lakes, all the way to the sea."
+    once = f" It is tested in month {month}, where NEWAVE charges the year's worst breach."
+    deck.note("curva", text + once * bool(is_once))
+
+
+def _generation(plants: list[Plant]) -> Table:
+    names = {f"{plant.name} (hydro)": 1.0 for plant in plants if plant.max_flow().any()}
+    return {"generation": names} if names else {}
+
+
+def _blocks(deck: Deck, kind: str, block: int) -> slice:
+    """Block 0 stands for them all."""
+    if not 0 <= block <= deck.blocks:
+        raise deck.damaged(kind, f"a record is for block {block}, and there are {deck.blocks}")
+    return slice(None) if block == 0 else slice(int(block) - 1, int(block))

@@ -1,0 +1,157 @@
+"""Thermal plants: their limits through expansion and maintenance, and their costs."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.arrays import Floats
+from pyhydro.display import some_names
+from pyhydro.io.newave.deck import Deck, Table, distinct_names, profile
+from pyhydro.io.newave.grid import Grid
+
+_KEYS = {
+    "POTEF": "potencia_instalada",
+    "FCMAX": "fator_capacidade_maximo",
+    "TEIFT": "teif",
+    "IPTER": "indisponibilidade_programada",
+    "GTMIN": "geracao_minima",
+}
+LATER_YEARS = 13
+"""In place of a month: the least generation after the first year."""
+ROUNDING = 0.05
+"""In MW."""
+
+
+def read_thermals(deck: Deck, grid: Grid) -> tuple[list[Table], dict[str, Floats]]:
+    """The plants, and by bus their least output, indexed [month, block]."""
+    plants = deck.records(
+        "conft", "usinas", "codigo_usina", "submercado", "usina_existente", "classe"
+    )
+    for status in set(plants["usina_existente"]) - {"EX", "EE", "NE", "NC"}:
+        raise deck.damaged("conft", f'the status "{status}" is not EX, EE, NE or NC')
+    reader, names = _Reader(deck, plants), distinct_names(plants) if len(plants) else {}
+    tables, must_run, idle, lowered = [], defaultdict[str, Any](float), [], {}
+    for plant in plants.itertuples():
+        name, (least, most) = names[plant.codigo_usina], reader.limits(plant)
+        if plant.usina_existente == "NC" or not most.any():
+            idle.append(name)
+            continue
+        if (excess := (least - most).max()) > ROUNDING:
+            lowered[name] = excess
+        bus = grid.name("conft", plant.submercado)
+        least, most = reader.with_notice(plant.codigo_usina, np.minimum(least, most), most)
+        table = {"name": name, "bus": bus, "min": profile(least), "max": profile(most)}
+        tables.append(table | {"cost": profile(reader.cost(plant.classe))})
+        must_run[bus] = must_run[bus] + least
+    if idle:
+        deck.note(
+            "conft", f"{len(idle)} plants can never run, and are left out: {some_names(idle)}."
+        )
+    if lowered:
+        deck.note(
+            "term",
+            f"the least output of {some_names(list(lowered))} is lowered to what is available: by "
+            f"up to {max(lowered.values()):,.0f} MW.",
+        )
+    reader.note_notice()
+    return tables, must_run
+
+
+class _Reader:
+    def __init__(self, deck: Deck, plants: pd.DataFrame) -> None:
+        self._deck, self._anticipated = deck, 0.0
+        self._data = deck.records("term", "usinas", "codigo_usina", "mes", *_KEYS.values())
+        self._costs = deck.records("clast", "usinas", "codigo_usina", "indice_ano_estudo")
+        self._dated_costs = deck.records("clast", "modificacoes", "codigo_usina", "custo")
+        self._changes = pd.DataFrame(columns=["codigo_usina", "tipo"])
+        if deck.folder.has("expt") or plants["usina_existente"].isin(["EE", "NE"]).any():
+            needed = ["codigo_usina", "tipo", "modificacao", "data_inicio"]
+            self._changes = deck.records(
+                "expt", "expansoes", *needed, why=", and some plants expand"
+            )
+        needed = ["codigo_usina", "data_inicio", "duracao", "potencia"]
+        self._works = deck.switched_on("num_anos_manutencao_utes", "manutt", "manutencoes", *needed)
+        needed = ["codigo_usina", "lag", "patamar"]
+        self._ordered = deck.switched_on("despacho_antecipado_gnl", "adterm", "despachos", *needed)
+        for kind, rows in (
+            ("expt", self._changes),
+            ("manutt", self._works),
+            ("adterm", self._ordered),
+        ):
+            if strays := sorted(set(rows["codigo_usina"]) - set(plants["codigo_usina"])):
+                deck.note(
+                    kind,
+                    f"the records of plants {some_names(list(map(str, strays)))} are ignored: they "
+                    f"are not in the study.",
+                )
+        if unknown := sorted(set(self._changes["tipo"]) - set(_KEYS)):
+            deck.note("expt", f"records of the kinds {', '.join(unknown)} are ignored.")
+
+    def limits(self, plant: Any) -> tuple[Floats, Floats]:
+        """A year's schedule of maintenance takes the place of the usual rate."""
+        deck, values = self._deck, self._registered(plant)
+        if plant.usina_existente in ("EE", "NE"):  # These exist only as their expansion says.
+            values["POTEF"][:] = values["GTMIN"][:] = 0.0
+        scheduled = deck.months.year < deck.months[0].year + deck.flag("num_anos_manutencao_utes")
+        values["IPTER"][scheduled] = 0.0
+        changes = self._changes[self._changes["codigo_usina"] == plant.codigo_usina]
+        for row in changes[changes["tipo"].isin(_KEYS)].itertuples():
+            values[row.tipo][deck.between(row.data_inicio, row.data_fim)] = row.modificacao
+        in_service = values["POTEF"] * (1 - values["IPTER"] / 100)
+        in_service = np.maximum(in_service - scheduled * self._in_works(plant.codigo_usina), 0.0)
+        most = in_service * values["FCMAX"] / 100 * (1 - values["TEIFT"] / 100)
+        return deck.holding_the_last_month(values["GTMIN"]), deck.holding_the_last_month(most)
+
+    def cost(self, code: int) -> Floats:
+        deck, own = self._deck, self._costs[self._costs["codigo_usina"] == code]
+        by_year = own.drop_duplicates("indice_ano_estudo").set_index("indice_ano_estudo")
+        years = np.minimum(deck.months.year, deck.last_year) - deck.months[0].year + 1
+        costs = by_year.reindex(years, columns=["valor"])["valor"].to_numpy(float, copy=True)
+        if np.isnan(costs).any():
+            raise deck.damaged("clast", f"class {code} lacks a cost for some year")
+        for row in self._dated_costs[self._dated_costs["codigo_usina"] == code].itertuples():
+            start = deck.months[0] if pd.isna(row.data_inicio) else row.data_inicio
+            costs[deck.between(start, row.data_fim)] = row.custo
+        return deck.holding_the_last_month(costs)
+
+    def with_notice(self, code: int, least: Floats, most: Floats) -> tuple[Floats, Floats]:
+        """By block. An LNG plant's first months have been ordered already."""
+        least, most = (np.tile(x[:, None], self._deck.blocks) for x in (least, most))
+        orders = self._ordered[self._ordered["codigo_usina"] == code]
+        self._anticipated += most.max() * (len(orders) > 0)
+        for row in orders[orders["patamar"] <= self._deck.blocks].itertuples():
+            if pd.isna(row.valor):
+                raise self._deck.damaged("adterm", f"an order of plant {code} is blank")
+            if (place := (row.lag - 1, row.patamar - 1))[0] < len(least):
+                least[place] = most[place] = np.clip(row.valor, least[place], most[place])
+        return least, most
+
+    def note_notice(self) -> None:
+        if self._anticipated:
+            self._deck.note(
+                "adterm",
+                "LNG plants follow the orders already given, and then run without notice: "
+                f"{self._anticipated:,.0f} MW.",
+            )
+
+    def _registered(self, plant: Any) -> dict[str, Floats]:
+        deck, own = self._deck, self._data[self._data["codigo_usina"] == plant.codigo_usina]
+        if plant.usina_existente == "NC":
+            return {key: deck.constant(0) for key in _KEYS}
+        if len(own) != LATER_YEARS:
+            raise deck.damaged("term", f"plant {plant.codigo_usina} must be listed once")
+        values = {key: deck.constant(own[column].iloc[0]) for key, column in _KEYS.items()}
+        months = np.where(deck.months.year == deck.months[0].year, deck.months.month, LATER_YEARS)
+        return values | {"GTMIN": own["geracao_minima"].to_numpy(float)[months - 1]}
+
+    def _in_works(self, code: int) -> Floats:
+        """The mean MW under maintenance."""
+        months, total = self._deck.months, self._deck.constant(0)
+        opens, days = (months - months[0]).days.to_numpy(), months.days_in_month.to_numpy()
+        for row in self._works[self._works["codigo_usina"] == code].itertuples():
+            start = (row.data_inicio - months[0]).days
+            overlap = np.minimum(start + row.duracao, opens + days) - np.maximum(start, opens)
+            total += row.potencia * np.maximum(overlap, 0) / days
+        return total
