@@ -23,6 +23,7 @@ def sections():
         yield f"[[{kind}]]", getattr(ph, kind.capitalize())
         if kind == "bus":
             yield "deficit = [{ ... }]", ph.Deficit
+    yield "[[change]]", ph.Change
     for name, model in MODELS.items():
         yield f'[uncertainty] model = "{name}"', model
     yield "[uncertainty.price]", ph.SchwartzSmith

@@ -1,4 +1,4 @@
-"""What the five studies share: their command line, their output, and variants of a case."""
+"""What the examples share: their command line, their output, and variants of a case."""
 
 import argparse
 import warnings

@@ -4,7 +4,6 @@ Six lakes with heads sell at an uncertain price. The price model is assumed, wit
 """
 
 import warnings
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -49,7 +48,15 @@ def make_case(study: Study) -> ph.Case:
     )
     if study.data:
         inflows = inflows.fit(real_inflows(study.data))
-    return replace(case, uncertainty=ph.Joint(inflows, case.uncertainty.price))
+    # The study ends in any season, so all water gets the worth of the case's last hm³: 30 a MWh.
+    lakes = [lake.replace(end_value=last_slope(lake.end_value)) for lake in case.system.reservoirs]
+    system = case.system.replace(reservoirs=lakes)
+    return case.replace(system=system, uncertainty=ph.Joint(inflows, case.uncertainty.price))
+
+
+def last_slope(points) -> float:
+    (low, less), (high, more) = points[-2:]
+    return round((more - less) / (high - low), -3)
 
 
 def rolling_policies(case: ph.Case, most_samples: int) -> dict[str, ph.Policy]:

@@ -184,13 +184,26 @@ end
 # The stage, outcome and opening state of the LP that failed, if one did.
 failure(model) = get(model.ext, :failure, nothing)
 
-function build(payload, initial_values, lower_bound, optimizer, attributes)
+# Where `loop` is above 0, the last stage leads back to that one, with the discount as its chance.
+function build_graph(stages, loop, discount)
+    graph = SDDP.MarkovianGraph(Matrix{Float64}[stage.transition for stage in stages])
+    if loop > 0
+        transition = stages[loop].transition
+        for from in axes(transition, 1), to in axes(transition, 2)
+            edge = (length(stages), from) => (loop, to)
+            SDDP.add_edge(graph, edge, discount * transition[from, to])
+        end
+    end
+    return graph
+end
+
+function build(payload, initial_values, lower_bound, optimizer, attributes, loop = 0, discount = 1.0)
     stages = Stage[read_stage(data) for data in payload]
     initial = Vector{Float64}(initial_values)
     pairs = [String(name) => value for (name, value) in attributes]
-    model = SDDP.MarkovianPolicyGraph(
-        (sp, index) -> build_node(sp, stages[index[1]], index[2], initial);
-        transition_matrices = Matrix{Float64}[stage.transition for stage in stages],
+    model = SDDP.PolicyGraph(
+        (sp, index) -> build_node(sp, stages[index[1]], index[2], initial),
+        build_graph(stages, Int(loop), Float64(discount));
         sense = :Min,
         lower_bound = Float64(lower_bound),
         optimizer = JuMP.optimizer_with_attributes(optimizer, pairs...),

@@ -27,6 +27,7 @@ from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.simulator import simulate
 from pyhydro.report import plot
+from pyhydro.system.change import Change
 from pyhydro.system.components import (
     Battery,
     Bus,
@@ -67,6 +68,7 @@ __all__ = [
     "Bus",
     "Canal",
     "Case",
+    "Change",
     "Constraint",
     "Deficit",
     "Exact",

@@ -1,7 +1,7 @@
 """The case: a system, a horizon, its uncertainty and an attitude to risk, checked together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol, get_args
 
@@ -10,15 +10,23 @@ import numpy as np
 from pyhydro.display import html_card, some_names
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
+from pyhydro.system.change import warn_of_odd_changes
 from pyhydro.system.declaration import located
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.energy import energy_of_series
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.limits import check_limits, warn_of_flat_blocks, warn_of_mixed_clocks
+from pyhydro.system.limits import (
+    check_limits,
+    warn_of_flat_blocks,
+    warn_of_mixed_clocks,
+    warn_of_needless_end_values,
+    warn_of_reused_tables,
+)
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import GROUPS, System
 from pyhydro.system.values import is_list, looks_like_number, show
 from pyhydro.uncertainty.checks import checked
+from pyhydro.uncertainty.endless import looped
 from pyhydro.uncertainty.explicit import Explicit
 from pyhydro.uncertainty.fitted import HistoryModel
 from pyhydro.uncertainty.inflow_process import InflowProcess
@@ -27,6 +35,8 @@ from pyhydro.uncertainty.markov import MarkovChain
 from pyhydro.uncertainty.par.model import PAR
 from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.price.joint import Joint, inflow_model
+from pyhydro.uncertainty.price.model import SchwartzSmith
+from pyhydro.uncertainty.quantization import Quantized
 from pyhydro.uncertainty.scores.sampling import with_lattice
 from pyhydro.uncertainty.scores.verdict import Scores
 from pyhydro.uncertainty.sources import history_windows, kept, sample_process
@@ -45,7 +55,7 @@ class UncertaintyModel(Protocol):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Case:
-    """All that a method needs to train a policy. `dataclasses.replace` makes a checked variant."""
+    """All that a method needs to train a policy. `replace` makes a checked variant."""
 
     system: System
     horizon: Horizon
@@ -58,6 +68,8 @@ class Case:
     """The name of the file that the case was read from, for messages."""
     notes: Sequence[str]
     """What its readers should know, such as what was left out of a NEWAVE deck."""
+    currency: str | None
+    """The name of the money, such as "EUR", for what people read. Nothing is converted."""
 
     def __init__(
         self,
@@ -70,10 +82,12 @@ class Case:
         end_value: EndCuts | None = None,
         source: str | None = None,
         notes: Sequence[str] = (),
+        currency: str | None = None,
     ) -> None:
         risk = Risk() if risk is None else risk
         vars(self).update(system=system, horizon=horizon, uncertainty=uncertainty)
         vars(self).update(risk=risk, name=name, end_value=end_value, source=source)
+        vars(self).update(currency=currency)
         with located(source):
             vars(self)["notes"] = _read_notes(notes)
             self._check_types()
@@ -83,9 +97,24 @@ class Case:
                 end_value.check(system, horizon)
             self._weigh_by_energy()
         warn_of_mixed_clocks(system)
+        warn_of_reused_tables(system, horizon.extended()._written)
+        warn_of_odd_changes(system.changes, horizon.extended()._written)
+        warn_of_needless_end_values(system, horizon)
         warn_of_flat_blocks(system, horizon)
         if isinstance(uncertainty, Lattice | Explicit):
             _ = self.lattice  # There is nothing to fit, so its faults can be reported now.
+
+    def replace(self, **changes: Any) -> "Case":
+        """A checked copy in which some of the constructor's arguments are changed.
+
+        >>> from pyhydro import Risk, read_case
+        >>> read_case("tutorial").replace(risk=Risk(weight=0.5, tail=0.1)).risk.weight
+        0.5
+        """
+        known = [field.name for field in fields(self)]
+        for key in changes.keys() - set(known):
+            raise InputError(f'case: unknown key "{key}". {suggest(key, known)}')
+        return replace(self, **changes)
 
     def __repr__(self) -> str:
         parts = sum(1 for _ in self.system.components())
@@ -98,6 +127,8 @@ class Case:
         horizon, history = self.horizon, getattr(self.uncertainty, "history", None)
         dates = f" of a {horizon.step} from {horizon.start}" if horizon.start else ""
         blocks = f", {horizon.blocks} blocks each" if horizon.blocks > 1 else ""
+        if horizon.repeat:
+            blocks += f", of which the last {horizon.repeat:,} repeat for ever"
         sizes = {group: len(getattr(self.system, group)) for group in GROUPS.values()}
         facts = {
             "Stages": f"{horizon.stages:,}{dates}{blocks}, in {horizon.units} units",
@@ -173,12 +204,12 @@ class Case:
             return replace(sample, model=self._model)
 
     def _discretize(self, model: UncertaintyModel | Lattice) -> Lattice:
-        if isinstance(model, Lattice):
-            return model
-        lattice = model.discretize(self.horizon.extended())
+        horizon = self.horizon.extended()
+        lattice = model if isinstance(model, Lattice) else model.discretize(horizon)
         if not isinstance(lattice, Lattice) or not set(model.series) <= set(lattice.series):
             raise InputError("discretize must return a Lattice with all of the model's series.")
-        return lattice
+        knows_seasons = isinstance(model, HistoryModel | Joint | SchwartzSmith | Quantized)
+        return lattice if knows_seasons else looped(lattice, horizon)
 
     def _weigh_by_energy(self) -> None:
         chain, model = inflow_model(self.uncertainty), self.uncertainty
@@ -195,6 +226,8 @@ class Case:
                 raise InputError(f"{key} must be a {declared.__name__}, not {show(value)}.")
         if not isinstance(self.name, str):
             raise InputError(f"name must be text in quotes, not {show(self.name)}.")
+        if self.currency is not None and not (isinstance(self.currency, str) and self.currency):
+            raise InputError(f'currency must be text, like "EUR", not {show(self.currency)}.')
         if self.uncertainty is not None and not _is_uncertainty(self.uncertainty):
             raise InputError(
                 f"uncertainty must be a model or a Lattice, not {show(self.uncertainty)}. "

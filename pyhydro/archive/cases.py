@@ -12,6 +12,7 @@ import pandas as pd
 from pyhydro.archive.fits import encode_fit, restore_fit
 from pyhydro.case import Case
 from pyhydro.errors import PyhydroWarning
+from pyhydro.system.changed import unchanged
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import Declaration
 from pyhydro.system.end_cuts import EndCuts
@@ -35,6 +36,7 @@ def encode_case(case: Case, defaults: bool = False) -> Data:
     data: Data = {"name": case.name, "source": case.source, "notes": case.notes}
     data |= {"horizon": _plain(case.horizon, defaults), "risk": _plain(case.risk, defaults)}
     data |= {kind: _plain(getattr(case.system, group), defaults) for kind, group in GROUPS.items()}
+    data |= {"change": _plain(case.system.changes, defaults), "currency": case.currency}
     data["uncertainty"] = _encode_model(case._model, defaults)
     data["end_value"] = None if case.end_value is None else dataclasses.asdict(case.end_value)
     return data
@@ -44,12 +46,9 @@ def decode_case(data: Data, lattice: Lattice) -> Case:
     """The stored lattice stands, so the cuts keep their nodes on any machine."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PyhydroWarning)  # They were given when it was made.
-        groups: Data = {
-            group: [_with_tables(part) for part in data.get(kind, [])]
-            for kind, group in GROUPS.items()
-        }
+        groups: Data = {group: _with_tables(data.get(kind, [])) for kind, group in GROUPS.items()}
         case = Case(
-            System(**groups),
+            System(**groups, changes=data.get("change", ())),
             Horizon(**data["horizon"]),
             _decode_model(data["uncertainty"], lattice),
             Risk(**data["risk"]),
@@ -57,6 +56,7 @@ def decode_case(data: Data, lattice: Lattice) -> Case:
             end_value=data["end_value"] and EndCuts(**data["end_value"]),
             source=data["source"],
             notes=data.get("notes", ()),
+            currency=data.get("currency"),
         )
     vars(case)["lattice"] = lattice
     return case
@@ -89,10 +89,12 @@ def is_storable(model: Any) -> bool:
 
 
 def _plain(value: Any, defaults: bool) -> Any:
+    value = unchanged(value)
     if isinstance(value, Declaration):
         fields = type(value).model_fields
         keys = [key for key in fields if defaults or key in value.model_fields_set]
-        return {fields[key].alias or key: _plain(getattr(value, key), defaults) for key in keys}
+        data = {fields[key].alias or key: _plain(getattr(value, key), defaults) for key in keys}
+        return data | (value.model_extra or {})
     if isinstance(value, DatedProfile):
         return {"first_day": str(value.first_day), "hours": value.hours, "zone": value.zone}
     if isinstance(value, Mapping):
@@ -102,13 +104,14 @@ def _plain(value: Any, defaults: bool) -> Any:
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
-def _with_tables(part: Data) -> Data:
-    return {
-        key: DatedProfile(np.datetime64(value["first_day"]), value["hours"], value["zone"])
-        if isinstance(value, dict) and "first_day" in value
-        else value
-        for key, value in part.items()
-    }
+def _with_tables(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_with_tables(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if isinstance(value.get("hours"), np.ndarray):
+        return DatedProfile(np.datetime64(value["first_day"]), value["hours"], value["zone"], True)
+    return {key: _with_tables(item) for key, item in value.items()}
 
 
 def _encode_model(model: Any, defaults: bool) -> Data | None:
@@ -143,7 +146,7 @@ def _encode_model(model: Any, defaults: bool) -> Data | None:
 def _decode_model(data: Data | None, lattice: Lattice) -> Any:
     if data is None:
         return None
-    keys = dict(data)
+    keys = _with_tables(data)
     name, history, fit, price = (
         keys.pop(key, None) for key in ("model", "history", "fit", "price")
     )

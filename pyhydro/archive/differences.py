@@ -1,6 +1,7 @@
 """Says in words how two cases differ."""
 
 from collections.abc import Iterator
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,9 @@ from pyhydro.system.values import show
 
 
 def differences(old: Case, new: Case) -> list[str]:
-    """A case's title, notes and file name do not count."""
+    """A case's title, notes, currency and file name do not count."""
     before, after = (
-        encode_case(case, defaults=True) | {"name": "", "source": "", "notes": ""}
+        encode_case(case, defaults=True) | {"name": "", "source": "", "notes": "", "currency": ""}
         for case in (old, new)
     )
     for data in (before, after):
@@ -35,6 +36,10 @@ def differences(old: Case, new: Case) -> list[str]:
     return found
 
 
+def _has_tables(*lists: list[Any]) -> bool:
+    return any(isinstance(item, dict) for items in lists for item in items[:1])
+
+
 def _label(kind: str, part: dict[str, Any]) -> str:
     name = part.get("name") or f"{part['from']} → {part['to']}"
     return f'{kind} "{name}"'
@@ -51,6 +56,9 @@ def _compare(old: Any, new: Any, place: str) -> Iterator[str]:
     elif isinstance(old, np.ndarray) or isinstance(new, np.ndarray):
         if not np.array_equal(old, new, equal_nan=True):
             yield f"{place} differ"
+    elif isinstance(old, list) and isinstance(new, list) and _has_tables(old, new):
+        if any(any(_compare(*pair, place)) for pair in zip_longest(old, new)):
+            yield f"{place} differs"
     elif old != new:
         is_long = any(isinstance(side, list | dict) for side in (old, new))
         yield f"{place} differs" if is_long else f"{place} was {show(old)}, and is now {show(new)}"

@@ -7,6 +7,7 @@ import typer
 from pyhydro._version import __version__
 from pyhydro.cli.check import check
 from pyhydro.cli.compare import compare
+from pyhydro.cli.decide import decide
 from pyhydro.cli.export import export
 from pyhydro.cli.fit import fit
 from pyhydro.cli.history import history
@@ -22,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve, simulate, compare, check, history, fit, new, export):
+for command in (solve, decide, simulate, compare, check, history, fit, new, export):
     app.command()(command)
 
 

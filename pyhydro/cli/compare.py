@@ -1,10 +1,12 @@
-"""`pyhydro compare`: train several methods, and simulate them on the same paths."""
+"""`pyhydro compare`: train several methods or cases, and simulate them on the same paths."""
 
+from itertools import product
 from typing import Annotated
 
 import typer
 
 import pyhydro as ph
+from pyhydro.case import Case
 from pyhydro.cli import options
 from pyhydro.cli.describe import describe_comparison
 from pyhydro.cli.idle import warn_of_idle_parts
@@ -17,13 +19,21 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.io.problems import read_problem
 from pyhydro.io.summary import summarize_comparison
 from pyhydro.policy.simulator import draw_paths
+from pyhydro.policy.variants import check_comparable
+from pyhydro.program.program import Program
+from pyhydro.system.declaration import located
 
 
 def compare(
-    source: options.Case,
+    sources: Annotated[
+        list[str], typer.Argument(metavar="CASE...", help="A case, and any variants of it.")
+    ],
     methods: Annotated[
-        str, typer.Option(metavar="A,B,...", help="Differences are against the first.")
-    ] = "sddp,myopic,foresight",
+        str | None,
+        typer.Option(
+            metavar="A,B,...", help="By default sddp,myopic,foresight; or sddp for several cases."
+        ),
+    ] = None,
     backend: options.Backend = None,
     lp_solver: options.LpSolver = LpSolverName.AUTO,
     stages: options.Stages = None,
@@ -39,11 +49,13 @@ def compare(
     seed: options.Seed = 0,
     as_json: options.Json = False,
 ) -> None:
-    """Train several methods on a case, and compare their costs on the same paths."""
+    """Compare several methods on a case, or several variants of a case, on the same paths.
+
+    Differences are against the first.
+    """
     with reporting_problems():
-        names = list(dict.fromkeys(name.strip() for name in methods.split(",")))
-        for name in set(names) - set(MethodName):
-            raise InputError(f'method "{name}" does not exist. {suggest(name, MethodName)}')
+        problems = {source: read_problem(source, stages) for source in sources}
+        first, names = problems[sources[0]], _method_names(methods, problems)
         own = {"backend": backend, "iterations": iterations, "gap": gap}
         own |= {"time_limit": time_limit, "levels": levels, "samples": samples}
         common = {
@@ -53,12 +65,16 @@ def compare(
             "scheduler": scheduler,
         }
         trainers = configure(names, own, common)
-        case = read_problem(source, stages)
-        warn_of_idle_parts(case)
-        shared, policies = draw_paths(case, paths, on.value, seed), {}
-        for name, trainer in zip(names, trainers, strict=True):
-            with training_bar(None, None) as report:
-                policies[name] = trainer.train(case, progress=report)
+        for source, problem in problems.items():
+            warn_of_idle_parts(problem)
+            with located(source):
+                check_comparable(first, problem)
+        shared, policies = draw_paths(first, paths, on.value, seed), {}
+        for (name, trainer), (source, problem) in product(
+            zip(names, trainers, strict=True), problems.items()
+        ):
+            with training_bar(None, None, problem) as report:
+                policies[source if len(problems) > 1 else name] = trainer.train(problem, report)
         with waiting_bar("Simulating"):
             table = ph.compare(
                 policies,
@@ -69,6 +85,19 @@ def compare(
                 scheduler=scheduler,
             )
         if as_json:
-            print_json(summarize_comparison(table))
+            print_json(summarize_comparison(table, "cases" if len(problems) > 1 else "methods"))
         else:
-            print_lines(describe_comparison(policies[names[0]], table))
+            print_lines(describe_comparison(policies, table, are_variants=len(problems) > 1))
+
+
+def _method_names(methods: str | None, problems: dict[str, Case | Program]) -> list[str]:
+    first, *others = problems.values()
+    if methods is None:
+        is_endless = first.repeat if isinstance(first, Program) else first.horizon.repeat
+        methods = "sddp" if others else "sddp,myopic" + ",foresight" * (not is_endless)
+    names = list(dict.fromkeys(name.strip() for name in methods.split(",")))
+    for name in set(names) - set(MethodName):
+        raise InputError(f'method "{name}" does not exist. {suggest(name, MethodName)}')
+    if others and len(names) > 1:
+        raise InputError("several cases are compared under one method. Give --methods just one.")
+    return names

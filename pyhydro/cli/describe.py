@@ -1,6 +1,7 @@
 """The result of a run, as a few lines for people."""
 
 import math
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -17,10 +18,12 @@ from pyhydro.policy.wording import (
     count,
     gap_precision,
     handed_to_highs,
+    in_currency,
     objective_of,
     percent,
     proven_bounds,
     title_of,
+    truncation,
 )
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import oversized_stages
@@ -32,7 +35,7 @@ MOST_LIMITS = 6
 def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
     """Figures stand together only if they cover the same stages."""
     training, program = policy.training, policy._program
-    noun, sign = objective_of(policy.case, program)
+    noun, sign = objective_of(policy.case or program)
     whole = _whole_horizon(policy, simulation, noun, sign)
     reported = [] if simulation is None else _simulated(simulation, noun, sign)
     rows = aligned(whole + reported)
@@ -91,9 +94,9 @@ def _inflow_misses(case: Case | None) -> list[str]:
 
 def _title(case: Case | None, program: Program) -> str:
     title = f"{title_of(case, program)}: {count(program.reported_stages, 'stage')}"
-    return title + f", and {count(program.extra_stages, 'extra stage')}" * bool(
-        program.extra_stages
-    )
+    title += f", of which the last {program.repeat:,} repeat for ever" * bool(program.repeat)
+    title += f", and {count(program.extra_stages, 'extra stage')}" * bool(program.extra_stages)
+    return title + (f". Money is in {case.currency}." if case and case.currency else "")
 
 
 def _whole_horizon(
@@ -115,13 +118,17 @@ def _whole_horizon(
     return rows
 
 
-def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
-    noun, sign = objective_of(first.case, first._program)
+def describe_comparison(
+    policies: Mapping[str, Policy], table: pd.DataFrame, are_variants: bool
+) -> list[str]:
+    first = next(iter(policies.values()))
+    noun, sign = objective_of(first.case or first._program)
 
     def shown(value: float, form: str) -> str:
         return "" if math.isnan(value) else format(value, form)
 
-    rows = [["Method", f"Mean {noun}", "±", "Gap", "Difference", "p", "Train s", "Simulate s"]]
+    what = "Case" if are_variants else "Method"
+    rows = [[what, f"Mean {noun}", "±", "Gap", "Difference", "±", "p", "Train s", "Simulate s"]]
     for name, row in table.iterrows():
         rows.append(
             [
@@ -130,6 +137,7 @@ def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
                 number(row["half_width"]),
                 shown(row["paired_gap"], "z.2%"),
                 number(sign * row["difference"]),
+                number(row["difference_half_width"]),
                 shown(row["p_value"], ".3f"),
                 f"{row['train_seconds']:.2f}",
                 f"{row['simulate_seconds']:.2f}",
@@ -149,10 +157,29 @@ def describe_comparison(first: Policy, table: pd.DataFrame) -> list[str]:
         for name, chance in table["broken_limits"].items()
         if chance
     ]
-    if table.attrs["certified_gap"] is not None:
+    if are_variants:
+        notes += _training_errors(policies)
+    elif table.attrs["certified_gap"] is not None:
         notes.append(f"The proven bounds are {table.attrs['certified_gap']:z.2%} apart.")
     title = f"{title_of(first.case, first._program)}: {count(table.attrs['paths'], 'path')}"
     return [title, "", *tabulated(rows), "", *notes]
+
+
+def _training_errors(policies: Mapping[str, Policy]) -> list[str]:
+    """A variant can look better only because its policy is nearer to its best."""
+    excesses = [
+        policy.verdict.expected_cost - (policy.training.lower_bound or 0.0)
+        for policy in policies.values()
+        if policy.verdict and policy.verdict.expected_cost is not None
+    ]
+    if len(excesses) < len(policies):
+        return ["The intervals cover the paths, and not how far each policy is from its best."]
+    if not any(excesses):
+        return []
+    return [
+        f"Beyond the intervals, training can put a difference off by up to "
+        f"{number(max(excesses), 2)}."
+    ]
 
 
 def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
@@ -219,6 +246,12 @@ def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, 
         rows.append((f"Middle year's {noun}", number(sign * steady.mean())))
     if sign > 0 and simulation.policy.case is not None:
         rows.append(("Shortage risk", f"{simulation.shortage_risk:.1%} of paths shed some demand"))
+    if simulation._is_moved:
+        rows.append(
+            ("", f"From stage {simulation._stages[0]} and the storage given, in its money.")
+        )
+    if simulation.truncation_error is not None:
+        rows.append(("Truncation error", truncation(simulation.truncation_error, number)))
     rows += _penalties(simulation)
     for limit, chance in simulation._broken_chances.items():
         rows.append(("Broken limit", f"in {chance:.1%} of paths, at no cost: {limit}"))
@@ -246,7 +279,7 @@ def _water_values(policy: Policy) -> list[str]:
     values, case, before, after = policy.water_values, policy.case, [], []
     if values.empty:
         return []
-    title = f"Water values at the start ({values.attrs['unit']})"
+    title = f"Water values at the start ({in_currency(case, values.attrs['unit'])})"
     if case is not None and totals.has_many_lakes(case):
         lakes = [lake.name for lake in totals.largest_reservoirs(case)[: totals.LARGEST]]
         lakes = lakes or list(values.index[: totals.LARGEST])

@@ -19,6 +19,10 @@ from pyhydro.program.program import Program
 from pyhydro.uncertainty.paths import Paths
 
 TABLE_BYTES = 400_000_000
+_OF_THE_SIMULATION = (
+    *("seed", "threads", "lp_solver", "scheduler", "detailed"),
+    *("stage", "date", "storage", "in_transit"),
+)
 
 
 def simulated_program(
@@ -34,15 +38,17 @@ def simulated_program(
 
 
 def finish(
-    policy: Policy, paths: Paths | None, settings: dict[str, Any], out: Path | None, as_json: bool
+    policy: Policy,
+    paths: Paths | int | None,
+    settings: dict[str, Any],
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     simulation = None
     if paths is not None:
         detail = max(TABLE_BYTES // max(bytes_a_path(policy._program), 1), 1)
         detail *= out is not None or is_system_plan(policy.case)
-        shared = {
-            key: settings[key] for key in ("seed", "threads", "lp_solver", "scheduler", "detailed")
-        }
+        shared = {key: settings[key] for key in _OF_THE_SIMULATION if key in settings}
         with waiting_bar("Simulating"):
             simulation = simulate(policy, paths, detail=detail, **shared)
     if as_json:

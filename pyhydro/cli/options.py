@@ -115,7 +115,28 @@ Out = Annotated[
     typer.Option(metavar="DIR", help="Write the policy, tables, summary and report here."),
 ]
 Resume = Annotated[
-    Path | None, typer.Option(metavar="POLICY", help="Go on training a saved SDDP policy.")
+    Path | None,
+    typer.Option(
+        metavar="POLICY", help="Go on training a policy or a result folder, also from new volumes."
+    ),
+]
+WarmStart = Annotated[
+    Path | None,
+    typer.Option(metavar="POLICY", help="Get a head start from the policy of a case that differs."),
+]
+Policy = Annotated[
+    Path, typer.Argument(metavar="POLICY", help="A policy file, or a folder of results.")
+]
+Stage = Annotated[int | None, typer.Option(min=1, metavar="N", help="The stage; 1 by default.")]
+Date = Annotated[
+    str | None, typer.Option(metavar="YYYY-MM-DD", help="A day of the stage, in place of --stage.")
+]
+Storage = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=V", help="An opening volume, or a share like 60%. Repeat it."),
+]
+InTransit = Annotated[
+    list[str] | None, typer.Option(metavar="NAME=V", help="The volume on its way to a reservoir.")
 ]
 Detailed = Annotated[
     bool,

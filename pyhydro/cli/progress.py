@@ -6,17 +6,20 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 
 import rich.progress
 
+from pyhydro.case import Case
 from pyhydro.cli.output import notify, stderr
 from pyhydro.display import number
 from pyhydro.policy.training import Progress
+from pyhydro.policy.wording import objective_of
+from pyhydro.program.program import Program
 
 
 @contextmanager
 def training_bar(
-    iterations: int | None, time_limit: float | None
+    iterations: int | None, time_limit: float | None, problem: Case | Program
 ) -> Iterator[Callable[[Progress], None]]:
     """Yields the callback for `train`. Without a limit the end is unknown, and the bar pulses."""
-    bar = _bar()
+    bar, (noun, sign) = _bar(), objective_of(problem)
     task = bar.add_task("Training", total=1 if iterations or time_limit else None, detail="")
     seen: dict[str, Progress] = {}
 
@@ -32,7 +35,7 @@ def training_bar(
         )
         detail = f"iteration {progress.iteration:,}"
         if progress.bound is not None:
-            detail += f", bound {number(progress.bound)}"
+            detail += f", bound on {noun} {number(sign * progress.bound)}"
         bar.update(task, completed=done, detail=detail)
 
     with _shown(bar):

@@ -1,22 +1,22 @@
 """`pyhydro simulate`: run a saved policy."""
 
-from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import typer
-
-from pyhydro.cli import options
+from pyhydro.cli import options, pairs
+from pyhydro.cli.decide import warn_of_assumed_volumes
 from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.options import LpSolverName, SourceName
 from pyhydro.cli.problems import reporting_problems
-from pyhydro.io.policy_file import load_policy
+from pyhydro.io.policy_file import load_policy, policy_path
 from pyhydro.io.result_folder import POLICY, prepare_folder
 from pyhydro.io.results import table_names
+from pyhydro.policy.decision import stage_meant
 from pyhydro.policy.simulator import draw_paths
+from pyhydro.uncertainty.paths import Paths
 
 
 def simulate(
-    file: Annotated[Path, typer.Argument(metavar="POLICY", help="A policy file.")],
+    file: options.Policy,
     paths: options.Simulate = 1000,
     on: options.On = SourceName.LATTICE,
     lp_solver: options.LpSolver = LpSolverName.AUTO,
@@ -26,20 +26,39 @@ def simulate(
     out: options.Out = None,
     as_json: options.Json = False,
     detailed: options.Detailed = False,
+    stage: options.Stage = None,
+    date: options.Date = None,
+    storage: options.Storage = None,
+    in_transit: options.InTransit = None,
 ) -> None:
-    """Simulate a saved policy. The file holds its case, so nothing else is needed."""
+    """Simulate a saved policy. The file holds its case, so nothing else is needed.
+
+    With --stage, --date or --storage, the simulation starts from there.
+    """
     with reporting_problems():
         policy = load_policy(file)
-        futures = (
-            draw_paths(policy.case or policy._program, paths, on.value, seed) if paths else None
-        )
+        start: dict[str, Any] = {
+            "stage": stage,
+            "date": date,
+            "storage": pairs.volumes(policy, storage) or None,
+        }
+        start["in_transit"] = pairs.numbers("--in-transit", in_transit) or None
+        if policy.case is not None:
+            first = stage_meant(policy.case, policy._program, stage, date)
+            warn_of_assumed_volumes(policy.case, first, start["storage"] or {})
+        futures: Paths | int | None = paths or None
+        if paths and (on is not SourceName.LATTICE or not any(start.values())):
+            futures = draw_paths(policy.case or policy._program, paths, on.value, seed)
         physics = simulated_program(
             policy.case or policy._program, policy.training.method, paths, detailed
         )
         tables = table_names(policy.case, physics or policy._program, simulated=paths > 0)
-        if out is not None and not (prepare_folder(out, tables, keep=file) / POLICY).exists():
+        if (
+            out is not None
+            and not (prepare_folder(out, tables, policy_path(file)) / POLICY).exists()
+        ):
             policy.save(out / POLICY)
         settings = {"policy": str(file), "simulate": paths, "on": on.value, "seed": seed}
         settings |= {"lp_solver": lp_solver.value, "threads": threads, "scheduler": scheduler}
-        settings["detailed"] = detailed
+        settings |= {"detailed": detailed, **start}
         finish(policy, futures, settings, out, as_json)

@@ -1,5 +1,7 @@
 """`pyhydro solve`: train a policy, simulate it and print the result."""
 
+from pathlib import Path
+
 from pyhydro.cli import options
 from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.idle import warn_of_idle_parts
@@ -8,11 +10,13 @@ from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import training_bar
 from pyhydro.errors import InputError
-from pyhydro.io.policy_file import load_policy
+from pyhydro.io.policy_file import load_policy, policy_path
 from pyhydro.io.problems import read_problem
 from pyhydro.io.result_folder import POLICY, prepare_folder
 from pyhydro.io.results import table_names
 from pyhydro.methods.method import case_and_program
+from pyhydro.methods.sddp.resumption import changes_since
+from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulator import draw_paths
 
 
@@ -37,6 +41,7 @@ def solve(
     as_json: options.Json = False,
     detailed: options.Detailed = False,
     forward: options.Forward = None,
+    warm_start: options.WarmStart = None,
 ) -> None:
     """Train a policy for a case, simulate it, and print its cost and water values.
 
@@ -53,9 +58,7 @@ def solve(
             "scheduler": scheduler,
         }
         (trainer,) = configure([method], own, {**common, "checkpoint": out and out / POLICY})
-        if resume is not None and method is not MethodName.SDDP:
-            raise InputError("--resume applies to --method sddp only. Leave one of them out.")
-        earlier = {} if resume is None else {"resume": load_policy(resume)}
+        earlier = _earlier_policy(method, resume=resume, warm_start=warm_start)
         case = read_problem(source, stages)
         warn_of_idle_parts(case)
         # Drawn first, so that a fault in them does not cost the training.
@@ -64,8 +67,9 @@ def solve(
         if out is not None:
             declared, program = case_and_program(case)
             tables = table_names(declared, physics or program, simulated=paths > 0)
-            prepare_folder(out, tables, keep=resume)
-        with training_bar(iterations, time_limit) as report:
+            goes_on = resume is not None and not changes_since(earlier["resume"], case)
+            prepare_folder(out, tables, keep=policy_path(resume) if resume and goes_on else None)
+        with training_bar(iterations, time_limit, case) as report:
             policy = trainer.train(case, progress=report, **earlier)
         if out is not None and method is not MethodName.SDDP:  # SDDP saves as it goes.
             policy.save(out / POLICY)
@@ -77,5 +81,15 @@ def solve(
             **common,
         }
         settings |= {"simulate": paths, "on": on.value, "resume": resume and str(resume)}
-        settings["detailed"] = detailed
+        settings |= {"detailed": detailed, "warm_start": warm_start and str(warm_start)}
         finish(policy, futures, settings, out, as_json)
+
+
+def _earlier_policy(method: MethodName, **paths: Path | None) -> dict[str, Policy]:
+    given = {key: path for key, path in paths.items() if path is not None}
+    flags = " and ".join(f"--{key.replace('_', '-')}" for key in given)
+    if len(given) > 1:
+        raise InputError(f"{flags} are both given. Give one of them.")
+    if given and method is not MethodName.SDDP:
+        raise InputError(f"{flags} applies to --method sddp only. Leave one of them out.")
+    return {key: load_policy(path) for key, path in given.items()}

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from pyhydro.io.newave.document import deck_document
 from pyhydro.io.newave.folder import is_deck
 from pyhydro.io.policy_file import load_policy
 from pyhydro.io.text import read_text
+from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import located
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.horizon import Horizon
@@ -37,7 +39,7 @@ MAX_BYTES = 20_000_000
 MAX_BASES = 32
 
 _TABLES = ("horizon", "risk", "uncertainty", "end_value")
-_TOP_LEVEL = ("format", "name", "notes", "base", *_TABLES, *GROUPS)
+_TOP_LEVEL = ("format", "name", "notes", "currency", "base", *_TABLES, *GROUPS, "change")
 _DECK = "deck"
 """In a document that rests on a NEWAVE deck: that deck's own horizon."""
 
@@ -120,6 +122,7 @@ def _read_with_bases(path: Path, derived: tuple[Path, ...]) -> tuple[Table, tupl
             base, files = _read_with_bases(_find_base(document.pop("base"), files), files)
     if "uncertainty" in base:
         base["uncertainty"] = inheritable(base["uncertainty"], document.get("uncertainty", {}))
+    document["change"] = base.get("change", []) + document.get("change", [])
     return _merged(base, document), files
 
 
@@ -189,7 +192,7 @@ def _check_top_level(document: Table) -> None:
             raise InputError(f'unknown key "{key}". {advice}')
         if key in _TABLES and not isinstance(value, dict):
             raise InputError(f"{key} must be one table, not {show(value)}. Head it with [{key}].")
-        if key in GROUPS and not isinstance(value, list):
+        if key in (*GROUPS, "change") and not isinstance(value, list):
             raise InputError(
                 f"{key} must be a list of tables, not {show(value)}. "
                 f"Head each with double brackets, [[{key}]]."
@@ -200,7 +203,7 @@ def _check_top_level(document: Table) -> None:
 
 def _check_strays(header: str, tables: list[Any]) -> None:
     """TOML files a key under the header above it, which catches out those who append one."""
-    strays = {"format", "base", *GROUPS} - {"bus", "reservoir"}
+    strays = {"format", "base", "currency", *GROUPS} - {"bus", "reservoir"}
     for table in tables:
         if isinstance(table, dict) and (found := strays & table.keys()):
             raise InputError(
@@ -222,7 +225,14 @@ def _read_dated_profiles(document: Table) -> None:
     for kind in GROUPS:
         for part, key in _dated_profiles({kind: document.get(kind, ())}):
             with located(f'{kind} "{part.get("name", "")}": {key}'):
-                part[key] = read_table(part[key], reader=reader)
+                part[key] = _read_dated(part[key], reader)
+
+
+def _read_dated(entry: Table, reader: HistoryReader) -> Any:
+    if not isinstance(repeats := entry.get("repeat", False), bool):
+        raise InputError(f"repeat must be true or false, without quotes, not {show(repeats)}.")
+    table = read_table({key: x for key, x in entry.items() if key != "repeat"}, reader=reader)
+    return replace(DatedProfile.of(table), repeats=True) if repeats else table
 
 
 def _build(document: Table, stages: int | None, source: str) -> Case:
@@ -232,7 +242,8 @@ def _build(document: Table, stages: int | None, source: str) -> Case:
     if _DECK in document:
         _check_months(horizon, Horizon(**document[_DECK]))
     _read_dated_profiles(document)
-    system = System(**{group: document.get(kind, ()) for kind, group in GROUPS.items()})
+    groups = {group: document.get(kind, ()) for kind, group in GROUPS.items()}
+    system = System(**groups, changes=document.get("change", ()))
     risk = Risk(**document.get("risk", {}))
     uncertainty = None
     if "uncertainty" in document:
@@ -243,7 +254,7 @@ def _build(document: Table, stages: int | None, source: str) -> Case:
             _read_end_value(document["end_value"], horizon) if "end_value" in document else None
         )
     keys: Table = {"end_value": end_value, "source": source, "notes": document.get("notes", ())}
-    return Case(system, horizon, uncertainty, risk, name, **keys)
+    return Case(system, horizon, uncertainty, risk, name, currency=document.get("currency"), **keys)
 
 
 def _check_months(horizon: Horizon, deck: Horizon) -> None:
@@ -253,7 +264,7 @@ def _check_months(horizon: Horizon, deck: Horizon) -> None:
             "horizon: a deck fixes start, step and blocks. To change them, write it out with "
             "pyhydro new, and edit its lists too."
         )
-    if horizon.extended().stages > deck.extended().stages:
+    if horizon.extended()._written.stages > deck.extended().stages:
         raise InputError(
             f"horizon: the deck covers {deck.extended().stages} months, but stages and "
             f"extra_stages make {horizon.extended().stages}. Use fewer."

@@ -38,7 +38,11 @@ def _read_price(table: Any) -> SchwartzSmith:
         raise InputError(f"price must be a table, [uncertainty.price], not {show(table)}.")
     with located("price"):
         _refuse_unknown(table, [*SchwartzSmith.model_fields, "futures"])
-    price = SchwartzSmith(**{key: table[key] for key in table if key != "futures"})
+    keys = {key: table[key] for key in table if key != "futures"}
+    if "forward" in keys:
+        with located("price: forward"):
+            keys["forward"] = _with_files(keys["forward"])
+    price = SchwartzSmith(**keys)
     if "futures" in table:
         with located("price: futures"):
             futures = read_table(table["futures"])
@@ -51,7 +55,11 @@ def _read_model(table: Table, used: Sequence[str]) -> UncertaintyModel:
     with located("uncertainty"):
         declared = _model(table)
         _refuse_unknown(table, _keys_of(declared))
-    model = declared(**{key: table[key] for key in table if key not in ("model", "history")})
+    keys = {key: table[key] for key in table if key not in ("model", "history")}
+    if "forecast" in keys:
+        with located("uncertainty: forecast"):
+            keys["forecast"] = _with_files(keys["forecast"])
+    model = declared(**keys)
     if not hasattr(model, "fit"):
         return model
     if "history" not in table:
@@ -59,6 +67,15 @@ def _read_model(table: Table, used: Sequence[str]) -> UncertaintyModel:
     with located("uncertainty: history"):
         history = _read_histories(table["history"], used)
     return model._fit_quietly(history)  # The case will score it, on its own stages.
+
+
+def _with_files(entry: Any) -> Any:
+    """A file, or a table by series in which some entries are files, with each of them read."""
+    if isinstance(entry, Path) or _is_one_file(entry):
+        return read_table(entry)
+    if not isinstance(entry, dict):
+        return entry
+    return {name: _with_files(own) for name, own in entry.items()}
 
 
 def inheritable(base: Table, table: Table) -> Table:
@@ -77,17 +94,16 @@ def inheritable(base: Table, table: Table) -> Table:
 
 
 def anchor_paths(table: Table, folder: Path) -> None:
-    """Ties the history's paths to the folder of the file that states them."""
-    history, price = table.get("history"), table.get("price")
-    if _is_one_file(history):
-        anchor_file(table, "history", folder)
-    elif isinstance(history, dict):
-        for name in history:
-            anchor_file(history, name, folder)
-    else:
-        anchor_file(table, "history", folder)
-    if isinstance(price, dict):
+    """Ties the table's paths to the folder of the file that states them."""
+    for key in ("history", "forecast"):
+        if isinstance(files := table.get(key), dict) and not _is_one_file(files):
+            for name in files:
+                anchor_file(files, name, folder)
+        else:
+            anchor_file(table, key, folder)
+    if isinstance(price := table.get("price"), dict):
         anchor_file(price, "futures", folder)
+        anchor_file(price, "forward", folder)
 
 
 def _is_one_file(history: Any) -> bool:

@@ -38,7 +38,7 @@ def write_deck(deck: Path, folder: Path) -> list[Path]:
 
 
 def _lines(document: Mapping[str, Any]) -> Iterator[str]:
-    yield from (f"{key} = {_value(document[key])}" for key in ("format", "name"))
+    yield from (f"{key} = {_value(document[key])}" for key in ("format", "name", "currency"))
     yield from ["notes = [", *(f"  {_value(note)}," for note in document["notes"]), "]"]
     for key, value in document.items():
         if isinstance(value, Mapping) and value:

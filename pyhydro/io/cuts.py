@@ -62,5 +62,7 @@ def write_cuts(policy: Policy, path: FilePath) -> None:
 def _units(program: Program) -> FileUnits:
     # A graph that was read discounts by its arcs, and so keeps each node's own money.
     money = discounts(program) if program.graph is None else np.ones(len(program.stages))
+    if program.graph is not None and program.graph.weights:
+        money = money / program.graph.weights
     factors = np.outer(money * program.sense, np.ones(1 + len(program.states)))
     return FileUnits(node_names(program), state_names(program), factors)

@@ -1,5 +1,7 @@
 """Loads a saved policy."""
 
+import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +11,7 @@ from pyhydro.archive.container import DamageError, read_archive
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.files import FilePath
+from pyhydro.io.result_folder import POLICY
 from pyhydro.io.sof.reader import program_of
 from pyhydro.methods.exact import ExactPolicy
 from pyhydro.methods.rolling.foresight import ForesightPolicy
@@ -26,9 +29,16 @@ from pyhydro.solvers.quadratics import Quadratics
 from pyhydro.system.declaration import located
 
 
+def policy_path(path: FilePath) -> Path:
+    return Path(path, POLICY) if os.path.isdir(path) else Path(path)  # noqa: PTH112 (never raises)
+
+
 def load_policy(path: FilePath) -> Policy:
-    """A policy from `Policy.save`, with its case. It needs no other file."""
-    document = read_archive(path)
+    """A policy from `Policy.save`, with its case. It needs no other file.
+
+    `path` may also be a folder of results.
+    """
+    document = read_archive(path := policy_path(path))
     with located(str(path)):
         try:
             if document["format"] > FORMAT:
@@ -60,8 +70,13 @@ def _policy(document: dict[str, Any]) -> Policy:
         return {"exact": ExactPolicy, "foresight": ForesightPolicy}[rule["kind"]](
             case, program, training
         )
-    stored = zip(rule["stages"], program.lattice.layers, strict=True)
+    layers = program.lattice.layers[: len(program.stages) - bool(program.repeat)]
+    stored = zip(rule["stages"], layers, strict=True)
     futures = [_future(data, layer.nodes, len(program.states)) for data, layer in stored]
+    if program.repeat:
+        futures.append(futures[-program.repeat])
+        if layers[-program.repeat].nodes != program.lattice.layers[-1].nodes:
+            raise DamageError
     return CutPolicy(case, program, training, futures)
 
 

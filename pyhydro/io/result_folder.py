@@ -14,10 +14,12 @@ from typing import Any
 from pyhydro.archive.container import is_policy
 from pyhydro.errors import InputError
 from pyhydro.files import FilePath, starts_like
+from pyhydro.io.workbook import is_own_workbook
 from pyhydro.policy.planning import UNITS
 from pyhydro.program.formulation.draft import TABLES
 
 POLICY, SUMMARY, REPORT = "policy.npz", "summary.json", "report.html"
+WORKBOOK = "results.xlsx"
 
 _LABELS = "stage,(date,)?block,name,unit"
 HEADINGS = {
@@ -79,7 +81,7 @@ def checksums_of(folder: Path, tables: Iterable[str]) -> dict[str, str]:
 
 
 def _findings(tables: Iterable[str]) -> list[str]:
-    return [*(f"{name}.csv" for name in tables), REPORT, SUMMARY]
+    return [*(f"{name}.csv" for name in tables), REPORT, WORKBOOK, SUMMARY]
 
 
 def _refuse_to_replace(folder: Path, names: Iterable[str]) -> None:
@@ -114,7 +116,7 @@ def _is_own(file: Path, checksums: dict[str, str] | None) -> bool:
         return _read_summary(file) is not None
     if checksums is not None:
         return _checksum(file) == checksums.get(name)
-    return starts_like(file, _OPENINGS[name])
+    return is_own_workbook(file) if name == WORKBOOK else starts_like(file, _OPENINGS[name])
 
 
 def _read_summary(file: Path) -> dict[str, Any] | None:

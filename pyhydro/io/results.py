@@ -12,6 +12,7 @@ from pyhydro.io.result_folder import (
     POLICY,
     REPORT,
     SUMMARY,
+    WORKBOOK,
     checksums_of,
     clear_findings,
     prepare_folder,
@@ -19,6 +20,7 @@ from pyhydro.io.result_folder import (
 from pyhydro.io.summary import summarize
 from pyhydro.io.tidy import tidy_names, tidy_tables, to_csv
 from pyhydro.io.water_tables import tidy_water_values
+from pyhydro.io.workbook import write_workbook
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.wording import title_of
@@ -33,7 +35,7 @@ def write_results(
     simulation: Simulation | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Path:
-    """Writes the policy, the tables, a summary and the report, and returns the report's path.
+    """Writes the policy, tables, workbook, summary and report, and returns the report's path.
 
     It raises InputError, and writes nothing, if that would replace a file that is not pyhydro's.
     """
@@ -80,6 +82,7 @@ def write_findings(
         # The byte-order mark tells Excel that the file is UTF-8.
         write_text(folder / f"{name}.csv", "\ufeff" + to_csv(table))
     write_text(folder / REPORT, render_report(policy, simulation))
+    write_workbook(folder / WORKBOOK, policy, simulation, tables)
     summary["sha256"] = checksums_of(folder, tables)
     write_text(folder / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
     return folder / REPORT

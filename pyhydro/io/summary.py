@@ -5,6 +5,8 @@ import math
 from typing import Any
 
 from pyhydro.io.tidy import plan_tables
+from pyhydro.policy import outline
+from pyhydro.policy.decision import Decision
 from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
@@ -39,17 +41,38 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "penalties": None if simulation is None else simulation.penalties_paid["mean"].to_dict(),
         "inflow_model": _inflow_model(policy),
         "plan": None if simulation is None else _plan(simulation),
+        "truncation_error": None if simulation is None else simulation.truncation_error,
+        "currency": policy.case and policy.case.currency,
         "notes": list(policy.case.notes) if policy.case else [],
         "water_values": {name: _finite(value) for name, value in policy.water_values.items()},
     }
 
 
-def summarize_comparison(table: Any) -> dict[str, Any]:
-    methods = {
-        name: {key: _finite(value) for key, value in row.items()} for name, row in table.iterrows()
+def summarize_decision(decision: Decision) -> dict[str, Any]:
+    """A table by block has a list for each component."""
+    assert decision._case is not None
+    horizon, lakes = decision._case.horizon.extended(), outline.of_decision(decision)[0]
+    tables = {
+        name: table.to_dict("list") if table.ndim == 2 else table.to_dict()
+        for name, table in decision._tables.items()
+        if table.size
     }
+    opening, full, _, per_energy = (lakes.iloc[:, k] for k in range(4))
+    by_lake = {"opening": opening, "percent_full": full, "water_values_per_MWh": per_energy}
+    return {
+        "stage": decision.stage,
+        "date": horizon.start and str(horizon.edges()[decision.stage - 1]),
+        "node": decision.node,
+        "cost": decision.cost,
+        **{key: {name: _finite(x) for name, x in own.items()} for key, own in by_lake.items()},
+        **tables,
+    }
+
+
+def summarize_comparison(table: Any, key: str = "methods") -> dict[str, Any]:
+    rows = {name: {k: _finite(value) for k, value in row.items()} for name, row in table.iterrows()}
     totals = ("paths", "lower_bound", "upper_bound", "certified_gap", "extra_stages")
-    return {key: table.attrs[key] for key in totals} | {"methods": methods}
+    return {total: table.attrs[total] for total in totals} | {key: rows}
 
 
 def _verdict(verdict: Verdict) -> dict[str, Any]:

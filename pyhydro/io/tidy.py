@@ -44,7 +44,7 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "shortage", simulation.shortage.reset_index()
     if len(paid := simulation.penalties_paid):
         yield "penalties_paid", paid.reset_index()
-    case, tables = simulation.policy.case, simulation._program.tables
+    case, tables = simulation._runner.case, simulation._program.tables
     if case is None or not simulation.detail:
         return
     rows_a_path = case.horizon.stages * sum(
@@ -78,7 +78,7 @@ def _labels(one_path: pd.DataFrame, dates: pd.DatetimeIndex | None, unit: str) -
     """A row for each stage, block and component. Block 0 stands for the whole stage."""
     rows = one_path.index.to_frame(index=False).reindex(columns=["stage", "block"], fill_value=0)
     if dates is not None:
-        rows.insert(1, "date", dates.strftime("%Y-%m-%d")[rows["stage"] - 1])
+        rows.insert(1, "date", dates.strftime("%Y-%m-%d")[rows["stage"] - rows["stage"].min()])
     names = pd.DataFrame({"name": one_path.columns, "unit": unit})
     return rows.merge(names, how="cross")
 

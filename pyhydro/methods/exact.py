@@ -12,6 +12,7 @@ from pyhydro.errors import InfeasibleError, InputError
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.sddp.method import SDDP
 from pyhydro.policy.decider import Decider, Run, expected_value
+from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.extensive import extensive_form
@@ -32,6 +33,7 @@ class Exact:
 
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
         source, program = case_and_program(case)
+        refuse_endless(program, "the exact method")
         _refuse_if_too_large(program)
         start = time.perf_counter()
         training = Training(method="exact", stop="optimal", reason="The extensive form was solved.")

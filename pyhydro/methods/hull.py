@@ -12,6 +12,7 @@ from pyhydro.methods.method import SolverOptions, case_and_program, load_solver,
 from pyhydro.policy.bellman import expectation
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.decider import cut_decider, expected_value
+from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
@@ -41,6 +42,7 @@ class Hull(SolverOptions):
 
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
         source, program = case_and_program(case)
+        refuse_endless(program, "the hull")
         grids = Grids(program, self.levels, MAX_STATES)
         load_solver(program, self.lp_solver, progress)
         start, cuts = time.perf_counter(), empty_cuts(program)

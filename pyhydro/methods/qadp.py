@@ -19,6 +19,7 @@ from pyhydro.methods.quadratic_fit import fit_convex_quadratic
 from pyhydro.options import check_count
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.decider import cut_decider, expected_value
+from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
@@ -50,6 +51,7 @@ class QuadraticADP(SolverOptions):
 
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
         source, program = case_and_program(case)
+        refuse_endless(program, "quadratic ADP")
         grids, layers = Grids(program, self.levels, MAX_STATES), program.lattice.layers
         warn_if_risk_is_ignored(program, "quadratic ADP")
         load_solver(program, self.lp_solver, progress)

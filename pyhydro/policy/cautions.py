@@ -50,7 +50,12 @@ def warn_of_relaxations(findings: Sequence[str]) -> None:
 
 def warn_of_drained_lakes(policy: Policy, final_states: Floats) -> None:
     case = policy.case
-    if case is None or case.horizon.extra_stages or case.end_value is not None:
+    if (
+        case is None
+        or case.horizon.extra_stages
+        or case.horizon.repeat
+        or case.end_value is not None
+    ):
         return
     if "energy_end_value" in case.horizon.model_fields_set:
         return

@@ -16,6 +16,7 @@ from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.simulator import draw_paths, simulate
 from pyhydro.policy.statistics import estimate, relative_gap
+from pyhydro.policy.wording import objective_of
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import LpSolver
 from pyhydro.uncertainty.paths import Paths
@@ -46,8 +47,8 @@ def compare(
     of paths that passed a hard limit, at no cost.
 
     `.attrs` holds the best `lower_bound` and `upper_bound` for the first policy's case, the
-    `certified_gap` between them, the number of `extra_stages`, and `costs`, a list of path costs
-    for each policy.
+    `certified_gap` between them, the number of `extra_stages`, `costs`, a list of path costs for
+    each policy, and `objective`: "profit" where people read the costs with their sign turned.
     """
     if (
         not isinstance(policies, Mapping)
@@ -92,6 +93,7 @@ def compare(
     lower, upper = _best_bounds(policies, first)
     table.attrs = {
         "paths": len(shared),
+        "objective": objective_of(first.case or first._program)[0],
         "lower_bound": lower,
         "upper_bound": upper,
         "certified_gap": None if lower is None or upper is None else relative_gap(upper, lower),

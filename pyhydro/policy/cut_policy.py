@@ -58,7 +58,8 @@ class CutPolicy(Policy):
         return cut_decider(solver, self._cuts)
 
     def _rule(self) -> dict[str, Any]:
-        return {"kind": "cost-to-go", "stages": [encode_future(future) for future in self._cuts]}
+        own = self._cuts[: len(self._cuts) - bool(self._program.repeat)]  # The last is shared.
+        return {"kind": "cost-to-go", "stages": [encode_future(future) for future in own]}
 
     def _trader(self, run: Run) -> Trader | None:
         program = self._program

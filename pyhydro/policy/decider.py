@@ -25,6 +25,8 @@ class Run(NamedTuple):
     may_break: bool = False
     """Where no decision meets the hard limits, pass them least, and give an infinite objective."""
     keeps_prices: bool = True
+    rounds: int | None = None
+    """Of an endless horizon, after the paths' own stages."""
 
 
 class Decider(Protocol):

@@ -12,13 +12,16 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import html_card, some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.options import check_count
 from pyhydro.policy.ranges import Ranges
 from pyhydro.policy.recording import solution_vectors, without_noise
+from pyhydro.policy.wording import objective_of
 from pyhydro.program.program import Program
 from pyhydro.solvers.diagnosis import conflict, explain_infeasible
 from pyhydro.solvers.interface import Batch, Solutions
+from pyhydro.system.calendar import PERIODS
 from pyhydro.system.declaration import located
-from pyhydro.system.horizon import step_edges
+from pyhydro.system.horizon import Horizon, step_edges
 from pyhydro.system.values import (
     is_list,
     read_by_name,
@@ -27,6 +30,7 @@ from pyhydro.system.values import (
     read_lists_by_name,
     read_number,
 )
+from pyhydro.uncertainty.lattice import Lattice
 from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.record import unlike
 
@@ -37,7 +41,10 @@ class Decision:
     Each is a Series by component, or a DataFrame by block where the stage has several.
     """
 
-    def __init__(self, program: Program, stage: int, problem: Batch, answer: Solutions) -> None:
+    def __init__(
+        self, case: Case | None, program: Program, stage: int, problem: Batch, answer: Solutions
+    ) -> None:
+        self._case, self._program, self._opening = case, program, problem.states[0]
         self.stage, self.node = stage + 1, int(problem.nodes[0]) + 1
         answer = without_noise(program, stage, answer)
         self.cost = float(answer.cost[0])
@@ -60,7 +67,10 @@ class Decision:
         return [*super().__dir__(), *self._tables]
 
     def __repr__(self) -> str:
-        return f"<Decision for stage {self.stage} at node {self.node}: cost {self.cost:.6g}>"
+        noun, sign = objective_of(self._case or self._program)
+        return (
+            f"<Decision for stage {self.stage} at node {self.node}: {noun} {sign * self.cost:z.6g}>"
+        )
 
     def _repr_html_(self) -> str:
         shown: dict[str, Any] = {
@@ -68,7 +78,9 @@ class Decision:
             for name in ("water_values", "storage", "generation")
             if name in self._tables
         }
-        return html_card(f"Decision for stage {self.stage}", {"Cost": f"{self.cost:,.6g}"}, shown)
+        noun, sign = objective_of(self._case or self._program)
+        facts = {noun.capitalize(): f"{sign * self.cost:z,.6g}"}
+        return html_card(f"Decision for stage {self.stage}", facts, shown)
 
 
 def opening_state(program: Program, ranges: Ranges, storage: Mapping[str, float] | None) -> Floats:
@@ -92,7 +104,7 @@ def set_in_transit(
     due = program.transit_states()
     if due and given is None and stage > 1:
         warnings.warn(
-            f"this decision takes the water on its way to {some_names(list(due))} to be as at the "
+            f"the water on its way to {some_names(list(due))} is taken to be as at the "
             "start of the horizon. Give today's as in_transit.",
             PyhydroWarning,
             stacklevel=3,
@@ -139,7 +151,9 @@ def path_so_far(
 ) -> Paths:
     """Today's values, after the recent ones. Where lags remember more, it is as expected."""
     lattice, lags = program.lattice, program.lattice.lags
-    values = np.tile(_today(lattice.series, inflow), (1, len(program.stages), 1))
+    values = np.tile(
+        _today(lattice.series, _known(lattice, stage - 1), inflow), (1, len(program.stages), 1)
+    )
     with located("recent"):
         given = _recent(lattice.series, stage, recent)
     if lags is not None and lags.has_long_memory:
@@ -179,25 +193,64 @@ def _recent(series: tuple[str, ...], stage: int, recent: Any) -> dict[str, tuple
     return given
 
 
-def _today(series: tuple[str, ...], inflow: Mapping[str, float] | None) -> Floats:
+def _known(lattice: Lattice, stage: int) -> dict[str, float]:
+    """The first stage's values that the case itself states."""
+    layer = lattice.layers[0]
+    values = layer.values[layer._is_possible]
+    pairs = zip(lattice.series, values.T, strict=True)
+    return {name: float(own[0]) for name, own in pairs if not stage and np.ptp(own) == 0}
+
+
+def _today(
+    series: tuple[str, ...], known: dict[str, float], inflow: Mapping[str, float] | None
+) -> Floats:
     with located("inflow"):
-        given = read_by_name({} if inflow is None else inflow)
+        given = known | read_by_name({} if inflow is None else inflow)
         for name in given.keys() - set(series):
             raise InputError(f'series "{name}" does not exist. {suggest(name, series)}')
         if missing := [name for name in series if name not in given]:
             raise InputError(
-                f'series "{missing[0]}" is missing. Give today\'s value of each series.'
+                f'series "{missing[0]}" is missing. Give today\'s value of each series: '
+                f"{some_names(missing)}."
             )
     return np.array([given[name] for name in series])
 
 
-def stage_on(case: Case | None, date: datetime.date | str) -> int:
-    """The stage, from 1, that holds a date."""
+def stage_meant(
+    case: Case | None, program: Program, stage: int | None, date: datetime.date | str | None
+) -> int:
+    """From 1. Beyond an endless program, it is the stage that repeats there."""
+    if stage is not None and date is not None:
+        raise InputError("stage and date are both given. Give one of them.")
+    stage = _stage_on(case, date) if date is not None else 1 if stage is None else stage
+    check_count("stage", stage, most=10**9 if program.repeat else len(program.stages))
+    if stage <= len(program.stages):
+        return stage
+    return program.cycle[(stage - 1 - len(program.stages)) % program.repeat] + 1
+
+
+def _stage_on(case: Case | None, date: datetime.date | str) -> int:
     if case is None or case.horizon.start is None:
         raise InputError("this case has no dates. Give the stage's number.")
     with located("date"):
         day = np.datetime64(read_date(date))
-    edges = case.horizon.extended().edges()
+    horizon = case.horizon.extended()
+    edges = horizon.edges()
+    if horizon.repeat and day >= edges[-1]:
+        return _later_stage(horizon, day)
     if not edges[0] <= day < edges[-1]:
         raise InputError(f"{day} is outside the horizon, {edges[0]} to {edges[-1] - 1}.")
+    return int(np.searchsorted(edges, day, side="right"))
+
+
+def _later_stage(horizon: Horizon, day: np.datetime64) -> int:
+    """Whole years keep to the calendar, from which 52 weeks or 365 days would drift."""
+    assert horizon.repeat is not None and horizon.step is not None
+    edges, (years, rest) = horizon.edges(), divmod(horizon.repeat, PERIODS[horizon.step])
+    if rest:
+        first, last = pd.Timestamp(edges[0]), pd.Timestamp(day)
+        months = 12 * (last.year - first.year) + last.month - first.month - (last.day < first.day)
+        return 1 + int(months if horizon.step == "month" else (day - edges[0]) // np.diff(edges)[0])
+    while day >= edges[-1]:
+        day = np.datetime64(pd.Timestamp(day) - pd.DateOffset(years=years), "D")
     return int(np.searchsorted(edges, day, side="right"))

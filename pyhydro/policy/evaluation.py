@@ -24,8 +24,8 @@ def follow_paths(
     paths: Paths,
     opening: Floats | None = None,
     observe: Observer | None = None,
-) -> Floats:
-    """The undiscounted cost of each stage, along paths that have their nodes.
+) -> tuple[Floats, Floats]:
+    """The undiscounted cost of each stage, and the last states, along paths that have their nodes.
 
     They all advance together, so a stage is one call into the solver's own loop.
     """
@@ -43,7 +43,7 @@ def follow_paths(
         costs[order, stage], states[order] = answers.cost, answers.closing
         if observe is not None:
             observe(stage, order, batch, answers)
-    return costs
+    return costs, states
 
 
 def discounted(program: Program, stage_costs: Floats) -> Floats:
@@ -51,7 +51,7 @@ def discounted(program: Program, stage_costs: Floats) -> Floats:
 
 
 def has_small_tree(program: Program) -> bool:
-    return sum(program.lattice.tree_sizes()) <= SMALL_TREE
+    return not program.repeat and sum(program.lattice.tree_sizes()) <= SMALL_TREE
 
 
 def tree_value(program: Program, decide: Decider) -> float:

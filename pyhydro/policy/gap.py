@@ -84,7 +84,7 @@ def _sampled(
     unseen = UNSEEN / paths * max(float(costs.max()) - promised, 0.0)
     found = PolicyCost(mean, mean - half_width, mean + half_width + unseen, paths)
     outcomes = np.mean([len(layer.node) for layer in program.lattice.layers])
-    if paths < FEW_PATHS < paths * outcomes / 4 and not program.risk_averse:
+    if paths < FEW_PATHS < paths * outcomes / 4 and not (program.risk_averse or program.repeat):
         plain = _simulated(program, solver, cuts, min(int(paths * outcomes / 2), MOST_PATHS), rng)
         if plain.mean - mean > SURE * (plain.mean - plain.low):
             return plain
@@ -99,6 +99,6 @@ def _simulated(
     rng: np.random.Generator,
 ) -> PolicyCost:
     sample = program.lattice.sample(paths, int(rng.integers(2**32)))
-    costs = follow_paths(program, cut_decider(solver, cuts), sample)
+    costs, _ = follow_paths(program, cut_decider(solver, cuts), sample)
     mean, half_width = estimate(discounted(program, costs))
     return PolicyCost(mean, mean - half_width, mean + half_width, paths)

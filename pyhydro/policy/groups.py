@@ -1,5 +1,6 @@
 """Runs paths in groups that share nothing, so that any thread or machine may take one."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,11 @@ from pyhydro.cluster import Cluster
 from pyhydro.parallel import Team, one_blas_thread
 from pyhydro.policy.breaches import Breach
 from pyhydro.policy.decider import Run
+from pyhydro.policy.endless import later_costs, rounds_to_follow
 from pyhydro.policy.evaluation import follow_paths
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Packed, Recording
+from pyhydro.program.program import Program
 
 GROUPS = 16
 GROUP_NUMBERS = 4_000_000
@@ -31,10 +34,12 @@ def run_paths(
     recording: Recording | None = None,
     cluster: Cluster | None = None,
 ) -> Floats:
-    """The cost of each path and stage."""
+    """The cost of each path and stage. An endless horizon adds the two of `later_costs`."""
     paths, program = run.paths, policy._program
     assert paths is not None
-    groups, costs = _groups(policy, len(paths)), np.empty((len(paths), len(program.stages)))
+    run = run._replace(rounds=run.rounds or rounds_to_follow(program, len(paths)))
+    groups = _groups(policy, len(paths))
+    costs = np.empty((len(paths), len(program.stages) + 2 * bool(program.repeat)))
 
     def run_of(rows: range) -> Run:
         return run._replace(threads=1, paths=paths.part(rows), first_path=rows.start)
@@ -73,10 +78,24 @@ def _follow(
     policy: Policy, run: Run, opening: Floats | None, recording: Recording | None
 ) -> Floats:
     assert run.paths is not None
-    decide, observe = policy._decider(run), None if recording is None else recording.keep
+    program, observe = policy._program, None if recording is None else recording.keep
+    priced = decide = policy._decider(run)
     if recording is not None and recording.detail:
-        decide = policy._priced(decide, run, recording.detail)
-    return follow_paths(policy._program, decide, run.paths, opening, observe)
+        priced = policy._priced(decide, run, recording.detail)
+    costs, states = follow_paths(program, priced, run.paths, opening, observe)
+    if not program.repeat:
+        return costs
+    assert run.paths.nodes is not None
+    later = later_costs(program, decide, run.paths.nodes[:, -1], states, _draws(program, run))
+    return np.hstack([costs, later])
+
+
+def _draws(program: Program, run: Run) -> Iterator[Floats]:
+    """A path's are the same in any group, so that policies meet the same later years."""
+    assert run.paths is not None and run.rounds is not None
+    for number in range(run.rounds):
+        bits = np.random.PCG64([run.seed, 5, number]).advance(run.first_path * program.repeat)
+        yield np.random.Generator(bits).random((len(run.paths), program.repeat)).T
 
 
 def _follow_there(

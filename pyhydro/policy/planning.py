@@ -41,7 +41,7 @@ def is_system_plan(case: Case | None) -> bool:
 
 
 def plan(simulation: "Simulation", by_year: bool) -> pd.DataFrame:
-    case = simulation.policy.case
+    case = simulation._runner.case
     if case is None or not is_monthly(case) or not case.system.buses:
         raise InputError("this table needs buses, and monthly stages in physical units.")
     values, dates = _by_path(simulation, case), case.horizon.dates
@@ -136,7 +136,7 @@ def years(simulation: "Simulation") -> list[tuple[str, ...]]:
 def scope(simulation: "Simulation") -> str:
     return (
         f"Means over {simulation.detail:,} paths. Marginal costs are a MWh, and storage is that at "
-        "the year's end."
+        "the end of each year's last stage."
     )
 
 

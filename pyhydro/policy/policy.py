@@ -25,9 +25,10 @@ from pyhydro.policy.decision import (
     opening_state,
     path_so_far,
     set_in_transit,
-    stage_on,
+    stage_meant,
 )
 from pyhydro.policy.end_value import end_cuts
+from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.evaluation import discounted, follow_paths, has_small_tree
 from pyhydro.policy.handover import Trader
 from pyhydro.policy.pricing import PricedDecider
@@ -39,7 +40,7 @@ from pyhydro.policy.training import Training
 from pyhydro.policy.tree_prices import tree_prices
 from pyhydro.policy.verdict import UNSETTLED_CELLS, Verdict
 from pyhydro.policy.water_table import as_frame, energies, store_units, table_volumes
-from pyhydro.policy.wording import title_of
+from pyhydro.policy.wording import objective_of, proven_bounds, title_of
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
@@ -60,6 +61,8 @@ class Policy(ABC):
     _has_value_function = True
     _tree_price_columns = 60_000
     """A tree of up to so many variables is solved whole, for its prices."""
+    _skipped = 0
+    """For a copy that starts later: the stages before its first."""
 
     def __init__(self, case: Case | None, program: Program, training: Training) -> None:
         self.case, self.training = case, training
@@ -79,11 +82,11 @@ class Policy(ABC):
 
     def _repr_html_(self) -> str:
         training, title = self.training, title_of(self.case, self._program)
+        noun, sign = objective_of(self.case or self._program)
         facts = {
             "Method": f"{training.method}, {training.seconds:,.2f} s. {training.reason}",
-            "Lower bound on cost": training.lower_bound,
-            "Upper bound on cost": training.upper_bound,
-            "Predicted cost": training.predicted,
+            **dict(proven_bounds(training, noun, sign)),
+            f"Predicted {noun}": training.predicted and sign * training.predicted,
             "Training": self.verdict and self.verdict.text,
         }
         return html_card(f"Policy for {title}", facts, {"water_values": self.water_values})
@@ -107,7 +110,8 @@ class Policy(ABC):
         """The dispatch and water values of one stage: the first, or that of a number or date.
 
         `storage` has the opening volumes that differ from the initial ones. `inflow` has the value
-        of every uncertain series, prices included. The node follows from those, unless given.
+        of every uncertain series, prices included, unless it is the first stage and the case states
+        them. The node follows from those, unless given.
         `in_transit` has the hm³ on their way to each lake: a list by the block in which they are
         due, or one volume that is spread evenly over the travel time. `recent` has the inflows of
         the stages before, the latest last, for a model that remembers them, as `PAR` does.
@@ -116,10 +120,7 @@ class Policy(ABC):
         is sure to meet the hard limits of later stages.
         """
         program = self._program
-        if stage is not None and date is not None:
-            raise InputError("stage and date are both given. Give one of them.")
-        stage = stage_on(self.case, date) if date is not None else 1 if stage is None else stage
-        check_count("stage", stage, most=len(program.stages))
+        stage = stage_meant(self.case, program, stage, date)
         path = self._located(path_so_far(self.case, program, stage, inflow, recent))
         state = opening_state(program, self._ranges, storage)
         set_in_transit(self.case, program, state, in_transit, stage)
@@ -136,7 +137,7 @@ class Policy(ABC):
         answer = decide(stage - 1, problem, Want.DETAIL, np.zeros(1, dtype=np.int64))
         check_limits(program, stage - 1, problem, answer)
         self._warn_if_unsupported(stage - 1, problem)
-        return Decision(program, stage - 1, problem, answer)
+        return Decision(self.case, program, stage - 1, problem, answer)
 
     def water_value_table(
         self,
@@ -161,17 +162,10 @@ class Policy(ABC):
         cannot be tested so.
         """
         program, state = self._program, self._program.state_named(reservoir)
-        if per not in ("volume", "MWh"):
-            raise InputError(f'per must be "volume" or "MWh", not {per!r}.')
         if node is not None:
             check_count("node", node, most=max(layer.nodes for layer in program.lattice.layers))
         volumes = table_volumes(self._ranges, state, reservoir, levels)
-        unit, divisor = store_units(program, state)[1], np.ones(1)
-        if per == "MWh":
-            divisor = self._energies(state, volumes)
-            if np.isnan(divisor).all():
-                raise InputError(f'"{reservoir}" feeds no plant, so its water has no value a MWh.')
-            unit = program.tables["prices"].unit
+        divisor, unit = self._per(per, state, volumes)
         values, unsupported, moved = self._survey(
             state, volumes, None if node is None else node - 1
         )
@@ -195,6 +189,17 @@ class Policy(ABC):
     @cached_property
     def _ranges(self) -> Ranges:
         return Ranges(self._program)
+
+    def _per(self, per: str, state: int, volumes: Floats) -> tuple[Floats, str | None]:
+        """What a store's values are divided by, and their unit then."""
+        if per not in ("volume", "MWh"):
+            raise InputError(f'per must be "volume" or "MWh", not {per!r}.')
+        if per == "volume":
+            return np.ones(1), store_units(self._program, state)[1]
+        if np.isnan(divisor := self._energies(state, volumes)).all():
+            name = self._program.states[state].name
+            raise InputError(f'"{name}" feeds no plant, so its water has no value a MWh.')
+        return divisor, self._program.tables["prices"].unit
 
     def _energies(self, state: int, volumes: Floats) -> Floats:
         if self.case is None:
@@ -314,8 +319,9 @@ class Policy(ABC):
 
     def expected_cost(self) -> float:
         """The mean cost of following the policy, without sampling error. It needs a small tree."""
+        refuse_endless(self._program, "the exact cost")
         program, paths = self._program, self._program.lattice.enumerate()
-        costs = follow_paths(program, self._decider(Run(paths=paths)), paths)
+        costs, _ = follow_paths(program, self._decider(Run(paths=paths)), paths)
         return float(np.average(discounted(program, costs), weights=paths.weights))
 
     def _initial_slopes(self, state: Floats) -> Floats:

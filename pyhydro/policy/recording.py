@@ -12,6 +12,7 @@ from pyhydro.policy.binding import Limits
 from pyhydro.policy.breaches import Breach, find_breaches, unmet_demand
 from pyhydro.policy.relaxations import Dispatch, relaxations_of
 from pyhydro.policy.rounding import cleaned
+from pyhydro.policy.sources import Sources
 from pyhydro.program.program import Program, Readout, Stage
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.interface import Batch, Solutions
@@ -55,6 +56,9 @@ class Recording:
         self.limits = Limits(program, case.horizon) if case is not None and detail else None
         self.binding = np.zeros((detail, 2, len(self.limits.units) if self.limits else 0))
         """By path and limit, summed over the stages: the time it binds, and that × its price."""
+        self.sources = Sources(program) if case is not None and detail else None
+        self.by_source = np.zeros((detail, len(self.sources.names) if self.sources else 0))
+        """By path and source, the discounted cost."""
         self._later = np.zeros((detail, len(program.states), 2))
         self.relaxations = [] if case is None else relaxations_of(case, program)
         self.unreal = np.zeros((paths, len(self.relaxations), 2))
@@ -67,11 +71,13 @@ class Recording:
         part.detail, part.unserved = len(self.binding[chosen]), self.unserved[chosen]
         part.penalties, part.final_states = self.penalties[chosen], self.final_states[chosen]
         part.binding, part._later = self.binding[chosen], self._later[chosen]
+        part.by_source = self.by_source[chosen]
         part.unreal, part.first_path = self.unreal[chosen], rows.start
         return part
 
     def arrays(self) -> list[Floats]:
-        return [self.unserved, self.penalties, self.final_states, self.binding, self.unreal]
+        in_detail = self.binding, self.by_source
+        return [self.unserved, self.penalties, self.final_states, self.unreal, *in_detail]
 
     def keep(self, stage: int, paths: Ints, batch: Batch, answers: Solutions) -> None:
         if len(rows := answers.infeasible):
@@ -98,6 +104,8 @@ class Recording:
     def _keep_detail(self, stage: int, paths: Ints, batch: Batch, answers: Solutions) -> None:
         entries = solution_vectors(batch, answers)[:, self._read[stage]]
         self.stages[stage].append(Packed.of(self.first_path + paths, entries))
+        if self.sources is not None:
+            self.by_source[paths] += self.sources.costs(stage, batch, answers)
         if self.limits is not None:
             time, worth, self._later[paths] = self.limits.measure(stage, batch, answers)
             self.binding[paths] += np.stack([time, worth], axis=1)
@@ -114,11 +122,11 @@ class Recording:
         powers = np.array([each.measure(dispatch) for each in self.relaxations])
         return (powers @ self._hours[stage]).transpose(2, 0, 1)
 
-    def table(self, name: str) -> Floats:
-        """Indexed [path, stage, block, component]."""
-        table = self._program.tables[name]
-        result = np.empty((self.detail, len(self.stages), table.blocks, len(table.names)))
-        for stage, read in enumerate(self._read):
+    def table(self, name: str, stages: int | None = None) -> Floats:
+        """Indexed [path, stage, block, component], for all stages or the first so many."""
+        table, reads = self._program.tables[name], self._read[:stages]
+        result = np.empty((self.detail, len(reads), table.blocks, len(table.names)))
+        for stage, read in enumerate(reads):
             weights, offset = self._program.stages[stage].readouts[name]
             by_entry = weights[:, read].T
             for kept in self.stages[stage] if table.names else ():

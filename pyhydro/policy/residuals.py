@@ -10,6 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.policy.decider import cut_decider
+from pyhydro.policy.endless import steady_states
 from pyhydro.policy.leaning import leaning, leaning_dry
 from pyhydro.policy.risk import risk_weights_by_row
 from pyhydro.program.program import Program
@@ -37,13 +39,36 @@ def sample_costs(
     risk-adjusted probabilities, and the result is only a guide.
     """
     states, nodes = np.tile(program.initial, (paths, 1)), np.zeros(paths, dtype=np.int64)
+    costs, nodes, states = _residuals(program, solver, cuts, 0, nodes, states, rng)
+    if not program.repeat or not np.isfinite(costs).all():
+        return costs
+    # One more round, in a year that is drawn by its discount, stands for all the later ones.
+    nodes, states = steady_states(program, cut_decider(solver, cuts), nodes, states, rng)
+    later, _, _ = _residuals(program, solver, cuts, program.cycle.start, nodes, states, rng)
+    return costs + later * program.cycle_discount / (1 - program.cycle_discount)
+
+
+def _residuals(
+    program: Program,
+    solver: StageSolver,
+    cuts: Sequence[Cuts],
+    first: int,
+    nodes: Ints,
+    states: Floats,
+    rng: np.random.Generator,
+) -> tuple[Floats, Ints, Floats]:
+    """Their sum along a path from each state, from a stage on; and where the paths end."""
+    paths = len(nodes)
     costs, promised, every = np.zeros(paths), np.zeros(paths), np.arange(paths)
+    for node in np.unique(nodes) if first else ():
+        heights = cuts[first - 1].heights(node, states[nodes == node])
+        promised[nodes == node] = program.discount ** (first - 1) * heights
     way, odds = WAYS[every % len(WAYS)], np.ones((WAYS.max() + 1, paths))
     shares = np.bincount(way, minlength=len(odds)) / paths
-    for stage, layer in enumerate(program.lattice.layers):
+    for stage, layer in enumerate(program.lattice.layers[first:], first):
         values = _outcome_values(solver, Sweep(stage, layer), cuts[stage], nodes, states)
         if not np.isfinite(values).all():
-            return np.full(paths, np.inf)
+            return np.full(paths, np.inf), nodes, states
         plain = risk_weights_by_row(program, layer.branching[nodes], values)
         discount = program.discount**stage
         costs += (discount * np.vecdot(plain, values) - promised) / (shares @ odds)
@@ -57,7 +82,12 @@ def sample_costs(
         batch = Batch(nodes, layer.values[outcomes], states)
         answers = solver.solve(stage, cuts[stage], batch, Want.DECISION)
         states, promised = answers.closing, discount * (values[every, outcomes] - answers.cost)
-    return costs
+    if not program.repeat:
+        return costs, nodes, states
+    # Later years must start from ends that are as likely as they truly are.
+    weights = 1 / (shares @ odds)
+    chosen = rng.choice(paths, paths, p=weights / weights.sum())
+    return costs, nodes[chosen], states[chosen]
 
 
 def _outcome_values(

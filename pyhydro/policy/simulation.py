@@ -10,6 +10,7 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import html_card
 from pyhydro.errors import InputError, suggest
+from pyhydro.policy import balances
 from pyhydro.policy.breaches import Breach
 from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.planning import plan
@@ -19,6 +20,7 @@ from pyhydro.policy.relaxations import those_that_matter
 from pyhydro.policy.rounding import ROUNDING, clean_costs, cost_noise
 from pyhydro.policy.statistics import Estimate, estimate, relative_gap
 from pyhydro.policy.true_head import true_generation, true_heads
+from pyhydro.policy.wording import objective_of
 from pyhydro.system.calendar import PERIODS
 from pyhydro.uncertainty.paths import Paths
 
@@ -71,9 +73,17 @@ class Simulation:
     )
 
     def __init__(
-        self, policy: Policy, paths: Paths, stage_costs: Floats, recording: Recording, seed: int
+        self,
+        policy: Policy,
+        paths: Paths,
+        stage_costs: Floats,
+        recording: Recording,
+        seed: int,
+        runner: Policy | None = None,
     ) -> None:
         self.policy, self.seed = policy, seed
+        self._runner = runner or policy
+        """The policy as it was run: perhaps in detail, or from another start."""
         self.paths = len(paths)
         """The number of paths."""
         self.detail = recording.detail
@@ -88,13 +98,19 @@ class Simulation:
         self._stage_costs = stage_costs[:, : self._program.reported_stages]
         self._recording, self._whole_costs = recording, discounted(self._program, stage_costs)
         self.mean, self.half_width = self._estimate(self.cost.to_numpy())
+        last = self._program.discount ** (stage_costs.shape[1] - 1) * stage_costs[:, -1]
+        self.truncation_error = abs(float(self._mean_of(last))) if self._program.repeat else None
+        """For an endless horizon: the money in `mean` that is extrapolated, and not simulated."""
 
     def __repr__(self) -> str:
-        return f"<Simulation of {self.paths:,} paths: cost {self.mean:.6g} ± {self.half_width:.2g}>"
+        noun, sign = objective_of(self.policy.case or self._program)
+        figures = f"{noun} {sign * self.mean:z.6g} ± {self.half_width:.2g}"
+        return f"<Simulation of {self.paths:,} paths: {figures}>"
 
     def _repr_html_(self) -> str:
+        noun, sign = objective_of(self.policy.case or self._program)
         facts = {
-            "Mean cost": self.mean,
+            f"Mean {noun}": sign * self.mean,
             "95% half-width": self.half_width,
             "Gap": None if self.gap is None else f"{self.gap:z.2%}",
             "Shortage risk": f"{self.shortage_risk:.1%}",
@@ -109,15 +125,18 @@ class Simulation:
 
     @cached_property
     def cost(self) -> pd.Series:
-        """The discounted cost of each path, net of revenue and of the end value."""
-        costs = discounted(self._program, self._stage_costs)
+        """The discounted cost of each path, net of revenue and of the end value.
+
+        With `repeat` it is the whole endless sum.
+        """
+        program = self._program
+        costs = self._whole_costs if program.repeat else discounted(program, self._stage_costs)
         return _with_unit(pd.Series(costs, name="cost").rename_axis("path"), "money")
 
     @property
     def stage_costs(self) -> pd.DataFrame:
         """The undiscounted cost of each path (rows) and stage. The last is net of the end value."""
-        stages = pd.RangeIndex(1, self._program.reported_stages + 1, name="stage")
-        costs = pd.DataFrame(self._stage_costs, columns=stages, copy=True)
+        costs = pd.DataFrame(self._stage_costs, columns=self._stages, copy=True)
         return _with_unit(costs.rename_axis("path"), "money")
 
     @property
@@ -126,7 +145,7 @@ class Simulation:
 
         It is None for a horizon of under three years.
         """
-        horizon = self.policy.case and self.policy.case.horizon
+        horizon = self._runner.case and self._runner.case.horizon
         if not horizon or horizon.step is None or horizon.stages < 3 * PERIODS[horizon.step]:
             return None
         year = PERIODS[horizon.step]
@@ -154,6 +173,18 @@ class Simulation:
         return sampled if verdict is None or verdict.gap is None else verdict.gap
 
     @property
+    def _stages(self) -> pd.RangeIndex:
+        first = self._runner._skipped + 1
+        return pd.RangeIndex(first, first + self._program.reported_stages, name="stage")
+
+    @property
+    def _is_moved(self) -> bool:
+        """Whether it has another start than the policy's own."""
+        return self._runner.case is not self.policy.case or (
+            self.policy.case is None and self._runner is not self.policy
+        )
+
+    @property
     def _whole(self) -> Estimate:
         """The mean cost with any extra stages, which is what a bound compares with."""
         return self._estimate(self._whole_costs)
@@ -176,7 +207,7 @@ class Simulation:
     def _gap_to(self, bound: float | None, cost: float | None = None) -> float | None:
         """From the paths' mean, unless another cost is given."""
         is_unlike = self.on != "lattice" or self._program.risk_averse or self._recording.breaches
-        if bound is None or is_unlike or self.convex is not None:
+        if bound is None or is_unlike or self.convex is not None or self._is_moved:
             return None
         cost = self._whole.mean if cost is None else cost
         return (
@@ -191,7 +222,9 @@ class Simulation:
 
         `amount` is by how much, in the limit's own unit. Costs have no penalty for it.
         """
-        return pd.DataFrame(sorted(self._recording.breaches), columns=list(Breach._fields))
+        skipped = self._runner._skipped
+        breaches = sorted(x._replace(stage=x.stage + skipped) for x in self._recording.breaches)
+        return pd.DataFrame(breaches, columns=list(Breach._fields))
 
     def _chance_of_breaking(self, limit: str | None = None) -> float:
         """The probability of passing a hard limit: this one, or any."""
@@ -213,7 +246,7 @@ class Simulation:
         """By stage, over all paths: the probability of shedding demand, and the mean energy."""
         shed = self._recording.unserved
         columns = {"probability": self._mean_of(shed > NEGLIGIBLE), "energy": self._mean_of(shed)}
-        return pd.DataFrame(columns, pd.RangeIndex(1, shed.shape[1] + 1, name="stage"))
+        return pd.DataFrame(columns, self._stages)
 
     @cached_property
     def by_month(self) -> pd.DataFrame:
@@ -229,6 +262,22 @@ class Simulation:
     def by_year(self) -> pd.DataFrame:
         """The same as `by_month`, by calendar `year`. Stored energy is that at the year's end."""
         return plan(self, by_year=True)
+
+    @cached_property
+    def energy_balance(self) -> pd.DataFrame:
+        """By `kind` and `name`: the mean `energy` (MWh) over the `detail` paths. Uses are negative.
+
+        Supply, deficit, demand, sales, charging, pumping and losses together come to zero.
+        """
+        return balances.energy_balance(self)
+
+    @cached_property
+    def cost_by_source(self) -> pd.DataFrame:
+        """By `kind` and `name`: the mean discounted `cost` over the `detail` paths.
+
+        Revenue and end value are negative. It covers the reported stages.
+        """
+        return balances.cost_by_source(self)
 
     @property
     def penalties_paid(self) -> pd.DataFrame:
@@ -277,9 +326,9 @@ class Simulation:
 
     @property
     def _case(self) -> Case:
-        if self.policy.case is None:
+        if self._runner.case is None:
             raise InputError("this policy has no case, and so no plants.")
-        return self.policy.case
+        return self._runner.case
 
     def _mean_of(self, by_path: Any) -> Floats:
         return by_path.mean(axis=0) if self._weights is None else self._weights @ by_path
@@ -297,10 +346,9 @@ class Simulation:
             )
         return self._frame(self._recording.table(name), tables[name].names, tables[name].unit)
 
-    @staticmethod
-    def _frame(values: Floats, names: tuple[str, ...], unit: str) -> pd.DataFrame:
-        paths, stages, blocks, _ = values.shape
-        levels = {"path": np.arange(paths), "stage": np.arange(stages) + 1}
+    def _frame(self, values: Floats, names: tuple[str, ...], unit: str) -> pd.DataFrame:
+        paths, _, blocks, _ = values.shape
+        levels = {"path": np.arange(paths), "stage": self._stages.to_numpy()}
         if blocks > 1:
             levels["block"] = np.arange(blocks) + 1
         index = pd.MultiIndex.from_product(levels.values(), names=list(levels))

@@ -1,6 +1,8 @@
 """The one simulator: every policy is scored here, on paths that others can share."""
 
+import datetime
 import warnings
+from collections.abc import Mapping, Sequence
 
 from pyhydro.case import Case, PathSource
 from pyhydro.cluster import Cluster, Scheduler, connected
@@ -12,8 +14,11 @@ from pyhydro.policy.cautions import (
     warn_of_relaxations,
 )
 from pyhydro.policy.decider import Run
+from pyhydro.policy.decision import opening_state, set_in_transit, stage_meant
 from pyhydro.policy.detailed import DetailedPolicy
+from pyhydro.policy.endless import LEAST_ROUNDS
 from pyhydro.policy.groups import run_paths
+from pyhydro.policy.later import paths_from, starting_at
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.recording import Recording, bytes_a_path
 from pyhydro.policy.simulation import Simulation
@@ -38,6 +43,11 @@ def simulate(
     lp_solver: LpSolver = "auto",
     scheduler: Scheduler = None,
     detailed: bool = False,
+    stage: int | None = None,
+    date: datetime.date | str | None = None,
+    storage: Mapping[str, float] | None = None,
+    in_transit: Mapping[str, float | Sequence[float]] | None = None,
+    node: int | None = None,
 ) -> Simulation:
     """Runs a policy along given paths, or along a number of paths drawn `on` some source.
 
@@ -48,6 +58,10 @@ def simulate(
 
     With `detailed`, each stage is dispatched under the true physics, with the policy's own cuts.
     That is far slower. The result's `convex` has the ordinary costs of the same paths.
+
+    With `stage` (from 1) or `date`, the simulation starts there, and costs are in that stage's
+    money. `storage` has the opening hm³ that differ from the initial ones, and `in_transit` is as
+    for `Policy.decide`. On the lattice, `node` is that of the stage before; by default it is drawn.
     """
     if not isinstance(policy, Policy):
         raise InputError("simulate needs a trained policy, such as SDDP().train(case).")
@@ -57,13 +71,21 @@ def simulate(
         raise InputError(
             f"detailed must be True or False, not {detailed!r}. For tables, set detail."
         )
-    runner = DetailedPolicy(policy) if detailed else policy
-    paths = policy._located(draw_paths(policy.case or policy._program, paths, on, seed))
+    ordinary, runner = policy, DetailedPolicy(policy) if detailed else policy
+    is_moved = any(x is not None for x in (stage, date, storage, in_transit, node))
+    if is_moved:
+        start = _start(policy, stage_meant(policy.case, policy._program, stage, date), node)
+        state = opening_state(policy._program, policy._ranges, storage)
+        set_in_transit(policy.case, policy._program, state, in_transit, start + 1)
+        opening = start, policy._program.typical_lags(start, state), node and node - 1
+        ordinary, runner = (starting_at(each, *opening) for each in (ordinary, runner))
+    paths = _own_paths(policy, ordinary, paths, on, seed, has_node=node is not None)
     kept = _paths_in_detail(runner._program, len(paths), detail)
-    run = Run(lp_solver, threads, seed, paths, may_break=True)
+    run = Run(lp_solver, threads, seed, paths, may_break=True, rounds=LEAST_ROUNDS * detailed)
     with connected(scheduler) as cluster:
-        result = _simulate(policy, policy, run, 0 if detailed else kept, cluster)
-        _refuse_a_hopeless_start(policy._program, paths, result._recording)
+        result = _simulate(policy, ordinary, run, 0 if detailed else kept, cluster)
+        if not is_moved:
+            _refuse_a_hopeless_start(policy._program, paths, result._recording)
         if detailed:
             convex, result = result, _simulate(policy, runner, run, kept, cluster)
             result.convex = convex
@@ -73,13 +95,36 @@ def simulate(
     return result
 
 
+def _start(policy: Policy, stage: int, node: int | None) -> int:
+    """From 0."""
+    program = policy._program
+    if program.repeat and stage > program.reported_stages:
+        stage -= program.repeat
+    check_count("stage", stage, most=program.reported_stages)
+    if node is not None:
+        check_count("node", node, most=len(program.lattice.layers[stage - 1].transition))
+    return stage - 1
+
+
+def _own_paths(
+    policy: Policy, runner: Policy, paths: int | Paths, on: PathSource, seed: int, has_node: bool
+) -> Paths:
+    """With their nodes, from the runner's first stage."""
+    if runner is not policy and on == "lattice" and not isinstance(paths, Paths):
+        return runner._program.lattice.sample(paths, seed)
+    if has_node:
+        raise InputError("node applies to paths that are drawn on the lattice. Leave it out.")
+    whole = policy._located(draw_paths(policy.case or policy._program, paths, on, seed))
+    return whole if runner is policy else paths_from(whole, runner._skipped)
+
+
 def _simulate(
     policy: Policy, runner: Policy, run: Run, detail: int, cluster: Cluster | None
 ) -> Simulation:
     assert run.paths is not None
-    recording = Recording(runner._program, policy.case, len(run.paths), detail)
+    recording = Recording(runner._program, runner.case, len(run.paths), detail)
     costs = run_paths(runner, run._replace(keeps_prices=detail > 0), None, recording, cluster)
-    return Simulation(policy, run.paths, costs, recording, run.seed)
+    return Simulation(policy, run.paths, costs, recording, run.seed, runner)
 
 
 def _refuse_a_hopeless_start(program: Program, paths: Paths, recording: Recording) -> None:

@@ -20,7 +20,7 @@ from pyhydro.solvers.interface import Future
 FORMAT = 4
 """Format 2 adds feasibility cuts, and what training measured. Both may be absent. From format 3,
 water balances by block unless the case says otherwise. Format 4 adds fitted parameters, and lags
-with a longer memory."""
+with a longer memory. It may have changes, forecasts and an endless horizon."""
 
 
 def write_policy(

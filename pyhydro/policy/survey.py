@@ -77,7 +77,9 @@ def survey_optimum(program: Program, ranges: Ranges, decide: Decider, cells: Cel
 
 
 def survey_seconds(program: Program, cells: int) -> float:
-    return (2 * cells + max(_scouts(program), cells)) * sweep_seconds(program)
+    """With many states, an LP at a scattered one starts far from its optimum."""
+    scattering = 1 + min(len(program.states) / 100, 2)
+    return (2 * cells + max(_scouts(program), cells)) * sweep_seconds(program) * scattering
 
 
 def retrained_values(

@@ -9,6 +9,7 @@ import pandas as pd
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import number
+from pyhydro.system.changed import overlay
 from pyhydro.system.components import Hydro, Reservoir
 from pyhydro.system.energy import (
     HOURS_A_MONTH,
@@ -18,7 +19,7 @@ from pyhydro.system.energy import (
     true_output,
 )
 from pyhydro.system.horizon import stage_means
-from pyhydro.system.profiles import Profile, expand
+from pyhydro.system.profiles import Profile, expand, extremes
 
 MANY_LAKES = 12
 """With more reservoirs than this, people get totals and the largest lakes."""
@@ -39,7 +40,7 @@ def has_many_lakes(case: Case | None) -> bool:
 
 def largest_reservoirs(case: Case) -> list[Reservoir]:
     """Those that can store water, from the largest down."""
-    sizes = {lake.name: np.subtract(*_limits(case, lake)) for lake in case.system.reservoirs}
+    sizes = {lake.name: np.subtract(*limits_of(case, lake)) for lake in case.system.reservoirs}
     lakes = [lake for lake in case.system.reservoirs if sizes[lake.name] < 0]
     return sorted(lakes, key=lambda lake: sizes[lake.name])
 
@@ -73,7 +74,7 @@ def storage_by_bus(case: Case) -> Floats:
 
 
 def _sums(case: Case, water_values: pd.Series | None) -> pd.DataFrame:
-    system, limits = case.system, {x.name: _limits(case, x) for x in case.system.reservoirs}
+    system, limits = case.system, {x.name: limits_of(case, x) for x in case.system.reservoirs}
     full = {name: most for name, (_, most) in limits.items()}
     sums: dict[str | None, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for bus in system.buses:
@@ -108,8 +109,10 @@ def _greatest_output(case: Case, hydro: Hydro, volume: float) -> float:
     return float((flows[rates > 0] * rates[rates > 0]).max(initial=0.0))
 
 
-def _limits(case: Case, lake: Reservoir) -> tuple[float, float]:
-    return float(_values(case, lake.min).min()), float(_values(case, lake.max).max())
+def limits_of(case: Case, lake: Reservoir) -> tuple[float, float]:
+    """Empty and full. A seasonal max counts at its greatest, even where the horizon is short."""
+    most = _values(case, lake.max).max() if isinstance(lake.max, str) else extremes(lake.max)[1]
+    return float(_values(case, lake.min).min()), float(lake.full or most)
 
 
 def _values(case: Case, profile: Profile) -> Floats:
@@ -117,9 +120,9 @@ def _values(case: Case, profile: Profile) -> Floats:
     if not isinstance(profile, str):
         return expand(profile, case.horizon.extended())[: case.horizon.stages]
     lattice = case.lattice
-    pairs = zip(lattice.node_chances(), lattice.layers[: case.horizon.stages], strict=False)
-    column = lattice.series.index(profile)
-    return np.array([[chance @ x.branching @ x.values[:, column]] for chance, x in pairs])
+    kept, added = overlay(profile, case.horizon.extended())
+    means = lattice._mean_outcomes[:, [lattice.series.index(profile)]]
+    return (kept * means + added)[: case.horizon.stages]
 
 
 def _rounded(amount: float) -> str:

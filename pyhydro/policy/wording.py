@@ -1,5 +1,7 @@
 """How results are named for people."""
 
+from collections.abc import Callable
+
 from pyhydro.case import Case
 from pyhydro.policy.training import Training
 from pyhydro.policy.verdict import Verdict
@@ -8,12 +10,12 @@ from pyhydro.program.program import Program
 RARE_PATHS = "These paths miss the rare costly ones, so that interval is too narrow."
 
 
-def objective_of(case: Case | None, program: Program) -> tuple[str, int]:
+def objective_of(problem: Case | Program) -> tuple[str, int]:
     """The word for the objective, and the sign that turns a cost into it."""
-    if case is None:
-        is_profit = program.sense < 0
+    if isinstance(problem, Program):
+        is_profit = problem.sense < 0
     else:
-        is_profit = all(_is_zero(bus.demand) for bus in case.system.buses)
+        is_profit = all(_is_zero(bus.demand) for bus in problem.system.buses)
     return ("profit", -1) if is_profit else ("cost", 1)
 
 
@@ -50,6 +52,15 @@ def handed_to_highs(training: Training) -> str | None:
         if number > 0.001 * training.lp_solves:
             return f"{number:,} of {count(training.lp_solves, 'LP')}, because {reason}."
     return None
+
+
+def in_currency(case: Case | None, unit: str | None) -> str:
+    """Tables keep the unit "money", on which programs rely. People get the case's name for it."""
+    return (unit or "").replace("money", (case and case.currency) or "money")
+
+
+def truncation(error: float, shown: Callable[[float], str]) -> str:
+    return f"{shown(float(f'{error:.2g}'))} of the endless sum is extrapolated, and not simulated"
 
 
 def title_of(case: Case | None, program: Program) -> str:

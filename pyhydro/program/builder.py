@@ -32,16 +32,17 @@ PRIMAL, DUAL, SLOPE, SERIES = range(4)
 
 @dataclass(frozen=True)
 class Uncertain:
-    """factor × the value of an uncertain series."""
+    """factor × the value of an uncertain series + offset."""
 
     series: int
     factor: Floats | float = 1.0
+    offset: Floats | float = 0.0
 
     # Makes `array * uncertain` call __rmul__ once, not once an element.
     __array_ufunc__ = None
 
     def __mul__(self, scale: Floats | float) -> "Uncertain":
-        return Uncertain(self.series, self.factor * scale)
+        return Uncertain(self.series, self.factor * scale, self.offset * scale)
 
     __rmul__ = __mul__
 
@@ -118,8 +119,8 @@ class Builder:
     def increase(self, target: int, positions: Ints, amount: Amount) -> None:
         if isinstance(amount, Uncertain):
             self._terms.add((target, positions, amount.series, NONE), amount.factor)
-        else:
-            self._known[target].add((positions,), amount)
+            amount = amount.offset
+        self._known[target].add((positions,), amount)
 
     def read(
         self, table: str, entries: Ints, part: int, positions: ArrayLike, weight: Floats | float
@@ -130,8 +131,8 @@ class Builder:
     def read_amount(self, table: str, entries: Ints, amount: Amount) -> None:
         if isinstance(amount, Uncertain):
             self.read(table, entries, SERIES, amount.series, amount.factor)
-        else:
-            self._offsets[table].add((entries,), amount)
+            amount = amount.offset
+        self._offsets[table].add((entries,), amount)
 
     def build(self, table_sizes: dict[str, int]) -> list[Stage]:
         sizes = [len(self._rows)] + [len(self._columns)] * 3

@@ -8,9 +8,9 @@ A stage, given its opening state s and the values v of the uncertain series, is
 where `Terms` adds multiples of v and s to rhs, cost, lower and upper.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -28,6 +28,8 @@ TRANSIT_STEP = ", due in step "
 """In the name of a state of water in transit, this stands between the lake and the step."""
 UNNAMED = ("lag", "transit")
 """The kinds of state that are no store of the user's."""
+
+Item = TypeVar("Item")
 
 
 class Label(NamedTuple):
@@ -185,6 +187,8 @@ class Graph(NamedTuple):
     maximize: bool
     document: dict[str, Any]
     """The file's content, which a saved policy keeps."""
+    weights: tuple[float, ...] = ()
+    """For a cycle: what each stage's costs were multiplied by, so that one discount serves all."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -202,13 +206,35 @@ class Program:
     graph: Graph | None = None
     extra_stages: int = 0
     """The last stages, which results leave out."""
+    repeat: int = 0
+    """The last so many stages follow each other for ever.
+
+    The stage before them and the last one then have the same nodes, and share one cost-to-go.
+    """
+    copies: int = 0
+    """The last stages, where they only repeat earlier ones. Results leave them out too."""
 
     def __repr__(self) -> str:
         return f"<Program of {len(self.stages)} stages and {len(self.states)} states>"
 
     @property
     def reported_stages(self) -> int:
-        return len(self.stages) - self.extra_stages
+        return len(self.stages) - self.extra_stages - self.copies
+
+    @property
+    def cycle(self) -> range:
+        """The stages that repeat."""
+        return range(len(self.stages) - self.repeat, len(self.stages))
+
+    @property
+    def cycle_discount(self) -> float:
+        return self.discount**self.repeat
+
+    def by_future(self, items: Iterable[Item]) -> list[Item]:
+        """One item a stage, where stages that share their cost-to-go share their item too."""
+        shared = list(items)
+        shared[-1] = shared[-1 - self.repeat]
+        return shared
 
     @property
     def sense(self) -> int:

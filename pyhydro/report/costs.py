@@ -13,7 +13,7 @@ from pyhydro.errors import InputError
 from pyhydro.options import check_count
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
-from pyhydro.policy.wording import objective_of
+from pyhydro.policy.wording import in_currency, objective_of
 from pyhydro.report import style
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def convergence(
         raise InputError(f'method "{training.method}" records no bounds to plot. SDDP does.')
     if window is not None:
         check_count("window", window)
-    noun, sign = objective_of(policy.case, policy._program)
+    noun, sign = objective_of(policy.case or policy._program)
     ax, costs = style.axes(ax), np.array(training.forward_costs)
 
     def draw(values: Floats, **looks: Any) -> Any:
@@ -58,7 +58,7 @@ def convergence(
             entries.append((fit, "Smoothed"))
     ax.locator_params(axis="x", integer=True, min_n_ticks=1)
     ax.set_xlabel("Iteration")
-    style.label_axis(ax.yaxis, noun.capitalize(), "money")
+    style.label_axis(ax.yaxis, noun.capitalize(), in_currency(policy.case, "money"))
     return style.finish(ax, "Convergence", entries)
 
 
@@ -89,13 +89,16 @@ def cost_distributions(
 ) -> Axes:
     """A box for each method, from the table of `compare` or from simulations by name.
 
-    `profit` turns the sign. By default it follows the simulations' case; a table shows costs.
+    `profit` turns the sign. By default it follows the case.
     A table, or several simulations, are shown with any extra stages, as `compare` ranks them.
     """
     samples = _samples(results)
-    if profit is None and isinstance(results, Mapping):
-        policies = [simulation.policy for simulation in results.values()]
-        profit = all(objective_of(each.case, each._program)[1] < 0 for each in policies)
+    policies = [x.policy for x in results.values()] if isinstance(results, Mapping) else []
+    case = policies[0].case if policies else None
+    if profit is None and policies:
+        profit = all(objective_of(each.case or each._program)[1] < 0 for each in policies)
+    elif profit is None:
+        profit = results.attrs.get("objective") == "profit"  # type: ignore[union-attr]
     noun, sign = ("Profit", -1) if profit else ("Cost", 1)
     ax = style.axes(ax)
     for row, (costs, weights) in enumerate(samples.values()):
@@ -110,7 +113,7 @@ def cost_distributions(
     ax.grid(False, axis="y")
     ax.grid(axis="x", color="#e4e4e4")
     extra = " with extra stages" if _shows_extra_stages(results) else ""
-    style.label_axis(ax.xaxis, f"Discounted {noun.lower()}{extra}", "money")
+    style.label_axis(ax.xaxis, f"Discounted {noun.lower()}{extra}", in_currency(case, "money"))
     entries = [(mean, "Mean"), (middle, "Median"), (box, "25–75%"), (whisker, "5–95%")]
     return style.finish(ax, f"{noun} over the paths", entries)
 

@@ -9,12 +9,13 @@ import numpy as np
 from pyhydro._version import __version__
 from pyhydro.policy import planning, totals
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation, simulated_gap
+from pyhydro.policy.simulation import NEGLIGIBLE, Simulation, simulated_gap
 from pyhydro.policy.wording import (
     RARE_PATHS,
     count,
     gap_precision,
     handed_to_highs,
+    in_currency,
     objective_of,
     percent,
     proven_bounds,
@@ -47,6 +48,11 @@ def amount(value: float) -> str:
     return text.replace("-", "−")
 
 
+def money(policy: Policy, value: float) -> str:
+    currency = policy.case and policy.case.currency
+    return amount(value) + (f" {currency}" if currency else "")
+
+
 def share(probability: float) -> str:
     """A rare event must not read as an impossible one."""
     return "under 0.1%" if 0 < probability < 0.0005 else f"{probability:.1%}"
@@ -57,11 +63,15 @@ def scope(policy: Policy, simulation: Simulation | None) -> str:
     text = count(stages, (horizon and horizon.step) or "stage")
     if horizon and horizon.start:
         text += f" from {horizon.start}"
+    if repeat := policy._program.repeat:
+        text += f", of which the last {repeat:,} repeat for ever"
     text += f", by {policy.training.method}. "
     if simulation is None:
         return text + "The policy was not simulated."
     source = "" if simulation.on == "given" else f" of the {simulation.on}"
     text += f"Simulated on {count(simulation.paths, 'path')}{source}."
+    if simulation._is_moved:
+        text += f" The simulation starts in stage {simulation._stages[0]}, from the storage given."
     if simulation.convex is not None:
         text += " Each stage was dispatched in detail, under the true physics."
     elif unreal := simulation._unreal:
@@ -77,19 +87,20 @@ def headlines(policy: Policy, simulation: Simulation | None) -> Iterator[Headlin
     """What the simulation shows, over the reported stages."""
     if simulation is None:
         return
-    program, (noun, sign) = policy._program, objective_of(policy.case, policy._program)
+    program, (noun, sign) = policy._program, objective_of(policy.case or policy._program)
     note = _interval(simulation, sign)
     if sign > 0 > simulation.mean and policy.case is not None:
         note += " Revenue and end value outweigh the costs."
     label = f"Simulated {noun}" + f", {count(program.reported_stages, 'stage')}" * bool(
         program.extra_stages
     )
-    yield Headline(label, amount(sign * simulation.mean), note)
+    label += ", for ever" * bool(program.repeat)
+    yield Headline(label, money(policy, sign * simulation.mean), note)
     if simulation.convex is not None:
         extra, half_width = simulation._extra_cost
         note = f"On the same paths. The true physics change it by {amount(sign * extra)}"
         note += f" ± {amount(half_width)}." if 0 < half_width < math.inf else "."
-        yield Headline(f"Convex {noun}", amount(sign * simulation.convex.mean), note)
+        yield Headline(f"Convex {noun}", money(policy, sign * simulation.convex.mean), note)
     if sign > 0 and policy.case is not None:
         note = "The probability that some demand is shed, at any time."
         if simulation.shortage_risk == 0:
@@ -102,17 +113,19 @@ def headlines(policy: Policy, simulation: Simulation | None) -> Iterator[Headlin
 
 def quality(policy: Policy, simulation: Simulation | None) -> Iterator[Headline]:
     """How near the policy is to the best, over the whole horizon."""
-    (noun, sign), verdict = objective_of(policy.case, policy._program), policy.verdict
+    (noun, sign), verdict = objective_of(policy.case or policy._program), policy.verdict
     yield from _bounds(policy, noun, sign)
     if verdict and verdict.expected_cost is not None and verdict.gap is not None:
         label = f"Expected {'risk-adjusted ' * policy._program.risk_averse}{noun}"
-        yield Headline(label, amount(sign * verdict.expected_cost), "Of following this policy.")
+        yield Headline(
+            label, money(policy, sign * verdict.expected_cost), "Of following this policy."
+        )
         yield Headline("Gap", percent(verdict.gap), f"Between those two: {gap_precision(verdict)}.")
     elif simulation is not None:
         if policy._program.extra_stages:
             mean, half_width = simulation._whole
             note = f"± {amount(half_width)}, at 95%." if math.isfinite(half_width) else "One path."
-            yield Headline(f"Simulated {noun}", amount(sign * mean), note)
+            yield Headline(f"Simulated {noun}", money(policy, sign * mean), note)
         yield _gap(simulation)
 
 
@@ -160,10 +173,10 @@ def _bounds(policy: Policy, noun: str, sign: int) -> Iterator[Headline]:
     training = policy.training
     note = "Proven for the lattice" + ", and risk-adjusted" * policy._program.risk_averse + "."
     for label, value in proven_bounds(training, noun, sign):
-        yield Headline(label, amount(value), note)
+        yield Headline(label, money(policy, value), note)
     if training.predicted is not None:
         note = "The method's own estimate, and no bound."
-        yield Headline(f"Predicted {noun}", amount(sign * training.predicted), note)
+        yield Headline(f"Predicted {noun}", money(policy, sign * training.predicted), note)
 
 
 def buses(policy: Policy) -> Listing | None:
@@ -188,20 +201,6 @@ def plan(simulation: Simulation | None) -> Iterator[Listing]:
     yield Listing("Year by year", f"{planning.scope(simulation)} {note}", header, rows)
 
 
-def water_values(policy: Policy) -> Listing | None:
-    if policy.case is None or not policy.case.system.reservoirs:
-        return None
-    values, unit = policy.water_values, policy._program.tables["storage"].unit
-    ranks = {lake.name: k for k, lake in enumerate(totals.largest_reservoirs(policy.case))}
-    lakes = sorted(policy.case.system.reservoirs, key=lambda x: ranks.get(x.name, len(ranks)))
-    return Listing(
-        "Today's water values",
-        "What one more unit in each reservoir is worth at the start.",
-        ("Reservoir", f"Storage ({unit})", f"Water value ({values.attrs['unit']})"),
-        [(lake.name, amount(lake.initial), amount(values[lake.name])) for lake in lakes],
-    )
-
-
 def penalties(simulation: Simulation | None) -> Listing | None:
     if simulation is None:
         return None
@@ -209,7 +208,7 @@ def penalties(simulation: Simulation | None) -> Listing | None:
     return Listing(
         "Penalties paid",
         "For passing soft limits, without discounting. The results above include them.",
-        ("Limit", "Probability", "Mean (money)"),
+        ("Limit", "Probability", in_currency(simulation.policy.case, "Mean (money)")),
         [(name, share(chance), amount(mean)) for name, chance, mean in paid.itertuples()],
     )
 
@@ -217,9 +216,15 @@ def penalties(simulation: Simulation | None) -> Listing | None:
 def limits(simulation: Simulation | None) -> Listing | None:
     if simulation is None or simulation._recording.limits is None:
         return None
+    case = simulation.policy.case
     rows: list[tuple[str, ...]] = [
-        (name, share(time), "" if math.isnan(price) else f"{amount(price)} {unit}")
-        for name, time, price, unit in simulation.limits.query("price != 0").itertuples()
+        (
+            name,
+            share(time),
+            "" if math.isnan(price) else f"{amount(price)} {in_currency(case, unit)}",
+        )
+        for name, time, price, unit in simulation.limits.itertuples()
+        if not abs(price) < NEGLIGIBLE
     ]
     note = "How often each is reached, and what one more unit of it would then save, on average."
     return Listing("Limits that bind", note, ("Limit", "Time", "Price"), rows)
@@ -244,7 +249,7 @@ def scores(policy: Policy) -> Listing | None:
 
 
 def head_energy(simulation: Simulation | None) -> Listing | None:
-    case = simulation.policy.case if simulation and simulation.detail else None
+    case = simulation._runner.case if simulation and simulation.detail else None
     if (
         not simulation
         or simulation.convex

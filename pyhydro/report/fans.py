@@ -10,6 +10,7 @@ import pandas as pd
 from pyhydro.errors import InputError, suggest
 from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.wording import in_currency
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, detail_weights, edges, time_axis
 from pyhydro.system.energy import HOURS_A_MONTH
@@ -52,7 +53,7 @@ def fan(
         initial = sum(reservoirs[column].initial for column in columns)
         values = np.column_stack([np.full(paths, initial), values])
 
-    ax, times = style.axes(ax), edges(simulation.policy, range(stages), blocks)
+    ax, times = style.axes(ax), edges(simulation._runner, range(stages), blocks)
     unit = frame.attrs["unit"]
     if table == "stored_energy" and is_system_plan(simulation.policy.case):
         values, unit = values / HOURS_A_MONTH, "MWmonth"
@@ -60,14 +61,14 @@ def fan(
     levels = levels.round(8)  # Or the axis of a constant would magnify its rounding errors.
     entries = style.draw_fan(ax, times, levels, steps=table != "storage")
     time_axis(ax, times)
-    style.label_axis(ax.yaxis, quantity, unit)
+    style.label_axis(ax.yaxis, quantity, in_currency(simulation._case, unit))
     return style.finish(ax, title, entries)
 
 
 def shortage(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
     """The probability of shedding demand, by stage. It is often too small to show in a fan."""
     risk = 100 * simulation.shortage["probability"].to_numpy()
-    ax, times = style.axes(ax), edges(simulation.policy, range(len(risk)))
+    ax, times = style.axes(ax), edges(simulation._runner, range(len(risk)))
     ax.fill_between(times, style.held(risk), step="post", color=style.RED, linewidth=0)
     ax.set_ylim(bottom=0)
     time_axis(ax, times)

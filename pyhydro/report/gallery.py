@@ -15,6 +15,7 @@ from pyhydro.policy.totals import largest_reservoirs
 from pyhydro.policy.wording import objective_of
 from pyhydro.report import plot
 from pyhydro.report.fans import shortage
+from pyhydro.system.energy import energy_of_water
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import expand
 from pyhydro.uncertainty.fitted import HistoryModel
@@ -88,16 +89,20 @@ def _value_maps(policy: Policy) -> Iterator[Picture]:
     if not policy.case or not isinstance(policy, CutPolicy) or policy.training.method == "myopic":
         return
     affordable = int(MAP_SECONDS / survey_seconds(policy._program, MAP_LEVELS))
+    energies = energy_of_water(policy.case.system, policy.case.horizon)
     for lake in largest_reservoirs(policy.case)[: min(affordable, 2)]:
+        keys: dict[str, Any] = {"per": "MWh" if energies[lake.name].all() else "volume"}
         yield Picture(
-            partial(plot.water_values, policy, lake.name, levels=MAP_LEVELS, times=MAP_TIMES),
+            partial(
+                plot.water_values, policy, lake.name, levels=MAP_LEVELS, times=MAP_TIMES, **keys
+            ),
             f"What one more unit in {lake.name} is worth, with other stores at their initial "
             "volumes." + " Training does not support any hatched cells." * policy._is_sddp,
         )
 
 
 def _objective(policy: Policy, simulation: Simulation | None) -> Iterator[Picture]:
-    noun, training = objective_of(policy.case, policy._program)[0], policy.training
+    noun, training = objective_of(policy.case or policy._program)[0], policy.training
     if simulation is not None and simulation.paths > 1:
         yield Picture(
             partial(plot.cost_distributions, {training.method: simulation}),

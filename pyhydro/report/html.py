@@ -3,18 +3,20 @@
 import base64
 import io
 from collections.abc import Iterable, Sequence
+from functools import partial
 from html import escape
 
 from pyhydro.errors import InputError
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.simulation import Simulation
 from pyhydro.policy.wording import count, title_of
-from pyhydro.report import facts
+from pyhydro.report import facts, operation
 from pyhydro.report.gallery import Picture, sections
+from pyhydro.report.river import river, river_inches
 
 FIGURE_INCHES, DOTS_AN_INCH = (5.2, 3.5), 160
 """Small figures have large lettering, which stays legible on a phone."""
-OPEN_ROWS = 12
+OPEN_ROWS, MOST_DRAWN_LAKES = 12, 200
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
@@ -61,15 +63,17 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         f"<h1>{title}</h1>\n<p>{escape(facts.scope(policy, simulation))}</p>",
         _verdict(policy),
         _model_verdict(policy),
-        _cards(facts.headlines(policy, simulation)),
+        *map(_listing, operation.this_stage(policy, simulation)),
+        _outlook([*facts.headlines(policy, simulation), *operation.risks(simulation)]),
         *map(_listing, facts.plan(simulation)),
         _listing(facts.buses(policy)),
-        _listing(facts.water_values(policy)),
-        _quality(policy, simulation),
-        *(_plots(name, pictures) for name, pictures in sections(policy, simulation).items()),
-        _listing(facts.scores(policy)),
+        *map(_listing, operation.totals(simulation)),
         _listing(facts.limits(simulation)),
         _listing(facts.penalties(simulation)),
+        _river(policy),
+        *(_plots(name, pictures) for name, pictures in sections(policy, simulation).items()),
+        _quality(policy, simulation),
+        _listing(facts.scores(policy)),
         _listing(facts.head_energy(simulation)),
         _notes(policy),
         _run(facts.run(policy, simulation)),
@@ -85,6 +89,21 @@ def _cards(headlines: Iterable[facts.Headline]) -> str:
         for label, value, note in headlines
     )
     return cards and f'<dl class="cards">{cards}</dl>'
+
+
+def _outlook(headlines: Sequence[facts.Headline]) -> str:
+    return f"<h2>The whole horizon</h2>\n{_cards(headlines)}" if headlines else ""
+
+
+def _river(policy: Policy) -> str:
+    if (case := policy.case) is None or not 0 < len(case.system.reservoirs) <= MOST_DRAWN_LAKES:
+        return ""
+    caption = "Water runs down the page. A triangle is a lake, and a circle an intake."
+    size, lakes = (FIGURE_INCHES[0], river_inches(case)), len(case.system.reservoirs)
+    figure = f'<div class="plots">{_figure(Picture(partial(river, case), caption), size)}</div>'
+    if lakes > OPEN_ROWS:
+        figure = f"<details><summary>All {lakes} reservoirs</summary>{figure}</details>"
+    return f"<h2>The river</h2>\n{figure}"
 
 
 def _verdict(policy: Policy) -> str:
@@ -148,10 +167,10 @@ def _plots(heading: str, pictures: Iterable[Picture]) -> str:
     return figures and f'<h2>{escape(heading)}</h2>\n<div class="plots">{figures}</div>'
 
 
-def _figure(picture: Picture) -> str:
+def _figure(picture: Picture, inches: tuple[float, float] = FIGURE_INCHES) -> str:
     from matplotlib.figure import Figure
 
-    figure, image = Figure(FIGURE_INCHES, layout="constrained"), io.BytesIO()
+    figure, image = Figure(inches, layout="constrained"), io.BytesIO()
     try:
         picture.draw(ax=figure.subplots())
     except InputError as error:  # Such as a history with no whole year. The rest still stands.

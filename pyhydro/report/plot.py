@@ -3,6 +3,7 @@
 from pyhydro.report.costs import convergence, cost_distributions
 from pyhydro.report.fans import fan
 from pyhydro.report.models import annual_qq, markov_states, model_fan
+from pyhydro.report.river import river
 from pyhydro.report.scores import model_scores
 from pyhydro.report.stacks import dispatch, week
 from pyhydro.report.values import cost_to_go, water_value_curve, water_values
@@ -17,6 +18,7 @@ __all__ = [
     "markov_states",
     "model_fan",
     "model_scores",
+    "river",
     "water_value_curve",
     "water_values",
     "week",

@@ -94,7 +94,7 @@ def dispatch(
 
 def week(
     simulation: Simulation,
-    stage: int = 1,
+    stage: int | None = None,
     path: int = 0,
     *,
     bus: str | None = None,
@@ -104,16 +104,18 @@ def week(
     check_count("path", path, least=0)
     reader = _reader(simulation, bus, path)
     horizon, system = simulation._case.horizon, simulation._case.system
-    check_count("stage", stage, most=horizon.stages)
-    length = 7 if horizon.step == "day" else 1
-    stages = range(stage - 1, min(stage - 1 + length, horizon.stages))
+    numbers = simulation._stages
+    stage = numbers[0] if stage is None else stage
+    check_count("stage", stage, least=numbers[0], most=numbers[-1])
+    first, length = stage - numbers[0], 7 if horizon.step == "day" else 1
+    stages = range(first, min(first + length, horizon.stages))
     ax = style.axes(ax)
     entries = _draw_stack(ax, reader, stages, horizon.blocks)
     if batteries := [battery for battery in system.batteries if reader.covers(battery.bus)]:
         closing = reader.total("battery_level", [battery.bus for battery in system.batteries])
         levels = np.r_[sum(battery.initial for battery in batteries), closing.ravel()]
         shown = levels[stages.start * horizon.blocks : stages.stop * horizon.blocks + 1]
-        times, right = edges(simulation.policy, stages, horizon.blocks), ax.twinx()
+        times, right = edges(simulation._runner, stages, horizon.blocks), ax.twinx()
         (line,) = right.plot(times, shown, color="#5b1a47", linewidth=1.1, linestyle="--")
         right.set_ylim(0, 1.05 * sum(battery.max for battery in batteries) or 1)
         right.spines["top"].set_visible(False)
@@ -203,7 +205,7 @@ def _draw_stack(ax: Axes, reader: _Reader, stages: range, blocks: int) -> list[t
         return values[stages].ravel()
 
     simulation = reader.simulation
-    times = edges(simulation.policy, stages, blocks)
+    times = edges(simulation._runner, stages, blocks)
     layers = [layer._replace(power=shown(layer.power)) for layer in _layers(reader)]
     tops = {is_use: np.zeros(len(times)) for is_use in (False, True)}
     entries: list[tuple[Any, str]] = []

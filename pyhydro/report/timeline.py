@@ -37,7 +37,7 @@ def edges(policy: Policy, stages: range, blocks: int = 1) -> np.ndarray:
     starts = np.array(stages)[:, None] + shares.cumsum(axis=1) - shares
     positions = np.r_[starts.ravel(), stages.stop]
     if policy.case is None or policy.case.horizon.start is None:
-        return positions + 0.5
+        return positions + policy._skipped + 0.5
     seconds = policy.case.horizon.edges().astype("datetime64[s]").astype(np.int64)
     times = np.interp(positions, np.arange(len(seconds)), seconds)
     return times.round().astype(np.int64).astype("datetime64[s]")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.risk import risk_weights
 from pyhydro.policy.water_table import MOST_LEVELS, store_units
-from pyhydro.policy.wording import objective_of
+from pyhydro.policy.wording import in_currency, objective_of
 from pyhydro.program.program import Program
 from pyhydro.report import style
 from pyhydro.report.timeline import edges, time_axis
@@ -23,18 +23,28 @@ from pyhydro.system.calendar import PERIODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.colors import Normalize
     from matplotlib.patches import Patch
+
+STEPS = 8
 
 
 def water_values(
-    policy: Policy, reservoir: str, *, levels: int = 12, times: int = 26, ax: Axes | None = None
+    policy: Policy,
+    reservoir: str,
+    *,
+    levels: int = 12,
+    times: int = 26,
+    per: Literal["volume", "MWh"] = "volume",
+    ax: Axes | None = None,
 ) -> Axes:
     """A map of the water value by opening volume and stage, over the first year.
 
     It has `levels` rows and at most `times` columns. Other stores hold their initial volumes.
-    Cells that training does not support are hatched.
+    Cells that training does not support are hatched. `per` is as for the table, and the contours
+    are at the steps of the colour scale.
     """
+    from matplotlib.colors import BoundaryNorm
+
     state = _state_of(policy, reservoir, levels)
     check_count("times", times)
     program, span = policy._program, _first_year(policy)
@@ -44,18 +54,22 @@ def water_values(
     volumes = (bounds[:-1] + bounds[1:]) / 2
     survey = policy._survey(state, volumes)
     inside = (ranges[:, 0] <= volumes[:, None]) & (volumes[:, None] <= ranges[:, 1])
-    values = np.where(inside, survey.values[stages].T, np.nan)
+    divisor, value_unit = policy._per(per, state, volumes)
+    values = np.where(inside, (survey.values / divisor)[stages].T, np.nan)
 
     ax, starts = style.axes(ax), edges(policy, range(span))[[*stages, span]]
     ax.grid(False)
-    mesh = ax.pcolormesh(starts, bounds, values, cmap="viridis", norm=_colour_scale(values))
-    bar, entries = ax.figure.colorbar(mesh, ax=ax), []
+    steps = _steps(values)
+    mesh = ax.pcolormesh(starts, bounds, values, cmap="YlGnBu", norm=BoundaryNorm(steps, 200))
+    bar, entries = ax.figure.colorbar(mesh, ax=ax, ticks=steps), []
+    _draw_contours(ax, starts, volumes, values, steps)
     if survey.unsupported is not None and (marks := inside & survey.unsupported[stages].T).any():
         entries.append((_hatch(ax, starts, bounds, marks), "Not supported by training"))
-    volume_unit, value_unit = store_units(program, state)
     time_axis(ax, starts)
-    style.label_axis(ax.yaxis, "Opening storage", volume_unit)
-    style.label_axis(bar.ax.yaxis, "Water value", value_unit)
+    style.label_axis(ax.yaxis, "Opening storage", store_units(program, state)[0])
+    bar.ax.yaxis.set_major_formatter(lambda value, _: _short(value))
+    unit = in_currency(policy.case, value_unit)
+    bar.set_label(style.plain(f"Water value ({unit})" if unit else "Water value"))
     return style.finish(ax, f"Water value by storage: {style.shortened(reservoir)}", entries)
 
 
@@ -78,11 +92,12 @@ def cost_to_go(
         check_count("node", node, most=len(program.lattice.layers[stage - 1].transition))
     volumes = _volumes(reservoir, *_volume_range(program, state, stage - 1), levels)
     costs = [_expected_cost(policy, stage - 1, state, volume, node) for volume in volumes]
-    noun, sign = objective_of(policy.case, program)
+    noun, sign = objective_of(policy.case or program)
     ax, quantity = style.axes(ax), f"{noun.capitalize()}-to-go"
     ax.plot(volumes, sign * np.array(costs), color=style.BLUE, marker=".")
     style.label_axis(ax.xaxis, "Opening storage", store_units(program, state)[0])
-    style.label_axis(ax.yaxis, quantity, "money" + ", risk-adjusted" * program.risk_averse)
+    unit = in_currency(policy.case, "money") + ", risk-adjusted" * program.risk_averse
+    style.label_axis(ax.yaxis, quantity, unit)
     return style.finish(ax, f"{quantity} from stage {stage:,}: {style.shortened(reservoir)}")
 
 
@@ -111,16 +126,34 @@ def _state_of(policy: Policy, reservoir: str, levels: int) -> int:
     return policy._program.state_named(reservoir)
 
 
-def _colour_scale(values: Floats) -> Normalize:
-    """Near an empty reservoir, values soar. A square root then keeps the others apart."""
-    from matplotlib.colors import Normalize, PowerNorm
+def _steps(values: Floats) -> Floats:
+    """Round numbers. Near an empty lake values soar, and then the steps go 1, 2, 5, 10."""
+    from matplotlib.ticker import MaxNLocator
 
     known = values[np.isfinite(values)].round(9)
-    lowest, highest = known.min(initial=0), known.max(initial=0)
-    if lowest == highest:
-        return Normalize(0, 1)
-    is_skewed = lowest > -highest / 1000 and np.median(known) < highest / 5
-    return PowerNorm(0.5, 0, highest, clip=True) if is_skewed else Normalize(lowest, highest)
+    lowest, highest = (known.min(), known.max()) if len(known) else (0.0, 1.0)
+    if highest - lowest <= 1e-6 * abs(highest):
+        lowest, highest = (0.0, 1.0) if highest == 0 else sorted((0.9 * highest, 1.1 * highest))
+    if lowest < -highest / 1000 or np.median(known) >= highest / 5:
+        return np.asarray(MaxNLocator(STEPS, steps=[1, 2, 5, 10]).tick_values(lowest, highest))
+    steps = np.outer(10 ** (np.ceil(np.log10(highest)) + np.arange(-4, 1)), [1, 2, 5]).ravel()
+    steps = steps[: steps.searchsorted(highest) + 1][-STEPS:]
+    return np.r_[min(lowest, 0.0), steps]
+
+
+def _draw_contours(
+    ax: Axes, starts: np.ndarray, volumes: Floats, values: Floats, steps: Floats
+) -> None:
+    known = values[np.isfinite(values)]
+    inner = steps[(steps > known.min(initial=np.inf)) & (steps < known.max(initial=-np.inf))]
+    if min(values.shape) > 1 and len(inner):
+        middles = starts[:-1] + np.diff(starts) / 2
+        lines = ax.contour(middles, volumes, values, inner, colors=style.BLACK, linewidths=0.6)
+        ax.clabel(lines, fmt=_short, fontsize=8)
+
+
+def _short(value: float) -> str:
+    return f"{value:z,.6g}".replace("-", "−") if abs(value) < 1e6 else f"{value / 1e6:,.6g} M"
 
 
 def _first_year(policy: Policy) -> int:

@@ -15,12 +15,14 @@ from pyhydro.solvers.highs_model import Status, new_model, optimize
 def empty_cuts(program: Program) -> list[Cuts]:
     """For every stage, a cost-to-go that has its floor and no cuts yet."""
     layers = zip(program.lattice.layers, cost_to_go_floors(program), strict=True)
-    return [Cuts(layer.nodes, len(program.states), float(floor)) for layer, floor in layers]
+    return program.by_future(Cuts(x.nodes, len(program.states), float(low)) for x, low in layers)
 
 
 def no_future(program: Program) -> list[Cuts]:
     """For every stage, a cost-to-go of zero."""
-    return [Cuts(layer.nodes, len(program.states), 0.0) for layer in program.lattice.layers]
+    return program.by_future(
+        Cuts(x.nodes, len(program.states), 0.0) for x in program.lattice.layers
+    )
 
 
 def cost_to_go_floors(program: Program) -> Floats:
@@ -31,6 +33,9 @@ def cost_to_go_floors(program: Program) -> Floats:
         if not np.isfinite(least):
             least = relaxation.least_cost(stage)
         floors[stage - 1] = program.discount * (least + floors[stage])
+    if program.repeat:
+        endless = floors[-1 - program.repeat] / (1 - program.cycle_discount)
+        floors += endless * program.discount ** np.arange(len(floors))[::-1]
     return floors
 
 
@@ -58,7 +63,7 @@ class _Relaxation:
 
     def least_cost(self, stage: int) -> float:
         least = self._least(stage, self._program.opening_range(stage), None)
-        if least == -np.inf:
+        if least == -np.inf and not self._program.repeat:
             least = self._least(stage, self._reachable_range(stage), None)
         if least == -np.inf:
             raise SolveError(

@@ -27,6 +27,8 @@ class DatedProfile:
     hours: Floats
     """Indexed [day, hour], with NaN in gaps."""
     zone: str = ""
+    repeats: bool = False
+    """Whether it is meant for other years too."""
 
     @classmethod
     def of(cls, table: Any) -> "DatedProfile":
@@ -65,6 +67,27 @@ class DatedProfile:
         limits = starts[:-1, None] + np.pad(lengths.cumsum(axis=1), [(0, 0), (1, 0)]).round(9)
         area = np.interp(limits, np.arange(len(hourly) + 1), np.r_[0, np.cumsum(hourly)])
         return np.clip(np.diff(area) / np.diff(limits), *self.extremes)
+
+    def first_day_lacking(self, horizon: Horizon) -> np.datetime64 | None:
+        edges, end = horizon.edges(), self.first_day + len(self.hours)
+        if not self.first_day <= edges[0] < end:
+            return edges[0]
+        return end if end < edges[-1] else None
+
+    def leading_stages(self, horizon: Horizon) -> Floats:
+        """The mean of each stage, for as many from the first as the table covers whole."""
+        if horizon.start is None:
+            raise InputError("is a dated table, so the horizon needs a step and a start. Add them.")
+        edges = 24 * (horizon.edges() - self.first_day).astype(np.int64)
+        known = np.flatnonzero(~np.isnan(self.hours.ravel()))
+        if edges[0] < known[0] or edges[1] > known[-1] + 1:
+            first, last = self.first_day + known[[0, -1]] // 24
+            raise InputError(
+                f"runs from {first} to {last}, and so does not cover the first stage, which starts "
+                f"on {horizon.start}. Give a table that does."
+            )
+        stages = int(np.count_nonzero(edges[1:] <= known[-1] + 1))
+        return self.by_block(Horizon(stages=stages, step=horizon.step, start=horizon.start))[:, 0]
 
     def _rows_for(self, days: np.ndarray) -> np.ndarray:
         """A day takes its own date, or else the same day of the nearest year that the table has."""

@@ -28,6 +28,8 @@ class EndCuts:
         return f"<End value of {len(self.planes):,} cuts>"
 
     def check(self, system: System, horizon: Horizon) -> None:
+        if horizon.repeat:
+            raise InputError("end_value needs an end, and with repeat there is none. Remove one.")
         if horizon.units != self.units:
             raise InputError(f"end_value is in {self.units} units, but the horizon is not.")
         if horizon.energy_end_value != 0:

@@ -27,6 +27,7 @@ from pyhydro.system.values import (
 MAX_STAGES = 20_000
 MAX_BLOCKS = 3_000
 MAX_TOTAL_BLOCKS = 2_000_000
+MOST_ROUND_DISCOUNT = 0.999
 
 _HM3_PER_FLOW_HOUR = 0.0036
 _LONGEST_DAYS = {"day": 1, "week": 7, "month": 31}
@@ -87,25 +88,53 @@ class Horizon(Declaration):
             "money/MWh",
         ),
     ] = 0.0
+    repeat: Annotated[
+        Annotated[int, count(MAX_STAGES)] | None,
+        about("the last so many stages repeat for ever, which needs a discount below 1"),
+    ] = None
 
     def extended(self) -> "Horizon":
-        """The horizon that is trained, with the extra stages as ordinary ones."""
+        """The horizon that is trained, with the extra stages as ordinary ones.
+
+        With `repeat`, it has one more round of the stages that repeat, which stands for them all.
+        """
+        if self.repeat and not self._copies:
+            return _Looped(**self._with_stages(self.stages + self.repeat))
         if not self.extra_stages:
             return self
         return self.replace(stages=self.stages + self.extra_stages, extra_stages=0)
+
+    @property
+    def _copies(self) -> int:
+        """The last stages, where they only repeat those before them."""
+        return 0
+
+    @property
+    def _sources(self) -> Ints:
+        """For each stage, the one whose data it has."""
+        stages = np.arange(self.stages)
+        return stages - self._copies * (stages >= self.stages - self._copies)
+
+    @property
+    def _written(self) -> "Horizon":
+        """Without the copies."""
+        return Horizon(**self._with_stages(self.stages - self._copies)) if self._copies else self
+
+    def _with_stages(self, stages: int) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in self.model_fields_set} | {"stages": stages}
 
     @property
     def hours(self) -> Floats:
         """The length of each stage: hours, or 1 in stage units."""
         if self.units == "stage":
             return np.ones(self.stages)
-        return 24.0 * np.diff(self.edges()).astype(np.float64)
+        return 24.0 * np.diff(self.edges()).astype(np.float64)[self._sources]
 
     @property
     def block_hours(self) -> Floats:
         """The length of each block, indexed [stage, block], in the unit of `hours`."""
         shares = np.array(self.block_shares or [[1.0] * self.blocks])
-        shares = shares[np.arange(self.stages) % len(shares)]
+        shares = shares[self._sources % len(shares)]
         return self.hours[:, None] * shares / shares.sum(axis=1, keepdims=True)
 
     @property
@@ -129,9 +158,9 @@ class Horizon(Declaration):
             # Middle days would skip February after a mid-month start, so the month that holds
             # most of the stage is chosen once, for all stages.
             first = self.start.month - 1 + (self.start.day > 16)
-            return (first + np.arange(self.stages, dtype=np.int64)) % 12
+            return (first + self._sources) % 12
         edges = self.edges()
-        return period_of(_index(edges[:-1] + np.diff(edges) // 2), step)
+        return period_of(_index(edges[:-1] + np.diff(edges) // 2), step)[self._sources]
 
     def edges(self) -> np.ndarray:
         """The first day of each stage, and the day after the last."""
@@ -155,6 +184,7 @@ class Horizon(Declaration):
                     f"block_shares{entry} is a list of {len(shares)}, but blocks is "
                     f"{self.blocks}. Give one number a block, or change blocks."
                 )
+        self._check_repeat()
         if self.units == "physical" and (self.step is None or self.start is None):
             raise InputError(
                 f"{'step' if self.step is None else 'start'} is missing. Physical units need a "
@@ -172,6 +202,31 @@ class Horizon(Declaration):
             )
         if self.edges()[-1] > np.datetime64(datetime.date.max):
             raise InputError("the stages run past the year 9999. Use an earlier start.")
+
+    def _check_repeat(self) -> None:
+        if self.repeat is None:
+            return
+        if self.repeat > self.stages:
+            raise InputError(
+                f"repeat is {self.repeat:,}, but there are only {self.stages:,} stages. Lower "
+                "repeat, or add stages."
+            )
+        if self.discount**self.repeat > MOST_ROUND_DISCOUNT:
+            raise InputError(
+                f"repeat needs a discount, or the endless sum has no limit: at most "
+                f"{MOST_ROUND_DISCOUNT} over the {self.repeat:,} stages together. For 5% a year, "
+                "give discount = 0.99906 a week, or 0.99594 a month."
+            )
+        if self.extra_stages:
+            raise InputError("repeat leaves no end for extra_stages to follow. Set those to 0.")
+
+
+class _Looped(Horizon):
+    """An endless horizon as it is trained. After its last stage, its copies start again."""
+
+    @property
+    def _copies(self) -> int:
+        return self.repeat or 0
 
 
 def block_shares_of(horizon: Horizon) -> Floats:

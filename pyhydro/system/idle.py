@@ -7,6 +7,7 @@ prices play no part, so a part that it reports is idle whatever the policy.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from pyhydro.system.changed import widened
 from pyhydro.system.components import (
     Battery,
     Bus,
@@ -87,7 +88,7 @@ class _Network:
 
     def span(self, profile: Profile) -> tuple[float, float]:
         if isinstance(profile, str):
-            return self._spans[profile]
+            return widened(self._spans[profile], profile)
         values = expand(profile, self.horizon)
         return values.min(), values.max()
 

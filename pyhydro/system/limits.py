@@ -6,8 +6,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import numpy as np
 
 from pyhydro.arrays import Floats
+from pyhydro.display import some_names
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.system.components import Component, Constraint, Reservoir
+from pyhydro.system.changed import overlay, unchanged, widened
+from pyhydro.system.components import Component, Constraint, Market, Reservoir
 from pyhydro.system.curves import area_line
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import located
@@ -30,7 +32,7 @@ def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
         if not isinstance(profile, str):
             return extremes(profile)
         values = np.concatenate(outcomes[profile])
-        return values.min(), values.max()
+        return widened((values.min(), values.max()), profile)
 
     for part in system.components():
         with located(part.label):
@@ -57,8 +59,7 @@ def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
 
 
 def warn_of_mixed_clocks(system: System) -> None:
-    profiles = (profile for part in system.components() for _, profile, _ in part.profiles())
-    zones = {each.zone for each in profiles if isinstance(each, DatedProfile) and each.zone}
+    zones = {table.zone for _, table in _dated_tables(system) if table.zone}
     if len(zones) > 1:
         warnings.warn(
             f"the hourly tables are on different clocks ({', '.join(sorted(zones))}), and each is "
@@ -66,6 +67,40 @@ def warn_of_mixed_clocks(system: System) -> None:
             PyhydroWarning,
             stacklevel=4,
         )
+
+
+def warn_of_reused_tables(system: System, horizon: Horizon) -> None:
+    lacking = {
+        place: day
+        for place, table in _dated_tables(system)
+        if not table.repeats and (day := table.first_day_lacking(horizon)) is not None
+    }
+    if lacking:
+        warnings.warn(
+            f"{some_names(list(lacking), 4)}: the dated table does not cover "
+            f"{min(lacking.values())}, so the same days of another year are used, with any outage "
+            "in them. Extend it, or say that you mean this with repeat = true in the case file. A "
+            "[[change]] holds only once.",
+            PyhydroWarning,
+            stacklevel=4,
+        )
+
+
+def warn_of_needless_end_values(system: System, horizon: Horizon) -> None:
+    has_worth = horizon.energy_end_value != 0 or any(x.end_value != 0 for x in system.reservoirs)
+    if horizon.repeat and has_worth:
+        warnings.warn(
+            "with repeat the horizon has no end, so the end values are not used.",
+            PyhydroWarning,
+            stacklevel=4,
+        )
+
+
+def _dated_tables(system: System) -> Iterator[tuple[str, DatedProfile]]:
+    for part in system.components():
+        for key, profile, _ in part.profiles():
+            if isinstance(table := unchanged(profile), DatedProfile):
+                yield f"{part.label}: {key}", table
 
 
 def warn_of_flat_blocks(system: System, horizon: Horizon) -> None:
@@ -125,7 +160,8 @@ def _check_order(
 def _by_stage(profile: Profile, horizon: Horizon, outcomes: Outcomes) -> Iterator[Floats]:
     """Each stage's values, shaped to broadcast as [outcome, block]."""
     if isinstance(profile, str):
-        return (values[:, None] for values in outcomes[profile])
+        by_stage = zip(outcomes[profile], *overlay(profile, horizon), strict=True)
+        return (values[:, None] * kept + added for values, kept, added in by_stage)
     return (values[None, :] for values in expand(profile, horizon))
 
 
@@ -160,9 +196,24 @@ def _check_against_horizon(part: Component, horizon: Horizon) -> None:
             "end_value is given, and so is the horizon's energy_end_value, so its water would "
             "count twice. Remove one of them."
         )
+    if isinstance(part, Market) and part.price_shape is not None:
+        _check_price_shape(part, expand(part.price_shape, horizon), horizon)
     is_blind = horizon.water_balance == "stage" and horizon.blocks > 1
     if isinstance(part, Constraint) and "level" in part.terms and is_blind:
         raise InputError('terms: level needs water_balance = "block". Or else use storage.')
+
+
+def _check_price_shape(market: Market, shape: Floats, horizon: Horizon) -> None:
+    if not shape.any(axis=1).all():
+        stage = shape.any(axis=1).argmin() + 1
+        raise InputError(f"price_shape is 0 in all of stage {stage}. For a flat price, give 1.")
+    if horizon.blocks > 1 and not np.ptp(shape, axis=1).any() and np.ptp(shape):
+        raise InputError(
+            "price_shape is read as one entry a stage, and so shapes nothing. For one a block, use "
+            "double brackets: [[...]]."
+        )
+    if not isinstance(market.price, str) and np.ptp(expand(market.price, horizon), axis=1).any():
+        raise InputError("price differs by block already. Leave out price_shape.")
 
 
 def _check_covers(

@@ -9,11 +9,12 @@ from pydantic_core import core_schema
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
+from pyhydro.system.changed import Changed, overlay, spells_of, unchanged, widened
 from pyhydro.system.dated import DatedProfile, is_table
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import is_list, read_entries, read_name, read_number
 
-Profile = float | str | Sequence[float | Sequence[float]] | DatedProfile
+Profile = float | str | Sequence[float | Sequence[float]] | DatedProfile | Changed
 """A number; a list by stage, perhaps of lists by block; a series' name; or a dated table."""
 
 
@@ -33,6 +34,7 @@ class Varies:
         return core_schema.no_info_plain_validator_function(self._read)
 
     def _read(self, value: Any) -> Profile | None:
+        value = unchanged(value)  # A system applies its changes anew.
         if value is None and self.optional:
             return None
         if isinstance(value, str):
@@ -59,12 +61,13 @@ class Varies:
 
 def check_shape(profile: Profile, horizon: Horizon) -> None:
     """Refuses a list by block whose length is not the horizon's number of blocks."""
-    if isinstance(profile, str | float | int):
-        return
+    if spells_of(profile):
+        overlay(profile, horizon)
+    if isinstance(profile, Changed):
+        check_shape(profile.usual, horizon)
     if isinstance(profile, DatedProfile):
-        profile.by_block(horizon)
-        return
-    for place, entry in enumerate(profile, 1):
+        profile.by_block(horizon._written)
+    for place, entry in enumerate(profile if isinstance(profile, tuple | list) else (), 1):
         if np.ndim(entry) and np.size(entry) != horizon.blocks:
             raise InputError(
                 f"entry {place} is a list of {np.size(entry)}, but the horizon has blocks = "
@@ -79,18 +82,23 @@ def expand(profile: Profile, horizon: Horizon) -> Floats:
     if isinstance(profile, float | int):
         return np.full((horizon.stages, horizon.blocks), float(profile))
     if isinstance(profile, DatedProfile):
-        return profile.by_block(horizon)
+        return profile.by_block(horizon._written)[horizon._sources]
+    if isinstance(profile, Changed):
+        kept, added = overlay(profile, horizon)
+        return kept * np.where(kept > 0, expand(profile.usual, horizon), 0.0) + added
     check_shape(profile, horizon)
     cycle = np.empty((min(len(profile), horizon.stages), horizon.blocks))
     for stage in range(len(cycle)):
         cycle[stage] = profile[stage]
-    return cycle[np.arange(horizon.stages) % len(cycle)]
+    return cycle[horizon._sources % len(cycle)]
 
 
 def extremes(profile: Profile) -> tuple[float, float]:
     """The least and greatest value of a fixed profile, whatever the horizon."""
     if isinstance(profile, DatedProfile):
         return profile.extremes
+    if isinstance(profile, Changed):
+        return widened(extremes(profile.usual), profile)
     entries = [profile] if isinstance(profile, float | int) else profile
     values = np.concatenate([np.atleast_1d(entry) for entry in entries])
     return float(values.min()), float(values.max())

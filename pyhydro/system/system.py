@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Annotated, Any, ClassVar
 
 from pyhydro.errors import InputError, suggest
+from pyhydro.system.change import Change, with_changes
 from pyhydro.system.components import (
     Battery,
     Bus,
@@ -62,6 +63,9 @@ class System(Declaration):
         Sequence[Constraint], members(Constraint), about("linear limits of your own")
     ] = ()
     canals: Annotated[Sequence[Canal], members(Canal), about("routes that make no power")] = ()
+    changes: Annotated[
+        Sequence[Change], members(Change), about("dated exceptions, such as outages")
+    ] = ()
 
     def components(self) -> Iterator[Component]:
         for group in GROUPS.values():
@@ -76,7 +80,7 @@ class System(Declaration):
     def series(self) -> tuple[str, ...]:
         """The uncertain series that the components name, in order of first use."""
         profiles = (profile for part in self.components() for _, profile, _ in part.profiles())
-        return tuple(dict.fromkeys(name for name in profiles if isinstance(name, str)))
+        return tuple(dict.fromkeys(str(name) for name in profiles if isinstance(name, str)))
 
     def _longest_delay(self, lake: str) -> float:
         """Of the water that reaches a lake."""
@@ -107,6 +111,9 @@ class System(Declaration):
         for group in _ON_A_BUS:
             placed = tuple(self._on_its_bus(part) for part in getattr(self, group))
             object.__setattr__(self, group, placed)
+        for kind, group in GROUPS.items():
+            own = [change for change in self.changes if change._target[0] == kind]
+            object.__setattr__(self, group, with_changes(getattr(self, group), own))
         self._check_references()
         self._check_cascade()
         check_grid(self.lines)

@@ -183,7 +183,7 @@ class STCS(_Autoregression):
     def discretize(self, horizon: Horizon) -> Lattice:
         if self.discretization == "lattice":
             return super().discretize(horizon)
-        return self._for(horizon)._with_lags(horizon)
+        return self._after_forecast(self._for(horizon)._with_lags(horizon), horizon)
 
     def _check(self) -> None:
         super()._check()
@@ -224,7 +224,7 @@ class STCS(_Autoregression):
         intercept[~moves], phi[~moves] = 0.0, np.eye(width)
         # The first stage has no lag, so its noise is the inflow itself.
         intercept[0], phi[0] = 1.0, 0.0
-        opening = self._dynamics(horizon).start(1 if self._first_is_known else draws, rng)
+        opening = self._own_dynamics(horizon).start(1 if self._first_is_known else draws, rng)
         layers, by_period = [self._noise_layer(opening)], {}
         for period, moved in zip(periods[1:], moves[1:], strict=True):
             # Monte Carlo draws anew for each stage, so that its errors do not repeat every year.

@@ -33,6 +33,10 @@ class Dynamics(ABC):
     def factors_after(self, past: Floats) -> Floats:
         """The factors that best explain one path's values so far, indexed [stage, series]."""
 
+    def observing(self, stage: int, factors: Floats, values: Floats) -> Floats:
+        """A stage's factors, had it had those values."""
+        raise NotImplementedError
+
     def leading_shock(self, stage: int) -> Floats:
         """Weights of unit length on the normals: the surprise to which others may be tied."""
         return np.eye(self.shocks)[0]

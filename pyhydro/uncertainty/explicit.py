@@ -12,6 +12,7 @@ from pyhydro.system.declaration import Declaration, about, located, members
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import optional, read_entries, read_name, read_number
 from pyhydro.uncertainty.checks import checked
+from pyhydro.uncertainty.endless import looped
 from pyhydro.uncertainty.lattice import Lattice, Layer
 
 
@@ -116,7 +117,7 @@ class Explicit(Declaration):
 
     def discretize(self, horizon: Horizon) -> Lattice:
         """The lattice of the horizon's stages."""
-        return self._lattice(horizon.stages)
+        return looped(self._lattice(horizon._written.stages), horizon)
 
     def _check(self) -> None:
         self._lattice(len(self.stage))

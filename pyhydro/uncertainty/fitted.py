@@ -8,14 +8,18 @@ import numpy as np
 import pandas as pd
 from pydantic import PrivateAttr
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.system.calendar import Step
 from pyhydro.system.declaration import Declaration, about, located
 from pyhydro.system.horizon import Horizon
+from pyhydro.system.profiles import extremes
 from pyhydro.system.values import Flag, choice, optional, read_by_name
+from pyhydro.uncertainty.forecast.ensemble import Ensemble, read_forecast
+from pyhydro.uncertainty.forecast.layers import fading, with_forecast
 from pyhydro.uncertainty.history import History
-from pyhydro.uncertainty.record import Record
+from pyhydro.uncertainty.lattice import Lattice
+from pyhydro.uncertainty.record import Record, unlike
 from pyhydro.uncertainty.scores.sampling import score_model
 from pyhydro.uncertainty.scores.verdict import Scores
 from pyhydro.uncertainty.seasons import coarsest
@@ -38,6 +42,12 @@ class HistoryModel(Declaration):
         about("the first stage's values by series; series left out are drawn"),
     ] = None
 
+    forecast: Annotated[
+        Mapping[str, Any] | None,
+        optional(read_forecast),
+        about("by series, the first stages' values: a list, a list of members, or a dated table"),
+    ] = None
+
     warn: Annotated[
         Flag, about("whether to warn where the model differs materially from the history")
     ] = True
@@ -58,6 +68,7 @@ class HistoryModel(Declaration):
         history = History.of(history)
         with located(self.label):
             check_series("first", self.first, history.series)
+            self._check_forecast(history)
             self._fit(history)
         self._history, self._copy, self._scored, self._told = history, None, {}, set()
         return self
@@ -82,7 +93,7 @@ class HistoryModel(Declaration):
 
     def _in_the_long_run(self) -> Self:
         """A copy with the same parameters, and no fixed start."""
-        starts = {"first", "recent", "initial_state"} & type(self).model_fields.keys()
+        starts = {"first", "forecast", "recent", "initial_state"} & type(self).model_fields.keys()
         return self.model_copy(update=dict.fromkeys(starts))
 
     def _kept(self) -> Self:
@@ -109,6 +120,32 @@ class HistoryModel(Declaration):
 
     def _fit(self, history: History) -> None:
         """Estimates whatever the model needs."""
+
+    def _check_forecast(self, history: History) -> None:
+        check_series("forecast", self.forecast, history.series)
+        for name, members in (self.forecast or {}).items():
+            past = history.table[name]
+            if doubt := unlike([extremes(x) for x in members], past.min(), past.max()):
+                raise InputError(f'forecast: "{name}" {doubt}')
+
+    def _ensemble(self, horizon: Horizon) -> Ensemble | None:
+        if not self.forecast:
+            return None
+        return Ensemble.of(self.forecast, self.first or {}, self.series, horizon)
+
+    def _after_forecast(self, lattice: Lattice, horizon: Horizon) -> Lattice:
+        """For a lattice that was made without it."""
+        if (ensemble := self._ensemble(horizon)) is None:
+            return lattice
+        last = len(ensemble.values) - 1
+        lattice = with_forecast(lattice, ensemble, lambda x: self._nodes_of(x, last, horizon))
+        if lattice.lags is not None:  # They remember it by themselves.
+            return lattice
+        return fading(lattice, ensemble, self.history, horizon)
+
+    def _nodes_of(self, values: Floats, stage: int, horizon: Horizon) -> Ints:
+        """The model's own node for each row of a stage's values."""
+        return np.zeros(len(values), dtype=np.int64)
 
     def _with_first(self, values: Floats) -> Floats:
         """A copy of the first stage's values, indexed [row, series], with `first` imposed."""

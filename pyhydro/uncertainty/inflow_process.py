@@ -7,6 +7,7 @@ from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import choice
 from pyhydro.uncertainty.dynamics import Dynamics
 from pyhydro.uncertainty.fitted import SeasonalModel
+from pyhydro.uncertainty.forecast.process import ForecastDynamics
 from pyhydro.uncertainty.lattice import Lattice
 from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.quantization import LatticeKeys, quantize
@@ -31,4 +32,9 @@ class InflowProcess(LatticeKeys, SeasonalModel):
         return quantize(self, horizon, self)
 
     def _dynamics(self, horizon: Horizon) -> Dynamics:
+        own, ensemble = self._own_dynamics(horizon), self._ensemble(horizon)
+        return own if ensemble is None else ForecastDynamics(own, ensemble)
+
+    def _own_dynamics(self, horizon: Horizon) -> Dynamics:
+        """Without any forecast."""
         raise NotImplementedError

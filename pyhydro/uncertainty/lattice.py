@@ -182,8 +182,13 @@ class Lattice:
     @cached_property
     def _mean_values(self) -> Floats:
         assert self.lags is not None
-        noise = [layer.probability @ layer.values / layer.nodes for layer in self.layers]
-        return self.lags.values_of(np.array(noise)[None])
+        return self.lags.values_of(self._mean_outcomes[None])
+
+    @property
+    def _mean_outcomes(self) -> Floats:
+        """Indexed [stage, series]."""
+        by_stage = zip(self.node_chances(), self.layers, strict=True)
+        return np.array([chances @ layer.branching @ layer.values for chances, layer in by_stage])
 
     def node_chances(self) -> list[Floats]:
         """For each stage, the probability of each node of the stage before."""

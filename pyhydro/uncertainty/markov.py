@@ -91,7 +91,7 @@ class MarkovChain(SeasonalModel):
         for period, moved in zip(periods[1:].tolist(), moves[1:], strict=True):
             step = transition[period - 1] if transition.ndim == 3 else transition
             layers.append(_layer(step if moved else np.eye(self.states), outcomes(period)))
-        return Lattice(self.series, tuple(layers))
+        return self._after_forecast(Lattice(self.series, tuple(layers)), horizon)
 
     def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
         """Independent paths over a horizon."""
@@ -110,7 +110,14 @@ class MarkovChain(SeasonalModel):
                 start = stage
             so_far = values[:, start : stage + 1].mean(axis=1)
             states[:, stage] = model.parameters.classifier.label(so_far, periods[[stage]])
+        if ensemble := self._ensemble(horizon):  # Its classes are the nodes of its stages.
+            for stage, layer in enumerate(self.discretize(horizon).layers[: len(ensemble.values)]):
+                states[:, stage] = layer.nearest(values[:, stage])
         return states
+
+    def _nodes_of(self, values: Floats, stage: int, horizon: Horizon) -> Ints:
+        periods = horizon.periods(self._fitted.step)
+        return self.parameters.classifier.label(values, periods[[stage]])
 
     @property
     def _by_quantiles(self) -> bool:

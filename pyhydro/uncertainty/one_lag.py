@@ -54,7 +54,7 @@ class OneLagProcess(InflowProcess):
             return 'Use model = "par", or set keep_mean = true and tail_limit = 1.5'
         return super()._advice(statistics)
 
-    def _dynamics(self, horizon: Horizon) -> Dynamics:
+    def _own_dynamics(self, horizon: Horizon) -> Dynamics:
         return _SeasonalDynamics(self._for(horizon), horizon)
 
     def _refuse_lags(self, reason: str) -> None:
@@ -145,10 +145,14 @@ class _SeasonalDynamics(Dynamics):
     def values(self, stage: int, factors: Floats) -> Floats:
         values = self._model._corrected_values(self._periods[stage], factors)
         # Factors of a lower dimension, or logarithms, do not give `first` back exactly.
-        return values if self._moves[1 : stage + 1].any() else self._model._with_first(values)
+        has_moved = self._moves[1 : stage + 1].any() or (stage and self._model.forecast)
+        return values if has_moved else self._model._with_first(values)
 
     def factors_after(self, past: Floats) -> Floats:
         return self._model._corrected_factors(self._periods[len(past) - 1], past[-1:])[0]
+
+    def observing(self, stage: int, factors: Floats, values: Floats) -> Floats:
+        return self._model._corrected_factors(self._periods[stage], values)
 
     def leading_shock(self, stage: int) -> Floats:
         weights = self._model._wetness(self._periods[stage])

@@ -12,7 +12,7 @@ from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.fitted import HistoryModel
 from pyhydro.uncertainty.lattice import Lattice, Layer
 from pyhydro.uncertainty.paths import Paths
-from pyhydro.uncertainty.seasons import coarsest
+from pyhydro.uncertainty.seasons import Seasons, coarsest
 
 
 class Resample(HistoryModel):
@@ -26,7 +26,7 @@ class Resample(HistoryModel):
     def discretize(self, horizon: Horizon) -> Lattice:
         """One node a stage, with an outcome for each complete year of the stage's period."""
         step = coarsest(horizon.step, self.history.step)
-        periods = horizon.periods(step).tolist()
+        periods = Seasons.of(horizon, step).periods.tolist()
         record = self.history.by_period(step).to_numpy()
         record = record.reshape(-1, PERIODS[step], len(self.series))
 
@@ -36,7 +36,8 @@ class Resample(HistoryModel):
         opening = self._with_first(record[:, periods[0]])
         first = layer(opening[:1] if self._first_is_known else opening, periods[0])
         later = {period: layer(record[:, period], period) for period in dict.fromkeys(periods[1:])}
-        return Lattice(self.series, (first, *(later[period] for period in periods[1:])))
+        lattice = Lattice(self.series, (first, *(later[period] for period in periods[1:])))
+        return self._after_forecast(lattice, horizon)
 
     def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
         """Independent paths over a horizon."""

@@ -9,6 +9,7 @@ from pyhydro.arrays import Bools, Ints
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.calendar import PERIODS, Step
 from pyhydro.system.horizon import Horizon
+from pyhydro.uncertainty.endless import check_whole_years
 from pyhydro.uncertainty.history import History
 from pyhydro.uncertainty.paths import Paths
 
@@ -21,6 +22,7 @@ class Seasons(NamedTuple):
 
     @classmethod
     def of(cls, horizon: Horizon, step: Step) -> "Seasons":
+        check_whole_years(horizon)
         periods = horizon.periods(step)
         return cls(periods, (np.diff(periods, prepend=-1) != 0) | (horizon.step == step))
 

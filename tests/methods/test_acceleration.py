@@ -103,7 +103,7 @@ def test_sampling_gives_one_result_on_any_number_of_threads():
 
 
 def test_damping_by_hand():
-    damping = Damping(Ranges(formulate(lakes(stages=2))), 2)
+    damping = Damping(Ranges(formulate(lakes(stages=2))), 2, has_cuts=False)
     states = np.array([[[9.0, 4, 1]], [[19.0, 14, 1]]])
     damping.damp(states, 0)
     assert states[:, 0] == pytest.approx(np.array([[9, 4, 1], [12, 7, 1]]))

@@ -40,7 +40,7 @@ GENERAL = {
     78: 1,
     86: 1,
     87: 1,
-    100: 1,
+    98: 1,
 }
 """By line of DGER.DAT, from 0. The others are 0."""
 

@@ -12,6 +12,7 @@ import pytest
 
 import pyhydro as ph
 from pyhydro.archive.differences import differences
+from pyhydro.policy.totals import totals_by_bus
 from tests.cli.conftest import run, run_json  # noqa: F401
 from tests.newave.deck import FILES, HIDR, general, natural_flows, write_deck
 
@@ -134,6 +135,10 @@ def test_a_missing_or_empty_file_is_named(name, tmp_path):
         ("modif", ("30.00", "3o.00"), "lacks a number"),
         ("modif", ("200.0 'h'", "200.0 'm'"), "has the unit M"),
         ("ghmin", ("   20.0", " 20000.5"), "line 3 has a number outside"),
+        ("clast", ("09 2030", "07 2030"), "from 08/2030 ends before that"),
+        ("expt", ("6 2031", "6 2030"), "ends before that"),
+        ("vazpast", ("XXXX", "MESPLAN = 6 ANOPLAN = 2030"), "before 6/2030 .* starts in 07/2030"),
+        ("vazpast", ("61.00", "61,00"), 'has "61,00"'),
         ("clast", (" 110.00", ""), "class 1 lacks a cost"),
         ("clast", ("09 2030", "09 2O30"), "line 10 has"),
         ("agrint", ("8 2030", "8 2O30"), "line 10 has"),
@@ -146,6 +151,29 @@ def test_a_missing_or_empty_file_is_named(name, tmp_path):
 def test_a_damaged_file_is_named(name, change, words, tmp_path):
     with pytest.raises(ph.InputError, match=f"{name.upper()}.DAT: .*{words}"):
         ph.read_case(write_deck(tmp_path, **{name: change}))
+
+
+def test_what_is_set_aside_is_noted(tmp_path):
+    changes = {"manutt": ("16092030", "16122030"), "ghmin": (" 8 POS   1", " 9 2030  1")}
+    case = ph.read_case(write_deck(tmp_path, **changes))
+    notes = " ".join(case.notes)
+    assert "maintenance after 2030 is ignored, as the deck asks: up to 97 MW" in notes
+    assert "ALTO stop in 09/2030" in notes and '"NE surplus"' in notes
+    (least,) = (x.min for x in case.system.constraints if x.name.startswith("least"))
+    assert [list(x) for x in least[:4]] == [[0, 0], [20, 20], [15, 20], [0, 0]]
+
+
+def test_a_flood_volume_does_not_make_a_lake_look_fuller(tmp_path):
+    case = ph.read_case(write_deck(tmp_path, modif=("11 2031  80.000", " 7 2030  80.000")))
+    assert totals_by_bus(case)[1][-1] == "50%"
+
+
+def test_the_lines_of_seeds_shift_no_switch(tmp_path):
+    lines = general().split("\n")
+    lines[90:90] = f"{'SEMENTE FORWARD':21}   1", f"{'SEMENTE BACWARD':21}   1"
+    seeded = ph.read_case(write_deck(tmp_path / "seeded", dger="\n".join(lines)))
+    plain = ph.read_case(write_deck(tmp_path / "plain"))
+    assert seeded.system.canals and seeded.notes == plain.notes
 
 
 def test_a_blank_line_loses_no_record(tmp_path):

@@ -61,9 +61,7 @@ def test_interchange_its_losses_and_its_groups(case):
     assert part(case, *group).terms == {"transfers": {"SE → HUB": 1, "NE → HUB": 0.5}}
     assert blocks(case, *group, "max", 1) == [90, 110 + 100 + 1]
     assert (
-        blocks(case, *group, "max", LAST)
-        == blocks(case, *group, "max", POST + 11).expected
-        == [70, 75]
+        blocks(case, *group, "max", LAST) == blocks(case, *group, "max", POST).expected == [70, 75]
     )
 
 
@@ -144,7 +142,7 @@ def test_a_new_plant_fills_its_dead_storage_and_then_starts(case):
 def test_limits_on_several_plants(case):
     assert blocks(case, "constraints", "set 1 LINHA", "max", 1) == [351, 120]
     least = "constraints", "least generation of ALTO"
-    assert at(case, *least, "min", 0, 1, 2, 13, POST + 7) == [0, 20, 0, 0, 15]
+    assert at(case, *least, "min", 0, 1, 2, 13, POST + 7) == [0, 20, 20, 20, 15]
     curve = "constraints", "security curve 1"
     room = 1000 * 1.5 / 0.0036
     assert at(case, *curve, "min", 3, 4, 16, POST + 10) == [0, 0.2 * room, 0.3 * room, 0.3 * room]
@@ -177,7 +175,7 @@ def test_nothing_is_dropped_silently(case, words):
 
 
 def test_what_the_deck_switches_off_is_left_out_and_listed(tmp_path):
-    off = dict.fromkeys([32, 36, 40, 42, 46, 50, 54, 56, 60, 63, 86, 87, 100], 0)
+    off = dict.fromkeys([32, 36, 40, 42, 46, 50, 54, 56, 60, 63, 86, 87, 98], 0)
     case = ph.read_case(write_deck(tmp_path, dger=general(off | {34: 1, 62: 1})))
     lake = part(case, "reservoirs", "ALTO")
     assert not (

@@ -106,7 +106,7 @@ class Cascade:
 
     def _changes(self) -> Iterator[tuple[str, list[Any]]]:
         """inewave keeps a line that it does not know as text."""
-        deck, has_plant = self._deck, False
+        deck, plant = self._deck, None
         for record in deck.file("modif", ", and some plants are marked as changed").data:
             if isinstance(record.data, str) or record.data is None:
                 keyword, values = (record.data or "").strip().partition(" ")[0].upper(), []
@@ -115,12 +115,11 @@ class Cascade:
                 keyword = f'"{keyword}"'
             else:
                 keyword, values = record.IDENTIFIER.strip(), list(record.data)
-            has_plant |= keyword == "USINA"
-            if not has_plant or None in (values[:1] if keyword == "USINA" else values):
+            plant = values[0] if keyword == "USINA" else plant
+            if plant is None or None in (values[:1] if keyword == "USINA" else values):
                 known = " ".join(str(x) for x in values if x is not None)
-                raise deck.damaged(
-                    "modif", f'the record "{keyword} {known}" lacks a number or its plant'
-                )
+                fault = "has no plant" if plant is None else f"of plant {plant} lacks a number"
+                raise deck.damaged("modif", f'the record "{keyword} {known}" {fault}')
             yield keyword, values
 
     def _apply_expansion(self) -> None:

@@ -73,6 +73,14 @@ class Deck:
         """The study's months from one date to another, or to its end."""
         return (self.months >= start) & ~self.is_post & (pd.isna(end) or self.months <= end)
 
+    def spell(self, kind: str, start: Any, end: Any) -> Bools:
+        """The same for the two dates of a record."""
+        if not pd.isna(end) and end < start:
+            raise self.damaged(
+                kind, f"a record from {start:%m/%Y} ends before that, in {end:%m/%Y}"
+            )
+        return self.between(start, end)
+
     def holding_the_last_month(self, values: Floats) -> Floats:
         """The post-study years are static."""
         return values[np.minimum(np.arange(len(values)), self.stages - 1)]

@@ -47,6 +47,7 @@ def deck_document(path: Path) -> Table:
         thermals, must_run = read_thermals(deck, grid)
         document = {
             "name": " ".join((deck.general.nome_caso or "").split()) or path.stem,
+            "currency": "R$",
             "horizon": _horizon(deck, grid),
             "risk": _risk(deck),
             "uncertainty": uncertainty,

@@ -14,6 +14,7 @@ from pyhydro.errors import InputError
 from pyhydro.io.newave.folder import Folder
 
 _NUMBERS = re.compile(r"(?:[-+\d /.]|POS|PRE)*")
+_SEEDS = "SEMENTE FORWARD", "SEMENTE BAC"
 _END = re.compile(r"\s*9{3,4}\s*")
 
 
@@ -70,6 +71,8 @@ def parse(folder: Folder, kind: str, why: str = "") -> Any:
         lines = [
             re.sub(r"^( *\d[\d ]{17,19}\d )( +)([\d.]+)", _to_the_left, line) for line in lines
         ]
+    if kind == "dger":  # Some versions have these lines, which would shift all after them.
+        lines = [line for line in lines if not line.upper().startswith(_SEEDS)]
     if layout.heading:
         lines[layout.heading :] = [line for line in lines[layout.heading :] if line.strip()]
     return _parsed(folder, kind, layout.parser, "\n".join(lines) + "\n")
@@ -87,7 +90,8 @@ def _check_numbers(folder: Folder, kind: str, lines: list[str]) -> None:
         is_text |= kind == "dger" and (number == 1 or line.upper().startswith("VOLUME INICIAL"))
         for start, stop in () if is_text or _is_end(line) else columns:
             if not _NUMBERS.fullmatch(line[start:stop]):
-                fault = f'line {number} has "{line[start:stop].strip()[:40]}" where numbers belong'
+                words = (x for x in line[start:stop].split() if not _NUMBERS.fullmatch(x))
+                fault = f'line {number} has "{next(words, "")[:40]}" where numbers belong'
                 raise damaged(folder, kind, fault)
         for edge in layout.edges:
             if re.fullmatch(r"[\d.]{2}", line[edge - 1 : edge + 1]):

@@ -49,11 +49,26 @@ class Grid:
                 {"name": name, "demand": profile(demand), "deficit": self._deficit(code)}
             )
             if net.min() < 0:
-                available = profile(demand - net)
+                available, surplus = (
+                    profile(demand - net),
+                    ((demand - net) * self.shares).sum(axis=1),
+                )
+                self._deck.note(
+                    "sistema",
+                    f"the small plants of {name} exceed its load at times. Its demand is then 0, "
+                    f"and "
+                    f'the rest is the renewable "{name} surplus", which may be curtailed: '
+                    f"{surplus[: self._deck.stages].mean():,.0f} MW on average.",
+                )
                 parts["renewable"].append(
                     {"name": f"{name} surplus", "bus": name, "available": available}
                 )
             if (excess := np.maximum(must_run.get(name, 0.0) - demand, 0.0)).any():
+                self._deck.note(
+                    "term",
+                    f'the least thermal output of {name} can exceed its demand. "{name} excess" '
+                    f"takes what cannot be sent out: up to {excess.max():,.0f} MW.",
+                )
                 market = {"name": f"{name} excess", "bus": name, "price": -10 * TOLL}
                 parts["market"].append(market | {"max_sell": profile(excess + 1e-3 * (excess > 0))})
         return parts
@@ -94,10 +109,11 @@ class Grid:
                 if pd.isna(row.valor):
                     raise deck.damaged("agrint", f"a limit of group {number} is not a number")
                 if row.valor >= 0:  # −1 stands for no limit.
-                    most[deck.between(row.data_inicio, row.data_fim), row.patamar - 1] = row.valor
+                    months = deck.spell("agrint", row.data_inicio, row.data_fim)
+                    most[months, row.patamar - 1] = row.valor
             if terms:
                 name = f"group {number} {own['comentario'].fillna('').iloc[0]}".strip()
-                most = profile(deck.repeating_the_last_year(most))
+                most = profile(deck.holding_the_last_month(most))
                 yield {"name": name, "terms": {"transfers": dict(terms)}, "max": most}
 
     def _block_shares(self) -> Floats:
@@ -132,7 +148,8 @@ class Grid:
             "considera_carga_adicional", "c_adic", "cargas", "codigo_submercado", "data"
         )
         for own in _runs(added[added["codigo_submercado"] == code]):
-            load = load + deck.monthly("c_adic", own, what)
+            reason = f'{what}, entry "{str(own["razao"].iloc[0]).strip()}",'
+            load = load + deck.monthly("c_adic", own, reason)
         return load[:, None] * self._factors("carga_patamares", what, codigo_submercado=code)
 
     def _small_plants(self, code: int) -> Floats:

@@ -63,6 +63,8 @@ class Rivers:
         plant = self._cascade.plants[code]
         most = plant.dated("VMAXT", plant.useful) * plant.exists
         table = {"name": plant.name, "max": profile(most), "initial": self._initial(plant, most)}
+        if plant.has("VMAXT") and plant.useful:
+            table["full"] = round(plant.useful, 6)
         table |= {"inflow": inflow, **self._to("spill_to", code), "spill_cost": SPILL_COST}
         # It is above what any water can be worth, so that it is paid only where a river runs dry.
         table["shortfall_penalty"] = round(
@@ -90,7 +92,9 @@ class Rivers:
             share = shares.get(plant.entry.ree)
         if share is None or not 0 <= share <= 100:
             kind = "confhd" if deck.flag("calcula_volume_inicial") else "dger"
-            raise deck.damaged(kind, f"the initial volume of {plant.name} is not from 0 to 100%")
+            fault = f"the initial volume of {plant.name} is not from 0 to 100%"
+            needs = f". It needs one for each of {len(self.buses)} equivalent reservoirs"
+            raise deck.damaged(kind, fault + needs * (kind == "dger"))
         volume = plant.useful * share / 100 * plant.exists[0]
         if volume > most.max() + 1e-6:
             deck.note(

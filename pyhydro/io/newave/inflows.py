@@ -1,5 +1,7 @@
 """Natural flows become incremental ones, under PAR, from the deck's recent inflows."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -90,6 +92,13 @@ def _recent(deck: Deck, cascade: Cascade, past: pd.DataFrame) -> Table:
         )
         return {}
     rows = deck.switched_on(key, "vazpast", "tendencia", "codigo_posto", "mes", "valor")
+    stated = re.search(r"MESPLAN *= *(\d+) +ANOPLAN *= *(\d+)", deck.folder.text("vazpast"))
+    if stated and (int(stated[1]), int(stated[2])) != (deck.months[0].month, deck.months[0].year):
+        raise deck.damaged(
+            "vazpast",
+            f"it has the flows before {stated[1]}/{stated[2]} (MESPLAN and ANOPLAN), but the study "
+            f"starts in {deck.months[0]:%m/%Y}",
+        )
     rows = rows.drop_duplicates(["codigo_posto", "mes"])
     natural = rows.pivot(index="mes", columns="codigo_posto", values="valor")
     for plant in cascade.plants.values():

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pyhydro.arrays import Floats
 from pyhydro.io.newave.cascade import Cascade
 from pyhydro.io.newave.deck import POST_STUDY, Deck, Table, profile
 from pyhydro.io.newave.hydro import Rivers
@@ -34,30 +35,41 @@ def electrical_limits(deck: Deck, cascade: Cascade) -> Iterator[Table]:
                 pd.Timestamp(row.ano_inicio, row.mes_inicio, 1),
                 pd.Timestamp(row.ano_fim, row.mes_fim, 1),
             )
-            most[deck.between(*dates), _blocks(deck, "re", row.patamar)] = row.restricao
+            most[deck.spell("re", *dates), _blocks(deck, "re", row.patamar)] = row.restricao
         name = f"set {number} {own['motivo'].fillna('').iloc[0]}".strip()
         yield {"name": name, "terms": terms, "max": profile(deck.repeating_the_last_year(most))}
 
 
 def least_generation(deck: Deck, cascade: Cascade, rivers: Rivers) -> Iterator[Table]:
-    """A record holds for its own month."""
     rows = deck.switched_on(
         "considera_ghmin", "ghmin", "geracoes", "codigo_usina", "data", "patamar", "geracao"
     )
     for code, own in cascade.own("ghmin", rows).groupby("codigo_usina"):
-        plant, least = cascade.plants[code], np.zeros((len(deck.months), deck.blocks))
-        records = sorted(own.itertuples(), key=lambda row: row.data)
-        for row in (row for row in records if row.data.year != POST_STUDY):
-            months = deck.months == row.data
-            least[months, _blocks(deck, "ghmin", row.patamar)] = row.geracao
-        least = deck.repeating_the_last_year(least)
-        for row in (row for row in records if row.data.year == POST_STUDY):
-            months = deck.is_post & (deck.months.month == row.data.month)
-            least[months, _blocks(deck, "ghmin", row.patamar)] = row.geracao
+        plant, least = cascade.plants[code], _least_by_month(deck, own)
+        if (last := max(own["data"])).year < deck.last_year:
+            least[deck.months > last] = 0.0
+            deck.note(
+                "ghmin",
+                f"the records of {plant.name} stop in {last:%m/%Y}, and its least generation is "
+                "taken to stop with them.",
+            )
         if least.any() and (terms := _generation([plant])):
             penalty = rivers.penalty("GHMIN", plant) * HOURS_A_MONTH
             name = f"least generation of {plant.name}"
             yield {"name": name, "terms": terms, "min": profile(least), "penalty": penalty}
+
+
+def _least_by_month(deck: Deck, rows: pd.DataFrame) -> Floats:
+    """A record holds until the next. Without POS records, the last year repeats."""
+    least = np.zeros((len(deck.months), deck.blocks))
+    records = sorted(rows.itertuples(), key=lambda row: row.data)
+    for row in (row for row in records if row.data.year != POST_STUDY):
+        least[deck.between(row.data), _blocks(deck, "ghmin", row.patamar)] = row.geracao
+    least = deck.repeating_the_last_year(least)
+    for row in (row for row in records if row.data.year == POST_STUDY):
+        months = deck.is_post & (deck.months.month >= row.data.month)
+        least[months, _blocks(deck, "ghmin", row.patamar)] = row.geracao
+    return least
 
 
 def security_curves(deck: Deck, cascade: Cascade, rivers: Rivers) -> Iterator[Table]:

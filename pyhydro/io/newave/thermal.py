@@ -73,6 +73,16 @@ class _Reader:
             )
         needed = ["codigo_usina", "data_inicio", "duracao", "potencia"]
         self._works = deck.switched_on("num_anos_manutencao_utes", "manutt", "manutencoes", *needed)
+        years = deck.flag("num_anos_manutencao_utes")
+        self._is_scheduled = deck.months.year < deck.months[0].year + years
+        works = sum(map(self._in_works, set(self._works["codigo_usina"])), deck.constant(0))
+        if (later := works[~self._is_scheduled]).any():
+            deck.note(
+                "manutt",
+                f"maintenance after {deck.months[0].year + years - 1} is ignored, as the deck "
+                f"asks: "
+                f"up to {later.max():,.0f} MW. The usual rates apply then.",
+            )
         needed = ["codigo_usina", "lag", "patamar"]
         self._ordered = deck.switched_on("despacho_antecipado_gnl", "adterm", "despachos", *needed)
         for kind, rows in (
@@ -94,11 +104,11 @@ class _Reader:
         deck, values = self._deck, self._registered(plant)
         if plant.usina_existente in ("EE", "NE"):  # These exist only as their expansion says.
             values["POTEF"][:] = values["GTMIN"][:] = 0.0
-        scheduled = deck.months.year < deck.months[0].year + deck.flag("num_anos_manutencao_utes")
+        scheduled = self._is_scheduled
         values["IPTER"][scheduled] = 0.0
         changes = self._changes[self._changes["codigo_usina"] == plant.codigo_usina]
         for row in changes[changes["tipo"].isin(_KEYS)].itertuples():
-            values[row.tipo][deck.between(row.data_inicio, row.data_fim)] = row.modificacao
+            values[row.tipo][deck.spell("expt", row.data_inicio, row.data_fim)] = row.modificacao
         in_service = values["POTEF"] * (1 - values["IPTER"] / 100)
         in_service = np.maximum(in_service - scheduled * self._in_works(plant.codigo_usina), 0.0)
         most = in_service * values["FCMAX"] / 100 * (1 - values["TEIFT"] / 100)
@@ -112,8 +122,8 @@ class _Reader:
         if np.isnan(costs).any():
             raise deck.damaged("clast", f"class {code} lacks a cost for some year")
         for row in self._dated_costs[self._dated_costs["codigo_usina"] == code].itertuples():
-            start = deck.months[0] if pd.isna(row.data_inicio) else row.data_inicio
-            costs[deck.between(start, row.data_fim)] = row.custo
+            start = pd.Timestamp.min if pd.isna(row.data_inicio) else row.data_inicio
+            costs[deck.spell("clast", start, row.data_fim)] = row.custo
         return deck.holding_the_last_month(costs)
 
     def with_notice(self, code: int, least: Floats, most: Floats) -> tuple[Floats, Floats]:

@@ -119,6 +119,9 @@ def _nodes(program: Program, names: Sequence[Sequence[str]]) -> Iterator[tuple[s
                 ]
             if stage + 1 < len(names):
                 entry["successors"] = _successors(program, names, stage + 1, node)
+            elif program.repeat:  # The chance of going round again is the discount.
+                arcs = _successors(program, names, program.cycle.start, node)
+                entry["successors"] = {to: x * program.cycle_discount for to, x in arcs.items()}
             yield name, entry
 
 

@@ -1,6 +1,7 @@
 """Lays an acyclic policy graph out in stages."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from graphlib import CycleError, TopologicalSorter
 from typing import Any, NamedTuple
 
@@ -22,13 +23,30 @@ class Level(NamedTuple):
     transition: Floats
 
 
-def lay_out(root: dict[str, Any], nodes: dict[str, Any]) -> tuple[list[Level], float]:
-    """The stages, and the discount where every node goes on with the same probability."""
-    first = _arcs("the root", root["successors"], nodes)
-    arcs = {
+def read_arcs(root: dict[str, Any], nodes: dict[str, Any]) -> tuple[Arcs, dict[str, Arcs]]:
+    """Those of the root, and those of each node."""
+    if not (first := _arcs("the root", root["successors"], nodes)):
+        raise InputError("the root has no successors, so there is nothing to solve.")
+    return first, {
         name: _arcs(f'node "{name}"', node.get("successors", {}), nodes)
         for name, node in nodes.items()
     }
+
+
+def has_cycle(arcs: dict[str, Arcs]) -> bool:
+    try:
+        TopologicalSorter(arcs).prepare()
+    except CycleError:
+        return True
+    return False
+
+
+def in_order(names: Iterable[str | None]) -> list[str]:
+    return sorted(map(str, names), key=_rank)
+
+
+def lay_out(first: Arcs, arcs: dict[str, Arcs]) -> tuple[list[Level], float]:
+    """The stages, and the discount where every node goes on with the same probability."""
     stage_of = _stages(first, arcs)
     last = max(stage_of.values())
     going_on = [sum(arcs[name].values()) for name, stage in stage_of.items() if stage < last]
@@ -72,15 +90,7 @@ def _arcs(owner: str, successors: dict[str, Any], nodes: dict[str, Any]) -> Arcs
 
 def _stages(first: Arcs, arcs: dict[str, Arcs]) -> dict[str, int]:
     """The length of the longest path to each node that the root can reach."""
-    if not first:
-        raise InputError("the root has no successors, so there is nothing to solve.")
-    try:
-        order = list(TopologicalSorter(arcs).static_order())[::-1]
-    except CycleError as error:
-        raise InputError(
-            f'the graph has a cycle through node "{error.args[1][0]}". Only finite horizons can '
-            "be solved: unroll the cycle."
-        ) from None
+    order = list(TopologicalSorter(arcs).static_order())[::-1]
     stage_of: dict[Any, int] = defaultdict(int, dict.fromkeys(first, 0))
     for name in order:
         for child in arcs[str(name)] if name in stage_of else ():

@@ -1,5 +1,6 @@
-"""Reads a linear, acyclic StochOptFormat problem into a Program."""
+"""Reads a linear StochOptFormat problem into a Program."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,11 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
 from pyhydro.files import FilePath
 from pyhydro.io.json_file import read_json
-from pyhydro.io.sof.graph import TOLERANCE, Level, lay_out
+from pyhydro.io.sof.cycle import lay_out_cycle
+from pyhydro.io.sof.graph import TOLERANCE, Level, has_cycle, lay_out, read_arcs
 from pyhydro.io.sof.merge import merge
 from pyhydro.io.sof.subproblem import Instance, Json, Subproblem, number
-from pyhydro.program.program import Graph, Program, Stage, State
+from pyhydro.program.program import COST, Graph, Program, Stage, State
 from pyhydro.system.declaration import located
 from pyhydro.uncertainty.lattice import Lattice, Layer
 
@@ -45,19 +47,34 @@ def program_of(document: Json, source: str) -> Program:
     senses = {subproblem.sense for subproblem in subproblems.values()} - {0}
     if len(senses) > 1:
         raise InputError("some subproblems minimise and others maximise. Use one sense.")
-    levels, discount = lay_out(document["root"], nodes)
+    first, arcs = read_arcs(document["root"], nodes)
+    if has_cycle(arcs):
+        levels, repeat, discount, weights = lay_out_cycle(first, arcs)
+    else:
+        (levels, discount), repeat, weights = lay_out(first, arcs), 0, ()
     idle = Subproblem.idle(list(initial)).instance({})
     stages, layers = zip(
         *(_stage(level, nodes, subproblems, idle) for level in levels), strict=True
     )
+    if weights:
+        stages = tuple(map(_weighted, stages, weights))
     width = max(layer.values.shape[1] for layer in layers)
     lattice = Lattice(
         tuple(f"random {k + 1}" for k in range(width)),
         tuple(Layer(x.transition, x.node, x.probability, _padded(x.values, width)) for x in layers),
     )
     states = tuple(State("state", name, number(value), 0.0) for name, value in initial.items())
-    graph = Graph(tuple(tuple(level.nodes) for level in levels), senses == {-1}, document)
-    return Program(stages, states, lattice, discount, source=source, graph=graph)
+    names = [tuple(level.nodes) for level in levels]
+    if repeat:
+        names[-1] = ("",) * len(names[-1])  # It shares the cuts of the stage that has the names.
+    graph = Graph(tuple(names), senses == {-1}, document, weights)
+    program = Program(stages, states, lattice, discount, source=source, graph=graph)
+    return replace(program, repeat=repeat, copies=min(repeat, 1))
+
+
+def _weighted(stage: Stage, weight: float) -> Stage:
+    factor = stage.terms.factor * np.where(stage.terms.target == COST, weight, 1.0)
+    return replace(stage, cost=weight * stage.cost, terms=stage.terms._replace(factor=factor))
 
 
 def _stage(

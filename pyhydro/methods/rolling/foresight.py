@@ -11,6 +11,7 @@ from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.methods.method import case_and_program
 from pyhydro.policy.decider import Decider, Run
+from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
@@ -31,6 +32,7 @@ class Foresight:
 
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
         source, program = case_and_program(case)
+        refuse_endless(program, "perfect foresight")
         check_fan_size(program, 1)
         reason = "It needs no training. Its simulated mean estimates a lower bound."
         training = Training(method="foresight", stop="complete", reason=reason)

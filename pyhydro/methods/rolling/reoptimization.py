@@ -13,6 +13,7 @@ from pyhydro.methods.method import case_and_program, warn_if_risk_is_ignored
 from pyhydro.methods.rolling.outlook import LatticeOutlook, ProcessOutlook, Situation
 from pyhydro.options import check_count
 from pyhydro.policy.decider import Decider, Run
+from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
@@ -59,6 +60,7 @@ class STRO:
 
 def _prepare(problem: Case | Program, method: str, samples: int | None, source: Source) -> Policy:
     case, program = case_and_program(problem)
+    refuse_endless(program, "a rolling plan")
     if source not in ("auto", "lattice", "process"):
         raise InputError(f'scenarios must be "auto", "lattice" or "process", not {source!r}.')
     if source == "process" and not ProcessOutlook.suits(case):

@@ -21,6 +21,14 @@ CurrentCuts = Callable[[], Sequence[Cuts]]
 """Fetches the cuts so far. It is called seldom, because it may be costly."""
 
 
+class HeadStart(NamedTuple):
+    """Trial states for a first round of so many paths."""
+
+    paths: int
+    states: Callable[[int, np.random.Generator], Floats]
+    """For a number of paths, indexed [stage, path, state]."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """A back end refuses a setting that it cannot honour."""
@@ -35,6 +43,8 @@ class Settings:
     """Whether to train over the whole range of storage. It is asked only of the embedded one."""
     forward_paths: Callable[[int, int], Paths] | None = None
     """Draws so many paths of the process from a seed, with their nodes, for the forward passes."""
+    head_start: HeadStart | None = None
+    """It is given only to the embedded one."""
 
     def random_stream(self) -> np.random.Generator:
         """Apart from any simulation's, and from those of the runs that this one resumes."""

@@ -21,6 +21,8 @@ OPTIMAL_GAP = 1e-8
 PATIENCE_SECONDS = 10.0
 """The default rule does not give up on less work than this."""
 MOST_ITERATIONS = 20_000
+ENDLESS_GAP, ENDLESS_SECONDS = 2e-4, 5.0
+"""An endless tree is never solved exactly, so a cheap one gets this near, within so much work."""
 
 
 @dataclass
@@ -77,6 +79,9 @@ class Settled:
 
     def check(self, log: Log) -> Stop | None:
         has_run_out = log.iterations - log._settings.earlier_iterations >= MOST_ITERATIONS
+        goal = CONVERGED_GAP
+        if log._program.repeat and _work(log) < ENDLESS_SECONDS:
+            goal, has_run_out = ENDLESS_GAP, False
         is_due = log.iterations >= self._due and (self._is_in_sight or self.stalled.check(log))
         if not is_due and not has_run_out:
             return None
@@ -87,16 +92,16 @@ class Settled:
             for x in (cost.mean, cost.high)
         )
         is_stuck = self._is_stuck(log, cost)
-        self._is_in_sight = gap <= CONVERGED_GAP or is_stuck or has_run_out
+        self._is_in_sight = gap <= goal or is_stuck or has_run_out
         if self._is_in_sight and not _has_tables(log):
             return None
-        if most <= CONVERGED_GAP:
+        if most <= goal:
             return Stop("stalled", "The bound and the gap have settled.")
         if is_stuck:
             return Stop("stalled", "Twice the iterations hardly narrowed the gap.")
         if has_run_out:
             return Stop("stalled", f"Training ends by itself after {MOST_ITERATIONS:,} iterations.")
-        self._due = _next_check(log, (most if self._is_in_sight else gap) / CONVERGED_GAP)
+        self._due = _next_check(log, (most if self._is_in_sight else gap) / goal)
         return None
 
     def _is_stuck(self, log: Log, cost: PolicyCost) -> bool:

@@ -1,6 +1,7 @@
 """The embedded back end: forward and backward passes on the project's own stage solvers."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,10 +9,11 @@ from pyhydro.arrays import Floats
 from pyhydro.cluster import Cluster, connected
 from pyhydro.errors import InfeasibleError
 from pyhydro.methods.method import load_solver
-from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
+from pyhydro.methods.sddp.backend import HeadStart, Monitor, Settings, Trained
 from pyhydro.methods.sddp.coverage import Coverage
 from pyhydro.methods.sddp.damping import Damping
-from pyhydro.methods.sddp.forward import ProcessDraws, lattice_draws
+from pyhydro.methods.sddp.forward import Draws, ProcessDraws, lattice_draws
+from pyhydro.methods.sddp.returns import Returns
 from pyhydro.methods.sddp.rounds import round_size
 from pyhydro.methods.sddp.sampling import Sampling
 from pyhydro.methods.sddp.selection import Selection
@@ -59,39 +61,56 @@ class _Passes:
         self._program, self._cuts, self._settings = program, cuts, settings
         self._sweeps = [Sweep(stage, layer) for stage, layer in enumerate(program.lattice.layers)]
         team = Team(settings.threads)
-        self._selections = [Selection(pool, team) for pool in cuts]
+        self._selections = program.by_future(Selection(pool, team) for pool in cuts)
         # A small tree is solved exactly, which takes single passes and every cut.
         self._is_small = has_small_tree(program)
         self._rng, self._done = settings.random_stream(), settings.earlier_iterations
-        self._process = settings.forward_paths and ProcessDraws(
-            program.lattice, settings.forward_paths
-        )
+        self._draws: Draws = partial(lattice_draws, program.lattice)
+        if settings.forward_paths is not None:
+            self._draws = ProcessDraws(program.lattice, settings.forward_paths).take
         self._coverage = self._damping = self._sampling = None
         if settings.whole_range:
             ranges, (scouting, sampling) = Ranges(program), self._rng.spawn(2)
             own = self._selections, settings.lp_solver, scouting
             self._coverage = Coverage(program, ranges, self._solver, cuts, *own)
             if not self._is_small:
-                self._damping = Damping(ranges, len(cuts))
+                has_cuts = settings.head_start is not None or cuts[0].most > 0
+                self._damping = Damping(ranges, len(cuts), has_cuts)
                 self._sampling = Sampling(program, self._sweeps, sampling)
+        self._returns = Returns(program, self._rng) if program.repeat else None
 
     def run(self, monitor: Monitor) -> Trained:
+        head_start = self._settings.head_start
         while True:
-            wanted = 1 if self._is_small else round_size(self._program, self._done)
-            if self._coverage is not None and monitor.awaits_tables():
-                monitor.record_tables(self._coverage.settle(self._done, monitor.is_overdue))
-                wanted = 1  # Only to bring the bound up to date.
-            paths = monitor.affordable(self._settings.forward_passes or wanted)
-            states, costs = self._forward(paths)
-            if self._damping is not None:
-                self._damping.damp(states, self._done)
-            self._backward(states, self._scouts(paths), monitor)
-            self._done += paths
+            if head_start is None:
+                costs = self._round(monitor)
+            else:
+                costs, head_start = self._first_round(head_start, monitor), None
+            self._done += len(costs)
             bound, slopes = self._bound()
             monitor.record_slopes(self._done, slopes)
             if monitor.should_stop(bound, costs.tolist(), lambda: self._cuts):
                 solver = self._solver
                 return Trained(self._cuts, solver.solves, solver.fallbacks, solver.oversized)
+
+    def _round(self, monitor: Monitor) -> Floats:
+        """Returns the cost of each of its forward paths."""
+        wanted = 1 if self._is_small else round_size(self._program, self._done)
+        if self._coverage is not None and monitor.awaits_tables():
+            monitor.record_tables(self._coverage.settle(self._done, monitor.is_overdue))
+            wanted = 1  # Only to bring the bound up to date.
+        paths = monitor.affordable(self._settings.forward_passes or wanted)
+        states, costs = self._forward(paths)
+        if self._damping is not None:
+            self._damping.damp(states, self._done)
+        self._backward(states, self._scouts(paths), monitor)
+        return costs
+
+    def _first_round(self, head_start: HeadStart, monitor: Monitor) -> Floats:
+        """At the states of an earlier policy."""
+        paths = monitor.affordable(head_start.paths)
+        self._backward(head_start.states(paths, self._rng), self._scouts(paths), monitor)
+        return self._forward(paths)[1]
 
     def _scouts(self, paths: int) -> list[Floats] | None:
         if self._coverage is None:
@@ -106,21 +125,27 @@ class _Passes:
 
         A path that meets a dead end goes on from the nearest state that it could have reached.
         """
-        lattice = self._program.lattice
-        states, costs = (
-            [np.tile(self._program.initial, (paths, 1))],
-            np.empty((len(self._cuts), paths)),
-        )
-        if self._process is None:
-            draws = lattice_draws(lattice, paths, self._rng)
-        else:
-            draws = self._process.take(paths, self._rng)
-        for stage, (nodes, outcomes) in enumerate(draws):
-            batch = Batch(nodes, outcomes, states[-1])
+        program, stages = self._program, len(self._cuts)
+        opening, costs = np.empty((stages, paths, len(program.states))), np.empty((stages, paths))
+        states, nodes = np.tile(program.initial, (paths, 1)), np.zeros(paths, dtype=np.int64)
+        draw = self._draws(paths, self._rng)
+        for stage in range(stages):
+            nodes, outcomes = draw(stage, nodes)
+            opening[stage], batch = states, Batch(nodes, outcomes, states)
             answers = self._solver.attempt(stage, self._cuts[stage], batch, Want.DECISION)
-            states.append(answers.closing)
-            costs[stage] = answers.cost * (answers.objective < np.inf)
-        return np.array(states[:-1]), discounted(self._program, costs.T)
+            states, is_solved = answers.closing, answers.objective < np.inf
+            costs[stage] = answers.cost * is_solved
+            if self._returns is None or stage + 1 not in (program.cycle.start, stages):
+                continue
+            # The cuts stand in for the years that a path leaves out.
+            later = np.where(is_solved, answers.objective - answers.cost, 0.0)
+            costs[stage] += later
+            if stage + 1 == stages:
+                self._returns.leaving(nodes, later, states)
+            else:
+                nodes, later, states = self._returns.entering(nodes, later, states)
+                costs[stage] -= later
+        return opening, discounted(program, costs.T)
 
     def _backward(self, states: Floats, scouts: list[Floats] | None, monitor: Monitor) -> None:
         """The solves at one trial state give a cut to every node of the stage before."""
@@ -130,6 +155,8 @@ class _Passes:
             if (paths > 1 or scouts is not None) and monitor.is_overdue():
                 return
             trials = states[stage]
+            if self._returns is not None:
+                trials = self._returns.trials(stage, trials)
             if self._sampling is not None and self._sampling.share(stage, self._done) < 1:
                 self._cut_at(stage, trials, self._sampling)
                 trials = trials[:0]

@@ -1,6 +1,6 @@
 """Where the forward passes get their paths: from the lattice, or from the process behind it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -12,21 +12,26 @@ from pyhydro.uncertainty.lattice import Lattice
 from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.sources import locate
 
-Draw = tuple[Ints, Floats]
-"""One stage's nodes and outcomes, by path."""
+Draw = Callable[[int, Ints], tuple[Ints, Floats]]
+"""A stage's nodes and outcomes by path, from its number and the nodes of the stage before."""
+Draws = Callable[[int, np.random.Generator], Draw]
+"""For so many paths."""
 
 STOCK = 64
 """Paths of the process are drawn so many at a time, which costs little more than one."""
 
 
-def lattice_draws(lattice: Lattice, paths: int, rng: np.random.Generator) -> Iterator[Draw]:
+def lattice_draws(lattice: Lattice, paths: int, rng: np.random.Generator) -> Draw:
     """Stratified: in each stage, every path draws from its own slice of the probability."""
     uniforms = (np.arange(paths) + rng.random((len(lattice.layers), paths))) / paths
-    uniforms, nodes = rng.permuted(uniforms, axis=1), np.zeros(paths, dtype=np.int64)
-    for layer, own in zip(lattice.layers, uniforms, strict=True):
-        outcomes = layer.draw(nodes, own)
-        nodes = layer.node[outcomes]
-        yield nodes, layer.values[outcomes]
+    uniforms = rng.permuted(uniforms, axis=1)
+
+    def draw(stage: int, before: Ints) -> tuple[Ints, Floats]:
+        layer = lattice.layers[stage]
+        outcomes = layer.draw(before, uniforms[stage])
+        return layer.node[outcomes], layer.values[outcomes]
+
+    return draw
 
 
 def process_paths(case: Case | None) -> Callable[[int, int], Paths]:
@@ -36,6 +41,8 @@ def process_paths(case: Case | None) -> Callable[[int, int], Paths]:
             'forward = "process" needs a model that can be sampled, and this problem has only a '
             "lattice. Leave it out."
         )
+    if case.horizon.repeat:
+        raise InputError('forward = "process" needs a horizon that ends. Leave it or repeat out.')
 
     def draw(count: int, seed: int) -> Paths:
         paths = case.sample(count, "process", seed).select(case.lattice.series)
@@ -52,11 +59,11 @@ class ProcessDraws:
         self._lattice, self._source = lattice, source
         self._nodes, self._outcomes = np.zeros((0, 0), dtype=np.int64), np.zeros((0, 0, 0))
 
-    def take(self, paths: int, rng: np.random.Generator) -> Iterator[Draw]:
+    def take(self, paths: int, rng: np.random.Generator) -> Draw:
         if len(self._nodes) < paths:
             drawn = self._source(max(paths, STOCK), int(rng.integers(2**32)))
             assert drawn.nodes is not None
             self._nodes, self._outcomes = drawn.nodes, self._lattice.outcomes_of(drawn.values)
         nodes, self._nodes = np.split(self._nodes, [paths])
         outcomes, self._outcomes = np.split(self._outcomes, [paths])
-        return zip(nodes.T.copy(), outcomes.swapaxes(0, 1).copy(), strict=True)
+        return lambda stage, _: (nodes[:, stage].copy(), outcomes[:, stage].copy())

@@ -91,13 +91,22 @@ class SDDP(SolverOptions):
         progress: ProgressCallback | None = None,
         *,
         resume: Policy | None = None,
+        warm_start: Policy | None = None,
     ) -> Policy:
         """Ctrl-C ends training early, and returns the policy so far.
 
-        `resume` continues from an earlier policy of the same case. Limits count from there.
+        `resume` continues from an earlier policy of the same case, and keeps its cuts. The opening
+        volumes and the first stage's values may be new. Limits count from there.
+
+        `warm_start` takes a policy of a case that differs in any way. New cuts are made where it
+        would go from today's storage, and none of its own is kept, so the bound stays proven.
         """
-        source, program, cuts, earlier = starting_point(case, resume)
+        source, program, cuts, earlier, head_start = starting_point(case, resume, warm_start)
         backend = self._backend()
+        if head_start is not None and not isinstance(backend, EmbeddedBackend):
+            first = SDDP(iterations=head_start.paths, seed=self.seed, lp_solver=self.lp_solver)
+            ahead = first.train(case, warm_start=warm_start or resume)
+            cuts, earlier, head_start = ahead._cut_pools(), ahead.training, None
         settings = Settings(
             self.seed,
             self.threads,
@@ -107,6 +116,7 @@ class SDDP(SolverOptions):
             self.scheduler,
             self.whole_range and isinstance(backend, EmbeddedBackend),
             process_paths(source) if self.forward == "process" else None,
+            head_start,
         )
         log = Log.after(earlier, program, settings, lambda: cuts)
 

@@ -1,21 +1,36 @@
-"""Where training starts: from nothing, or from an earlier policy of the same case."""
+"""Where training starts: from nothing, or from an earlier policy."""
 
 import copy
 import dataclasses
+import re
 import warnings
 from typing import NamedTuple
+
+import numpy as np
 
 from pyhydro.archive.differences import differences
 from pyhydro.case import Case
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.methods.method import case_and_program
+from pyhydro.methods.sddp.backend import HeadStart
+from pyhydro.methods.sddp.warm_start import head_start
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Training
+from pyhydro.program.formulation import formulate
+from pyhydro.program.likeness import has_same_future
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.solvers.floors import empty_cuts
+from pyhydro.solvers.floors import cost_to_go_floors, empty_cuts
+from pyhydro.uncertainty.fitted import HistoryModel
+from pyhydro.uncertainty.lattice import Lattice
 
 MAX_LISTED = 8
+_OF_THE_START = re.compile(
+    r": (initial|initially_on|flow_before|spill_before) (was|differs)"
+    r"|^uncertainty: (first|recent|initial_state|price: level|price: chi)\b"
+)
+_OF_ALL = re.compile(r"horizon|risk|.* is (new|gone)$")
+_NOTHING = Training(method="sddp", stop="", reason="")
 
 
 class StartingPoint(NamedTuple):
@@ -23,13 +38,19 @@ class StartingPoint(NamedTuple):
     program: Program
     cuts: list[Cuts]
     earlier: Training
+    """Of the very same problem, so that its bounds still hold."""
+    head_start: HeadStart | None = None
 
 
-def starting_point(problem: Case | Program, resume: Policy | None) -> StartingPoint:
+def starting_point(
+    problem: Case | Program, resume: Policy | None, warm_start: Policy | None = None
+) -> StartingPoint:
+    if resume is not None and warm_start is not None:
+        raise InputError("resume and warm_start are both given. Give one of them.")
     if resume is None:
         case, program = case_and_program(problem)
-        nothing = Training(method="sddp", stop="", reason="")
-        return StartingPoint(case, program, empty_cuts(program), nothing)
+        ahead = None if warm_start is None else head_start(warm_start, case, program)
+        return StartingPoint(case, program, empty_cuts(program), _NOTHING, ahead)
     if not isinstance(resume, Policy):
         raise InputError("resume takes a policy. For a file, give load_policy(path).")
     if resume.training.method != "sddp" or resume.training.lower_bound is None:
@@ -37,20 +58,68 @@ def starting_point(problem: Case | Program, resume: Policy | None) -> StartingPo
             "only a policy that SDDP trained can be resumed: its cuts prove the bound."
         )
     problem = _with_its_water_balance(problem, resume.case)
-    if changes := _changes(resume, problem):
-        listed = "".join(f"\n  - {change}" for change in changes[:MAX_LISTED])
-        more = f"\n  - and {len(changes) - MAX_LISTED} more" if len(changes) > MAX_LISTED else ""
-        raise InputError(
-            f"the case has changed since the policy was trained:{listed}{more}\n"
-            "Its cuts may no longer hold. Undo the changes, or train from the start."
-        )
+    if changes := changes_since(resume, problem):
+        return _from_another_start(problem, resume, changes)
     # The policy's own lattice and fit stand, so that its cuts keep their nodes.
     case, cuts = resume.case, copy.deepcopy(resume._cut_pools())
     if isinstance(problem, Case) and resume.case is not None:
-        case = copy.copy(problem)
-        vars(case).update(lattice=resume._program.lattice, _model=resume.case._model)
-        vars(case).pop("_scores", None)
+        case = _on_lattice(problem, resume._program.lattice, resume.case._model)
     return StartingPoint(case, resume._program, cuts, resume.training)
+
+
+def _from_another_start(
+    problem: Case | Program, resume: Policy, changes: list[str]
+) -> StartingPoint:
+    """Cuts depend only on the stages after the first. Whether those are the same is tested."""
+    others = [change for change in changes if not _OF_THE_START.search(change)]
+    if not isinstance(problem, Case) or resume.case is None or any(map(_OF_ALL.match, others)):
+        raise _refusal(others)
+    case = problem if others else _with_later_layers(problem, resume.case, changes)
+    program, cuts = formulate(case), resume._cut_pools()
+    floors = cost_to_go_floors(program)
+    if has_same_future(resume._program, program) and np.allclose(floors, [x.floor for x in cuts]):
+        return StartingPoint(case, program, copy.deepcopy(cuts), _NOTHING)
+    if others:
+        raise _refusal(others)
+    warnings.warn(
+        "the new start changes later stages too, as it does on a lattice that is built from the "
+        "first stage's values. So the policy's cuts may not hold, and it serves as a warm start.",
+        PyhydroWarning,
+        stacklevel=4,
+    )
+    return starting_point(problem, None, resume)
+
+
+def _refusal(changes: list[str]) -> InputError:
+    listed = "".join(f"\n  - {change}" for change in changes[:MAX_LISTED])
+    more = f"\n  - and {len(changes) - MAX_LISTED} more" if len(changes) > MAX_LISTED else ""
+    return InputError(
+        f"the case has changed since the policy was trained:{listed}{more}\n"
+        "Its cuts may no longer hold. Use it as a warm start (--warm-start, or warm_start=), or "
+        "undo the changes."
+    )
+
+
+def _with_later_layers(case: Case, trained: Case, changes: list[str]) -> Case:
+    """The policy's own, wherever the first stage has no part in making them."""
+    old, model = trained.lattice, case._model
+    if not any(change.startswith("uncertainty") for change in changes):
+        return _on_lattice(case, old, trained._model)
+    if old.lags is None or not isinstance(model, HistoryModel) or model.forecast:
+        return case
+    # The noise of lags is drawn in turn, so another first stage would alter that of later ones.
+    layers = case.lattice.layers[0], *old.layers[1:]
+    case = _on_lattice(case, dataclasses.replace(case.lattice, layers=layers), model)
+    vars(case)["_spans"] = trained._spans  # With lags they set only bounds that are out of reach.
+    return case
+
+
+def _on_lattice(case: Case, lattice: Lattice, model: object) -> Case:
+    case = copy.copy(case)
+    vars(case).update(lattice=lattice, _model=model)
+    for key in ("_scores", "_spans"):
+        vars(case).pop(key, None)
+    return case
 
 
 def _with_its_water_balance(problem: Case | Program, trained: Case | None) -> Case | Program:
@@ -68,7 +137,7 @@ def _with_its_water_balance(problem: Case | Program, trained: Case | None) -> Ca
     return dataclasses.replace(problem, horizon=problem.horizon.replace(water_balance="stage"))
 
 
-def _changes(policy: Policy, problem: Case | Program) -> list[str]:
+def changes_since(policy: Policy, problem: Case | Program) -> list[str]:
     if isinstance(problem, Case) and policy.case is not None:
         return differences(policy.case, problem)
     graph, earlier = getattr(problem, "graph", None), policy._program.graph

@@ -11,6 +11,8 @@ from pyhydro.policy.effort import stage_seconds
 from pyhydro.program.program import Program
 
 GROWTH = 0.12
+CYCLE_GROWTH = 0.7
+"""A backward pass reaches one more round of an endless horizon, so that needs many, and small."""
 SINGLE_PASSES = 4
 """At first the policy changes too quickly for many trial states from one policy to pay."""
 LEAST_ROUND = 8
@@ -24,10 +26,16 @@ MAX_ROUND_NUMBERS = 25_000_000
 """Keeps the cuts of one round, over all stages and nodes, to 200 MB."""
 
 
+def largest_round(program: Program) -> int:
+    nodes = sum(layer.nodes for layer in program.lattice.layers)
+    return min(MAX_ROUND, MAX_ROUND_NUMBERS // (nodes * (1 + len(program.states))))
+
+
 def round_size(program: Program, done: int) -> int:
     nodes = [layer.nodes for layer in program.lattice.layers]
-    most = min(MAX_ROUND, MAX_ROUND_NUMBERS // (sum(nodes) * (1 + len(program.states))))
     size = max(int(GROWTH * done), math.isqrt(done))
+    if program.repeat:
+        size = min(size, int(CYCLE_GROWTH * (1 - program.cycle_discount) * done))
     if max(nodes) >= MANY_NODES and done:
         # Moving to another node costs a new factorisation, which several states can share.
         size = max(size, LEAST_ROUND)
@@ -35,4 +43,4 @@ def round_size(program: Program, done: int) -> int:
         size = 1
     elif stage_seconds(program, len(nodes) - 1) >= LARGE_STAGE:
         size = max(size, min(2 * done, LARGE_ROUND))
-    return max(min(size, most), 1)
+    return max(min(size, largest_round(program)), 1)

@@ -25,9 +25,9 @@ def formulate(case: Case, detailed: bool = False) -> Program:
     Its states are the convex program's, and then whether each plant is running.
     """
     _refuse_if_too_large(case)
-    last = case.horizon.extended().stages - 1
+    last, repeat = case.horizon.extended().stages - 1, case.horizon.repeat or 0
     # The last stage is drafted apart because the end value adds to its LP.
-    runs = range(last), range(last, last + 1)
+    runs = [range(last + 1)] if repeat else [range(last), range(last, last + 1)]
     drafts = [_draft(Draft(case, stages, detailed)) for stages in runs if stages]
     return Program(
         stages=tuple(stage for draft in drafts for stage in draft.finish()),
@@ -38,6 +38,8 @@ def formulate(case: Case, detailed: bool = False) -> Program:
         tables=drafts[-1].tables(),
         source=case.source,
         extra_stages=case.horizon.extra_stages,
+        repeat=repeat,
+        copies=repeat,
     )
 
 

@@ -11,6 +11,7 @@ from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.program.builder import PRIMAL, Amount, Builder, Uncertain
 from pyhydro.program.program import Label, Stage, State, Table
+from pyhydro.system.changed import overlay, spells_of, widened
 from pyhydro.system.components import Hydro, Thermal
 from pyhydro.system.horizon import block_shares_of, stage_means
 from pyhydro.system.profiles import Profile, expand
@@ -78,7 +79,7 @@ class Draft:
         """Whether to state the true physics, which are not convex."""
         self.case, self.system, self.horizon = case, case.system, case.horizon.extended()
         self.builder = Builder(len(stages), len(case.lattice.series))
-        self.is_last = stages.stop == self.horizon.stages
+        self.is_last = stages.stop == self.horizon.stages and not self.horizon.repeat
         self.blocks = self.horizon.blocks
         self.states: list[State] = []
         self.lagged: dict[str, Ints] = {}
@@ -103,23 +104,32 @@ class Draft:
         self._members: dict[str, list[tuple[str, str]]] = {name: [] for name in TABLES}
 
     def by_block(self, profile: Any) -> Amount:
-        if isinstance(profile, str):
-            if profile in self.lagged:
-                raise InputError(
-                    f'{self.case.source or "case"}: with discretize = "lags", series "{profile}" '
-                    "may only be a reservoir's inflow: only there is it sure to keep convexity. "
-                    'Use discretize = "lattice".'
-                )
-            return Uncertain(self.case.lattice.series.index(profile))
-        return expand(profile, self.horizon)[self.stages]
+        return self._amount(profile, lambda values: values[self.stages])
 
     def by_stage(self, profile: Any) -> Amount:
-        if isinstance(profile, str):
-            return self.by_block(profile)
-        return stage_means(expand(profile, self.horizon), self.horizon)[self.stages, None]
+        return self._amount(
+            profile, lambda values: stage_means(values, self.horizon)[self.stages, None]
+        )
 
     def by_step(self, profile: Any) -> Amount:
         return self.by_block(profile) if self.steps > 1 else self.by_stage(profile)
+
+    def _amount(self, profile: Any, taken: Callable[[Floats], Floats]) -> Amount:
+        """Of a profile, or of values that are indexed [stage, block] already."""
+        if isinstance(profile, np.ndarray):
+            return taken(profile)
+        if not isinstance(profile, str):
+            return taken(expand(profile, self.horizon))
+        if profile in self.lagged:
+            raise InputError(
+                f'{self.case.source or "case"}: with discretize = "lags", series "{profile}" '
+                "may only be a reservoir's inflow: only there is it sure to keep convexity. "
+                'Use discretize = "lattice".'
+            )
+        series = self.case.lattice.series.index(profile)
+        if not spells_of(profile):
+            return Uncertain(series)
+        return Uncertain(series, *map(taken, overlay(profile, self.horizon)))
 
     def span(self, profile: Profile) -> tuple[float, float]:
         """The least and greatest value over the horizon, on the lattice and in the history."""
@@ -128,7 +138,7 @@ class Draft:
         if not isinstance(profile, str):
             values = expand(profile, self.horizon)
             return values.min(), values.max()
-        return self.case._spans[profile]
+        return widened(self.case._spans[profile], profile)
 
     def once(self, compute: Callable[["Draft"], Result]) -> Result:
         """For what many components need, and only the whole system gives."""

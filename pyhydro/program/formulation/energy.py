@@ -22,7 +22,7 @@ def add_energies(draft: Draft) -> None:
             draft.add_to(stored_entries, stored, closing, energy)
             draft.add_constant(stored_entries, stored, -energy * dead_storage(lake, draft.horizon))
             inflow, power = ("inflow", "reservoir", lake.name), energy * draft.horizon.volume_factor
-            for columns, _ in draft.quantities.get(inflow, ()):
-                draft.add_to(natural_entries, natural, columns, power)
+            for columns, weight in draft.quantities.get(inflow, ()):
+                draft.add_to(natural_entries, natural, columns, power * weight)
             for amount in draft.constants.get(inflow, ()):
                 draft.add_constant(natural_entries, natural, amount * power)

@@ -1,6 +1,6 @@
 """A reservoir: its levels, its spill, and its water balance in each step of a stage."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from pyhydro.program.formulation.operating_limits import (
     add_soft_storage_limits,
 )
 from pyhydro.program.program import AT_MOST, EQUAL, RHS, Label, State
+from pyhydro.system.changed import overlay
 from pyhydro.system.components import Reservoir
 from pyhydro.system.curves import area_line
 
@@ -88,12 +89,14 @@ def _add_inner_levels(draft: Draft, reservoir: Reservoir, label: Label, closing:
 
 def _add_inflow(draft: Draft, reservoir: Reservoir, balance: Ints) -> None:
     builder, key = draft.builder, ("inflow", "reservoir", reservoir.name)
-    if isinstance(reservoir.inflow, str) and reservoir.inflow in draft.lagged:
-        builder.add(balance, draft.lagged[reservoir.inflow], -draft.step_volume)
-        draft.report(*key, draft.lagged[reservoir.inflow])
-    else:
-        builder.increase(RHS, balance, draft.by_step(reservoir.inflow) * draft.step_volume)
-        draft.add_constant(draft.entries(*key), key, draft.by_stage(reservoir.inflow))
+    entries = draft.entries(*key)
+    known: Any = reservoir.inflow
+    if isinstance(known, str) and known in draft.lagged:
+        column, (kept, known) = draft.lagged[known], overlay(known, draft.horizon)
+        builder.add(balance, column, -draft.step_volume * np.asarray(draft.by_step(kept)))
+        draft.add_to(entries, key, column, np.asarray(draft.by_stage(kept)))
+    builder.increase(RHS, balance, draft.by_step(known) * draft.step_volume)
+    draft.add_constant(entries, key, draft.by_stage(known))
 
 
 def _add_evaporation(

@@ -7,8 +7,10 @@ import numpy as np
 from pyhydro.arrays import Ints
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.program import AT_LEAST, AT_MOST, Label
-from pyhydro.system.components import Reservoir
+from pyhydro.system.components import Market, Reservoir
 from pyhydro.system.energy import best_productivity
+from pyhydro.system.horizon import stage_means
+from pyhydro.system.profiles import expand
 
 
 def add_soft_storage_limits(draft: Draft, reservoir: Reservoir, closing: Ints) -> None:
@@ -58,7 +60,7 @@ def _prohibitive(draft: Draft) -> float:
     system, horizon = draft.system, draft.horizon
     prices = [tier.cost for bus in system.buses for tier in bus.deficit]
     prices += [draft.span(thermal.cost)[1] for thermal in system.thermals]
-    prices += [draft.span(market.price)[1] for market in system.markets]
+    prices += [draft.span(x.price)[1] * _peak_factor(draft, x) for x in system.markets]
     power = sum(best_productivity(hydro, horizon, np.inf).max() for hydro in system.hydros)
     worth = max([_steepest(horizon.energy_end_value), *prices]) * power / horizon.volume_factor
     worth += sum(route.min_flow_penalty or 0 for route in system._routes)
@@ -66,6 +68,13 @@ def _prohibitive(draft: Draft) -> float:
         worth += _steepest(lake.end_value) + (lake.outflow_penalty or 0)
         worth += (lake.soft_penalty or 0) * horizon.stages + (lake.withdrawal_penalty or 0)
     return float(2 * worth) or 1.0
+
+
+def _peak_factor(draft: Draft, market: Market) -> float:
+    if market.price_shape is None:
+        return 1.0
+    shape = expand(market.price_shape, draft.horizon)
+    return float((shape.max(axis=1) / stage_means(shape, draft.horizon)).max())
 
 
 def _steepest(end_value: float | Sequence[Sequence[float]]) -> float:

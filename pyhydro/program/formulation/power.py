@@ -1,5 +1,7 @@
 """The power system: buses, and all that feeds them except hydro plants and lines."""
 
+import numpy as np
+
 from pyhydro.arrays import Ints
 from pyhydro.program.builder import DUAL, PRIMAL
 from pyhydro.program.formulation.draft import Draft, Unit, owner
@@ -119,13 +121,17 @@ def _add_battery(draft: Draft, battery: Battery, balance: Ints) -> None:
 
 
 def _add_market(draft: Draft, market: Market, balance: Ints) -> None:
+    weights = draft.block_hours
+    if market.price_shape is not None:
+        shape = np.asarray(draft.by_block(market.price_shape))
+        weights = weights * shape / np.asarray(draft.by_stage(market.price_shape))
     # One price serves both ways, so one column does: a sale is a negative purchase.
     purchase = draft.builder.columns(
         Label(owner("market", market.name), "net purchase", "max_sell", "max_buy", measure="power"),
         draft.blocks,
         lower=draft.by_block(market.max_sell) * -1.0,
         upper=draft.by_block(market.max_buy),
-        cost=draft.by_block(market.price) * draft.block_hours,
+        cost=draft.by_block(market.price) * weights,
     )
     draft.builder.add(balance, purchase, 1.0)
     draft.report("purchases", "market", market.name, purchase)

@@ -90,9 +90,14 @@ def _add_transit(draft: Draft, name: str, lake: Lake, routes: list[Route]) -> No
 
 
 def _step_edges(draft: Draft) -> Floats:
-    """After the horizon come the steps of a longer study's cuts, if any, and then one last step."""
+    """After the horizon come the steps that repeat, or those of a longer study; then a last one."""
     edges, cuts = step_edges(draft.horizon), draft.case.end_value
-    return np.r_[edges, edges[-1] + np.array(cuts.steps if cuts else ()), np.inf]
+    later = np.array(cuts.steps if cuts else ())
+    if repeat := draft.horizon.repeat:
+        cycle = step_edges(draft.horizon, draft.horizon.stages - repeat)[1:]
+        longest = max(draft.system._longest_delay(x.name) for x in draft.system.reservoirs)
+        later = np.add.outer(cycle[-1] * np.arange(1 + longest // cycle[-1]), cycle).ravel()
+    return np.r_[edges, edges[-1] + later, np.inf]
 
 
 def _arrivals(draft: Draft, route: Route) -> _Arrivals:

@@ -10,6 +10,7 @@ from pyhydro.system.components.base import (
     InitiallyOn,
     Level,
     Limit,
+    OptionalLevel,
     OptionalLimit,
     OwnName,
     Signed,
@@ -184,3 +185,10 @@ class Market(Component):
     price: Annotated[Signed, about("the price of buying and of selling", "money/MWh")]
     max_buy: Annotated[Limit, about("the greatest purchase", "MW")] = 0.0
     max_sell: Annotated[Limit, about("the greatest sale", "MW")] = 0.0
+    price_shape: Annotated[
+        OptionalLevel, about("the blocks' relative prices; each stage keeps its mean price")
+    ] = None
+
+    def _check(self) -> None:
+        if isinstance(self.price_shape, str):
+            raise InputError("price_shape cannot be an uncertain series. Give numbers by block.")

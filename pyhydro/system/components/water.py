@@ -84,9 +84,16 @@ class Reservoir(Component):
     spill_before: Annotated[
         Amount, about("the steady spill before the start, which is still on its way", "m³/s")
     ] = 0.0
+    full: Annotated[
+        OptionalAmount,
+        about("the volume that results call 100%; by default the greatest max", "hm³"),
+    ] = None
 
     def _check(self) -> None:
         self._check_evaporation()
+        is_known = self.full is not None and not isinstance(self.max, str)
+        if is_known and (most := extremes(self.max)[1]) > (self.full or 0.0) * (1 + 1e-9):
+            raise InputError(f"full ({show(self.full)}) is below max ({show(most)}). Raise it.")
         _check_before(self, "spill_before", "spill_delay", "spill_to")
         if self.withdrawal_penalty is not None and "withdrawal" not in self.model_fields_set:
             raise InputError("withdrawal_penalty has no withdrawal to act on. Add one.")

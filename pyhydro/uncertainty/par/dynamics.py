@@ -83,6 +83,10 @@ class PARDynamics(Dynamics):
             state = self._fit._remembering(before, values)
         return np.r_[past[-1], state[0]]
 
+    def observing(self, stage: int, factors: Floats, values: Floats) -> Floats:
+        surprise = (values - factors[:, : self.shocks]) @ self._fit._moving_on[1].T
+        return np.hstack([values, factors[:, self.shocks :] + surprise])
+
     def leading_shock(self, stage: int) -> Floats:
         weights = self._fit._root[self._periods[stage]] @ self.error_sizes(stage)
         length = np.linalg.norm(weights)

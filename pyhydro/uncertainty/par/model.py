@@ -72,7 +72,7 @@ class PAR(InflowProcess):
     def discretize(self, horizon: Horizon) -> Lattice:
         if self.discretization == "lattice":
             return quantize(self, horizon, self)
-        outcomes, dynamics = self.outcomes or LAG_OUTCOMES, self._dynamics(horizon)
+        outcomes, dynamics = self.outcomes or LAG_OUTCOMES, self._own_dynamics(horizon)
         refuse_large_lattice(horizon.stages, len(self.series), outcomes)
         lags, rng = dynamics.lags(), np.random.default_rng([self.seed, 2])
         draws = outcomes * max(min(DRAWS_AN_OUTCOME, MOST_DRAWS // outcomes), 10)
@@ -80,7 +80,7 @@ class PAR(InflowProcess):
         first = opening if self._first_is_known else representatives(opening, outcomes)
         later = [_noise(dynamics, t, draws, outcomes, rng) for t in range(1, horizon.stages)]
         layers = map(Layer.independent, [self._with_first(first), *later])
-        return Lattice(self.series, tuple(layers), lags)
+        return self._after_forecast(Lattice(self.series, tuple(layers), lags), horizon)
 
     @property
     def _needs_whole_years(self) -> bool:
@@ -135,7 +135,7 @@ class PAR(InflowProcess):
             return f"inflows that end up to {age} {record.step}{'s' * (age > 1)} before the horizon"
         return f"the inflows of the {record.step}s just before the horizon"
 
-    def _dynamics(self, horizon: Horizon) -> PARDynamics:
+    def _own_dynamics(self, horizon: Horizon) -> PARDynamics:
         model = self._for(horizon)
         return PARDynamics(model, horizon, run_up(model._fitted, horizon, self.recent or {}))
 

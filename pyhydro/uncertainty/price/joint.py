@@ -66,7 +66,7 @@ class Joint:
 
     def discretize(self, horizon: Horizon) -> Lattice:
         if self._is_one_process:
-            return quantize(self, horizon, self.inflows)
+            return self.price._on_its_curve(quantize(self, horizon, self.inflows), horizon)
         inflows, nodes = self.inflows.discretize(horizon), self.price.nodes
         widest = max(inflows.layers, key=lambda layer: layer.nodes * len(layer.node))
         refuse_large_lattice(horizon.stages, widest.nodes * nodes, len(widest.node) * nodes)

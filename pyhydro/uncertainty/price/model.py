@@ -12,6 +12,7 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.system.declaration import about, located
 from pyhydro.system.horizon import Horizon
+from pyhydro.system.profiles import extremes
 from pyhydro.system.values import (
     Flag,
     Name,
@@ -23,6 +24,8 @@ from pyhydro.system.values import (
     whole,
 )
 from pyhydro.uncertainty.dynamics import Dynamics, square_root
+from pyhydro.uncertainty.endless import check_whole_years
+from pyhydro.uncertainty.forecast.ensemble import Trace, by_stage, read_trace
 from pyhydro.uncertainty.history import History
 from pyhydro.uncertainty.lattice import Lattice
 from pyhydro.uncertainty.paths import Paths
@@ -38,6 +41,12 @@ def _read_pair(value: Any) -> tuple[float, ...]:
     if len(pair := read_entries(value, read_number)) != 2:
         raise InputError("must be [cosine, sine], the two amplitudes of one harmonic.")
     return pair
+
+
+def _read_forward(value: Any) -> Trace:
+    if extremes(trace := read_trace(value))[0] <= 0:
+        raise InputError("must be above 0, as this model takes logarithms.")
+    return trace
 
 
 class SchwartzSmith(LatticeKeys):
@@ -73,6 +82,11 @@ class SchwartzSmith(LatticeKeys):
     correlation: Annotated[
         OptionalNumber, about("of the short-term shock with the shock to inflows; 0 by default")
     ] = None
+    forward: Annotated[
+        Any,
+        optional(_read_forward),
+        about("the mean price of the first stages, as a list or a dated table", "money/MWh"),
+    ] = None
 
     _estimated: PriceParameters | None = None
     _copy: Any = None
@@ -88,7 +102,8 @@ class SchwartzSmith(LatticeKeys):
             given["xi"] = math.log(self.level)
         if self._estimated is not None:
             return replace(self._estimated, **given)
-        if missing := [key for key in _NEEDED if getattr(self, key) is None]:
+        needed = _NEEDED[:-1] if self.forward else _NEEDED
+        if missing := [key for key in needed if getattr(self, key) is None]:
             raise InputError(
                 f"price: {missing[0]} is missing. Give {', '.join(_NEEDED)}, or futures to fit."
             )
@@ -123,9 +138,20 @@ class SchwartzSmith(LatticeKeys):
         return self._dynamics(horizon).sample(paths, seed)
 
     def discretize(self, horizon: Horizon) -> Lattice:
-        return quantize(self, horizon, self)
+        return self._on_its_curve(quantize(self, horizon, self), horizon)
 
-    def _dynamics(self, horizon: Horizon) -> Dynamics:
+    def _on_its_curve(self, lattice: Lattice, horizon: Horizon) -> Lattice:
+        """With a forward curve, takes the sampling error out of the mean of the last series."""
+        if not self.forward:
+            return lattice
+        factors = np.ones((horizon.stages, len(lattice.series)))
+        factors[:, -1] = self._dynamics(horizon).means / lattice._mean_outcomes[:, -1]
+        layers = (
+            replace(x, values=x.values * k) for x, k in zip(lattice.layers, factors, strict=True)
+        )
+        return replace(lattice, layers=tuple(layers))
+
+    def _dynamics(self, horizon: Horizon) -> "_PriceDynamics":
         return _PriceDynamics(self, horizon)
 
     def _check(self) -> None:
@@ -169,12 +195,42 @@ class _PriceDynamics(Dynamics):
         years = years_of(horizon.dates)
         spans = np.diff(years, prepend=years[0])
         middle = {"day": 0.5, "week": 3.5, "month": 15.2}[str(horizon.step)] / DAYS_A_YEAR
-        self._season = self._fit.season(years + middle)
+        self._season = self._fit.season(years + middle)[horizon._sources]
         self._decay = np.column_stack([np.exp(-self._fit.kappa * spans), np.ones(len(spans))])
         self._drift = self._fit.drift(spans, model.risk_neutral)
         self._root = square_root(self._fit.covariance(spans))
         self._elapsed = years - years[0]
         self._risk_neutral = model.risk_neutral
+        if horizon.repeat:
+            self._check_periodic(horizon)
+        if model.forward:
+            self._follow(model.forward, horizon)
+
+    @property
+    def means(self) -> Floats:
+        """The expected price of each stage."""
+        fit, elapsed = self._fit, self._elapsed
+        factors = fit.chi * np.exp(-fit.kappa * elapsed) + fit.xi
+        factors += fit.drift(elapsed, self._risk_neutral).sum(axis=1)
+        return np.exp(self._season + factors + fit.covariance(elapsed).sum(axis=(1, 2)) / 2)
+
+    def _follow(self, forward: Trace, horizon: Horizon) -> None:
+        """After the curve's end, the model's own seasons and drift go on from its last price."""
+        try:
+            curve = by_stage(forward, horizon)
+        except InputError as error:
+            raise InputError(f"price: forward {error}") from None
+        means = self.means
+        later = means[len(curve) :] * curve[-1] / means[len(curve) - 1]
+        self._season = self._season + np.log(np.r_[curve, later][horizon._sources] / means)
+
+    def _check_periodic(self, horizon: Horizon) -> None:
+        check_whole_years(horizon)
+        if self._fit.sigma_xi or self._drift[:, 1].any():
+            raise InputError(
+                "price: its long-term factor wanders off, so no year repeats another. With the "
+                "horizon's repeat, set sigma_xi, mu_xi and mu_xi_star to 0."
+            )
 
     def start(self, paths: int, rng: np.random.Generator) -> Floats:
         return np.tile([self._fit.chi, self._fit.xi], (paths, 1))

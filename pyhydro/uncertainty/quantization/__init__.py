@@ -7,6 +7,7 @@ at a node, `variance.py` then restores what the means have lost.
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal, Protocol
 
@@ -121,6 +122,9 @@ def quantize(process: Process, horizon: Horizon, keys: LatticeKeys) -> Lattice:
             for t, points in enumerate(batch):
                 approximate(points / scales[t], centres[t], visits[t], scratch)
 
+    twin = horizon.stages - 1 - horizon._copies  # The last stage has that one's nodes.
+    centres[-1], scales[-1] = centres[twin], scales[twin]
+
     sizes = [1, *(each.shape[1] for each in centres)]
     counts = [np.zeros(shape) for shape in pairwise(sizes)]
     sums = [np.zeros(each.shape) for each in centres]
@@ -135,10 +139,20 @@ def quantize(process: Process, horizon: Horizon, keys: LatticeKeys) -> Lattice:
             if spreads:
                 spreads[t].add(points, cells, batch[max(t - 1, 0)])
     layers = list(_layers(counts, sums, scales))
+    if horizon._copies:
+        layers[-1] = _returning(counts[-1], layers[-2][1], *layers[twin])
+        spreads[-1:] = spreads[twin : twin + 1]
     if spreads:
         memory = long_memory(first, MEMORY_YEARS * PERIODS[horizon.step or "month"])
         return Lattice(tuple(process.series), keeping_variance(layers, spreads, memory))
     return Lattice(tuple(process.series), tuple(layer for layer, _ in layers))
+
+
+def _returning(moves: Floats, before: Ints, layer: Layer, cells: Ints) -> tuple[Layer, Ints]:
+    """An earlier layer once more, as it is reached from the centres `before`."""
+    moves = moves[np.ix_(before, cells)]
+    moves = np.where(moves.any(axis=1, keepdims=True), moves, 1.0)
+    return replace(layer, transition=moves / moves.sum(axis=1, keepdims=True)), cells
 
 
 def _checked_sample(process: Process, horizon: Horizon, paths: int, seed: int) -> Paths:

@@ -63,9 +63,10 @@ def with_lattice(scores: Scores, model: Any, lattice: Lattice, horizon: Horizon)
 
     Its scores are the model's, times the share that it keeps of each.
     """
+    horizon = horizon._written
     stages = min(horizon.stages, LATTICE_YEARS * PERIODS[horizon.step or scores.step])
     horizon, lattice = (
-        horizon.replace(stages=stages),
+        horizon.replace(stages=stages, repeat=None),
         replace(lattice, layers=lattice.layers[:stages]),
     )
     paths, years = 2 * _path_count(stages, len(model.series)), scores._history["years"].to_numpy()

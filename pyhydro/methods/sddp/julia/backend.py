@@ -70,6 +70,11 @@ class JuliaBackend:
         threads = self._checked_threads(settings)
         if any(pool.feasibility is not None for pool in cuts):
             raise InputError(f"this policy has feasibility cuts. {NO_FEASIBILITY_CUTS}")
+        if program.repeat and program.risk_averse:
+            raise InputError(
+                "SDDP.jl discounts a cycle by a chance of ending, which its risk measures would "
+                "weigh too. With repeat and [risk] together, use the embedded back end."
+            )
         runtime.require_juliacall()
         if progress is not None:
             progress(Progress(0, 0.0, None, "Starting Julia. Its first start takes some minutes."))
@@ -126,8 +131,9 @@ class _Run:
 
     def build(self, optimizer: Any, attributes: Mapping[str, Any], seed: int) -> None:
         payload, pairs = self._payload, tuple(attributes.items())
+        loop = payload.loop, payload.loop_discount
         self._model = self._julia.build(
-            payload.stages, payload.initial, payload.lower_bound, optimizer, pairs
+            payload.stages, payload.initial, payload.lower_bound, optimizer, pairs, *loop
         )
         if any(pool.count.any() for pool in self._starting_cuts):
             self._cut_file.write_text(format_cuts(self._starting_cuts, payload.cut_units), "utf-8")

@@ -44,6 +44,10 @@ class Payload(NamedTuple):
     opening_units: Floats
     """The natural size of one unit of each opening state, indexed [stage, state]."""
     cut_units: FileUnits
+    loop: int
+    """The stage, from 1, that follows the last one. It is 0 where the horizon ends."""
+    loop_discount: float
+    """The probability of going there, which stands for the discount of one round."""
 
 
 def make_payload(program: Program, cuts: Sequence[Cuts]) -> Payload:
@@ -71,6 +75,8 @@ def make_payload(program: Program, cuts: Sequence[Cuts]) -> Payload:
         money=money,
         opening_units=opening_units,
         cut_units=FileUnits(lattice_node_names(program), states, factors),
+        loop=program.cycle.start + 1 if program.repeat else 0,
+        loop_discount=program.cycle_discount,
     )
 
 

@@ -1,0 +1,123 @@
+"""`pyhydro decide`: one stage's dispatch and water values, from a saved policy."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from pyhydro.case import Case
+from pyhydro.cli import options, pairs
+from pyhydro.cli.output import print_json, print_lines, tabulated
+from pyhydro.cli.problems import reporting_problems
+from pyhydro.display import number, some_names
+from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.io.policy_file import load_policy
+from pyhydro.io.readings import read_readings
+from pyhydro.io.summary import summarize_decision
+from pyhydro.policy import outline
+from pyhydro.policy.decision import Decision
+from pyhydro.policy.totals import largest_reservoirs
+from pyhydro.policy.wording import objective_of, title_of
+
+
+def decide(
+    file: options.Policy,
+    stage: options.Stage = None,
+    date: options.Date = None,
+    storage: options.Storage = None,
+    inflow: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=V", help="The value of an uncertain series in this stage."),
+    ] = None,
+    price: Annotated[float | None, typer.Option(metavar="P", help="The uncertain price.")] = None,
+    table: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The same, in columns name, storage, inflow and price."),
+    ] = None,
+    recent: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=A,B,...", help="The earlier stages' inflows, the latest last."),
+    ] = None,
+    in_transit: options.InTransit = None,
+    node: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="By default it follows from the values.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Decide one stage with a saved policy: its dispatch and its water values.
+
+    A flag overrides the table.
+    """
+    with reporting_problems():
+        policy = load_policy(file)
+        if (case := policy.case) is None:
+            raise InputError("this policy has no case, and so no plants to dispatch. Simulate it.")
+        read = {} if table is None else read_readings(table)
+        volumes = read.get("storage", {}) | pairs.volumes(policy, storage)
+        values = _by_series(case, read.get("inflow", {}) | read.get("price", {}))
+        values |= _by_series(case, pairs.numbers("--inflow", inflow))
+        values |= {} if price is None else {_price_series(case): price}
+        decision = policy.decide(
+            volumes,
+            values,
+            stage=stage,
+            date=date,
+            node=node,
+            in_transit=pairs.numbers("--in-transit", in_transit) or None,
+            recent=pairs.lists("--recent", recent),
+        )
+        warn_of_assumed_volumes(case, decision.stage, volumes)
+        if as_json:
+            print_json(summarize_decision(decision))
+        else:
+            print_lines(_describe(case, decision))
+
+
+def warn_of_assumed_volumes(case: Case, stage: int, given: dict[str, float]) -> None:
+    if stage > 1 and (names := [x.name for x in largest_reservoirs(case) if x.name not in given]):
+        warnings.warn(
+            f"{some_names(names)}: the initial volume is taken as this stage's too. Give today's "
+            "with --storage.",
+            PyhydroWarning,
+            stacklevel=2,
+        )
+
+
+def _by_series(case: Case, values: dict[str, float]) -> dict[str, float]:
+    """A reservoir's name stands for its inflow, and a market's for its price."""
+    system, named = case.system, dict[str, float]()
+    own = {x.name: x.price for x in system.markets} | {x.name: x.inflow for x in system.reservoirs}
+    for name, value in values.items():
+        series = own.get(name) if name not in case.lattice.series else name
+        if named.setdefault(str(series) if isinstance(series, str) else name, value) != value:
+            raise InputError(f'series "{series}" is given two values. Give it one.')
+    return named
+
+
+def _price_series(case: Case) -> str:
+    names = {str(market.price) for market in case.system.markets if isinstance(market.price, str)}
+    if len(names) != 1:
+        raise InputError(
+            f"--price needs one uncertain price, and this case has {len(names)}. Give each series "
+            "with --inflow NAME=V."
+        )
+    return names.pop()
+
+
+def _describe(case: Case, decision: Decision) -> list[str]:
+    (lakes, dispatch), days = (
+        outline.of_decision(decision),
+        outline.days_of(case, decision.stage - 1),
+    )
+    noun, sign = objective_of(case or decision._program)
+    lines = [
+        f"{title_of(case, decision._program)}: stage {decision.stage}" + f", {days}" * bool(days)
+    ]
+    for part in (lakes, dispatch):
+        lines += ["", *tabulated(outline.as_rows(part, number))] if len(part) else []
+    total = f"{number(sign * decision.cost)} {case.currency or ''}".strip()
+    lines += ["", f"This stage's {noun}: {total}"]
+    return lines + ["Power and prices are means: --json has each block."] * (
+        case.horizon.blocks > 1
+    )

@@ -1,0 +1,66 @@
+"""Reads a small table of today's storages, inflows and prices."""
+
+from pathlib import Path
+
+import numpy as np
+
+from pyhydro.errors import InputError, suggest
+from pyhydro.io.tables import cells, excel
+from pyhydro.io.tables.numbers import decimal_marks, read_numbers
+from pyhydro.io.tables.options import Options
+from pyhydro.io.text import decode, read_bytes
+from pyhydro.system.declaration import located
+
+COLUMNS = "storage", "inflow", "price"
+MAX_BYTES = 2_000_000
+
+
+def read_readings(path: Path) -> dict[str, dict[str, float]]:
+    """By column, and then by the name in the first column. A blank cell gives nothing."""
+    data = read_bytes(path, max_bytes=MAX_BYTES)
+    sheet = None if excel.is_workbook(data) else _split(decode(data, str(path)))
+    with located(str(path)):
+        sheet = sheet or excel.read_sheet(data, None)
+        heading, rows = _parts([row for row in sheet.rows if not row.comment])
+        marks = decimal_marks(cell for row in rows for cell in row.cells[1:])
+        usual = "." if sheet.separator == "," and not marks else next(iter(marks), None)
+        return {key: _column(key, k, rows, usual) for k, key in enumerate(heading, 1)}
+
+
+def _split(text: str) -> cells.Sheet:
+    heading = next((x for x in text.lower().split("\n") if _is_heading(x)), "")
+    return cells.from_text(text, next((x for x in cells.SEPARATORS if x in heading.strip()), ","))
+
+
+def _is_heading(line: str) -> bool:
+    words = line.replace('"', " ").translate(dict.fromkeys(map(ord, cells.SEPARATORS), " ")).split()
+    return words[:1] == ["name"]
+
+
+def _parts(rows: list[cells.Row]) -> tuple[list[str], list[cells.Row]]:
+    place = next((k for k, row in enumerate(rows) if row.at(0).lower() == "name"), None)
+    if place is None:
+        raise InputError(f"the headings are missing. Start with name, then {' or '.join(COLUMNS)}.")
+    heading, rows = [cell.lower() for cell in rows[place].cells[1:]], rows[place + 1 :]
+    for key in heading:
+        if key not in COLUMNS or heading.count(key) > 1:
+            raise InputError(
+                f'the column "{key}" is unknown, or twice there. {suggest(key, COLUMNS)}'
+            )
+    names = [row.at(0) for row in rows]
+    for row in rows:
+        if names.count(row.at(0)) > 1:
+            raise InputError(f'line {row.line}: "{row.at(0)}" has several rows. Give it one.')
+        if len(row.cells) > 1 + len(heading):
+            raise InputError(f"line {row.line} has more cells than headings. Check its commas.")
+    return heading, rows
+
+
+def _column(key: str, place: int, rows: list[cells.Row], usual: str | None) -> dict[str, float]:
+    written, lines = [row.at(place) for row in rows], [row.line for row in rows]
+    try:
+        values = read_numbers(key, written, lines, Options(missing=()), usual)
+    except InputError as error:
+        fault = str(error).partition(". ")[0]  # Its advice names options that this table lacks.
+        raise InputError(f"{fault}. Write plain numbers, like 1234.5.") from None
+    return {row.at(0): float(x) for row, x in zip(rows, values, strict=True) if not np.isnan(x)}

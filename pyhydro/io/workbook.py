@@ -1,0 +1,136 @@
+"""The results as one Excel workbook for people: means by stage, with a column a component."""
+
+import re
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.files import atomic_file
+from pyhydro.policy import outline
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.wording import in_currency, objective_of, proven_bounds, title_of
+from pyhydro.system.horizon import block_shares_of
+
+CREATOR = "pyhydro"
+MAX_CELLS, MAX_COLUMNS = 200_000, 16_000
+"""Of one sheet. A larger table is left to its CSV file."""
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
+
+Sheet = tuple[str, str, pd.DataFrame]
+"""A title, a line that explains it, and the table."""
+
+
+def write_workbook(
+    path: Path, policy: Policy, simulation: Simulation | None, tables: Mapping[str, pd.DataFrame]
+) -> None:
+    """`tables` are those of the CSV files."""
+    import openpyxl  # slow to load
+
+    book = openpyxl.Workbook(write_only=True)
+    book.properties.creator = CREATOR
+    for title, note, table in _sheets(policy, simulation, tables):
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes, sheet.sheet_format.defaultColWidth = "B3", 16
+        sheet.column_dimensions["A"].width = 16 if table.index.name == "stage" else 36
+        if table.size > MAX_CELLS or table.shape[1] > MAX_COLUMNS:
+            note, table = (
+                f"{note} It is too large for a sheet: see its CSV file.",
+                table.iloc[:0, :0],
+            )
+        table = table.reset_index(allow_duplicates=True)
+        for row in ([note], table.columns, *table.itertuples(index=False)):
+            sheet.append(list(_cells(sheet, row)))
+    with atomic_file(path) as file:
+        book.save(file)
+
+
+def is_own_workbook(file: Path) -> bool:
+    """A spreadsheet that saves it again puts its user's name there too."""
+    try:
+        with zipfile.ZipFile(file) as archive, archive.open("docProps/core.xml") as part:
+            properties = part.read(10_000)
+    except (KeyError, OSError, zipfile.BadZipFile):
+        return False
+    return f">{CREATOR}</dc:creator>".encode() in properties and b"lastModifiedBy" not in properties
+
+
+def _cells(sheet: Any, row: Iterable[Any]) -> Iterator[Any]:
+    from openpyxl.cell import WriteOnlyCell
+
+    for value in row:
+        if isinstance(value, str):
+            cell = WriteOnlyCell(sheet, _CONTROL.sub("\N{REPLACEMENT CHARACTER}", value))
+            cell.data_type, cell.quotePrefix = "s", True  # Or =1+1 would be a formula.
+            yield cell
+        else:
+            yield None if pd.isna(value) or value in (np.inf, -np.inf) else value
+
+
+def _sheets(
+    policy: Policy, simulation: Simulation | None, tables: Mapping[str, pd.DataFrame]
+) -> Iterator[Sheet]:
+    yield "Summary", title_of(policy.case, policy._program), _summary(policy, simulation)
+    if (case := policy.case) is None:
+        return
+    lakes, dispatch = outline.of_start(policy, simulation)
+    yield "Water values today", "At the start of the first stage.", lakes
+    if len(dispatch):
+        yield (
+            "Dispatch today",
+            "The first stage, as the mean of paths. Uses are negative.",
+            dispatch,
+        )
+    if (values := tables.get("water_value_table")) is not None:
+        values = values.assign(unit=in_currency(case, values["unit"].iloc[0]))
+        yield "Water value table", "By stage and opening volume.", values.set_index("stage")
+    if simulation is not None and simulation.detail:
+        yield from _operation(simulation, tables)
+
+
+def _summary(policy: Policy, simulation: Simulation | None) -> pd.DataFrame:
+    noun, sign = objective_of(policy.case or policy._program)
+    rows: dict[str, Any] = {"Method": policy.training.method}
+    rows |= {"Verdict": policy.verdict.text} if policy.verdict else {}
+    rows["Currency"] = in_currency(policy.case, "money")
+    bounded = "risk-adjusted " * policy._program.risk_averse + noun
+    rows |= dict(proven_bounds(policy.training, bounded, sign))
+    if simulation is not None:
+        rows |= {f"Simulated {noun}": sign * simulation.mean, "± at 95%": simulation.half_width}
+        rows |= {"Paths": simulation.paths, "Shortage risk": simulation.shortage_risk}
+    return pd.DataFrame({"Value": pd.Series(rows, dtype=object)}).rename_axis("Item")
+
+
+def _operation(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> Iterator[Sheet]:
+    case, (noun, sign) = simulation._case, objective_of(simulation._case)
+    energy, scope = simulation.energy_balance, f"mean of {simulation.detail:,} paths."
+    yield "Energy balance", f"In {energy.attrs['unit']}, as the {scope}", energy
+    money = (sign * simulation.cost_by_source).rename(columns={"cost": noun})
+    yield (
+        f"{noun.capitalize()} by source",
+        f"In discounted {in_currency(case, 'money')}, as the {scope}",
+        money,
+    )
+    limits = simulation.limits.assign(unit=lambda x: [in_currency(case, own) for own in x["unit"]])
+    yield "Limits that bind", "The share of the time, and the price then.", limits
+    for name, table in simulation._program.tables.items():
+        if name in tables and name not in ("level", "block_spill", "battery_level"):
+            note = f"In {in_currency(case, table.unit)}, as the {scope}"
+            note += " Blocks count by their lengths." * (table.blocks > 1)
+            yield name.replace("_", " ").capitalize(), note, _by_stage(simulation, name)
+
+
+def _by_stage(simulation: Simulation, name: str) -> pd.DataFrame:
+    horizon, values = simulation._case.horizon, simulation._recording.table(name)
+    weights = None if simulation._weights is None else simulation._weights[: len(values)]
+    means = np.average(values, axis=0, weights=weights)
+    shares = block_shares_of(horizon) if means.shape[1] > 1 else np.ones(means.shape[:2])
+    names = list(simulation._program.tables[name].names)
+    table = pd.DataFrame((means * shares[..., None]).sum(axis=1), simulation._stages, names)
+    if horizon.dates is not None:
+        table.insert(0, "date", horizon.dates.date, allow_duplicates=True)
+    return table

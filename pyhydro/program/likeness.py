@@ -1,0 +1,32 @@
+"""Whether one program's cuts hold for another."""
+
+import numpy as np
+
+from pyhydro.program.program import Program, Stage
+from pyhydro.uncertainty.lattice import Layer
+
+
+def has_same_future(old: Program, new: Program) -> bool:
+    """Whether they agree in all that comes after the first stage."""
+    if _outline(old) != _outline(new):
+        return False
+    later = (zip(x.stages[1:], x.lattice.layers[1:], strict=True) for x in (old, new))
+    return all(
+        one.shape == other.shape and np.allclose(one, other, rtol=1e-12, atol=0)
+        for before, now in zip(*later, strict=True)
+        for one, other in zip(_arrays(*before), _arrays(*now), strict=True)
+    )
+
+
+def _outline(program: Program) -> tuple[object, ...]:
+    states, risk = [state[:2] for state in program.states], (program.risk.weight, program.risk.tail)
+    return len(program.stages), states, program.discount, risk, program.repeat
+
+
+def _arrays(stage: Stage, layer: Layer) -> list[np.ndarray]:
+    structure, matrix = stage.structure, stage.structure.matrix
+    return [
+        *(matrix.data, matrix.indices, matrix.indptr, structure.sense, structure.closing),
+        *(stage.rhs, stage.cost, stage.lower, stage.upper, *stage.terms),
+        *(layer.transition, layer.node, layer.probability, layer.values),
+    ]
