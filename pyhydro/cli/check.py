@@ -1,5 +1,6 @@
 """`pyhydro check`: validate a case, or verify a back end."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,6 +12,7 @@ from pyhydro.cli.options import BackendName
 from pyhydro.cli.output import print_lines
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.errors import InputError, SolveError
+from pyhydro.io.history_file import listing_tables
 from pyhydro.io.problems import read_problem
 from pyhydro.methods.sddp.verification import verify_backend
 
@@ -29,8 +31,11 @@ def check(
         if source is None and backend is None:
             raise InputError("there is nothing to check. Give a case, or --backend julia.")
         if source is not None:
-            problem = read_problem(source, stages)
+            with listing_tables() as tables:
+                problem = read_problem(source, stages)
             print_lines(describe_problem(problem, warn_of_idle_parts(problem, None)))
+            for file, notes in tables.items():
+                print_lines(["", f"Read {Path(file).name}", *(f"  {note}" for note in notes)])
         if backend is not None:
             _verify(backend.value)
 

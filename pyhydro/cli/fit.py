@@ -3,7 +3,7 @@
 import json
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import pandas as pd
 import typer
@@ -14,11 +14,11 @@ from pyhydro.cli import options
 from pyhydro.cli.output import notify, print_json, print_lines, tabulated
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import waiting_bar
+from pyhydro.cli.reader_flags import read_with_flags, with_reader_flags
 from pyhydro.errors import InputError
 from pyhydro.fitting import compare_models
 from pyhydro.io import model_scores
 from pyhydro.io.case_file import read_case
-from pyhydro.io.history_file import read_history
 from pyhydro.uncertainty.history import History
 from pyhydro.uncertainty.scores.statistics import STATISTICS
 from pyhydro.uncertainty.scores.verdict import HEADINGS, shown_error
@@ -34,6 +34,7 @@ class StepName(StrEnum):
     MONTH = "month"
 
 
+@with_reader_flags
 def fit(
     source: Annotated[
         str, typer.Argument(metavar="FILE_OR_CASE", help="A history file, or a case that has one.")
@@ -42,20 +43,18 @@ def fit(
         StepName | None,
         typer.Option(help="The stages' length; by default the case's, or the finest."),
     ] = None,
-    column: Annotated[
-        list[str] | None, typer.Option(help="A series of the file to keep; repeat for more.")
-    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write all the scores, and a plot, here.")
     ] = None,
     as_json: options.Json = False,
+    **flags: Any,
 ) -> None:
     """Fit every inflow model that applies, score each against the history, and recommend one.
 
-    For a file that needs more options than --column, give them in a case.
+    The flags from --column on say how to read a history file.
     """
     with reporting_problems():
-        subject = _read(source, column)
+        subject = _read(source, flags)
         if out is not None:
             model_scores.prepare_folder(out)
         with waiting_bar("Fitting"):
@@ -69,13 +68,14 @@ def fit(
             notify(f"Wrote the plot {out / model_scores.PLOT}, with the table beside it.")
 
 
-def _read(source: str, column: list[str] | None) -> Case | History:
+def _read(source: str, flags: dict[str, Any]) -> Case | History:
     path = Path(source)
     is_bundled = source in bundled() and not path.is_file()
     if not (is_bundled or path.suffix.lower() in (".toml", ".zip") or path.is_dir()):
-        return read_history(path, column=column)
-    if column:
-        raise InputError("--column applies to a history file, not to a case. Leave it out.")
+        return read_with_flags(path, flags)
+    for key in flags:
+        flag = "--" + key.replace("_", "-")
+        raise InputError(f"{flag} applies to a history file, not to a case. Leave it out.")
     return read_case(source)
 
 

@@ -25,6 +25,7 @@ from pyhydro.io.history_file import HistoryReader
 from pyhydro.io.newave.document import deck_document
 from pyhydro.io.newave.folder import is_deck
 from pyhydro.io.policy_file import load_policy
+from pyhydro.io.tables.advice import as_keys
 from pyhydro.io.text import read_text
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import located
@@ -221,7 +222,7 @@ def _dated_profiles(document: Table) -> Iterator[tuple[Table, str]]:
 
 
 def _read_dated_profiles(document: Table) -> None:
-    reader = HistoryReader()
+    reader = HistoryReader(as_keys)
     for kind in GROUPS:
         for part, key in _dated_profiles({kind: document.get(kind, ())}):
             with located(f'{kind} "{part.get("name", "")}": {key}'):

@@ -8,6 +8,7 @@ from typing import Any
 from pyhydro.case import UncertaintyModel
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.history_file import HistoryReader, read_history
+from pyhydro.io.tables.advice import as_keys
 from pyhydro.system.declaration import located
 from pyhydro.system.values import read_number, show
 from pyhydro.uncertainty.history import History
@@ -157,7 +158,7 @@ def _read_histories(source: Any, used: Sequence[str]) -> History:
     if isinstance(source, History):  # From a NEWAVE deck.
         return _named_columns(source, used)
     if isinstance(source, Path):
-        return _named_columns(read_history(source), used)
+        return _named_columns(read_table(source), used)
     if not isinstance(source, dict) or not source:
         raise InputError(f"give a file's name, or a table of files by series, not {show(source)}.")
     if _is_one_file(source) and "file" not in used:
@@ -169,7 +170,7 @@ def _read_histories(source: Any, used: Sequence[str]) -> History:
             "file needs the name of its series, as in "
             'history = { river = { file = "inflows.csv", column = "flow" } }.'
         )
-    parts, reader = [], HistoryReader()
+    parts, reader = [], HistoryReader(as_keys)
     for name, entry in source.items():
         with located(f'series "{name}"'):
             parts.append(read_table(entry, name, reader))
@@ -195,10 +196,10 @@ def read_table(entry: Any, name: str | None = None, reader: HistoryReader | None
         options["scale"] = read_number(options.get("scale", 1))
     except InputError as error:
         raise InputError(f"scale {error}") from None
-    for key in ("encoding", "separator"):
+    for key in ("encoding", "separator", "sheet"):
         if not isinstance(options.get(key, ""), str):
             raise InputError(f"{key} must be text in quotes, not {show(options[key])}.")
-    return (reader or HistoryReader()).read(file, name=name, **options)
+    return (reader or HistoryReader(as_keys)).read(file, name=name, **options)
 
 
 def _reader_options() -> list[str]:

@@ -1,8 +1,10 @@
 """Read a history, an hourly table or a price table from a file or from pandas."""
 
 import math
-from collections.abc import Iterable, Sequence
-from datetime import tzinfo
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 from os import PathLike, fspath
 from pathlib import Path
@@ -10,15 +12,18 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from pyhydro.errors import InputError
+from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.io import text
-from pyhydro.io.tables import cells, excel, grids, layout
+from pyhydro.io.tables import advice, cells, excel, grids, layout
+from pyhydro.io.tables.notes import Notes
 from pyhydro.io.tables.options import Options
+from pyhydro.io.tables.rivals import with_best_dates
 from pyhydro.io.tables.series import SeriesTable
-from pyhydro.system.declaration import located
 from pyhydro.uncertainty.history import History, HistoryStep
 
+MOST_DOUBTS = 3
 _UNNAMED = "inflow"
+_LISTING: ContextVar[dict[str, list[str]] | None] = ContextVar("listing", default=None)
 
 
 def read_history(
@@ -39,11 +44,20 @@ def read_history(
     step: HistoryStep | None = None,
     timezone: str | None = None,
     water_year: Literal["start", "end"] | None = None,
+    heading_row: int | None = None,
+    first_row: int | None = None,
+    last_row: int | None = None,
+    date_column: str | int | Sequence[str | int] | None = None,
+    date_format: str | None = None,
+    dated_by: Literal["start", "end"] | None = None,
+    to_timezone: str | None = None,
+    grid: bool | None = None,
 ) -> History:
-    """Read dated numbers from CSV, text, Excel (.xlsx) or a pandas table.
+    """Read dated numbers from CSV, text, Excel or a pandas table.
 
     The layout, separator, encoding, and forms of dates and numbers are found from the content.
     Where it is ambiguous, an `InputError` names the line and the option below that settles it.
+    The result's `notes` say what was taken and what was left out.
 
     Args:
         source: A file's path, a pandas table or a `History`.
@@ -62,32 +76,47 @@ def read_history(
         step: The step of the rows, where they do not show it. `History.by_period` averages.
         timezone: The zone of times written without an offset, to which others are converted.
         water_year: Whether a year such as October to September is named by its start or its end.
+        heading_row: The line of the headings, counted from 1 as in an editor; 0 for none.
+        first_row: The first line of data.
+        last_row: The last line of data.
+        date_column: The heading or number, from 1, of the date's column, or of each of its parts.
+        date_format: Codes of `strptime`, as in "%d.%m.%Y", with a space between columns; or
+            "serial" for a spreadsheet's day numbers; or "unix" for seconds since 1970.
+        dated_by: Whether a row's time is the start or the end of its hour, day or week.
+        to_timezone: The zone to which times are converted.
+        grid: Whether numbered columns are the hours or days of each row, and not series.
+
+    Returns:
+        The series, on regular dates, with NaN in gaps.
+
+    >>> days = pd.DataFrame({"day": ["13.01.2021", "14.01.2021"], "flow": [2.5, 3.0]})
+    >>> read_history(days)
+    <History of flow: 2 days, 2021-01-13 to 2021-01-14; no gaps>
     """
-    return HistoryReader().read(
-        source,
-        column=column,
-        scale=scale,
-        name=name,
-        dayfirst=dayfirst,
-        decimal=decimal,
-        duplicates=duplicates,
-        encoding=encoding,
-        first_year=first_year,
-        missing=missing,
-        separator=separator,
-        series_column=series_column,
-        sheet=sheet,
-        step=step,
-        timezone=timezone,
-        water_year=water_year,
-    )
+    options = dict(locals())
+    return HistoryReader().read(**options)
+
+
+@contextmanager
+def listing_tables() -> Iterator[dict[str, list[str]]]:
+    """Yields the notes of every file that is read meanwhile, by its name."""
+    token = _LISTING.set(listing := {})
+    try:
+        yield listing
+    finally:
+        _LISTING.reset(token)
 
 
 class HistoryReader:
-    """Takes one pass over a file, however many series are read from it one after another."""
+    """Takes one pass over a file, however many series are read from it one after another.
 
-    def __init__(self) -> None:
+    `spelling` puts the options that its messages name in the terms of the interface in use.
+    """
+
+    def __init__(self, spelling: advice.Spelling = advice.as_keywords) -> None:
         self._tables: dict[str, SeriesTable] = {}
+        self._spelling = spelling
+        self._warned: set[str] = set()
 
     def read(
         self,
@@ -98,50 +127,65 @@ class HistoryReader:
         **form: Any,
     ) -> History:
         """Takes the options of `read_history`."""
+        is_file = isinstance(source, str | PathLike)
         where = fspath(source) if isinstance(source, str | PathLike) else "the table"
-        with located(where):
+        key, notes = repr((where, sorted(form.items()))), Notes()
+        data = text.read_bytes(where) if is_file and key not in self._tables else b""
+        try:
             if not isinstance(scale, Real) or not math.isfinite(scale):
                 raise InputError(f"scale={scale!r} is not a finite number.")
             if (wanted := _listed(column)) == []:
                 raise InputError("column=[] names no series. Name one, or leave the option out.")
             if isinstance(source, History):
                 return _finished(source.select(wanted or source.series), scale, name)
-        if (key := repr((where, sorted(form.items())))) not in self._tables:
-            self._tables[key] = _open(source, where, **form)
-        with located(where):
-            return _finished(self._tables[key].read(wanted), scale, name)
+            if key not in self._tables:
+                self._tables[key] = _open(source, where, data, notes, **form)
+            history, notes = self._tables[key].read(wanted)
+            history = _finished(history, scale, name)
+        except InputError as error:
+            message = str(error).removeprefix(f"{where}: ")
+            raise InputError(f"{where}: {self._spelling(message)}") from None
+        finally:
+            self._warn(where, notes.doubts)
+        history.notes = tuple(dict.fromkeys(map(self._spelling, notes.facts)))
+        if (listing := _LISTING.get()) is not None:
+            listing[where] = list(dict.fromkeys([*listing.get(where, ()), *history.notes]))
+        return history
+
+    def _warn(self, where: str, doubts: list[str]) -> None:
+        for count, doubt in enumerate(doubts[:MOST_DOUBTS], 1):
+            others = len(doubts) - count if count == MOST_DOUBTS else 0
+            more = f" There are {others:,} more such doubts." * bool(others)
+            if (message := f"{where}: {self._spelling(doubt)}{more}") not in self._warned:
+                self._warned.add(message)
+                warnings.warn(message, PyhydroWarning, stacklevel=4)
 
 
 def _open(
     source: object,
     where: str,
+    data: bytes,
+    notes: Notes,
     encoding: str | None = None,
-    missing: object = None,
     separator: str | None = None,
     sheet: str | None = None,
-    timezone: str | tzinfo | None = None,
-    **others: Any,
+    **keys: Any,
 ) -> SeriesTable:
     is_file = isinstance(source, str | PathLike)
-    data = text.read_bytes(where) if is_file else b""
-    content = None if excel.is_workbook(data) else text.decode(data, where, encoding=encoding)
-    with located(where):
-        if sheet is not None and content is not None:
-            raise InputError("it is not an Excel workbook, so it has no sheets. Leave out sheet=.")
-        if content is None:
-            rows = excel.read_sheet(data, sheet)
-        elif is_file:
-            rows = cells.from_text(content, separator)
-        else:
-            frame = _frame(source)
-            rows, timezone = cells.from_pandas(frame), timezone or getattr(frame.index, "tz", None)
-        marks = _listed(missing)
-        options = Options(
-            missing=None if marks is None else tuple(marks), timezone=timezone, **others
-        )
-        default_name = Path(where).stem if is_file else _UNNAMED
-        table = grids.unfolded(layout.find_table(rows), default_name)
-        return SeriesTable(table, options, default_name, rows.separator)
+    if excel.is_workbook(data):
+        rows = excel.read_sheet(data, sheet, notes)
+    elif sheet is not None:
+        raise InputError("it is not an Excel workbook, so it has no sheets. Leave out sheet=.")
+    elif is_file:
+        rows = cells.from_text(text.decode(data, where, encoding=encoding), separator)
+    else:
+        rows = cells.from_pandas(frame := _frame(source))
+        keys["timezone"] = keys.get("timezone") or getattr(frame.index, "tz", None)
+    for key in ("missing", "date_column"):
+        keys[key] = None if (given := _listed(keys.get(key))) is None else tuple(given)
+    options, default_name = Options(**keys), Path(where).stem if is_file else _UNNAMED
+    table = grids.unfolded(layout.find_table(rows, options, notes), default_name, options.grid)
+    return SeriesTable(with_best_dates(table, options), options, default_name, rows.separator)
 
 
 def _listed(given: object) -> list | None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.tables import cells, excel
+from pyhydro.io.tables.notes import Notes
 from pyhydro.io.tables.numbers import decimal_marks, read_numbers
 from pyhydro.io.tables.options import Options
 from pyhydro.io.text import decode, read_bytes
@@ -20,11 +21,18 @@ def read_readings(path: Path) -> dict[str, dict[str, float]]:
     data = read_bytes(path, max_bytes=MAX_BYTES)
     sheet = None if excel.is_workbook(data) else _split(decode(data, str(path)))
     with located(str(path)):
-        sheet = sheet or excel.read_sheet(data, None)
+        sheet = sheet or _workbook(data)
         heading, rows = _parts([row for row in sheet.rows if not row.comment])
         marks = decimal_marks(cell for row in rows for cell in row.cells[1:])
         usual = "." if sheet.separator == "," and not marks else next(iter(marks), None)
         return {key: _column(key, k, rows, usual) for k, key in enumerate(heading, 1)}
+
+
+def _workbook(data: bytes) -> cells.Sheet:
+    sheet = excel.read_sheet(data, None, notes := Notes())
+    for doubt in notes.doubts:  # A storage that reads as empty would be taken as the initial one.
+        raise InputError(doubt)
+    return sheet
 
 
 def _split(text: str) -> cells.Sheet:
@@ -59,7 +67,7 @@ def _parts(rows: list[cells.Row]) -> tuple[list[str], list[cells.Row]]:
 def _column(key: str, place: int, rows: list[cells.Row], usual: str | None) -> dict[str, float]:
     written, lines = [row.at(place) for row in rows], [row.line for row in rows]
     try:
-        values = read_numbers(key, written, lines, Options(missing=()), usual)
+        values = read_numbers(key, written, lines, Options(missing=()), usual, Notes())
     except InputError as error:
         fault = str(error).partition(". ")[0]  # Its advice names options that this table lacks.
         raise InputError(f"{fault}. Write plain numbers, like 1234.5.") from None

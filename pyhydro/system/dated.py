@@ -36,6 +36,7 @@ class DatedProfile:
             return table
         series = _single_series(getattr(table, "table", table))
         zone, series = series.index.tz, series.tz_localize(None).sort_index(kind="stable")
+        series = series.set_axis(series.index.round("s"))  # A spreadsheet's hours drift.
         if (series.index[-1] - series.index[0]).days > MAX_DAYS:
             raise InputError(f"spans more than {MAX_DAYS:,} days. Check its dates.")
         is_hourly = series.index.to_series().diff().median() < _DAY - _HOUR

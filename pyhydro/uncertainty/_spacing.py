@@ -36,7 +36,7 @@ def find_step(dates: pd.DatetimeIndex) -> HistoryStep:
     """The step of sorted, distinct dates, from their commonest spacing."""
     if len(dates) < 2:
         raise InputError("one row does not show the time step. Give more rows, or step=.")
-    hours = pd.Series((dates[1:] - dates[:-1]) / _HOUR)
+    hours = pd.Series((dates[1:] - dates[:-1]).round("s") / _HOUR)
     usual = hours.mode().iloc[0]
     # In a short record gaps may outnumber steps, but a gap is two steps or more.
     for spacing in (usual, hours.min() if hours.min() < 0.55 * usual else usual):
@@ -94,7 +94,9 @@ def covered_mean(table: pd.DataFrame, keys: list) -> pd.DataFrame:
 def _hourly(table: pd.DataFrame) -> pd.DataFrame:
     dates = table.index
     wall = dates.tz_localize(None)
-    hours = dates - (wall - wall.floor("h"))  # flooring a zoned time fails in the doubled hour
+    hours = dates - (
+        wall - wall.round("s").floor("h")
+    )  # flooring a zoned time fails in the doubled hour
     every = pd.date_range(hours[0], hours[-1], freq="h")
     if not hours.isin(every).all():
         raise InputError("the UTC offsets differ by part of an hour. Give the times in UTC.")

@@ -21,7 +21,10 @@ class History:
             last, with NaN in gaps. Months are dated on their first day. Only hours keep a time of
             day and a time zone; rows within an hour are averaged.
         step: "hour", "day", "week" or "month"; by default it follows from the dates.
+        notes: What `read_history` took from the file and what it left out, a sentence each.
     """
+
+    notes: tuple[str, ...] = ()
 
     def __init__(self, table: pd.DataFrame, step: HistoryStep | None = None) -> None:
         table = _checked(table)

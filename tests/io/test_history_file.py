@@ -216,7 +216,6 @@ def test_an_ambiguity_names_the_option_that_settles_it(read, text, message, opti
         (daily("1;2", "3;4", heading="date;a;a"), 'two series are called "a"'),
         (daily(*(f"{i},5" for i in range(12)), "13.125"), "line 14.*far above"),
         (daily("1E;2", "3E;4", heading="date;a;b"), '"1E" is not a number'),
-        ("date,q\n36892,1\n36893,2", "serial number"),
         (f"2001;{ONE};78\n2002;{TWO};222", "no month, week or day"),
         ("\n".join(f"2001-{m:02}-{d}1,5" for m in (1, 2, 3) for d in range(3)), "10 days apart"),
         (daily("1", "1e999"), "line 3"),

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
-from datetime import date, time
+from datetime import date, datetime, time, timedelta
 from numbers import Integral, Real
 from typing import NamedTuple, TypeVar
 
@@ -34,6 +34,7 @@ class Row(NamedTuple):
 class Sheet:
     rows: list[Row]  # none is empty
     separator: str | None = None
+    day_zero: datetime = datetime(1899, 12, 30)  # of serial dates
 
 
 def sample(items: list[_Item], size: int = 400) -> list[_Item]:
@@ -95,7 +96,11 @@ def from_pandas(table: pd.DataFrame) -> Sheet:
 def _written(value: object) -> str:
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
-    if isinstance(value, date | time):
+    if isinstance(value, time):
+        return _to_the_second(datetime.combine(date(2000, 1, 1), value)).timetz().isoformat()
+    if isinstance(value, datetime):
+        return _to_the_second(value).isoformat()
+    if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, bool) or not isinstance(value, Real):
         return " ".join(str(value).split())
@@ -104,6 +109,13 @@ def _written(value: object) -> str:
     # An exponent shows that the point is a decimal point, whatever the text cells use.
     text = repr(float(value))
     return text if "e" in text or "n" in text else text + "e0"
+
+
+def _to_the_second(instant: datetime) -> datetime:
+    """A spreadsheet that adds 1/24 to each row drifts to 00:59:59.999."""
+    if not (fraction := instant.microsecond):
+        return instant
+    return instant + timedelta(microseconds=10**6 * (2 * fraction >= 10**6) - fraction)
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -10,10 +10,9 @@ import pandas as pd
 from pyhydro.arrays import Bools, Ints
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps, words
-from pyhydro.io.tables.cells import sample
-from pyhydro.io.tables.layout import Table
-from pyhydro.io.tables.numbers import is_missing, is_number
 from pyhydro.io.tables.options import Options
+from pyhydro.io.tables.roles import column_of
+from pyhydro.io.tables.table import Table
 from pyhydro.system.calendar import start_of
 from pyhydro.uncertainty._spacing import HistoryStep
 
@@ -25,30 +24,6 @@ class Days:
     dates: pd.DatetimeIndex  # midnights
     clocks: list[stamps.Clock | None] | None = None  # times written with the dates
     step: HistoryStep | None = None  # where the layout shows it
-
-
-def time_columns(table: Table) -> dict[int, str]:
-    """The columns that say when, each with its role."""
-    roles = {}
-    for column, heading in enumerate(table.headings[: -1 if table.grid else None]):
-        role, first = words.role(heading), table.columns[column][0]
-        if column == table.key:
-            roles[column] = "date" if table.dated else "year"
-        elif stamps.clock(first):
-            roles[column] = "hour"
-        elif role == "hour" and all(map(is_missing, table.columns[column])):
-            continue  # a daily table in a format that has room for times
-        elif role and (role == "year" or not _holds_measurements(table.columns[column])):
-            roles[column] = role
-        elif not table.dated and words.month_number(first):
-            roles[column] = "month"
-    if not table.dated and not {"month", "week", "day", "period"} & set(roles.values()):
-        roles |= _unnamed_periods(table)
-    return roles
-
-
-def column_of(role: str, roles: dict[int, str]) -> int | None:
-    return next((column for column, found in roles.items() if found == role), None)
 
 
 def read_days(table: Table, roles: dict[int, str], options: Options) -> Days:
@@ -70,36 +45,6 @@ def whole_numbers(table: Table, column: int, role: str, low: int, high: int) -> 
     return np.array([number_of[cell] for cell in cells], dtype=np.int64)
 
 
-def _holds_measurements(cells: list[str]) -> bool:
-    """Whether a column headed "stage" or "data", say, holds numbers that count no periods."""
-    numbers = [cell for cell in sample(cells) if is_number(cell)]
-    return sum(not re.fullmatch(r"\d{1,3}([.,]0+)?", cell) for cell in numbers) > len(numbers) / 4
-
-
-def _unnamed_periods(table: Table) -> dict[int, str]:
-    """The columns after the year, where their headings are unknown or absent."""
-
-    def largest(column: int) -> int:
-        cells = table.columns[column] if column < len(table.columns) - 1 else [""]
-        return max(map(int, cells)) if all(c.isdecimal() and len(c) < 4 for c in cells) else 0
-
-    after = table.key + 1
-    years = table.columns[table.key]
-    if not 1 <= largest(after) <= 366 or len(set(years)) == len(years):
-        raise InputError(
-            f"line {table.lines[0]} has a year but no month, week or day. Add a column headed "
-            '"month", "week" or "day", or head twelve columns with the names of the months.'
-        )
-    periods = set(zip(table.columns[table.key], table.columns[after], strict=True))
-    if (
-        largest(after) <= 12
-        and 28 <= largest(after + 1) <= 31
-        and len(periods) < len(table.lines) / 9
-    ):
-        return {after: "month", after + 1: "day"}
-    return {after: "period"}
-
-
 def _from_dates(table: Table, options: Options) -> Days:
     cells = table.columns[table.key]
     stamp_of = {cell: stamps.stamp(cell) for cell in set(cells)}
@@ -116,8 +61,11 @@ def _from_dates(table: Table, options: Options) -> Days:
     months = np.array([stamp.month for stamp in found])
     days = np.array([1 if stamp.day is None else stamp.day for stamp in found])
     swappable = np.array([stamp.swappable for stamp in found])
-    if swappable.any() and not _is_day_first(table, years, months, days, swappable, options):
-        months, days = np.where(swappable, days, months), np.where(swappable, months, days)
+    if swappable.any():
+        is_day_first = _is_day_first(table, years, months, days, swappable, options)
+        table.notes.facts.append(f"Dates have the {'day' if is_day_first else 'month'} first.")
+        if not is_day_first:
+            months, days = np.where(swappable, days, months), np.where(swappable, months, days)
     if table.grid and table.headings[-2] == "day":  # the date gives only the row's month
         return Days(_calendar_days(table, years, months, whole_numbers(table, -2, "day", 1, 31)))
     clocks = [stamp.clock for stamp in found]
@@ -135,7 +83,7 @@ def _full_years(table: Table, years: Ints, options: Options) -> Ints:
         row = int(short.argmax())
         raise InputError(
             f'line {table.lines[row]}: "{table.columns[table.key][row]}" does not show its '
-            "century. Give the record's first year, such as first_year=1931."
+            "century. Give the record's first year, with all four digits, as first_year=."
         )
     return np.where(short, options.first_year + (years - options.first_year) % 100, years)
 
@@ -164,9 +112,14 @@ def _is_day_first(
         if (fixed == 1).all() and len(set(12 * years + running)) >= 24:
             return answer
     row = int(differs.argmax())
+    # The reading that spans less time is the likelier, unless it is that of first days of months.
+    spans = [np.ptp(372 * years + 31 * m + d) for m, d in ((months, days), (days, months))]
+    likely = bool(spans[0] <= spans[1])
+    if len(set(years)) > 1 or len(years) == 12:
+        likely = bool((days == 1).all() or (likely and not (months == 1).all()))
     raise InputError(
         f'line {table.lines[row]}: "{cells[row]}" may have the day or the month first, and no '
-        "other date shows which. Give dayfirst=True or dayfirst=False."
+        f"other date shows which. Give dayfirst={likely}, or else dayfirst={not likely}."
     )
 
 
@@ -183,6 +136,7 @@ def _calendar_days(table: Table, years: Ints, months: Ints, days: Ints) -> pd.Da
 
 def _iso_weeks(table: Table, years: Ints, weeks: Ints) -> pd.DatetimeIndex:
     """Each week's Thursday, which lies in the year and in the calendar week of the same number."""
+    table.notes.facts.append("Took the weeks as ISO weeks, each dated on its Thursday.")
     thursdays = []
     for line, year, week in zip(table.lines, years, weeks, strict=True):
         try:
@@ -206,6 +160,8 @@ def _from_periods(table: Table, roles: dict[int, str], options: Options) -> Days
 
     column = next(column for column in (week, day, period) if column is not None)
     step = roles[column] if roles[column] != "period" else _step_of(table, column, options)
+    if roles[column] != "week":
+        table.notes.facts.append(f'Took "{table.name(column)}" as the {step} of the year.')
     if step == "month":
         return _from_periods(table, {column: "month"}, options)
     numbers = whole_numbers(table, column, step, 1, 53 if step == "week" else 366)
@@ -226,9 +182,10 @@ def _step_of(table: Table, column: int, options: Options) -> str:
     last = int(whole_numbers(table, column, "period", 1, 366).max())
     step = options.step or _STEP_OF_LAST.get(last)
     if step is None or step == "hour":
+        likely = "month" if last <= 12 else "week" if last <= 53 else "day"
         raise InputError(
             f"the periods end at {last}, so they are not plainly months, weeks or days. "
-            'Give step="month", "week" or "day".'
+            f'Give step="{likely}" if they are {likely}s.'
         )
     return step
 

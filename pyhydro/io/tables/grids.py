@@ -1,86 +1,183 @@
-"""Unfold a grid (years × months or weeks, months × days, days × hours) into one value a row."""
+"""Unfold a grid, such as years × months or days × hours, into one value a row."""
 
 import re
+from calendar import monthrange
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
 
 from pyhydro.errors import InputError
-from pyhydro.io.tables import words
-from pyhydro.io.tables.layout import Table
+from pyhydro.io.tables import stamps, words
+from pyhydro.io.tables.notes import some_columns
 from pyhydro.io.tables.numbers import is_missing, is_number
+from pyhydro.io.tables.table import Table
 
-_NUMBERED = re.compile(r"([a-z]*)[ _]?(\d\d?)(?::00(?::00)?|h)?")
-_HOUR_PREFIXES = {"", "h", "he", "hr", "hour", "hora"}
-_DAY_PREFIXES = {"", "d", "day", "dia", "vazao"}
+_NUMBERED = re.compile(r"([a-z_ ]*?)[ _.-]?(\d{1,3})(?::00(?::00)?|h)?(?: ?[(\[].*[)\]])?")
+_MEASURES = "flow|value|val|valor|vazao|caudal|price|precio|preco|load|demand|demanda|carga|mwh?"
+_PREFIXES = {
+    "hour": re.compile(f"|h|he|hr|hour|hour ending|hora|stunde|time|{_MEASURES}"),
+    "day": re.compile(f"|d|day|dia|tag|{_MEASURES}"),
+}
 
 
-def unfolded(table: Table, name: str) -> Table:
-    """A grid as rows with a period column and a column `name`; any other table as it is.
+class _Grid(NamedTuple):
+    role: str
+    periods: dict[int, str]
+    """By column."""
 
-    Numbers beside a grid are its totals or means, and are left out.
-    """
-    if not (grid := _find_grid(table)):
+
+def unfolded(table: Table, name: str, is_grid: bool | None) -> Table:
+    """A grid as rows with a period column and a column `name`; any other table as it is."""
+    if is_grid is False or not (grid := _find_grid(table, bool(is_grid))):
+        if is_grid:
+            raise InputError("its headings do not number hours, days, weeks or months. Drop grid=.")
         return table
     role, periods = grid
-    kept = [
-        column for column in range(len(table.columns)) if _describes_row(table, column, periods)
-    ]
+    kept = [k for k in range(len(table.columns)) if _describes_row(table, k, periods)]
     places = [
         (row, column)
         for row in range(len(table.lines))
-        for column, period in periods.items()
-        # Short months leave their last days empty.
-        if not (role == "day" and period > 28 and is_missing(table.columns[column][row]))
+        for column in periods
+        if not (is_missing(table.columns[column][row]) and _may_not_exist(table, grid, row, column))
     ]
-    return Table(
+    ends = (table.name(column) for column in (min(periods), max(periods)))
+    unit = "day" if role == "period" else role
+    table.notes.facts.append('Took the columns "{}" to "{}" as {}s.'.format(*ends, unit))
+    beside = [table.name(k) for k in range(len(table.columns)) if k not in (*kept, *periods)]
+    table.notes.left_out(some_columns(beside), "beside the grid, as its totals are")
+    return replace(
+        table,
         headings=[*(table.headings[column] for column in kept), role, name],
         columns=[
             *([table.columns[column][row] for row, _ in places] for column in kept),
-            [str(periods[column]) for _, column in places],
+            [periods[column] for _, column in places],
             [table.columns[column][row] for row, column in places],
         ],
         lines=[table.lines[row] for row, _ in places],
         key=kept.index(table.key),
-        dated=table.dated,
+        roles={kept.index(k): own for k, own in table.roles.items()} | {len(kept): role}
+        if table.roles
+        else {},
         grid=True,
     )
 
 
-def _describes_row(table: Table, column: int, periods: dict[int, int]) -> bool:
+def _may_not_exist(table: Table, grid: _Grid, row: int, column: int) -> bool:
+    """Such as 30 February, or the 53rd week. Those are left empty."""
+    period = grid.periods[column]
+    if grid.role == "month" and (days := _column_with_role(table, "day")) is not None:
+        return table.columns[days][row] in ("29", "30", "31")
+    least = {"hour": 24, "day": 29, "week": 53, "period": 366}.get(grid.role)
+    is_extra = least is not None and period.isdecimal() and int(period) >= least
+    return is_extra and (grid.role != "hour" or len(grid.periods) == 25)
+
+
+def _column_with_role(table: Table, role: str) -> int | None:
+    roles = dict(enumerate(map(words.role, table.headings))) | table.roles
+    return next((column for column, own in roles.items() if own == role), None)
+
+
+def _describes_row(table: Table, column: int, periods: dict[int, str]) -> bool:
     """Whether a column holds a part of the date or a label, rather than values or their total."""
     heading = table.headings[column]
-    if column == table.key:
+    if column == table.key or column in table.roles:
         return True
     if column in periods or words.is_summary(heading):
         return False
-    return column < max(table.key, min(periods)) or not any(map(is_number, table.columns[column]))
+    is_text = not any(map(is_number, table.columns[column]))
+    return column < max(table.key, min(periods)) or (is_text and column > max(periods))
 
 
-def _find_grid(table: Table) -> tuple[str, dict[int, int]] | None:
-    """The kind of period that runs across the table, and the period of each such column."""
-    headings = {column: text for column, text in enumerate(table.headings) if column != table.key}
-    matches = {c: m for c, text in headings.items() if (m := _NUMBERED.fullmatch(words.fold(text)))}
-    numbered = {column: int(match[2]) for column, match in matches.items()}
-    numbers = sorted(numbered.values())
-    prefixes = {match[1] for match in matches.values()}
-    roles = set(map(words.role, table.headings))
-    is_day = numbers in (list(range(24)), list(range(1, 25))) and prefixes <= _HOUR_PREFIXES
-    if is_day and (table.dated or "day" in roles):
-        return "hour", numbered
-    is_month = numbers == list(range(1, 32)) and prefixes <= _DAY_PREFIXES
-    if is_month and (table.dated or "month" in roles) and "day" not in roles:
-        return "day", numbered
-    if table.dated or roles - {None, "year"}:
+def _find_grid(table: Table, is_certain: bool) -> _Grid | None:
+    free = [k for k in range(len(table.columns)) if k != table.key and k not in table.roles]
+    headings = {column: table.headings[column] for column in free}
+    roles = {words.role(text) for text in table.headings} | set(table.roles.values())
+    prefix, numbered = _numbered(table, headings)
+    if table.dated or "day" in roles:
+        clocks = {k: text for k, text in headings.items() if stamps.clock(text)}
+        if len(clocks) > 25 or (len(clocks) > 22 and len(numbered) < 23):
+            return _Grid("hour", clocks)
+        if (hours := _hours(numbered)) and _is_meant(table, "hour", prefix, is_certain):
+            return _Grid("hour", hours)
+    if (table.dated or "month" in roles) and "day" not in roles and _counts(numbered, 31):
+        is_certain = is_certain or _has_short_months(table, numbered)
+        return _grid("day", numbered) if _is_meant(table, "day", prefix, is_certain) else None
+    if table.dated or not roles <= {None, "year", "day"}:
         return None
+    return _grid_of_years(table, headings, numbered, has_days="day" in roles)
+
+
+def _grid(role: str, numbered: dict[int, int]) -> _Grid:
+    return _Grid(role, {column: str(number) for column, number in numbered.items()})
+
+
+def _numbered(table: Table, headings: dict[int, str]) -> tuple[str, dict[int, int]]:
+    """The largest set of headings such as FLOW1, FLOW2. Flags may have a set of their own."""
+    groups: dict[str, dict[int, int]] = defaultdict(dict)
+    for column, text in headings.items():
+        if match := _NUMBERED.fullmatch(words.fold(text)):
+            groups[match[1]][column] = int(match[2])
+    measured = [prefix for prefix in groups if not words.is_annotation(prefix)]
+    best = max(measured, key=lambda prefix: len(groups[prefix]), default="")
+    return best, groups[best]
+
+
+def _counts(numbered: dict[int, int], *lasts: int) -> bool:
+    return len(numbered) in lasts and sorted(numbered.values()) == list(range(1, len(numbered) + 1))
+
+
+def _hours(numbered: dict[int, int]) -> dict[int, str] | None:
+    if list(numbered.values()) == [*range(1, 24), 0]:  # named by their ends
+        numbered = numbered | {max(numbered): 24}
+    is_day = _counts(numbered, 24, 25) or sorted(numbered.values()) == list(range(24))
+    return _grid("hour", numbered).periods if is_day else None
+
+
+def _is_meant(table: Table, role: str, prefix: str, is_certain: bool) -> bool:
+    """S1 to S24 may as well be stations."""
+    if is_certain or _PREFIXES[role].fullmatch(prefix):
+        return True
+    table.notes.doubts.append(
+        f'the numbered columns "{prefix}..." are read as series. If they are the {role}s of each '
+        "row, give grid=True; and if not, grid=False."
+    )
+    return False
+
+
+def _has_short_months(table: Table, numbered: dict[int, int]) -> bool:
+    """Whether the 31st column is empty in just those rows whose month lacks that day."""
+    last, column = max(numbered, key=lambda k: numbered[k]), _column_with_role(table, "month")
+    if column is None:
+        months = [getattr(stamps.stamp(cell), "month", 0) for cell in table.columns[table.key]]
+    else:
+        cells = table.columns[column]
+        months = [int(x[:3]) if x.isdecimal() else words.month_number(x) or 0 for x in cells]
+    pairs = [(m, is_missing(x)) for m, x in zip(months, table.columns[last], strict=True)]
+    short = [is_empty for m, is_empty in pairs if 1 <= m <= 12 and monthrange(2001, m)[1] < 31]
+    return bool(short) and all(short) and not all(is_empty for _, is_empty in pairs)
+
+
+def _grid_of_years(
+    table: Table, headings: dict[int, str], numbered: dict[int, int], has_days: bool
+) -> _Grid | None:
     months = {c: month for c, text in headings.items() if (month := words.month_heading(text))}
     if len(months) > 2:
-        if sorted(months.values()) != list(range(1, 13)):
+        if not _counts(months, 12):
             shown = ", ".join(text for text in headings.values() if text)
             raise InputError(f"the headings {shown} do not name each month once. Correct them.")
-        return "month", months
-    years = table.columns[table.key]
-    if len(set(years)) < len(years) / 2:
+        return _grid("month", months)
+    if has_days:
+        cells = table.columns[_column_with_role(table, "day") or 0]
+        is_of_month = {cell.lstrip("0") for cell in cells} == set(map(str, range(1, 32)))
+        return _grid("month", numbered) if is_of_month and _counts(numbered, 12) else None
+    # A station's number may stand before the year.
+    rows = list(zip(*table.columns[: table.key + 1], strict=True))
+    if len(set(rows)) < len(rows) / 2:
         return None
-    if numbers in (list(range(1, 13)), list(range(1, 53))):
-        return "month" if len(numbers) == 12 else "week", numbered
-    if not any(table.headings) and len(headings) == 12 and len(set(years)) == len(years):
-        return "month", {column: month for month, column in enumerate(headings, 1)}
+    for role, lasts in {"month": (12,), "week": (52, 53), "period": (365, 366)}.items():
+        if _counts(numbered, *lasts):
+            return _grid(role, numbered)
+    after = [column for column in headings if column > table.key] or list(headings)
+    if not any(table.headings) and len(after) == 12 and len(set(rows)) == len(rows):
+        return _grid("month", {column: month for month, column in enumerate(after, 1)})
     return None

@@ -1,66 +1,179 @@
 """Add the time of day to each row's date, through UTC offsets and daylight saving."""
 
-from datetime import timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from datetime import timezone, tzinfo
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Bools
 from pyhydro.errors import InputError
-from pyhydro.io.tables import stamps
-from pyhydro.io.tables.dates import Days, column_of, whole_numbers
-from pyhydro.io.tables.layout import Table
+from pyhydro.io.tables import stamps, words, zones
+from pyhydro.io.tables.dates import Days, whole_numbers
+from pyhydro.io.tables.numbers import is_number
+from pyhydro.io.tables.options import Options
+from pyhydro.io.tables.roles import are_hours_and_minutes, column_of
+from pyhydro.io.tables.table import Table
 
-_HOUR = pd.Timedelta(hours=1)
-
-
-def find_zone(name: str | tzinfo | None) -> tzinfo | None:
-    if name is None or isinstance(name, tzinfo):
-        return name
-    if (fixed := stamps.clock(f"00:00{name}")) and fixed.offset is not None:
-        return timezone(timedelta(seconds=fixed.offset))
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError, TypeError):
-        raise InputError(
-            f'timezone "{name}" is unknown. Use a name such as "Europe/Oslo", or "-03:00".'
-        ) from None
+# In seconds, since nanoseconds overflow over a few centuries.
+_NOTHING, _HOUR, _DAY = (pd.Timedelta(hours=x).as_unit("s") for x in (0, 1, 24))
+_SECONDS_A_DAY = 86_400
 
 
 def read_times(
-    table: Table, roles: dict[int, str], days: Days, zone: tzinfo | None, series: list[str] | None
+    table: Table, roles: dict[int, str], days: Days, options: Options, series: list[str] | None
 ) -> pd.DatetimeIndex:
-    """When each row is. NaT marks an hour that the clocks of `zone` skipped."""
-    clocks, hour = days.clocks, column_of("hour", roles)
-    timed = clocks and len({clock.seconds if clock else 0 for clock in clocks}) > 1
-    if hour is not None and not timed:
-        if not stamps.clock(table.columns[hour][0]):
-            return _numbered_hours(table, roles, hour, days.dates, zone, series)
-        clocks = _clocks(table, hour)
-    if not clocks:
-        return days.dates
-    seconds = np.array([clock.seconds if clock else 0 for clock in clocks])
-    if seconds.max() == 24 * 3600:  # times that run to 24:00 name the ends of their intervals
-        seconds -= seconds.min()
-    wall = days.dates + seconds.astype("timedelta64[s]")
+    """When each row starts. NaT marks an hour that the clocks skipped."""
+    zone, target = zones.find_zone(options.timezone), zones.find_zone(options.to_timezone)
+    hour = column_of("hour", roles)
+    heading = table.headings[table.key if hour is None else hour]
+    is_end = options.dated_by == "end" if options.dated_by else words.names_an_end(heading)
+    if hour is not None and not _has_clocks(table.columns[hour]):
+        times = _numbered_hours(table, roles, days.dates, zone, series, options.dated_by, is_end)
+    elif clocks := days.clocks if hour is None else _clocks(table, hour):
+        wall, length = _wall(table, days.dates, clocks, is_end, options)
+        offsets = _offsets(table, clocks, is_utc=bool(zone or target) and _says_utc(table, heading))
+        if offsets is None:
+            zone = zone or _shown_zone(table, wall - length, series)
+            times = _started(wall, length, zone, series)
+        else:
+            times = _with_offsets(table, wall, offsets, target or zone) - length
+    else:
+        times = days.dates - _length(table, days.dates, is_end, has_midnights=False)
+    return _converted(table, times, target)
+
+
+def _has_clocks(cells: list[str]) -> bool:
+    return any(map(stamps.clock, cells[:3])) or are_hours_and_minutes(cells)
+
+
+def _says_utc(table: Table, heading: str) -> bool:
+    return any(words.mentions(x, "utc") for x in (heading, table.headings[table.key]))
+
+
+def _wall(
+    table: Table,
+    dates: pd.DatetimeIndex,
+    clocks: list[stamps.Clock | None],
+    is_end: bool,
+    options: Options,
+) -> tuple[pd.DatetimeIndex, pd.Timedelta]:
+    """The times as written, and how long before those the rows start."""
+    written = np.array([clock.seconds if clock else 0 for clock in clocks], dtype=float)
+    # Where only some fall just short of a second, they have drifted in a spreadsheet.
+    seconds = np.floor(written) if (written % 1).all() else written.round()
+    if written.max() == _SECONDS_A_DAY and options.dated_by != "start":
+        table.notes.facts.append("Times run to 24:00, so each was taken as its interval's end.")
+        seconds, is_end = seconds - seconds.min(), False
+    wall = dates + seconds.astype("timedelta64[s]")
+    ends = wall.min(), wall.max()
+    is_shifted = (ends[0].hour, ends[1].hour) == (1, 0) and _spacing(wall) == _HOUR
+    if is_shifted and not (
+        is_end or options.dated_by or (clocks[0] and clocks[0].offset is not None)
+    ):
+        table.notes.doubts.append(
+            "its hours run from 01:00 to midnight, and are taken to start at those times. If they "
+            'end then, give dated_by="end"; and if not, dated_by="start".'
+        )
+    return wall, _length(table, wall, is_end, has_midnights=not seconds.any())
+
+
+def _spacing(wall: pd.DatetimeIndex) -> pd.Timedelta:
+    times = wall.unique().sort_values()
+    return (times[1:] - times[:-1]).median() if len(times) > 1 else _DAY
+
+
+def _length(
+    table: Table, wall: pd.DatetimeIndex, is_end: bool, has_midnights: bool
+) -> pd.Timedelta:
+    """From a row's start to the time that dates it. A date without a time is its last day."""
+    spacing, length = _spacing(wall), _NOTHING
+    if is_end and spacing <= _HOUR:
+        length = spacing * int((wall.second != 59).any())
+    elif is_end and spacing <= 7 * _DAY:
+        length = spacing - _DAY * (not has_midnights or spacing > _DAY)
+    if length > _NOTHING:
+        table.notes.facts.append("Took each row's time as its end, and dated the row by its start.")
+    return max(length, _NOTHING)
+
+
+def _offsets(table: Table, clocks: list[stamps.Clock | None], is_utc: bool) -> np.ndarray | None:
     offsets = [clock.offset if clock else None for clock in clocks]
-    if set(offsets) == {None}:
-        return _localized(wall, zone, series)
+    are_ranges = all(clock and clock.may_be_range for clock in clocks) and len(set(clocks)) > 1
+    if are_ranges or set(offsets) == {None}:
+        return np.zeros(len(clocks), dtype="timedelta64[s]") if is_utc else None
     if None in offsets:
         raise InputError(
             f"line {table.lines[offsets.index(None)]}: this time has no UTC offset, but others "
             "have one. Write all the times alike."
         )
+    return np.array(offsets).astype("timedelta64[s]")
+
+
+def _with_offsets(
+    table: Table, wall: pd.DatetimeIndex, ahead: np.ndarray, zone: tzinfo | None
+) -> pd.DatetimeIndex:
     if zone is None and not _within_days(wall):
+        if not ahead.any() and wall[0].hour >= 21:
+            table.notes.facts.append(
+                f"Kept the dates of UTC. If {wall[0]:%H:%M} is midnight at the gauge, give "
+                "to_timezone=."
+            )
         return wall  # days are the ones written, whatever their offset
-    ahead = np.array(offsets).astype("timedelta64[s]")
-    standard = timezone(ahead.min().item())
-    return (wall - ahead).tz_localize("UTC").tz_convert(zone or standard)
+    instants = (wall - ahead).tz_localize("UTC")
+    zone = zone or zones.mentioned_zone(table.preamble, instants, wall)
+    return instants.tz_convert(zone or timezone(ahead.min().item()))
+
+
+def _shown_zone(table: Table, wall: pd.DatetimeIndex, series: list[str] | None) -> tzinfo | None:
+    """That of the times' suffix, or one whose clocks the rows follow both forward and back."""
+    if zone := zones.zone_of_suffix(table.columns[table.key][0]):
+        return zone
+    if not _within_days(wall):
+        return None
+    doubled = wall[pd.DataFrame({"time": wall, "series": series or ""}).duplicated().to_numpy()]
+    if (name := zones.zone_that_doubles(doubled)) not in zones.EUROPEAN:
+        return None
+    if not zones.skipped_by(name, pd.date_range(wall.min(), wall.max(), freq="h")).any():
+        return None
+    rows = np.flatnonzero(zones.skipped_by(name, wall))
+    last = table.columns[-1:] if table.grid else table.columns[table.key + 1 :]
+    if any(is_number(cells[row]) and not cells[row].isdecimal() for cells in last for row in rows):
+        return None
+    table.notes.facts.append(f"Its clocks go forward and back with those of {name}.")
+    return zones.find_zone(name)
+
+
+def _started(
+    wall: pd.DatetimeIndex, length: pd.Timedelta, zone: tzinfo | None, series: list[str] | None
+) -> pd.DatetimeIndex:
+    """An hour's end is written as its start plus one, or as what the clocks then show."""
+    times = _localized(wall - length, zone, series)
+    if not length or times.tz is None:
+        return times
+    rivals = times, _localized(wall, zone, series) - length
+    return max(rivals, key=lambda own: own.dropna().nunique())
+
+
+def _converted(table: Table, times: pd.DatetimeIndex, target: tzinfo | None) -> pd.DatetimeIndex:
+    is_hourly = _within_days(times.dropna())
+    if target is not None and times.tz is None and is_hourly:
+        raise InputError("to_timezone= needs the zone that the times are in. Add timezone=.")
+    times = times.tz_convert(target) if target and times.tz else times
+    if is_hourly and times.tz is not None:
+        fixed = ", all year. For local clocks, give to_timezone=" * (
+            target is None and times.tz.utcoffset(None) is not None
+        )
+        table.notes.facts.append(f"Times are those of {times.tz}{fixed}.")
+    if is_hourly and _spacing(times.dropna()) < _HOUR:
+        table.notes.facts.append("Averaged the rows within each hour.")
+    return times
 
 
 def _clocks(table: Table, column: int) -> list[stamps.Clock | None]:
-    clocks = [stamps.clock(cell) for cell in table.columns[column]]
+    cells = table.columns[column]
+    if are_hours_and_minutes(cells):
+        cells = [f"{int(cell) // 100}:{int(cell) % 100:02}" for cell in cells]
+    clocks = [stamps.clock(cell) for cell in cells]
     if None in clocks:
         row = clocks.index(None)
         raise InputError(
@@ -72,8 +185,7 @@ def _clocks(table: Table, column: int) -> list[stamps.Clock | None]:
 
 def _within_days(wall: pd.DatetimeIndex) -> bool:
     """Whether the rows are closer together than days."""
-    times = wall.unique().sort_values()
-    return len(times) > 1 and (times[1:] - times[:-1]).median() < 12 * _HOUR
+    return bool(_spacing(wall) < 12 * _HOUR)
 
 
 def _localized(
@@ -91,14 +203,17 @@ def _localized(
 def _numbered_hours(
     table: Table,
     roles: dict[int, str],
-    column: int,
     dates: pd.DatetimeIndex,
     zone: tzinfo | None,
     series: list[str] | None,
+    dated_by: str | None,
+    is_end: bool,
 ) -> pd.DatetimeIndex:
     """Hours numbered 0 to 23, or 1 to 24 by their end, or counted through days of 23 and 25."""
-    numbers = whole_numbers(table, column, "hour", 0, 25)
-    hours = numbers - (numbers.min() > 0 and numbers.max() >= 24)
+    numbers = whole_numbers(table, column_of("hour", roles) or 0, "hour", 0, 25)
+    if is_end := is_end or (dated_by is None and numbers.min() > 0 and numbers.max() >= 24):
+        table.notes.facts.append("Took each hour's number as its end, so that 1 starts at 00:00.")
+    hours = numbers - is_end
     since_midnight = (60 * hours).astype("timedelta64[m]")
     if (minute := column_of("minute", roles)) is not None:
         since_midnight += whole_numbers(table, minute, "minute", 0, 59).astype("timedelta64[m]")
@@ -116,6 +231,6 @@ def _numbered_hours(
         row = int(extra.argmax())
         raise InputError(
             f"line {table.lines[row]}: hour {numbers[row]} is past the end of the day. If the "
-            'clocks went back that day, give their zone, such as timezone="Europe/Madrid".'
+            "clocks went back that day, give their zone as timezone=, in the form Europe/Madrid."
         )
     return times

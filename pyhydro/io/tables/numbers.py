@@ -7,11 +7,13 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
+from pyhydro.io.tables.advice import literal
+from pyhydro.io.tables.notes import Notes
 from pyhydro.io.tables.options import Options
 
 _MISSING = re.compile(
     r"[-–—.:?*_]*|#?n[/.]?[ad]\.?|#i/t|<na>|-?nan|null|none|nil|missing|no ?data|m|s[/.]?[di]\.?"
-    r"|sin datos?|sem dados?|falha|ice|eqp|ssn",
+    r"|sin datos?|sem dados?|falha|ice|eqp|ssn|n/e|l[üu]e?cke|lacune|mangler",
     re.IGNORECASE,
 )
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
@@ -28,8 +30,8 @@ _TO_PLAIN = {
     ",": str.maketrans(",", ".", "." + _SPACES),
 }
 _ONE_GROUP = re.compile(r"-?\d{1,3}[.,]\d{3}")
-_NINES = re.compile(r"9{2,}(\.9*)?|8{4,}(\.8*)?")
-_FAR = 3  # a number this many times beyond all the others is not one of them
+# Estimated, approved, provisional and the like. No letter that could mean thousands or millions.
+_FLAGGED = re.compile(r"(.*\d) ?\(?([ABCDEIPRSUaepr])\)?")
 
 
 def is_missing(text: str) -> bool:
@@ -54,7 +56,12 @@ def decimal_marks(cells: Iterable[str]) -> dict[str, str]:
 
 
 def read_numbers(
-    name: str, cells: Sequence[str], lines: Sequence[int], options: Options, usual: str | None
+    name: str,
+    cells: Sequence[str],
+    lines: Sequence[int],
+    options: Options,
+    usual: str | None,
+    notes: Notes,
 ) -> Floats:
     """A column's values. `usual` is the decimal mark of the rest of the table, if it shows one."""
 
@@ -63,23 +70,19 @@ def read_numbers(
 
     marks = {str(mark).strip() for mark in options.missing or ()}
     written = [cell for cell in dict.fromkeys(cells) if cell not in marks and not is_missing(cell)]
-    proofs = {} if options.decimal else decimal_marks(written)
+    plain = _without_flags(name, written, notes)
+    proofs = {} if options.decimal else decimal_marks(plain.values())
     if len(proofs) > 1:
         first, second = proofs.values()
-        raise refuse(second, f'has another decimal mark than "{first}". Use one throughout.')
+        cell = next(cell for cell in written if plain[cell] == second)
+        raise refuse(cell, f'has another decimal mark than "{first}". Use one throughout.')
     decimal = options.decimal or next(iter(proofs), usual)
 
     value_of = {}
-    for cell in written:
-        readings = {n for mark in decimal or ".," if (n := _number(cell, mark)) is not None}
-        if len(readings) > 1:
-            raise refuse(
-                cell, 'may have a decimal or a thousands mark. Give decimal="." or decimal=",".'
-            )
-        if not readings and is_number(cell):
-            raise refuse(cell, f'does not fit decimal="{decimal}". Correct it, or the option.')
-        if not readings:
-            raise refuse(cell, f'is not a number. Correct it, or give missing="{cell}".')
+    for cell, text in plain.items():
+        readings = {n for mark in decimal or ".," if (n := _number(text, mark)) is not None}
+        if len(readings) != 1:
+            raise refuse(cell, _fault(text, readings, decimal, written))
         value_of[cell] = readings.pop()
     if not options.decimal and (stray := _stray_thousand(value_of)):
         raise refuse(
@@ -89,18 +92,37 @@ def read_numbers(
         )
     values = np.array([value_of.get(cell) for cell in cells], dtype=float)
     values[np.isin(values, [float(mark) for mark in marks if _PLAIN.fullmatch(mark)])] = np.nan
-
-    if options.missing != ():
-        while sentinel := _sentinel(values):
-            value, certain = sentinel
-            if not certain:
-                raise refuse(
-                    cells[int(np.argmax(values == value))],
-                    f"looks like a mark for a gap. If it is, give missing={value:.12g}; "
-                    "if it is a true value, give missing=[].",
-                )
-            values[values == value] = np.nan
     return values
+
+
+def _without_flags(name: str, written: list[str], notes: Notes) -> dict[str, str]:
+    """By cell, as 2.6E gives 2.6. A letter that every value has could be a unit, and stays."""
+    matches = {cell: _FLAGGED.fullmatch(cell) for cell in written if not cell[-1].isdigit()}
+    flagged = {cell: match for cell, match in matches.items() if match and is_number(match[1])}
+    letters = sorted({match[2] for match in flagged.values()})
+    if len(flagged) == len(written) and len(letters) == 1:
+        flagged = {}
+    if flagged:
+        notes.facts.append(f'Kept the values of "{name}" that are flagged {", ".join(letters)}.')
+    return {cell: flagged[cell][1] if cell in flagged else cell for cell in written}
+
+
+def _fault(text: str, readings: set[float], decimal: str | None, written: list[str]) -> str:
+    if readings:
+        own, other = ".," if "." in text else ",."
+        # Beside 987, 1.234 is probably over a thousand. Beside 20.125 it is not.
+        is_grouped = any(len(cell) == 3 and cell.isdecimal() for cell in written)
+        first, second = (other, own) if is_grouped else (own, other)
+        return (
+            f'may have a decimal or a thousands mark. Give decimal="{first}" if it is '
+            f'{_number(text, first):.12g}, or decimal="{second}" if it is '
+            f"{_number(text, second):.12g}."
+        )
+    if is_number(text):
+        return f'does not fit decimal="{decimal}". Correct it, or the option.'
+    if any(map(str.isdigit, text)) and not text.startswith("#"):
+        return "is not a number. Leave only its number in the cell."
+    return f"is not a number. Correct it, or give missing={literal(text)} if it stands for a gap."
 
 
 def _bare(text: str) -> str:
@@ -130,33 +152,3 @@ def _stray_thousand(value_of: dict[str, float]) -> str | None:
         return None
     least = min(grouped, key=lambda cell: abs(value_of[cell]))
     return least if abs(value_of[least]) > 50 * max(others) else None
-
-
-def _sentinel(values: Floats) -> tuple[float, bool] | None:
-    """An extreme value that may stand for a gap, such as -9999, and whether it surely does."""
-    known = values[~np.isnan(values)]
-    if not known.size:
-        return None
-    low, high = float(known.min()), float(known.max())
-    if max(-low, high) >= 1e19:  # the fill values of scientific formats
-        return (low if -low > high else high), False
-    if low < 0:
-        others = known[(known != low) & (known < 0)]
-        ordinary = [value for value in np.unique(others) if not _is_nines(value)]
-        repeated = np.count_nonzero(known == low) > 1
-        if _is_nines(low) and low <= -99:
-            if not ordinary or low < 10 * ordinary[0]:
-                return low, True
-            if low < _FAR * ordinary[0] or repeated:
-                return low, False
-        if low in (-1, -9) and repeated and not others.size:
-            return low, False
-    if high >= 999 and _is_nines(high):
-        others = known[known != high]
-        if others.size and (high > _FAR * others.max() or others.size < known.size - 1):
-            return high, False
-    return None
-
-
-def _is_nines(value: float) -> bool:
-    return bool(_NINES.fullmatch(f"{abs(value):.12g}"))

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from datetime import tzinfo
 
 from pyhydro.errors import InputError
+from pyhydro.options import check_count
 from pyhydro.uncertainty._spacing import FIRST_YEAR, LAST_YEAR, STEPS, HistoryStep
 
 _CHOICES = {
+    "dated_by": ("start", "end"),
     "dayfirst": (True, False),
     "decimal": (".", ","),
     "duplicates": ("first", "last", "mean"),
+    "grid": (True, False),
     "step": STEPS,
     "water_year": ("start", "end"),
 }
@@ -19,14 +22,22 @@ _CHOICES = {
 class Options:
     """The options of `read_history`, which describes them. None leaves one to the file."""
 
+    date_column: tuple[str | int, ...] | None = None
+    date_format: str | None = None
+    dated_by: str | None = None
     dayfirst: bool | None = None
     decimal: str | None = None
     duplicates: str | None = None
+    first_row: int | None = None
     first_year: int | None = None
+    grid: bool | None = None
+    heading_row: int | None = None
+    last_row: int | None = None
     missing: tuple[str | float, ...] | None = None
-    series_column: str | None = None
+    series_column: str | int | None = None
     step: HistoryStep | None = None
     timezone: str | tzinfo | None = None
+    to_timezone: str | tzinfo | None = None
     water_year: str | None = None
 
     def __post_init__(self) -> None:
@@ -36,3 +47,13 @@ class Options:
                 raise InputError(f"{key}={value!r} is unknown. Choose from {shown}.")
         if self.first_year not in (None, *range(FIRST_YEAR, LAST_YEAR)):
             raise InputError(f"first_year={self.first_year!r} is not a year such as 1931.")
+        if not isinstance(self.date_format, str | None):
+            raise InputError('the format must be text, as in date_format="%d.%m.%Y".')
+        self._check_rows()
+
+    def _check_rows(self) -> None:
+        least = 0
+        for key in ("heading_row", "first_row", "last_row"):
+            if (line := getattr(self, key)) is not None:
+                check_count(f"{key}=", line, max(least, key != "heading_row"))
+                least = line + (key == "heading_row")

@@ -1,16 +1,20 @@
-"""Choose a table's value columns, and gather them into one dated row each."""
+"""Gather a table's values into one dated row each."""
 
-import re
-from collections.abc import Sequence
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from pyhydro.errors import InputError, suggest
-from pyhydro.io.tables import dates, hours, numbers, words
-from pyhydro.io.tables.cells import check_size, sample
-from pyhydro.io.tables.layout import Table
+from pyhydro.errors import InputError
+from pyhydro.io.tables import dates, hours, numbers, stacks
+from pyhydro.io.tables.advice import literal
+from pyhydro.io.tables.cells import sample
+from pyhydro.io.tables.columns import value_columns
+from pyhydro.io.tables.marks import without_marks
+from pyhydro.io.tables.notes import Notes, some_columns
 from pyhydro.io.tables.options import Options
+from pyhydro.io.tables.roles import time_columns
+from pyhydro.io.tables.table import Table, column_called, columns_headed
 from pyhydro.uncertainty.history import History
 
 
@@ -22,113 +26,79 @@ class SeriesTable:
 
     def __init__(self, table: Table, options: Options, name: str, separator: str | None) -> None:
         self._table, self._options, self._separator = table, options, separator
-        self._roles, self._labels = dates.time_columns(table), None
-        if options.series_column is not None:
-            label_column = _column_called(options.series_column, table.headings)
-            self._roles[label_column], self._labels = "series", table.columns[label_column]
-        self._found = _value_columns(table, self._roles)
-        self._names = [heading or f"column {k + 1}" for k, heading in enumerate(table.headings)]
+        roles = time_columns(table)
+        self._days = dates.read_days(table, roles, options)
+        columns = range(len(table.columns) - table.grid)
+        free = [column for column in columns if roles.get(column, "repeat") == "repeat"]
+        label = stacks.series_column(table, free, self._days.dates, options)
+        labels = None if label is None else table.columns[label]
+        self._times = hours.read_times(table, roles, self._days, options, labels)
+        self._stacks = None if labels is None else stacks.rows_by_series(table, labels)
+        if labels is None and options.duplicates is None:
+            stacks.refuse_mixed_series(table, free, self._times)
+        self._found = value_columns(table, {*roles, -1 if label is None else label})
+        self._names = [table.name(column) for column in range(len(table.columns))]
         if len(self._found) == 1 and not table.headings[self._found[0]]:
             self._names[self._found[0]] = name
-        self._frames: dict[tuple[int, ...], pd.DataFrame] = {}
+        self._columns: dict[int, tuple[pd.Series, Notes]] = {}
 
-    def read(self, wanted: list[str] | None) -> History:
-        """The `wanted` series, or all."""
-        names, chosen = self._names, tuple(self._found)
-        if wanted and (self._labels is None or set(wanted) <= set(names)):
-            choices = [names[column] for column in self._found]
-            chosen, wanted = tuple(_column_called(one, names, choices) for one in wanted), None
-        if not chosen:
-            raise InputError("no column holds values. If one is headed like a flag, give column=.")
-        if chosen not in self._frames:
-            self._frames[chosen] = self._frame(chosen)
-        frame, asked, shown = self._frames[chosen], self._options.step, self._days.step
-        if wanted:
-            frame = frame.iloc[:, [_column_called(one, list(frame.columns)) for one in wanted]]
+    def read(self, wanted: list[str] | None) -> tuple[History, Notes]:
+        """The `wanted` series, or all, and an account of how they were read."""
+        columns, labels = self._choose(wanted)
+        notes = sum((self._column(column)[1] for column in columns), self._table.notes)
+        frame = pd.concat([self._column(column)[0] for column in columns], axis=1)
+        frame.index = self._times
+        _refuse_skipped_hours(frame, self._table)
+        if self._stacks is None:
+            frame = self._cleaned(frame, np.arange(len(frame)), notes)
+        else:
+            parts = [(frame.set_axis([label], axis=1), self._stacks[label]) for label in labels]
+            frame = stacks.side_by_side([self._cleaned(*part, notes) for part in parts])
+        asked, shown = self._options.step, self._days.step
         if asked and shown and asked != shown:
             raise InputError(f"it has one row a {shown}, not a {asked}. Leave out step=.")
-        return History(frame, asked or shown)
+        if wanted:  # Doubts about which columns are series are settled by naming them.
+            notes.doubts = [x for x in notes.doubts if " column=" not in x and "grid=" not in x]
+        return History(frame, asked or shown), notes
 
-    @cached_property
-    def _days(self) -> dates.Days:
-        return dates.read_days(self._table, self._roles, self._options)
-
-    @cached_property
-    def _times(self) -> pd.DatetimeIndex:
-        days, zone = self._days, hours.find_zone(self._options.timezone)
-        return hours.read_times(self._table, self._roles, days, zone, self._labels)
+    def _choose(self, wanted: list[str] | None) -> tuple[list[int], list[str]]:
+        """The columns, and in a table of stacks their names."""
+        names, columns, labels = self._names, self._found, list(self._stacks or ())
+        is_heading = {x: bool(columns_headed(str(x), names)) for x in wanted or ()}
+        if stacked := [x for x in wanted or () if labels and not is_heading[x]]:
+            labels = [labels[column_called(x, labels)] for x in stacked]
+        if headed := [x for x in wanted or () if x not in stacked]:
+            choices = [names[column] for column in columns]
+            columns = [column_called(x, names, choices) for x in headed]
+        if not columns:
+            raise InputError("no column holds values. If one is headed like a flag, give column=.")
+        if labels and len(columns) > 1:
+            own = [names[column] for column in columns]
+            raise InputError(
+                f"it stacks several series, each with {some_columns(own)}. Choose one of those, "
+                f"as in column={literal(own[0])}."
+            )
+        return columns, labels
 
     @cached_property
     def _decimals(self) -> dict[int, str]:
         return _usual_decimal(self._table, self._found, self._separator)
 
-    def _frame(self, chosen: tuple[int, ...]) -> pd.DataFrame:
-        table, options, names, times = self._table, self._options, self._names, self._times
-        usual = self._decimals
-        values = [
-            numbers.read_numbers(names[c], table.columns[c], table.lines, options, usual.get(c))
-            for c in chosen
-        ]
-        frame = pd.DataFrame(dict(enumerate(values)), index=times)
-        frame.columns = [names[column] for column in chosen]
-        _refuse_skipped_hours(frame, table, options)
-        if self._labels is None:
-            return _one_row_a_date(frame, table.lines, options)
-        return _side_by_side(frame, table.lines, self._labels, options)
+    def _column(self, column: int) -> tuple[pd.Series, Notes]:
+        if column not in self._columns:
+            table, name, notes = self._table, self._names[column], Notes()
+            cells, usual = table.columns[column], self._decimals.get(column)
+            values = numbers.read_numbers(name, cells, table.lines, self._options, usual, notes)
+            self._columns[column] = pd.Series(values, name=name), notes
+        return self._columns[column]
 
-
-def _column_called(name: str, headings: list[str], choices: list[str] | None = None) -> int:
-    """The column with this heading, or else the one that differs only in case or accents."""
-    name = str(name)
-    matches = [column for column, heading in enumerate(headings) if heading == name] or [
-        column for column, heading in enumerate(headings) if words.fold(heading) == words.fold(name)
-    ]
-    if len(matches) > 1:
-        raise InputError(f'{len(matches)} columns are headed "{name}". Give each its own name.')
-    if not matches:
-        raise InputError(f'column "{name}" does not exist. {suggest(name, choices or headings)}')
-    return matches[0]
-
-
-def _value_columns(table: Table, roles: dict[int, str]) -> list[int]:
-    """The columns with numbers, other than dates, flags, station numbers and row numbers."""
-    if table.grid:
-        return [len(table.columns) - 1]
-    numeric = [
-        column
-        for column, cells in enumerate(table.columns)
-        if column not in roles
-        and _holds_values(cells)
-        and not (column < table.key and _counts_rows(cells, table.headings[column]))
-    ]
-    return [c for c in numeric if not _is_annotation(table.columns[c], table.headings[c])]
-
-
-def _is_annotation(cells: list[str], heading: str) -> bool:
-    """A heading such as "Rio do Estado" sounds like a flag's, but flags have few values."""
-    measured = {cell for cell in sample(cells) if numbers.is_number(cell) and not cell.isdecimal()}
-    return words.is_annotation(heading) and len(measured) <= 5
-
-
-def _holds_values(cells: list[str]) -> bool:
-    """Whether any cell is a number, or most start like one: those must not vanish unreported."""
-    if any(map(numbers.is_number, cells)):
-        return True
-    return all(cell.upper() in ("NA", "NAN") for cell in cells) or (
-        sum(_is_number_with_text(cell) for cell in cells) > len(cells) / 2
-    )
-
-
-def _is_number_with_text(cell: str) -> bool:
-    """Such as "12.5 m3/s" or "12.5E"."""
-    return bool(re.fullmatch(r"[<>~-]?[\d.,]+ ?[^\W\d][\w/]{0,4}", cell))
-
-
-def _counts_rows(cells: list[str], heading: str) -> bool:
-    if not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
-        return False
-    unnamed = heading in ("", "#") or heading.startswith("Unnamed")
-    return unnamed or list(map(int, cells)) == list(range(1, len(cells) + 1))
+    def _cleaned(self, frame: pd.DataFrame, rows: np.ndarray, notes: Notes) -> pd.DataFrame:
+        frame, lines = frame.iloc[rows].copy(), [self._table.lines[row] for row in rows]
+        for place, name in enumerate(frame.columns if self._options.missing != () else ()):
+            frame.isetitem(
+                place, without_marks(name, frame.iloc[:, place].to_numpy(), lines, notes)
+            )
+        return stacks.one_row_a_date(frame, lines, self._options)
 
 
 def _usual_decimal(table: Table, columns: list[int], separator: str | None) -> dict[int, str]:
@@ -141,48 +111,11 @@ def _usual_decimal(table: Table, columns: list[int], separator: str | None) -> d
     return {}
 
 
-def _refuse_skipped_hours(frame: pd.DataFrame, table: Table, options: Options) -> None:
+def _refuse_skipped_hours(frame: pd.DataFrame, table: Table) -> None:
     """An hour that the clocks skipped may be listed, but only as a gap."""
     if (wrong := frame.index.isna() & frame.notna().any(axis=1).to_numpy()).any():
         raise InputError(
-            f"line {table.lines[wrong.argmax()]}: the clocks of {options.timezone} skip this hour, "
-            'so the file is not in that time. Give a fixed offset, such as timezone="+01:00".'
+            f"line {table.lines[wrong.argmax()]}: the clocks of {frame.index.tz} skip this hour, "
+            "so the file is not in that time. Give its fixed offset from UTC as timezone=, in the "
+            "form +01:00."
         )
-
-
-def _one_row_a_date(frame: pd.DataFrame, lines: Sequence[int], options: Options) -> pd.DataFrame:
-    dates = frame.index
-    if not (repeated := dates.duplicated() & dates.notna()).any():
-        return frame[dates.notna()]
-    if options.duplicates:
-        return frame.groupby(level=0).agg(options.duplicates)
-    second = int(repeated.argmax())
-    first = int((dates == dates[second]).argmax())
-    timed = (dates.hour != dates.hour[0]).any()
-    advice = ['give duplicates="first", "last" or "mean"']
-    if timed and dates.tz is None:
-        advice.insert(0, 'if the clocks went back, give their zone, as in timezone="Europe/Oslo"')
-    if repeated.mean() > 0.25 and options.series_column is None:
-        advice.insert(0, "if a column names the series of each row, give it as series_column=")
-    shown = f"{dates[second]:%Y-%m-%d %H:%M}" if timed else f"{dates[second]:%Y-%m-%d}"
-    raise InputError(
-        f"lines {lines[first]} and {lines[second]} have a duplicate date, {shown}. "
-        f"Remove one; or {'; or '.join(advice)}."
-    )
-
-
-def _side_by_side(
-    frame: pd.DataFrame, lines: list[int], labels: list[str], options: Options
-) -> pd.DataFrame:
-    """One series for each label of a table that stacks them."""
-    if frame.shape[1] > 1:
-        shown = ", ".join(f'"{name}"' for name in frame.columns)
-        raise InputError(f"series_column= needs one column of values. Give column= one of {shown}.")
-    if "" in labels:
-        raise InputError(f"line {lines[labels.index('')]} names no series. Fill in its name.")
-    parts = {
-        label: _one_row_a_date(frame.iloc[rows], [lines[row] for row in rows], options).iloc[:, 0]
-        for label, rows in pd.Series(labels).groupby(labels, sort=False).indices.items()
-    }
-    check_size(len(parts) * frame.index.nunique())
-    return pd.concat(parts, axis=1, sort=True)

@@ -7,12 +7,17 @@ from pyhydro.io.tables.words import fold, month_number
 from pyhydro.uncertainty._spacing import FIRST_YEAR, LAST_YEAR
 
 _TIME = (
-    r"(?P<h>\d\d?)[:h](?P<min>\d\d)(?::(?P<s>\d\d)(?:[.,]\d+)?)? ?(?:(?P<half>[ap])\.? ?m\.?)?"
-    r" ?(?P<zone>z|utc|gmt)?(?P<offset>[+-]\d\d(?::?\d\d)?)?"
+    r"(?P<h>\d\d?)[:h](?P<min>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))? ?(?:(?P<half>[ap])\.? ?m\.?)?"
+    r" ?(?P<zone>z|utc|gmt)?(?: ?(?=[+-]\d\d:?\d\d$))?(?P<offset>[+-]\d\d(?::?\d\d)?)?"
 )
-_UNTIL = r"(?: - .*:\d\d)?"  # an interval is dated by its start
+_UNTIL = r"(?: [-–] .*:\d\d)?"  # an interval is dated by its start
 _CLOCK = re.compile(_TIME + _UNTIL)
+_HOUR_RANGE = re.compile(r"(\d\d?) ?[-–] ?(\d\d?)")
 _WITH_TIME = re.compile(rf"(?P<date>.+?)(?:t|,? +){_TIME}{_UNTIL}")
+_COMPACT = re.compile(
+    r"((?:18[5-9]|19\d|2[01]\d)\d[01]\d[0-3]\d)[/_t -]?([012]\d)([0-5]\d)?([0-5]\d)?(z|[+-]\d{4})?"
+)
+_ZONE_NAME = re.compile(r" \(?(utc|gmt|[a-z]{2,3}t(?:/[a-z]{2,3}t)?)\)?(?= [-–] |$)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _NAME, _GAP = r"(?P<name>[a-z]{3,10})\.?", r"(?: de |[-/. ]|, )?"
 _YEAR, _YEAR_OR_TWO = r"(?P<y>\d{4})", r"(?P<y>\d{4}|\d\d)"
@@ -31,12 +36,14 @@ _DATES = [
         rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}(?P<d>\d\d?))?",
     )
 ]
+_RANGES = (900, 1800, 3600)  # in seconds
 _YEAR_LABEL = re.compile(r"(\d{4})(?:[.,]0+|\*|[-/](\d\d|\d{4}))?")
 
 
 class Clock(NamedTuple):
-    seconds: int  # since midnight
+    seconds: float  # since midnight
     offset: int | None  # seconds ahead of UTC
+    may_be_range: bool = False  # as 02:00-03:00, whose end looks like an offset
 
 
 class Stamp(NamedTuple):
@@ -52,9 +59,12 @@ class Stamp(NamedTuple):
 
 def stamp(text: str) -> Stamp | None:
     """The parts of a date, or None if the text is not shaped like one."""
-    if not 5 <= len(text) <= 64:
+    if not 5 <= len(text) <= 80:
         return None
-    text = _WEEKDAY.sub("", text.lower() if text.isascii() else fold(text))
+    text = _WEEKDAY.sub("", _plain(text))
+    if compact := _COMPACT.fullmatch(text):
+        day, hour, minute, second, offset = compact.groups("")
+        text = f"{day} {hour}:{minute or '00'}:{second or '00'}{offset}"
     timed = _WITH_TIME.fullmatch(text)
     date = timed["date"] if timed else text
     if not (match := next(filter(None, (form.fullmatch(date) for form in _DATES)), None)):
@@ -66,11 +76,11 @@ def stamp(text: str) -> Stamp | None:
     time = _clock(timed) if timed else None
     if timed and time is None:
         return None
-    day, week = parts.get("d") or parts.get("either"), parts.get("w")
+    day_of_month, week = parts.get("d") or parts.get("either"), parts.get("w")
     return Stamp(
         year=int(parts["y"]),
         month=month,
-        day=int(day) if day else None,
+        day=int(day_of_month) if day_of_month else None,
         week=int(week) if week else None,
         swappable="either" in parts,
         clock=time,
@@ -79,8 +89,26 @@ def stamp(text: str) -> Stamp | None:
 
 def clock(text: str) -> Clock | None:
     """A time of day, or None if the text is not one."""
-    match = _CLOCK.fullmatch(text.lower())
+    if hours := _HOUR_RANGE.fullmatch(text := _plain(text)):
+        start, end = map(int, hours.groups())
+        return Clock(3600 * start, None) if start < 24 and (end - start) % 24 == 1 else None
+    match = _CLOCK.fullmatch(text)
     return _clock(match) if match else None
+
+
+def zone_name(text: str) -> str | None:
+    """The abbreviation after a time, such as "cet/cest"."""
+    match = _ZONE_NAME.search(fold(text))
+    return match[1] if match else None
+
+
+def _plain(text: str) -> str:
+    """In lower case, and without the names of zones other than UTC, which are often ambiguous."""
+    text = text.lower() if text.isascii() else fold(text)
+    if ":" not in text or not (name := _ZONE_NAME.search(text)):
+        return text
+    start = _ZONE_NAME.sub("", text).partition(" - ")[0]
+    return start + "z" * (name[1] in ("utc", "gmt"))
 
 
 def year(text: str) -> int | None:
@@ -96,15 +124,17 @@ def _in_range(year: int) -> bool:
 
 
 def _clock(match: re.Match[str]) -> Clock | None:
-    hour, minute, second = int(match["h"]), int(match["min"]), int(match["s"] or 0)
-    if hour > (12 if match["half"] else 24) or minute > 59 or second > 59:
+    hour, minute = int(match["h"]), int(match["min"])
+    second = float((match["s"] or "0").replace(",", "."))
+    if hour > (12 if match["half"] else 24) or minute > 59 or second >= 60:
         return None
     if match["half"]:
         hour = hour % 12 + 12 * (match["half"] == "p")
-    offset = 0 if match["zone"] else None
-    if written := match["offset"]:
-        offset = 3600 * int(written[1:3]) + 60 * int(written[3:].lstrip(":") or 0)
-        offset *= -1 if written[0] == "-" else 1
-        if abs(offset) > 14 * 3600:
-            return None
-    return Clock(3600 * hour + 60 * minute + second, offset)
+    seconds = 3600 * hour + 60 * minute + second
+    if not (written := match["offset"]):
+        return Clock(seconds, 0 if match["zone"] else None)
+    size = 3600 * int(written[1:3]) + 60 * int(written[3:].lstrip(":") or 0)
+    is_range = written[0] == "-" and not match["s"] and (size - seconds) % 86_400 in _RANGES
+    if size > 14 * 3600:
+        return Clock(seconds, None, True) if is_range else None
+    return Clock(seconds, -size if written[0] == "-" else size, is_range)

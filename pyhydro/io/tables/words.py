@@ -2,35 +2,36 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from functools import lru_cache
 
 _MONTHS = (
-    "january enero janeiro januar",
-    "february febrero fevereiro februar",
-    "march marzo marco mars",
-    "april abril",
-    "may mayo maio",
-    "june junio junho juni",
-    "july julio julho juli",
-    "august agosto",
-    "september septiembre setiembre setembro",
-    "october octubre outubro oktober",
-    "november noviembre novembro",
-    "december diciembre dezembro desember",
+    "january enero janeiro januar janvier gennaio",
+    "february febrero fevereiro februar fevrier febbraio",
+    "march marzo marco mars marz",
+    "april abril avril aprile",
+    "may mayo maio maggio",
+    "june junio junho juni giugno",
+    "july julio julho juli luglio",
+    "august agosto aout",
+    "september septiembre setiembre setembro septembre settembre",
+    "october octubre outubro oktober octobre ottobre",
+    "november noviembre novembro novembre",
+    "december diciembre dezembro desember dezember decembre dicembre",
 )
 _MONTH_OF = {
     name[:letters]: number
     for number, names in enumerate(_MONTHS, 1)
     for name in names.split()
     for letters in (3, 4, len(name))
-}
+} | {"juin": 6, "juil": 7, "juillet": 7}  # "jui" would be either
 _ROLES = {
     "date": "date dates datetime timestamp fecha data dato datum tidspunkt",
     "year": "year years yr yyyy ano anos anio cronica ar aar jahr annee wy",
-    "month": "month mon mo mm mes maned monat mois",
-    "week": "week wk semana sem uke woche semaine",
-    "day": "day dd dia dag tag jour doy",
-    "hour": "hour hr hh he hora time stunde heure",
+    "month": "month months mon mo mm mnth mth mes maned monat mois",
+    "week": "week weeks wk semana sem uke woche semaine",
+    "day": "day dd dy dia dag tag jour doy",
+    "hour": "hour hours hr hh he hhmm hora horas time stunde uhrzeit heure",
     "minute": "minute minuto",
     "period": "period periodo paso step stage etapa",
 }
@@ -38,17 +39,21 @@ _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split
 # Words that may stand beside a role's: "day of year", "hour ending", "month no".
 _QUALIFIER = re.compile(
     "of|the|de|del|do|no|nr|nu|num|number|name|iso|utc|local|ending|beginning|water|calendar"
-    "|hydrological|hidrologico"
+    "|hydrological|hidrologico|end|start|gmt"
 )
 _FLAG = re.compile(
     "[a-z]?flags?|quality|qual|qualifiers?|qc|qa|qf|cd|code|codigo|cod|status|estado|calidad|qualidade"
     "|bandera|consistencia|nivelconsistencia|korrigert|kontrollert|kvalitet|grade|approval|symbol"
     "|comments?|remarks?|notes?|notas?|observaciones|observacoes|id"
 )
-_LABEL = re.compile(
-    "(site|station|gauge|gage|estacion|estacao|posto)( (no|nr|number|name))?"
-    "|lat|latitude|lon|longitude|index"
+_STATION = re.compile(
+    "((id|code|cod|codigo|name|nombre|nome) )?"
+    "(site|station|gauge|gage|estacion|estacao|posto|stasjon|messstelle|pegel)"
+    "( (no|nr|number|name|id|code|cod|codigo))?"
 )
+_PLACE = re.compile("lat|latitude|lon|longitude|index")
+_NAMES = re.compile("name|names|series|catchment|reservoir|river|lake|nombre|nome|usina|navn")
+_END = re.compile("end|ending|ended|he|until|to|fin|fim|hasta|bis|til|slutt")
 _SUMMARY = re.compile(
     "mean|average|avg|totals?|totales|sum|suma|soma|media|medias|promedio|prom|median|mediana|mlt"
     "|min|max|minimum|maximum|minim[oa]|maxim[oa]|std|stdev|sd|desvio|annual|anual|count"
@@ -88,14 +93,52 @@ def role(heading: str) -> str | None:
     return _ROLE_OF[words[0]] if words and all(word in _ROLE_OF for word in words) else None
 
 
+def _split_words(heading: str) -> list[str]:
+    """Those in brackets too, and the parts of QualityCode."""
+    return re.findall(r"[^\W_]+", fold(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading)))
+
+
+def mentions(heading: str, pattern: str | re.Pattern[str]) -> bool:
+    return any(re.fullmatch(pattern, word) for word in _split_words(heading))
+
+
+def is_station(heading: str) -> bool:
+    return bool(_STATION.fullmatch(" ".join(_split_words(heading))))
+
+
+def is_label(heading: str) -> bool:
+    """Whether a heading names a station's identity or place, and nothing else."""
+    return is_station(heading) or bool(_PLACE.fullmatch(" ".join(_words(heading))))
+
+
 def is_annotation(heading: str) -> bool:
-    """Whether a heading names a quality flag, a remark or a station's identity."""
-    words = _words(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))
-    return any(map(_FLAG.fullmatch, words)) or bool(_LABEL.fullmatch(" ".join(words)))
+    """Whether a heading could name a flag or a remark. "Cod Lake" could."""
+    return mentions(heading, _FLAG) or is_label(heading)
+
+
+def is_only_flag(heading: str, others: Iterable[str]) -> bool:
+    """Whether its words are a flag's, but for any that name another column, as in flow_cd."""
+    known = {word for other in others for word in _split_words(other)} | {"data", "nivel"}
+    return all(_FLAG.fullmatch(word) or word in known for word in _split_words(heading))
+
+
+def introduces_names(cell: str) -> bool:
+    return is_station(cell) or bool(_NAMES.fullmatch(" ".join(_words(cell))))
+
+
+def names_an_end(heading: str) -> bool:
+    """Such as "Hour ending", but not "From - To"."""
+    return mentions(heading, _END) and not mentions(heading, "from|start|von|fra|desde")
 
 
 def is_summary(text: str) -> bool:
-    return any(map(_SUMMARY.fullmatch, _words(text)[:2]))
+    """Whether a label could be that of a total or a mean. "Min River" could."""
+    return any(map(_SUMMARY.fullmatch, _words(text)[:3]))
+
+
+def is_only_summary(text: str) -> bool:
+    words = [word for word in _words(text) if not word.isdigit() and word not in _ROLE_OF]
+    return bool(words) and all(map(_SUMMARY.fullmatch, words))
 
 
 def is_unit(text: str) -> bool:

@@ -1,0 +1,43 @@
+"""The reader's account of a table: what it took, what it left, and what it doubts."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+MOST_LISTED = 6
+
+
+@dataclass
+class Notes:
+    facts: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    """Guesses that could give a wrong number. They are warnings too."""
+
+    def __add__(self, other: "Notes") -> "Notes":
+        return Notes(self.facts + other.facts, self.doubts + other.doubts)
+
+    def left_out(self, what: str, why: str) -> None:
+        if what:
+            self.facts.append(f"Left out {what}: {why}.")
+
+
+def some_lines(lines: Iterable[int]) -> str:
+    """Such as "lines 1 to 3, 9", or nothing."""
+    runs: list[list[int]] = []
+    for line in sorted(set(lines)):
+        if runs and runs[-1][1] == line - 1:
+            runs[-1][1] = line
+        else:
+            runs.append([line, line])
+    spans = [f"{first} to {last}" if last > first else str(first) for first, last in runs]
+    is_one = len(runs) == 1 and runs[0][0] == runs[0][1]
+    return f"line{'' if is_one else 's'} {_some(spans)}" if runs else ""
+
+
+def some_columns(names: Sequence[str]) -> str:
+    quoted = [f'"{name[:60]}"' for name in names]
+    return f"the column{'s' * (len(names) > 1)} {_some(quoted)}" if names else ""
+
+
+def _some(items: list[str]) -> str:
+    more = len(items) - MOST_LISTED
+    return ", ".join(items[:MOST_LISTED]) + f" and {more:,} more" * (more > 0)

@@ -1,0 +1,114 @@
+"""Tables with several rows for a date: series stacked on each other, or true duplicates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.errors import InputError
+from pyhydro.io.tables import words, zones
+from pyhydro.io.tables.advice import literal
+from pyhydro.io.tables.cells import check_size
+from pyhydro.io.tables.numbers import is_number
+from pyhydro.io.tables.options import Options
+from pyhydro.io.tables.table import Table, column_called, columns_headed, numbered_column
+
+
+def series_column(
+    table: Table, free: list[int], dates: pd.DatetimeIndex, options: Options
+) -> int | None:
+    """The one that the user names, or else one of stations whose records overlap in time."""
+    if (name := options.series_column) is not None:
+        number, is_heading = numbered_column(name), columns_headed(str(name), table.headings)
+        if number is not None and number < len(table.columns) and not is_heading:
+            return number
+        return column_called(name, table.headings)
+    for column in [] if options.duplicates else free:
+        cells, heading = table.columns[column], table.headings[column]
+        is_before_grid = table.grid and not heading and column < table.key
+        if (is_before_grid or words.is_station(heading)) and _overlap(cells, dates):
+            table.notes.facts.append(f'Took one series for each name in "{table.name(column)}".')
+            return column
+    return None
+
+
+def _overlap(names: list[str], dates: pd.DatetimeIndex) -> bool:
+    if "" in names or not 1 < len(set(names)) <= len(names) / 2:
+        return False
+    spans = pd.Series(dates).groupby(names).agg(["min", "max"]).sort_values("min")
+    return bool((spans["min"].to_numpy()[1:] <= spans["max"].to_numpy()[:-1]).any())
+
+
+def refuse_mixed_series(table: Table, free: list[int], times: pd.DatetimeIndex) -> None:
+    """Rows of one date, or one hour, that some column keeps telling apart are no duplicates."""
+    slots = times.tz_localize(None).floor("h")
+    if slots.duplicated().mean() <= 0.2:
+        return
+    for column in sorted(free, key=lambda k: is_number(table.columns[k][0])):
+        cells, name = table.columns[column], table.name(column)
+        if not _tells_apart(cells, times, slots, table.headings[column]):
+            continue
+        hours = {cell.lstrip("0") or "0" for cell in cells}
+        if len(hours) >= 23 and hours <= set(map(str, range(26))):
+            advice = f"date_column={literal([table.name(table.key), name])} if it holds hours, or "
+        else:
+            advice = ""
+        raise InputError(
+            f'it has several rows for a date or hour, which differ in "{name}". Give {advice}'
+            f"series_column={literal(name)} if it names each row's series."
+        )
+
+
+def _tells_apart(
+    cells: list[str], times: pd.DatetimeIndex, slots: pd.DatetimeIndex, heading: str
+) -> bool:
+    if not 1 < len(set(cells)) <= len(cells) / 2 or "" in cells:
+        return False
+    rows = pd.DataFrame({"time": times, "slot": slots, "cell": cells})
+    if times.duplicated().mean() > 0.2:
+        is_code = all(cell.isdecimal() or not is_number(cell) for cell in set(cells))
+        return is_code and bool(rows.duplicated(["time", "cell"]).mean() < 0.01)
+    is_name = not any(map(is_number, set(cells))) and not words.is_only_flag(heading or "?", ())
+    return is_name and bool((rows.groupby("slot")["cell"].nunique() > 1).mean() > 0.5)
+
+
+def one_row_a_date(frame: pd.DataFrame, lines: Sequence[int], options: Options) -> pd.DataFrame:
+    dates = frame.index
+    if not (repeated := dates.duplicated() & dates.notna()).any():
+        return frame[dates.notna()]
+    if options.duplicates:
+        return frame.groupby(level=0).agg(options.duplicates)
+    second = int(repeated.argmax())
+    first = int((dates == dates[second]).argmax())
+    timed = (dates.hour != dates.hour[0]).any()
+    shown = f"{dates[second]:%Y-%m-%d %H:%M}" if timed else f"{dates[second]:%Y-%m-%d}"
+    raise InputError(
+        f"lines {lines[first]} and {lines[second]} have a duplicate date, {shown}. "
+        + _advice(frame, repeated, timed and dates.tz is None)
+    )
+
+
+def _advice(frame: pd.DataFrame, repeated: np.ndarray, is_local: bool) -> str:
+    if is_local and (zone := zones.zone_that_doubles(frame.index[repeated])):
+        return f'The clocks went back then, as in timezone="{zone}". Give that, or your own zone.'
+    if frame.reset_index(allow_duplicates=True).duplicated().sum() == repeated.sum():
+        return 'Their values are the same, so give duplicates="first".'
+    if repeated.mean() > 0.2:
+        return (
+            "If a column holds the time, add it with date_column=. If one names the series, give "
+            'it as series_column=. If they measure one thing, give duplicates="mean".'
+        )
+    clocks = " If the clocks went back, give their zone as timezone=." * is_local
+    return f'Correct one, or keep one with duplicates="last", "first" or "mean".{clocks}'
+
+
+def rows_by_series(table: Table, labels: list[str]) -> dict[str, np.ndarray]:
+    if "" in labels:
+        raise InputError(f"line {table.lines[labels.index('')]} names no series. Fill in its name.")
+    groups = pd.Series(labels).groupby(labels, sort=False).indices
+    return {label: groups[label] for label in dict.fromkeys(labels)}
+
+
+def side_by_side(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    check_size(len(parts) * parts[0].index.append([part.index for part in parts[1:]]).nunique())
+    return pd.concat(parts, axis=1, sort=True)

@@ -1,0 +1,62 @@
+"""A table as it was found in a sheet: columns of text, one of which dates the rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pyhydro.errors import InputError, suggest
+from pyhydro.io.tables import words
+from pyhydro.io.tables.cells import Row
+from pyhydro.io.tables.notes import Notes
+
+
+@dataclass(frozen=True)
+class Table:
+    headings: list[str]  # "" where a column has none
+    columns: list[list[str]]
+    lines: list[int]
+    key: int  # the column of dates or years
+    dated: bool  # whether it holds dates
+    notes: Notes
+    roles: dict[int, str] = field(default_factory=dict)  # of the date's columns, where settled
+    preamble: str = ""  # the text above it
+    grid: bool = False  # unfolded from a grid, so that its last column holds the only values
+
+    def name(self, column: int) -> str:
+        return self.headings[column] or f"column {column + 1}"
+
+
+@dataclass(frozen=True)
+class Key:
+    """The column that dates the rows, and how one of its cells is read."""
+
+    column: int
+    read: Callable[[str], object]
+
+    def marks(self, row: Row) -> bool:
+        return not row.comment and self.read(row.at(self.column)) is not None
+
+    def others(self, row: Row) -> list[str]:
+        return row.cells[: self.column] + row.cells[self.column + 1 :]
+
+
+def columns_headed(name: str, headings: list[str]) -> list[int]:
+    """Those with this heading, or else those that differ only in case, accents or spaces."""
+    loose = words.fold(name).split()
+    return [column for column, heading in enumerate(headings) if heading == name] or [
+        column for column, heading in enumerate(headings) if words.fold(heading).split() == loose
+    ]
+
+
+def numbered_column(name: object) -> int | None:
+    """The place, from 0, that 3, "3" or "column 3" stands for."""
+    number = str(name).removeprefix("column ")
+    return int(number) - 1 if number.isdecimal() and 0 < int(number[:9]) < 10**6 else None
+
+
+def column_called(name: object, headings: list[str], choices: list[str] | None = None) -> int:
+    if len(matches := columns_headed(str(name), headings)) > 1:
+        raise InputError(f'{len(matches)} columns are headed "{name}". Give each its own name.')
+    if not matches:
+        advice = suggest(str(name), filter(None, choices or headings))
+        raise InputError(f'column "{name}" does not exist. {advice}')
+    return matches[0]
