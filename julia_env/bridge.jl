@@ -19,6 +19,7 @@ struct Stage
     lower::Vector{Float64}
     upper::Vector{Float64}
     closing::Vector{Int}
+    tilt::Vector{Float64}
     entry_rows::Vector{Int}
     entry_columns::Vector{Int}
     entry_values::Vector{Float64}
@@ -55,6 +56,7 @@ function read_stage(data)
         floats(data, "lower"),
         floats(data, "upper"),
         ints(data, "closing"),
+        floats(data, "tilt"),
         ints(data, "entry_rows"),
         ints(data, "entry_columns"),
         floats(data, "entry_values"),
@@ -121,9 +123,12 @@ function set_bounds(x, stage)
     return nothing
 end
 
-function set_cost(sp, stage, x, outcome)
+function set_cost(sp, stage, x, outcome, tilted)
     cost = copy(stage.cost)
     cost[stage.varying_cost.columns] = stage.varying_cost.values[:, outcome]
+    if tilted
+        cost[stage.closing] += stage.tilt
+    end
     objective = JuMP.AffExpr(0.0)
     for column in findall(!iszero, cost)
         JuMP.add_to_expression!(objective, cost[column], x[column])
@@ -132,8 +137,22 @@ function set_cost(sp, stage, x, outcome)
     return nothing
 end
 
-function set_outcome(sp, stage, x, rows, outcome)
+# SDDP.jl calls this before every solve. Any change, even to the same value, costs the solver time.
+function prepare(sp, stage, x, rows, outcome)
+    tilted = get(task_local_storage(), :pyhydro_tilted, false)
+    is_new = outcome != sp.ext[:outcome]
+    if is_new
+        set_outcome(stage, x, rows, outcome)
+    end
+    if tilted != sp.ext[:tilted] || (is_new && !isempty(stage.varying_cost.columns))
+        set_cost(sp, stage, x, outcome, tilted)
+    end
     sp.ext[:outcome] = outcome
+    sp.ext[:tilted] = tilted
+    return nothing
+end
+
+function set_outcome(stage, x, rows, outcome)
     for (k, row) in enumerate(stage.varying_rhs.rows)
         JuMP.set_normalized_rhs(rows[row], stage.varying_rhs.values[k, outcome])
     end
@@ -147,9 +166,6 @@ function set_outcome(sp, stage, x, rows, outcome)
     for (k, row) in enumerate(entries.rows)
         JuMP.set_normalized_coefficient(rows[row], x[entries.columns[k]], entries.values[k, outcome])
     end
-    if !isempty(stage.varying_cost.columns)
-        set_cost(sp, stage, x, outcome)
-    end
     return nothing
 end
 
@@ -157,11 +173,13 @@ function build_node(sp, stage, node, initial)
     x = add_columns(sp, stage, initial)
     rows = add_rows(sp, stage, x)
     sp.ext[:columns] = x
+    sp.ext[:outcome] = 0
+    sp.ext[:tilted] = false
     # Outcomes are their own numbers, because SDDP.jl merges outcomes that are equal.
     outcomes = findall(isequal(node), stage.node)
-    set_cost(sp, stage, x, first(outcomes))
+    set_cost(sp, stage, x, first(outcomes), false)
     SDDP.parameterize(sp, outcomes, stage.probability[outcomes]) do outcome
-        return set_outcome(sp, stage, x, rows, outcome)
+        return prepare(sp, stage, x, rows, outcome)
     end
     return nothing
 end
@@ -211,6 +229,8 @@ function build(payload, initial_values, lower_bound, optimizer, attributes, loop
     # Only now, because the constructor refuses an initial state outside the closing bounds.
     for (index, node) in model.nodes
         set_bounds(node.subproblem.ext[:columns], stages[index[1]])
+        # Any outcome that the constructor applied has just lost its bounds.
+        node.subproblem.ext[:outcome] = 0
     end
     SDDP.set_numerical_difficulty_callback(model, retry_or_fail)
     return model
@@ -227,7 +247,17 @@ function SDDP.convergence_test(::SDDP.PolicyGraph, log::Vector{SDDP.Log}, rule::
     return rule.should_stop(log[end].bound, log[end].simulation_value)
 end
 
-# Returns the bounds, the forward costs and the count of LPs solved so far.
+# Forward passes break ties as pyhydro's policy does, so that cuts are made where that will go.
+# The cuts and the bound come from the true costs. Each thread's passes run in a task of their own.
+struct TiltedPass <: SDDP.AbstractForwardPass end
+
+function SDDP.forward_pass(model::SDDP.PolicyGraph, options::SDDP.Options, ::TiltedPass)
+    return task_local_storage(:pyhydro_tilted, true) do
+        return SDDP.forward_pass(model, options, SDDP.DefaultForwardPass())
+    end
+end
+
+# Returns the bounds, the forward costs, the count of LPs so far, and whether Ctrl-C ended it.
 function train(model, rule, scheme, mean_weight, tail, log_file)
     risk = if mean_weight < 1
         SDDP.EAVaR(; lambda = Float64(mean_weight), beta = Float64(tail))
@@ -240,6 +270,7 @@ function train(model, rule, scheme, mean_weight, tail, log_file)
         risk_measure = risk,
         root_node_risk_measure = risk,
         parallel_scheme = scheme,
+        forward_pass = TiltedPass(),
         print_level = 0,
         log_file = String(log_file),
         run_numerical_stability_report = false,
@@ -248,7 +279,8 @@ function train(model, rule, scheme, mean_weight, tail, log_file)
     log = model.most_recent_training_results.log
     bounds = Float64[entry.bound for entry in log]
     costs = Float64[entry.simulation_value for entry in log]
-    return (bounds, costs, log[end].total_solves)
+    interrupted = SDDP.termination_status(model) == :interrupted
+    return (bounds, costs, get(model.ext, :total_solves, 0), interrupted)
 end
 
 function train_serial(model, should_stop, mean_weight, tail, log_file)

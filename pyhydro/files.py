@@ -3,6 +3,7 @@
 import os
 import re
 import secrets
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import BinaryIO
 from pyhydro.errors import InputError
 
 FilePath = str | os.PathLike[str]
+RETRY_SECONDS = (0.02, 0.05, 0.1, 0.3, 0.5)
 
 
 @contextmanager
@@ -26,11 +28,22 @@ def atomic_file(path: FilePath) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(target)
+        move(draft, target)
     except OSError as error:
         raise InputError(f"{target} could not be written: {error.strerror}.") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def move(source: Path, target: Path) -> None:
+    """On Windows a virus scanner, a backup or a viewer may hold either file for a moment."""
+    for seconds in RETRY_SECONDS:
+        try:
+            source.replace(target)
+            return
+        except PermissionError:
+            time.sleep(seconds)
+    source.replace(target)
 
 
 def write_text(path: FilePath, text: str) -> None:

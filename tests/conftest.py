@@ -18,6 +18,12 @@ def shared():
     return folder
 
 
+@pytest.fixture(autouse=True)
+def no_log_lines(monkeypatch):
+    """Whether a command takes long enough to log must not depend on the machine."""
+    monkeypatch.setattr("pyhydro.cli.progress.FIRST_LINE_SECONDS", 3600)
+
+
 @pytest.fixture
 def ctrl_c():
     """Python's usual handler. A run that a shell started in the background ignores Ctrl-C."""

@@ -16,6 +16,7 @@ function stage_arrays(; price, inflows, node, probability, transition, thermal_l
         "lower" => zeros(4),
         "upper" => [20.0, Inf, thermal_limit, Inf],
         "closing" => [1],
+        "tilt" => [-1e-6],
         "entry_rows" => [1, 1, 1, 1, 2, 2],
         "entry_columns" => [1, 2, 4, 5, 2, 3],
         "entry_values" => [1.0, 1.0, 1.0, -1.0, 1.0, 1.0],
@@ -50,7 +51,7 @@ function two_stages(; initial = 6.0, thermal_limit = 10.0)
         transition = [0.25, 0.75],
         thermal_limit = thermal_limit,
     )
-    return build((now, later), [initial], 0.0, HiGHS.Optimizer, (("time_limit", 60.0),))
+    return build([now, later], [initial], 0.0, HiGHS.Optimizer, (("time_limit", 60.0),))
 end
 
 function bounds_after(model, iterations; mean_weight = 1.0, tail = 1.0)

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from pyhydro.cases import bundled
 from pyhydro.cli import options
 from pyhydro.cli.describe import describe_problem
 from pyhydro.cli.idle import warn_of_idle_parts
@@ -12,6 +13,7 @@ from pyhydro.cli.options import BackendName
 from pyhydro.cli.output import print_lines
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.errors import InputError, SolveError
+from pyhydro.io.case_file import read_case
 from pyhydro.io.history_file import listing_tables
 from pyhydro.io.problems import read_problem
 from pyhydro.methods.sddp.verification import verify_backend
@@ -42,7 +44,8 @@ def check(
 
 def _verify(backend: str) -> None:
     failed = []
-    for row in verify_backend(backend):
+    # The tutorial has equally cheap decisions, of which only some lead to the optimum.
+    for row in verify_backend(backend, read_case(bundled()["tutorial"]).replace(name="tutorial")):
         line = (
             f"{'ok' if row.agrees else 'DIFFERS':8}{row.case}: exact {row.exact:.9g}, embedded "
             f"{row.embedded:.9g}, {backend} {row.bound:.9g}, its policy {row.policy:.9g}"

@@ -19,8 +19,10 @@ def export(
 ) -> None:
     """Write a case as StochOptFormat, which SDDP.jl and other solvers read."""
     with reporting_problems():
-        if file.suffix.lower() != ".json":
-            raise InputError(f"{file}: the name must end in .json, as in case.sof.json.")
+        if not file.name.lower().endswith((".json", ".json.gz")):
+            raise InputError(
+                f"{file}: the name must end in .json or .json.gz, as in case.sof.json."
+            )
         if file.exists() and Path(source).exists() and file.samefile(source):
             raise InputError(f"{file} is the file to be read. Give the export another name.")
         bound = write_sof(read_problem(source, stages), file)

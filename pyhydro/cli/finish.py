@@ -51,10 +51,9 @@ def finish(
         shared = {key: settings[key] for key in _OF_THE_SIMULATION if key in settings}
         with waiting_bar("Simulating"):
             simulation = simulate(policy, paths, detail=detail, **shared)
-    if as_json:
-        print_json(summarize(policy, simulation))
-    else:
-        print_lines(describe(policy, simulation))
+    with waiting_bar("Checking the policy"):
+        result: Any = (summarize if as_json else describe)(policy, simulation)
+    (print_json if as_json else print_lines)(result)
     if out is not None:
         with waiting_bar("Writing"):
             report = write_findings(out, policy, simulation, settings)

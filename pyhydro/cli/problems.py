@@ -8,16 +8,18 @@ from typing import NoReturn
 import typer
 
 from pyhydro.cli.output import notify
+from pyhydro.cli.progress import logging_long_work
 from pyhydro.errors import InputError, PyhydroError, PyhydroWarning
 
 FAILED = 1
 BAD_INPUT = 2
+INTERRUPTED = 130
 
 
 @contextmanager
 def reporting_problems() -> Iterator[None]:
     """Wraps the body of every command. Only a bug in pyhydro gets past it as a traceback."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), logging_long_work():
         warnings.simplefilter("default", PyhydroWarning)
         warnings.showwarning = _show_warning
         try:
@@ -32,6 +34,17 @@ def reporting_problems() -> Iterator[None]:
             if error.filename is None:
                 raise  # Not about a file. Typer ends quietly on a closed pipe.
             _fail(f"{error.filename}: {error.strerror}.", BAD_INPUT)
+        except BaseException as error:
+            if _is_interrupt(error):
+                _fail("interrupted.", INTERRUPTED)
+            raise
+
+
+def _is_interrupt(error: BaseException | None) -> bool:
+    """A library that is loading or compiling may raise another error in its place."""
+    if error is None:
+        return False
+    return isinstance(error, KeyboardInterrupt) or _is_interrupt(error.__context__)
 
 
 def _show_warning(message: Warning | str, *_where: object, **_how: object) -> None:

@@ -1,6 +1,8 @@
-"""Progress on standard error: a bar on a terminal, and notices everywhere."""
+"""Progress on standard error: a bar on a terminal, and elsewhere a line now and then."""
 
 import sys
+import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 
@@ -12,6 +14,34 @@ from pyhydro.display import number
 from pyhydro.policy.training import Progress
 from pyhydro.policy.wording import objective_of
 from pyhydro.program.program import Program
+
+PREPARING = "Preparing the data, the model and its lattice"
+FIRST_LINE_SECONDS, LINE_SECONDS = 15.0, 60.0
+"""The wait doubles from the one to the other."""
+_bars: list[rich.progress.Progress] = []
+
+
+@contextmanager
+def logging_long_work() -> Iterator[None]:
+    """Says what is going on, whenever no bar on a terminal does."""
+    started, done = time.monotonic(), threading.Event()
+
+    def log() -> None:
+        wait = FIRST_LINE_SECONDS
+        while not done.wait(wait):
+            tasks, wait = [bar.tasks[0] for bar in _bars[-1:]], min(2 * wait, LINE_SECONDS)
+            minutes, seconds = divmod(round(time.monotonic() - started), 60)
+            doing = [f"{task.description} {task.fields['detail']}".strip() for task in tasks]
+            if not (tasks and sys.stderr.isatty()):
+                notify(f"[{minutes}:{seconds:02}] {doing[0] if doing else PREPARING}")
+
+    thread = threading.Thread(target=log, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
 
 
 @contextmanager
@@ -62,5 +92,11 @@ def _bar() -> rich.progress.Progress:
     )
 
 
-def _shown(bar: rich.progress.Progress) -> AbstractContextManager[object]:
-    return bar if sys.stderr.isatty() else nullcontext()
+@contextmanager
+def _shown(bar: rich.progress.Progress) -> Iterator[None]:
+    _bars.append(bar)
+    try:
+        with bar if sys.stderr.isatty() else nullcontext():
+            yield
+    finally:
+        _bars.remove(bar)

@@ -1,5 +1,6 @@
 """`pyhydro simulate`: run a saved policy."""
 
+from contextlib import ExitStack
 from typing import Any
 
 from pyhydro.cli import options, pairs
@@ -7,8 +8,9 @@ from pyhydro.cli.decide import warn_of_assumed_volumes
 from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.options import LpSolverName, SourceName
 from pyhydro.cli.problems import reporting_problems
+from pyhydro.io.folder_swap import making_way
 from pyhydro.io.policy_file import load_policy, policy_path
-from pyhydro.io.result_folder import POLICY, prepare_folder
+from pyhydro.io.result_folder import POLICY
 from pyhydro.io.results import table_names
 from pyhydro.policy.decision import stage_meant
 from pyhydro.policy.simulator import draw_paths
@@ -35,7 +37,7 @@ def simulate(
 
     With --stage, --date or --storage, the simulation starts from there.
     """
-    with reporting_problems():
+    with reporting_problems(), ExitStack() as stack:
         policy = load_policy(file)
         start: dict[str, Any] = {
             "stage": stage,
@@ -53,11 +55,10 @@ def simulate(
             policy.case or policy._program, policy.training.method, paths, detailed
         )
         tables = table_names(policy.case, physics or policy._program, simulated=paths > 0)
-        if (
-            out is not None
-            and not (prepare_folder(out, tables, policy_path(file)) / POLICY).exists()
-        ):
-            policy.save(out / POLICY)
+        if out is not None:
+            stack.enter_context(making_way(out, tables, keep=policy_path(file)))
+            if not (out / POLICY).exists():
+                policy.save(out / POLICY)
         settings = {"policy": str(file), "simulate": paths, "on": on.value, "seed": seed}
         settings |= {"lp_solver": lp_solver.value, "threads": threads, "scheduler": scheduler}
         settings |= {"detailed": detailed, **start}

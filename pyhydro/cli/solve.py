@@ -1,5 +1,6 @@
 """`pyhydro solve`: train a policy, simulate it and print the result."""
 
+from contextlib import ExitStack
 from pathlib import Path
 
 from pyhydro.cli import options
@@ -10,9 +11,10 @@ from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import training_bar
 from pyhydro.errors import InputError
+from pyhydro.io.folder_swap import making_way
 from pyhydro.io.policy_file import load_policy, policy_path
 from pyhydro.io.problems import read_problem
-from pyhydro.io.result_folder import POLICY, prepare_folder
+from pyhydro.io.result_folder import POLICY
 from pyhydro.io.results import table_names
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.sddp.resumption import changes_since
@@ -46,9 +48,9 @@ def solve(
     """Train a policy for a case, simulate it, and print its cost and water values.
 
     SDDP stops at the first of --iterations, --time-limit and --gap that is reached, and by
-    itself where none is given. Ctrl-C ends the training and keeps the policy so far.
+    itself where none is given. Ctrl-C or SIGTERM ends the training and keeps the policy so far.
     """
-    with reporting_problems():
+    with reporting_problems(), ExitStack() as stack:
         own: dict[str, object] = {"backend": backend, "iterations": iterations, "gap": gap}
         own |= {"time_limit": time_limit, "levels": levels, "samples": samples, "forward": forward}
         common = {
@@ -68,7 +70,8 @@ def solve(
             declared, program = case_and_program(case)
             tables = table_names(declared, physics or program, simulated=paths > 0)
             goes_on = resume is not None and not changes_since(earlier["resume"], case)
-            prepare_folder(out, tables, keep=policy_path(resume) if resume and goes_on else None)
+            keep = policy_path(resume) if resume and goes_on else None
+            stack.enter_context(making_way(out, tables, keep))
         with training_bar(iterations, time_limit, case) as report:
             policy = trainer.train(case, progress=report, **earlier)
         if out is not None and method is not MethodName.SDDP:  # SDDP saves as it goes.

@@ -18,6 +18,7 @@ from pyhydro.methods.sddp.cut_file import (
     format_cuts,
     parse_cuts,
 )
+from pyhydro.methods.sddp.ties import with_ties_settled
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Training
@@ -42,7 +43,7 @@ def policy_from_cuts(problem: Case | Program, path: FilePath) -> Policy:
     with located(str(path)):
         add_cuts(cuts, nodes, _units(program))
     training = Training(method="sddp", stop="loaded", reason="The cuts were read from a file.")
-    return CutPolicy(case, program, training, cuts)
+    return CutPolicy(case, program, training, with_ties_settled(program, cuts))
 
 
 def write_cuts(policy: Policy, path: FilePath) -> None:

@@ -9,7 +9,7 @@ from pyhydro.program.program import Program
 
 def read_problem(source: str, stages: int | None = None) -> Case | Program:
     """A case file, a bundled case, or a StochOptFormat file."""
-    if not source.lower().endswith(".json"):
+    if not source.lower().endswith((".json", ".json.gz")):
         return read_case(source, stages=stages)
     if stages is not None:
         raise InputError("a StochOptFormat file fixes its stages. Leave --stages out.")

@@ -6,8 +6,7 @@ summary, and one from version 0.1 has no checksums, so there a file is known by 
 
 import hashlib
 import json
-from collections.abc import Collection, Iterable
-from itertools import count
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -44,35 +43,21 @@ _OPENINGS[REPORT] = (
 )
 
 
-def prepare_folder(folder: FilePath, tables: Iterable[str], keep: FilePath | None = None) -> Path:
-    """Makes the folder, and checks that a run with these tables would replace no file of a user's.
-
-    An earlier policy there is renamed, unless it is the file to `keep`.
-    """
+def checked_folder(folder: FilePath, tables: Iterable[str]) -> Path:
+    """Makes the folder, and checks that a run with these tables would replace no user's file."""
     path = Path(folder)
     try:
         path.mkdir(parents=True, exist_ok=True)
         _refuse_to_replace(path, [POLICY, *_findings(tables)])
-        if (earlier := path / POLICY).exists() and not (keep and earlier.samefile(keep)):
-            taken = {file.name.casefold() for file in path.iterdir()}
-            names = (f"policy.{number}.npz" for number in count(1))
-            earlier.rename(path / next(name for name in names if name not in taken))
     except OSError as error:
         raise InputError(f"{path} cannot be used as a folder: {error.strerror}.") from None
     return path
 
 
-def clear_findings(folder: Path, tables: Collection[str]) -> None:
-    """Makes way for these tables, a report and a summary."""
-    _refuse_to_replace(folder, _findings(tables))  # Files may have come during the training.
-    checksums = _recorded_checksums(folder)
-    stale = {f"{name}.csv" for name in HEADINGS if name not in tables}
-    for file in list(folder.iterdir()):
-        # An earlier run's tables must not pass for this one's.
-        if file.name in stale and _is_own(file, checksums):
-            file.unlink()
-    # If the run stopped halfway, the old checksums would disown the new files.
-    (folder / SUMMARY).unlink(missing_ok=True)
+def own_findings(folder: Path) -> list[Path]:
+    """All that an earlier run wrote but its policy. The summary, which vouches, is first."""
+    checksums, names = _recorded_checksums(folder), _findings(HEADINGS)[::-1]
+    return [file for file in _files_named(folder, names) if _is_own(file, checksums)]
 
 
 def checksums_of(folder: Path, tables: Iterable[str]) -> dict[str, str]:

@@ -8,15 +8,8 @@ from typing import Any
 from pyhydro._version import __version__
 from pyhydro.case import Case
 from pyhydro.files import FilePath, write_text
-from pyhydro.io.result_folder import (
-    POLICY,
-    REPORT,
-    SUMMARY,
-    WORKBOOK,
-    checksums_of,
-    clear_findings,
-    prepare_folder,
-)
+from pyhydro.io.folder_swap import draft_folder, making_way, move_in
+from pyhydro.io.result_folder import POLICY, REPORT, SUMMARY, WORKBOOK, checked_folder, checksums_of
 from pyhydro.io.summary import summarize
 from pyhydro.io.tidy import tidy_names, tidy_tables, to_csv
 from pyhydro.io.water_tables import tidy_water_values
@@ -43,8 +36,12 @@ def write_results(
     tables = table_names(
         policy.case, (simulation or policy)._program, simulation is not None, detailed
     )
-    policy.save(prepare_folder(folder, tables) / POLICY)
-    return write_findings(Path(folder), policy, simulation, settings)
+    with draft_folder(path := checked_folder(folder, tables)) as draft:
+        policy.save(draft / POLICY)
+        _write_findings(draft, policy, simulation, settings)
+        with making_way(path, tables):
+            move_in(draft, path)
+    return path / REPORT
 
 
 def table_names(
@@ -58,6 +55,17 @@ def table_names(
 def write_findings(
     folder: Path, policy: Policy, simulation: Simulation | None, settings: Mapping[str, Any] | None
 ) -> Path:
+    """All but the policy, into a folder in which way has been made. Returns the report's path."""
+    with draft_folder(folder) as draft:
+        tables = _write_findings(draft, policy, simulation, settings)
+        move_in(draft, checked_folder(folder, tables))  # Files may have come during the training.
+    return folder / REPORT
+
+
+def _write_findings(
+    folder: Path, policy: Policy, simulation: Simulation | None, settings: Mapping[str, Any] | None
+) -> list[str]:
+    """Returns the names of the tables."""
     from pyhydro.report.html import render_report
 
     today = policy.water_values.rename("water_value").reset_index()
@@ -77,7 +85,6 @@ def write_findings(
         "paths_in_tables": 0 if simulation is None else simulation.detail,
         **summarize(policy, simulation),
     }
-    clear_findings(folder, tables)
     for name, table in tables.items():
         # The byte-order mark tells Excel that the file is UTF-8.
         write_text(folder / f"{name}.csv", "\ufeff" + to_csv(table))
@@ -85,4 +92,4 @@ def write_findings(
     write_workbook(folder / WORKBOOK, policy, simulation, tables)
     summary["sha256"] = checksums_of(folder, tables)
     write_text(folder / SUMMARY, json.dumps(summary, indent=1, allow_nan=False) + "\n")
-    return folder / REPORT
+    return list(tables)

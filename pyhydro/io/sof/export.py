@@ -5,7 +5,6 @@
 - Random variables and incoming states have no bounds, and a random bound is a constraint.
 """
 
-import json
 import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -15,7 +14,8 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import PyhydroWarning
-from pyhydro.files import FilePath, check_replaceable, starts_like, write_text
+from pyhydro.files import FilePath, check_replaceable
+from pyhydro.io.json_file import json_starts_like, write_json
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.sddp.cut_file import discounts, lattice_node_names
 from pyhydro.program.program import (
@@ -45,7 +45,7 @@ _OPENING = r'\{"version": .*"description": "Costs are discounted to stage 1\. Re
 
 def write_sof(problem: Case | Program, path: FilePath) -> float:
     """Writes the problem, and returns the `bound` to give SDDP.jl's `read_from_file`."""
-    check_replaceable(path, "an export of pyhydro's", lambda file: starts_like(file, _OPENING))
+    check_replaceable(path, "an export of pyhydro's", lambda file: json_starts_like(file, _OPENING))
     case, program = case_and_program(problem)
     _warn_of_losses(program)
     bound = max(float(np.abs(cost_to_go_floors(program) * discounts(program)).max()), 1.0)
@@ -61,7 +61,7 @@ def write_sof(problem: Case | Program, path: FilePath) -> float:
         "nodes": dict(_nodes(program, names)),
         "subproblems": {f"stage {t + 1}": _subproblem(program, t) for t in range(len(names))},
     }
-    write_text(path, json.dumps(document, allow_nan=False))
+    write_json(path, document)
     return bound
 
 
@@ -95,9 +95,12 @@ def _warn_of_losses(program: Program) -> None:
 
 
 def _successors(program: Program, names: Sequence[Sequence[str]], stage: int, node: int) -> Json:
-    """Arcs of probability zero are left out, unless a node would otherwise have no parent."""
+    """Arcs of probability zero stay: SDDP.jl shares cuts only among nodes with the same children.
+
+    A node that can never be reached need not be feasible, so it gets just one parent.
+    """
     transition = program.lattice.layers[stage].transition
-    kept = (transition[node] > 0) | (~transition.any(axis=0) & (node == 0))
+    kept = transition.any(axis=0) | (node == 0)
     return {
         names[stage][child]: float(transition[node, child])
         for child in np.flatnonzero(kept).tolist()

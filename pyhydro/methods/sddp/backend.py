@@ -59,6 +59,9 @@ class Monitor(Protocol):
     def should_stop(self, bound: float, forward_costs: Sequence[float], cuts: CurrentCuts) -> bool:
         """Records a round: a backward pass, and an iteration for each of its forward passes."""
 
+    def interrupt(self) -> None:
+        """Ends the training, for a back end that has itself caught Ctrl-C."""
+
     def affordable(self, iterations: int) -> int:
         """How many of that many iterations the limits leave room for in the next round."""
 

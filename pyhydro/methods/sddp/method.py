@@ -11,13 +11,14 @@ from pyhydro.errors import InputError, SolveError, suggest
 from pyhydro.files import FilePath
 from pyhydro.methods.method import SolverOptions
 from pyhydro.methods.sddp.backend import Backend, Settings, Trained
+from pyhydro.methods.sddp.checkpoint import Checkpoint
 from pyhydro.methods.sddp.convergence import Gap, Optimal, Settled
 from pyhydro.methods.sddp.drift import drifting_lakes
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
 from pyhydro.methods.sddp.forward import process_paths
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.log import Log
-from pyhydro.methods.sddp.monitor import Checkpoint, TrainingMonitor
+from pyhydro.methods.sddp.monitor import TrainingMonitor
 from pyhydro.methods.sddp.resumption import starting_point
 from pyhydro.methods.sddp.stopping import IterationLimit, Stalled, Stop, StoppingRule, TimeLimit
 from pyhydro.options import check_count, check_positive, check_share
@@ -93,7 +94,7 @@ class SDDP(SolverOptions):
         resume: Policy | None = None,
         warm_start: Policy | None = None,
     ) -> Policy:
-        """Ctrl-C ends training early, and returns the policy so far.
+        """Ctrl-C or SIGTERM ends training early, and returns the policy so far.
 
         `resume` continues from an earlier policy of the same case, and keeps its cuts. The opening
         volumes and the first stage's values may be new. Limits count from there.
@@ -141,14 +142,14 @@ class SDDP(SolverOptions):
             )
             return CutPolicy(source, program, training, trained.cuts)
 
-        checkpoint = None
-        if (path := self.checkpoint) is not None:
-            check_policy_path(path)
+        def so_far() -> Policy:
             unfinished = Stop("checkpoint", "This was saved while training went on.")
-            checkpoint = Checkpoint(
-                lambda: policy_from(Trained(log._cuts(), 0, 0), unfinished).save(path),
-                self.checkpoint_seconds,
-            )
+            return policy_from(Trained(log._cuts(), 0, 0), unfinished)
+
+        checkpoint = None
+        if self.checkpoint is not None:
+            check_policy_path(self.checkpoint)
+            checkpoint = Checkpoint(self.checkpoint, so_far, self.checkpoint_seconds)
         monitor = TrainingMonitor(log, self._rules(program, earlier), progress, checkpoint)
         with monitor.catching_interrupt():
             try:
@@ -156,12 +157,12 @@ class SDDP(SolverOptions):
             except ClusterLostError as error:
                 if checkpoint is None or not log.iterations:
                     raise
-                checkpoint.save()  # The cuts of a round that was cut short are valid too.
+                path = checkpoint.save_last(so_far())  # The cuts of an unfinished round are valid.
                 raise SolveError(f"{error} Resume from the checkpoint, {path}.") from None
             assert monitor.stop is not None
             policy = policy_from(trained, monitor.stop)
-            if path is not None:
-                policy.save(path)
+            if checkpoint is not None:
+                checkpoint.save_last(policy)
         return policy
 
     def _backend(self) -> Backend:

@@ -1,35 +1,20 @@
-"""Watches a training run: its clock, log, stopping rules, progress and Ctrl-C."""
+"""Watches a training run: its clock, log, stopping rules, progress and signals."""
 
 import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from pyhydro.arrays import Floats
 from pyhydro.methods.sddp.backend import CurrentCuts
+from pyhydro.methods.sddp.checkpoint import Checkpoint
 from pyhydro.methods.sddp.log import Log
 from pyhydro.methods.sddp.stopping import IterationLimit, Stop, StoppingRule, TimeLimit, first_stop
 from pyhydro.policy.training import Progress, ProgressCallback
 
 INTERRUPTED = Stop("interrupted", "Training was interrupted.")
-
-
-class Checkpoint:
-    """Saves now and then, but never for more than a tenth of the time."""
-
-    def __init__(self, save: Callable[[], None], seconds: float) -> None:
-        self.save, self._seconds, self._due = save, seconds, 0.0
-
-    def save_if_due(self) -> float:
-        """Returns the seconds that it took."""
-        if (start := time.perf_counter()) < self._due:
-            return 0.0
-        self.save()
-        spent = time.perf_counter() - start
-        self._due = start + max(self._seconds, 10 * spent)
-        return spent
 
 
 class TrainingMonitor:
@@ -48,6 +33,11 @@ class TrainingMonitor:
 
     def start(self) -> None:
         self._start = time.perf_counter() - max(self.log.seconds, default=0.0)
+
+    def interrupt(self) -> None:
+        if not self.log.iterations:
+            raise KeyboardInterrupt
+        self.stop = INTERRUPTED
 
     def affordable(self, iterations: int) -> int:
         log, room = self.log, math.inf
@@ -96,19 +86,27 @@ class TrainingMonitor:
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
-        """Ctrl-C ends training after the iteration under way; a second one ends it at once."""
-        is_main = threading.current_thread() is threading.main_thread()
-        if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
+        """Ctrl-C or SIGTERM ends training after the iteration under way; a second, at once."""
 
         def note_interrupt(*_: object) -> None:
             if self._interrupted or self._start is None:
                 raise KeyboardInterrupt
             self._interrupted = True
 
-        signal.signal(signal.SIGINT, note_interrupt)
+        before = {number: signal.signal(number, note_interrupt) for number in _free_signals()}
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+            for number, handler in before.items():
+                signal.signal(number, handler)
+
+
+def _free_signals() -> list[signal.Signals]:
+    """Those that the program neither ignores nor handles itself."""
+    if threading.current_thread() is not threading.main_thread():
+        return []
+    usual = {
+        signal.SIGINT: [signal.default_int_handler],
+        signal.SIGTERM: [signal.default_int_handler, signal.SIG_DFL],
+    }
+    return [number for number, own in usual.items() if signal.getsignal(number) in own]

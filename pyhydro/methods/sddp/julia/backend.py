@@ -2,6 +2,7 @@
 
 import copy
 import re
+import sys
 import tempfile
 import warnings
 from collections.abc import Mapping, Sequence
@@ -17,6 +18,7 @@ from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
 from pyhydro.methods.sddp.cut_file import add_cuts, format_cuts, parse_cuts
 from pyhydro.methods.sddp.julia import runtime
 from pyhydro.methods.sddp.julia.payload import make_payload
+from pyhydro.methods.sddp.ties import with_ties_settled
 from pyhydro.parallel import thread_count
 from pyhydro.policy.training import Progress, ProgressCallback
 from pyhydro.program.program import Program
@@ -76,19 +78,17 @@ class JuliaBackend:
                 "weigh too. With repeat and [risk] together, use the embedded back end."
             )
         runtime.require_juliacall()
-        if progress is not None:
-            progress(Progress(0, 0.0, None, "Starting Julia. Its first start takes some minutes."))
+        if progress is not None and "juliacall" not in sys.modules:
+            progress(Progress(0, 0.0, None, runtime.STARTING))
         julia = runtime.bridge(threads)
         with tempfile.TemporaryDirectory(prefix="pyhydro-") as folder:
             run = _Run(julia, program, cuts, Path(folder))
             try:
                 if self.solver == "GLPK" and runtime.thread_count(julia) > 1:
                     raise InputError("GLPK is not thread-safe. Start Julia with one thread.")
-                run.build(
-                    runtime.optimizer(julia, self.solver),
-                    self.attributes,
-                    int(settings.random_stream().integers(2**62)),
-                )
+                seed = int(settings.random_stream().integers(2**62))
+                with runtime.output_to_stderr():
+                    run.build(runtime.optimizer(julia, self.solver, threads), self.attributes, seed)
                 monitor.start()
                 solves = run.serial(monitor) if threads == 1 else run.threaded(monitor, threads)
                 return Trained(run.current_cuts(), solves, 0)
@@ -132,8 +132,9 @@ class _Run:
     def build(self, optimizer: Any, attributes: Mapping[str, Any], seed: int) -> None:
         payload, pairs = self._payload, tuple(attributes.items())
         loop = payload.loop, payload.loop_discount
+        # As a tuple, each number of stages would be a type of its own for Julia to compile.
         self._model = self._julia.build(
-            payload.stages, payload.initial, payload.lower_bound, optimizer, pairs, *loop
+            list(payload.stages), payload.initial, payload.lower_bound, optimizer, pairs, *loop
         )
         if any(pool.count.any() for pool in self._starting_cuts):
             self._cut_file.write_text(format_cuts(self._starting_cuts, payload.cut_units), "utf-8")
@@ -146,13 +147,18 @@ class _Run:
             return bool(monitor.should_stop(bound * money, [cost * money], self.current_cuts))
 
         predicate = runtime.as_julia_predicate(self._julia, should_stop)
-        return int(self._julia.train_serial(self._model, predicate, *self._options)[2])
+        _, _, solves, is_interrupted = self._julia.train_serial(
+            self._model, predicate, *self._options
+        )
+        if is_interrupted:
+            monitor.interrupt()
+        return int(solves)
 
     def threaded(self, monitor: Monitor, threads: int) -> int:
         """Julia's threads cannot call back, so the monitor sees the iterations in rounds."""
         while True:
             iterations, money = ITERATIONS_A_THREAD * threads, self._payload.money
-            bounds, costs, solves = self._julia.train_threaded(
+            bounds, costs, solves, is_interrupted = self._julia.train_threaded(
                 self._model, iterations, *self._options
             )
             for bound, cost in zip(
@@ -160,6 +166,9 @@ class _Run:
             ):
                 if monitor.should_stop(bound * money, [cost * money], self.current_cuts):
                     return int(solves)
+            if is_interrupted:  # SDDP.jl catches Ctrl-C, and returns as usual.
+                monitor.interrupt()
+                return int(solves)
 
     def current_cuts(self) -> Sequence[Cuts]:
         nodes = sum(layer.nodes for layer in self._program.lattice.layers)
@@ -168,7 +177,7 @@ class _Run:
         add_cuts(
             cuts, parse_cuts(loads(self._cut_file.read_text("utf-8"))), self._payload.cut_units
         )
-        return cuts
+        return with_ties_settled(self._program, cuts)
 
     def explain(self, error: Exception) -> PyhydroError:
         """A failed LP is solved once more here, to give the same diagnosis as on any back end."""

@@ -3,6 +3,7 @@
 A stage's variables are its columns followed by its opening states. Its dictionary holds:
 
 - `cost`, `lower`, `upper` by column, and `closing`, the column of each state;
+- `tilt` by state: the tie-breaking cost on `closing`, for forward passes only;
 - `sense` (−1, 0, 1 for ≤, =, ≥) and `rhs` by row, and the matrix as `entry_rows`,
   `entry_columns` and `entry_values`, in which repeated entries add up;
 - `transition` [previous node, node], and by outcome `node` and `probability`;
@@ -21,14 +22,16 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.errors import PyhydroWarning
 from pyhydro.methods.sddp.cut_file import FileUnits, discounts, lattice_node_names
-from pyhydro.program.program import COST, LOWER, NONE, RHS, UPPER, Program, Stage, Terms
-from pyhydro.program.scaling import scaled_stages
+from pyhydro.program.program import COST, LOWER, NONE, RHS, UPPER, Program, Terms
+from pyhydro.program.scaling import ScaledStage, scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.uncertainty.lattice import Layer
 
 Arrays = dict[str, np.ndarray]
 
 FAINTEST_DISCOUNT = 1e-4
+TILT_FACTOR = 10
+"""The policy's own tilt is no larger than the tolerance of a solver at its defaults."""
 
 
 class Payload(NamedTuple):
@@ -63,7 +66,7 @@ def make_payload(program: Program, cuts: Sequence[Cuts]) -> Payload:
     closing_units = np.array([each.state_unit for each in scaled])
     opening_units = np.vstack([closing_units[:1], closing_units[:-1]])
     layers = map(_without_impossible_outcomes, program.lattice.layers)
-    parts = zip((each.stage for each in scaled), layers, opening_units, discount, strict=True)
+    parts = zip(scaled, layers, opening_units, discount, strict=True)
     factors = np.column_stack([np.ones(len(scaled)), closing_units]) * discount[:, None] / money
     states = [f"s{number + 1}" for number in range(len(program.states))]
     return Payload(
@@ -87,7 +90,10 @@ def _without_impossible_outcomes(layer: Layer) -> Layer:
     return replace(layer, values=values)
 
 
-def _stage_arrays(stage: Stage, layer: Layer, opening_unit: Floats, discount: float) -> Arrays:
+def _stage_arrays(
+    scaled: ScaledStage, layer: Layer, opening_unit: Floats, discount: float
+) -> Arrays:
+    stage = scaled.stage
     data = stage.realize(layer.values, np.zeros((1, len(opening_unit))))
     terms, matrix, width = stage.terms, stage.structure.matrix.tocoo(), len(stage.cost)
     rows, columns, values = _coupling(terms.where(terms.state != NONE), layer, opening_unit)
@@ -97,6 +103,7 @@ def _stage_arrays(stage: Stage, layer: Layer, opening_unit: Floats, discount: fl
         "lower": data.lower[0],
         "upper": data.upper[0],
         "closing": stage.structure.closing + 1,
+        "tilt": TILT_FACTOR * scaled.tilt * discount,
         "entry_rows": np.r_[matrix.row, rows] + 1,
         "entry_columns": np.r_[matrix.col, width + columns] + 1,
         "entry_values": np.r_[matrix.data, values[0]],

@@ -4,7 +4,8 @@ import importlib
 import importlib.util
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,8 +20,15 @@ KNOWN_SOLVERS = {
 }
 
 
+STARTING = "Starting Julia. Its first start takes some minutes."
+
+
+def is_installed() -> bool:
+    return bool(sys.modules.get("juliacall") or importlib.util.find_spec("juliacall"))
+
+
 def require_juliacall() -> None:
-    if sys.modules.get("juliacall") is None and importlib.util.find_spec("juliacall") is None:
+    if not is_installed():
         raise InputError(
             "the Julia back end needs juliacall, which is not installed. Install pyhydro with its "
             'extra, as in pip install ".[julia]"; Julia itself is then downloaded on first use. '
@@ -28,14 +36,32 @@ def require_juliacall() -> None:
         )
 
 
+def start(threads: int) -> Any:
+    require_juliacall()
+    if "juliacall" not in sys.modules:
+        # Both are read once, at import. Left unset, the count would be JULIA_NUM_THREADS.
+        count = os.environ.setdefault("PYTHON_JULIACALL_THREADS", str(threads))
+        if count != "1":
+            os.environ.setdefault("PYTHON_JULIACALL_HANDLE_SIGNALS", "yes")  # Or threads crash.
+    return _load()
+
+
+@contextmanager
+def output_to_stderr() -> Iterator[None]:
+    """juliapkg, Pkg and licensed solvers all log to standard output, which is for results."""
+    sys.stdout.flush()
+    with ExitStack() as undo:
+        with suppress(OSError):  # There may be no such descriptors.
+            undo.callback(os.close, saved := os.dup(1))
+            undo.callback(os.dup2, saved, 1)
+            os.dup2(2, 1)
+        with redirect_stdout(sys.stderr):
+            yield
+
+
 def bridge(threads: int) -> Any:
     """The Julia module of bridge.jl, in a Julia that runs that many threads."""
-    require_juliacall()
-    if threads > 1 and "juliacall" not in sys.modules:
-        # Both are read once, at import. Several threads crash without Julia's signal handling.
-        os.environ.setdefault("PYTHON_JULIACALL_THREADS", str(threads))
-        os.environ.setdefault("PYTHON_JULIACALL_HANDLE_SIGNALS", "yes")
-    module = _load()
+    module = start(threads)
     if threads > 1 and (running := thread_count(module)) != threads:
         raise InputError(
             f"threads is {threads}, but Julia is running with {running}, which cannot change. "
@@ -48,7 +74,7 @@ def thread_count(module: Any) -> int:
     return int(module.seval("Threads.nthreads()"))
 
 
-def optimizer(module: Any, solver: str) -> Any:
+def optimizer(module: Any, solver: str, threads: int) -> Any:
     """`solver` must be a plain name, which the back end has checked: it becomes Julia code."""
     if module.seval(f'Base.identify_package("{solver}") === nothing'):
         if solver not in KNOWN_SOLVERS:
@@ -60,6 +86,8 @@ def optimizer(module: Any, solver: str) -> Any:
         module.seval(f'Pkg.add(name = "{solver}", uuid = "{KNOWN_SOLVERS[solver]}")')
     # Two calls, so that the second sees the package.
     module.seval(f"import {solver}")
+    if solver == "Gurobi" and threads == 1:  # Or each node takes a licence. Threads cannot share.
+        return module.seval("let env = Gurobi.Env(); () -> Gurobi.Optimizer(env); end")
     return module.seval(f"{solver}.Optimizer")
 
 
@@ -83,17 +111,25 @@ def bridge_source() -> Path:
     return packaged if packaged.exists() else here.parents[4] / "julia_env" / "bridge.jl"
 
 
+def accepted_versions() -> str:
+    """Julia 1.12 needs OpenSSL 3.5, and must share Python's."""
+    import ssl
+
+    return "1.10.3 to 1.11" if ssl.OPENSSL_VERSION_INFO[:2] < (3, 5) else "1.10.3 or later"
+
+
 @cache
 def _load() -> Any:
     try:
-        juliacall = importlib.import_module("juliacall")
-        module = juliacall.newmodule("PyHydro")
-        module.seval("import PythonCall")
-        module.seval(bridge_source().read_text(encoding="utf-8"))
+        with output_to_stderr():
+            juliacall = importlib.import_module("juliacall")
+            module = juliacall.newmodule("PyHydro")
+            module.seval("import PythonCall")
+            module.seval(bridge_source().read_text(encoding="utf-8"))
     except Exception as error:  # juliacall raises a plain Exception where it finds no Julia.
         raise SolveError(
-            f"Julia did not start: {first_lines(error)}\nInstall Julia 1.10.3 or later and put it "
-            "on the PATH, or let juliacall download it. If Julia is there, import juliacall before "
-            "Matplotlib and PyTorch. The embedded back end needs no Julia."
+            f"Julia did not start: {first_lines(error)}\nInstall Julia {accepted_versions()} and "
+            "put it on the PATH, or let juliacall download it. In a script, import juliacall "
+            "first, before pyhydro and any other library. The embedded back end needs no Julia."
         ) from None
     return module

@@ -1,0 +1,125 @@
+"""The public names, which `pyhydro` loads when one is first used."""
+
+from pyhydro._version import __version__
+from pyhydro.case import Case
+from pyhydro.cases.cascades import synthetic_cascade
+from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWarning, SolveError
+from pyhydro.fitting import compare_models, score
+from pyhydro.io.case_file import read_case
+from pyhydro.io.cuts import policy_from_cuts, read_cuts, write_cuts
+from pyhydro.io.history_file import read_history
+from pyhydro.io.policy_file import load_policy
+from pyhydro.io.results import write_results
+from pyhydro.io.sof.export import write_sof
+from pyhydro.io.sof.reader import read_sof
+from pyhydro.methods.exact import Exact
+from pyhydro.methods.hull import Hull
+from pyhydro.methods.myopic import Myopic
+from pyhydro.methods.qadp import QuadraticADP
+from pyhydro.methods.rolling.foresight import Foresight
+from pyhydro.methods.rolling.reoptimization import STRO, RollingIntrinsic
+from pyhydro.methods.sddp.julia.backend import JuliaBackend
+from pyhydro.methods.sddp.method import SDDP
+from pyhydro.methods.sddp.stopping import Stalled, Stop
+from pyhydro.policy.comparison import compare
+from pyhydro.policy.curves import water_value_curve
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.simulator import simulate
+from pyhydro.report import plot
+from pyhydro.system.change import Change
+from pyhydro.system.components import (
+    Battery,
+    Bus,
+    Canal,
+    Constraint,
+    Deficit,
+    Hydro,
+    Line,
+    Market,
+    Pump,
+    Renewable,
+    Reservoir,
+    Thermal,
+)
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.risk import Risk
+from pyhydro.system.system import System
+from pyhydro.uncertainty.autoregressive import GPAR, STCS
+from pyhydro.uncertainty.explicit import Explicit
+from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.markov import MarkovChain
+from pyhydro.uncertainty.par.model import PAR
+from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.pca_ar1 import PCAAR1
+from pyhydro.uncertainty.price.joint import Joint
+from pyhydro.uncertainty.price.model import SchwartzSmith
+from pyhydro.uncertainty.quantization import Quantized
+from pyhydro.uncertainty.resample import Resample
+
+__all__ = [
+    "GPAR",
+    "PAR",
+    "PCAAR1",
+    "SDDP",
+    "STCS",
+    "STRO",
+    "Battery",
+    "Bus",
+    "Canal",
+    "Case",
+    "Change",
+    "Constraint",
+    "Deficit",
+    "Exact",
+    "Explicit",
+    "Foresight",
+    "History",
+    "Horizon",
+    "Hull",
+    "Hydro",
+    "InfeasibleError",
+    "InputError",
+    "Joint",
+    "JuliaBackend",
+    "Line",
+    "Market",
+    "MarkovChain",
+    "Myopic",
+    "Paths",
+    "Policy",
+    "Pump",
+    "PyhydroError",
+    "PyhydroWarning",
+    "QuadraticADP",
+    "Quantized",
+    "Renewable",
+    "Resample",
+    "Reservoir",
+    "Risk",
+    "RollingIntrinsic",
+    "SchwartzSmith",
+    "Simulation",
+    "SolveError",
+    "Stalled",
+    "Stop",
+    "System",
+    "Thermal",
+    "__version__",
+    "compare",
+    "compare_models",
+    "load_policy",
+    "plot",
+    "policy_from_cuts",
+    "read_case",
+    "read_cuts",
+    "read_history",
+    "read_sof",
+    "score",
+    "simulate",
+    "synthetic_cascade",
+    "water_value_curve",
+    "write_cuts",
+    "write_results",
+    "write_sof",
+]
