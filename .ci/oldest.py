@@ -6,6 +6,7 @@ from pathlib import Path
 project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text("utf-8"))[
     "project"
 ]
+# inewave is left out, since it needs a newer pandas than pyhydro does.
 extras = project["optional-dependencies"]
-for requirement in project["dependencies"] + extras["distributed"] + extras["newave"]:
+for requirement in project["dependencies"] + extras["distributed"]:
     print(requirement.replace(">=", "=="))

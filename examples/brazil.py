@@ -10,13 +10,14 @@ from scipy import stats
 import pyhydro as ph
 
 study = Study(__file__, __doc__)
-STAGES, ITERATIONS = study.size((36, 15), (120, 200), (120, 1000))
-FEW, NODES, MANY = study.size((2, 6, 12), (10, 50, 100), (10, 100, 1000))
-SAMPLES, PATHS, RUNS = study.size((500, 100, 1), (30_000, 2000, 1), (100_000, 2000, 5))
+STAGES, ITERATIONS = study.size((36, 15), (120, 300), (120, 1000))
+FEW, NODES, MANY = study.size((2, 6, 12), (10, 100, 300), (10, 100, 1000))
+SAMPLES, PATHS, RUNS = study.size((500, 100, 1), (50_000, 2000, 3), (100_000, 2000, 5))
 WINDOWS = 68
 
 TS, TS_KMEANS, MC, MC_MANY = "STCS TS", "STCS TS k-means", f"STCS MC {NODES}", f"STCS MC {MANY}"
 GPAR_FEW, GPAR, GPAR_MANY = (f"GPAR MC {nodes}" for nodes in (FEW, NODES, MANY))
+TS_LEVELS = "STCS TS, fitted in levels"
 NEUTRAL = [TS, TS_KMEANS, MC, GPAR_FEW, GPAR, GPAR_MANY]
 AVERSE = [(TS, 0.05), (TS, 0.15), (GPAR, 0.15), (TS, 0.25), (MC, 0.25), (MC_MANY, 0.25)]
 
@@ -33,7 +34,8 @@ def averse(name: str, weight: float) -> str:
 
 
 def fit(model: type, **keys: object) -> ph.GPAR | ph.STCS:
-    return model(first=first, **keys).fit(history)
+    papers = {"estimation": "logs"} if model is ph.STCS else {}
+    return model(first=first, **papers | keys).fit(history)
 
 
 def retitle(ax: Axes, title: str) -> None:
@@ -48,7 +50,7 @@ def check_models(models: dict[str, ph.GPAR | ph.STCS]) -> None:
         rows[name] = {"r_squared": model.parameters.r_squared, **inflows.mean() / history.mean()}
     study.table("inflow_models", pd.DataFrame(rows).T)
     for series in study.size(["SE"], history.columns, history.columns):
-        figure, axes = study.figure(2, 2)
+        figure, axes = study.figure(len(models), 2)
         for (name, model), row in zip(models.items(), axes, strict=True):
             for plot, ax in zip((ph.plot.model_fan, ph.plot.annual_qq), row, strict=True):
                 retitle(plot(model, series, unit="MWmonth", ax=ax), f"{name}: {series}")
@@ -59,6 +61,7 @@ def train(seed: int) -> dict[str, ph.Policy]:
     """Every policy by name. As in the paper, forward passes sample the process."""
     lags = {"discretize": "lags", "outcomes": NODES, "seed": seed}
     models = {TS: fit(ph.STCS, sampling="montecarlo", **lags), TS_KMEANS: fit(ph.STCS, **lags)}
+    models[TS_LEVELS] = fit(ph.STCS, sampling="montecarlo", estimation="levels", **lags)
     for model, sizes in {ph.STCS: (NODES, MANY), ph.GPAR: (FEW, NODES, MANY)}.items():
         for nodes in sizes:
             name = f"{model.__name__} MC {nodes}"
@@ -72,7 +75,7 @@ def train(seed: int) -> dict[str, ph.Policy]:
         seed=seed,
         threads=study.threads,
     )
-    policies = {name: method.train(cases[name]) for name in NEUTRAL}
+    policies = {name: method.train(cases[name]) for name in [*NEUTRAL, TS_LEVELS]}
     for name, weight in AVERSE:
         case = replace(cases[name], risk=ph.Risk(weight=weight, tail=0.1))
         policies[averse(name, weight)] = method.train(case)
@@ -129,7 +132,7 @@ def paired_tests(costs: pd.DataFrame, pairs: list[tuple[str, str]]) -> pd.DataFr
 
 
 models = {"GPAR": fit(ph.GPAR), "STCS": fit(ph.STCS)}
-check_models(models)
+check_models(models | {"STCS, fitted in levels": fit(ph.STCS, estimation="levels")})
 futures = {name: model.sample(horizon, PATHS, seed=100) for name, model in models.items()}
 
 # The real record lacks 1983 in three series. The fits skip it; the windows take monthly means.
@@ -150,8 +153,10 @@ pairs = [(TS, MC), (TS, TS_KMEANS), (GPAR_FEW, GPAR), (GPAR, GPAR_MANY)]
 study.table("simulated_tests", paired_tests(costs, pairs))
 
 pairs = [(TS, MC), (TS, GPAR), (TS, averse(TS, 0.05)), (GPAR, averse(GPAR, 0.15))]
-pairs.append((averse(TS, 0.15), GPAR))
+pairs += [(averse(TS, 0.15), GPAR), (TS, TS_LEVELS), (TS_LEVELS, GPAR)]
 study.table("historical_tests", paired_tests(steady, pairs))
+by_run = {f"run {k}": paired_tests(own[2], pairs)["saving"] for k, own in enumerate(runs, 1)}
+study.table("historical_savings_by_run", pd.DataFrame(by_run))
 gaps = history.index[history.isna().any(axis=1)].year.unique()
 if len(gaps):
     touched = [year for year in steady.index if gaps.isin(range(year, year + STAGES // 12)).any()]

@@ -77,12 +77,19 @@ def vary_scenarios(case):
     """Section 5.3: the wettest, middle and driest five years, from three opening volumes."""
     policy, upper = hull(case, LEVELS), case.system.reservoirs[0]
     windows, shares, costs = case.sample(1000, on="history"), (0.29, 0.58, 0.96), {}
-    order = windows.values.sum(axis=(1, 2)).argsort()
+    order, catching_up = windows.values.sum(axis=(1, 2)).argsort(), []
     for name, row in {"wet": order[-1], "middle": order[len(order) // 2], "dry": order[0]}.items():
         path, volumes = windows.part(range(row, row + 1)), [share * upper.max for share in shares]
         curve = ph.water_value_curve(policy, upper.name, volumes, path, threads=study.threads)
         costs[name, windows.years[row]] = curve["cost"].to_numpy() / 1e6
+        low, high = (
+            ph.simulate(policy, path, storage={upper.name: x}).storage[upper.name].to_numpy()
+            for x in (volumes[0], volumes[-1])
+        )
+        # The months until the emptiest start has caught up with the fullest.
+        catching_up.append(np.append(np.abs(high - low) < 0.01 * upper.max, True).argmax() + 1)
     table = pd.DataFrame(costs, [f"{share:.0%} full" for share in shares]).T
+    table["months_to_catch_up"] = catching_up
     study.table("scenarios", table.rename_axis(["scenario", "first_year"]))
     figure, axes = study.figure(columns=3)
     for ax, stage in zip(axes, (60, 59, 2), strict=True):

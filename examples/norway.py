@@ -3,6 +3,7 @@
 Six lakes with heads sell at an uncertain price. The price model is assumed, with or without --data.
 """
 
+import time
 import warnings
 from pathlib import Path
 
@@ -41,7 +42,7 @@ def real_inflows(folder: Path) -> pd.DataFrame:
 
 
 def make_case(study: Study) -> ph.Case:
-    case = ph.read_case("norway", stages=study.size(6, 26, 52))
+    case = ph.read_case("norway", stages=study.size(6, 52, 52))
     assert isinstance(case.uncertainty, ph.Joint)
     inflows = case.uncertainty.inflows.replace(
         outcomes=1, nodes=study.size(10, 125, 125), samples=study.size(5000, 200_000, 200_000)
@@ -88,21 +89,28 @@ def sddp_summary(result: ph.Simulation) -> pd.DataFrame:
     return pd.DataFrame([row], index=pd.Index(["SDDP"], name="method"))
 
 
-def revenues(comparison: pd.DataFrame) -> pd.DataFrame:
+def timed(study: Study, policy: ph.Policy, paths: ph.Paths) -> tuple[ph.Simulation, float]:
+    started = time.perf_counter()
+    return ph.simulate(policy, paths, threads=study.threads), time.perf_counter() - started
+
+
+def revenues(results: dict[str, tuple[ph.Simulation, float]]) -> pd.DataFrame:
     """Table 5. The intervals are those of the paired differences from SDDP, and from RI."""
-    percent = -100 / comparison.loc["SDDP", "mean"]
-    costs = pd.DataFrame(comparison.attrs["costs"])
-    over_ri = costs.rsub(costs["RI"], axis=0) * percent
+    earned = pd.DataFrame({name: -result.cost for name, (result, _) in results.items()})
+    percent, paths = 100 * earned / earned["SDDP"].mean(), len(earned)
+    over_sddp, over_ri = (percent.sub(percent[name], axis=0) for name in ("SDDP", "RI"))
+    student = stats.t.ppf(0.975, paths - 1)
     columns = {
-        "revenue_millions": -comparison["mean"] / 1e6,
-        "percent_of_sddp": -comparison["mean"] * percent,
-        "half_width": comparison["difference_half_width"] * percent,
+        "revenue_millions": earned.mean() / 1e6,
+        "percent_of_sddp": percent.mean(),
+        "half_width": student * over_sddp.sem(),
         "paper": pd.Series(TABLE_5),
         "over_ri": over_ri.mean(),
-        "over_ri_half_width": over_ri.sem() * stats.t.ppf(0.975, len(costs) - 1),
-        "seconds_a_path": comparison["simulate_seconds"] / comparison.attrs["paths"],
+        "over_ri_half_width": student * over_ri.sem(),
+        "spill_hm3": {name: run.spill.sum().sum() / paths for name, (run, _) in results.items()},
+        "seconds_a_path": {name: seconds / paths for name, (_, seconds) in results.items()},
     }
-    return pd.DataFrame(columns, index=comparison.index)
+    return pd.DataFrame(columns, index=earned.columns).rename_axis("method")
 
 
 def draw_revenues(study: Study, table: pd.DataFrame) -> None:
@@ -136,14 +144,17 @@ def main() -> None:
     study.label = "real runoff, assumed prices" if study.data else "synthetic data"
     case = make_case(study)
     sddp = ph.SDDP(
-        iterations=study.size(200, 500, 2000), whole_range=False, threads=study.threads
+        iterations=study.size(200, 2000, 2000), whole_range=False, threads=study.threads
     ).train(case)
     result = ph.simulate(sddp, study.size(2000, 5000, 10_000), detail=500, threads=study.threads)
     study.table("sddp", sddp_summary(result))
     draw_operation(study, result)
 
+    # As in the paper, the rolling methods run on the continuous process, and draw from it.
     policies = {"SDDP": sddp, **rolling_policies(case, 7)}
-    table = revenues(ph.compare(policies, study.size(10, 24, 1000), threads=study.threads))
+    paths = case.sample(study.size(10, 100, 1000), on="process")
+    results = {name: timed(study, policy, paths) for name, policy in policies.items()}
+    table = revenues(results)
     study.table("revenues", table)
     draw_revenues(study, table)
 

@@ -102,6 +102,43 @@ def compare_by_opening(name, policies, paths):
     study.save(name, figure)
 
 
+def with_grid(case, **keys):
+    """The case with another demand, or other tiers of deficit."""
+    buses = [bus.replace(**keys) for bus in case.system.buses]
+    return case.replace(system=case.system.replace(buses=buses))
+
+
+def vary_demand(case):
+    """How far the margin over the myopic rule rests on our assumed demand."""
+    tables = {}
+    for demand in study.size([764], [600, 700, 764, 850, 1000], [600, 700, 764, 850, 1000]):
+        variant = with_grid(case, demand=demand)
+        policies = {"myopic": ph.Myopic().train(variant), "ADP": quadratic_adp(variant)}
+        tables[demand] = compare(policies, PATHS).loc["ADP"]
+    study.table("against_myopic", pd.DataFrame(tables).T.rename_axis("demand"))
+
+
+def explain_grids(case, grids):
+    """Why a finer grid is no better: the same grids under a hull, and what each makes of water."""
+    methods = {f"hull, {n} levels": ph.Hull(levels={"Bonete": n}) for n in GRIDS}
+    methods["SDDP"] = ph.SDDP(iterations=study.size(10, 1000, 1000))
+    others = {name: replace(x, threads=study.threads).train(case) for name, x in methods.items()}
+    study.table("grids_under_a_hull", compare(grids | others, PATHS))
+    volumes, rows = np.linspace(0, 8200, 5).tolist(), {}
+    for name, policy in (grids | {"SDDP": others["SDDP"]}).items():
+        rows[name] = policy.water_value_table("Bonete", volumes, per="MWh").loc[13]
+    # With no ADP at all: one parabola through SDDP's own costs, at each grid's points.
+    per_mwh = rows["SDDP"].iloc[0] / others["SDDP"].water_value_table("Bonete", [0]).loc[13, 0]
+    for count in GRIDS:
+        points = np.linspace(0, 8200, count)
+        costs = [others["SDDP"].cost_to_go({"Bonete": x}, stage=13) for x in points]
+        slope = np.polynomial.Polynomial.fit(points, costs, 2).deriv()
+        rows[f"parabola on {count} of SDDP's costs"] = pd.Series(
+            -per_mwh * slope(np.array(volumes)), volumes
+        )
+    study.table("water_values_in_week_13", pd.DataFrame(rows).T.rename(columns="{:.0f} hm³".format))
+
+
 def operator_chain(case, years):
     """A seasonal chain on the operator's own classes, and the years with those classes attached."""
     record = ph.read_history(study.data / "uruguay/datosProcHistorico.xlt", column="ESHY1")
@@ -135,6 +172,8 @@ def main():
     compare_methods(case)
     grids = {f"{n} levels": quadratic_adp(case, n) for n in dict.fromkeys((GRID, *GRIDS))}
     compare_by_opening("grid_sizes", grids, PATHS)
+    explain_grids(case, grids)
+    vary_demand(case)
     run_history(case, chains)
 
 

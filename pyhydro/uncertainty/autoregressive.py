@@ -142,6 +142,19 @@ def _covariance(errors: Floats, lags: int) -> Floats:
     return correlation * np.outer(spread, spread)
 
 
+def _slopes(last: Floats, now: Floats) -> Floats:
+    return np.linalg.lstsq(last - last.mean(axis=0), now - now.mean(), rcond=1e-9)[0]
+
+
+def _tangent_fit(last: Floats, now: Floats) -> tuple[float, Floats, Floats]:
+    """GPAR's forecast, linearised at the geometric means. It lies above the curve, so is wetter."""
+    powers = np.maximum(_slopes(np.log(last), np.log(now)), 0)
+    powers /= max(powers.sum() + 1e-6, 1)  # Or a dry month could be followed by a negative one.
+    before, level = np.exp(np.log(last).mean(axis=0)), float(np.exp(np.log(now).mean()))
+    intercept, phi = level * (1 - powers.sum()), level * powers / before
+    return intercept, phi, intercept + last @ phi
+
+
 class GPAR(_Autoregression):
     """ln b = intercept + phi @ ln(last b) + error, with correlated normal errors."""
 
@@ -151,7 +164,7 @@ class GPAR(_Autoregression):
 
     def _regress(self, last: Floats, now: Floats) -> tuple[float, Floats, Floats]:
         last, now = np.log(last), np.log(now)
-        phi = np.linalg.lstsq(last - last.mean(axis=0), now - now.mean(), rcond=1e-9)[0]
+        phi = _slopes(last, now)
         intercept = now.mean() - phi @ last.mean(axis=0)
         return intercept, phi, np.exp(intercept + last @ phi)
 
@@ -179,6 +192,11 @@ class STCS(_Autoregression):
         choice("kmeans", "montecarlo"),
         about('how those outcomes are chosen: "kmeans" or "montecarlo"'),
     ] = "kmeans"
+    estimation: Annotated[
+        Literal["levels", "logs"],
+        choice("levels", "logs"),
+        about('"levels" keeps the mean; "logs" is the tangent of GPAR\'s fit, as in the paper'),
+    ] = "levels"
 
     def discretize(self, horizon: Horizon) -> Lattice:
         if self.discretization == "lattice":
@@ -198,6 +216,8 @@ class STCS(_Autoregression):
         """Least squares in levels. Coefficients that are not negative keep inflows positive."""
         from scipy.optimize import nnls
 
+        if self.estimation == "logs":
+            return _tangent_fit(last, now)
         regressors = np.column_stack([np.ones(len(last)), last])
         sizes = regressors.mean(axis=0)
         solution = nnls(regressors / sizes, now)[0] / sizes

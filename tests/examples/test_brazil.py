@@ -13,7 +13,8 @@ def test_both_models_fit_alike_and_keep_the_mean(out):
     models = read(out, "inflow_models")
     gpar, stcs = models.pop("r_squared")[["GPAR", "STCS"]]
     assert gpar == pytest.approx(stcs, abs=0.01)
-    assert models.to_numpy() == pytest.approx(1, abs=0.02)
+    assert models.drop("STCS").to_numpy() == pytest.approx(1, abs=0.02)
+    assert (models.loc["STCS"] > models.loc["GPAR"]).all()  # A tangent lies above its curve.
 
 
 def test_bounds_lie_below_simulated_costs(out):
@@ -39,7 +40,7 @@ def test_historical_tests_pair_every_window(out):
     tests = read(out, "historical_tests")
     means = read(out, "costs_in_millions")["steady_state"]
     # Sixty years hold 58 windows of three.
-    assert tests["paths"].tolist() == [58] * 5
+    assert tests["paths"].tolist() == [58] * 7
     for pair, test in tests.iterrows():
         old, new = pair.split(" → ")
         assert test["saving"] == pytest.approx(means[old] - means[new])
