@@ -2,10 +2,17 @@ import signal
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import Phase, settings
 
-# No deadline: the first example may wait for the stage solver to compile.
-settings.register_profile("pyhydro", derandomize=True, deadline=None, database=None)
+# No deadline: the first example may wait for the stage solver to compile. No shrinking: the
+# examples are mostly seeds, which shrink to nothing simpler, and slowly.
+settings.register_profile(
+    "pyhydro",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    phases=[Phase.explicit, Phase.generate],
+)
 settings.load_profile("pyhydro")
 
 

@@ -35,9 +35,10 @@ def check(
         if source is not None:
             with listing_tables() as tables:
                 problem = read_problem(source, stages)
-            print_lines(describe_problem(problem, warn_of_idle_parts(problem, None)))
+            *lines, verdict = describe_problem(problem, warn_of_idle_parts(problem, None))
             for file, notes in tables.items():
-                print_lines(["", f"Read {Path(file).name}", *(f"  {note}" for note in notes)])
+                lines += [f"Read {Path(file).name}", *(f"  {note}" for note in notes), ""]
+            print_lines([*lines, verdict])
         if backend is not None:
             _verify(backend.value)
 

@@ -100,7 +100,8 @@ def read_history(
 @contextmanager
 def listing_tables() -> Iterator[dict[str, list[str]]]:
     """Yields the notes of every file that is read meanwhile, by its name."""
-    token = _LISTING.set(listing := {})
+    listing: dict[str, list[str]] = {}
+    token = _LISTING.set(listing)
     try:
         yield listing
     finally:

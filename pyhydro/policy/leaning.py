@@ -22,11 +22,15 @@ def leaning(plain: Floats, emphasis: Floats) -> Floats:
     return PLAIN_SHARE * plain + (1 - PLAIN_SHARE) * leant
 
 
-def leaning_dry(program: Program, stage: int, plain: Floats, power: float) -> Floats:
-    """An outcome counts more, the less likely it is to be as dry or drier."""
+def water_by_outcome(program: Program, stage: int) -> Floats:
     if program not in _water:
         _water[program] = [_water_by_outcome(program, t) for t in range(len(program.stages))]
-    water = _water[program][stage]
+    return _water[program][stage]
+
+
+def leaning_dry(program: Program, stage: int, plain: Floats, power: float) -> Floats:
+    """An outcome counts more, the less likely it is to be as dry or drier."""
+    water = water_by_outcome(program, stage)
     order = np.argsort(water, kind="stable")
     as_dry = plain[:, order].cumsum(axis=1)[:, water[order].searchsorted(water, "right") - 1]
     return leaning(plain, np.maximum(as_dry, 1e-12) ** -power)

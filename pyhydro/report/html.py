@@ -42,7 +42,7 @@ th, td { text-align: left; vertical-align: top; padding: .3rem .8rem .3rem 0;
 th { overflow-wrap: normal; }
 .numbers :is(td, th) + :is(td, th) { text-align: right; font-variant-numeric: tabular-nums; }
 .numbers td + td { white-space: nowrap; }
-.wide { overflow-x: auto; }
+.wide, .narrow { overflow-x: auto; }
 .wide table { max-width: 52rem; overflow-wrap: normal; }
 summary { cursor: pointer; padding: .5rem 0; color: #0063a0; }
 """
@@ -144,7 +144,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
     body = "".join(line("td", row) for row in rows)
     table = f'<table class="numbers"><thead>{line("th", header)}</thead>\n{body}</table>'
-    return f'<div class="wide">{table}</div>' if len(header) > 4 else table
+    return f'<div class="{"wide" if len(header) > 4 else "narrow"}">{table}</div>'
 
 
 def _notes(policy: Policy) -> str:

@@ -96,6 +96,11 @@ class FanModel:
         self._held = [
             np.array(vector) for vector in (fan.rhs, fan.lp.cost, fan.lp.lower, fan.lp.upper)
         ]
+        # A matrix entry may have a known part, and several uncertain ones.
+        pairs = np.array([fan.products.position, fan.products.state])
+        self._entries, entry_of = np.unique(pairs, axis=1, return_inverse=True)
+        self._entry_of = entry_of.ravel()
+        self._known = fan.lp.matrix.tocsr()[*self._entries] if pairs.size else np.zeros(0)
         first = fan.stages[0]
         self._tilt = np.zeros(len(fan.lp.cost))
         self._tilt[first.stage.structure.closing] = first.tilt
@@ -139,9 +144,10 @@ class FanModel:
         self._held = vectors
 
     def _change_products(self, values: Floats) -> None:
-        products = self._fan.products
-        coefficients = products.factor * values[products.series]
-        for row, column, value in zip(products.position, products.state, coefficients, strict=True):
+        products, (rows, columns) = self._fan.products, self._entries
+        amounts = products.factor * values[products.series]
+        coefficients = self._known + np.bincount(self._entry_of, amounts, len(rows))
+        for row, column, value in zip(rows, columns, coefficients, strict=True):
             self._highs.changeCoeff(row, column, value)
 
 

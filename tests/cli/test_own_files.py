@@ -114,7 +114,7 @@ def test_a_folder_of_pyhydros_is_written_again(solve, case, earlier):
     assert solve(case=case, paths=0).exit_code == 0
     policies = {"policy.npz", "policy.1.npz", "policy.2.npz"}
     tables = {"initial_water_values.csv", "water_value_table.csv"}
-    assert set(contents()) == {*tables, "report.html", "summary.json", *policies}
+    assert set(contents()) == {*tables, "report.html", "results.xlsx", "summary.json", *policies}
 
 
 def test_the_sample_folder_of_format_1_is_written_again(solve):

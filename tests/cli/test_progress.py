@@ -6,11 +6,12 @@ from types import SimpleNamespace
 
 import pytest
 
+import pyhydro as ph
 from pyhydro.cli.progress import training_bar
 
 
 def test_off_a_terminal_only_notices_are_shown(capsys):
-    with training_bar(10, None) as report:
+    with training_bar(10, None, ph.read_case("tutorial")) as report:
         report(SimpleNamespace(iteration=0, seconds=0, bound=None, message="Compiling…"))
         report(SimpleNamespace(iteration=1, seconds=0.1, bound=5.0, message=None))
     assert capsys.readouterr() == ("", "Compiling…\n")

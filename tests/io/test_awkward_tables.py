@@ -196,8 +196,9 @@ def test_ways_to_write_an_hour(read, heading, form, options):
     assert history.series == ("load",) and dated(history) == hours
 
 
-def test_hours_from_one_to_midnight_are_doubted(read):
-    rows = [f"{t},{k}" for t, k in counting("2021-01-13 01:00", 48, "h").items()]
+@pytest.mark.parametrize(("first", "freq", "count"), [("01:00", "h", 48), ("00:05", "5min", 288)])
+def test_times_that_run_to_midnight_are_doubted(read, first, freq, count):
+    rows = [f"{t},{k}" for t, k in counting(f"2021-01-13 {first}", count, freq).items()]
     with pytest.warns(ph.PyhydroWarning, match='dated_by="end"'):
         read("time,load", *rows)
 
@@ -216,6 +217,53 @@ def test_hours_reach_their_zone(read, day, form):
     options = {"timezone": "Europe/Oslo", "to_timezone": "Europe/Oslo"} | options
     history = read(f"{heading},load", *(f"{write(t)},{k}" for t, k in hours.items()), **options)
     assert dated(history) == hours and str(history.table.index.tz) == "Europe/Oslo"
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [("time (UTC-3)", "12:00"), ("time GMT+01:30", "16:30"), ("time,zone", "15:00,UTC")],
+)
+def test_an_offset_that_the_table_states(read, heading, cell):
+    rows = [f"2024-01-15 {cell},0", f"2024-01-15 {int(cell[:2]) + 1}{cell[2:]},1"]
+    for options in ({"to_timezone": "UTC"}, {"timezone": "Asia/Tokyo"}):
+        assert dated(read(f"{heading},p", *rows, **options)) == counting(
+            "2024-01-15 15:00", 2, "h", tz="UTC"
+        )
+
+
+def test_standard_time_in_summer_is_doubted(read):
+    with pytest.warns(ph.PyhydroWarning, match="says EST, but is read as EDT"):
+        read("t,p", "2024-07-15 00:00 EST,1", "2024-07-15 01:00 EST,2", timezone="America/New_York")
+
+
+@pytest.mark.parametrize(
+    ("freq", "form", "length"),
+    [("7D", "%F", "6D"), ("D", "%F", "0D"), ("D", "%F %R", "1D"), ("MS", "%F", None)],
+)
+def test_longer_rows_that_are_dated_by_their_end(read, freq, form, length):
+    starts = counting("2024-01-01", 5, freq)
+    ends = [t + (pd.Timedelta(length) if length else pd.offsets.MonthBegin()) for t in starts]
+    assert dated(read("End date,q", *(f"{t:{form}},{k}" for k, t in enumerate(ends)))) == starts
+
+
+@pytest.mark.parametrize("day", ["2024-03-30", "2024-10-26"])
+@pytest.mark.parametrize("is_grid", [False, True])
+def test_numbered_half_hours(read, day, is_grid):
+    times = pd.date_range(day, periods=200, freq="30min", tz="Europe/London")
+    rows = pd.DataFrame({"SETTLEMENT_DATE": times.date, "load": np.arange(200) // 2})
+    rows.insert(1, "SETTLEMENT_PERIOD", rows.groupby("SETTLEMENT_DATE").cumcount() + 1)
+    if is_grid:
+        rows = rows.set_index(list(rows.columns[:2]))["load"].unstack()
+        rows = rows.reindex(columns=range(1, 51))
+    history = read(rows.to_csv(index=is_grid), timezone="Europe/London")
+    assert dated(history) == counting(day, 100, "h", tz="Europe/London")
+
+
+def test_series_with_their_own_dates_are_doubted(read):
+    rows = [f"2020-0{k}-01,{k},2020-0{k + 1}-01,{k}" for k in (1, 2, 3)]
+    with pytest.warns(ph.PyhydroWarning, match="If each series has its own"):
+        read("date A,a,date B,b", *rows, column="b")
+    assert min(dated(read("date A,a,date B,b", *rows, column="b", date_column=3))).month == 2
 
 
 def test_a_year_on_european_clocks_shows_its_zone(read):

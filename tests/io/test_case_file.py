@@ -200,7 +200,10 @@ def test_history_paths_belong_to_the_file_that_states_them(write, flows):
         ("history = 3", "history: give a file's name"),
         ('history = "data\\new.csv"', "write paths with /"),
         ('history = "a.csv"', "history: a.csv: the file does not exist"),
-        ('history = { file = "data/flows.csv" }', "file needs the name of its series"),
+        (
+            'history = { file = "data/flows.csv", column = "brook" }',
+            "file needs the name of its series",
+        ),
         ('history.river = { column = "river" }', 'series "river": file is missing'),
         ('history.river = { file = "data/flows.csv", colum = "a" }', 'Did you mean "column"?'),
         ('history.river = { file = "data/flows.csv", column = "rivr" }', 'Did you mean "river"?'),

@@ -106,10 +106,10 @@ def test_resuming_a_changed_case_says_what_changed():
 
 TRAINER = """
 import pyhydro as ph
-from pyhydro.methods.sddp.monitor import Checkpoint
+from pyhydro.methods.sddp.checkpoint import Checkpoint
 from tests.cases import long_case
 # Saves after every iteration, so that most kills fall within a write.
-Checkpoint.save_if_due = lambda self: self.save() or 0.0
+Checkpoint.save_if_due = lambda self: self._so_far().save(self._path) or 0.0
 ph.SDDP(iterations=10**9, checkpoint=%r, threads=1).train(long_case(4, 3))
 """
 

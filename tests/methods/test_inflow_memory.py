@@ -157,3 +157,15 @@ def test_forward_passes_on_the_process_meet_its_costs_and_keep_the_bound():
     assert np.std(costs) == pytest.approx(result.cost.std(), rel=0.25)
     with pytest.raises(ph.InputError, match="has only a lattice"):
         ph.SDDP(forward="process").train(ph.read_case("tutorial"))
+
+
+@pytest.mark.parametrize("factors", [1, 2])
+def test_plans_over_many_stages_see_the_inflows_of_their_path(factors):
+    """Where noise multiplies a lag, its matrix entry has a known part too."""
+    case = case_of(ph.PAR(outcomes=3, factors=factors).fit(gpar_history(40)), 6)
+    paths = case.sample(3, seed=1)
+    result = ph.simulate(ph.Foresight().train(case), paths)
+    for path, values in enumerate(paths.values):
+        stages = [{"outcomes": [[row]]} for row in values.tolist()]
+        known = case.replace(uncertainty=ph.Explicit(list(paths.series), stages))
+        assert result.cost[path] == pytest.approx(ph.Exact().train(known).objective, rel=1e-7)

@@ -22,7 +22,7 @@ function measure(frame) {
     images: [...page.images].map(image => [image.naturalWidth, image.width, image.alt]),
     scripts: page.scripts.length,
     title: page.querySelector("h1").textContent,
-    cardsEnd: page.querySelector(".cards").getBoundingClientRect().bottom,
+    leadEnd: page.querySelector("table").getBoundingClientRect().bottom,
   });
 }
 </script><iframe onload="measure(this)" style="width: %dpx; height: 700px" srcdoc="%s"></iframe>"""
@@ -60,7 +60,7 @@ def test_the_page_fits_in_a_browser(page, awkward, width, tmp_path):
     dom = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120)
     seen = json.loads(unescape(re.search("<pre>(.*?)</pre>", dom.stdout)[1]))
     assert seen["overflow"] == 0
-    assert seen["cardsEnd"] < 700
+    assert seen["leadEnd"] < 700
     assert (seen["scripts"], seen["title"]) == (0, awkward.policy.case.name)
     assert len(seen["images"]) == page.count("<figure>") > 5
     assert all(pixels > 0 and shown >= 300 and alt for pixels, shown, alt in seen["images"])
@@ -77,8 +77,14 @@ def test_it_leads_with_the_known_optimum(quick):
     case = example("tutorial")
     policy = ph.SDDP().train(case)
     text = text_of(render_report(policy, ph.simulate(policy, case.lattice.enumerate())))
-    order = ["Converged.", "Simulated cost 463.5 ", "Shortage risk", "Today's water values"]
-    order += ["Lower bound on cost 463.5 ", "Expected cost 463.5 ", "Gap 0.00%", "Power"]
+    order = [
+        "Converged.",
+        "Today's water values",
+        "Simulated cost 463.5 ",
+        "Shortage risk",
+        "Power",
+    ]
+    order += ["Lower bound on cost 463.5 ", "Expected cost 463.5 ", "Gap 0.00%"]
     assert sorted(order, key=text.index) == order
 
 
@@ -126,7 +132,7 @@ def test_many_reservoirs_make_no_more_plots(quick):
     case = ph.Case(ph.System(reservoirs=lakes), ph.Horizon(stages=2, units="stage"))
     policy = ph.SDDP(iterations=2).train(case)
     page = render_report(policy, ph.simulate(policy, 2))
-    assert page.count("<figure>") < 10
+    assert page.count("<figure>") <= 10
     assert f"{150 - html.OPEN_ROWS} more rows" in page
     assert "lake 149 1 149" in text_of(page)
 

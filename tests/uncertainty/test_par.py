@@ -90,6 +90,12 @@ def test_means_are_kept_and_no_sign_is_new(seed, series, years, factors):
     )
 
 
+def test_a_short_signed_record_gives_no_random_walk():
+    history = awkward_history(136, 7, 22).iloc[:, -1:]
+    paths = ph.PAR(warn=False).fit(history).sample(START.replace(stages=240), 500)
+    assert paths.values[:, -24:].std() == pytest.approx(history.std().item(), rel=0.25)
+
+
 def first_mean(model, start):
     return model.sample(ph.Horizon(2, "month", start), 4000).values[:, 0, 0].mean()
 

@@ -47,6 +47,10 @@ def _after_preamble(rows: list[Row], dated: list[int], key: Key) -> int:
         between = [x for x in rows[before + 1 : after] if not _is_among(x, rows[:first])]
         if not any(_is_like_heading(row, key) for row in between):
             continue
+        if any(_heads_a_table(row, key) for row in between) and _shape(rows[before], key) == _shape(
+            rows[after], key
+        ):
+            break  # Two whole tables, which are refused later.
         is_headed = any(_heads_a_table(row, key) for row in rows[:first][-HEADING_ROWS:])
         if _shape(rows[before], key) != _shape(rows[after], key) and not is_headed:
             return after
@@ -138,6 +142,8 @@ def _is_period(cell: str) -> bool:
 
 def _undated(row: Row, key: Key, way_out: str | None) -> InputError:
     wanted = "a date, such as 2024-01-31" if key.read is stamps.stamp else "a year"
+    if key.read is stamps.year:
+        wanted += f", though column {key.column + 1} is the nearest that the table has to dates"
     remark = f"give {way_out}" if way_out else "start the line with #"
     return InputError(
         f'line {row.line}: "{row.at(key.column)[:60]}" is not {wanted}. Correct it; or {remark} if '

@@ -42,7 +42,7 @@ def _why_no_values(table: Table, column: int) -> str | None:
     if not words.is_only_flag(heading, set(table.headings) - {heading}):
         if not _repeats(cells):
             return None
-        table.notes.doubts.append(
+        table.notes.about_columns.append(
             f'the column "{heading}" is left out, since its name and its few whole numbers are '
             "like a flag's. If it is a series, name it with column=."
         )

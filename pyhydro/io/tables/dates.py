@@ -103,7 +103,9 @@ def _is_day_first(
         )
     if day_first.any() or month_first.any():
         return bool(day_first.any())
-    if stated := re.search(r"(dd\Wmm)|mm\Wdd\W[ya]", table.headings[table.key].lower()):
+    if stated := re.search(
+        r"((?:dd|gg|jj|tt)\Wmm)|mm\Wdd\W[ya]", table.headings[table.key].lower()
+    ):
         return bool(stated[1])
     if not (differs := swappable & (days != months)).any():
         return True

@@ -12,10 +12,14 @@ from pyhydro.io.tables.notes import some_columns
 from pyhydro.io.tables.numbers import is_missing, is_number
 from pyhydro.io.tables.table import Table
 
-_NUMBERED = re.compile(r"([a-z_ ]*?)[ _.-]?(\d{1,3})(?::00(?::00)?|h)?(?: ?[(\[].*[)\]])?")
+_NUMBERED = re.compile(
+    r"([a-z_ ]*?)[ _.-]?(\d{1,3})(?::00(?::00)?|h|([^\x00-\x7f]))?(?: ?[(\[].*[)\]])?"
+)
 _MEASURES = "flow|value|val|valor|vazao|caudal|price|precio|preco|load|demand|demanda|carga|mwh?"
 _PREFIXES = {
-    "hour": re.compile(f"|h|he|hr|hour|hour ending|hora|stunde|time|{_MEASURES}"),
+    "hour": re.compile(
+        f"|h|he|hr|hour|hour ending|hora|stunde|time|時|时|sp|tp|period|{_MEASURES}"
+    ),
     "day": re.compile(f"|d|day|dia|tag|{_MEASURES}"),
 }
 
@@ -67,9 +71,10 @@ def _may_not_exist(table: Table, grid: _Grid, row: int, column: int) -> bool:
     period = grid.periods[column]
     if grid.role == "month" and (days := _column_with_role(table, "day")) is not None:
         return table.columns[days][row] in ("29", "30", "31")
-    least = {"hour": 24, "day": 29, "week": 53, "period": 366}.get(grid.role)
-    is_extra = least is not None and period.isdecimal() and int(period) >= least
-    return is_extra and (grid.role != "hour" or len(grid.periods) == 25)
+    least = {"day": 29, "week": 53, "period": 366}.get(grid.role)
+    if grid.role == "hour":  # With room for the 25th, the 24th is missing once a year.
+        least = {25: 24, 50: 47, 100: 93}.get(len(grid.periods))
+    return least is not None and period.isdecimal() and int(period) >= least
 
 
 def _column_with_role(table: Table, role: str) -> int | None:
@@ -116,7 +121,7 @@ def _numbered(table: Table, headings: dict[int, str]) -> tuple[str, dict[int, in
     groups: dict[str, dict[int, int]] = defaultdict(dict)
     for column, text in headings.items():
         if match := _NUMBERED.fullmatch(words.fold(text)):
-            groups[match[1]][column] = int(match[2])
+            groups[match[1] + (match[3] or "")][column] = int(match[2])
     measured = [prefix for prefix in groups if not words.is_annotation(prefix)]
     best = max(measured, key=lambda prefix: len(groups[prefix]), default="")
     return best, groups[best]
@@ -129,7 +134,9 @@ def _counts(numbered: dict[int, int], *lasts: int) -> bool:
 def _hours(numbered: dict[int, int]) -> dict[int, str] | None:
     if list(numbered.values()) == [*range(1, 24), 0]:  # named by their ends
         numbered = numbered | {max(numbered): 24}
-    is_day = _counts(numbered, 24, 25) or sorted(numbered.values()) == list(range(24))
+    is_day = _counts(numbered, 24, 25, 48, 50, 96, 100) or sorted(numbered.values()) == list(
+        range(24)
+    )
     return _grid("hour", numbered).periods if is_day else None
 
 
@@ -137,7 +144,7 @@ def _is_meant(table: Table, role: str, prefix: str, is_certain: bool) -> bool:
     """S1 to S24 may as well be stations."""
     if is_certain or _PREFIXES[role].fullmatch(prefix):
         return True
-    table.notes.doubts.append(
+    table.notes.about_columns.append(
         f'the numbered columns "{prefix}..." are read as series. If they are the {role}s of each '
         "row, give grid=True; and if not, grid=False."
     )

@@ -11,7 +11,7 @@ from pyhydro.io.tables import stamps, words, zones
 from pyhydro.io.tables.dates import Days, whole_numbers
 from pyhydro.io.tables.numbers import is_number
 from pyhydro.io.tables.options import Options
-from pyhydro.io.tables.roles import are_hours_and_minutes, column_of
+from pyhydro.io.tables.roles import are_hours_and_minutes, column_of, periods_an_hour
 from pyhydro.io.tables.table import Table
 
 # In seconds, since nanoseconds overflow over a few centuries.
@@ -31,10 +31,13 @@ def read_times(
         times = _numbered_hours(table, roles, days.dates, zone, series, options.dated_by, is_end)
     elif clocks := days.clocks if hour is None else _clocks(table, hour):
         wall, length = _wall(table, days.dates, clocks, is_end, options)
-        offsets = _offsets(table, clocks, is_utc=bool(zone or target) and _says_utc(table, heading))
+        names = zones.names_by_row(table, hour)
+        stated = zones.stated_offset([heading, table.headings[table.key]], names)
+        offsets = _offsets(table, clocks, stated if zone or target else None)
         if offsets is None:
             zone = zone or _shown_zone(table, wall - length, series)
             times = _started(wall, length, zone, series)
+            zones.check_names(table, names, times + length)
         else:
             times = _with_offsets(table, wall, offsets, target or zone) - length
     else:
@@ -44,10 +47,6 @@ def read_times(
 
 def _has_clocks(cells: list[str]) -> bool:
     return any(map(stamps.clock, cells[:3])) or are_hours_and_minutes(cells)
-
-
-def _says_utc(table: Table, heading: str) -> bool:
-    return any(words.mentions(x, "utc") for x in (heading, table.headings[table.key]))
 
 
 def _wall(
@@ -66,12 +65,13 @@ def _wall(
         seconds, is_end = seconds - seconds.min(), False
     wall = dates + seconds.astype("timedelta64[s]")
     ends = wall.min(), wall.max()
-    is_shifted = (ends[0].hour, ends[1].hour) == (1, 0) and _spacing(wall) == _HOUR
+    first, last = (end - end.normalize() for end in ends)
+    is_shifted = not last and first == _spacing(wall) <= _HOUR
     if is_shifted and not (
         is_end or options.dated_by or (clocks[0] and clocks[0].offset is not None)
     ):
         table.notes.doubts.append(
-            "its hours run from 01:00 to midnight, and are taken to start at those times. If they "
+            f"its rows run from {ends[0]:%H:%M} to midnight, and are taken to start then. If they "
             'end then, give dated_by="end"; and if not, dated_by="start".'
         )
     return wall, _length(table, wall, is_end, has_midnights=not seconds.any())
@@ -90,17 +90,24 @@ def _length(
     if is_end and spacing <= _HOUR:
         length = spacing * int((wall.second != 59).any())
     elif is_end and spacing <= 7 * _DAY:
-        length = spacing - _DAY * (not has_midnights or spacing > _DAY)
+        length = spacing - _DAY * int(not has_midnights or spacing > _DAY)
+    elif is_end and (wall.day == 1).all():  # which is then in the month after the row's
+        length = _DAY
     if length > _NOTHING:
         table.notes.facts.append("Took each row's time as its end, and dated the row by its start.")
     return max(length, _NOTHING)
 
 
-def _offsets(table: Table, clocks: list[stamps.Clock | None], is_utc: bool) -> np.ndarray | None:
+def _offsets(
+    table: Table, clocks: list[stamps.Clock | None], stated: int | None
+) -> np.ndarray | None:
     offsets = [clock.offset if clock else None for clock in clocks]
     are_ranges = all(clock and clock.may_be_range for clock in clocks) and len(set(clocks)) > 1
     if are_ranges or set(offsets) == {None}:
-        return np.zeros(len(clocks), dtype="timedelta64[s]") if is_utc else None
+        if stated is None:
+            return None
+        table.notes.facts.append(f"Took the times as UTC{stated / 3600:+g}, as the table says.")
+        return np.full(len(clocks), stated).astype("timedelta64[s]")
     if None in offsets:
         raise InputError(
             f"line {table.lines[offsets.index(None)]}: this time has no UTC offset, but others "
@@ -209,28 +216,35 @@ def _numbered_hours(
     dated_by: str | None,
     is_end: bool,
 ) -> pd.DatetimeIndex:
-    """Hours numbered 0 to 23, or 1 to 24 by their end, or counted through days of 23 and 25."""
-    numbers = whole_numbers(table, column_of("hour", roles) or 0, "hour", 0, 25)
-    if is_end := is_end or (dated_by is None and numbers.min() > 0 and numbers.max() >= 24):
-        table.notes.facts.append("Took each hour's number as its end, so that 1 starts at 00:00.")
-    hours = numbers - is_end
-    since_midnight = (60 * hours).astype("timedelta64[m]")
+    """Hours, or half or quarter hours, numbered from 0, or from 1 by their end.
+
+    They may be counted through the days of 23 and 25 hours on which the clocks change.
+    """
+    column = column_of("hour", roles) or 0
+    per_hour = periods_an_hour(table.columns[column]) or 1
+    numbers = whole_numbers(table, column, "hour", 0, 25 * per_hour)
+    is_from_one = numbers.min() > 0 and numbers.max() >= 24
+    if is_end := is_end or (dated_by is None and is_from_one):
+        unit = "hour" if per_hour == 1 else f"{60 // per_hour} minutes"
+        table.notes.facts.append(f'Took 1 in "{table.name(column)}" as the day\'s first {unit}.')
+    periods = numbers - is_end
+    since_midnight = (60 // per_hour * periods).astype("timedelta64[m]")
     if (minute := column_of("minute", roles)) is not None:
         since_midnight += whole_numbers(table, minute, "minute", 0, 59).astype("timedelta64[m]")
     times = _localized(dates + since_midnight, zone, series)
-    counted = np.zeros(len(hours), dtype=bool)
+    counted = np.zeros(len(periods), dtype=bool)
     if times.tz is not None:
         midnight, next_midnight = (
             day.tz_localize(zone, ambiguous=np.ones(len(day), bool), nonexistent="shift_forward")
             for day in (dates, dates + 24 * _HOUR)
         )
-        last = pd.Series(hours).groupby(dates).transform("max").to_numpy()
-        counted = last + 1 == (next_midnight - midnight) / _HOUR
+        last = pd.Series(periods).groupby(dates).transform("max").to_numpy()
+        counted = last + 1 == per_hour * (next_midnight - midnight) / _HOUR
         times = times.where(~counted, midnight + since_midnight)
-    if (extra := (hours >= 24) & ~counted).any():
-        row = int(extra.argmax())
+    if (extra := (periods >= 24 * per_hour) & ~counted).any():
+        advice = "If the clocks went back that day, give their zone as timezone=."
         raise InputError(
-            f"line {table.lines[row]}: hour {numbers[row]} is past the end of the day. If the "
-            "clocks went back that day, give their zone as timezone=, in the form Europe/Madrid."
+            f"line {table.lines[extra.argmax()]}: period {numbers[extra.argmax()]} is past the end "
+            f"of the day. {'Leave dated_by= out.' if is_from_one and not is_end else advice}"
         )
     return times

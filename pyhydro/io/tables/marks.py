@@ -82,7 +82,8 @@ def _of_lowest(low: float, known: Floats) -> _Verdict | None:
     is_alone = not (others < 0).any()
     if (is_alone and low in (-1, -9)) or (others.any() and -low > _FAR * abs(others).max()):
         return _Verdict.ASK
-    return _Verdict.DOUBT if is_alone and low.is_integer() and len(set(others)) > 2 else None
+    is_apart = is_alone and low.is_integer() and len(set(others)) > 2
+    return _Verdict.DOUBT if is_apart and (low <= -50 or len(known) - len(others) >= 5) else None
 
 
 def _lacks_zeros(others: Floats, known: Floats) -> bool:

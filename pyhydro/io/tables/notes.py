@@ -11,9 +11,11 @@ class Notes:
     facts: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     """Guesses that could give a wrong number. They are warnings too."""
+    about_columns: list[str] = field(default_factory=list)
+    """Doubts about which columns are series, which a user settles by naming some."""
 
     def __add__(self, other: "Notes") -> "Notes":
-        return Notes(self.facts + other.facts, self.doubts + other.doubts)
+        return Notes(self.facts + other.facts, self.doubts + other.doubts, self.about_columns)
 
     def left_out(self, what: str, why: str) -> None:
         if what:

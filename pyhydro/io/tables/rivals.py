@@ -38,8 +38,9 @@ def with_best_dates(table: Table, options: Options) -> Table:
         if (other.floor(unit) != own.floor(unit)).any() and 2 * other.nunique() > len(times):
             names = [literal(table.name(k)) for k in (table.key, column)]
             table.notes.doubts.append(
-                f"two columns hold other dates, and the first is taken. Confirm that with "
-                f"date_column={names[0]}, or give date_column={names[1]}."
+                f"the dates in {names[1]} differ from those in {names[0]}, which are taken for all "
+                "series. If each series has its own, read it with its column= and date_column=. "
+                "Otherwise confirm the right one with date_column=."
             )
     return table
 
@@ -102,7 +103,8 @@ def _start(table: Table, walls: Walls, spacing: pd.Timedelta) -> Table | None:
     slack = _MINUTE if spacing <= _DAY else _DAY + spacing / 10
     for column, wall in walls.items():
         length = (wall - walls[table.key]).median()
-        if column != table.key and abs(abs(length) - spacing) <= slack:
+        is_pair = abs(column - table.key) == 1 or words.names_an_end(table.headings[column])
+        if column != table.key and is_pair and abs(abs(length) - spacing) <= slack:
             first = table.key if length > pd.Timedelta(0) else column
             if spacing < _DAY / 2:
                 return _dated_by(table, first, table.columns[first], "the intervals' starts")

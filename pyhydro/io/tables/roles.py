@@ -43,13 +43,27 @@ def _headed_roles(table: Table) -> dict[int, str]:
         role, cells = words.role(heading), sample(table.columns[column], 60)
         if column == table.key or all(map(is_missing, cells)):
             continue  # such as a daily table in a format that has room for times
-        if 2 * sum(bool(stamps.clock(cell)) for cell in cells) > len(cells):
+        if 2 * sum(bool(stamps.clock(cell)) for cell in cells) > len(cells) or (
+            role == "period" and table.dated and _numbers_parts_of_days(table, column)
+        ):
             roles[column] = "hour"
         elif role and role != "date" and not _holds_measurements(cells, role):
             roles[column] = role
         elif not table.dated and words.month_number(cells[0]):
             roles[column] = "month"
     return roles
+
+
+def periods_an_hour(cells: list[str]) -> int | None:
+    """For numbers that run through all the hours, half hours or quarter hours of a day."""
+    numbers = {int(cell) if cell.isdecimal() and len(cell) < 4 else -1 for cell in set(cells)}
+    fits = (n for n in (1, 2, 4) if set(range(1, 23 * n)) <= numbers <= set(range(25 * n + 1)))
+    return next(fits, None)
+
+
+def _numbers_parts_of_days(table: Table, column: int) -> bool:
+    is_repeated = 4 * len(set(table.columns[table.key])) < len(table.lines)
+    return is_repeated and periods_an_hour(table.columns[column]) is not None
 
 
 def _holds_measurements(cells: list[str], role: str) -> bool:
@@ -138,6 +152,18 @@ def _after_the_year(table: Table, largest: dict[int, int]) -> dict[int, str]:
             'them "month", "week" or "day"; or head twelve columns with the names of the months.'
         )
     is_day = 1 < largest.get(after + 1, 0) <= 31 and _runs_through_days(table, after + 1)
+    periods = set(zip(years, table.columns[after], strict=True))
+    if (
+        not is_day
+        and largest.get(after + 1)
+        and len(periods) < len(years) / 2
+        and not any(table.headings)
+    ):
+        raise InputError(
+            f"line {table.lines[0]}: no heading says what the numbers after the year are. Give the "
+            "date's columns from the year down, as date_column=, and any of stations as "
+            "series_column=."
+        )
     return (
         {after: "month", after + 1: "day"} if largest[after] <= 12 and is_day else {after: "period"}
     )

@@ -57,8 +57,7 @@ class SeriesTable:
         asked, shown = self._options.step, self._days.step
         if asked and shown and asked != shown:
             raise InputError(f"it has one row a {shown}, not a {asked}. Leave out step=.")
-        if wanted:  # Doubts about which columns are series are settled by naming them.
-            notes.doubts = [x for x in notes.doubts if " column=" not in x and "grid=" not in x]
+        notes.doubts += [] if wanted else notes.about_columns
         return History(frame, asked or shown), notes
 
     def _choose(self, wanted: list[str] | None) -> tuple[list[int], list[str]]:
@@ -73,7 +72,8 @@ class SeriesTable:
         if not columns:
             raise InputError("no column holds values. If one is headed like a flag, give column=.")
         if labels and len(columns) > 1:
-            own = [names[column] for column in columns]
+            varied = sorted(columns, key=lambda k: -len(set(self._table.columns[k])))
+            own = [names[column] for column in varied]
             raise InputError(
                 f"it stacks several series, each with {some_columns(own)}. Choose one of those, "
                 f"as in column={literal(own[0])}."

@@ -11,6 +11,7 @@ from pyhydro.io.tables.advice import literal
 from pyhydro.io.tables.cells import check_size
 from pyhydro.io.tables.numbers import is_number
 from pyhydro.io.tables.options import Options
+from pyhydro.io.tables.roles import periods_an_hour
 from pyhydro.io.tables.table import Table, column_called, columns_headed, numbered_column
 
 
@@ -48,11 +49,14 @@ def refuse_mixed_series(table: Table, free: list[int], times: pd.DatetimeIndex) 
         cells, name = table.columns[column], table.name(column)
         if not _tells_apart(cells, times, slots, table.headings[column]):
             continue
-        hours = {cell.lstrip("0") or "0" for cell in cells}
-        if len(hours) >= 23 and hours <= set(map(str, range(26))):
-            advice = f"date_column={literal([table.name(table.key), name])} if it holds hours, or "
-        else:
-            advice = ""
+        if {cell.lower() for cell in cells} == {"am", "pm"}:
+            raise InputError(
+                f'"{name}" is part of the time. Name all its columns with date_column=, and say '
+                "how they are written with date_format=, in which %I:%M %p is 01:30 PM."
+            )
+        columns = literal([table.name(table.key), name])
+        advice = f"date_column={columns} if it numbers the parts of the day, or "
+        advice *= table.dated and periods_an_hour(cells) is not None
         raise InputError(
             f'it has several rows for a date or hour, which differ in "{name}". Give {advice}'
             f"series_column={literal(name)} if it names each row's series."

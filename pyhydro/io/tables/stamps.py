@@ -17,7 +17,7 @@ _WITH_TIME = re.compile(rf"(?P<date>.+?)(?:t|,? +){_TIME}{_UNTIL}")
 _COMPACT = re.compile(
     r"((?:18[5-9]|19\d|2[01]\d)\d[01]\d[0-3]\d)[/_t -]?([012]\d)([0-5]\d)?([0-5]\d)?(z|[+-]\d{4})?"
 )
-_ZONE_NAME = re.compile(r" \(?(utc|gmt|[a-z]{2,3}t(?:/[a-z]{2,3}t)?)\)?(?= [-–] |$)")
+_ZONE_NAME = re.compile(r" \(?(utc|gmt|[aecmp][sd]|[a-z]{2,3}t(?:/[a-z]{2,3}t)?)\)?(?= [-–] |$)")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? ")
 _NAME, _GAP = r"(?P<name>[a-z]{3,10})\.?", r"(?: de |[-/. ]|, )?"
 _YEAR, _YEAR_OR_TWO = r"(?P<y>\d{4})", r"(?P<y>\d{4}|\d\d)"

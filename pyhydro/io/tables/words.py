@@ -39,12 +39,12 @@ _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split
 # Words that may stand beside a role's: "day of year", "hour ending", "month no".
 _QUALIFIER = re.compile(
     "of|the|de|del|do|no|nr|nu|num|number|name|iso|utc|local|ending|beginning|water|calendar"
-    "|hydrological|hidrologico|end|start|gmt"
+    "|hydrological|hidrologico|end|start|gmt|settlement|trading|delivery"
 )
 _FLAG = re.compile(
     "[a-z]?flags?|quality|qual|qualifiers?|qc|qa|qf|cd|code|codigo|cod|status|estado|calidad|qualidade"
     "|bandera|consistencia|nivelconsistencia|korrigert|kontrollert|kvalitet|grade|approval|symbol"
-    "|comments?|remarks?|notes?|notas?|observaciones|observacoes|id"
+    "|comments?|remarks?|notes?|notas?|observaciones|observacoes|id|interpolation|type"
 )
 _STATION = re.compile(
     "((id|code|cod|codigo|name|nombre|nome) )?"

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps
+from pyhydro.io.tables.table import Table
 
 _BY_NAME = {
     "cet/cest": "Europe/Berlin",
@@ -16,6 +17,10 @@ _BY_NAME = {
     "wet/west": "Europe/Lisbon",
     "gmt/bst": "Europe/London",
 }
+_KNOWN_NAMES = {"utc", "gmt", "bst", "wet", "west", "cet", "cest", "eet", "eest"} | {
+    f"{place}{season}t" for place in ("a", "e", "c", "m", "p", "ae", "nz") for season in "sd"
+}
+_STATED = re.compile(r"(?<![A-Z])(?:UTC|GMT)(?![A-Z])(?: ?([-+−]) ?(\d\d?)(?::?([0-5]\d))?)?")
 # Europe changes its clocks at one instant, so there the hour of the change shows the zone.
 EUROPEAN = ("Europe/Berlin", "Europe/London", "Europe/Athens")
 _ELSEWHERE = (
@@ -64,3 +69,39 @@ def zone_that_doubles(times: pd.DatetimeIndex) -> str | None:
 
 def skipped_by(name: str, times: pd.DatetimeIndex) -> np.ndarray:
     return times.tz_localize(name, np.ones(len(times), dtype=bool), "NaT").isna()
+
+
+def names_by_row(table: Table, hour: int | None) -> list[str]:
+    """Abbreviations such as "est", after each time or in a column of their own; or none."""
+    for column, cells in enumerate(table.columns):
+        gap = "" if column in (table.key, hour) else " "
+        if stamps.zone_name(gap + cells[0]) and (not gap or cells[0].isupper()):
+            names = [stamps.zone_name(gap + cell) or "" for cell in cells]
+            if not gap or (all(names) and set(names) & _KNOWN_NAMES):
+                return names
+    return []
+
+
+def stated_offset(headings: list[str], names: list[str]) -> int | None:
+    """The seconds ahead of UTC that a heading such as "time (UTC-3)" states."""
+    for heading in headings:
+        if match := _STATED.search(heading.upper()):
+            size = 3600 * int(match[2] or 0) + 60 * int(match[3] or 0)
+            return size if match[1] == "+" else -size
+    return 0 if set(names) == {"utc"} else None
+
+
+def check_names(table: Table, names: list[str], times: pd.DatetimeIndex) -> None:
+    if not names or "/" in names[0]:
+        return
+    if times.tz is None:
+        table.notes.facts.append(f"Kept the times as written, in {names[0].upper()}.")
+        return
+    shown = times.strftime("%Z").fillna("").str.lower()
+    differs = np.flatnonzero(shown.isin(_KNOWN_NAMES) & (shown != np.array(names)))
+    if len(differs) and names[row := differs[0]] in _KNOWN_NAMES:
+        table.notes.doubts.append(
+            f"line {table.lines[row]} says {names[row].upper()}, but is read as "
+            f"{shown[row].upper()}. If the file keeps one time all year, give its offset from UTC "
+            "as timezone=, in the form -05:00."
+        )

@@ -12,7 +12,7 @@ from pyhydro.methods.method import load_solver
 from pyhydro.methods.sddp.backend import HeadStart, Monitor, Settings, Trained
 from pyhydro.methods.sddp.coverage import Coverage
 from pyhydro.methods.sddp.damping import Damping
-from pyhydro.methods.sddp.forward import Draws, ProcessDraws, lattice_draws
+from pyhydro.methods.sddp.forward import Draws, ProcessDraws, dry_draws, lattice_draws
 from pyhydro.methods.sddp.returns import Returns
 from pyhydro.methods.sddp.rounds import round_size
 from pyhydro.methods.sddp.sampling import Sampling
@@ -21,7 +21,7 @@ from pyhydro.parallel import Team, one_blas_thread
 from pyhydro.policy.bellman import add_cuts
 from pyhydro.policy.decider import cut_decider, expected_value
 from pyhydro.policy.evaluation import discounted, has_small_tree
-from pyhydro.policy.ranges import Ranges
+from pyhydro.policy.ranges import FEW_STORES, Ranges
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
@@ -69,6 +69,7 @@ class _Passes:
         if settings.forward_paths is not None:
             self._draws = ProcessDraws(program.lattice, settings.forward_paths).take
         self._coverage = self._damping = self._sampling = None
+        self._seeks_droughts = False
         if settings.whole_range:
             ranges, (scouting, sampling) = Ranges(program), self._rng.spawn(2)
             own = self._selections, settings.lp_solver, scouting
@@ -77,6 +78,9 @@ class _Passes:
                 has_cuts = settings.head_start is not None or cuts[0].most > 0
                 self._damping = Damping(ranges, len(cuts), has_cuts)
                 self._sampling = Sampling(program, self._sweeps, sampling)
+                # With so many states, the few droughts that ordinary paths meet teach too little.
+                has_memory = program.lattice.lags is not None and not program.repeat
+                self._seeks_droughts = has_memory and len(ranges.stores) > FEW_STORES
         self._returns = Returns(program, self._rng) if program.repeat else None
 
     def run(self, monitor: Monitor) -> Trained:
@@ -100,9 +104,12 @@ class _Passes:
             monitor.record_tables(self._coverage.settle(self._done, monitor.is_overdue))
             wanted = 1  # Only to bring the bound up to date.
         paths = monitor.affordable(self._settings.forward_passes or wanted)
-        states, costs = self._forward(paths)
+        states, costs = self._forward(paths, self._draws)
         if self._damping is not None:
             self._damping.damp(states, self._done)
+        if self._seeks_droughts:
+            dry, _ = self._forward(-(-paths // 2), partial(dry_draws, self._program))
+            states = np.concatenate([states, dry], axis=1)
         self._backward(states, self._scouts(paths), monitor)
         return costs
 
@@ -110,7 +117,7 @@ class _Passes:
         """At the states of an earlier policy."""
         paths = monitor.affordable(head_start.paths)
         self._backward(head_start.states(paths, self._rng), self._scouts(paths), monitor)
-        return self._forward(paths)[1]
+        return self._forward(paths, self._draws)[1]
 
     def _scouts(self, paths: int) -> list[Floats] | None:
         if self._coverage is None:
@@ -120,7 +127,7 @@ class _Passes:
         # A sampled LP starts further from its optimum, and its planes take time too.
         return self._coverage.scouts(paths * min(4 * share, 1.0), self._done)
 
-    def _forward(self, paths: int) -> tuple[Floats, Floats]:
+    def _forward(self, paths: int, draws: Draws) -> tuple[Floats, Floats]:
         """The opening states along some sampled paths, by stage and path, and the paths' costs.
 
         A path that meets a dead end goes on from the nearest state that it could have reached.
@@ -128,7 +135,7 @@ class _Passes:
         program, stages = self._program, len(self._cuts)
         opening, costs = np.empty((stages, paths, len(program.states))), np.empty((stages, paths))
         states, nodes = np.tile(program.initial, (paths, 1)), np.zeros(paths, dtype=np.int64)
-        draw = self._draws(paths, self._rng)
+        draw = draws(paths, self._rng)
         for stage in range(stages):
             nodes, outcomes = draw(stage, nodes)
             opening[stage], batch = states, Batch(nodes, outcomes, states)

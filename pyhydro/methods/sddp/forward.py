@@ -8,7 +8,9 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError
-from pyhydro.uncertainty.lattice import Lattice
+from pyhydro.policy.leaning import water_by_outcome
+from pyhydro.program.program import Program
+from pyhydro.uncertainty.lattice import Lattice, draw_by_row
 from pyhydro.uncertainty.paths import Paths
 from pyhydro.uncertainty.sources import locate
 
@@ -17,6 +19,7 @@ Draw = Callable[[int, Ints], tuple[Ints, Floats]]
 Draws = Callable[[int, np.random.Generator], Draw]
 """For so many paths."""
 
+DRIEST = 0.3
 STOCK = 64
 """Paths of the process are drawn so many at a time, which costs little more than one."""
 
@@ -29,6 +32,19 @@ def lattice_draws(lattice: Lattice, paths: int, rng: np.random.Generator) -> Dra
     def draw(stage: int, before: Ints) -> tuple[Ints, Floats]:
         layer = lattice.layers[stage]
         outcomes = layer.draw(before, uniforms[stage])
+        return layer.node[outcomes], layer.values[outcomes]
+
+    return draw
+
+
+def dry_draws(program: Program, paths: int, rng: np.random.Generator) -> Draw:
+    """Each path keeps to its own driest share of every stage's outcomes, so its drought lasts."""
+    shares = DRIEST + (1 - DRIEST) * (np.arange(paths) + rng.random(paths)) / paths
+
+    def draw(stage: int, before: Ints) -> tuple[Ints, Floats]:
+        layer = program.lattice.layers[stage]
+        order = np.argsort(water_by_outcome(program, stage), kind="stable")
+        outcomes = order[draw_by_row(layer.branching[before][:, order], shares * rng.random(paths))]
         return layer.node[outcomes], layer.values[outcomes]
 
     return draw

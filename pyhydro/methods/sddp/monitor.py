@@ -105,7 +105,7 @@ def _free_signals() -> list[signal.Signals]:
     """Those that the program neither ignores nor handles itself."""
     if threading.current_thread() is not threading.main_thread():
         return []
-    usual = {
+    usual: dict[signal.Signals, list[object]] = {
         signal.SIGINT: [signal.default_int_handler],
         signal.SIGTERM: [signal.default_int_handler, signal.SIG_DFL],
     }

@@ -37,8 +37,8 @@ class Comparison(NamedTuple):
         return bool(np.allclose(self[2:], self.exact, rtol=TOLERANCE, atol=0))
 
 
-def verify_backend(backend: str | Backend, *others: Case) -> Iterator[Comparison]:
-    for case in (*verification_cases(), *others):
+def verify_backend(backend: str | Backend, *more: Case) -> Iterator[Comparison]:
+    for case in (*verification_cases(), *more):
         policy = SDDP(backend=backend, iterations=ITERATIONS).train(case)
         others = (method.train(case) for method in (Exact(), SDDP(iterations=ITERATIONS)))
         bounds = [float(each.training.lower_bound or 0) for each in (*others, policy)]

@@ -25,6 +25,8 @@ from pyhydro.uncertainty.par.regression import (
 from pyhydro.uncertainty.record import MIN_YEARS, Record
 
 TRIAL_PATHS, TRIAL_YEARS = 500, 4
+MOST_MEMORY = 0.85
+"""Of an anomaly, the share that may still be there a year later."""
 
 
 class _SeriesFit(NamedTuple):
@@ -61,7 +63,9 @@ def _fit_series(years: Floats, regressors: Regressors, rule: Rule, is_alone: boo
     """A series that is never negative keeps negative coefficients only if they do no harm."""
     is_signed = np.nanmin(years) < 0
     if is_signed or is_alone:
-        forecast = regress(years, regressors, rule)
+        forecast = (
+            _stable(years, regressors, rule) if is_alone else regress(years, regressors, rule)
+        )
         level = np.nanmean(np.abs(years), axis=0)
         free = _SeriesFit(years, forecast, error_size(years, forecast, level, not is_signed), False)
         if is_signed:
@@ -72,6 +76,27 @@ def _fit_series(years: Floats, regressors: Regressors, rule: Rule, is_alone: boo
     if is_alone and free.forecast.criterion < forecast.criterion - 3 * years.shape[1]:
         return free if _stays_positive(free) else safe
     return safe
+
+
+def _stable(years: Floats, regressors: Regressors, rule: Rule) -> Forecast:
+    """On a short record, free coefficients can make a series wander off. Fewer are then used."""
+    fewer = rule._replace(orders=rule.orders[:2])
+    for simpler in (rule, fewer, fewer._replace(has_annual=False)):
+        if _yearly_memory(forecast := regress(years, regressors, simpler)) <= MOST_MEMORY:
+            break
+    return forecast
+
+
+def _yearly_memory(forecast: Forecast) -> float:
+    """The largest eigenvalue of a year's steps, on the running mean and the lags."""
+    coefficients = forecast.coefficients[:, 0]
+    periods, size = coefficients.shape
+    year = np.eye(size)
+    for own in coefficients:
+        step = np.eye(size, k=-1)
+        step[0], step[1] = own / periods + np.eye(size)[0] * (1 - 1 / periods), own
+        year = step @ year
+    return float(np.abs(np.linalg.eigvals(year)).max())
 
 
 def _stays_positive(fit: _SeriesFit) -> bool:
