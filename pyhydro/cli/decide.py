@@ -1,8 +1,9 @@
 """`pyhydro decide`: one stage's dispatch and water values, from a saved policy."""
 
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -54,9 +55,9 @@ def decide(
         if (case := policy.case) is None:
             raise InputError("this policy has no case, and so no plants to dispatch. Simulate it.")
         read = {} if table is None else read_readings(table)
-        volumes = read.get("storage", {}) | pairs.volumes(policy, storage)
-        values = _by_series(case, read.get("inflow", {}) | read.get("price", {}))
-        values |= _by_series(case, pairs.numbers("--inflow", inflow))
+        volumes = pairs.volumes_of(policy, read.get("storage", {})) | pairs.volumes(policy, storage)
+        values = _by_series(case, read.get("inflow", {}), read.get("price", {}))
+        values |= _by_series(case, pairs.numbers("--inflow", inflow), {})
         values |= {} if price is None else {_price_series(case): price}
         decision = policy.decide(
             volumes,
@@ -84,23 +85,34 @@ def warn_of_assumed_volumes(case: Case, stage: int, given: dict[str, float]) -> 
         )
 
 
-def _by_series(case: Case, values: dict[str, float]) -> dict[str, float]:
-    """A reservoir's name stands for its inflow, and a market's for its price."""
-    system, named = case.system, dict[str, float]()
-    own = {x.name: x.price for x in system.markets} | {x.name: x.inflow for x in system.reservoirs}
-    for name, value in values.items():
-        series = own.get(name) if name not in case.lattice.series else name
-        if named.setdefault(str(series) if isinstance(series, str) else name, value) != value:
+def _by_series(
+    case: Case, inflows: Mapping[str, Any], prices: Mapping[str, Any]
+) -> dict[str, float]:
+    """A lake's name stands for its inflow, and a market's for its price. So does a lake's price."""
+    lakes = {x.name: x.inflow for x in case.system.reservoirs}
+    markets = {x.name: x.price for x in case.system.markets}
+    given = [(_series_of(case, name, lakes), value) for name, value in inflows.items()]
+    for name, value in prices.items():
+        is_lakes = name not in markets and (name in lakes or name in lakes.values())
+        given.append((_price_series(case) if is_lakes else _series_of(case, name, markets), value))
+    named: dict[str, float] = {}
+    for series, value in given:
+        if named.setdefault(series, value) != value:
             raise InputError(f'series "{series}" is given two values. Give it one.')
     return named
+
+
+def _series_of(case: Case, name: str, profiles: Mapping[str, object]) -> str:
+    own = None if name in case.lattice.series else profiles.get(name)
+    return str(own) if isinstance(own, str) else name
 
 
 def _price_series(case: Case) -> str:
     names = {str(market.price) for market in case.system.markets if isinstance(market.price, str)}
     if len(names) != 1:
         raise InputError(
-            f"--price needs one uncertain price, and this case has {len(names)}. Give each series "
-            "with --inflow NAME=V."
+            f"a price without a market needs one uncertain price, and this case has {len(names)}. "
+            "Give each on its market's row of a table, or with --inflow SERIES=V."
         )
     return names.pop()
 

@@ -11,7 +11,7 @@ from pyhydro.display import number, some_names
 from pyhydro.methods.method import case_and_program
 from pyhydro.policy import planning, totals
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation, simulated_gap
+from pyhydro.policy.simulation import Simulation, at_its_start, simulated_gap
 from pyhydro.policy.statistics import Estimate
 from pyhydro.policy.wording import (
     RARE_PATHS,
@@ -39,11 +39,8 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
     whole = _whole_horizon(policy, simulation, noun, sign)
     reported = [] if simulation is None else _simulated(simulation, noun, sign)
     rows = aligned(whole + reported)
-    if program.extra_stages:
-        blocks = (
-            (f"Over all {len(program.stages):,} stages", rows[: len(whole)]),
-            (f"Over the {count(program.reported_stages, 'reported stage')}", rows[len(whole) :]),
-        )
+    if heads := _headings(program, simulation):
+        blocks = zip(heads, (rows[: len(whole)], rows[len(whole) :]), strict=True)
         rows = [x for head, own in blocks if own for x in ["", head, *(f"  {y}" for y in own)]][1:]
     return [
         _title(policy.case, program),
@@ -55,8 +52,19 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
         "",
         *rows,
         *_plan(simulation),
-        *_water_values(policy),
+        *_water_values(at_its_start(policy, simulation)),
     ]
+
+
+def _headings(program: Program, simulation: Simulation | None) -> tuple[str, ...]:
+    """Of the training's figures and of the simulation's, where they cover other stages."""
+    stages = f"Over all {len(program.stages):,} stages"
+    if simulation is not None and simulation._is_moved:
+        moved = f"From stage {simulation._stages[0]} and the storage given, in its money"
+        return "From the case's own start", moved
+    if program.extra_stages:
+        return stages, f"Over the {count(program.reported_stages, 'reported stage')}"
+    return ()
 
 
 def _plan(simulation: Simulation | None) -> list[str]:
@@ -110,7 +118,7 @@ def _whole_horizon(
     if verdict and verdict.expected_cost is not None and verdict.gap is not None:
         rows.append((f"Expected {bounded}", number(sign * verdict.expected_cost)))
         rows.append(("Gap", f"{percent(verdict.gap)} ({gap_precision(verdict)})"))
-    elif simulation is not None:
+    elif simulation is not None and not simulation._is_moved:
         if policy._program.extra_stages:
             rows.append((f"Simulated {noun}", _mean(simulation, simulation._whole, sign)))
         if interval := simulated_gap(simulation):
@@ -246,10 +254,6 @@ def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, 
         rows.append((f"Middle year's {noun}", number(sign * steady.mean())))
     if sign > 0 and simulation.policy.case is not None:
         rows.append(("Shortage risk", f"{simulation.shortage_risk:.1%} of paths shed some demand"))
-    if simulation._is_moved:
-        rows.append(
-            ("", f"From stage {simulation._stages[0]} and the storage given, in its money.")
-        )
     if simulation.truncation_error is not None:
         rows.append(("Truncation error", truncation(simulation.truncation_error, number)))
     rows += _penalties(simulation)

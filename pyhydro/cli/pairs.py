@@ -1,7 +1,7 @@
 """Flags of the form NAME=VALUE."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from pyhydro.errors import InputError, suggest
 from pyhydro.policy.policy import Policy
@@ -18,7 +18,11 @@ def lists(flag: str, given: list[str] | None) -> dict[str, list[float]]:
 
 
 def volumes(policy: Policy, given: list[str] | None) -> dict[str, float]:
-    return {name: _volume(policy, name, text) for name, text in _pairs("--storage", given)}
+    return volumes_of(policy, dict(_pairs("--storage", given)))
+
+
+def volumes_of(policy: Policy, given: Mapping[str, float | str]) -> dict[str, float]:
+    return {name: _volume(policy, name, str(text)) for name, text in given.items()}
 
 
 def _volume(policy: Policy, name: str, text: str) -> float:

@@ -16,20 +16,23 @@ COLUMNS = "storage", "inflow", "price"
 MAX_BYTES = 2_000_000
 
 
-def read_readings(path: Path) -> dict[str, dict[str, float]]:
-    """By column, and then by the name in the first column. A blank cell gives nothing."""
+def read_readings(path: Path) -> dict[str, dict[str, float | str]]:
+    """By column, and then by the name in the first column. A blank cell gives nothing.
+
+    A storage may be a text such as "60.0%".
+    """
     data = read_bytes(path, max_bytes=MAX_BYTES)
     sheet = None if excel.is_workbook(data) else _split(decode(data, str(path)))
     with located(str(path)):
         sheet = sheet or _workbook(data)
         heading, rows = _parts([row for row in sheet.rows if not row.comment])
-        marks = decimal_marks(cell for row in rows for cell in row.cells[1:])
+        marks = decimal_marks(cell.rstrip("% ") for row in rows for cell in row.cells[1:])
         usual = "." if sheet.separator == "," and not marks else next(iter(marks), None)
         return {key: _column(key, k, rows, usual) for k, key in enumerate(heading, 1)}
 
 
 def _workbook(data: bytes) -> cells.Sheet:
-    sheet = excel.read_sheet(data, None, notes := Notes())
+    sheet = excel.read_sheet(data, None, notes := Notes(), shows_percent=True)
     for doubt in notes.doubts:  # A storage that reads as empty would be taken as the initial one.
         raise InputError(doubt)
     return sheet
@@ -64,11 +67,16 @@ def _parts(rows: list[cells.Row]) -> tuple[list[str], list[cells.Row]]:
     return heading, rows
 
 
-def _column(key: str, place: int, rows: list[cells.Row], usual: str | None) -> dict[str, float]:
-    written, lines = [row.at(place) for row in rows], [row.line for row in rows]
+def _column(
+    key: str, place: int, rows: list[cells.Row], usual: str | None
+) -> dict[str, float | str]:
+    shares = [key == "storage" and row.at(place).endswith("%") for row in rows]
+    written = [row.at(place).rstrip("% " * x) for row, x in zip(rows, shares, strict=True)]
+    lines = [row.line for row in rows]
     try:
         values = read_numbers(key, written, lines, Options(missing=()), usual, Notes())
     except InputError as error:
         fault = str(error).partition(". ")[0]  # Its advice names options that this table lacks.
         raise InputError(f"{fault}. Write plain numbers, like 1234.5.") from None
-    return {row.at(0): float(x) for row, x in zip(rows, values, strict=True) if not np.isnan(x)}
+    known = (x for x in zip(rows, values.tolist(), shares, strict=True) if not np.isnan(x[1]))
+    return {row.at(0): f"{x}%" if is_share else x for row, x, is_share in known}

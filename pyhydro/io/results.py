@@ -15,7 +15,7 @@ from pyhydro.io.tidy import tidy_names, tidy_tables, to_csv
 from pyhydro.io.water_tables import tidy_water_values
 from pyhydro.io.workbook import write_workbook
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.simulation import Simulation, at_its_start
 from pyhydro.policy.wording import title_of
 from pyhydro.program.program import Program
 
@@ -68,8 +68,9 @@ def _write_findings(
     """Returns the names of the tables."""
     from pyhydro.report.html import render_report
 
-    today = policy.water_values.rename("water_value").reset_index()
-    tables = {"initial_water_values": today.assign(unit=policy.water_values.attrs.get("unit"))}
+    values = at_its_start(policy, simulation).water_values
+    today = values.rename("water_value").reset_index()
+    tables = {"initial_water_values": today.assign(unit=values.attrs.get("unit"))}
     if (by_storage := tidy_water_values(policy)) is not None:
         tables["water_value_table"] = by_storage
     tables |= {} if simulation is None else dict(tidy_tables(simulation))

@@ -9,13 +9,13 @@ from pyhydro.policy import outline
 from pyhydro.policy.decision import Decision
 from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.simulation import Simulation, at_its_start
 from pyhydro.policy.verdict import Verdict
 
 
 def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str, Any]:
     """What ran, its bounds, its simulated cost and its water values. Revenue is negative."""
-    training = policy.training
+    training, water_values = policy.training, at_its_start(policy, simulation).water_values
     steady = None if simulation is None else simulation.steady_state_cost
     return {
         "method": training.method,
@@ -44,7 +44,7 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "truncation_error": None if simulation is None else simulation.truncation_error,
         "currency": policy.case and policy.case.currency,
         "notes": list(policy.case.notes) if policy.case else [],
-        "water_values": {name: _finite(value) for name, value in policy.water_values.items()},
+        "water_values": {name: _finite(value) for name, value in water_values.items()},
     }
 
 

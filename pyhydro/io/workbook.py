@@ -98,6 +98,8 @@ def _summary(policy: Policy, simulation: Simulation | None) -> pd.DataFrame:
     rows |= {"Verdict": policy.verdict.text} if policy.verdict else {}
     rows["Currency"] = in_currency(policy.case, "money")
     bounded = "risk-adjusted " * policy._program.risk_averse + noun
+    if simulation is not None and simulation._is_moved:
+        bounded += ", from the case's own start"
     rows |= dict(proven_bounds(policy.training, bounded, sign))
     if simulation is not None:
         rows |= {f"Simulated {noun}": sign * simulation.mean, "± at 95%": simulation.half_width}

@@ -1,30 +1,28 @@
 """One stage's lakes and dispatch, as people read them."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
+from pyhydro.policy.decision import Decision
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.simulation import Simulation, at_its_start
 from pyhydro.policy.totals import NO_LIMIT, largest_reservoirs, limits_of
 from pyhydro.policy.wording import in_currency
 from pyhydro.program.program import Program
 from pyhydro.system.energy import energy_of_water
 from pyhydro.system.horizon import block_shares_of
 
-if TYPE_CHECKING:
-    from pyhydro.policy.decision import Decision
-    from pyhydro.policy.policy import Policy
-    from pyhydro.policy.simulation import Simulation
-
 FULL = "Full (%)"
 Means = Callable[[str], pd.Series]
 """A result table's mean over the stage, by component."""
 
 
-def of_decision(decision: "Decision") -> tuple[pd.DataFrame, pd.DataFrame]:
+def of_decision(decision: Decision) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The lakes, and the dispatch."""
     case, program, stage = decision._case, decision._program, decision.stage - 1
     assert case is not None
@@ -36,12 +34,9 @@ def of_decision(decision: "Decision") -> tuple[pd.DataFrame, pd.DataFrame]:
     return lakes, _dispatch(case, program, means)
 
 
-def of_start(
-    policy: "Policy", simulation: "Simulation | None"
-) -> tuple[pd.DataFrame, pd.DataFrame]:
+def of_start(policy: Policy, simulation: Simulation | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The same for the first stage, as a mean of paths. Without tables there is no dispatch."""
-    if simulation is not None and simulation._is_moved and simulation.convex is None:
-        policy = simulation._runner
+    policy = at_its_start(policy, simulation)
     case, program = policy.case, policy._program
     assert case is not None
     if simulation is None or not simulation.detail or simulation._stages[0] != policy._skipped + 1:

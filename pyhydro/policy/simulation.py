@@ -372,3 +372,10 @@ def simulated_gap(simulation: Simulation) -> str | None:
 def _with_unit(table: Any, unit: str) -> Any:
     table.attrs["unit"] = unit
     return table
+
+
+def at_its_start(policy: Policy, simulation: Simulation | None) -> Policy:
+    """The policy with the simulation's first stage and storage, for its water values."""
+    if simulation is None or not (ordinary := simulation.convex or simulation)._is_moved:
+        return policy
+    return ordinary._runner

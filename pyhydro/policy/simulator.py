@@ -80,6 +80,11 @@ def simulate(
         opening = start, policy._program.typical_lags(start, state), node and node - 1
         ordinary, runner = (starting_at(each, *opening) for each in (ordinary, runner))
     paths = _own_paths(policy, ordinary, paths, on, seed, has_node=node is not None)
+    if is_moved:
+        assert paths.nodes is not None
+        first = ordinary._program.lattice.outcomes_of(paths.values[:1])[:, 0]
+        problem = Batch(paths.nodes[:1, 0], first, ordinary._program.initial[None])
+        policy._warn_if_unsupported(start, problem)
     kept = _paths_in_detail(runner._program, len(paths), detail)
     run = Run(lp_solver, threads, seed, paths, may_break=True, rounds=LEAST_ROUNDS * detailed)
     with connected(scheduler) as cluster:

@@ -18,12 +18,21 @@ def check_comparable(first: Case | Program, variant: Case | Program) -> None:
                 f"its horizon has {key} = {own}, and the first case's {wanted}, so their costs "
                 "cannot be compared path by path. Give them one horizon."
             )
+    if first.currency and variant.currency and first.currency != variant.currency:
+        raise InputError(
+            f"its money is {variant.currency}, and the first case's {first.currency}. Use one."
+        )
+    if lacking := [name for name in variant.system.series if name not in first.lattice.series]:
+        raise InputError(
+            f'it has the uncertain series "{lacking[0]}", which the first case\'s paths lack. Put '
+            "this case first."
+        )
     changes = [x for x in differences(first, variant) if x.startswith("uncertainty")]
     if changes:
         warnings.warn(
-            f"{variant.source or 'a variant'}: {changes[0]}. It is still run on the first case's "
-            "inflows and prices, so the difference shows what its policy is worth there, and not "
-            "what other inflows or prices would bring.",
+            f"{variant.source or 'a variant'}: {changes[0]}. Whatever is uncertain in it still "
+            "takes the first case's inflows and prices, so the difference shows what its policy "
+            "is worth there, and not what another forecast or forward curve would bring.",
             PyhydroWarning,
             stacklevel=2,
         )

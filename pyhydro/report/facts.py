@@ -121,7 +121,7 @@ def quality(policy: Policy, simulation: Simulation | None) -> Iterator[Headline]
             label, money(policy, sign * verdict.expected_cost), "Of following this policy."
         )
         yield Headline("Gap", percent(verdict.gap), f"Between those two: {gap_precision(verdict)}.")
-    elif simulation is not None:
+    elif simulation is not None and not simulation._is_moved:
         if policy._program.extra_stages:
             mean, half_width = simulation._whole
             note = f"± {amount(half_width)}, at 95%." if math.isfinite(half_width) else "One path."
@@ -129,8 +129,10 @@ def quality(policy: Policy, simulation: Simulation | None) -> Iterator[Headline]
         yield _gap(simulation)
 
 
-def quality_scope(policy: Policy) -> str:
+def quality_scope(policy: Policy, simulation: Simulation | None) -> str:
     program = policy._program
+    if simulation is not None and simulation._is_moved:
+        return "These figures are from the case's own start, and not from that of the simulation."
     if not program.extra_stages:
         return "These figures hold for the lattice on which it was trained."
     return (

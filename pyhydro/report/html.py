@@ -8,7 +8,7 @@ from html import escape
 
 from pyhydro.errors import InputError
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.simulation import Simulation, at_its_start
 from pyhydro.policy.wording import count, title_of
 from pyhydro.report import facts, operation
 from pyhydro.report.gallery import Picture, sections
@@ -66,7 +66,7 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         *map(_listing, operation.this_stage(policy, simulation)),
         _outlook([*facts.headlines(policy, simulation), *operation.risks(simulation)]),
         *map(_listing, facts.plan(simulation)),
-        _listing(facts.buses(policy)),
+        _listing(facts.buses(at_its_start(policy, simulation))),
         *map(_listing, operation.totals(simulation)),
         _listing(facts.limits(simulation)),
         _listing(facts.penalties(simulation)),
@@ -123,7 +123,10 @@ def _notice(text: str, is_doubt: bool) -> str:
 
 
 def _quality(policy: Policy, simulation: Simulation | None) -> str:
-    cards, scope = _cards(facts.quality(policy, simulation)), escape(facts.quality_scope(policy))
+    cards, scope = (
+        _cards(facts.quality(policy, simulation)),
+        escape(facts.quality_scope(policy, simulation)),
+    )
     return cards and f"<h2>How good is the policy?</h2>\n<p>{scope}</p>\n{cards}"
 
 

@@ -60,7 +60,8 @@ def _bad_year(simulation: Simulation) -> Headline:
     bad, mean = style.percentiles(totals, simulation._weights)[-1], simulation._mean_of(totals)
     when = "year" if year <= costs.shape[1] else "case"
     note = f"One path in 20 is worse, and the mean is {amount(sign * float(mean))}. "
-    note += "Of the first year, not discounted." if year < costs.shape[1] else "Not discounted."
+    span = "the first year" if year <= costs.shape[1] else f"the {count(costs.shape[1], 'stage')}"
+    note += f"Over {span}, not discounted."
     return Headline(
         f"{noun.capitalize()} in a bad {when}", money(simulation.policy, sign * bad), note
     )

@@ -123,6 +123,8 @@ def warn_of_odd_changes(changes: Iterable[Change], horizon: Horizon) -> None:
         stages = covered(spells[0]._replace(at_close=False), horizon).any(axis=1)
         if stages.any() and not all(covered(spell, horizon).any() for spell in spells):
             _warn(change, "a limit on volume holds at the close of a stage, and none falls in it.")
+        if horizon.repeat and spells[0].start >= horizon.edges()[-1]:
+            _warn(change, "it starts after the stages as written, so it is ignored. Add stages.")
         cycle = covered(spells[0], horizon)[horizon.stages - (horizon.repeat or 0) :]
         if cycle.any() and not (change.to is None and (cycle == 1).all()):
             _warn(
@@ -130,6 +132,14 @@ def warn_of_odd_changes(changes: Iterable[Change], horizon: Horizon) -> None:
                 "it falls in the stages that repeat, and so recurs in each round of them. To have "
                 "it once, add stages, so that it comes before those.",
             )
+
+
+def changes_outside(changes: Iterable[Change], horizon: Horizon) -> list[str]:
+    return [
+        f"{change.label}: its dates lie outside the horizon. Check them, or remove it."
+        for change in changes
+        if not covered(change._spell(""), horizon).any()
+    ]
 
 
 def _warn(change: Change, text: str) -> None:

@@ -7,6 +7,7 @@ prices play no part, so a part that it reports is idle whatever the policy.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from pyhydro.system.change import changes_outside
 from pyhydro.system.changed import widened
 from pyhydro.system.components import (
     Battery,
@@ -59,7 +60,7 @@ def find_idle_parts(
     for part in system.components():
         faults = [*_closed(part, network), *_cut_off(part, network)]
         messages += [f"{part.label}: {fault}" for fault in faults[:1]]
-    return messages
+    return messages + changes_outside(system.changes, horizon)
 
 
 class _Network:

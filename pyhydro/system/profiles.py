@@ -65,6 +65,12 @@ def check_shape(profile: Profile, horizon: Horizon) -> None:
         overlay(profile, horizon)
     if isinstance(profile, Changed):
         check_shape(profile.usual, horizon)
+        kept = overlay(profile, horizon)[0]
+        if ((kept > 0) & (kept < 1) & np.isinf(expand(profile.usual, horizon))).any():
+            raise InputError(
+                "has no limit, so a change for part of a block or stage would have no effect on "
+                "its mean. Give it a finite value."
+            )
     if isinstance(profile, DatedProfile):
         profile.by_block(horizon._written)
     for place, entry in enumerate(profile if isinstance(profile, tuple | list) else (), 1):

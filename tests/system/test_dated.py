@@ -128,7 +128,8 @@ def test_a_case_file_reads_a_table_beside_the_file_that_names_it(tmp_path):
     clock(2017).rename("MW").rename_axis("time").to_csv(tmp_path / "base/load.csv")
     (tmp_path / "base/a.toml").write_text(
         'format = 1\nhorizon = { stages = 1, step = "day", start = 2027-05-06 }\n'
-        'bus = [{ name = "grid", demand = { file = "load.csv", column = "MW", scale = 2, repeat = true } }]\n'
+        '[[bus]]\nname = "grid"\n'
+        'demand = { file = "load.csv", column = "MW", scale = 2, repeat = true }\n'
     )
     (tmp_path / "b.toml").write_text('format = 1\nbase = "base/a.toml"\nhorizon.blocks = 2\n')
     case = ph.read_case(tmp_path / "b.toml")

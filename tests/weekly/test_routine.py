@@ -41,6 +41,14 @@ def test_decide_takes_flags_or_a_table(study, run, run_json):
     assert by_flags["storage"] == pytest.approx({"=lake": 4.216}) and by_flags["flow"]["dam"] == 0
     Path("now.csv").write_text("Name;Storage;Inflow;Price\n=lake;4;2,5\nspot;;;39\n")
     assert run_json("decide", "study", "--stage", 2, "--table", "now.csv") == by_flags
+    Path("now.csv").write_text("name,storage,inflow,price\n=lake,20%,2.5,39\n")
+    assert run_json("decide", "study", "--stage", 2, "--table", "now.csv") == by_flags
+    book = openpyxl.Workbook()
+    for row in (["name", "storage", "inflow", "price"], ["=lake", 0.2, 2.5, 39]):
+        book.active.append(row)
+    book.active["A2"].data_type, book.active["B2"].number_format = "s", "0%"
+    book.save("now.xlsx")
+    assert run_json("decide", "study", "--stage", 2, "--table", "now.xlsx") == by_flags
     text = run("decide", "study").stdout
     assert "This stage's profit: 21,600 NOK" in text and "Value (NOK/MWh)" in text
     assert "initial volume is taken" in run("decide", "study", *flags[:2], *flags[4:]).stderr
@@ -83,6 +91,31 @@ def test_next_week_starts_from_the_folder(study, run, run_json):
     assert Path("later/storage.csv").read_text("utf-8").splitlines()[1].startswith("2,2027-01-05")
 
 
+@pytest.mark.parametrize("flags", [[], ["--detailed"]])
+def test_a_simulation_from_another_storage_has_that_storages_water_values(run, run_json, flags):
+    Path("case.toml").write_text(CASE.replace("[[[1, 50]]]", "[[[0, 50]]]"))
+    ph.SDDP().train(ph.read_case("case.toml")).save("policy.npz")
+    words = "simulate", "policy.npz", "--storage", "=lake=2.1", "--simulate", 4, *flags
+    # Nearly empty, one more hm³ is sold today at 50 a MWh, or tomorrow at 70 or else kept at 40.
+    assert run_json(*words)["water_values"] == pytest.approx({"=lake": 500 * 55})
+    assert "27,500" in run(*words, "--out", "low").stdout
+    assert "27500" in Path("low/initial_water_values.csv").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("max_flow = 10", "max_flow = inf", "Give it a finite value"),
+        ("start = 2027-01-04", "start = 2028-01-04", "outside the horizon"),
+        ("start = 2027-01-04", "start = 2026-01-04, repeat = 1, discount = 0.9", "is ignored"),
+    ],
+)
+def test_no_change_is_lost_silently(run, old, new, words):
+    change = "[[change]]\nhydro = 'dam'\nfrom = 2027-01-04T06:00:00\nto = 2027-01-04\nmax_flow = 0"
+    Path("case.toml").write_text(CASE.replace(old, new) + change)
+    assert words in run("check", "case.toml").stderr
+
+
 def test_variants_are_valued_against_the_first(run, run_json):
     Path("case.toml").write_text(CASE)
     start = 'format = 1\nbase = "case.toml"\n'
@@ -94,6 +127,8 @@ def test_variants_are_valued_against_the_first(run, run_json):
     assert "-4,320" in run("compare", "case.toml", "out.toml").stdout
     Path("late.toml").write_text(start + "horizon.start = 2027-01-05")
     assert "Give them one horizon" in run("compare", "case.toml", "late.toml").stderr
+    Path("euro.toml").write_text(start + 'currency = "EUR"')
+    assert "its money is EUR" in run("compare", "case.toml", "euro.toml").stderr
     Path("dear.toml").write_text(CASE.replace("70", "90"))
     assert "first case's inflows and prices" in run("compare", "case.toml", "dear.toml").stderr
 

@@ -33,10 +33,17 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((_ZIP, _OLD_EXCEL))
 
 
-def read_sheet(data: bytes, name: str | None, notes: Notes) -> cells.Sheet:
-    """The named sheet, or else the only one that holds dated numbers."""
+def read_sheet(
+    data: bytes, name: str | None, notes: Notes, shows_percent: bool = False
+) -> cells.Sheet:
+    """The named sheet, or else the only one that holds dated numbers.
+
+    With `shows_percent`, a cell that is shown as 60% is that text, and not 0.6.
+    """
+    if (is_old := data.startswith(_OLD_EXCEL)) and shows_percent:
+        raise InputError("this is an old (.xls) workbook. Save it as .xlsx or CSV.")
     try:
-        sheets = (_read_old if data.startswith(_OLD_EXCEL) else _read_new)(data, name)
+        sheets = _read_old(data, name) if is_old else _read_new(data, name, shows_percent)
     except InputError:
         raise
     except _DAMAGE + _BAD_CONTENT as error:
@@ -74,7 +81,7 @@ def _wanted(titles: list[str], name: str | None) -> list[str]:
     return titles if name is None else [name]
 
 
-def _read_new(data: bytes, name: str | None) -> Sheets:
+def _read_new(data: bytes, name: str | None, shows_percent: bool) -> Sheets:
     import openpyxl  # slow to load, and seldom needed
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
@@ -89,12 +96,19 @@ def _read_new(data: bytes, name: str | None) -> Sheets:
             sheets = {}
             for title in _wanted([sheet.title for sheet in book.worksheets], name):
                 book[title].reset_dimensions()  # some writers state a wrong size
-                sheet = cells.from_values(book[title].iter_rows(values_only=True))
+                rows = book[title].iter_rows(values_only=not shows_percent)
+                sheet = cells.from_values(map(_as_shown, rows) if shows_percent else rows)
                 source = archive.read(book[title]._worksheet_path)
                 sheets[title] = replace(sheet, day_zero=book.epoch), _unsaved_formulas(source)
             return sheets
         finally:
             book.close()
+
+
+def _as_shown(row: tuple[Any, ...]) -> Iterator[object]:
+    for cell in row:
+        is_share = isinstance(cell.value, int | float) and "%" in cell.number_format
+        yield f"{100 * cell.value:.12e}%" if is_share else cell.value
 
 
 def _unsaved_formulas(source: bytes) -> list[str]:

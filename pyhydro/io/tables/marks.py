@@ -89,7 +89,11 @@ def _of_lowest(low: float, known: Floats) -> _Verdict | None:
 def _lacks_zeros(others: Floats, known: Floats) -> bool:
     """Whether the few zeros are far below a river that never nears them."""
     is_varied = len(np.unique(others)) >= 20 and len(others) >= 0.9 * len(known)
-    return is_varied and bool(others.min() > 0.15 * np.median(others))
+    if not is_varied:
+        return False
+    # Coarse rounding, as of a small river to whole numbers, gives true zeros.
+    least, step = others.min(), np.diff(np.unique(others)).min()
+    return bool(least > max(0.15 * np.median(others), 3 * step))
 
 
 def _of_highest(high: float, known: Floats) -> _Verdict | None:
