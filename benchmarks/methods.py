@@ -12,7 +12,7 @@ from common import print_table
 
 import pyhydro as ph
 from pyhydro.methods.rolling import reoptimization
-from pyhydro.solvers.fan import Fan, FanModel
+from pyhydro.trees.fan import Fan, FanModel
 
 
 def dias_case(shared: Path, stages: int) -> ph.Case:

@@ -5,7 +5,7 @@ from pathlib import Path
 import pyhydro as ph
 from pyhydro.system.profiles import Varies
 from pyhydro.system.system import GROUPS
-from pyhydro.uncertainty.models import MODELS
+from pyhydro.uncertainty.models.catalogue import MODELS
 
 HERE = Path(__file__).parent
 INTRODUCTION = """# Reference

@@ -8,7 +8,7 @@ from pyhydro.fitting import compare_models, score
 from pyhydro.io.case_file import read_case
 from pyhydro.io.cuts import policy_from_cuts, read_cuts, write_cuts
 from pyhydro.io.history_file import read_history
-from pyhydro.io.policy_file import load_policy
+from pyhydro.io.policies import load_policy
 from pyhydro.io.results import write_results
 from pyhydro.io.sof.export import write_sof
 from pyhydro.io.sof.reader import read_sof
@@ -21,11 +21,11 @@ from pyhydro.methods.rolling.reoptimization import STRO, RollingIntrinsic
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.method import SDDP
 from pyhydro.methods.sddp.stopping import Stalled, Stop
-from pyhydro.policy.comparison import compare
-from pyhydro.policy.curves import water_value_curve
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation
-from pyhydro.policy.simulator import simulate
+from pyhydro.policy.results.comparison import compare
+from pyhydro.policy.results.curves import water_value_curve
+from pyhydro.policy.results.simulation import Simulation
+from pyhydro.policy.results.simulator import simulate
 from pyhydro.report import plot
 from pyhydro.system.change import Change
 from pyhydro.system.components import (
@@ -45,17 +45,17 @@ from pyhydro.system.components import (
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import System
-from pyhydro.uncertainty.autoregressive import GPAR, STCS
-from pyhydro.uncertainty.explicit import Explicit
-from pyhydro.uncertainty.history import History
-from pyhydro.uncertainty.markov import MarkovChain
-from pyhydro.uncertainty.par.model import PAR
-from pyhydro.uncertainty.paths import Paths
-from pyhydro.uncertainty.pca_ar1 import PCAAR1
-from pyhydro.uncertainty.price.joint import Joint
-from pyhydro.uncertainty.price.model import SchwartzSmith
-from pyhydro.uncertainty.quantization import Quantized
-from pyhydro.uncertainty.resample import Resample
+from pyhydro.uncertainty.histories.history import History
+from pyhydro.uncertainty.lattices.paths import Paths
+from pyhydro.uncertainty.lattices.quantization import Quantized
+from pyhydro.uncertainty.models.autoregressive import GPAR, STCS
+from pyhydro.uncertainty.models.explicit import Explicit
+from pyhydro.uncertainty.models.markov import MarkovChain
+from pyhydro.uncertainty.models.par.model import PAR
+from pyhydro.uncertainty.models.pca_ar1 import PCAAR1
+from pyhydro.uncertainty.models.price.joint import Joint
+from pyhydro.uncertainty.models.price.model import SchwartzSmith
+from pyhydro.uncertainty.models.resample import Resample
 
 __all__ = [
     "GPAR",

@@ -25,21 +25,21 @@ from pyhydro.system.limits import (
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import GROUPS, System
 from pyhydro.system.values import is_list, looks_like_number, show
-from pyhydro.uncertainty.checks import checked
-from pyhydro.uncertainty.endless import looped
-from pyhydro.uncertainty.explicit import Explicit
-from pyhydro.uncertainty.fitted import HistoryModel
-from pyhydro.uncertainty.inflow_process import InflowProcess
-from pyhydro.uncertainty.lattice import Lattice
-from pyhydro.uncertainty.markov import MarkovChain
-from pyhydro.uncertainty.par.model import PAR
-from pyhydro.uncertainty.paths import Paths
-from pyhydro.uncertainty.price.joint import Joint, inflow_model
-from pyhydro.uncertainty.price.model import SchwartzSmith
-from pyhydro.uncertainty.quantization import Quantized
+from pyhydro.uncertainty.lattices.checks import checked
+from pyhydro.uncertainty.lattices.endless import looped
+from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.lattices.paths import Paths
+from pyhydro.uncertainty.lattices.quantization import Quantized
+from pyhydro.uncertainty.lattices.sources import history_windows, kept, sample_process
+from pyhydro.uncertainty.models.explicit import Explicit
+from pyhydro.uncertainty.models.fitted import HistoryModel
+from pyhydro.uncertainty.models.inflow_process import InflowProcess
+from pyhydro.uncertainty.models.markov import MarkovChain
+from pyhydro.uncertainty.models.par.model import PAR
+from pyhydro.uncertainty.models.price.joint import Joint, inflow_model
+from pyhydro.uncertainty.models.price.model import SchwartzSmith
 from pyhydro.uncertainty.scores.sampling import with_lattice
 from pyhydro.uncertainty.scores.verdict import Scores
-from pyhydro.uncertainty.sources import history_windows, kept, sample_process
 
 PathSource = Literal["lattice", "process", "history"]
 

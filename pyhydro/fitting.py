@@ -11,15 +11,15 @@ from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.calendar import PERIODS, Step
 from pyhydro.system.energy import energy_of_series
 from pyhydro.system.horizon import Horizon
-from pyhydro.uncertainty.fitted import HistoryModel
-from pyhydro.uncertainty.history import History
-from pyhydro.uncertainty.inflow_process import InflowProcess
-from pyhydro.uncertainty.markov import MarkovChain
-from pyhydro.uncertainty.models import MODELS
-from pyhydro.uncertainty.price.joint import inflow_model
+from pyhydro.uncertainty.histories.history import History
+from pyhydro.uncertainty.lattices.seasons import coarsest
+from pyhydro.uncertainty.models.catalogue import MODELS
+from pyhydro.uncertainty.models.fitted import HistoryModel
+from pyhydro.uncertainty.models.inflow_process import InflowProcess
+from pyhydro.uncertainty.models.markov import MarkovChain
+from pyhydro.uncertainty.models.price.joint import inflow_model
 from pyhydro.uncertainty.scores.sampling import FAR_OFF, with_lattice
 from pyhydro.uncertainty.scores.verdict import Scores
-from pyhydro.uncertainty.seasons import coarsest
 
 OWN = "the case's own"
 TRIAL_SAMPLES, TRIAL_YEARS = 5000, {"day": 1, "week": 2, "month": 4}

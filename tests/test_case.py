@@ -11,8 +11,8 @@ from pyhydro.system.components import Bus, Deficit, Hydro, Reservoir, Thermal
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import System
-from pyhydro.uncertainty.explicit import Explicit
-from pyhydro.uncertainty.lattice import Lattice, Layer
+from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
+from pyhydro.uncertainty.models.explicit import Explicit
 
 HORIZON = Horizon(stages=2, blocks=2, units="stage")
 WIND = Explicit(["low", "high"], [{"outcomes": [[[0, 1], [5, 6]]]}, {"outcomes": [[[-1, 3]]]}])

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -19,3 +20,9 @@ def test_importing_loads_nothing_heavy(module):
 def test_every_public_name_exists():
     assert "Case" in ph.__all__
     assert [name for name in ph.__all__ if not hasattr(ph, name)] == []
+
+
+def test_what_shows_results_knows_no_program():
+    package = Path(ph.__file__).parent
+    files = [file for layer in ("cli", "io", "report") for file in (package / layer).rglob("*.py")]
+    assert [x.name for x in files if "._program" in x.read_text("utf-8")] == ["cuts.py"]

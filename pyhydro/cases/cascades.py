@@ -8,7 +8,7 @@ from pyhydro.case import Case
 from pyhydro.options import check_count
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.system import System
-from pyhydro.uncertainty.resample import Resample
+from pyhydro.uncertainty.models.resample import Resample
 
 LAKES_A_RIVER = 10
 HM3_A_MONTH = 2.63

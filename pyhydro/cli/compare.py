@@ -18,8 +18,8 @@ from pyhydro.cli.progress import training_bar, waiting_bar
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.problems import read_problem
 from pyhydro.io.summary import summarize_comparison
-from pyhydro.policy.simulator import draw_paths
-from pyhydro.policy.variants import check_comparable
+from pyhydro.policy.results.simulator import draw_paths
+from pyhydro.policy.results.variants import check_comparable
 from pyhydro.program.program import Program
 from pyhydro.system.declaration import located
 

@@ -13,13 +13,13 @@ from pyhydro.cli.output import print_json, print_lines, tabulated
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.display import number, some_names
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.io.policy_file import load_policy
+from pyhydro.io.policies import load_policy
 from pyhydro.io.readings import read_readings
 from pyhydro.io.summary import summarize_decision
-from pyhydro.policy import outline
 from pyhydro.policy.decision import Decision
-from pyhydro.policy.totals import largest_reservoirs
-from pyhydro.policy.wording import objective_of, title_of
+from pyhydro.policy.results import outline
+from pyhydro.policy.results.totals import largest_reservoirs
+from pyhydro.policy.wording import Scope
 
 
 def decide(
@@ -72,7 +72,7 @@ def decide(
         if as_json:
             print_json(summarize_decision(decision))
         else:
-            print_lines(_describe(case, decision))
+            print_lines(_describe(case, policy._scope, decision))
 
 
 def warn_of_assumed_volumes(case: Case, stage: int, given: dict[str, float]) -> None:
@@ -117,15 +117,13 @@ def _price_series(case: Case) -> str:
     return names.pop()
 
 
-def _describe(case: Case, decision: Decision) -> list[str]:
+def _describe(case: Case, scope: Scope, decision: Decision) -> list[str]:
     (lakes, dispatch), days = (
         outline.of_decision(decision),
         outline.days_of(case, decision.stage - 1),
     )
-    noun, sign = objective_of(case or decision._program)
-    lines = [
-        f"{title_of(case, decision._program)}: stage {decision.stage}" + f", {days}" * bool(days)
-    ]
+    noun, sign = scope.objective
+    lines = [f"{scope.title}: stage {decision.stage}" + f", {days}" * bool(days)]
     for part in (lakes, dispatch):
         lines += ["", *tabulated(outline.as_rows(part, number))] if len(part) else []
     total = f"{number(sign * decision.cost)} {case.currency or ''}".strip()

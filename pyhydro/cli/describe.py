@@ -9,41 +9,40 @@ from pyhydro.case import Case
 from pyhydro.cli.output import aligned, tabulated
 from pyhydro.display import number, some_names
 from pyhydro.methods.method import case_and_program
-from pyhydro.policy import planning, totals
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation, at_its_start, simulated_gap
+from pyhydro.policy.results import planning, totals
+from pyhydro.policy.results.simulation import Simulation, at_its_start, simulated_gap
 from pyhydro.policy.statistics import Estimate
 from pyhydro.policy.wording import (
     RARE_PATHS,
+    Scope,
     count,
     gap_precision,
     handed_to_highs,
     in_currency,
-    objective_of,
     percent,
     proven_bounds,
-    title_of,
     truncation,
 )
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import oversized_stages
-from pyhydro.uncertainty.price.joint import inflow_model
+from pyhydro.uncertainty.models.price.joint import inflow_model
 
 MOST_LIMITS = 6
 
 
 def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
     """Figures stand together only if they cover the same stages."""
-    training, program = policy.training, policy._program
-    noun, sign = objective_of(policy.case or program)
+    training, scope = policy.training, policy._scope
+    noun, sign = scope.objective
     whole = _whole_horizon(policy, simulation, noun, sign)
     reported = [] if simulation is None else _simulated(simulation, noun, sign)
     rows = aligned(whole + reported)
-    if heads := _headings(program, simulation):
+    if heads := _headings(scope, simulation):
         blocks = zip(heads, (rows[: len(whole)], rows[len(whole) :]), strict=True)
         rows = [x for head, own in blocks if own for x in ["", head, *(f"  {y}" for y in own)]][1:]
     return [
-        _title(policy.case, program),
+        _title(policy.case, scope),
         f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
         *([f"HiGHS solved {handed}"] if (handed := handed_to_highs(training)) else []),
         *([policy.verdict.text] if policy.verdict else []),
@@ -56,14 +55,14 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
     ]
 
 
-def _headings(program: Program, simulation: Simulation | None) -> tuple[str, ...]:
+def _headings(scope: Scope, simulation: Simulation | None) -> tuple[str, ...]:
     """Of the training's figures and of the simulation's, where they cover other stages."""
-    stages = f"Over all {len(program.stages):,} stages"
+    stages = f"Over all {scope.stages + scope.extra_stages:,} stages"
     if simulation is not None and simulation._is_moved:
         moved = f"From stage {simulation._stages[0]} and the storage given, in its money"
         return "From the case's own start", moved
-    if program.extra_stages:
-        return stages, f"Over the {count(program.reported_stages, 'reported stage')}"
+    if scope.extra_stages:
+        return stages, f"Over the {count(scope.stages, 'reported stage')}"
     return ()
 
 
@@ -100,10 +99,10 @@ def _inflow_misses(case: Case | None) -> list[str]:
     ]
 
 
-def _title(case: Case | None, program: Program) -> str:
-    title = f"{title_of(case, program)}: {count(program.reported_stages, 'stage')}"
-    title += f", of which the last {program.repeat:,} repeat for ever" * bool(program.repeat)
-    title += f", and {count(program.extra_stages, 'extra stage')}" * bool(program.extra_stages)
+def _title(case: Case | None, scope: Scope) -> str:
+    title = f"{scope.title}: {count(scope.stages, 'stage')}"
+    title += f", of which the last {scope.repeat:,} repeat for ever" * bool(scope.repeat)
+    title += f", and {count(scope.extra_stages, 'extra stage')}" * bool(scope.extra_stages)
     return title + (f". Money is in {case.currency}." if case and case.currency else "")
 
 
@@ -111,7 +110,7 @@ def _whole_horizon(
     policy: Policy, simulation: Simulation | None, noun: str, sign: int
 ) -> list[tuple[str, str]]:
     training, verdict = policy.training, policy.verdict
-    bounded = f"risk-adjusted {noun}" if policy._program.risk_averse else noun
+    bounded = policy._scope.bounded
     rows = [(label, number(value)) for label, value in proven_bounds(training, bounded, sign)]
     if training.predicted is not None:
         rows.append((f"Predicted {noun}", number(sign * training.predicted)))
@@ -119,7 +118,7 @@ def _whole_horizon(
         rows.append((f"Expected {bounded}", number(sign * verdict.expected_cost)))
         rows.append(("Gap", f"{percent(verdict.gap)} ({gap_precision(verdict)})"))
     elif simulation is not None and not simulation._is_moved:
-        if policy._program.extra_stages:
+        if policy._scope.extra_stages:
             rows.append((f"Simulated {noun}", _mean(simulation, simulation._whole, sign)))
         if interval := simulated_gap(simulation):
             rows.append(("Gap", f"{interval} (95% interval, from the simulated paths)"))
@@ -130,7 +129,7 @@ def describe_comparison(
     policies: Mapping[str, Policy], table: pd.DataFrame, are_variants: bool
 ) -> list[str]:
     first = next(iter(policies.values()))
-    noun, sign = objective_of(first.case or first._program)
+    noun, sign = first._scope.objective
 
     def shown(value: float, form: str) -> str:
         return "" if math.isnan(value) else format(value, form)
@@ -169,7 +168,7 @@ def describe_comparison(
         notes += _training_errors(policies)
     elif table.attrs["certified_gap"] is not None:
         notes.append(f"The proven bounds are {table.attrs['certified_gap']:z.2%} apart.")
-    title = f"{title_of(first.case, first._program)}: {count(table.attrs['paths'], 'path')}"
+    title = f"{first._scope.title}: {count(table.attrs['paths'], 'path')}"
     return [title, "", *tabulated(rows), "", *notes]
 
 
@@ -227,7 +226,7 @@ def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
             verdict = "No other fault was found."
     if warnings:
         verdict = f"Part of the case can do nothing useful: see the {count(warnings, 'warning')}."
-    return [_title(case, program), "", *aligned(rows), *table, "", verdict]
+    return [_title(case, Scope.of(case, program)), "", *aligned(rows), *table, "", verdict]
 
 
 def _mean(simulation: Simulation, cost: Estimate, sign: int) -> str:

@@ -10,13 +10,12 @@ from pyhydro.cli.progress import waiting_bar
 from pyhydro.errors import InputError
 from pyhydro.io.results import write_findings
 from pyhydro.io.summary import summarize
-from pyhydro.policy.detailed import check_method, detailed_program
-from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.recording import bytes_a_path
-from pyhydro.policy.simulator import simulate
+from pyhydro.policy.results.detailed import check_method, detailed_program
+from pyhydro.policy.results.planning import is_system_plan
+from pyhydro.policy.results.simulator import paths_that_fit, simulate
 from pyhydro.program.program import Program
-from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.lattices.paths import Paths
 
 TABLE_BYTES = 400_000_000
 _OF_THE_SIMULATION = (
@@ -46,7 +45,7 @@ def finish(
 ) -> None:
     simulation = None
     if paths is not None:
-        detail = max(TABLE_BYTES // max(bytes_a_path(policy._program), 1), 1)
+        detail = paths_that_fit(policy, TABLE_BYTES)
         detail *= out is not None or is_system_plan(policy.case)
         shared = {key: settings[key] for key in _OF_THE_SIMULATION if key in settings}
         with waiting_bar("Simulating"):

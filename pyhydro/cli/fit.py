@@ -19,7 +19,7 @@ from pyhydro.errors import InputError
 from pyhydro.fitting import compare_models
 from pyhydro.io import model_scores
 from pyhydro.io.case_file import read_case
-from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.scores.statistics import STATISTICS
 from pyhydro.uncertainty.scores.verdict import HEADINGS, shown_error
 

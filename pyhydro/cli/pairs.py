@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 from pyhydro.errors import InputError, suggest
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.totals import limits_of
+from pyhydro.policy.results.totals import limits_of
 
 
 def numbers(flag: str, given: list[str] | None) -> dict[str, float]:

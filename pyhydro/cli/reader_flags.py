@@ -11,7 +11,7 @@ import typer
 from pyhydro.errors import InputError
 from pyhydro.io.history_file import HistoryReader
 from pyhydro.io.tables.advice import as_flags
-from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.histories.history import History
 
 _FLAGS: dict[str, tuple[Any, str]] = {
     "column": (list[str], "A series to keep; repeat for more."),

@@ -9,12 +9,11 @@ from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.options import LpSolverName, SourceName
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.io.folder_swap import making_way
-from pyhydro.io.policy_file import load_policy, policy_path
+from pyhydro.io.policies import load_policy, policy_path
 from pyhydro.io.result_folder import POLICY
 from pyhydro.io.results import table_names
-from pyhydro.policy.decision import stage_meant
-from pyhydro.policy.simulator import draw_paths
-from pyhydro.uncertainty.paths import Paths
+from pyhydro.policy.results.simulator import draw_paths
+from pyhydro.uncertainty.lattices.paths import Paths
 
 
 def simulate(
@@ -46,15 +45,13 @@ def simulate(
         }
         start["in_transit"] = pairs.numbers("--in-transit", in_transit) or None
         if policy.case is not None:
-            first = stage_meant(policy.case, policy._program, stage, date)
+            first = policy._stage_meant(stage, date)
             warn_of_assumed_volumes(policy.case, first, start["storage"] or {})
         futures: Paths | int | None = paths or None
         if paths and (on is not SourceName.LATTICE or not any(start.values())):
-            futures = draw_paths(policy.case or policy._program, paths, on.value, seed)
-        physics = simulated_program(
-            policy.case or policy._program, policy.training.method, paths, detailed
-        )
-        tables = table_names(policy.case, physics or policy._program, simulated=paths > 0)
+            futures = draw_paths(policy._problem, paths, on.value, seed)
+        physics = simulated_program(policy._problem, policy.training.method, paths, detailed)
+        tables = table_names(policy.case, (physics or policy._scope).tables, simulated=paths > 0)
         if out is not None:
             stack.enter_context(making_way(out, tables, keep=policy_path(file)))
             if not (out / POLICY).exists():

@@ -12,14 +12,14 @@ from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import training_bar
 from pyhydro.errors import InputError
 from pyhydro.io.folder_swap import making_way
-from pyhydro.io.policy_file import load_policy, policy_path
+from pyhydro.io.policies import load_policy, policy_path
 from pyhydro.io.problems import read_problem
 from pyhydro.io.result_folder import POLICY
 from pyhydro.io.results import table_names
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.sddp.resumption import changes_since
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulator import draw_paths
+from pyhydro.policy.results.simulator import draw_paths
 
 
 def solve(
@@ -68,7 +68,7 @@ def solve(
         physics = simulated_program(case, method, paths, detailed)
         if out is not None:
             declared, program = case_and_program(case)
-            tables = table_names(declared, physics or program, simulated=paths > 0)
+            tables = table_names(declared, (physics or program).tables, simulated=paths > 0)
             goes_on = resume is not None and not changes_since(earlier["resume"], case)
             keep = policy_path(resume) if resume and goes_on else None
             stack.enter_context(making_way(out, tables, keep))

@@ -24,7 +24,7 @@ from pyhydro.io.case_uncertainty import (
 from pyhydro.io.history_file import HistoryReader
 from pyhydro.io.newave.document import deck_document
 from pyhydro.io.newave.folder import is_deck
-from pyhydro.io.policy_file import load_policy
+from pyhydro.io.policies import load_policy
 from pyhydro.io.tables.advice import as_keys
 from pyhydro.io.text import read_text
 from pyhydro.system.dated import DatedProfile

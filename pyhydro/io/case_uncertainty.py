@@ -11,11 +11,11 @@ from pyhydro.io.history_file import HistoryReader, read_history
 from pyhydro.io.tables.advice import as_keys
 from pyhydro.system.declaration import located
 from pyhydro.system.values import read_number, show
-from pyhydro.uncertainty.history import History
-from pyhydro.uncertainty.models import MODELS
-from pyhydro.uncertainty.price.joint import Joint
-from pyhydro.uncertainty.price.model import SchwartzSmith
-from pyhydro.uncertainty.quantization import LatticeKeys
+from pyhydro.uncertainty.histories.history import History
+from pyhydro.uncertainty.lattices.quantization import LatticeKeys
+from pyhydro.uncertainty.models.catalogue import MODELS
+from pyhydro.uncertainty.models.price.joint import Joint
+from pyhydro.uncertainty.models.price.model import SchwartzSmith
 
 Table = dict[str, Any]
 

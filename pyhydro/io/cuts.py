@@ -23,7 +23,7 @@ from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
-from pyhydro.solvers.floors import empty_cuts
+from pyhydro.recursion.floors import empty_cuts
 from pyhydro.system.declaration import located
 
 _OPENING = r'\[\{"node": '

@@ -19,7 +19,7 @@ from pyhydro.io.tables.notes import Notes
 from pyhydro.io.tables.options import Options
 from pyhydro.io.tables.rivals import with_best_dates
 from pyhydro.io.tables.series import SeriesTable
-from pyhydro.uncertainty.history import History, HistoryStep
+from pyhydro.uncertainty.histories.history import History, HistoryStep
 
 MOST_DOUBTS = 3
 _UNNAMED = "inflow"

@@ -10,11 +10,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from pyhydro.archive.container import is_policy
 from pyhydro.errors import InputError
 from pyhydro.files import FilePath, starts_like
 from pyhydro.io.workbook import is_own_workbook
-from pyhydro.policy.planning import UNITS
+from pyhydro.policy.results.planning import UNITS
+from pyhydro.policy_file.container import is_policy
 from pyhydro.program.formulation.draft import TABLES
 
 POLICY, SUMMARY, REPORT = "policy.npz", "summary.json", "report.html"

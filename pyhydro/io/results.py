@@ -12,12 +12,11 @@ from pyhydro.io.folder_swap import draft_folder, making_way, move_in
 from pyhydro.io.result_folder import POLICY, REPORT, SUMMARY, WORKBOOK, checked_folder, checksums_of
 from pyhydro.io.summary import summarize
 from pyhydro.io.tidy import tidy_names, tidy_tables, to_csv
-from pyhydro.io.water_tables import tidy_water_values
 from pyhydro.io.workbook import write_workbook
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation, at_its_start
-from pyhydro.policy.wording import title_of
-from pyhydro.program.program import Program
+from pyhydro.policy.results.simulation import Simulation, at_its_start
+from pyhydro.policy.results.water_tables import tidy_water_values
+from pyhydro.program.program import Table
 
 FORMAT = 1
 
@@ -34,7 +33,7 @@ def write_results(
     """
     detailed = simulation is not None and simulation.detail > 0
     tables = table_names(
-        policy.case, (simulation or policy)._program, simulation is not None, detailed
+        policy.case, (simulation or policy)._scope.tables, simulation is not None, detailed
     )
     with draft_folder(path := checked_folder(folder, tables)) as draft:
         policy.save(draft / POLICY)
@@ -45,10 +44,10 @@ def write_results(
 
 
 def table_names(
-    case: Case | None, program: Program, simulated: bool, detailed: bool = True
+    case: Case | None, tables: Mapping[str, Table], simulated: bool, detailed: bool = True
 ) -> list[str]:
     """The tables that `write_findings` may write. Each has its entry in `HEADINGS`."""
-    simulation = [*tidy_names(case, program, detailed), "broken_limits"] if simulated else []
+    simulation = [*tidy_names(case, tables, detailed), "broken_limits"] if simulated else []
     return ["initial_water_values", "water_value_table", *simulation]
 
 
@@ -79,7 +78,7 @@ def _write_findings(
     summary = {
         "format": FORMAT,
         "version": __version__,
-        "case": title_of(policy.case, policy._program),
+        "case": policy._scope.title,
         "seed": policy.training.seed if simulation is None else simulation.seed,
         "settings": dict(settings or {}),
         "tables": list(tables),

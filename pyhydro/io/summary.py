@@ -5,12 +5,12 @@ import math
 from typing import Any
 
 from pyhydro.io.tidy import plan_tables
-from pyhydro.policy import outline
+from pyhydro.policy.checks.verdict import Verdict
 from pyhydro.policy.decision import Decision
-from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation, at_its_start
-from pyhydro.policy.verdict import Verdict
+from pyhydro.policy.results import outline
+from pyhydro.policy.results.planning import is_system_plan
+from pyhydro.policy.results.simulation import Simulation, at_its_start
 
 
 def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str, Any]:

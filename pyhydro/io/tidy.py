@@ -1,34 +1,34 @@
 """Result tables in tidy form, and CSV in which names stay text."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.case import Case
-from pyhydro.policy.planning import is_system_plan
-from pyhydro.policy.simulation import Simulation
-from pyhydro.program.program import Program
+from pyhydro.policy.results.planning import is_system_plan
+from pyhydro.policy.results.simulation import Simulation
+from pyhydro.program.program import Table
 from pyhydro.system.components.constraint import ENERGIES, TOTAL
 
 PERCENTILES = (5, 25, 50, 75, 95)
 MAX_PATH_ROWS = 200_000
 
 
-def tidy_names(case: Case | None, program: Program, detailed: bool) -> list[str]:
+def tidy_names(case: Case | None, tables: Mapping[str, Table], detailed: bool) -> list[str]:
     """The names that `tidy_tables` gives, which are known before there is a simulation."""
     names = ["cost", "shortage"]
-    if "penalties" in program.tables and program.tables["penalties"].names:
+    if "penalties" in tables and tables["penalties"].names:
         names.append("penalties_paid")
     if case is not None and detailed:
-        names += [*_result_names(case, program), "paths", "limits"]
+        names += [*_result_names(case, tables), "paths", "limits"]
         names += ["by_month", "by_year"] * is_system_plan(case)
     return names
 
 
-def _result_names(case: Case, program: Program) -> list[str]:
-    names = [name for name, table in program.tables.items() if table.names]
+def _result_names(case: Case, tables: Mapping[str, Table]) -> list[str]:
+    names = [name for name, table in tables.items() if table.names]
     if case.horizon.blocks == 1:  # They would repeat storage and spill.
         names = [name for name in names if name not in ("level", "block_spill")]
     names += ["head"] * any(hydro.head for hydro in case.system.hydros)
@@ -44,14 +44,14 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "shortage", simulation.shortage.reset_index()
     if len(paid := simulation.penalties_paid):
         yield "penalties_paid", paid.reset_index()
-    case, tables = simulation._runner.case, simulation._program.tables
+    case, tables = simulation._runner.case, simulation._scope.tables
     if case is None or not simulation.detail:
         return
     rows_a_path = case.horizon.stages * sum(
         len(table.names) * table.blocks for table in tables.values()
     )
     first_paths = []
-    for name in _result_names(case, simulation._program):
+    for name in _result_names(case, tables):
         table = getattr(simulation, name)
         if name in ENERGIES and table.shape[1] > 1 and TOTAL not in table:
             table = table.assign(**{TOTAL: table.sum(axis=1)})  # Percentiles do not add up.

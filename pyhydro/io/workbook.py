@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.files import atomic_file
-from pyhydro.policy import outline
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation
-from pyhydro.policy.wording import in_currency, objective_of, proven_bounds, title_of
+from pyhydro.policy.results import outline
+from pyhydro.policy.results.simulation import Simulation
+from pyhydro.policy.wording import in_currency, objective_of, proven_bounds
 from pyhydro.system.horizon import block_shares_of
 
 CREATOR = "pyhydro"
@@ -74,7 +74,7 @@ def _cells(sheet: Any, row: Iterable[Any]) -> Iterator[Any]:
 def _sheets(
     policy: Policy, simulation: Simulation | None, tables: Mapping[str, pd.DataFrame]
 ) -> Iterator[Sheet]:
-    yield "Summary", title_of(policy.case, policy._program), _summary(policy, simulation)
+    yield "Summary", policy._scope.title, _summary(policy, simulation)
     if (case := policy.case) is None:
         return
     lakes, dispatch = outline.of_start(policy, simulation)
@@ -93,11 +93,11 @@ def _sheets(
 
 
 def _summary(policy: Policy, simulation: Simulation | None) -> pd.DataFrame:
-    noun, sign = objective_of(policy.case or policy._program)
+    noun, sign = policy._scope.objective
     rows: dict[str, Any] = {"Method": policy.training.method}
     rows |= {"Verdict": policy.verdict.text} if policy.verdict else {}
     rows["Currency"] = in_currency(policy.case, "money")
-    bounded = "risk-adjusted " * policy._program.risk_averse + noun
+    bounded = policy._scope.bounded
     if simulation is not None and simulation._is_moved:
         bounded += ", from the case's own start"
     rows |= dict(proven_bounds(policy.training, bounded, sign))
@@ -119,7 +119,7 @@ def _operation(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> It
     )
     limits = simulation.limits.assign(unit=lambda x: [in_currency(case, own) for own in x["unit"]])
     yield "Limits that bind", "The share of the time, and the price then.", limits
-    for name, table in simulation._program.tables.items():
+    for name, table in simulation._scope.tables.items():
         if name in tables and name not in ("level", "block_spill", "battery_level"):
             note = f"In {in_currency(case, table.unit)}, as the {scope}"
             note += " Blocks count by their lengths." * (table.blocks > 1)
@@ -131,7 +131,7 @@ def _by_stage(simulation: Simulation, name: str) -> pd.DataFrame:
     weights = None if simulation._weights is None else simulation._weights[: len(values)]
     means = np.average(values, axis=0, weights=weights)
     shares = block_shares_of(horizon) if means.shape[1] > 1 else np.ones(means.shape[:2])
-    names = list(simulation._program.tables[name].names)
+    names = list(simulation._scope.tables[name].names)
     table = pd.DataFrame((means * shares[..., None]).sum(axis=1), simulation._stages, names)
     if horizon.dates is not None:
         table.insert(0, "date", horizon.dates.date, allow_duplicates=True)

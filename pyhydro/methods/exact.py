@@ -22,7 +22,7 @@ from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch, Solutions, Want
 from pyhydro.solvers.loosening import solve_loosened_tree
-from pyhydro.solvers.tree import MAX_TREE_COLUMNS, root_solution, subtree
+from pyhydro.trees.tree import MAX_TREE_COLUMNS, root_solution, subtree
 
 SEARCH_ITERATIONS = 1000
 

@@ -9,26 +9,25 @@ import numpy as np
 from pyhydro.case import Case
 from pyhydro.display import number
 from pyhydro.errors import PyhydroWarning
-from pyhydro.policy.audit import Cells
-from pyhydro.policy.decider import Decider, Run, cut_decider, lenient_decider
-from pyhydro.policy.effort import sweep_seconds
-from pyhydro.policy.evaluation import has_small_tree
-from pyhydro.policy.gap import PolicyCost, policy_cost, sample_size
-from pyhydro.policy.handover import Trader
-from pyhydro.policy.policy import Policy
-from pyhydro.policy.ranges import FEW_STORES, LEVELS
-from pyhydro.policy.rounding import value_unit
-from pyhydro.policy.storage import encode_future
-from pyhydro.policy.survey import (
+from pyhydro.policy.checks.audit import Cells
+from pyhydro.policy.checks.gap import PolicyCost, policy_cost, sample_size
+from pyhydro.policy.checks.ranges import FEW_STORES, LEVELS
+from pyhydro.policy.checks.survey import (
     Survey,
     retrained_values,
     survey_cuts,
     survey_futures,
     survey_seconds,
 )
+from pyhydro.policy.checks.verdict import Verdict, judge
+from pyhydro.policy.decider import Decider, Run, cut_decider, lenient_decider
+from pyhydro.policy.evaluation import has_small_tree
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.prices.handover import Trader
+from pyhydro.policy.rounding import value_unit
 from pyhydro.policy.training import Training
-from pyhydro.policy.verdict import Verdict, judge
 from pyhydro.program.program import Program
+from pyhydro.recursion.effort import sweep_seconds
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.interface import Batch, Future
 
@@ -58,8 +57,7 @@ class CutPolicy(Policy):
         return cut_decider(solver, self._cuts)
 
     def _rule(self) -> dict[str, Any]:
-        own = self._cuts[: len(self._cuts) - bool(self._program.repeat)]  # The last is shared.
-        return {"kind": "cost-to-go", "stages": [encode_future(future) for future in own]}
+        return {"kind": "cost-to-go", "stages": self._cuts}
 
     def _trader(self, run: Run) -> Trader | None:
         program = self._program

@@ -6,11 +6,11 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.policy.risk import risk_weights
 from pyhydro.program.program import Program
+from pyhydro.recursion.risk import risk_weights
 from pyhydro.solvers.highs import solve_loosened
 from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
-from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.lattices.paths import Paths
 
 
 class Run(NamedTuple):

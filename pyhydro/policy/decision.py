@@ -13,8 +13,8 @@ from pyhydro.case import Case
 from pyhydro.display import html_card, some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.options import check_count
-from pyhydro.policy.ranges import Ranges
-from pyhydro.policy.recording import solution_vectors, without_noise
+from pyhydro.policy.checks.ranges import Ranges
+from pyhydro.policy.results.recording import solution_vectors, without_noise
 from pyhydro.policy.wording import objective_of
 from pyhydro.program.program import Program
 from pyhydro.solvers.diagnosis import conflict, explain_infeasible
@@ -30,9 +30,9 @@ from pyhydro.system.values import (
     read_lists_by_name,
     read_number,
 )
-from pyhydro.uncertainty.lattice import Lattice
-from pyhydro.uncertainty.paths import Paths
-from pyhydro.uncertainty.record import unlike
+from pyhydro.uncertainty.histories.record import unlike
+from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.lattices.paths import Paths
 
 
 class Decision:

@@ -8,8 +8,8 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.policy.decider import Decider
-from pyhydro.policy.effort import STAGE_SECONDS, stage_seconds
 from pyhydro.program.program import Program
+from pyhydro.recursion.effort import STAGE_SECONDS, stage_seconds
 from pyhydro.solvers.interface import Batch, Want
 
 NEGLIGIBLE_WEIGHT = 1e-3

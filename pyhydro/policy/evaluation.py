@@ -6,10 +6,10 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.policy.decider import Decider
-from pyhydro.policy.risk import risk_by_parent
 from pyhydro.program.program import Program
+from pyhydro.recursion.risk import risk_by_parent
 from pyhydro.solvers.interface import Batch, Solutions, Want
-from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.lattices.paths import Paths
 
 SMALL_TREE = 20_000
 """Up to this many tree nodes, a policy's cost is computed exactly."""

@@ -4,7 +4,7 @@ import datetime
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -17,7 +17,10 @@ from pyhydro.display import html_card
 from pyhydro.errors import InputError, PyhydroWarning, SolveError
 from pyhydro.files import FilePath
 from pyhydro.options import check_count
-from pyhydro.policy.audit import Cells
+from pyhydro.policy.checks.audit import Cells
+from pyhydro.policy.checks.ranges import LEVELS, Ranges
+from pyhydro.policy.checks.survey import Survey, survey_optimum
+from pyhydro.policy.checks.verdict import UNSETTLED_CELLS, Verdict
 from pyhydro.policy.decider import Decider, Run, expected_value
 from pyhydro.policy.decision import (
     Decision,
@@ -30,24 +33,21 @@ from pyhydro.policy.decision import (
 from pyhydro.policy.end_value import end_cuts
 from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.evaluation import discounted, follow_paths, has_small_tree
-from pyhydro.policy.handover import Trader
-from pyhydro.policy.pricing import PricedDecider
-from pyhydro.policy.ranges import LEVELS, Ranges
+from pyhydro.policy.prices.handover import Trader
+from pyhydro.policy.prices.pricing import PricedDecider
+from pyhydro.policy.prices.tree_prices import tree_prices
 from pyhydro.policy.rounding import cleaned, value_unit
-from pyhydro.policy.storage import write_policy
-from pyhydro.policy.survey import Survey, survey_optimum
 from pyhydro.policy.training import Training
-from pyhydro.policy.tree_prices import tree_prices
-from pyhydro.policy.verdict import UNSETTLED_CELLS, Verdict
 from pyhydro.policy.water_table import as_frame, energies, store_units, table_volumes
-from pyhydro.policy.wording import objective_of, proven_bounds, title_of
+from pyhydro.policy.wording import Scope, proven_bounds
+from pyhydro.policy_file.document import Stored, write_policy
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
 from pyhydro.system.end_cuts import EndCuts
-from pyhydro.uncertainty.paths import Paths
-from pyhydro.uncertainty.sources import locate
+from pyhydro.uncertainty.lattices.paths import Paths
+from pyhydro.uncertainty.lattices.sources import locate
 
 NUDGE = 1e-6
 
@@ -81,8 +81,8 @@ class Policy(ABC):
         """What a policy file must hold, beside the case, to decide alike."""
 
     def _repr_html_(self) -> str:
-        training, title = self.training, title_of(self.case, self._program)
-        noun, sign = objective_of(self.case or self._program)
+        training, title = self.training, self._scope.title
+        noun, sign = self._scope.objective
         facts = {
             "Method": f"{training.method}, {training.seconds:,.2f} s. {training.reason}",
             **dict(proven_bounds(training, noun, sign)),
@@ -93,7 +93,7 @@ class Policy(ABC):
 
     def save(self, path: FilePath) -> None:
         """Writes one file, with the case in it, for `load_policy`."""
-        write_policy(path, self.case, self._program, self.training, self._rule())
+        write_policy(path, Stored(self.case, self._program, asdict(self.training), self._rule()))
 
     def decide(
         self,
@@ -120,7 +120,7 @@ class Policy(ABC):
         is sure to meet the hard limits of later stages.
         """
         program = self._program
-        stage = stage_meant(self.case, program, stage, date)
+        stage = self._stage_meant(stage, date)
         path = self._located(path_so_far(self.case, program, stage, inflow, recent))
         state = opening_state(program, self._ranges, storage)
         set_in_transit(self.case, program, state, in_transit, stage)
@@ -182,6 +182,18 @@ class Policy(ABC):
     def verdict(self) -> Verdict | None:
         """Whether SDDP's training has converged, and its gap. It is None for other methods."""
         return self._judge()
+
+    @property
+    def _scope(self) -> Scope:
+        return Scope.of(self.case, self._program)
+
+    @property
+    def _problem(self) -> Case | Program:
+        """What it was trained on."""
+        return self.case or self._program
+
+    def _stage_meant(self, stage: int | None, date: datetime.date | str | None) -> int:
+        return stage_meant(self.case, self._program, stage, date)
 
     def _judge(self) -> Verdict | None:
         return None

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
-from pyhydro.policy.gap import PolicyCost
+from pyhydro.policy.checks.gap import PolicyCost
 
 
 @dataclass(frozen=True)
@@ -52,3 +53,10 @@ class Training:
     """The share of the water-value tables' cells that their last audit moved, if there was one."""
     _drifting: list[str] = field(default_factory=list, repr=False)
     """The lakes whose water values at the start moved in the second half of training."""
+
+
+def training_from(record: dict[str, Any]) -> Training:
+    """The reverse of `dataclasses.asdict`, after JSON has made lists of the tuples."""
+    keys: dict[str, Any] = {"history": [tuple(pair) for pair in record["history"]]}
+    keys["_cost"] = record.get("_cost") and PolicyCost(*record["_cost"])
+    return Training(**record | keys)

@@ -9,8 +9,8 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.options import check_count, check_positive
-from pyhydro.policy.ranges import Ranges
-from pyhydro.policy.survey import Survey
+from pyhydro.policy.checks.ranges import Ranges
+from pyhydro.policy.checks.survey import Survey
 from pyhydro.program.program import Program
 from pyhydro.system.energy import energy_of_water
 

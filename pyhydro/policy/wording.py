@@ -1,13 +1,54 @@
 """How results are named for people."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+import numpy as np
 
 from pyhydro.case import Case
+from pyhydro.policy.checks.verdict import Verdict
 from pyhydro.policy.training import Training
-from pyhydro.policy.verdict import Verdict
-from pyhydro.program.program import Program
+from pyhydro.program.program import Program, Table
 
 RARE_PATHS = "These paths miss the rare costly ones, so that interval is too narrow."
+
+
+class Scope(NamedTuple):
+    """All that a report, a summary or a file needs to know of the problem behind a result."""
+
+    title: str
+    noun: str
+    sign: int
+    """With `noun`, as from `objective_of`."""
+    stages: int
+    """Those that are reported."""
+    extra_stages: int
+    repeat: int
+    risk_averse: bool
+    is_first_stage_known: bool
+    tables: Mapping[str, Table]
+
+    @classmethod
+    def of(cls, case: Case | None, program: Program) -> "Scope":
+        return cls(
+            (case and case.name) or program.source or "Case",
+            *objective_of(case or program),
+            program.reported_stages,
+            program.extra_stages,
+            program.repeat,
+            program.risk_averse,
+            not np.ptp(program.lattice.layers[0].values, axis=0).any(),
+            program.tables,
+        )
+
+    @property
+    def objective(self) -> tuple[str, int]:
+        return self.noun, self.sign
+
+    @property
+    def bounded(self) -> str:
+        """The word for what a bound is on."""
+        return "risk-adjusted " * self.risk_averse + self.noun
 
 
 def objective_of(problem: Case | Program) -> tuple[str, int]:
@@ -61,10 +102,6 @@ def in_currency(case: Case | None, unit: str | None) -> str:
 
 def truncation(error: float, shown: Callable[[float], str]) -> str:
     return f"{shown(float(f'{error:.2g}'))} of the endless sum is extrapolated, and not simulated"
-
-
-def title_of(case: Case | None, program: Program) -> str:
-    return (case.name if case is not None else "") or program.source or "Case"
 
 
 def count(number: int, noun: str) -> str:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyhydro.program.program import Program, Stage
-from pyhydro.uncertainty.lattice import Layer
+from pyhydro.uncertainty.lattices.lattice import Layer
 
 
 def has_same_future(old: Program, new: Program) -> bool:

@@ -19,7 +19,7 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_positive
 from pyhydro.system.risk import Risk
-from pyhydro.uncertainty.lattice import Lattice
+from pyhydro.uncertainty.lattices.lattice import Lattice
 
 AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
 RHS, COST, LOWER, UPPER = range(4)

@@ -12,8 +12,8 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation
-from pyhydro.policy.wording import in_currency, objective_of
+from pyhydro.policy.results.simulation import Simulation
+from pyhydro.policy.wording import in_currency
 from pyhydro.report import style
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def convergence(
         raise InputError(f'method "{training.method}" records no bounds to plot. SDDP does.')
     if window is not None:
         check_count("window", window)
-    noun, sign = objective_of(policy.case or policy._program)
+    noun, sign = policy._scope.objective
     ax, costs = style.axes(ax), np.array(training.forward_costs)
 
     def draw(values: Floats, **looks: Any) -> Any:
@@ -44,7 +44,7 @@ def convergence(
 
     bounds = np.array([bound for _, bound in training.history])
     side = "Lower" if (training.lower_bound is not None) == (sign > 0) else "Upper"
-    label = f"{side} bound" + ", risk-adjusted" * policy._program.risk_averse
+    label = f"{side} bound" + ", risk-adjusted" * policy._scope.risk_averse
     marker = "o" if len(bounds) == 1 else ""
     entries = [(draw(bounds, color=style.BLUE, linewidth=2, marker=marker, zorder=3), label)]
     if len(costs):
@@ -96,7 +96,7 @@ def cost_distributions(
     policies = [x.policy for x in results.values()] if isinstance(results, Mapping) else []
     case = policies[0].case if policies else None
     if profit is None and policies:
-        profit = all(objective_of(each.case or each._program)[1] < 0 for each in policies)
+        profit = all(each._scope.sign < 0 for each in policies)
     elif profit is None:
         profit = results.attrs.get("objective") == "profit"  # type: ignore[union-attr]
     noun, sign = ("Profit", -1) if profit else ("Cost", 1)
@@ -145,4 +145,4 @@ def _shows_extra_stages(results: pd.DataFrame | Mapping[str, Simulation]) -> boo
     """A single simulation is not ranked, so its box agrees with its own mean."""
     if isinstance(results, pd.DataFrame):
         return bool(results.attrs.get("extra_stages"))
-    return len(results) > 1 and any(each._program.extra_stages for each in results.values())
+    return len(results) > 1 and any(each._scope.extra_stages for each in results.values())

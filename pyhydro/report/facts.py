@@ -7,16 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhydro._version import __version__
-from pyhydro.policy import planning, totals
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import NEGLIGIBLE, Simulation, simulated_gap
+from pyhydro.policy.results import planning, totals
+from pyhydro.policy.results.simulation import NEGLIGIBLE, Simulation, simulated_gap
 from pyhydro.policy.wording import (
     RARE_PATHS,
     count,
     gap_precision,
     handed_to_highs,
     in_currency,
-    objective_of,
     percent,
     proven_bounds,
 )
@@ -58,12 +57,12 @@ def share(probability: float) -> str:
     return "under 0.1%" if 0 < probability < 0.0005 else f"{probability:.1%}"
 
 
-def scope(policy: Policy, simulation: Simulation | None) -> str:
-    horizon, stages = policy.case and policy.case.horizon, policy._program.reported_stages
+def subtitle(policy: Policy, simulation: Simulation | None) -> str:
+    horizon, stages = policy.case and policy.case.horizon, policy._scope.stages
     text = count(stages, (horizon and horizon.step) or "stage")
     if horizon and horizon.start:
         text += f" from {horizon.start}"
-    if repeat := policy._program.repeat:
+    if repeat := policy._scope.repeat:
         text += f", of which the last {repeat:,} repeat for ever"
     text += f", by {policy.training.method}. "
     if simulation is None:
@@ -87,14 +86,12 @@ def headlines(policy: Policy, simulation: Simulation | None) -> Iterator[Headlin
     """What the simulation shows, over the reported stages."""
     if simulation is None:
         return
-    program, (noun, sign) = policy._program, objective_of(policy.case or policy._program)
+    noun, sign = (scope := policy._scope).objective
     note = _interval(simulation, sign)
     if sign > 0 > simulation.mean and policy.case is not None:
         note += " Revenue and end value outweigh the costs."
-    label = f"Simulated {noun}" + f", {count(program.reported_stages, 'stage')}" * bool(
-        program.extra_stages
-    )
-    label += ", for ever" * bool(program.repeat)
+    label = f"Simulated {noun}" + f", {count(scope.stages, 'stage')}" * bool(scope.extra_stages)
+    label += ", for ever" * bool(scope.repeat)
     yield Headline(label, money(policy, sign * simulation.mean), note)
     if simulation.convex is not None:
         extra, half_width = simulation._extra_cost
@@ -113,16 +110,16 @@ def headlines(policy: Policy, simulation: Simulation | None) -> Iterator[Headlin
 
 def quality(policy: Policy, simulation: Simulation | None) -> Iterator[Headline]:
     """How near the policy is to the best, over the whole horizon."""
-    (noun, sign), verdict = objective_of(policy.case or policy._program), policy.verdict
+    (noun, sign), verdict = policy._scope.objective, policy.verdict
     yield from _bounds(policy, noun, sign)
     if verdict and verdict.expected_cost is not None and verdict.gap is not None:
-        label = f"Expected {'risk-adjusted ' * policy._program.risk_averse}{noun}"
+        label = f"Expected {policy._scope.bounded}"
         yield Headline(
             label, money(policy, sign * verdict.expected_cost), "Of following this policy."
         )
         yield Headline("Gap", percent(verdict.gap), f"Between those two: {gap_precision(verdict)}.")
     elif simulation is not None and not simulation._is_moved:
-        if policy._program.extra_stages:
+        if policy._scope.extra_stages:
             mean, half_width = simulation._whole
             note = f"± {amount(half_width)}, at 95%." if math.isfinite(half_width) else "One path."
             yield Headline(f"Simulated {noun}", money(policy, sign * mean), note)
@@ -130,13 +127,13 @@ def quality(policy: Policy, simulation: Simulation | None) -> Iterator[Headline]
 
 
 def quality_scope(policy: Policy, simulation: Simulation | None) -> str:
-    program = policy._program
+    stages, extra = policy._scope.stages, policy._scope.extra_stages
     if simulation is not None and simulation._is_moved:
         return "These figures are from the case's own start, and not from that of the simulation."
-    if not program.extra_stages:
+    if not extra:
         return "These figures hold for the lattice on which it was trained."
     return (
-        f"These figures cover all {len(program.stages):,} stages, the {program.extra_stages:,} "
+        f"These figures cover all {stages + extra:,} stages, the {extra:,} "
         "extra ones included, so they cannot be set beside those above."
     )
 
@@ -162,7 +159,7 @@ def _gap(simulation: Simulation) -> Headline:
         return Headline("Gap", "None", "The policy is optimal.")
     elif simulation.convex is not None:
         reason = "The bound holds for the convex model only."
-    elif simulation._program.risk_averse:
+    elif simulation._scope.risk_averse:
         reason = "The bound is risk-adjusted, and the mean is not."
     elif simulation.on != "lattice":
         reason = "The bound holds on the lattice only."
@@ -173,7 +170,7 @@ def _gap(simulation: Simulation) -> Headline:
 
 def _bounds(policy: Policy, noun: str, sign: int) -> Iterator[Headline]:
     training = policy.training
-    note = "Proven for the lattice" + ", and risk-adjusted" * policy._program.risk_averse + "."
+    note = "Proven for the lattice" + ", and risk-adjusted" * policy._scope.risk_averse + "."
     for label, value in proven_bounds(training, noun, sign):
         yield Headline(label, money(policy, value), note)
     if training.predicted is not None:
@@ -270,7 +267,7 @@ def head_energy(simulation: Simulation | None) -> Listing | None:
         for hydro, planned, real in zip(case.system.hydros, relaxed, true, strict=False)
         if hydro.head is not None
     ]
-    unit = simulation._program.tables["unserved"].unit
+    unit = simulation._scope.tables["unserved"].unit
     return Listing(
         "Head-dependent energy",
         "The optimisation relaxes head × flow. True energy uses the head curve, on the same flows "

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.errors import InputError, suggest
-from pyhydro.policy.planning import is_system_plan
-from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.results.planning import is_system_plan
+from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.wording import in_currency
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, detail_weights, edges, time_axis

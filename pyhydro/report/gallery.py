@@ -7,20 +7,19 @@ from typing import Any, NamedTuple
 
 from pyhydro.case import Case
 from pyhydro.policy.cut_policy import CutPolicy
-from pyhydro.policy.planning import is_system_plan
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation
-from pyhydro.policy.survey import survey_seconds
-from pyhydro.policy.totals import largest_reservoirs
-from pyhydro.policy.wording import objective_of
+from pyhydro.policy.results.planning import is_system_plan
+from pyhydro.policy.results.simulation import Simulation
+from pyhydro.policy.results.totals import largest_reservoirs
+from pyhydro.policy.value_maps import affordable_maps
 from pyhydro.report import plot
 from pyhydro.report.fans import shortage
 from pyhydro.system.energy import energy_of_water
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import expand
-from pyhydro.uncertainty.fitted import HistoryModel
-from pyhydro.uncertainty.markov import MarkovChain
-from pyhydro.uncertainty.price.joint import inflow_model
+from pyhydro.uncertainty.models.fitted import HistoryModel
+from pyhydro.uncertainty.models.markov import MarkovChain
+from pyhydro.uncertainty.models.price.joint import inflow_model
 
 MOST_OF_A_KIND = 4
 MAP_LEVELS, MAP_TIMES = 10, 13
@@ -88,7 +87,7 @@ def _water(simulation: Simulation) -> Iterator[Picture]:
 def _value_maps(policy: Policy) -> Iterator[Picture]:
     if not policy.case or not isinstance(policy, CutPolicy) or policy.training.method == "myopic":
         return
-    affordable = int(MAP_SECONDS / survey_seconds(policy._program, MAP_LEVELS))
+    affordable = affordable_maps(policy, MAP_LEVELS, MAP_SECONDS)
     energies = energy_of_water(policy.case.system, policy.case.horizon)
     for lake in largest_reservoirs(policy.case)[: min(affordable, 2)]:
         keys: dict[str, Any] = {"per": "MWh" if energies[lake.name].all() else "volume"}
@@ -102,7 +101,7 @@ def _value_maps(policy: Policy) -> Iterator[Picture]:
 
 
 def _objective(policy: Policy, simulation: Simulation | None) -> Iterator[Picture]:
-    noun, training = objective_of(policy.case or policy._program)[0], policy.training
+    noun, training = policy._scope.noun, policy.training
     if simulation is not None and simulation.paths > 1:
         yield Picture(
             partial(plot.cost_distributions, {training.method: simulation}),

@@ -8,8 +8,8 @@ from html import escape
 
 from pyhydro.errors import InputError
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation, at_its_start
-from pyhydro.policy.wording import count, title_of
+from pyhydro.policy.results.simulation import Simulation, at_its_start
+from pyhydro.policy.wording import count
 from pyhydro.report import facts, operation
 from pyhydro.report.gallery import Picture, sections
 from pyhydro.report.river import river, river_inches
@@ -54,13 +54,13 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         raise InputError("the report needs a trained policy, such as SDDP().train(case).")
     if simulation is not None and getattr(simulation, "policy", None) is not policy:
         raise InputError("the report needs a simulation of this policy. Use simulate(policy).")
-    title = escape(title_of(policy.case, policy._program))
+    title = escape(policy._scope.title)
     parts = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<main>",
-        f"<h1>{title}</h1>\n<p>{escape(facts.scope(policy, simulation))}</p>",
+        f"<h1>{title}</h1>\n<p>{escape(facts.subtitle(policy, simulation))}</p>",
         _verdict(policy),
         _model_verdict(policy),
         *map(_listing, operation.this_stage(policy, simulation)),

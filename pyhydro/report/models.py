@@ -11,11 +11,11 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
 from pyhydro.report import style
 from pyhydro.system.calendar import PERIODS, Step
-from pyhydro.uncertainty.fitted import HistoryModel
-from pyhydro.uncertainty.markov import MarkovChain
-from pyhydro.uncertainty.price.joint import inflow_model
+from pyhydro.uncertainty.lattices.seasons import coarsest
+from pyhydro.uncertainty.models.fitted import HistoryModel
+from pyhydro.uncertainty.models.markov import MarkovChain
+from pyhydro.uncertainty.models.price.joint import inflow_model
 from pyhydro.uncertainty.scores.sampling import long_run
-from pyhydro.uncertainty.seasons import coarsest
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from pyhydro.policy import outline
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import NEGLIGIBLE, Simulation
+from pyhydro.policy.results import outline
+from pyhydro.policy.results.simulation import NEGLIGIBLE, Simulation
 from pyhydro.policy.wording import count, in_currency, objective_of, truncation
 from pyhydro.report import style
 from pyhydro.report.facts import Headline, Listing, amount, money, share
@@ -34,7 +34,7 @@ def this_stage(policy: Policy, simulation: Simulation | None) -> Iterator[Listin
         header, *rows = outline.as_rows(dispatch, amount)
         days = outline.days_of(simulation._case, 0) or f"Stage {simulation._stages[0]}"
         note = f"{days}. What takes power is negative."
-        if np.ptp(simulation._program.lattice.layers[0].values, axis=0).any():
+        if not simulation._scope.is_first_stage_known:
             note += " Its inflows or prices are not known yet, so this is the mean of the paths."
         yield Listing("This stage's dispatch", note, header, rows)
 
@@ -70,7 +70,7 @@ def _bad_year(simulation: Simulation) -> Headline:
 def _shortage(simulation: Simulation) -> Headline:
     shed, unit = (
         simulation._recording.unserved.sum(axis=1),
-        simulation._program.tables["unserved"].unit,
+        simulation._scope.tables["unserved"].unit,
     )
     mean = float(simulation._mean_of(shed)) / simulation.shortage_risk
     note = f"The mean, on the paths that shed any. The worst sheds {amount(shed.max())}."
@@ -80,7 +80,7 @@ def _shortage(simulation: Simulation) -> Headline:
 def totals(simulation: Simulation | None) -> Iterator[Listing]:
     if simulation is None or simulation.policy.case is None or not simulation.detail:
         return
-    stages = count(simulation._program.reported_stages, "stage")
+    stages = count(simulation._scope.stages, "stage")
     scope = f"Over the {stages}, as the mean of {count(simulation.detail, 'path')}."
     energy = simulation.energy_balance
     supply, unit = energy["energy"].clip(lower=0).sum(), energy.attrs["unit"]
@@ -121,7 +121,7 @@ def _spill(simulation: Simulation, scope: str) -> Listing:
         spilled, wasted, chance = np.average(by_path, axis=1, weights=weights)
         rows.append((lake.name, spilled, wasted, chance))
     rows.sort(key=lambda row: (-row[2], -row[1]))
-    volume, energy = (simulation._program.tables[name].unit for name in ("spill", "unserved"))
+    volume, energy = (simulation._scope.tables[name].unit for name in ("spill", "unserved"))
     return Listing(
         "Spill",
         f"{scope} The energy is what the turbines that it passes would have given.",

@@ -11,7 +11,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
-from pyhydro.policy.simulation import NEGLIGIBLE, Simulation
+from pyhydro.policy.results.simulation import NEGLIGIBLE, Simulation
 from pyhydro.policy.wording import count
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, detail_weights, edges, time_axis
@@ -119,7 +119,7 @@ def week(
         (line,) = right.plot(times, shown, color="#5b1a47", linewidth=1.1, linestyle="--")
         right.set_ylim(0, 1.05 * sum(battery.max for battery in batteries) or 1)
         right.spines["top"].set_visible(False)
-        unit = simulation._program.tables["battery_level"].unit
+        unit = simulation._scope.tables["battery_level"].unit
         style.label_axis(right.yaxis, "Battery level", unit)
         time_axis(ax, times)
         entries.append((line, "Battery level"))
@@ -149,7 +149,7 @@ def _title(what: str, reader: _Reader) -> str:
 
 
 def _layers(reader: _Reader) -> Iterator[Layer]:
-    system, tables = reader.simulation._case.system, reader.simulation._program.tables
+    system, tables = reader.simulation._case.system, reader.simulation._scope.tables
     kinds = {"Hydro": system.hydros, "Thermal": system.thermals, "Renewable": system.renewables}
     plants: list[tuple[str, Any]] = [(kind, plant) for kind in kinds for plant in kinds[kind]]
     outputs = zip(plants, tables["generation"].names, reader.read("generation"), strict=True)
@@ -224,5 +224,5 @@ def _draw_stack(ax: Axes, reader: _Reader, stages: range, blocks: int) -> list[t
         entries.append((line, "Demand"))
     ax.axhline(0, color=style.BLACK, linewidth=0.5)
     time_axis(ax, times)
-    style.label_axis(ax.yaxis, "Power", simulation._program.tables["generation"].unit)
+    style.label_axis(ax.yaxis, "Power", simulation._scope.tables["generation"].unit)
     return entries

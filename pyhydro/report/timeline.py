@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.simulation import Simulation
+from pyhydro.policy.results.simulation import Simulation
 from pyhydro.system.horizon import block_shares_of
 
 if TYPE_CHECKING:
@@ -21,7 +21,7 @@ MOST_STEPS = 200
 
 def as_array(simulation: Simulation, table: pd.DataFrame) -> Floats:
     """Indexed [path, stage, block, component]."""
-    paths, stages = simulation.detail, simulation._program.reported_stages
+    paths, stages = simulation.detail, simulation._scope.stages
     return table.to_numpy().reshape(paths, stages, len(table) // (paths * stages), table.shape[1])
 
 

@@ -8,17 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Bools, Floats
-from pyhydro.errors import InfeasibleError, InputError
+from pyhydro.errors import InputError
 from pyhydro.options import check_count
-from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.risk import risk_weights
-from pyhydro.policy.water_table import MOST_LEVELS, store_units
-from pyhydro.policy.wording import in_currency, objective_of
-from pyhydro.program.program import Program
+from pyhydro.policy.value_maps import cost_curve, value_map
+from pyhydro.policy.water_table import MOST_LEVELS
+from pyhydro.policy.wording import in_currency
 from pyhydro.report import style
 from pyhydro.report.timeline import edges, time_axis
-from pyhydro.solvers.interface import Batch, Want
 from pyhydro.system.calendar import PERIODS
 
 if TYPE_CHECKING:
@@ -45,28 +42,24 @@ def water_values(
     """
     from matplotlib.colors import BoundaryNorm
 
-    state = _state_of(policy, reservoir, levels)
+    _check_policy(policy, levels)
     check_count("times", times)
-    program, span = policy._program, _first_year(policy)
+    span = _first_year(policy)
     stages = range(0, span, -(-span // times))
-    ranges = np.array([_volume_range(program, state, stage) for stage in stages])
-    bounds = _volumes(reservoir, ranges.min(), ranges.max(), levels + 1)
-    volumes = (bounds[:-1] + bounds[1:]) / 2
-    survey = policy._survey(state, volumes)
-    inside = (ranges[:, 0] <= volumes[:, None]) & (volumes[:, None] <= ranges[:, 1])
-    divisor, value_unit = policy._per(per, state, volumes)
-    values = np.where(inside, (survey.values / divisor)[stages].T, np.nan)
+    bounds, values, marks, volume_unit, value_unit = value_map(
+        policy, reservoir, levels, stages, per
+    )
 
     ax, starts = style.axes(ax), edges(policy, range(span))[[*stages, span]]
     ax.grid(False)
     steps = _steps(values)
     mesh = ax.pcolormesh(starts, bounds, values, cmap="YlGnBu", norm=BoundaryNorm(steps, 200))
     bar, entries = ax.figure.colorbar(mesh, ax=ax, ticks=steps), []
-    _draw_contours(ax, starts, volumes, values, steps)
-    if survey.unsupported is not None and (marks := inside & survey.unsupported[stages].T).any():
+    _draw_contours(ax, starts, (bounds[:-1] + bounds[1:]) / 2, values, steps)
+    if marks.any():
         entries.append((_hatch(ax, starts, bounds, marks), "Not supported by training"))
     time_axis(ax, starts)
-    style.label_axis(ax.yaxis, "Opening storage", store_units(program, state)[0])
+    style.label_axis(ax.yaxis, "Opening storage", volume_unit)
     bar.ax.yaxis.set_major_formatter(lambda value, _: _short(value))
     unit = in_currency(policy.case, value_unit)
     bar.set_label(style.plain(f"Water value ({unit})" if unit else "Water value"))
@@ -86,17 +79,13 @@ def cost_to_go(
 
     `node` is that of the stage before, from 1. By default the nodes count by their probabilities.
     """
-    state, program = _state_of(policy, reservoir, levels), policy._program
-    check_count("stage", stage, most=len(program.stages))
-    if node is not None:
-        check_count("node", node, most=len(program.lattice.layers[stage - 1].transition))
-    volumes = _volumes(reservoir, *_volume_range(program, state, stage - 1), levels)
-    costs = [_expected_cost(policy, stage - 1, state, volume, node) for volume in volumes]
-    noun, sign = objective_of(policy.case or program)
+    _check_policy(policy, levels)
+    volumes, costs, volume_unit = cost_curve(policy, reservoir, levels, stage, node)
+    noun, sign = policy._scope.objective
     ax, quantity = style.axes(ax), f"{noun.capitalize()}-to-go"
-    ax.plot(volumes, sign * np.array(costs), color=style.BLUE, marker=".")
-    style.label_axis(ax.xaxis, "Opening storage", store_units(program, state)[0])
-    unit = in_currency(policy.case, "money") + ", risk-adjusted" * program.risk_averse
+    ax.plot(volumes, sign * costs, color=style.BLUE, marker=".")
+    style.label_axis(ax.xaxis, "Opening storage", volume_unit)
+    unit = in_currency(policy.case, "money") + ", risk-adjusted" * policy._scope.risk_averse
     style.label_axis(ax.yaxis, quantity, unit)
     return style.finish(ax, f"{quantity} from stage {stage:,}: {style.shortened(reservoir)}")
 
@@ -115,7 +104,7 @@ def water_value_curve(table: pd.DataFrame, *, unit: str = "volume", ax: Axes | N
     return style.finish(ax, "Water value by storage", [(line, "Mean"), (band, "95% interval")])
 
 
-def _state_of(policy: Policy, reservoir: str, levels: int) -> int:
+def _check_policy(policy: Policy, levels: int) -> None:
     style.expect(policy, Policy, "a trained policy")
     if not policy._has_value_function:
         raise InputError(
@@ -123,7 +112,6 @@ def _state_of(policy: Policy, reservoir: str, levels: int) -> int:
             "simulation: plot.water_value_curve(pyhydro.water_value_curve(policy, reservoir))."
         )
     check_count("levels", levels, least=2, most=MOST_LEVELS)
-    return policy._program.state_named(reservoir)
 
 
 def _steps(values: Floats) -> Floats:
@@ -157,23 +145,8 @@ def _short(value: float) -> str:
 
 
 def _first_year(policy: Policy) -> int:
-    stages, step = policy._program.reported_stages, policy.case and policy.case.horizon.step
+    stages, step = policy._scope.stages, policy.case and policy.case.horizon.step
     return min(stages, PERIODS[step]) if step else stages
-
-
-def _volume_range(program: Program, state: int, stage: int) -> tuple[float, float]:
-    """The first stage opens at one volume only, so it borrows the range of the second."""
-    lowest, highest = program.opening_range(max(stage, 1))
-    return lowest[state], highest[state]
-
-
-def _volumes(reservoir: str, lowest: float, highest: float, levels: int) -> Floats:
-    if not -np.inf < lowest < highest < np.inf:
-        raise InputError(
-            f'"{reservoir}" ranges from {lowest:g} to {highest:g}, which cannot be plotted. '
-            "Choose a reservoir that stores water, within limits."
-        )
-    return np.linspace(lowest, highest, levels)
 
 
 def _hatch(ax: Axes, starts: np.ndarray, bounds: Floats, marks: Bools) -> Patch:
@@ -186,22 +159,3 @@ def _hatch(ax: Axes, starts: np.ndarray, bounds: Floats, marks: Bools) -> Patch:
             span, low, high, facecolor="#ffffff90", edgecolor=style.RED, hatch="////", linewidth=0
         )
     return Patch(facecolor="white", edgecolor=style.RED, hatch="////", linewidth=0)
-
-
-def _expected_cost(
-    policy: Policy, stage: int, state: int, volume: float, node: int | None
-) -> float:
-    """NaN where it is infeasible."""
-    program = policy._program
-    layer, before = program.lattice.layers[stage], program.lattice.node_chances()[stage]
-    if node is not None:
-        before = np.eye(len(before))[node - 1]
-    possible = np.flatnonzero(before @ layer.branching)
-    states = np.tile(policy._ranges.held(stage), (len(possible), 1))
-    states[:, state] = volume
-    try:
-        batch = Batch(layer.node[possible], layer.values[possible], states)
-        costs = policy._decider(Run())(stage, batch, Want.VALUE).objective
-    except InfeasibleError:
-        return np.nan
-    return float(before @ risk_weights(program, layer.branching[:, possible], costs) @ costs)

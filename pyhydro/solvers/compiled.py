@@ -25,7 +25,7 @@ from pyhydro.solvers.simplex.tableau import (
     slack_basis,
 )
 from pyhydro.solvers.sizes import is_oversized, is_sparse
-from pyhydro.uncertainty.lattice import Lattice
+from pyhydro.uncertainty.lattices.lattice import Lattice
 
 _NOTHING, _NO_COUNTS = np.zeros((1, 0, 0)), np.zeros(1, dtype=np.int64)
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.policy.residuals import sample_costs
+from pyhydro.policy.checks.residuals import sample_costs
 from pyhydro.policy.statistics import estimate
 from pyhydro.solvers.choice import stage_solver
 from tests.cases import example, long_case

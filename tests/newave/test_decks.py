@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import pyhydro as ph
-from pyhydro.archive.differences import differences
-from pyhydro.policy.totals import totals_by_bus
+from pyhydro.policy.results.totals import totals_by_bus
+from pyhydro.policy_file.differences import differences
 from tests.cli.conftest import run, run_json  # noqa: F401
 from tests.newave.deck import FILES, HIDR, general, natural_flows, write_deck
 

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 import pyhydro as ph
 from pyhydro.program.extensive import LinearProgram
 from pyhydro.program.formulation import formulate
-from pyhydro.solvers.floors import cost_to_go_floors
+from pyhydro.recursion.floors import cost_to_go_floors
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from tests.cases import example
 

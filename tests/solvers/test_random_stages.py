@@ -30,7 +30,7 @@ from pyhydro.solvers import compiled, sizes
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
-from pyhydro.uncertainty.lattice import Lattice, Layer
+from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
 
 NODES, SERIES, PROBLEMS = 2, 3, 8
 

@@ -5,7 +5,7 @@ import pytest
 
 from pyhydro.errors import InputError
 from pyhydro.system.horizon import Horizon
-from pyhydro.uncertainty.explicit import Explicit
+from pyhydro.uncertainty.models.explicit import Explicit
 
 FORK = {"transition": [[0.25, 0.75]], "outcomes": [[[1]], [[2], [3]]]}
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from pyhydro.errors import InputError
-from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.histories.history import History
 
 
 def counting(start, count, freq, name="river", **options):

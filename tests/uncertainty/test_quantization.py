@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 import pyhydro as ph
-from pyhydro.uncertainty import quantization
+from pyhydro.uncertainty.lattices import quantization
 
 THREE = ph.Horizon(3, units="stage")
 

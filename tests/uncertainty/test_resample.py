@@ -4,7 +4,7 @@ import pytest
 
 from pyhydro.errors import InputError
 from pyhydro.system.horizon import Horizon
-from pyhydro.uncertainty.resample import Resample
+from pyhydro.uncertainty.models.resample import Resample
 
 WINTER = Horizon(stages=3, step="month", start="2030-12-01")
 

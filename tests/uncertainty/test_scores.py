@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pyhydro as ph
-from pyhydro.uncertainty.representatives import representatives
+from pyhydro.uncertainty.lattices.representatives import representatives
 from tests.histories import as_history, gpar_history, statistics_of
 from tests.methods.test_fitted_models import case_of
 from tests.uncertainty.test_par import PERSISTENT, START, known_par

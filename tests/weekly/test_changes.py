@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyhydro as ph
-from pyhydro.archive.differences import differences
+from pyhydro.policy_file.differences import differences
 from pyhydro.system.profiles import expand
 from tests.histories import gpar_history
 

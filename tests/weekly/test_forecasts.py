@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pyhydro as ph
-from pyhydro.archive.differences import differences
+from pyhydro.policy_file.differences import differences
 from tests.histories import gpar_history
 from tests.methods.test_fitted_models import case_of
 

@@ -10,7 +10,7 @@ from pyhydro.display import some_names
 from pyhydro.io.newave import files
 from pyhydro.io.newave.cascade import Cascade
 from pyhydro.io.newave.deck import Deck, Table
-from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.histories.history import History
 
 LEAST_OUTCOMES = 20
 BY_STATION = 2

@@ -7,7 +7,7 @@ import numpy as np
 from pyhydro.errors import InputError
 from pyhydro.io.sof.graph import TOLERANCE, Arcs, Level, in_order
 from pyhydro.system.horizon import MOST_ROUND_DISCOUNT
-from pyhydro.uncertainty.lattice import refuse_large_lattice
+from pyhydro.uncertainty.lattices.lattice import refuse_large_lattice
 
 
 class Cycle(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.sof.subproblem import number
-from pyhydro.uncertainty.lattice import refuse_large_lattice
+from pyhydro.uncertainty.lattices.lattice import refuse_large_lattice
 
 TOLERANCE = 1e-6
 Arcs = dict[str | None, float]

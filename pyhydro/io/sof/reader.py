@@ -16,7 +16,7 @@ from pyhydro.io.sof.merge import merge
 from pyhydro.io.sof.subproblem import Instance, Json, Subproblem, number
 from pyhydro.program.program import COST, Graph, Program, Stage, State
 from pyhydro.system.declaration import located
-from pyhydro.uncertainty.lattice import Lattice, Layer
+from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
 
 _CERTAIN: list[Json] = [{"probability": 1.0, "support": {}}]
 

@@ -14,7 +14,7 @@ from pyhydro.io.tables.options import Options
 from pyhydro.io.tables.roles import column_of
 from pyhydro.io.tables.table import Table
 from pyhydro.system.calendar import start_of
-from pyhydro.uncertainty._spacing import HistoryStep
+from pyhydro.uncertainty.histories.spacing import HistoryStep
 
 _STEP_OF_LAST = {12: "month", 52: "week", 53: "week", 365: "day", 366: "day"}
 

@@ -5,7 +5,7 @@ from datetime import tzinfo
 
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
-from pyhydro.uncertainty._spacing import FIRST_YEAR, LAST_YEAR, STEPS, HistoryStep
+from pyhydro.uncertainty.histories.spacing import FIRST_YEAR, LAST_YEAR, STEPS, HistoryStep
 
 _CHOICES = {
     "dated_by": ("start", "end"),

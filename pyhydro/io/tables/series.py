@@ -15,7 +15,7 @@ from pyhydro.io.tables.notes import Notes, some_columns
 from pyhydro.io.tables.options import Options
 from pyhydro.io.tables.roles import time_columns
 from pyhydro.io.tables.table import Table, column_called, columns_headed
-from pyhydro.uncertainty.history import History
+from pyhydro.uncertainty.histories.history import History
 
 
 class SeriesTable:

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from pyhydro.io.tables.words import fold, month_number
-from pyhydro.uncertainty._spacing import FIRST_YEAR, LAST_YEAR
+from pyhydro.uncertainty.histories.spacing import FIRST_YEAR, LAST_YEAR
 
 _TIME = (
     r"(?P<h>\d\d?)[:h](?P<min>\d\d)(?::(?P<s>\d\d(?:[.,]\d+)?))? ?(?:(?P<half>[ap])\.? ?m\.?)?"

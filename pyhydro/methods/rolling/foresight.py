@@ -15,9 +15,9 @@ from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
-from pyhydro.solvers.fan import Fan, FanModel, Scenarios
 from pyhydro.solvers.interface import Batch, Solutions, Want, unscale
-from pyhydro.solvers.tree import check_fan_size
+from pyhydro.trees.fan import Fan, FanModel, Scenarios
+from pyhydro.trees.tree import check_fan_size
 
 MAX_EXACT_PATHS = 2000
 WATER_VALUE_PATHS = 200

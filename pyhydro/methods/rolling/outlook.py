@@ -9,8 +9,8 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.solvers.fan import Scenarios
-from pyhydro.uncertainty.lattice import Lattice, Layer
+from pyhydro.trees.fan import Scenarios
+from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
 
 MAX_LISTED_PATHS = 2000
 """Up to this many, scenarios are drawn without replacement. Beyond it, repeats are rare anyway."""

@@ -17,9 +17,9 @@ from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
-from pyhydro.solvers.fan import Fan, FanModel, Scenarios
 from pyhydro.solvers.interface import Batch, Solutions, Want
-from pyhydro.solvers.tree import check_fan_size, root_solution
+from pyhydro.trees.fan import Fan, FanModel, Scenarios
+from pyhydro.trees.tree import check_fan_size, root_solution
 
 Source = Literal["auto", "lattice", "process"]
 

@@ -15,7 +15,7 @@ from pyhydro.cluster import Scheduler
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.uncertainty.paths import Paths
+from pyhydro.uncertainty.lattices.paths import Paths
 
 CurrentCuts = Callable[[], Sequence[Cuts]]
 """Fetches the cuts so far. It is called seldom, because it may be costly."""

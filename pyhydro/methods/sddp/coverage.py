@@ -6,12 +6,12 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.methods.sddp.selection import Selection
-from pyhydro.policy.audit import Cells, Surveyor
-from pyhydro.policy.effort import STAGE_SECONDS, sweep_seconds
-from pyhydro.policy.ranges import FEW_STORES, Ranges
-from pyhydro.policy.scouts import scout
-from pyhydro.policy.verdict import UNSETTLED_CELLS
+from pyhydro.policy.checks.audit import Cells, Surveyor
+from pyhydro.policy.checks.ranges import FEW_STORES, Ranges
+from pyhydro.policy.checks.scouts import scout
+from pyhydro.policy.checks.verdict import UNSETTLED_CELLS
 from pyhydro.program.program import Program
+from pyhydro.recursion.effort import STAGE_SECONDS, sweep_seconds
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
 

@@ -7,8 +7,8 @@ that holds little of the system's worth. So each one's value is compared with th
 import numpy as np
 
 from pyhydro.arrays import Floats
-from pyhydro.policy.audit import NOISE, SMALL_VALUE
-from pyhydro.policy.ranges import FEW_STORES, Ranges
+from pyhydro.policy.checks.audit import NOISE, SMALL_VALUE
+from pyhydro.policy.checks.ranges import FEW_STORES, Ranges
 from pyhydro.policy.rounding import value_unit
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program

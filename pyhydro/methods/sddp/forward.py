@@ -8,11 +8,11 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError
-from pyhydro.policy.leaning import water_by_outcome
 from pyhydro.program.program import Program
-from pyhydro.uncertainty.lattice import Lattice, draw_by_row
-from pyhydro.uncertainty.paths import Paths
-from pyhydro.uncertainty.sources import locate
+from pyhydro.recursion.leaning import water_by_outcome
+from pyhydro.uncertainty.lattices.lattice import Lattice, draw_by_row
+from pyhydro.uncertainty.lattices.paths import Paths
+from pyhydro.uncertainty.lattices.sources import locate
 
 Draw = Callable[[int, Ints], tuple[Ints, Floats]]
 """A stage's nodes and outcomes by path, from its number and the nodes of the stage before."""

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-from pyhydro.archive.container import check_policy_path
 from pyhydro.case import Case
 from pyhydro.cluster import ClusterLostError, Scheduler
 from pyhydro.errors import InputError, SolveError, suggest
@@ -26,6 +25,7 @@ from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.evaluation import has_small_tree
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
+from pyhydro.policy_file.container import check_policy_path
 from pyhydro.program.program import Program
 
 BACKENDS: dict[str, Callable[[], Backend]] = {"embedded": EmbeddedBackend, "julia": JuliaBackend}

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyhydro.archive.differences import differences
 from pyhydro.case import Case
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.methods.method import case_and_program
@@ -16,13 +15,14 @@ from pyhydro.methods.sddp.backend import HeadStart
 from pyhydro.methods.sddp.warm_start import head_start
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Training
+from pyhydro.policy_file.differences import differences
 from pyhydro.program.formulation import formulate
 from pyhydro.program.likeness import has_same_future
 from pyhydro.program.program import Program
+from pyhydro.recursion.floors import cost_to_go_floors, empty_cuts
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.solvers.floors import cost_to_go_floors, empty_cuts
-from pyhydro.uncertainty.fitted import HistoryModel
-from pyhydro.uncertainty.lattice import Lattice
+from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.models.fitted import HistoryModel
 
 MAX_LISTED = 8
 _OF_THE_START = re.compile(

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.policy.ranges import Ranges
+from pyhydro.policy.checks.ranges import Ranges
 from pyhydro.program.program import Program
 
 FRESH = 0.25

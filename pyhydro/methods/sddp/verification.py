@@ -15,9 +15,9 @@ from pyhydro.system.components import Battery, Bus, Deficit, Hydro, Market, Rese
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import System
-from pyhydro.uncertainty.explicit import Explicit
-from pyhydro.uncertainty.lags import Lags
-from pyhydro.uncertainty.lattice import Lattice
+from pyhydro.uncertainty.lattices.lags import Lags
+from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.models.explicit import Explicit
 
 TOLERANCE = 1e-6
 ITERATIONS = 150

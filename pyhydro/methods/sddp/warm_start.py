@@ -16,14 +16,14 @@ from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.methods.sddp.backend import HeadStart
 from pyhydro.methods.sddp.forward import lattice_draws
 from pyhydro.methods.sddp.rounds import largest_round
+from pyhydro.policy.checks.ranges import Ranges
 from pyhydro.policy.cut_policy import CutPolicy
-from pyhydro.policy.later import starting_at
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.ranges import Ranges
+from pyhydro.policy.results.later import starting_at
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.interface import Batch, Want
-from pyhydro.uncertainty.clustering import nearest
+from pyhydro.uncertainty.lattices.clustering import nearest
 
 SHARE = 0.3
 """Of the earlier policy's iterations."""

@@ -6,7 +6,7 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.program.builder import Uncertain
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.program import EQUAL, RHS, Label, State
-from pyhydro.uncertainty.lags import Lags
+from pyhydro.uncertainty.lattices.lags import Lags
 
 OUT_OF_REACH = 100
 """Values are bounded below, by so many times the greatest. The simplex is slow on free columns."""

@@ -11,12 +11,12 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.system.calendar import PERIODS, Step
 from pyhydro.system.horizon import Horizon
-from pyhydro.uncertainty.lattice import Lattice
+from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.lattices.seasons import Seasons
+from pyhydro.uncertainty.lattices.sources import sample_process
 from pyhydro.uncertainty.scores import statistics
 from pyhydro.uncertainty.scores.statistics import CORRELATIONS, STATISTICS, TOTAL, with_total
 from pyhydro.uncertainty.scores.verdict import Scores
-from pyhydro.uncertainty.seasons import Seasons
-from pyhydro.uncertainty.sources import sample_process
 
 WARM_UP_YEARS, YEARS = 2, 5
 LATTICE_YEARS = 4

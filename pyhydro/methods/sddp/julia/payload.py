@@ -25,7 +25,7 @@ from pyhydro.methods.sddp.cut_file import FileUnits, discounts, lattice_node_nam
 from pyhydro.program.program import COST, LOWER, NONE, RHS, UPPER, Program, Terms
 from pyhydro.program.scaling import ScaledStage, scaled_stages
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.uncertainty.lattice import Layer
+from pyhydro.uncertainty.lattices.lattice import Layer
 
 Arrays = dict[str, np.ndarray]
 

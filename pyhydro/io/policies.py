@@ -1,0 +1,33 @@
+"""Opens whatever the command line calls a POLICY, as a policy of the method that made it."""
+
+import os
+from pathlib import Path
+
+from pyhydro.files import FilePath
+from pyhydro.io.result_folder import POLICY
+from pyhydro.io.sof.reader import program_of
+from pyhydro.methods.exact import ExactPolicy
+from pyhydro.methods.rolling.foresight import ForesightPolicy
+from pyhydro.methods.rolling.reoptimization import RollingPolicy
+from pyhydro.policy.cut_policy import CutPolicy
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.training import training_from
+from pyhydro.policy_file.document import reading_policy
+
+
+def policy_path(path: FilePath) -> Path:
+    return Path(path, POLICY) if os.path.isdir(path) else Path(path)  # noqa: PTH112 (never raises)
+
+
+def load_policy(path: FilePath) -> Policy:
+    """A policy from `Policy.save`, with its case. It needs no other file.
+
+    `path` may also be a folder of results.
+    """
+    with reading_policy(policy_path(path), program_of) as (case, program, record, rule):
+        parts = case, program, training_from(record)
+        if rule["kind"] == "cost-to-go":
+            return CutPolicy(*parts, rule["stages"])
+        if rule["kind"] == "rolling":
+            return RollingPolicy(*parts, rule["samples"], rule["scenarios"])
+        return {"exact": ExactPolicy, "foresight": ForesightPolicy}[rule["kind"]](*parts)

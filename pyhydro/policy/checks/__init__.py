@@ -1,0 +1,1 @@
+"""How good a policy is: its gap, and which of its water values training supports."""

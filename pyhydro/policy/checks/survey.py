@@ -1,0 +1,129 @@
+"""A policy's water values by stage and storage, and which of them its training supports."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyhydro.arrays import Bools, Floats
+from pyhydro.errors import InfeasibleError
+from pyhydro.parallel import one_blas_thread
+from pyhydro.policy.checks.audit import Cells, Surveyor
+from pyhydro.policy.checks.ranges import Ranges
+from pyhydro.policy.decider import Decider
+from pyhydro.program.program import Program
+from pyhydro.recursion.effort import sweep_seconds
+from pyhydro.recursion.floors import no_future
+from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.interface import Batch, Future, Solutions, Want
+
+AUDIT_SECONDS = 0.1
+"""An audit has as many scouts as this allows, within these limits."""
+LEAST_SCOUTS, MOST_SCOUTS = 80, 300
+MOST_DECISION_SECONDS = 5.0
+NEIGHBOURS = 0.15
+"""Levels within this share of the range are neighbours."""
+
+
+class Survey(NamedTuple):
+    values: Floats
+    """Indexed [reported stage, cell]. NaN where some hard limit may not be met."""
+    unsupported: Bools | None
+    """None for a method whose values cannot be audited."""
+    moved: float = 0.0
+    """The share of the cells that the audit itself moved."""
+
+
+def survey_cuts(program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: Cells) -> Survey:
+    """For cuts that lie below the cost-to-go, so that more of them can only improve it."""
+    surveyor = Surveyor(program, stage_solver(program, threads=None), ranges)
+    scouts = max(_scouts(program), len(cells.stores))
+    with one_blas_thread():
+        audit = surveyor.audit(cuts, cells, scouts, np.random.default_rng(0))
+    assert audit is not None
+    marks, width = audit.moved(), (ranges.highest - ranges.lowest)[cells.stores[0]]
+    if len(ranges.stores) > 1:
+        marks = _with_neighbours(marks, cells, width)
+    return Survey(surveyor.completed(cuts, cells, audit.before), marks, float(audit.moved().mean()))
+
+
+def _with_neighbours(marks: Bools, cells: Cells, width: float) -> Bools:
+    """With several stores an audit finds only some of the errors, and they come in patches."""
+    order = np.argsort(cells.volumes, kind="stable")
+    moved, is_near = marks[:, order], np.diff(cells.volumes[order]) <= NEIGHBOURS * width
+    padded = np.pad(moved, [(1, 1), (0, 0)])
+    moved = padded[:-2] | moved | padded[2:]
+    patches = moved.copy()
+    patches[:, 1:] |= moved[:, :-1] & is_near
+    patches[:, :-1] |= moved[:, 1:] & is_near
+    return patches[:, np.argsort(order)]
+
+
+def survey_futures(
+    program: Program, ranges: Ranges, futures: Sequence[Future], cells: Cells
+) -> Survey:
+    surveyor = Surveyor(program, stage_solver(program, threads=None), ranges)
+    with one_blas_thread():
+        values = surveyor.water_values(futures, cells)
+    return Survey(surveyor.completed(futures, cells, values), None)
+
+
+def survey_optimum(program: Program, ranges: Ranges, decide: Decider, cells: Cells) -> Survey:
+    """For a policy that is optimal from any state."""
+    surveyor, unused = Surveyor(program, _AsSolver(program, decide), ranges), no_future(program)
+    values = surveyor.completed(unused, cells, surveyor.water_values(unused, cells))
+    return Survey(values, np.zeros(values.shape, bool))
+
+
+def survey_seconds(program: Program, cells: int) -> float:
+    """With many states, an LP at a scattered one starts far from its optimum."""
+    scattering = 1 + min(len(program.states) / 100, 2)
+    return (2 * cells + max(_scouts(program), cells)) * sweep_seconds(program) * scattering
+
+
+def retrained_values(
+    program: Program, ranges: Ranges, cuts: Sequence[Cuts], stage: int, problem: Batch
+) -> Floats | None:
+    """A decision's water values as they are, and after more training from there: two rows."""
+    solver = stage_solver(program, threads=None)
+    states = problem.states.copy()
+    states[:, ranges.stores] += ranges.nudges[ranges.stores]  # Both must be on one side of a kink.
+    problem = problem._replace(states=states)
+    now = solver.attempt(stage, cuts[stage], problem, Want.DECISION)
+    if stage + 1 == len(cuts) or len(now.infeasible):
+        return None
+    affordable = int(MOST_DECISION_SECONDS / 2 / sweep_seconds(program))
+    paths, surveyor = (
+        max(min(_scouts(program) // 3, affordable), 1),
+        Surveyor(program, solver, ranges),
+    )
+    with one_blas_thread():
+        future = surveyor.retrained(cuts, stage, problem.nodes[0], now.closing[0], paths)
+    then = solver.attempt(stage, future, problem, Want.DECISION)
+    return -np.vstack([now.slopes, then.slopes + (np.nan if len(then.infeasible) else 0.0)])
+
+
+def _scouts(program: Program) -> int:
+    return int(np.clip(AUDIT_SECONDS / sweep_seconds(program), LEAST_SCOUTS, MOST_SCOUTS))
+
+
+class _AsSolver:
+    """Asks a decider, which has a cost-to-go of its own, for one problem at a time."""
+
+    solves = fallbacks = oversized = 0
+
+    def __init__(self, program: Program, decide: Decider) -> None:
+        self._program, self._decide = program, decide
+
+    def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
+        return self._decide(stage, batch, want)
+
+    def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
+        answers = Solutions.empty(self._program.stages[stage], len(batch.nodes), want)
+        for row in np.arange(len(batch.nodes))[:, None]:
+            try:
+                answers.put(row, self.solve(stage, future, batch.take(row), want))
+            except InfeasibleError:
+                answers.objective[row], answers.cost[row], answers.slopes[row] = np.inf, 1.0, 0.0
+        return answers

@@ -1,0 +1,1 @@
+"""Chooses, among a stage's optimal duals, those that price the whole study."""

@@ -1,0 +1,49 @@
+"""Gives a path's decisions the study's prices and water values, not just any dual of each LP."""
+
+import numpy as np
+
+from pyhydro.arrays import Ints
+from pyhydro.policy.decider import Decider
+from pyhydro.policy.prices.handover import Trader
+from pyhydro.policy.prices.tree_prices import OFF_TREE, TreePrices
+from pyhydro.solvers.interface import Batch, Solutions, Want
+
+
+class PricedDecider:
+    """For the first `count` paths. It must be asked for their stages in order, and only once.
+
+    A path has the tree's prices for as long as it is run optimally, and the trader's after that.
+    """
+
+    def __init__(
+        self, decide: Decider, count: int, tree: TreePrices | None, trader: Trader | None
+    ) -> None:
+        self._decide, self._tree, self._trader = decide, tree, trader
+        self._tree_nodes = np.full(count, OFF_TREE if tree is None else 0)
+        self._before = None if trader is None else trader.opening(count)
+        self._is_first = True
+
+    def __call__(
+        self, stage: int, batch: Batch, want: Want, paths: Ints | None = None
+    ) -> Solutions:
+        assert paths is not None
+        answers = self._decide(stage, batch, want, paths)
+        rows = np.flatnonzero(paths < len(self._tree_nodes))
+        own = answers.take(rows)
+        self._reprice(stage, batch.take(rows), paths[rows], own)
+        answers.put(rows, own)
+        return answers
+
+    def _reprice(self, stage: int, batch: Batch, paths: Ints, answers: Solutions) -> None:
+        if self._tree is not None:
+            parents = self._tree_nodes[paths]
+            self._tree_nodes[paths] = self._tree.reprice(stage, batch, parents, answers)
+        if self._trader is None or self._before is None:
+            return
+        is_left = (self._tree_nodes[paths] == OFF_TREE) & (answers.objective < np.inf)
+        if len(rows := np.flatnonzero(is_left)):
+            left, before = answers.take(rows), self._before.take(paths[rows])
+            self._trader.reprice(stage, batch.take(rows), before, left, self._is_first)
+            answers.put(rows, left)
+        self._before.put(paths, self._trader.handover(stage, batch, answers))
+        self._is_first = False

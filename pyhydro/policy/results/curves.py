@@ -1,0 +1,57 @@
+"""Water-value curves for any policy, by simulating it from several opening volumes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.case import PathSource
+from pyhydro.errors import InputError
+from pyhydro.options import check_count
+from pyhydro.policy.decider import Run
+from pyhydro.policy.evaluation import discounted
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.results.groups import run_paths
+from pyhydro.policy.results.simulator import draw_paths
+from pyhydro.policy.statistics import estimate
+from pyhydro.uncertainty.lattices.paths import Paths
+
+
+def water_value_curve(
+    policy: Policy,
+    reservoir: str,
+    levels: int | Sequence[float] = 11,
+    paths: int | Paths = 200,
+    *,
+    on: PathSource = "lattice",
+    seed: int = 0,
+    threads: int | None = None,
+) -> pd.DataFrame:
+    """By opening volume: the mean cost, and its fall for one more unit, with a 95% half-width.
+
+    `levels` is a number of even steps over the reservoir's range, or the volumes themselves. All
+    run on the same paths. Slopes are differences between neighbouring levels.
+    """
+    program = policy._program
+    state = program.state_named(reservoir)
+    if isinstance(levels, int):
+        check_count("levels", levels, least=2, most=10_000)
+        lowest, highest = program.opening_range(1)
+        volumes = np.unique(np.linspace(lowest[state], highest[state], levels))
+    else:
+        volumes = np.unique(np.asarray(levels, dtype=float))
+    if len(volumes) < 2 or not np.isfinite(volumes).all():
+        raise InputError(
+            f'"{reservoir}" needs two different volumes for a curve. Give them as levels.'
+        )
+    shared = policy._located(draw_paths(policy.case or program, paths, on, seed))
+    costs = []
+    for volume in volumes:
+        opening = program.state_with({reservoir: volume})
+        costs.append(
+            discounted(program, run_paths(policy, Run("auto", threads, seed, shared), opening))
+        )
+    slopes = [estimate(row, shared.weights) for row in -np.gradient(costs, volumes, axis=0)]
+    table = pd.DataFrame(slopes, pd.Index(volumes, name="storage"), ["water_value", "half_width"])
+    table.insert(0, "cost", [estimate(row, shared.weights).mean for row in costs])
+    return table

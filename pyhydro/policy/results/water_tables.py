@@ -1,0 +1,53 @@
+"""The water-value tables of a result folder, in tidy form."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.errors import PyhydroWarning
+from pyhydro.policy.checks.ranges import LEVELS
+from pyhydro.policy.checks.survey import survey_seconds
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.water_table import store_units
+from pyhydro.recursion.effort import sweep_seconds
+
+TABLE_SECONDS = 60.0
+"""The tables may take this long, or half as long as the training."""
+
+
+def tidy_water_values(policy: Policy) -> pd.DataFrame | None:
+    """A row for each lake, stage and level. None where there is nothing to tabulate."""
+    if policy.case is None or not policy._has_affordable_tables or not len(policy._ranges.lakes):
+        return None
+    program, lakes = policy._program, policy._ranges.largest_lakes()
+    budget = max(TABLE_SECONDS, policy.training.iterations * sweep_seconds(program) / 2)
+    affordable = int(budget / survey_seconds(program, LEVELS))
+    if affordable < len(lakes):
+        warnings.warn(
+            f"water-value tables for all {len(lakes):,} lakes would take too long, so the folder "
+            f"has {f'those of the {affordable:,} largest' if affordable else 'none'}. "
+            "policy.water_value_table(name) gives any one.",
+            PyhydroWarning,
+            stacklevel=4,
+        )
+    tables = [_table_of(policy, lake) for lake in sorted(lakes[:affordable])]
+    return pd.concat(tables) if tables else None
+
+
+def _table_of(policy: Policy, lake: int) -> pd.DataFrame:
+    assert policy.case is not None
+    volumes, dates = policy._ranges.levels(lake), policy.case.horizon.dates
+    values, unsupported, _ = policy._survey(lake, volumes)
+    energy, stages = policy._energies(lake, volumes), np.arange(len(values)).repeat(len(volumes))
+    columns = {
+        "stage": stages + 1,
+        **({} if dates is None else {"date": dates.strftime("%Y-%m-%d")[stages]}),
+        "reservoir": policy._program.states[lake].name,
+        "storage": np.tile(volumes, len(values)),
+        "water_value": values.ravel(),
+        "unit": store_units(policy._program, lake)[1],
+        "per_MWh": (values / energy).ravel(),
+        "supported": "" if unsupported is None else np.where(unsupported, "no", "yes").ravel(),
+    }
+    return pd.DataFrame(columns)

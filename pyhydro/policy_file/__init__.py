@@ -1,0 +1,1 @@
+"""All that a policy file holds, written and read: container, case, fit and cuts."""

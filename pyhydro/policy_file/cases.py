@@ -1,0 +1,165 @@
+"""A case as plain data, with the keys of the case file, and back."""
+
+import dataclasses
+import datetime
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.case import Case
+from pyhydro.errors import PyhydroWarning
+from pyhydro.policy_file.fits import encode_fit, restore_fit
+from pyhydro.system.changed import unchanged
+from pyhydro.system.dated import DatedProfile
+from pyhydro.system.declaration import Declaration
+from pyhydro.system.end_cuts import EndCuts
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.risk import Risk
+from pyhydro.system.system import GROUPS, System
+from pyhydro.uncertainty.histories.history import History
+from pyhydro.uncertainty.lattices.checks import checked
+from pyhydro.uncertainty.lattices.lags import Lags
+from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
+from pyhydro.uncertainty.models.catalogue import MODELS
+from pyhydro.uncertainty.models.price.factors import PriceParameters
+from pyhydro.uncertainty.models.price.joint import Joint
+from pyhydro.uncertainty.models.price.model import SchwartzSmith
+
+Data = dict[str, Any]
+
+
+def encode_case(case: Case, defaults: bool = False) -> Data:
+    """With `defaults`, keys that were left out are written too, as a comparison needs."""
+    data: Data = {"name": case.name, "source": case.source, "notes": case.notes}
+    data |= {"horizon": _plain(case.horizon, defaults), "risk": _plain(case.risk, defaults)}
+    data |= {kind: _plain(getattr(case.system, group), defaults) for kind, group in GROUPS.items()}
+    data |= {"change": _plain(case.system.changes, defaults), "currency": case.currency}
+    data["uncertainty"] = _encode_model(case._model, defaults)
+    data["end_value"] = None if case.end_value is None else dataclasses.asdict(case.end_value)
+    return data
+
+
+def decode_case(data: Data, lattice: Lattice) -> Case:
+    """The stored lattice stands, so the cuts keep their nodes on any machine."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PyhydroWarning)  # They were given when it was made.
+        groups: Data = {group: _with_tables(data.get(kind, [])) for kind, group in GROUPS.items()}
+        case = Case(
+            System(**groups, changes=data.get("change", ())),
+            Horizon(**data["horizon"]),
+            _decode_model(data["uncertainty"], lattice),
+            Risk(**data["risk"]),
+            data["name"],
+            end_value=data["end_value"] and EndCuts(**data["end_value"]),
+            source=data["source"],
+            notes=data.get("notes", ()),
+            currency=data.get("currency"),
+        )
+    vars(case)["lattice"] = lattice
+    return case
+
+
+def encode_lattice(lattice: Lattice) -> Data:
+    keys = [field.name for field in dataclasses.fields(Layer)]
+    layers = [{key: getattr(layer, key) for key in keys} for layer in lattice.layers]
+    lags = None if lattice.lags is None else lattice.lags.arrays | {"names": lattice.lags.names}
+    return {"series": lattice.series, "layers": layers, "lags": lags}
+
+
+def decode_lattice(data: Data) -> Lattice:
+    layers = tuple(Layer(**layer) for layer in data["layers"])
+    series, lags = tuple(data["series"]), data["lags"]
+    if lags is not None and "names" in lags:
+        lags = Lags(**lags | {"names": tuple(lags["names"])})
+    elif lags is not None:  # Before format 4, only the last values were remembered.
+        lags = Lags.of_last_values(series, **lags)
+    lattice = Lattice(series, layers, lags)
+    checked(lattice, len(layers))
+    return lattice
+
+
+def is_storable(model: Any) -> bool:
+    """A process of the user's own is code, which a policy file never holds."""
+    if isinstance(model, Joint):
+        return is_storable(model.inflows)
+    return model is None or type(model) in (Lattice, SchwartzSmith, *MODELS.values())
+
+
+def _plain(value: Any, defaults: bool) -> Any:
+    value = unchanged(value)
+    if isinstance(value, Declaration):
+        fields = type(value).model_fields
+        keys = [key for key in fields if defaults or key in value.model_fields_set]
+        data = {fields[key].alias or key: _plain(getattr(value, key), defaults) for key in keys}
+        return data | (value.model_extra or {})
+    if isinstance(value, DatedProfile):
+        return {"first_day": str(value.first_day), "hours": value.hours, "zone": value.zone}
+    if isinstance(value, Mapping):
+        return {key: _plain(item, defaults) for key, item in value.items()}
+    if isinstance(value, tuple | list):
+        return [_plain(item, defaults) for item in value]
+    return value.isoformat() if isinstance(value, datetime.date) else value
+
+
+def _with_tables(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_with_tables(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if isinstance(value.get("hours"), np.ndarray):
+        return DatedProfile(np.datetime64(value["first_day"]), value["hours"], value["zone"], True)
+    return {key: _with_tables(item) for key, item in value.items()}
+
+
+def _encode_model(model: Any, defaults: bool) -> Data | None:
+    if model is None:
+        return None
+    if isinstance(model, Lattice) or not is_storable(model):
+        return {"model": "lattice"}
+    if isinstance(model, Joint):
+        return {
+            **(_encode_model(model.inflows, defaults) or {}),
+            **(_encode_model(model.price, defaults) or {}),
+        }
+    if isinstance(model, SchwartzSmith):
+        fitted = model._estimated and _plain(dataclasses.asdict(model._estimated), defaults)
+        return {"price": _plain(model, defaults) | {"fitted": fitted}}
+    name = next(name for name, declared in MODELS.items() if declared is type(model))
+    data: Data = {"model": name} | _plain(model, defaults)
+    if hasattr(model, "fit"):
+        table, zone = model.history.table, model.history.table.index.tz
+        data["history"] = {
+            "step": model.history.step,
+            "microseconds": table.index.as_unit("us").asi8,
+            "zone": zone and str(zone),
+            "series": list(table.columns),
+            "values": table.to_numpy(),
+        }
+        if not defaults:  # A comparison is of what the user gave.
+            data["fit"] = encode_fit(model)
+    return data
+
+
+def _decode_model(data: Data | None, lattice: Lattice) -> Any:
+    if data is None:
+        return None
+    keys = _with_tables(data)
+    name, history, fit, price = (
+        keys.pop(key, None) for key in ("model", "history", "fit", "price")
+    )
+    if name == "lattice":
+        return lattice
+    inflows = MODELS[name](**keys) if name else None
+    if inflows is not None and history is not None:
+        dates = pd.DatetimeIndex(history["microseconds"].astype("datetime64[us]"))
+        dates = dates.tz_localize("UTC").tz_convert(history["zone"]) if history["zone"] else dates
+        table = pd.DataFrame(history["values"], dates, history["series"])
+        restore_fit(inflows, History(table, history["step"]), fit)
+    if price is None:
+        return inflows
+    prices = SchwartzSmith(**{key: value for key, value in price.items() if key != "fitted"})
+    prices._estimated = price["fitted"] and PriceParameters(**price["fitted"])
+    return prices if inflows is None else Joint(inflows, prices)

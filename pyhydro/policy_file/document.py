@@ -1,0 +1,102 @@
+"""The document of a policy file: its format, its parts, and the migration of earlier formats."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from pyhydro._version import __version__
+from pyhydro.case import Case
+from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.files import FilePath
+from pyhydro.policy_file.cases import (
+    decode_case,
+    decode_lattice,
+    encode_case,
+    encode_lattice,
+    is_storable,
+)
+from pyhydro.policy_file.container import DamageError, read_archive, write_archive
+from pyhydro.policy_file.futures import Data, decode_futures, encode_futures
+from pyhydro.program.formulation import formulate
+from pyhydro.program.program import Program
+from pyhydro.system.declaration import located
+
+FORMAT = 4
+"""Format 2 adds feasibility cuts, and what training measured. Both may be absent. From format 3,
+water balances by block unless the case says otherwise. Format 4 adds fitted parameters, and lags
+with a longer memory. It may have changes, forecasts and an endless horizon."""
+
+SofReader = Callable[[Data, str], Program]
+
+
+class Stored(NamedTuple):
+    case: Case | None
+    program: Program
+    training: Data
+    rule: Data
+    """Its "kind", and whatever that kind of policy needs. Any "stages" are their costs-to-go."""
+
+
+def write_policy(path: FilePath, stored: Stored) -> None:
+    case, program, training, rule = stored
+    if "stages" in rule:
+        rule = rule | {"stages": encode_futures(program, rule["stages"])}
+    document: Data = {"format": FORMAT, "version": __version__, "training": training}
+    document |= {"states": _states(program), "rule": rule}
+    if case is None:
+        assert program.graph is not None
+        document |= {"sof": program.graph.document, "source": program.source}
+    else:
+        document |= {"case": encode_case(case), "lattice": encode_lattice(program.lattice)}
+    write_archive(path, document)
+    if case is not None and not is_storable(case.uncertainty):
+        warnings.warn(
+            "a policy file holds no code, so it has the lattice of your own process but not the "
+            "process. To simulate the loaded policy on that, pass it paths.",
+            PyhydroWarning,
+            stacklevel=3,
+        )
+
+
+@contextmanager
+def reading_policy(path: FilePath, read_sof: SofReader) -> Iterator[Stored]:
+    """Whatever then fails to fit, also in the caller's use of it, is reported as damage."""
+    document = read_archive(path)
+    with located(str(path)):
+        try:
+            yield _decoded(document, read_sof)
+        except InputError:
+            raise
+        except (AttributeError, DamageError, IndexError, KeyError, TypeError, ValueError):
+            raise InputError(
+                "its parts do not fit together, so it was edited or damaged."
+            ) from None
+
+
+def _decoded(document: Data, read_sof: SofReader) -> Stored:
+    if document["format"] > FORMAT:
+        raise InputError(
+            f"format {document['format']} is newer than this pyhydro, which reads format "
+            f"{FORMAT}. Upgrade pyhydro to read it."
+        )
+    case = None if "sof" in document else _case(document)
+    program = formulate(case) if case else read_sof(document["sof"], document["source"])
+    if document["states"] != _states(program):
+        raise DamageError
+    if "stages" in (rule := document["rule"]):
+        rule["stages"] = decode_futures(program, rule["stages"])
+    return Stored(case, program, document["training"], rule)
+
+
+def _case(document: Data) -> Case:
+    if document["format"] < 3 and document["case"]["horizon"].get("blocks", 1) > 1:
+        document["case"]["horizon"]["water_balance"] = "stage"  # It was trained on that model.
+    case = decode_case(document["case"], decode_lattice(document["lattice"]))
+    if len(case.lattice.layers) != case.horizon.extended().stages:
+        raise DamageError
+    return case
+
+
+def _states(program: Program) -> list[list[Any]]:
+    return [[state.kind, state.name] for state in program.states]

@@ -1,0 +1,1 @@
+"""The steps of dynamic programming: floors, sweeps over outcomes, and their expectation."""

@@ -1,0 +1,1 @@
+"""LPs over several nodes of a scenario tree at once."""

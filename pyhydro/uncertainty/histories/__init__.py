@@ -1,0 +1,1 @@
+"""Records of the past, on regular dates."""

@@ -1,0 +1,1 @@
+"""Models of inflows and prices. Each gives a lattice, and most give paths too."""

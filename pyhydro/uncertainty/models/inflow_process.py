@@ -1,0 +1,40 @@
+"""What the continuous inflow models share: they can be sampled, and quantised to a lattice."""
+
+from typing import Annotated, Literal
+
+from pyhydro.system.declaration import about
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.values import choice
+from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.lattices.paths import Paths
+from pyhydro.uncertainty.lattices.quantization import LatticeKeys, quantize
+from pyhydro.uncertainty.models.dynamics import Dynamics
+from pyhydro.uncertainty.models.fitted import SeasonalModel
+from pyhydro.uncertainty.models.forecast.process import ForecastDynamics
+
+
+class InflowProcess(LatticeKeys, SeasonalModel):
+    discretization: Annotated[
+        Literal["lattice", "lags"],
+        choice("lattice", "lags"),
+        about('"lattice" (MC-SDDP) or, for STCS, "lags" (TS-SDDP)', alias="discretize"),
+    ] = "lattice"
+
+    @property
+    def units(self) -> tuple[str, ...]:
+        return ("flow",) * len(self.series)
+
+    def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
+        """Independent paths over a horizon."""
+        return self._dynamics(horizon).sample(paths, seed)
+
+    def discretize(self, horizon: Horizon) -> Lattice:
+        return quantize(self, horizon, self)
+
+    def _dynamics(self, horizon: Horizon) -> Dynamics:
+        own, ensemble = self._own_dynamics(horizon), self._ensemble(horizon)
+        return own if ensemble is None else ForecastDynamics(own, ensemble)
+
+    def _own_dynamics(self, horizon: Horizon) -> Dynamics:
+        """Without any forecast."""
+        raise NotImplementedError
