@@ -63,7 +63,7 @@ class _Relaxation:
 
     def least_cost(self, stage: int) -> float:
         least = self._least(stage, self._program.opening_range(stage), None)
-        if least == -np.inf and not self._scope.repeat:
+        if least == -np.inf and not self._program.repeat:
             least = self._least(stage, self._reachable_range(stage), None)
         if least == -np.inf:
             raise SolveError(
