@@ -55,7 +55,30 @@ class UncertaintyModel(Protocol):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Case:
-    """All that a method needs to train a policy. `replace` makes a checked variant."""
+    """All that a method needs to train a policy. `replace` makes a checked variant.
+
+    Args:
+        system: The plants, lakes and network.
+        horizon: The stages.
+        uncertainty: A model of the series that the system names. Without one the case is
+            deterministic.
+        risk: The aversion to costly outcomes; by default none.
+        name: A title.
+        end_value: The cost after the last stage, from `Policy.end_value` of a longer study.
+        source: The file's name, for messages.
+        notes: What its readers should know.
+        currency: The name of the money, such as "EUR". Nothing is converted.
+
+    Examples:
+        >>> import pyhydro as ph
+        >>> system = ph.System(
+        ...     buses=[ph.Bus("grid", demand=10)],
+        ...     thermals=[ph.Thermal("gas", max=20, cost=50)],
+        ... )
+        >>> case = ph.Case(system, ph.Horizon(2, "day", "2027-01-01"))
+        >>> round(ph.Exact().train(case).objective)
+        24000
+    """
 
     system: System
     horizon: Horizon
@@ -107,9 +130,16 @@ class Case:
     def replace(self, **changes: Any) -> "Case":
         """A checked copy in which some of the constructor's arguments are changed.
 
-        >>> from pyhydro import Risk, read_case
-        >>> read_case("tutorial").replace(risk=Risk(weight=0.5, tail=0.1)).risk.weight
-        0.5
+        Args:
+            **changes: New values, by the constructor's keywords.
+
+        Returns:
+            The copy.
+
+        Examples:
+            >>> from pyhydro import Risk, read_case
+            >>> read_case("tutorial").replace(risk=Risk(weight=0.5, tail=0.1)).risk.weight
+            0.5
         """
         known = [field.name for field in fields(self)]
         for key in changes.keys() - set(known):
@@ -185,9 +215,16 @@ class Case:
         return {name: (least[name], most[name]) for name in least}
 
     def sample(self, paths: int, on: PathSource = "lattice", seed: int = 0) -> Paths:
-        """Paths from the lattice, from the process that it approximates, or from the history.
+        """Paths on which to simulate, which several policies can share.
 
-        The history gives one overlapping window for each starting year, and at most `paths`.
+        Args:
+            paths: Their number. The history gives one overlapping window for each starting year,
+                and at most so many.
+            on: Where paths are drawn: on the "lattice", the "process" or the "history".
+            seed: The same seed gives the same result, on any number of threads.
+
+        Returns:
+            `Paths`, in the units of the series.
         """
         if on not in get_args(PathSource):
             raise InputError(f'on cannot be "{on}". {suggest(str(on), get_args(PathSource))}')

@@ -16,7 +16,17 @@ HM3_A_MONTH = 2.63
 
 
 def synthetic_cascade(reservoirs: int, stages: int = 24, outcomes: int = 20, seed: int = 0) -> Case:
-    """Branching rivers of ten lakes each, which meet most of one demand. Stages are months."""
+    """Branching rivers of ten lakes each, which meet most of one demand. Stages are months.
+
+    Args:
+        reservoirs: The number of lakes.
+        stages: The number of months.
+        outcomes: Those of each stage.
+        seed: The same seed gives the same result, on any number of threads.
+
+    Returns:
+        A case with synthetic inflows, for tests of speed.
+    """
     # Imported here so that the module can also be run as a script.
     from pyhydro.cases.synthetic import rivers
 

@@ -60,13 +60,19 @@ _SYNTAX_ADVICE = (
 
 
 def read_case(source: str | os.PathLike[str], *, stages: int | None = None) -> Case:
-    """The case in a file, or a bundled case by its name. `stages` overrides the horizon's.
+    """Reads and checks a case.
 
-    A folder with the public Brazilian data is a case too, and so is a NEWAVE deck, as a folder or a
-    zip. Either can be a `base`.
+    Args:
+        source: A TOML file, a bundled case's name, a NEWAVE deck as a folder or a zip, or a folder
+            with the public Brazilian data.
+        stages: Overrides the horizon's number of stages.
 
-    >>> read_case("tutorial", stages=2).horizon.stages
-    2
+    Returns:
+        The case, with its model fitted.
+
+    Examples:
+        >>> read_case("tutorial", stages=2).horizon.stages
+        2
     """
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a case is a path or a bundled case's name, not {show(source)}.")

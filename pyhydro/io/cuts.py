@@ -30,14 +30,29 @@ _OPENING = r'\[\{"node": '
 
 
 def read_cuts(path: FilePath) -> dict[str, NodeCuts]:
-    """The cuts of each node in a file of SDDP.jl's `write_cuts_to_file`."""
+    """Reads a file of SDDP.jl's `write_cuts_to_file`.
+
+    Args:
+        path: The file's path.
+
+    Returns:
+        By node, the cuts' `states`, `intercepts` and `slopes`, in the file's units.
+    """
     document = read_json(path)
     with located(str(path)):
         return parse_cuts(document)
 
 
 def policy_from_cuts(problem: Case | Program, path: FilePath) -> Policy:
-    """The policy that a cut file gives for a problem. No bound is claimed for others' cuts."""
+    """The policy that an SDDP.jl cut file gives for a problem.
+
+    Args:
+        problem: A case, or a problem from `read_sof`.
+        path: The file's path.
+
+    Returns:
+        The policy. No bound is claimed for others' cuts.
+    """
     case, program = case_and_program(problem)
     cuts, nodes = empty_cuts(program), read_cuts(path)
     with located(str(path)):
@@ -47,7 +62,12 @@ def policy_from_cuts(problem: Case | Program, path: FilePath) -> Policy:
 
 
 def write_cuts(policy: Policy, path: FilePath) -> None:
-    """Writes a file for SDDP.jl's `read_cuts_from_file`."""
+    """Writes a file for SDDP.jl's `read_cuts_from_file`.
+
+    Args:
+        policy: A policy that has cuts.
+        path: The file's path.
+    """
     check_replaceable(path, "a cut file of pyhydro's", lambda file: starts_like(file, _OPENING))
     pools = policy._cut_pools()
     write_text(path, format_cuts(pools, _units(policy._program)))

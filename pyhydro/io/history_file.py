@@ -89,9 +89,10 @@ def read_history(
     Returns:
         The series, on regular dates, with NaN in gaps.
 
-    >>> days = pd.DataFrame({"day": ["13.01.2021", "14.01.2021"], "flow": [2.5, 3.0]})
-    >>> read_history(days)
-    <History of flow: 2 days, 2021-01-13 to 2021-01-14; no gaps>
+    Examples:
+        >>> days = pd.DataFrame({"day": ["13.01.2021", "14.01.2021"], "flow": [2.5, 3.0]})
+        >>> read_history(days)
+        <History of flow: 2 days, 2021-01-13 to 2021-01-14; no gaps>
     """
     options = dict(locals())
     return HistoryReader().read(**options)

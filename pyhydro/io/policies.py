@@ -20,9 +20,13 @@ def policy_path(path: FilePath) -> Path:
 
 
 def load_policy(path: FilePath) -> Policy:
-    """A policy from `Policy.save`, with its case. It needs no other file.
+    """Opens what `Policy.save` has written. It needs no other file.
 
-    `path` may also be a folder of results.
+    Args:
+        path: The file, or a folder of results.
+
+    Returns:
+        The policy, with its case.
     """
     with reading_policy(policy_path(path), program_of) as (case, program, record, rule):
         parts = case, program, training_from(record)

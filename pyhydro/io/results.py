@@ -27,9 +27,18 @@ def write_results(
     simulation: Simulation | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Path:
-    """Writes the policy, tables, workbook, summary and report, and returns the report's path.
+    """Writes the policy, tables, workbook, summary and report.
 
     It raises InputError, and writes nothing, if that would replace a file that is not pyhydro's.
+
+    Args:
+        folder: It is made if it does not exist.
+        policy: A trained policy.
+        simulation: That policy's simulation, if there is one.
+        settings: Anything to record in the summary, as plain data.
+
+    Returns:
+        The report's path.
     """
     detailed = simulation is not None and simulation.detail > 0
     tables = table_names(

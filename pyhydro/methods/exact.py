@@ -32,6 +32,15 @@ class Exact:
     """Solves the whole scenario tree as one LP. It suits a few stages, and checks the others."""
 
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
+        """Solves the tree.
+
+        Args:
+            case: The case, or a problem from `read_sof`.
+            progress: Called with a `Progress` as the work goes on.
+
+        Returns:
+            The policy, with both bounds in `training`.
+        """
         source, program = case_and_program(case)
         refuse_endless(program, "the exact method")
         _refuse_if_too_large(program)

@@ -29,9 +29,14 @@ MAX_STATES = 6
 
 @dataclass(frozen=True, kw_only=True)
 class Hull(SolverOptions):
-    """A convex function lies below its hull, so this method proves an upper bound.
+    """Dynamic programming on a grid, with the convex hull of its costs as the cost-to-go.
 
-    `levels` is the grid points of each state, or a table of them by name.
+    A convex function lies below its hull, so this method proves an upper bound.
+
+    Args:
+        levels: The grid points of each state, or a table of them by name.
+        threads: The cores to use; by default all.
+        lp_solver: "auto" for the compiled simplex, or "highs" for HiGHS alone.
     """
 
     levels: Levels = None
@@ -41,6 +46,15 @@ class Hull(SolverOptions):
         check_levels(self.levels, least=2)
 
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
+        """Solves every stage on its grid, from the last to the first.
+
+        Args:
+            case: The case, or a problem from `read_sof`.
+            progress: Called with a `Progress` as the work goes on.
+
+        Returns:
+            The policy, with an upper bound in `training`.
+        """
         source, program = case_and_program(case)
         refuse_endless(program, "the hull")
         grids = Grids(program, self.levels, MAX_STATES)

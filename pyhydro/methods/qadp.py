@@ -35,8 +35,13 @@ MAX_STATES = 11
 class QuadraticADP(SolverOptions):
     """Fits a quadratic for each stage and node to costs on a grid, and decides by a QP.
 
-    `levels` is the grid points of each state, or a table of them by name. `samples` is the
-    outcomes drawn at each point; a node with no more than that uses all of its own.
+    Args:
+        levels: The grid points of each state, or a table of them by name.
+        samples: The outcomes drawn at each point. A node with no more than that uses all of its
+            own.
+        seed: The same seed gives the same result, on any number of threads.
+        threads: The cores to use; by default all.
+        lp_solver: "auto" for the compiled simplex, or "highs" for HiGHS alone.
     """
 
     levels: Levels = None
@@ -50,6 +55,15 @@ class QuadraticADP(SolverOptions):
         check_count("seed", self.seed, least=0)
 
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
+        """Fits every stage, from the last to the first.
+
+        Args:
+            case: The case, or a problem from `read_sof`.
+            progress: Called with a `Progress` as the work goes on.
+
+        Returns:
+            The policy, with its predicted cost in `training`.
+        """
         source, program = case_and_program(case)
         refuse_endless(program, "quadratic ADP")
         grids, layers = Grids(program, self.levels, MAX_STATES), program.lattice.layers

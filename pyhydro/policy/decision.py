@@ -36,9 +36,11 @@ from pyhydro.uncertainty.lattices.paths import Paths
 
 
 class Decision:
-    """It has the tables of a `Simulation` as attributes, such as `generation` and `water_values`.
+    """One stage's decision, from `Policy.decide`.
 
-    Each is a Series by component, or a DataFrame by block where the stage has several.
+    It has the tables of a `Simulation` as attributes, such as `generation` and `water_values`. Each
+    is a Series by component, or a DataFrame by block where the stage has several. Its `stage` and
+    `node` count from 1.
     """
 
     def __init__(

@@ -53,7 +53,10 @@ NUDGE = 1e-6
 
 
 class Policy(ABC):
-    """What every method returns. Run it with `simulate`."""
+    """A rule that decides any stage from its storage and inflows. Every method returns one.
+
+    Its `case` is what it was trained on, and its `training` has the bounds and the record.
+    """
 
     _paths_a_group = (500, 10_000)
     """The least and most paths that are simulated together."""
@@ -92,7 +95,11 @@ class Policy(ABC):
         return html_card(f"Policy for {title}", facts, {"water_values": self.water_values})
 
     def save(self, path: FilePath) -> None:
-        """Writes one file, with the case in it, for `load_policy`."""
+        """Writes one file, with the case in it, for `load_policy`.
+
+        Args:
+            path: The file's path.
+        """
         write_policy(path, Stored(self.case, self._program, asdict(self.training), self._rule()))
 
     def decide(
@@ -107,17 +114,33 @@ class Policy(ABC):
         in_transit: Mapping[str, float | Sequence[float]] | None = None,
         recent: Mapping[str, Sequence[float]] | None = None,
     ) -> Decision:
-        """The dispatch and water values of one stage: the first, or that of a number or date.
+        """The dispatch and water values of one stage.
 
-        `storage` has the opening volumes that differ from the initial ones. `inflow` has the value
-        of every uncertain series, prices included, unless it is the first stage and the case states
-        them. The node follows from those, unless given.
-        `in_transit` has the hm³ on their way to each lake: a list by the block in which they are
-        due, or one volume that is spread evenly over the travel time. `recent` has the inflows of
-        the stages before, the latest last, for a model that remembers them, as `PAR` does.
+        It warns where more training would move a water value by over 10%, and where no decision is
+        sure to meet the hard limits of later stages.
 
-        It warns where more training would move a water value by over 10%, and where no decision
-        is sure to meet the hard limits of later stages.
+        Args:
+            storage: The opening volumes in hm³, by reservoir, that differ from the initial ones.
+            inflow: The value of every uncertain series, in m³/s or for a price in money a MWh. In
+                the first stage, those that the case states may be left out.
+            stage: From 1; by default the first.
+            date: A day of that stage, in place of `stage`.
+            node: From 1. By default it follows from the inflows.
+            seed: For a policy that draws futures, as STRO does.
+            in_transit: The hm³ on their way to each lake: a list by the block in which they are
+                due, or one volume that is spread evenly over the travel time.
+            recent: The inflows of the stages before, the latest last, for a model that remembers
+                them, as `PAR` does.
+
+        Returns:
+            A `Decision`, with the tables of a simulation.
+
+        Examples:
+            >>> import pyhydro as ph
+            >>> policy = ph.SDDP().train(ph.read_case("tutorial"))
+            >>> decision = policy.decide({"lake": 30}, {"river": 13}, stage=2)
+            >>> round(decision.generation.sum())
+            45
         """
         program = self._program
         stage = self._stage_meant(stage, date)
@@ -147,19 +170,29 @@ class Policy(ABC):
         *,
         node: int | None = None,
     ) -> pd.DataFrame:
-        """What one more unit in a reservoir is worth: a row a stage, a column an opening volume.
+        """What one more unit in a reservoir is worth, by stage and opening volume.
 
         A value is the expectation before the stage's inflow is known, in that stage's money. Other
         stores hold their initial volumes. It is NaN where some hard limit may not be met.
 
-        `levels` is a number of even steps from empty to full, or the volumes themselves, in hm³.
-        `per="volume"` gives money a hm³, and `per="MWh"` divides that by the energy which a hm³
-        gives on its way to the sea. `node` is that of the stage before, from 1; by default the
-        nodes count by their probabilities.
+        Args:
+            reservoir: The reservoir's name.
+            levels: A number of even steps from empty to full, or the volumes themselves, in hm³.
+            per: "volume" gives money a hm³. "MWh" divides that by the energy which a hm³ gives on
+                its way to the sea.
+            node: That of the stage before, from 1. By default the nodes count by their
+                probabilities.
 
-        `.attrs["unsupported"]` lists the (stage, volume) of each cell that more training moves by
-        over 5%, and with several stores of its neighbours too. It is None for a method that
-        cannot be tested so.
+        Returns:
+            A row a stage, from 1, and a column a volume. `.attrs["unsupported"]` lists the (stage,
+            volume) of each cell that more training moves by over 5%, and with several stores of its
+            neighbours too. It is None for a method that cannot be tested so.
+
+        Examples:
+            >>> import pyhydro as ph
+            >>> policy = ph.SDDP().train(ph.read_case("tutorial"))
+            >>> round(policy.water_value_table("lake", levels=[0, 50], per="MWh").loc[3, 0])
+            20
         """
         program, state = self._program, self._program.state_named(reservoir)
         if node is not None:
@@ -252,7 +285,15 @@ class Policy(ABC):
         return None
 
     def end_value(self, stage: int, node: int | None = None) -> EndCuts:
-        """The cost after a stage, as the `end_value` of a shorter study's `Case`."""
+        """The cost after a stage, by this policy's cuts.
+
+        Args:
+            stage: From 1.
+            node: From 1. It is needed where the stage has several.
+
+        Returns:
+            The `end_value` for a shorter study's `Case`.
+        """
         end_value = end_cuts(self.case, self._program, self._cut_pools(), stage, node)
         if self.verdict is not None and not self.verdict.converged:
             warnings.warn(
@@ -298,7 +339,7 @@ class Policy(ABC):
 
     @cached_property
     def water_values(self) -> pd.Series:
-        """By reservoir, the fall in optimal cost for one more unit of initial volume."""
+        """By reservoir, what one more hm³ of initial volume would save, in money."""
         program = self._program
         first = scaled_stages(program)[0]
         # At a kink, one more unit is worth less than the last one was. The nudge picks that side.
@@ -318,10 +359,15 @@ class Policy(ABC):
     def cost_to_go(
         self, storage: Mapping[str, float] | None = None, stage: int = 1, node: int = 1
     ) -> float:
-        """The cost that the policy expects from the opening of a stage, in that stage's money.
+        """The cost that the policy expects from the opening of a stage.
 
-        Stages and nodes count from 1, and `node` is that of the stage before. Reservoirs that
-        `storage` leaves out have their initial volume.
+        Args:
+            storage: The opening volumes in hm³, by reservoir, that differ from the initial ones.
+            stage: From 1.
+            node: That of the stage before, from 1.
+
+        Returns:
+            That cost, in the stage's own money.
         """
         program = self._program
         check_count("stage", stage, most=len(program.stages))

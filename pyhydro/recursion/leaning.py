@@ -24,7 +24,7 @@ def leaning(plain: Floats, emphasis: Floats) -> Floats:
 
 def water_by_outcome(program: Program, stage: int) -> Floats:
     if program not in _water:
-        _water[program] = [_water_by_outcome(program, t) for t in range(len(program.stages))]
+        _water[program] = [_inflows(program, t) for t in range(len(program.stages))]
     return _water[program][stage]
 
 
@@ -36,7 +36,7 @@ def leaning_dry(program: Program, stage: int, plain: Floats, power: float) -> Fl
     return leaning(plain, np.maximum(as_dry, 1e-12) ** -power)
 
 
-def _water_by_outcome(program: Program, stage: int) -> Floats:
+def _inflows(program: Program, stage: int) -> Floats:
     """Inflow is whatever joins the opening state in its rows."""
     lp, values = scaled_stages(program)[stage].stage, program.lattice.layers[stage].values
     rows = np.unique(lp.terms.position[lp.terms.state != NONE])

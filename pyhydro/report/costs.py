@@ -27,8 +27,14 @@ def convergence(
 ) -> Axes:
     """The bound and the forward paths' costs, by iteration.
 
-    `window` adds the mean of so many latest forward costs. `smooth` adds their convex, decreasing
-    least-squares fit, as in Löhndorf and Shapiro.
+    Args:
+        policy: A policy by SDDP.
+        window: Adds the mean of so many latest forward costs.
+        smooth: Adds their convex, decreasing least-squares fit, as in Löhndorf and Shapiro.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     style.expect(policy, Policy, "a trained policy")
     training = policy.training
@@ -87,10 +93,17 @@ def cost_distributions(
     profit: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """A box for each method, from the table of `compare` or from simulations by name.
+    """A box of costs for each method.
 
-    `profit` turns the sign. By default it follows the case.
     A table, or several simulations, are shown with any extra stages, as `compare` ranks them.
+
+    Args:
+        results: The table of `compare`, or simulations by name.
+        profit: Turns the sign. By default it follows the case.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     samples = _samples(results)
     policies = [x.policy for x in results.values()] if isinstance(results, Mapping) else []

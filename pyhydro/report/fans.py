@@ -27,7 +27,17 @@ _QUANTITIES = {"prices": "Price", "water_values": "Water value", "unserved": "Un
 def fan(
     simulation: Simulation, table: str, name: str | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The median, and the middle 50% and 90% of paths, for one column of a table or its total."""
+    """The median, and the middle 50% and 90% of paths, for one column of a table or its total.
+
+    Args:
+        simulation: The result of `simulate`.
+        table: The table's name, such as "storage".
+        name: A column; by default their total.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     style.expect(simulation, Simulation, "a simulation")
     style.expect(table, str, 'the name of a table, such as "storage"')
     frame = getattr(simulation, table) if table in _DERIVED else simulation.table(table)

@@ -49,7 +49,15 @@ summary { cursor: pointer; padding: .5rem 0; color: #0063a0; }
 
 
 def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
-    """The page for a policy and, if there is one, its simulation. Save it as UTF-8."""
+    """The report as one self-contained page.
+
+    Args:
+        policy: A trained policy.
+        simulation: That policy's simulation, if there is one.
+
+    Returns:
+        HTML, to be saved as UTF-8.
+    """
     if not isinstance(policy, Policy):
         raise InputError("the report needs a trained policy, such as SDDP().train(case).")
     if simulation is not None and getattr(simulation, "policy", None) is not policy:

@@ -30,7 +30,19 @@ def model_fan(
     unit: str = "m³/s",
     ax: Axes | None = None,
 ) -> Axes:
-    """Percentiles through the year: the model's as bands, and the history's as lines."""
+    """Percentiles through the year: the model's as bands, and the history's as lines.
+
+    Args:
+        model: A fitted inflow model.
+        series: The series' name. It may be left out where there is one.
+        paths: The number of years to draw.
+        seed: The same seed gives the same result, on any number of threads.
+        unit: The unit to write on the axis.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     name, past, simulated = _years(model, series, paths, seed)
     ax, x = style.axes(ax), (np.arange(past.shape[1]) + 0.5) * 12 / past.shape[1]
     bands = style.draw_fan(ax, x, style.percentiles(simulated))
@@ -54,7 +66,19 @@ def annual_qq(
     unit: str = "m³/s",
     ax: Axes | None = None,
 ) -> Axes:
-    """Quantiles of the annual mean. Too little persistence makes them flatter than the diagonal."""
+    """Quantiles of the annual mean. Too little persistence makes them flatter than the diagonal.
+
+    Args:
+        model: A fitted inflow model.
+        series: The series' name. It may be left out where there is one.
+        paths: The number of years to draw.
+        seed: The same seed gives the same result, on any number of threads.
+        unit: The unit to write on the axis.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     name, past, simulated = _years(model, series, paths, seed)
     annual = np.sort(past[~np.isnan(past).any(axis=1)].mean(axis=1))
     if not len(annual):
@@ -70,7 +94,15 @@ def annual_qq(
 
 
 def markov_states(model: Any, *, ax: Axes | None = None) -> Axes:
-    """The state of every period of the history. Gaps are left blank."""
+    """The state of every period of the history. Gaps are left blank.
+
+    Args:
+        model: A fitted `MarkovChain`.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     from matplotlib import colormaps
     from matplotlib.ticker import MaxNLocator
 

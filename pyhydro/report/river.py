@@ -22,7 +22,15 @@ Place = tuple[float, float]
 
 
 def river(case: Case, *, ax: Axes | None = None) -> Axes:
-    """The reservoirs, their plants, and where their water goes. A lake is as blue as it is full."""
+    """The reservoirs, their plants, and where their water goes. A lake is as blue as it is full.
+
+    Args:
+        case: A case that has reservoirs.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     style.expect(case, Case, "a case")
     if not case.system.reservoirs:
         raise InputError("the case has no reservoir, and so no river to draw.")

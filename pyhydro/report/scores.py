@@ -19,9 +19,16 @@ MOST_SHADE = 3.0
 
 
 def model_scores(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Each model's worst error in each statistic, for a table from `compare_models`.
+    """Each model's worst error in each statistic.
 
     A cell is shaded where the error is material, and darker the larger it is.
+
+    Args:
+        table: The result of `compare_models`.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     if not isinstance(table, pd.DataFrame) or "scores" not in table.attrs:
         raise InputError("this plot needs the table of pyhydro.compare_models.")

@@ -83,7 +83,17 @@ def dispatch(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """How demand is met, at one bus or in the whole system, on one path or on average."""
+    """How demand is met, at one bus or in the whole system, on one path or on average.
+
+    Args:
+        simulation: The result of `simulate`.
+        bus: One bus; by default the whole system.
+        path: One path, from 0; by default the mean.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     reader = _reader(simulation, bus, path)
     horizon = simulation._case.horizon
     averaged = horizon.blocks > 1 and horizon.stages * horizon.blocks > MOST_STEPS
@@ -100,7 +110,18 @@ def week(
     bus: str | None = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Dispatch and battery level by block, over seven daily stages from `stage`, or one longer."""
+    """Dispatch and battery level by block, over seven daily stages, or one longer stage.
+
+    Args:
+        simulation: The result of `simulate`.
+        stage: The first to show, from 1.
+        path: From 0.
+        bus: One bus; by default the whole system.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     check_count("path", path, least=0)
     reader = _reader(simulation, bus, path)
     horizon, system = simulation._case.horizon, simulation._case.system

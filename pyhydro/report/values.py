@@ -36,9 +36,19 @@ def water_values(
 ) -> Axes:
     """A map of the water value by opening volume and stage, over the first year.
 
-    It has `levels` rows and at most `times` columns. Other stores hold their initial volumes.
-    Cells that training does not support are hatched. `per` is as for the table, and the contours
-    are at the steps of the colour scale.
+    Other stores hold their initial volumes. Cells that training does not support are hatched, and
+    the contours are at the steps of the colour scale.
+
+    Args:
+        policy: A trained policy.
+        reservoir: The reservoir's name.
+        levels: Its rows.
+        times: Its columns, at most.
+        per: "volume" for money a hm³, or "MWh".
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     from matplotlib.colors import BoundaryNorm
 
@@ -77,7 +87,16 @@ def cost_to_go(
 ) -> Axes:
     """The cost expected from the opening of a stage, by volume. Other stores hold initial volumes.
 
-    `node` is that of the stage before, from 1. By default the nodes count by their probabilities.
+    Args:
+        policy: A trained policy.
+        reservoir: The reservoir's name.
+        stage: From 1.
+        node: That of the stage before, from 1. By default the nodes count by their probabilities.
+        levels: The number of volumes.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
     """
     _check_policy(policy, levels)
     volumes, costs, volume_unit = cost_curve(policy, reservoir, levels, stage, node)
@@ -91,7 +110,16 @@ def cost_to_go(
 
 
 def water_value_curve(table: pd.DataFrame, *, unit: str = "volume", ax: Axes | None = None) -> Axes:
-    """The table of `pyhydro.water_value_curve`, with its interval. `unit` is that of storage."""
+    """A water-value curve, with its interval.
+
+    Args:
+        table: The result of `pyhydro.water_value_curve`.
+        unit: That of storage.
+        ax: The Matplotlib axes to draw on; by default those of a new figure.
+
+    Returns:
+        The axes.
+    """
     if not isinstance(table, pd.DataFrame) or not {"water_value", "half_width"} <= set(table):
         raise InputError("this plot needs the table that pyhydro.water_value_curve returns.")
     ax, value, half = style.axes(ax), table["water_value"], table["half_width"]

@@ -42,8 +42,9 @@ class Change(Declaration):
 
     Name the component by its kind, and give a number for each key that changes, in its own unit.
 
-    >>> Change(hydro="dam", from_="2027-03-01", to="2027-03-14", max_flow=0).label
-    'change of hydro "dam"'
+    Examples:
+        >>> Change(hydro="dam", from_="2027-03-01", to="2027-03-14", max_flow=0).label
+        'change of hydro "dam"'
     """
 
     model_config = ConfigDict(extra="allow")
@@ -72,6 +73,7 @@ class Change(Declaration):
 
     @property
     def label(self) -> str:
+        """How messages name this change."""
         return self._label_of(self.model_extra or {})
 
     def _check(self) -> None:

@@ -1,10 +1,12 @@
 """The base of everything that a user declares: frozen, checked, and with plain messages."""
 
+import inspect
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
+from pydantic.fields import FieldInfo
 
 from pyhydro.errors import InputError, suggest
 from pyhydro.system.values import is_list, show
@@ -13,6 +15,12 @@ from pyhydro.system.values import is_list, show
 def about(meaning: str, unit: str = "", **options: Any) -> Any:
     """An attribute's meaning and physical unit, for messages and the reference page."""
     return Field(description=meaning, json_schema_extra={"unit": unit}, **options)
+
+
+def _meaning(field: FieldInfo) -> str:
+    text, extra = field.description or "", field.json_schema_extra
+    unit = extra.get("unit") if isinstance(extra, dict) else None
+    return text[:1].upper() + text[1:] + (f" ({unit})." if unit else ".")
 
 
 @contextmanager
@@ -45,6 +53,13 @@ class Declaration(BaseModel):
                 raise InputError(self._explain(error)) from None
             self._check()
 
+    @classmethod
+    def __pydantic_init_subclass__(cls, **keys: Any) -> None:
+        """Adds each key's meaning and unit to the docstring, so that they are written once."""
+        text, heading, examples = inspect.cleandoc(cls.__doc__ or "").partition("Examples:")
+        lines = [f"    {name}: {_meaning(field)}" for name, field in cls.model_fields.items()]
+        cls.__doc__ = "\n".join([text.strip(), "", "Args:", *lines, "", heading + examples]).strip()
+
     def __setattr__(self, key: str, value: Any) -> None:
         if not key.startswith("_"):
             raise InputError(
@@ -58,7 +73,14 @@ class Declaration(BaseModel):
         return self._label_of(self.__dict__)
 
     def replace(self, **changes: Any) -> Self:
-        """A checked copy with some keys changed."""
+        """A checked copy with some keys changed.
+
+        Args:
+            **changes: New values, by the constructor's keywords.
+
+        Returns:
+            The copy.
+        """
         return type(self)(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
 
     def _check(self) -> None:

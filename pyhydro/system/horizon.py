@@ -48,8 +48,9 @@ def _read_shares(value: Any) -> tuple[tuple[float, ...], ...]:
 class Horizon(Declaration):
     """The stages of a study.
 
-    >>> Horizon(stages=2, step="month", start="2028-01-01").hours
-    array([744., 696.])
+    Examples:
+        >>> Horizon(stages=2, step="month", start="2028-01-01").hours
+        array([744., 696.])
     """
 
     kind: ClassVar[str] = "horizon"
@@ -148,7 +149,14 @@ class Horizon(Declaration):
         return None if self.start is None else _index(self.edges()[:-1])
 
     def periods(self, step: Step) -> Ints:
-        """Each stage's period of the year, from 0, for statistics by day, week or month."""
+        """Where the stages fall in the year.
+
+        Args:
+            step: "day", "week" or "month".
+
+        Returns:
+            Each stage's period, from 0.
+        """
         if self.start is None:
             raise InputError(
                 "horizon: step and start are needed to place the stages in the year. "

@@ -68,6 +68,7 @@ class System(Declaration):
     ] = ()
 
     def components(self) -> Iterator[Component]:
+        """Every component, kind by kind."""
         for group in GROUPS.values():
             yield from getattr(self, group)
 
@@ -88,7 +89,15 @@ class System(Declaration):
         return max([0.0, *delays, *(x.spill_delay for x in self.reservoirs if x.spill_to == lake)])
 
     def owner_of(self, quantity: str, name: str) -> tuple[str, str]:
-        """The kind and name of the component that a constraint's term refers to."""
+        """The component that a constraint's term refers to.
+
+        Args:
+            quantity: A result table's name.
+            name: A column of that table.
+
+        Returns:
+            Its kind and name.
+        """
         kinds = QUANTITIES[quantity]
         owners = {(kind, part.name) for kind in kinds for part in getattr(self, GROUPS[kind])}
         owners |= {("bus", TOTAL)} if quantity in ENERGIES else set()

@@ -44,7 +44,15 @@ _OPENING = r'\{"version": .*"description": "Costs are discounted to stage 1\. Re
 
 
 def write_sof(problem: Case | Program, path: FilePath) -> float:
-    """Writes the problem, and returns the `bound` to give SDDP.jl's `read_from_file`."""
+    """Writes a problem as StochOptFormat, with its costs discounted to the first stage.
+
+    Args:
+        problem: A case, or a problem from `read_sof`.
+        path: The file's path. One that ends in .gz is packed.
+
+    Returns:
+        The `bound` to give SDDP.jl's `read_from_file`.
+    """
     check_replaceable(path, "an export of pyhydro's", lambda file: json_starts_like(file, _OPENING))
     case, program = case_and_program(problem)
     _warn_of_losses(program)

@@ -22,7 +22,14 @@ _CERTAIN: list[Json] = [{"probability": 1.0, "support": {}}]
 
 
 def read_sof(path: FilePath) -> Program:
-    """A problem that `SDDP` and `Exact` can train on. A maximum becomes a negative cost."""
+    """Reads a linear StochOptFormat problem.
+
+    Args:
+        path: The file's path.
+
+    Returns:
+        A problem that `SDDP` and `Exact` can train on. A maximum becomes a negative cost.
+    """
     document = read_json(path)
     with located(str(path)):
         try:

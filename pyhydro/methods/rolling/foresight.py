@@ -25,12 +25,22 @@ WATER_VALUE_PATHS = 200
 
 @dataclass(frozen=True)
 class Foresight:
-    """No real policy can do better, so its mean cost is a lower bound.
+    """Plans each path with its whole future known.
 
-    On a small tree that bound is exact. Otherwise a simulation estimates it.
+    No real policy can do better, so its mean cost is a lower bound. On a small tree that bound is
+    exact. Otherwise a simulation estimates it.
     """
 
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
+        """Checks the case, and solves every path of a small tree.
+
+        Args:
+            case: The case, or a problem from `read_sof`.
+            progress: Called with a `Progress` as the work goes on.
+
+        Returns:
+            The policy, which can only be simulated.
+        """
         source, program = case_and_program(case)
         refuse_endless(program, "perfect foresight")
         check_fan_size(program, 1)

@@ -30,22 +30,36 @@ MAX_ENUMERATED_SOLVES = 20_000
 class RollingIntrinsic:
     """At each stage, plans for the expected future and carries out the plan's first step.
 
-    `scenarios` says where the future comes from. "auto" is the lattice in a simulation on the
-    lattice, and otherwise the continuous process, if the case has one.
+    Args:
+        scenarios: Where futures come from: the "lattice" or the "process". "auto" is the lattice in
+            a simulation on the lattice, and otherwise the process, if the case has one.
     """
 
     scenarios: Source = "auto"
 
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
+        """Checks the case. All the work is done in simulation.
+
+        Args:
+            case: The case, or a problem from `read_sof`.
+            progress: Called with a `Progress` as the work goes on.
+
+        Returns:
+            The policy.
+        """
         return _prepare(case, "ri", None, self.scenarios)
 
 
 @dataclass(frozen=True, kw_only=True)
 class STRO:
-    """At each stage, draws `samples` futures and solves the two-stage program over them.
+    """At each stage, draws some futures and solves the two-stage program over them.
 
-    Its decisions are random, and follow the simulation's seed. `scenarios` is as for
-    `RollingIntrinsic`.
+    Its decisions are random, and follow the simulation's seed.
+
+    Args:
+        samples: The number of futures.
+        scenarios: Where futures come from: the "lattice" or the "process". "auto" is the lattice in
+            a simulation on the lattice, and otherwise the process, if the case has one.
     """
 
     samples: int = 3
@@ -55,6 +69,15 @@ class STRO:
         check_count("samples", self.samples)
 
     def train(self, case: Case | Program, progress: ProgressCallback | None = None) -> Policy:
+        """Checks the case. All the work is done in simulation.
+
+        Args:
+            case: The case, or a problem from `read_sof`.
+            progress: Called with a `Progress` as the work goes on.
+
+        Returns:
+            The policy.
+        """
         return _prepare(case, "stro", self.samples, self.scenarios)
 
 

@@ -35,22 +35,36 @@ BACKENDS: dict[str, Callable[[], Backend]] = {"embedded": EmbeddedBackend, "juli
 class SDDP(SolverOptions):
     """Stochastic dual dynamic programming on a Markov lattice.
 
-    Training stops at the first of `iterations`, `time_limit` (seconds), `gap` (a share: 0.01 is
-    1%) and the rules in `stop`. With none of them, it stops when the bound, the gap and the water
-    values have settled. Unless `iterations` or `stop` is given, a small case also stops once its
-    policy is proven optimal.
+    Training stops at the first of `iterations`, `time_limit`, `gap` and the rules in `stop`. With
+    none of them, it stops when the bound, the gap and the water values have settled. Unless
+    `iterations` or `stop` is given, a small case also stops once its policy is proven optimal.
 
-    With `whole_range`, the embedded back end trains at every storage, not only where the policy's
-    own paths go. It also damps trial states, and solves only a sample of many outcomes. Without
-    it, this is the textbook algorithm.
+    Args:
+        iterations: The number of forward paths.
+        time_limit: Seconds of training.
+        gap: The gap to reach, as a share: 0.01 is 1%.
+        stop: A rule such as `Stalled`, or a list of them.
+        backend: "embedded", "julia" or a `JuliaBackend`.
+        forward_passes: The paths that share a backward pass: by default one at first, and more as
+            training goes on.
+        forward: With "process", forward paths come from the model's process, and use the cuts of
+            the nearest node. The bound is still that of the lattice.
+        whole_range: Whether the embedded back end trains at every storage, and not only where the
+            policy's own paths go. It then also damps trial states, and solves only a sample of many
+            outcomes. Without it, this is the textbook algorithm.
+        checkpoint: A file to which the policy is saved after the first iteration, now and then, and
+            at the end.
+        checkpoint_seconds: The time between those saves.
+        seed: The same seed gives the same result, on any number of threads.
+        threads: The cores to use; by default all.
+        lp_solver: "auto" for the compiled simplex, or "highs" for HiGHS alone.
+        scheduler: The address of a Dask cluster, or a `Client`.
 
-    An iteration is one forward path. `forward_passes` of them share a backward pass: by default
-    one at first, and more as training goes on. `scheduler` is a Dask address or `Client`.
-    With `forward="process"`, those paths come from the model's process, and use the cuts of the
-    nearest node. The bound is still that of the lattice.
-
-    With `checkpoint`, the policy is saved there after the first iteration, then about every
-    `checkpoint_seconds`, and at the end.
+    Examples:
+        >>> import pyhydro as ph
+        >>> policy = ph.SDDP().train(ph.read_case("tutorial"))
+        >>> round(policy.training.lower_bound, 1), policy.training.stop
+        (463.5, 'optimal')
     """
 
     iterations: int | None = None
@@ -94,13 +108,18 @@ class SDDP(SolverOptions):
         resume: Policy | None = None,
         warm_start: Policy | None = None,
     ) -> Policy:
-        """Ctrl-C or SIGTERM ends training early, and returns the policy so far.
+        """Trains a policy. Ctrl-C or SIGTERM ends that early, and keeps the policy so far.
 
-        `resume` continues from an earlier policy of the same case, and keeps its cuts. The opening
-        volumes and the first stage's values may be new. Limits count from there.
+        Args:
+            case: The case, or a problem from `read_sof`.
+            progress: Called with a `Progress` as the work goes on.
+            resume: An earlier policy of the same case, whose cuts are kept. The opening volumes and
+                the first stage's values may be new. Limits count from there.
+            warm_start: A policy of a case that differs in any way. New cuts are made where it would
+                go from today's storage, and none of its own is kept, so the bound stays proven.
 
-        `warm_start` takes a policy of a case that differs in any way. New cuts are made where it
-        would go from today's storage, and none of its own is kept, so the bound stays proven.
+        Returns:
+            The policy, with its bound in `training`.
         """
         source, program, cuts, earlier, head_start = starting_point(case, resume, warm_start)
         backend = self._backend()

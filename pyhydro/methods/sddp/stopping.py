@@ -11,6 +11,13 @@ from pyhydro.policy.statistics import least_scale
 
 
 class Stop(NamedTuple):
+    """What a stopping rule returns to end the training.
+
+    Args:
+        key: A word for `training.stop`.
+        reason: A sentence for `training.reason`.
+    """
+
     key: str
     reason: str
 
@@ -44,11 +51,14 @@ class TimeLimit:
 
 @dataclass(frozen=True)
 class Stalled:
-    """Stops when the bound has risen by at most `tolerance` over the last `iterations`.
+    """Stops when the bound has hardly risen for a while.
 
-    The tolerance is a share of the bound, or of its whole rise so far where that is smaller, so a
-    large fixed cost does not end training early. Near a bound of zero, it is a share of a tenth of
-    the spread of the paths' costs. The rule waits for `after` iterations.
+    Args:
+        iterations: How far it looks back.
+        tolerance: The rise that counts as none. It is a share of the bound, or of its whole rise so
+            far where that is smaller, so a large fixed cost does not end training early. Near a
+            bound of zero, it is a share of a tenth of the spread of the paths' costs.
+        after: The iterations for which the rule waits.
     """
 
     iterations: int = 100
@@ -61,6 +71,14 @@ class Stalled:
         check_count("after", self.after, least=0)
 
     def check(self, log: Log) -> Stop | None:
+        """Called after every round of iterations.
+
+        Args:
+            log: The `bounds`, `forward_costs`, `seconds` and `iterations` so far.
+
+        Returns:
+            A `Stop`, or None to go on.
+        """
         if log.iterations <= max(self.iterations, self.after):
             return None
         bound = log.bounds[-1]

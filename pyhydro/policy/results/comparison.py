@@ -36,7 +36,7 @@ def compare(
     lp_solver: LpSolver = "auto",
     scheduler: Scheduler = None,
 ) -> pd.DataFrame:
-    """A row for each policy. Differences and their paired t-tests are against the first.
+    """Runs several policies on the same paths, and tests their differences from the first.
 
     Costs include any extra stages, or a policy would gain by emptying the lakes before them.
     `reported_mean` leaves them out. Differences at rounding level count as 0.
@@ -45,9 +45,27 @@ def compare(
     the difference from an SDDP policy to that policy's expected cost. `broken_limits` is the share
     of paths that passed a hard limit, at no cost.
 
-    `.attrs` holds the best `lower_bound` and `upper_bound` for the first policy's case, the
-    `certified_gap` between them, the number of `extra_stages`, `costs`, a list of path costs for
-    each policy, and `objective`: "profit" where people read the costs with their sign turned.
+    Args:
+        policies: By name.
+        paths: A number of paths to draw, or the `Paths` themselves.
+        on: Where paths are drawn: on the "lattice", the "process" or the "history".
+        seed: The same seed gives the same result, on any number of threads.
+        threads: The cores to use; by default all.
+        lp_solver: "auto" for the compiled simplex, or "highs" for HiGHS alone.
+        scheduler: The address of a Dask cluster, or a `Client`.
+
+    Returns:
+        A row for each policy, in money. `.attrs` holds the best `lower_bound` and `upper_bound` for
+        the first policy's case, the `certified_gap` between them, the number of `extra_stages`,
+        `costs`, a list of path costs for each policy, and `objective`: "profit" where people read
+        the costs with their sign turned.
+
+    Examples:
+        >>> import pyhydro as ph
+        >>> policy = ph.SDDP().train(ph.read_case("tutorial"))
+        >>> table = ph.compare({"sddp": policy, "myopic": ph.Myopic().train(policy.case)})
+        >>> bool(table.loc["myopic", "difference"] > 0)
+        True
     """
     if (
         not isinstance(policies, Mapping)

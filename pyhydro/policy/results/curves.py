@@ -27,10 +27,21 @@ def water_value_curve(
     seed: int = 0,
     threads: int | None = None,
 ) -> pd.DataFrame:
-    """By opening volume: the mean cost, and its fall for one more unit, with a 95% half-width.
+    """Water values for any policy, by simulating it from several volumes on the same paths.
 
-    `levels` is a number of even steps over the reservoir's range, or the volumes themselves. All
-    run on the same paths. Slopes are differences between neighbouring levels.
+    Args:
+        policy: A trained policy.
+        reservoir: The reservoir's name.
+        levels: A number of even steps over the reservoir's range, or the volumes themselves, in
+            hm³.
+        paths: A number of paths to draw, or the `Paths` themselves.
+        on: Where paths are drawn: on the "lattice", the "process" or the "history".
+        seed: The same seed gives the same result, on any number of threads.
+        threads: The cores to use; by default all.
+
+    Returns:
+        By opening volume: the mean `cost`, and its fall for one more hm³ as `water_value`, with a
+        95% `half_width`. Slopes are differences between neighbouring levels.
     """
     program = policy._program
     state = program.state_named(reservoir)

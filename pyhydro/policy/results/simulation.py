@@ -338,7 +338,14 @@ class Simulation:
         return by_path.mean(axis=0) if self._weights is None else self._weights @ by_path
 
     def table(self, name: str) -> pd.DataFrame:
-        """A result table by name."""
+        """A result table by its name.
+
+        Args:
+            name: Such as "storage".
+
+        Returns:
+            The same as the attribute of that name.
+        """
         tables = self._program.tables
         if name not in tables:
             raise InputError(f'table "{name}" does not exist. {suggest(name, tables)}')

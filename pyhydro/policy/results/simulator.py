@@ -49,19 +49,40 @@ def simulate(
     in_transit: Mapping[str, float | Sequence[float]] | None = None,
     node: int | None = None,
 ) -> Simulation:
-    """Runs a policy along given paths, or along a number of paths drawn `on` some source.
+    """Runs a policy along many paths.
 
-    Off the lattice, a stage has the true values, and the nearest node's cost-to-go.
-    Costs cover every path. Tables cover the first `detail` paths: by default all, if they fit in
-    1.6 GB. A path that cannot meet a hard limit passes it by as little as it can, and is
-    listed in the result's `broken_limits`.
+    Off the lattice, a stage has the true values, and the nearest node's cost-to-go. A path that
+    cannot meet a hard limit passes it by as little as it can, and is listed in the result's
+    `broken_limits`.
 
-    With `detailed`, each stage is dispatched under the true physics, with the policy's own cuts.
-    That is far slower. The result's `convex` has the ordinary costs of the same paths.
+    Args:
+        policy: A trained policy.
+        paths: A number of paths to draw, or the `Paths` themselves.
+        on: Where paths are drawn: on the "lattice", the "process" or the "history".
+        seed: The same seed gives the same result, on any number of threads.
+        detail: The paths, from the first, that the tables cover: by default all, if they fit in 1.6
+            GB. Costs cover every path.
+        threads: The cores to use; by default all.
+        lp_solver: "auto" for the compiled simplex, or "highs" for HiGHS alone.
+        scheduler: The address of a Dask cluster, or a `Client`.
+        detailed: Whether to dispatch each stage under the true physics, with the policy's own cuts.
+            That is far slower. The result's `convex` has the ordinary costs of the same paths.
+        stage: Where to start, from 1. Costs are then in that stage's money.
+        date: A day of that stage, in place of `stage`.
+        storage: The opening volumes in hm³, by reservoir, that differ from the initial ones.
+        in_transit: The hm³ on their way to each lake: a list by the block in which they are due, or
+            one volume that is spread evenly over the travel time.
+        node: On the lattice, that of the stage before the start; by default it is drawn.
 
-    With `stage` (from 1) or `date`, the simulation starts there, and costs are in that stage's
-    money. `storage` has the opening hm³ that differ from the initial ones, and `in_transit` is as
-    for `Policy.decide`. On the lattice, `node` is that of the stage before; by default it is drawn.
+    Returns:
+        A `Simulation`, with the cost of each path and the tables of its operation.
+
+    Examples:
+        >>> import pyhydro as ph
+        >>> policy = ph.SDDP().train(ph.read_case("tutorial"))
+        >>> result = ph.simulate(policy, policy.case.lattice.enumerate())
+        >>> round(result.mean, 1), result.storage.shape
+        (463.5, (24, 1))
     """
     if not isinstance(policy, Policy):
         raise InputError("simulate needs a trained policy, such as SDDP().train(case).")

@@ -52,6 +52,7 @@ class Bus(Component):
     ] = ()
 
     def profiles(self) -> Iterator[tuple[str, Profile, Varies]]:
+        """The key, value and rule of each of its profiles."""
         # A tier sheds a share of demand, which has no meaning for a net injection.
         yield "demand", self.demand, Varies(signed=not self.deficit)
 
@@ -150,6 +151,7 @@ class Line(Component):
 
     @property
     def name(self) -> str:
+        """Its two buses, as in "a → b"."""
         return f"{self.from_} → {self.to}"
 
     @classmethod

@@ -38,7 +38,15 @@ class History:
     def of(
         cls, data: "History | pd.Series | pd.DataFrame", step: HistoryStep | None = None
     ) -> "History":
-        """`data` as a history. Its index holds dates, periods, or (year, period from 1)."""
+        """A history from clean pandas data.
+
+        Args:
+            data: Its index holds dates, periods, or (year, period from 1).
+            step: "hour", "day", "week" or "month", where the index does not show it.
+
+        Returns:
+            The history.
+        """
         if isinstance(data, History):
             return data
         if isinstance(data, pd.Series):
@@ -57,7 +65,14 @@ class History:
 
     @classmethod
     def join(cls, histories: Iterable["History"]) -> "History":
-        """The series side by side, over all their dates, at the coarsest of their steps."""
+        """The series of several histories side by side.
+
+        Args:
+            histories: Histories whose series have different names.
+
+        Returns:
+            One history over all their dates, at the coarsest of their steps.
+        """
         parts = [cls.of(history) for history in histories]
         if not parts:
             raise InputError("there is no history to join. Give at least one.")
@@ -86,7 +101,14 @@ class History:
         return pd.concat(runs, ignore_index=True)
 
     def select(self, names: str | Iterable[str]) -> "History":
-        """The named series, in that order."""
+        """Some of the series.
+
+        Args:
+            names: One name, or several.
+
+        Returns:
+            A history of those, in that order.
+        """
         names = [names] if isinstance(names, str) else list(names)
         for name in names:
             if name not in self.series:
@@ -96,12 +118,18 @@ class History:
         return History(self.table[names], self.step)
 
     def by_period(self, step: Step | None = None) -> pd.DataFrame:
-        """Means by (year, period from 1) over whole years, with NaN where nothing is known.
+        """Means by week, month or day of the year.
 
-        `step` defaults to the history's own, or to "day" for hours. A period takes the mean of the
-        finer values in it if at least two thirds of them are known, and is otherwise missing.
-        A weekly row goes to the week that holds its date, so week 52 averages two rows in a year
-        that has 53. Towards months, a weekly row stands for the days from its date to the next.
+        A period takes the mean of the finer values in it if at least two thirds of them are known,
+        and is otherwise missing. A weekly row goes to the week that holds its date, so week 52
+        averages two rows in a year that has 53. Towards months, a weekly row stands for the days
+        from its date to the next.
+
+        Args:
+            step: "day", "week" or "month". By default it is the history's own, or "day" for hours.
+
+        Returns:
+            A row for each (year, period from 1) of whole years, with NaN where nothing is known.
         """
         step = step or ("day" if self.step == "hour" else self.step)
         if step not in PERIODS:

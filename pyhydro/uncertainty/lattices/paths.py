@@ -17,7 +17,12 @@ MAX_PATH_NUMBERS = 500_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Paths:
-    """The value of every uncertain series, by path and stage."""
+    """The value of every uncertain series, by path and stage.
+
+    Args:
+        series: The names of the series.
+        values: Indexed [path, stage, series], in m³/s or money a MWh.
+    """
 
     series: tuple[str, ...]
     values: Floats
@@ -71,6 +76,14 @@ class Paths:
         return pd.DataFrame(self.values.reshape(len(index), width), index, list(self.series))
 
     def part(self, rows: range) -> "Paths":
+        """Some of the paths.
+
+        Args:
+            rows: Their numbers, from 0.
+
+        Returns:
+            `Paths` of those.
+        """
         arrays = {
             key: getattr(self, key) for key in ("values", "weights", "nodes", "years", "factors")
         }
@@ -80,7 +93,14 @@ class Paths:
         return replace(self, model=None, **sliced)
 
     def select(self, series: Sequence[str]) -> "Paths":
-        """The named series, in that order."""
+        """Some of the series.
+
+        Args:
+            series: Their names.
+
+        Returns:
+            `Paths` of those, in that order.
+        """
         for name in series:
             if name not in self.series:
                 raise InputError(f'the paths have no series "{name}". {suggest(name, self.series)}')

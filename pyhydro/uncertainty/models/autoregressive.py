@@ -62,6 +62,7 @@ class _Autoregression(OneLagProcess):
 
     @property
     def parameters(self) -> AutoregressiveParameters:
+        """The fitted parameters, in the history's units."""
         _ = self._fitted
         return self._parameters
 
@@ -199,6 +200,14 @@ class STCS(_Autoregression):
     ] = "levels"
 
     def discretize(self, horizon: Horizon) -> Lattice:
+        """The form in which the methods train on it.
+
+        Args:
+            horizon: The stages to cover.
+
+        Returns:
+            A `Lattice`: the nodes, outcomes and transitions of every stage.
+        """
         if self.discretization == "lattice":
             return super().discretize(horizon)
         return self._after_forecast(self._for(horizon)._with_lags(horizon), horizon)

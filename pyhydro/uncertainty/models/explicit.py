@@ -98,9 +98,10 @@ class _Stage(Declaration):
 class Explicit(Declaration):
     """A lattice given stage by stage, each as a table with the keys of a case file.
 
-    >>> river = Explicit(["river"], [{"outcomes": [[[25], [18]]]}])
-    >>> river.discretize(Horizon(stages=1, units="stage")).layers[0].probability
-    array([0.5, 0.5])
+    Examples:
+        >>> river = Explicit(["river"], [{"outcomes": [[[25], [18]]]}])
+        >>> river.discretize(Horizon(stages=1, units="stage")).layers[0].probability
+        array([0.5, 0.5])
     """
 
     kind: ClassVar[str] = "uncertainty"
@@ -116,7 +117,14 @@ class Explicit(Declaration):
     ]
 
     def discretize(self, horizon: Horizon) -> Lattice:
-        """The lattice of the horizon's stages."""
+        """The lattice of the horizon's stages.
+
+        Args:
+            horizon: The stages to cover.
+
+        Returns:
+            A `Lattice`: the nodes, outcomes and transitions of every stage.
+        """
         return looped(self._lattice(horizon._written.stages), horizon)
 
     def _check(self) -> None:

@@ -58,7 +58,20 @@ class HistoryModel(Declaration):
     _told: set[str] = PrivateAttr(default_factory=set)
 
     def fit(self, history: History | pd.Series | pd.DataFrame) -> Self:
-        """Fits the model, and returns it. It warns where its draws differ from the history."""
+        """Fits the model. It warns where its draws differ from the history.
+
+        Args:
+            history: A `History`, or a pandas table with dates as its index, in m³/s.
+
+        Returns:
+            The model itself.
+
+        Examples:
+            >>> import pyhydro as ph
+            >>> history = ph.read_case("cascade").uncertainty.history
+            >>> ph.PAR(warn=False).fit(history).series
+            ('Sobradinho', 'Itaparica')
+        """
         self._fit_quietly(history)
         if self.warn:
             self._tell(self._scores(None), stacklevel=3)
@@ -103,12 +116,20 @@ class HistoryModel(Declaration):
         return self._copy
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed, fitted to the same history."""
+        """A copy with some keys changed, fitted to the same history.
+
+        Args:
+            **changes: New values, by the constructor's keywords.
+
+        Returns:
+            The copy.
+        """
         copy = super().replace(**changes)
         return copy if self._history is None else copy.fit(self._history)
 
     @property
     def history(self) -> History:
+        """The history to which the inflows were fitted."""
         if self._history is None:
             name = type(self).__name__
             raise InputError(f"{name} has no history yet. Call its fit(history) first.")
@@ -116,6 +137,7 @@ class HistoryModel(Declaration):
 
     @property
     def series(self) -> tuple[str, ...]:
+        """The names of its uncertain series."""
         return self.history.series
 
     def _fit(self, history: History) -> None:

@@ -22,13 +22,31 @@ class InflowProcess(LatticeKeys, SeasonalModel):
 
     @property
     def units(self) -> tuple[str, ...]:
+        """A label for each series. Those that share one weigh as one in a lattice's distances."""
         return ("flow",) * len(self.series)
 
     def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
-        """Independent paths over a horizon."""
+        """Independent paths over a horizon.
+
+        Args:
+            horizon: The stages to cover.
+            paths: Their number.
+            seed: The same seed gives the same result, on any number of threads.
+
+        Returns:
+            `Paths`, in the units of the series.
+        """
         return self._dynamics(horizon).sample(paths, seed)
 
     def discretize(self, horizon: Horizon) -> Lattice:
+        """The form in which the methods train on it.
+
+        Args:
+            horizon: The stages to cover.
+
+        Returns:
+            A `Lattice`: the nodes, outcomes and transitions of every stage.
+        """
         return quantize(self, horizon, self)
 
     def _dynamics(self, horizon: Horizon) -> Dynamics:

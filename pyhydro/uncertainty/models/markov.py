@@ -71,6 +71,7 @@ class MarkovChain(SeasonalModel):
 
     @property
     def parameters(self) -> MarkovParameters:
+        """The fitted parameters, in the history's units."""
         _ = self._fitted
         return self._parameters
 
@@ -82,7 +83,14 @@ class MarkovChain(SeasonalModel):
         return states.where(states != GAP) + 1
 
     def discretize(self, horizon: Horizon) -> Lattice:
-        """One node a state. On stages shorter than its period, the chain stays put in between."""
+        """One node a state. On stages shorter than its period, the chain stays put in between.
+
+        Args:
+            horizon: The stages to cover.
+
+        Returns:
+            A `Lattice`: the nodes, outcomes and transitions of every stage.
+        """
         if (model := self._for(horizon)) is not self:
             return model.discretize(horizon)
         periods, moves = Seasons.of(horizon, self._fitted.step)
@@ -94,13 +102,29 @@ class MarkovChain(SeasonalModel):
         return self._after_forecast(Lattice(self.series, tuple(layers)), horizon)
 
     def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
-        """Independent paths over a horizon."""
+        """Independent paths over a horizon.
+
+        Args:
+            horizon: The stages to cover.
+            paths: Their number.
+            seed: The same seed gives the same result, on any number of threads.
+
+        Returns:
+            `Paths`, in the units of the series.
+        """
         return replace(self.discretize(horizon).sample(paths, seed), source="process")
 
     def locate(self, values: Floats, horizon: Horizon) -> Ints:
-        """The state of true values, indexed [path, stage, series], by the chain's own rule.
+        """The states of true values, by the chain's own rule.
 
         A stage that is shorter than the chain's period counts by the mean of the period so far.
+
+        Args:
+            values: True values, indexed [path, stage, series].
+            horizon: The stages to cover.
+
+        Returns:
+            The states, from 0, indexed [path, stage].
         """
         model = self._for(horizon)
         periods, moves = Seasons.of(horizon, model._fitted.step)

@@ -40,6 +40,7 @@ class PCAAR1(OneLagProcess):
 
     @property
     def parameters(self) -> PcaAr1Parameters:
+        """The fitted parameters, in the history's units."""
         _ = self._fitted
         return self._parameters
 

@@ -24,7 +24,14 @@ class Resample(HistoryModel):
     _positional: ClassVar[tuple[str, ...]] = ("first",)
 
     def discretize(self, horizon: Horizon) -> Lattice:
-        """One node a stage, with an outcome for each complete year of the stage's period."""
+        """One node a stage, with an outcome for each complete year of the stage's period.
+
+        Args:
+            horizon: The stages to cover.
+
+        Returns:
+            A `Lattice`: the nodes, outcomes and transitions of every stage.
+        """
         step = coarsest(horizon.step, self.history.step)
         periods = Seasons.of(horizon, step).periods.tolist()
         record = self.history.by_period(step).to_numpy()
@@ -40,7 +47,16 @@ class Resample(HistoryModel):
         return self._after_forecast(lattice, horizon)
 
     def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
-        """Independent paths over a horizon."""
+        """Independent paths over a horizon.
+
+        Args:
+            horizon: The stages to cover.
+            paths: Their number.
+            seed: The same seed gives the same result, on any number of threads.
+
+        Returns:
+            `Paths`, in the units of the series.
+        """
         return replace(self.discretize(horizon).sample(paths, seed), source="process")
 
     def _complete_years(self, values: Floats, period: str) -> Floats:

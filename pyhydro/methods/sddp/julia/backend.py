@@ -39,8 +39,10 @@ NO_FEASIBILITY_CUTS = (
 class JuliaBackend:
     """SDDP.jl, with any LP solver that JuMP can use. It has not been run against Julia yet.
 
-    `solver` names a Julia package with an `Optimizer`, and `attributes` are its options.
-    More than one of `threads` uses SDDP.jl's experimental threading, which is not repeatable.
+    Args:
+        solver: A Julia package with an `Optimizer`.
+        attributes: That solver's options.
+        threads: More than one uses SDDP.jl's experimental threading, which is not repeatable.
     """
 
     solver: str = "HiGHS"
@@ -69,6 +71,18 @@ class JuliaBackend:
         monitor: Monitor,
         progress: ProgressCallback | None,
     ) -> Trained:
+        """Runs the iterations. `SDDP` calls this.
+
+        Args:
+            program: The stage LPs.
+            cuts: Those to start from, by stage.
+            settings: The seed, the threads and the other options of `SDDP`.
+            monitor: Keeps the log, and says when to stop.
+            progress: Called with a `Progress` as the work goes on.
+
+        Returns:
+            The cuts, and the count of LPs.
+        """
         threads = self._checked_threads(settings)
         if any(pool.feasibility is not None for pool in cuts):
             raise InputError(f"this policy has feasibility cuts. {NO_FEASIBILITY_CUTS}")

@@ -92,12 +92,31 @@ class Quantized(LatticeKeys):
 
     @property
     def series(self) -> tuple[str, ...]:
+        """The names of its uncertain series."""
         return tuple(self.process.series)
 
     def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
+        """Independent paths of the process over a horizon.
+
+        Args:
+            horizon: The stages to cover.
+            paths: Their number.
+            seed: The same seed gives the same result, on any number of threads.
+
+        Returns:
+            `Paths`, in the units of the series.
+        """
         return _checked_sample(self.process, horizon, paths, seed)
 
     def discretize(self, horizon: Horizon) -> Lattice:
+        """The form in which the methods train on it.
+
+        Args:
+            horizon: The stages to cover.
+
+        Returns:
+            A `Lattice`: the nodes, outcomes and transitions of every stage.
+        """
         return quantize(self.process, horizon, self)
 
 

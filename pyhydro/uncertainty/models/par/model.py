@@ -75,6 +75,14 @@ class PAR(InflowProcess):
         return self._parameters
 
     def discretize(self, horizon: Horizon) -> Lattice:
+        """The form in which the methods train on it.
+
+        Args:
+            horizon: The stages to cover.
+
+        Returns:
+            A `Lattice`: the nodes, outcomes and transitions of every stage.
+        """
         if self.discretization == "lattice":
             return quantize(self, horizon, self)
         outcomes, dynamics = self.outcomes or LAG_OUTCOMES, self._own_dynamics(horizon)

@@ -24,6 +24,10 @@ class Joint:
 
     A continuous inflow process is quantised together with the price, under its own lattice keys.
     Any other model keeps its nodes, and each is paired with every node of the price's lattice.
+
+    Args:
+        inflows: A fitted inflow model.
+        price: The price model.
     """
 
     inflows: Any
@@ -48,23 +52,43 @@ class Joint:
 
     @property
     def series(self) -> tuple[str, ...]:
+        """The names of its uncertain series."""
         return (*self.inflows.series, self.price.name)
 
     @property
     def units(self) -> tuple[str, ...]:
+        """A label for each series. Those that share one weigh as one in a lattice's distances."""
         return ("flow",) * len(self.inflows.series) + ("price",)
 
     @property
     def history(self) -> History | None:
+        """The history to which the inflows were fitted."""
         return getattr(self.inflows, "history", None)
 
     def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
-        """Independent paths over a horizon."""
+        """Independent paths over a horizon.
+
+        Args:
+            horizon: The stages to cover.
+            paths: Their number.
+            seed: The same seed gives the same result, on any number of threads.
+
+        Returns:
+            `Paths`, in the units of the series.
+        """
         if (dynamics := self._dynamics(horizon)) is not None:
             return dynamics.sample(paths, seed)
         return self._with_prices(sample_process(self.inflows, horizon, paths, seed), horizon, seed)
 
     def discretize(self, horizon: Horizon) -> Lattice:
+        """The form in which the methods train on it.
+
+        Args:
+            horizon: The stages to cover.
+
+        Returns:
+            A `Lattice`: the nodes, outcomes and transitions of every stage.
+        """
         if self._is_one_process:
             return self.price._on_its_curve(quantize(self, horizon, self.inflows), horizon)
         inflows, nodes = self.inflows.discretize(horizon), self.price.nodes
@@ -97,7 +121,15 @@ class Joint:
         return replace(inflows, series=self.series, values=values, nodes=None, lattice=None)
 
     def locate(self, values: Floats, horizon: Horizon) -> Ints | None:
-        """The node of true values, where the lattice is a product; else the nearest serves."""
+        """The nodes of true values, where the lattice is a product.
+
+        Args:
+            values: True values, indexed [path, stage, series].
+            horizon: The stages to cover.
+
+        Returns:
+            The nodes, from 0, indexed [path, stage]; or None, where the nearest serves.
+        """
         if self._is_one_process:
             return None
         prices = self.price.discretize(horizon)

@@ -93,10 +93,12 @@ class SchwartzSmith(LatticeKeys):
 
     @property
     def series(self) -> tuple[str, ...]:
+        """The names of its uncertain series."""
         return (self.name,)
 
     @property
     def parameters(self) -> PriceParameters:
+        """Those that were given or fitted. Rates are by the year."""
         given = {key: getattr(self, key) for key in _GIVEN if getattr(self, key) is not None}
         if self.level is not None:
             given["xi"] = math.log(self.level)
@@ -111,7 +113,15 @@ class SchwartzSmith(LatticeKeys):
         return PriceParameters(**keys)
 
     def fit(self, futures: History | pd.DataFrame) -> Self:
-        """Fits to dated quotes, with a column for each of `maturities`. Gaps are fine."""
+        """Estimates the parameters from futures prices.
+
+        Args:
+            futures: Dated quotes in money a MWh, with a column for each of `maturities`. Gaps are
+                fine.
+
+        Returns:
+            The model itself.
+        """
         from pyhydro.uncertainty.models.price.estimation import estimate
 
         with located(self.label):
@@ -123,7 +133,14 @@ class SchwartzSmith(LatticeKeys):
         return self
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed, which keeps the fitted parameters."""
+        """A copy with some keys changed, which keeps the fitted parameters.
+
+        Args:
+            **changes: New values, by the constructor's keywords.
+
+        Returns:
+            The copy.
+        """
         copy = super().replace(**changes)
         copy._estimated = self._estimated
         return copy
@@ -134,10 +151,27 @@ class SchwartzSmith(LatticeKeys):
         return self._copy
 
     def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
-        """Independent paths over a horizon. The first stage's price is known."""
+        """Independent paths over a horizon. The first stage's price is known.
+
+        Args:
+            horizon: The stages to cover.
+            paths: Their number.
+            seed: The same seed gives the same result, on any number of threads.
+
+        Returns:
+            `Paths`, in the units of the series.
+        """
         return self._dynamics(horizon).sample(paths, seed)
 
     def discretize(self, horizon: Horizon) -> Lattice:
+        """The form in which the methods train on it.
+
+        Args:
+            horizon: The stages to cover.
+
+        Returns:
+            A `Lattice`: the nodes, outcomes and transitions of every stage.
+        """
         return self._on_its_curve(quantize(self, horizon, self), horizon)
 
     def _on_its_curve(self, lattice: Lattice, horizon: Horizon) -> Lattice:
