@@ -4,7 +4,7 @@ BIN = $(VENV)/bin
 OLDEST = $(VENV)-oldest
 QUICK_TESTS = tests/io tests/system tests/cli/test_solve.py
 
-.PHONY: demo test test-oldest lint
+.PHONY: demo test test-oldest lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/pyhydro solve tutorial
@@ -22,6 +22,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/fatou lint julia_env
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/mkdocs build --strict
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
