@@ -24,7 +24,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/fatou lint julia_env
 
 docs: $(VENV)/.installed-dev
-	$(BIN)/mkdocs build --strict
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

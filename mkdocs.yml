@@ -16,17 +16,21 @@ theme:
   palette:
     primary: blue
 
+extra_css: [wide.css]
+
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences
   - toc:
       permalink: true
+      toc_depth: 3
 
 plugins:
   - search
   - mkdocs-jupyter:
       include: ["*.ipynb"]
       include_source: true
+      cache: false
   - mkdocstrings:
       handlers:
         python:

@@ -86,13 +86,9 @@ class Case:
     risk: Risk
     name: str
     end_value: EndCuts | None
-    """The cost after the last stage, from `Policy.end_value` of a longer study."""
     source: str | None
-    """The name of the file that the case was read from, for messages."""
     notes: Sequence[str]
-    """What its readers should know, such as what was left out of a NEWAVE deck."""
     currency: str | None
-    """The name of the money, such as "EUR", for what people read. Nothing is converted."""
 
     def __init__(
         self,
