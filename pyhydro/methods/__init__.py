@@ -1,1 +1,1 @@
-"""The algorithms, one a module."""
+"""The algorithms, each in a module or a folder of its own."""

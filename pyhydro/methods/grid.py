@@ -77,7 +77,7 @@ class Grids:
         free, shares = highest > lowest, np.zeros((1, 0))
         for count in self._levels[free]:
             # Back and forth, so that each LP starts from a neighbour's basis.
-            passes = [shares[:: (-1) ** k] for k in range(count)]
+            passes = [shares[::-1] if k % 2 else shares for k in range(count)]
             level = np.linspace(0, 1, count).repeat(len(shares))
             shares = np.column_stack([np.vstack(passes), level])
         return Grid(lowest, highest - lowest, free, shares)

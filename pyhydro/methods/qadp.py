@@ -128,9 +128,8 @@ class QuadraticADP(SolverOptions):
         """Outcomes, indexed [sample, point], and the samples' weights. Draws are stratified."""
         if len(probability) <= self.samples:
             return np.arange(len(probability))[:, None].repeat(points, axis=1), probability
-        strata = (
-            np.arange(self.samples)[:, None] + rng.random((self.samples, points))
-        ) / self.samples
+        offsets = rng.random((self.samples, points))
+        strata = (np.arange(self.samples)[:, None] + offsets) / self.samples
         cumulative = probability.cumsum()
         drawn = cumulative.searchsorted(strata * cumulative[-1], "right")
         return np.minimum(drawn, len(probability) - 1), np.full(self.samples, 1 / self.samples)

@@ -112,7 +112,10 @@ class CutPolicy(Policy):
         else:
             allowed = DECISION_SUPPORT * np.abs(then) + NEGLIGIBLE_VALUE * value_unit(program)
             excess, lakes = np.abs(then - now) / allowed, self._ranges.lakes
-            if not len(lakes) or excess[lake := lakes[excess[lakes].argmax()]] <= 1:
+            if not len(lakes):
+                return
+            lake = lakes[excess[lakes].argmax()]
+            if excess[lake] <= 1:
                 return
             doubt = (
                 f'a little more training moves the water value of "{program.states[lake].name}" '

@@ -88,8 +88,10 @@ class Decision:
 def opening_state(program: Program, ranges: Ranges, storage: Mapping[str, float] | None) -> Floats:
     state = program.state_with(storage)
     for name, volume in ({} if storage is None else storage).items():
-        ranges.check(store := program.state_named(name), volume)
-        if volume < (least := min(ranges.lowest[store], program.initial[store])) * (1 - 1e-9):
+        store = program.state_named(name)
+        ranges.check(store, volume)
+        least = min(ranges.lowest[store], program.initial[store])
+        if volume < least * (1 - 1e-9):
             warnings.warn(
                 f'the storage of "{name}", {volume:g}, is below its min of {least:g}, where no '
                 "training went. Check that it includes the dead storage.",
@@ -153,9 +155,8 @@ def path_so_far(
 ) -> Paths:
     """Today's values, after the recent ones. Where lags remember more, it is as expected."""
     lattice, lags = program.lattice, program.lattice.lags
-    values = np.tile(
-        _today(lattice.series, _known(lattice, stage - 1), inflow), (1, len(program.stages), 1)
-    )
+    known = _known_at_the_start(lattice) if stage == 1 else {}
+    values = np.tile(_today(lattice.series, known, inflow), (1, len(program.stages), 1))
     with located("recent"):
         given = _recent(lattice.series, stage, recent)
     if lags is not None and lags.has_long_memory:
@@ -195,12 +196,12 @@ def _recent(series: tuple[str, ...], stage: int, recent: Any) -> dict[str, tuple
     return given
 
 
-def _known(lattice: Lattice, stage: int) -> dict[str, float]:
+def _known_at_the_start(lattice: Lattice) -> dict[str, float]:
     """The first stage's values that the case itself states."""
     layer = lattice.layers[0]
     values = layer.values[layer._is_possible]
     pairs = zip(lattice.series, values.T, strict=True)
-    return {name: float(own[0]) for name, own in pairs if not stage and np.ptp(own) == 0}
+    return {name: float(own[0]) for name, own in pairs if np.ptp(own) == 0}
 
 
 def _today(
@@ -224,7 +225,10 @@ def stage_meant(
     """From 1. Beyond an endless program, it is the stage that repeats there."""
     if stage is not None and date is not None:
         raise InputError("stage and date are both given. Give one of them.")
-    stage = _stage_on(case, date) if date is not None else 1 if stage is None else stage
+    if date is not None:
+        stage = _stage_on(case, date)
+    elif stage is None:
+        stage = 1
     check_count("stage", stage, most=10**9 if program.repeat else len(program.stages))
     if stage <= len(program.stages):
         return stage
@@ -252,7 +256,9 @@ def _later_stage(horizon: Horizon, day: np.datetime64) -> int:
     if rest:
         first, last = pd.Timestamp(edges[0]), pd.Timestamp(day)
         months = 12 * (last.year - first.year) + last.month - first.month - (last.day < first.day)
-        return 1 + int(months if horizon.step == "month" else (day - edges[0]) // np.diff(edges)[0])
+        if horizon.step == "month":
+            return 1 + int(months)
+        return 1 + int((day - edges[0]) // np.diff(edges)[0])
     while day >= edges[-1]:
         day = np.datetime64(pd.Timestamp(day) - pd.DateOffset(years=years), "D")
     return int(np.searchsorted(edges, day, side="right"))

@@ -48,7 +48,7 @@ class Scope(NamedTuple):
     @property
     def bounded(self) -> str:
         """The word for what a bound is on."""
-        return "risk-adjusted " * self.risk_averse + self.noun
+        return f"risk-adjusted {self.noun}" if self.risk_averse else self.noun
 
 
 def objective_of(problem: Case | Program) -> tuple[str, int]:
@@ -65,7 +65,7 @@ def proven_bounds(training: Training, noun: str, sign: int) -> list[tuple[str, f
     bounds = training.lower_bound, training.upper_bound
     if bounds[0] is not None and bounds[0] == bounds[1]:
         return [(f"Optimal {noun}", sign * bounds[0])]
-    sides = zip(("Lower", "Upper")[::sign], bounds, strict=True)
+    sides = zip(("Lower", "Upper") if sign > 0 else ("Upper", "Lower"), bounds, strict=True)
     return [(f"{side} bound on {noun}", sign * bound) for side, bound in sides if bound is not None]
 
 

@@ -12,6 +12,7 @@ import pandas as pd
 from pyhydro.case import Case
 from pyhydro.errors import PyhydroWarning
 from pyhydro.policy_file.fits import encode_fit, restore_fit
+from pyhydro.policy_file.futures import Data
 from pyhydro.system.changed import unchanged
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import Declaration
@@ -27,8 +28,6 @@ from pyhydro.uncertainty.models.catalogue import MODELS
 from pyhydro.uncertainty.models.price.factors import PriceParameters
 from pyhydro.uncertainty.models.price.joint import Joint
 from pyhydro.uncertainty.models.price.model import SchwartzSmith
-
-Data = dict[str, Any]
 
 
 def encode_case(case: Case, defaults: bool = False) -> Data:

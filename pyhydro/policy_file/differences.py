@@ -23,16 +23,16 @@ def differences(old: Case, new: Case) -> list[str]:
             data["uncertainty"].pop("warn", None)
         for kind in GROUPS:
             parts: Any = data.pop(kind)
-            data[f"the order of the {GROUPS[kind]}"] = names = [
-                _label(kind, part) for part in parts
-            ]
+            names = [_label(kind, part) for part in parts]
+            data[f"the order of the {GROUPS[kind]}"] = names
             for number, (name, part) in enumerate(zip(names, parts, strict=True)):
                 data[f"{name} ({number + 1})" if name in data else name] = part
     found = list(_compare(before, after, ""))
     if any(line.endswith(("is new", "is gone")) for line in found):
         found = [line for line in found if not line.startswith("the order of")]
-    if not found and before["uncertainty"] == {"model": "lattice"}:
-        found += ["the lattice differs"] * (old.lattice.fingerprint != new.lattice.fingerprint)
+    has_only_a_lattice = before["uncertainty"] == {"model": "lattice"}
+    if not found and has_only_a_lattice and old.lattice.fingerprint != new.lattice.fingerprint:
+        return ["the lattice differs"]
     return found
 
 

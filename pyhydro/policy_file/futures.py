@@ -16,11 +16,11 @@ Data = dict[str, Any]
 
 def encode_futures(program: Program, futures: Sequence[Future]) -> list[Data]:
     """The last of an endless horizon is that of an earlier stage, and is not stored again."""
-    return [_encode(future) for future in futures[: len(futures) - bool(program.repeat)]]
+    return [_encode(future) for future in (futures[:-1] if program.repeat else futures)]
 
 
 def decode_futures(program: Program, stages: list[Data]) -> list[Future]:
-    layers = program.lattice.layers[: len(program.stages) - bool(program.repeat)]
+    layers = program.lattice.layers[:-1] if program.repeat else program.lattice.layers
     stored = zip(stages, layers, strict=True)
     futures = [_decode(data, layer.nodes, len(program.states)) for data, layer in stored]
     if program.repeat:

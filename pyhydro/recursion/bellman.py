@@ -55,11 +55,8 @@ def add_cuts(
             is_wanted &= rise > LEAST_RISE * (scaled.money + np.abs(costs[node]))
         pool.extend(node, _distinct(planes[node, is_wanted]))
         if swept.violations is not None and is_infeasible.any():
-            violations, possible = (
-                swept.violations[:, is_infeasible],
-                sweep.layer.branching[node] > 0,
-            )
-            at = states[is_infeasible]
+            violations, at = swept.violations[:, is_infeasible], states[is_infeasible]
+            possible = sweep.layer.branching[node] > 0
             pool.forbid(node, _feasibility_cuts(violations, possible, at, scaled.state_unit))
 
 

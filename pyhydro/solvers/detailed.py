@@ -58,9 +58,8 @@ class DetailedModel(StageModel):
                 reach = np.where(reach > 1e3 * (1 + np.abs(volumes)), np.inf, 4 * reach)
                 continue
             x = self.primal * self._scaled.column
-            agreed = (
-                agreed + 1 if all(self._agrees(product, x) for product in self._products) else 0
-            )
+            all_agree = all(self._agrees(product, x) for product in self._products)
+            agreed = agreed + 1 if all_agree else 0
             # A tangent that is right at one point may still have the wrong slope there.
             if agreed == 2 or not self._products:
                 return True
@@ -144,10 +143,8 @@ def giving_way(scaled: ScaledStage) -> tuple[ScaledStage, csr_array]:
     row_prices, bound_prices = firmness(structure)
     is_exact = np.isin(np.arange(len(row_prices)), [k for x in structure.products for k in x.rows])
     bounds = np.isfinite(bound_prices) & (stage.lower > 0)
-    misses, falls = (
-        eye_array(len(row_prices), format="csc")[:, ~is_exact],
-        -eye_array(len(bounds), format="csc")[:, bounds],
-    )
+    misses = eye_array(len(row_prices), format="csc")[:, ~is_exact]
+    falls = -eye_array(len(bounds), format="csc")[:, bounds]
     prices = GIVING_WAY * np.r_[row_prices[~is_exact], row_prices[~is_exact], bound_prices[bounds]]
     matrix = hstack([structure.matrix, misses, -misses, structure.matrix @ falls])
     loose = replace(
@@ -158,6 +155,5 @@ def giving_way(scaled: ScaledStage) -> tuple[ScaledStage, csr_array]:
         upper=np.r_[stage.upper, np.full(2 * misses.shape[1], np.inf), stage.lower[bounds]],
     )
     back = hstack([eye_array(len(bounds)), csr_array((len(bounds), 2 * misses.shape[1])), falls])
-    return scaled._replace(
-        stage=loose, column=np.r_[scaled.column, np.ones(len(prices))]
-    ), csr_array(back)
+    column = np.r_[scaled.column, np.ones(len(prices))]
+    return scaled._replace(stage=loose, column=column), csr_array(back)

@@ -66,7 +66,8 @@ def conflict(
     structure = scaled.stage.structure
     data = StageData._make(row[0] for row in scaled.stage.realize(problem.values, problem.states))
     lower, upper = data.lower * scaled.column, data.upper * scaled.column
-    for j in np.flatnonzero(data.lower > data.upper + ZERO):
+    if len(crossed := np.flatnonzero(data.lower > data.upper + ZERO)):
+        j = crossed[0]
         column = structure.columns[j]
         return [_bound(column, lower[j], is_lower=True), _bound(column, upper[j], is_lower=False)]
 

@@ -85,7 +85,8 @@ class Solutions(NamedTuple):
 
     @classmethod
     def empty(cls, stage: Stage, count: int, want: Want) -> "Solutions":
-        rows, columns = len(stage.rhs) * want.has_duals, len(stage.cost) * (want == Want.DETAIL)
+        rows = len(stage.rhs) if want.has_duals else 0
+        columns = len(stage.cost) if want == Want.DETAIL else 0
         states = len(stage.structure.closing)
         return cls(
             np.empty(count),

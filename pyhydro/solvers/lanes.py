@@ -76,7 +76,8 @@ class LaneSolver(ABC):
                     )
                     warnings.warn(message, PyhydroWarning, stacklevel=2)
                 self._has_warned = True
-        start, solved = time.perf_counter(), self._solve_here(job)
+        start = time.perf_counter()
+        solved = self._solve_here(job)
         if len(job.warm) > 1:
             threads = min(self._team.size, len(job.warm))
             self._seconds_a_problem = (time.perf_counter() - start) * threads / count

@@ -47,9 +47,8 @@ def shared_slopes(
     totals = np.bincount(siblings.family, siblings.weight, len(offer.price))
     weight, price = siblings.weight / totals[siblings.family], offer.price / totals[:, None]
     data, structure = scaled.stage.realize(batch.values, batch.states), scaled.stage.structure
-    trades = scaled_stages(trading_twin(program))[stage].stage.structure.matrix[
-        :, len(scaled.column) :
-    ]
+    twin = scaled_stages(trading_twin(program))[stage].stage
+    trades = twin.structure.matrix[:, len(scaled.column) :]
     families = csr_array(
         (np.ones(count), (np.arange(count), siblings.family)), (count, len(totals))
     )

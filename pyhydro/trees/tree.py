@@ -44,7 +44,8 @@ def root_solution(
     primal = np.array([solution.col_value[: len(scaled.column)]])
     duals = np.array([solution.row_dual[: len(scaled.row)]])
     cost_to_go = highs.getObjectiveValue() - (data.cost * primal).sum(axis=1)
-    cost_to_go += np.inf if is_loosened else 0.0
+    if is_loosened:
+        cost_to_go += np.inf
     return unscale(scaled, problem.values, data, primal, duals, cost_to_go, want)
 
 

@@ -74,9 +74,10 @@ class LatticeOutlook:
             return Scenarios(np.zeros((1, 0, len(self._series))), np.ones(1))
         first, *rest = self._layers
         start = Layer(first.transition[[node]], first.node, first.probability, first.values)
-        if not Lattice(self._series, (start, *rest)).has_at_most(MAX_LISTED_PATHS):
+        later = Lattice(self._series, (start, *rest))
+        if not later.has_at_most(MAX_LISTED_PATHS):
             return None
-        paths = Lattice(self._series, (start, *rest)).enumerate()
+        paths = later.enumerate()
         assert paths.weights is not None
         return Scenarios(paths.values, paths.weights / paths.weights.sum())
 

@@ -165,9 +165,8 @@ class RollingPolicy(Policy):
         program, samples, stages = self._program, self._samples, range(len(self._program.stages))
         models = [FanModel(Fan(program, stage, samples)) for stage in stages]
         outlooks = [LatticeOutlook(program.lattice, stage) for stage in stages]
-        budget = iter(
-            range(MAX_ENUMERATED_SOLVES * (samples <= 8) * program.lattice.has_at_most(100))
-        )
+        is_small = samples <= 8 and program.lattice.has_at_most(100)
+        budget = iter(range(MAX_ENUMERATED_SOLVES if is_small else 0))
 
         def cost_from(stage: int, node: int, state: Floats) -> float:
             if stage == len(stages):

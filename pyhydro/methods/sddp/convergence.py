@@ -115,7 +115,7 @@ class Settled:
 
 def _work(log: Log) -> float:
     """In rough seconds. A small tree's iterations are single passes, and mostly Python's work."""
-    overhead = STAGE_SECONDS * len(log._program.stages) * has_small_tree(log._program)
+    overhead = STAGE_SECONDS * len(log._program.stages) if has_small_tree(log._program) else 0.0
     return log.iterations * (log._sweep_seconds + overhead)
 
 

@@ -22,7 +22,9 @@ ENOUGH = 50
 class Damping:
     def __init__(self, ranges: Ranges, stages: int, has_cuts: bool) -> None:
         self._last = np.array([ranges.held(stage) for stage in range(stages)])[:, None]
-        self._end = ENOUGH * (not has_cuts) if len(ranges.stores) <= FEW_STORES else np.inf
+        self._end = np.inf
+        if len(ranges.stores) <= FEW_STORES:
+            self._end = 0 if has_cuts else ENOUGH
 
     def damp(self, states: Floats, done: int) -> None:
         """Takes a round's opening states, indexed [stage, path, state], and moves some of them."""

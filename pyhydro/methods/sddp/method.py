@@ -211,11 +211,10 @@ class SDDP(SolverOptions):
             _refuse_gap_under_risk(program)
             rules.append(Gap(self.gap))
         if is_open_ended and self.time_limit is None:
-            # A gap too fine for any affordable sample must not train for ever.
-            patient = Stalled(iterations=1000, tolerance=min(1e-3, (self.gap or 0) / 100))
-            stalled = (
-                patient if self.gap else Stalled(tolerance=2e-3, after=3000 if is_small else 0)
-            )
+            if self.gap:  # One too fine for any affordable sample must not train for ever.
+                stalled = Stalled(iterations=1000, tolerance=min(1e-3, self.gap / 100))
+            else:
+                stalled = Stalled(tolerance=2e-3, after=3000 if is_small else 0)
             rules.append(Settled(stalled))
         return rules
 

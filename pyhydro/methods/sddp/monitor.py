@@ -47,9 +47,8 @@ class TrainingMonitor:
             elif isinstance(rule, TimeLimit) and log.iterations:
                 start = log.iterations - log.latest - 1
                 pace = (log.seconds[-1] - (log.seconds[start] if start >= 0 else 0)) / log.latest
-                room = min(
-                    room, 0.9 * (rule.earlier + rule.seconds - log.seconds[-1]) / max(pace, 1e-9)
-                )
+                left = rule.earlier + rule.seconds - log.seconds[-1]
+                room = min(room, 0.9 * left / max(pace, 1e-9))
         # A sliver of a last round would add little, so the one before takes it in.
         return max(int(room), 1) if room < 1.5 * iterations else iterations
 
@@ -58,9 +57,8 @@ class TrainingMonitor:
         limits = [
             rule.earlier + rule.seconds for rule in self._rules if isinstance(rule, TimeLimit)
         ]
-        return self._interrupted or time.perf_counter() - self._start > min(
-            limits, default=math.inf
-        )
+        elapsed = time.perf_counter() - self._start
+        return self._interrupted or elapsed > min(limits, default=math.inf)
 
     def record_slopes(self, iterations: int, slopes: Floats) -> None:
         self.log._slopes[iterations] = slopes

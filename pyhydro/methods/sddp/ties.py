@@ -56,6 +56,5 @@ def _cut_along_the_tree(program: Program, solver: StageSolver, cuts: Sequence[Cu
     for stage in range(len(trials), 0, -1):
         sweep = Sweep(stage, program.lattice.layers[stage])
         for chunk in sweep.chunks(trials[stage - 1]):
-            add_cuts(
-                program, sweep, sweep.solve(solver, cuts[stage], chunk), chunk, cuts[stage - 1]
-            )
+            swept = sweep.solve(solver, cuts[stage], chunk)
+            add_cuts(program, sweep, swept, chunk, cuts[stage - 1])

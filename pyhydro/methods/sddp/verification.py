@@ -34,7 +34,7 @@ class Comparison(NamedTuple):
 
     @property
     def agrees(self) -> bool:
-        return bool(np.allclose(self[2:], self.exact, rtol=TOLERANCE, atol=0))
+        return bool(np.allclose([self.bound, self.policy], self.exact, rtol=TOLERANCE, atol=0))
 
 
 def verify_backend(backend: str | Backend, *more: Case) -> Iterator[Comparison]:

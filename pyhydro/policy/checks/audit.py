@@ -110,12 +110,14 @@ class Surveyor:
         program, solver, rng = self._program, self._solver, np.random.default_rng(0)
         starts = np.full(paths, node), np.tile(closing, (paths, 1))
         trials = scout(program, solver, cuts, self._ranges, -(-paths // 2), rng)
-        for later, own in enumerate(
-            follow(program, solver, cuts, stage + 1, *starts, rng), stage + 1
-        ):
+        followed = follow(program, solver, cuts, stage + 1, *starts, rng)
+        for later, own in enumerate(followed, stage + 1):
             trials[later] = distinct_in_order(np.vstack([own, trials[later]]))
         trials[stage] = trials[stage][:1]
-        return deque(self._backward(cuts, trials, in_place=False, first=stage), maxlen=1)[0][2]
+        # Only the last step is kept, because each holds a copy of a stage's cuts.
+        steps = deque(self._backward(cuts, trials, in_place=False, first=stage), maxlen=1)
+        _, _, future = steps.pop()
+        return future
 
     def _backward(
         self, cuts: Sequence[Cuts], trials: Sequence[Floats], in_place: bool, first: int = 0

@@ -49,9 +49,8 @@ class Ranges:
 
     def grid(self, lakes: Ints) -> tuple[Ints, Floats]:
         """The lake and the volume of each column of those lakes' tables."""
-        return lakes.repeat(LEVELS), np.linspace(
-            self.lowest[lakes], self.highest[lakes], LEVELS
-        ).T.ravel()
+        volumes = np.linspace(self.lowest[lakes], self.highest[lakes], LEVELS)
+        return lakes.repeat(LEVELS), volumes.T.ravel()
 
     def check(self, state: int, volume: float) -> None:
         """Limits bind only the closing volume, so a store may open below its least."""

@@ -94,10 +94,8 @@ def retrained_values(
     if stage + 1 == len(cuts) or len(now.infeasible):
         return None
     affordable = int(MOST_DECISION_SECONDS / 2 / sweep_seconds(program))
-    paths, surveyor = (
-        max(min(_scouts(program) // 3, affordable), 1),
-        Surveyor(program, solver, ranges),
-    )
+    paths = max(min(_scouts(program) // 3, affordable), 1)
+    surveyor = Surveyor(program, solver, ranges)
     with one_blas_thread():
         future = surveyor.retrained(cuts, stage, problem.nodes[0], now.closing[0], paths)
     then = solver.attempt(stage, future, problem, Want.DECISION)

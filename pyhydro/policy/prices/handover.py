@@ -65,9 +65,8 @@ class Trader:
     def opening(self, paths: int) -> Handover:
         """A first stage has none before it, and values one more unit."""
         is_store = np.tile(self._is_store, (paths, 1))
-        return Handover(
-            -EXTREME * self._unit * is_store, is_store, is_store & False, np.zeros(paths, int)
-        )
+        worth = -EXTREME * self._unit * is_store
+        return Handover(worth, is_store, np.zeros_like(is_store), np.zeros(paths, int))
 
     def handover(self, stage: int, batch: Batch, answers: Solutions) -> Handover:
         """The worth is what the stage's own rows and costs would pay for a closing unit."""
@@ -106,9 +105,8 @@ class Trader:
         if len(rows) * seconds > THOROUGH_SECONDS:
             # An empty lake's value need only be low enough, and a full lake's high enough.
             may_fall = ~(is_kinked & before.is_least).any(axis=1)
-            may_rise = ~(is_kinked & (before.is_most | (high > EXTREME * self._unit / 2))).any(
-                axis=1
-            )
+            is_unbounded = high > EXTREME * self._unit / 2
+            may_rise = ~(is_kinked & (before.is_most | is_unbounded)).any(axis=1)
             worth[may_rise], worth[may_fall] = high[may_rise], low[may_fall]
             tied = np.flatnonzero(~may_fall & ~may_rise)
         size = len(tied) * len(self._program.lattice.layers[stage].node)
@@ -157,10 +155,8 @@ class Trader:
     ) -> tuple[Floats, Floats, Bools, Solutions]:
         """The least and greatest water values, where they differ, and the answers for the least."""
         varies = before.is_most | before.is_least
-        extreme, sliver = (
-            np.broadcast_to(EXTREME * self._unit, varies.shape),
-            self._slivers * varies,
-        )
+        extreme = np.broadcast_to(EXTREME * self._unit, varies.shape)
+        sliver = self._slivers * varies
         more = self._trade(stage, batch, Offer(-extreme, 0 * sliver, sliver), Want.VALUE)
         less = self._trade(stage, batch, Offer(extreme, -sliver, 0 * sliver), Want.VALUE)
         low, high = -more.slopes, -less.slopes

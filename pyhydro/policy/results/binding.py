@@ -101,10 +101,8 @@ class Limits:
         structure = self._program.stages[stage].structure
         watched = self._watched[id(structure.columns)]
         is_closing, worth = watched.states >= 0, np.zeros((len(slopes), len(self.units)))
-        states, is_upper = (
-            watched.states[is_closing],
-            watched.places[is_closing] >= len(structure.columns),
-        )
+        states = watched.states[is_closing]
+        is_upper = watched.places[is_closing] >= len(structure.columns)
         gain = later[:, states, is_upper.astype(int)] * slopes[:, states] * self._program.discount
         worth[:, watched.limits[is_closing]] = gain
         return worth
@@ -113,16 +111,9 @@ class Limits:
         self, stage: int, watched: _Watched, batch: Batch, answers: Solutions
     ) -> tuple[Bools, Floats, Floats]:
         """Whether each binds, its price for a unit of its column or row, and the way it pushes."""
-        lp, scaled, places = (
-            self._program.stages[stage],
-            scaled_stages(self._program)[stage],
-            watched.places,
-        )
-        data, matrix, width = (
-            lp.realize(batch.values, batch.states),
-            lp.structure.matrix,
-            len(lp.cost),
-        )
+        lp, scaled = self._program.stages[stage], scaled_stages(self._program)[stage]
+        places, matrix, width = watched.places, lp.structure.matrix, len(lp.cost)
+        data = lp.realize(batch.values, batch.states)
         reduced = data.cost - answers.duals @ matrix
         for product in lp.structure.products:
             head = np.interp(answers.primal[:, [product.volume]], *product.curve)

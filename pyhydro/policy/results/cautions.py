@@ -39,7 +39,7 @@ def warn_of_broken_limits(
 
 def warn_of_relaxations(findings: Sequence[str]) -> None:
     if findings:
-        more = f"; and {len(findings) - 4:,} more" * (len(findings) > 4)
+        more = f"; and {len(findings) - 4:,} more" if len(findings) > 4 else ""
         warnings.warn(
             f"this dispatch cannot quite be run. {'; '.join(findings[:4])}{more}. A detailed "
             "simulation (--detailed, or detailed=True) has the true physics and their cost.",
@@ -59,9 +59,8 @@ def warn_of_drained_lakes(policy: Policy, final_states: Floats) -> None:
         return
     if "energy_end_value" in case.horizon.model_fields_set:
         return
-    final = dict(
-        zip((s[:2] for s in policy._program.states), final_states.mean(axis=0), strict=True)
-    )
+    means = zip(policy._program.states, final_states.mean(axis=0), strict=True)
+    final = {(state.kind, state.name): mean for state, mean in means}
     drained = []
     for lake in case.system.reservoirs:
         dead = 0.0 if isinstance(lake.min, str) else extremes(lake.min)[0]

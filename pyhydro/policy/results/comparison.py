@@ -74,7 +74,7 @@ def compare(
     ):
         raise InputError('compare takes trained policies by name, as in {"sddp": policy}.')
     first = next(iter(policies.values()))
-    shared = draw_paths(first.case or first._program, paths, on, seed)
+    shared = draw_paths(first._problem, paths, on, seed)
     results, seconds = {}, {}
     for name, policy in policies.items():
         start = time.perf_counter()
@@ -149,8 +149,8 @@ def _typical(values: Floats) -> float:
     return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 0.0
 
 
-def _gap(result: Simulation, bound: float | None) -> float:
-    gap = result._gap_to(bound)
+def _gap(result: Simulation, bound: float | None, cost: float | None = None) -> float:
+    gap = result._gap_to(bound, cost)
     return math.nan if gap is None else gap
 
 
@@ -158,25 +158,20 @@ def _paired_gap(
     result: Simulation, results: Mapping[str, Simulation], bound: float | None
 ) -> float:
     for anchor in results.values():
-        is_alike = _problem(anchor.policy) is _problem(result.policy)
+        is_alike = anchor.policy._problem is result.policy._problem
         if is_alike and anchor.gap is not None and anchor._weights is None:
             verdict = anchor.policy.verdict
             if verdict is not None and verdict.expected_cost is not None:
                 cost = verdict.expected_cost + result._whole.mean - anchor._whole.mean
-                gap = result._gap_to(bound, cost)
-                return math.nan if gap is None else gap
+                return _gap(result, bound, cost)
     return _gap(result, bound)
-
-
-def _problem(policy: Policy) -> object:
-    return policy._problem
 
 
 def _best_bounds(
     policies: Mapping[str, Policy], policy: Policy
 ) -> tuple[float | None, float | None]:
     """Bounds carry over only between policies of the very same problem."""
-    alike = [each.training for each in policies.values() if _problem(each) is _problem(policy)]
+    alike = [each.training for each in policies.values() if each._problem is policy._problem]
     lower = [training.lower_bound for training in alike if training.lower_bound is not None]
     upper = [training.upper_bound for training in alike if training.upper_bound is not None]
     return max(lower, default=None), min(upper, default=None)

@@ -55,13 +55,11 @@ def water_value_curve(
         raise InputError(
             f'"{reservoir}" needs two different volumes for a curve. Give them as levels.'
         )
-    shared = policy._located(draw_paths(policy.case or program, paths, on, seed))
-    costs = []
+    shared = policy._located(draw_paths(policy._problem, paths, on, seed))
+    run, costs = Run("auto", threads, seed, shared), []
     for volume in volumes:
         opening = program.state_with({reservoir: volume})
-        costs.append(
-            discounted(program, run_paths(policy, Run("auto", threads, seed, shared), opening))
-        )
+        costs.append(discounted(program, run_paths(policy, run, opening)))
     slopes = [estimate(row, shared.weights) for row in -np.gradient(costs, volumes, axis=0)]
     table = pd.DataFrame(slopes, pd.Index(volumes, name="storage"), ["water_value", "half_width"])
     table.insert(0, "cost", [estimate(row, shared.weights).mean for row in costs])

@@ -78,7 +78,8 @@ def _nearest(
     stage: int, scaled: ScaledStage, cuts: Cuts, problem: Batch
 ) -> tuple[np.ndarray, np.ndarray]:
     """The dispatch that passes the hard limits least, and its duals. It leaves out later ones."""
-    (loose, back), cuts = giving_way(scaled), copy.copy(cuts)
+    loose, back = giving_way(scaled)
+    cuts = copy.copy(cuts)
     cuts.feasibility = None
     model, data = DetailedModel(loose, cuts), loose.stage.realize(problem.values, problem.states)
     if not model.dispatch(StageData._make(x[0] for x in data), problem.nodes[0], problem.states[0]):

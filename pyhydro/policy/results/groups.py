@@ -39,7 +39,7 @@ def run_paths(
     assert paths is not None
     run = run._replace(rounds=run.rounds or rounds_to_follow(program, len(paths)))
     groups = _groups(policy, len(paths))
-    costs = np.empty((len(paths), len(program.stages) + 2 * bool(program.repeat)))
+    costs = np.empty((len(paths), len(program.stages) + (2 if program.repeat else 0)))
 
     def run_of(rows: range) -> Run:
         return run._replace(threads=1, paths=paths.part(rows), first_path=rows.start)

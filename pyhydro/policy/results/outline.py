@@ -44,8 +44,7 @@ def of_start(policy: Policy, simulation: Simulation | None) -> tuple[pd.DataFram
 
     def means(name: str) -> pd.Series:
         values = simulation._recording.table(name, stages=1)[:, 0]
-        weights = None if simulation._weights is None else simulation._weights[: len(values)]
-        mean = np.tensordot(_shares(weights, len(values)), values, 1)
+        mean = np.tensordot(_shares(simulation._detail_weights, len(values)), values, 1)
         return _over_blocks(case, 0, pd.DataFrame(mean, columns=program.tables[name].names))
 
     lakes = _lakes(case, program, 0, program.initial, policy.water_values, means)
@@ -130,7 +129,9 @@ def as_rows(table: pd.DataFrame, shown: Callable[[float], str]) -> list[tuple[st
     """A heading, and then the rows, as text."""
 
     def cell(column: str, value: float) -> str:
-        return "" if np.isnan(value) else f"{value:z.0f}" if column == FULL else shown(value)
+        if np.isnan(value):
+            return ""
+        return f"{value:z.0f}" if column == FULL else shown(value)
 
     rows = [(str(name), *map(cell, table.columns, row)) for name, row in table.iterrows()]
     return [(str(table.index.name), *table.columns), *rows]

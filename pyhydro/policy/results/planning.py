@@ -56,7 +56,7 @@ def plan(simulation: "Simulation", by_year: bool) -> pd.DataFrame:
     columns = {name: x[:, ends] if "stored" in name else mean(x) for name, x in values.items()}
     worst = np.maximum.reduceat(values["deficit"] * hours, starts, axis=1)
     columns["deficit_risk"] = (worst > SHED).astype(float)
-    weights = None if simulation._weights is None else simulation._weights[: simulation.detail]
+    weights = simulation._detail_weights
     names = [bus.name for bus in case.system.buses]
     names.append(TOTAL if TOTAL not in names else "all buses")
     index = pd.MultiIndex.from_product([labels[starts], names], names=[labels.name, "bus"])

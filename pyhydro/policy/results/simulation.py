@@ -184,9 +184,14 @@ class Simulation:
     @property
     def _is_moved(self) -> bool:
         """Whether it has another start than the policy's own."""
-        return self._runner.case is not self.policy.case or (
-            self.policy.case is None and self._runner is not self.policy
-        )
+        if self.policy.case is None and self._runner is not self.policy:
+            return True
+        return self._runner.case is not self.policy.case
+
+    @property
+    def _detail_weights(self) -> Floats | None:
+        """Of the paths that the tables cover. They need not sum to 1."""
+        return None if self._weights is None else self._weights[: self.detail]
 
     @property
     def _whole(self) -> Estimate:
@@ -203,10 +208,9 @@ class Simulation:
 
     def _estimate(self, costs: Floats) -> Estimate:
         mean, half_width = estimate(costs, self._weights)
-        is_rounding = half_width < ROUNDING * abs(mean)
-        return Estimate(
-            *clean_costs(self._program, np.array([mean, half_width * (not is_rounding)])).tolist()
-        )
+        if half_width < ROUNDING * abs(mean):
+            half_width = 0.0
+        return Estimate(*clean_costs(self._program, np.array([mean, half_width])).tolist())
 
     def _gap_to(self, bound: float | None, cost: float | None = None) -> float | None:
         """From the paths' mean, unless another cost is given."""
@@ -214,11 +218,9 @@ class Simulation:
         if bound is None or is_unlike or self.convex is not None or self._is_moved:
             return None
         cost = self._whole.mean if cost is None else cost
-        return (
-            0.0
-            if abs(cost - bound) <= cost_noise(self._program, bound)
-            else relative_gap(cost, bound)
-        )
+        if abs(cost - bound) <= cost_noise(self._program, bound):
+            return 0.0
+        return relative_gap(cost, bound)
 
     @property
     def broken_limits(self) -> pd.DataFrame:
@@ -300,8 +302,8 @@ class Simulation:
         """
         if self._recording.limits is None:
             raise InputError("this simulation kept no tables. Simulate with detail above 0.")
-        weights = None if self._weights is None else self._weights[: self.detail]
-        return self._recording.limits.table(*np.average(self._recording.binding, 0, weights))
+        time, worth = np.average(self._recording.binding, 0, self._detail_weights)
+        return self._recording.limits.table(time, worth)
 
     @property
     def _unreal(self) -> list[str]:
@@ -387,6 +389,7 @@ def _with_unit(table: Any, unit: str) -> Any:
 
 def at_its_start(policy: Policy, simulation: Simulation | None) -> Policy:
     """The policy with the simulation's first stage and storage, for its water values."""
-    if simulation is None or not (ordinary := simulation.convex or simulation)._is_moved:
+    if simulation is None:
         return policy
-    return ordinary._runner
+    ordinary = simulation.convex or simulation
+    return ordinary._runner if ordinary._is_moved else policy

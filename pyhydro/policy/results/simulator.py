@@ -98,8 +98,9 @@ def simulate(
         start = _start(policy, policy._stage_meant(stage, date), node)
         state = opening_state(policy._program, policy._ranges, storage)
         set_in_transit(policy.case, policy._program, state, in_transit, start + 1)
-        opening = start, policy._program.typical_lags(start, state), node and node - 1
-        ordinary, runner = (starting_at(each, *opening) for each in (ordinary, runner))
+        state = policy._program.typical_lags(start, state)
+        before = None if node is None else node - 1
+        ordinary, runner = (starting_at(each, start, state, before) for each in (ordinary, runner))
     paths = _own_paths(policy, ordinary, paths, on, seed, has_node=node is not None)
     if is_moved:
         assert paths.nodes is not None
@@ -107,7 +108,8 @@ def simulate(
         problem = Batch(paths.nodes[:1, 0], first, ordinary._program.initial[None])
         policy._warn_if_unsupported(start, problem)
     kept = _paths_in_detail(runner._program, len(paths), detail)
-    run = Run(lp_solver, threads, seed, paths, may_break=True, rounds=LEAST_ROUNDS * detailed)
+    rounds = LEAST_ROUNDS if detailed else None
+    run = Run(lp_solver, threads, seed, paths, may_break=True, rounds=rounds)
     with connected(scheduler) as cluster:
         result = _simulate(policy, ordinary, run, 0 if detailed else kept, cluster)
         if not is_moved:

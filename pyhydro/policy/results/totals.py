@@ -56,9 +56,8 @@ def totals_by_bus(case: Case, water_values: pd.Series | None = None) -> list[tup
     if is_physical and case.horizon.step == "month":
         energy, size = " MWmonth", HOURS_A_MONTH
     heading = "Bus", f"Demand{power}", f"Hydro{power}", f"Thermal{power}", "Lakes"
-    rows: list[tuple[str, ...]] = [
-        (*heading, f"Storage{energy}", "Full", f"Water value{'/MWh' * is_physical}")
-    ]
+    value = "Water value/MWh" if is_physical else "Water value"
+    rows: list[tuple[str, ...]] = [(*heading, f"Storage{energy}", "Full", value)]
     for name, bus in zip(names, sums.to_dict("records"), strict=False):
         amounts = bus["demand"], bus["hydro"], bus["thermal"], bus["lakes"], bus["room"] / size
         shares = ["", ""]
