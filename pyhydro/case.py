@@ -202,9 +202,9 @@ class Case:
     @cached_property
     def _spans(self) -> dict[str, tuple[float, float]]:
         """The least and greatest value of each series, on the lattice and in the history."""
-        least, most = (
-            dict(zip(self.lattice.series, x, strict=True)) for x in self.lattice._spans()
-        )
+        lows, highs = self.lattice._spans()
+        least = dict(zip(self.lattice.series, lows, strict=True))
+        most = dict(zip(self.lattice.series, highs, strict=True))
         if (history := getattr(self._model, "history", None)) is not None:
             least |= {name: np.fmin(least[name], x) for name, x in history.table.min().items()}
             most |= {name: np.fmax(most[name], x) for name, x in history.table.max().items()}

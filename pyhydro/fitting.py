@@ -106,16 +106,18 @@ def _fitted_model(subject: Any) -> HistoryModel:
 
 
 def _candidates(history: History, has_plants: bool) -> Iterator[tuple[str, dict[str, Any]]]:
-    only_zeros = history.table.min(axis=None) == 0
+    least_is_zero = history.table.min(axis=None) == 0
     for name, keys in CANDIDATES.items():
         if keys.get("classify") == "energy" and not has_plants:
             name, keys = "markov, quantile", keys | {"classify": "quantile"}
         takes_logarithms = keys["model"] in ("gpar", "stcs")
-        yield name, keys | ({"nonpositive": "missing"} if only_zeros and takes_logarithms else {})
+        zeros = {"nonpositive": "missing"} if least_is_zero and takes_logarithms else {}
+        yield name, keys | zeros
 
 
 def _trial(keys: dict[str, Any], history: History, step: Step, case: Case | None) -> Scores:
-    declared, keys = MODELS[keys["model"]], {k: x for k, x in keys.items() if k != "model"}
+    keys = dict(keys)
+    declared = MODELS[keys.pop("model")]
     model = declared(**keys)
     if getattr(model, "discretization", None) == "lattice":
         model = declared(**keys, samples=TRIAL_SAMPLES)

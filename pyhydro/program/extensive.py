@@ -71,9 +71,12 @@ def node_weights(program: Program, levels: Sequence[Level], duals: Floats) -> li
 
     Under risk aversion that is the dual of the row that defines the node's value.
     """
-    weights, end = [np.ones(1)], len(duals) - 2 * sum(len(level.parent) for level in levels)
+    weights = [np.ones(1)]
+    # `_nested_risk` adds the last rows: for each level, those of the excess and then of the value.
+    end = len(duals) - 2 * sum(len(level.parent) for level in levels)
     for level in levels:
-        end += 2 * (count := len(level.parent))
+        count = len(level.parent)
+        end += 2 * count
         reach = weights[-1][level.parent] * level.probability
         weights.append(-duals[end - count : end] if program.risk_averse else reach)
     return weights[1:]

@@ -19,7 +19,8 @@ def has_same_future(old: Program, new: Program) -> bool:
 
 
 def _outline(program: Program) -> tuple[object, ...]:
-    states, risk = [state[:2] for state in program.states], (program.risk.weight, program.risk.tail)
+    states = [(state.kind, state.name) for state in program.states]
+    risk = program.risk.weight, program.risk.tail
     return len(program.stages), states, program.discount, risk, program.repeat
 
 

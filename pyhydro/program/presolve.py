@@ -98,11 +98,13 @@ def _reduce(stages: Sequence[Stage]) -> Reduction:
 
     single = np.flatnonzero(is_certain_row & (np.diff(matrix.indptr) == 1))
     entries = matrix.indptr[single]
-    found = single, columns[matrix.indices[entries]], matrix.data[entries]
+    its_column = columns[matrix.indices[entries]]
+    found = single, its_column, matrix.data[entries]
     # The dual of a bound on a closing state would depend on the cuts' multipliers too.
-    is_bound = is_certain[found[1]] & ~np.isin(found[1], whole.closing)
-    for stage in stages if is_bound.any() else ():
-        is_bound &= _leave_room(stage, np.where(is_fixed, stage.lower, 0.0), *found)
+    is_bound = is_certain[its_column] & ~np.isin(its_column, whole.closing)
+    if is_bound.any():
+        for stage in stages:
+            is_bound &= _leave_room(stage, np.where(is_fixed, stage.lower, 0.0), *found)
     bound_rows, bound_columns, coefficients = (array[is_bound] for array in found)
 
     rows = np.setdiff1d(np.arange(len(whole.sense)), bound_rows)
@@ -117,10 +119,13 @@ def _reduce(stages: Sequence[Stage]) -> Reduction:
     return Reduction(structure, rows, columns, states, bound_rows, bound_columns, coefficients)
 
 
-def _leave_room(stage: Stage, fixed: Floats, *bound_rows: np.ndarray) -> Bools:
+def _leave_room(
+    stage: Stage, fixed: Floats, rows: Ints, columns: Ints, coefficients: Floats
+) -> Bools:
     """Rows whose bounds would cross stay rows, so that the conflict is found and explained."""
-    _, lower, upper = _tighten(stage, stage.rhs - stage.structure.matrix @ fixed, *bound_rows)
-    return (lower <= upper)[bound_rows[1]]
+    rhs = stage.rhs - stage.structure.matrix @ fixed
+    _, lower, upper = _tighten(stage, rhs, rows, columns, coefficients)
+    return (lower <= upper)[columns]
 
 
 def _tighten(

@@ -47,7 +47,7 @@ class Label(NamedTuple):
     A column's limit is its lower bound, as far as that is above zero.
     """
     measure: str = ""
-    """For a limit whose price is reported: what it limits. `policy/binding.py` lists them."""
+    """For a limit whose price is reported: what it limits. See `policy/results/binding.py`."""
 
     def __str__(self) -> str:
         block = f", block {self.block}" if self.block else ""

@@ -22,7 +22,7 @@ from pyhydro.program.program import (
     Structure,
     Terms,
 )
-from pyhydro.program.scaling import ScaledStage, keep_scaling, scaled_stages
+from pyhydro.program.scaling import keep_scaling, scaled_stages
 
 _Structures = dict[tuple[Structure, bytes], Structure]
 """Stages that shared a matrix still do."""
@@ -45,7 +45,7 @@ def trading_twin(program: Program) -> Program:
             first, unit = len(lattice.series), own.state_unit
             natural.append(_with_trades(stage, shared, first, np.ones(states), 1.0))
             traded = _with_trades(own.stage, shared, first, unit, own.money)
-            scaled.append(ScaledStage(traded, own.row, np.r_[own.column, unit], *own[3:]))
+            scaled.append(own._replace(stage=traded, column=np.r_[own.column, unit]))
         twin = replace(program, stages=tuple(natural), lattice=wider)
         keep_scaling(twin, scaled)
         _known[program] = twin

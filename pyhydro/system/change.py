@@ -11,7 +11,7 @@ from pydantic import ConfigDict
 from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.system.changed import Spell, covered, unchanged, with_spell
 from pyhydro.system.components import Component
-from pyhydro.system.declaration import Declaration, about
+from pyhydro.system.declaration import Declaration, about, located
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import Varies
 from pyhydro.system.values import optional, read_date, read_name, read_number
@@ -101,7 +101,8 @@ class Change(Declaration):
     def _spell(self, key: str) -> Spell:
         start = np.datetime64(self.from_ or datetime.date.min, "s")
         end = np.datetime64(self.to or datetime.date.max, "s")
-        end += np.timedelta64(int(not isinstance(self.to, datetime.datetime)), "D")
+        if not isinstance(self.to, datetime.datetime):  # The last day counts whole.
+            end += np.timedelta64(1, "D")
         at_close = self._target[0] == "reservoir" and key in _AT_CLOSE
         return Spell(start, end, self._values.get(key, 0.0), at_close)
 
@@ -111,11 +112,9 @@ def with_changes(parts: Sequence[Component], changes: Iterable[Change]) -> tuple
     changed = [_as_declared(part) for part in parts]
     names = [part.name for part in changed]  # type: ignore[attr-defined]
     for change in changes:
-        try:
+        with located(change.label):
             place = _place(names, *change._target)
             changed[place] = _applied(change, changed[place])
-        except InputError as error:
-            raise InputError(f"{change.label}: {error}") from None
     return tuple(changed)
 
 

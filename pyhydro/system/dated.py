@@ -44,7 +44,8 @@ class DatedProfile:
         if hourly.isna().all():
             raise InputError("has no values. Check the column.")
         first_day = hourly.index[0].to_datetime64().astype("datetime64[D]")
-        return cls(first_day, hourly.to_numpy().reshape(-1, 24), str(zone or "") * is_hourly)
+        clock = str(zone) if zone and is_hourly else ""
+        return cls(first_day, hourly.to_numpy().reshape(-1, 24), clock)
 
     def __repr__(self) -> str:
         return f"<table of {len(self.hours):,} days from {self.first_day}>"
@@ -55,9 +56,7 @@ class DatedProfile:
 
     def by_block(self, horizon: Horizon) -> Floats:
         """Means over the blocks, indexed [stage, block]."""
-        if horizon.start is None:
-            raise InputError("is a dated table, so the horizon needs a step and a start. Add them.")
-        edges = horizon.edges()
+        edges = _edges_of(horizon)
         rows = self._rows_for(np.arange(edges[0], edges[-1]))
         hourly = self.hours[rows].ravel()
         if np.isnan(hourly).any():
@@ -77,9 +76,7 @@ class DatedProfile:
 
     def leading_stages(self, horizon: Horizon) -> Floats:
         """The mean of each stage, for as many from the first as the table covers whole."""
-        if horizon.start is None:
-            raise InputError("is a dated table, so the horizon needs a step and a start. Add them.")
-        edges = 24 * (horizon.edges() - self.first_day).astype(np.int64)
+        edges = 24 * (_edges_of(horizon) - self.first_day).astype(np.int64)
         known = np.flatnonzero(~np.isnan(self.hours.ravel()))
         if edges[0] < known[0] or edges[1] > known[-1] + 1:
             first, last = self.first_day + known[[0, -1]] // 24
@@ -106,6 +103,12 @@ class DatedProfile:
                 )
             rows[place] = alike[np.abs(alike - rows[place]).argmin()]
         return rows
+
+
+def _edges_of(horizon: Horizon) -> np.ndarray:
+    if horizon.start is None:
+        raise InputError("is a dated table, so the horizon needs a step and a start. Add them.")
+    return horizon.edges()
 
 
 def _single_series(table: pd.Series | pd.DataFrame) -> pd.Series:

@@ -59,9 +59,8 @@ def energy_of_water(
     for lake in downstream_first(system):
         routes = [power[below] for below in (None, *bypasses[lake])]
         rates = [best_productivity(hydro, horizon, volumes[lake]) for hydro in plants[lake]]
-        for hydro, rate in zip(
-            plants[lake], _when_usable(plants[lake], rates, horizon), strict=True
-        ):
+        usable = _when_usable(plants[lake], rates, horizon)
+        for hydro, rate in zip(plants[lake], usable, strict=True):
             routes.append((rate + power[hydro.to]) * (rate > 0))
         power[lake] = np.max(routes, axis=0)
     return {lake.name: power[lake.name] / horizon.volume_factor for lake in system.reservoirs}
@@ -95,7 +94,8 @@ def _below(system: System, with_plants: bool = True) -> dict[str, list[str]]:
     # A plant that never makes power is a canal.
     idle: list[Hydro | Canal] = [*system.canals, *(x for x in system.hydros if x.productivity == 0)]
     for route in system._routes if with_plants else idle:
-        below[route.reservoir] += [route.to] if route.to else []
+        if route.to:
+            below[route.reservoir].append(route.to)
     return below
 
 
@@ -111,8 +111,10 @@ def _when_usable(plants: list[Hydro], rates: list[Floats], horizon: Horizon) -> 
     """
     usable = np.array(rates).reshape(len(plants), horizon.stages)
     for own, hydro in zip(usable, plants, strict=True):
-        own *= isinstance(hydro.max_flow, str) or expand(hydro.max_flow, horizon).any(axis=1)
-    if not len(open_stages := np.flatnonzero(usable.any(axis=0))):
+        if not isinstance(hydro.max_flow, str):
+            own *= expand(hydro.max_flow, horizon).any(axis=1)
+    open_stages = np.flatnonzero(usable.any(axis=0))
+    if not len(open_stages):
         return usable
     later = open_stages.searchsorted(np.arange(horizon.stages))
     return usable[:, open_stages[np.minimum(later, len(open_stages) - 1)]]

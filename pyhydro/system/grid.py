@@ -24,8 +24,9 @@ def loops_of(lines: Sequence[Line]) -> list[Loop]:
             links[line.to].append((number, line.from_, -1))
     ways: dict[str, Loop] = {}  # From the root of its tree to each bus.
     for root in links:
-        queue = [] if root in ways else [root]
-        ways.setdefault(root, {})
+        if root in ways:
+            continue
+        ways[root], queue = {}, [root]
         for bus in queue:
             for number, other, sign in links[bus]:
                 if other not in ways:
@@ -40,17 +41,17 @@ def loops_of(lines: Sequence[Line]) -> list[Loop]:
 
 
 def _closed(there: Loop, line: int, back: Loop) -> Loop:
-    loop = {number: sign for number, sign in there.items() if number not in back}
-    return (
-        loop | {line: 1} | {number: -sign for number, sign in back.items() if number not in there}
-    )
+    out = {number: sign for number, sign in there.items() if number not in back}
+    home = {number: -sign for number, sign in back.items() if number not in there}
+    return out | {line: 1} | home
 
 
 def check_grid(lines: Sequence[Line]) -> None:
     """A line that may not flow one way fixes the order of its ends' angles. Where those orders
     run in a circle, the angles are all equal, and no line between them can carry anything."""
     looped = [lines[number] for number in sorted({k for loop in loops_of(lines) for k in loop})]
-    buses = {bus: k for k, bus in enumerate({bus: 0 for x in looped for bus in (x.from_, x.to)})}
+    ends = dict.fromkeys(bus for line in looped for bus in (line.from_, line.to))
+    buses = {bus: k for k, bus in enumerate(ends)}
     orders = [(buses[x.from_], buses[x.to]) for x in looped if _is_closed(x._back)]
     orders += [(buses[x.to], buses[x.from_]) for x in looped if _is_closed(x.capacity)]
     if not orders:

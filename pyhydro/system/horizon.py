@@ -187,7 +187,7 @@ class Horizon(Declaration):
             )
         for place, shares in enumerate(map(np.array, self.block_shares or ()), 1):
             if len(shares) != self.blocks:
-                entry = f" entry {place}" * (place > 1)
+                entry = f" entry {place}" if place > 1 else ""
                 raise InputError(
                     f"block_shares{entry} is a list of {len(shares)}, but blocks is "
                     f"{self.blocks}. Give one number a block, or change blocks."
@@ -252,7 +252,8 @@ def block_edges(horizon: Horizon) -> Floats:
 
 def step_edges(horizon: Horizon, stage: int = 0) -> Floats:
     """Of the steps in which water balances, from a stage on, in hours from its opening."""
-    edges, steps = block_edges(horizon), horizon.blocks if horizon.water_balance == "block" else 1
+    edges = block_edges(horizon)
+    steps = horizon.blocks if horizon.water_balance == "block" else 1
     edges = np.r_[edges[stage:, :steps].ravel(), edges[-1, -1]]
     return edges - edges[0]
 

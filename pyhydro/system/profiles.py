@@ -62,7 +62,7 @@ class Varies:
 def check_shape(profile: Profile, horizon: Horizon) -> None:
     """Refuses a list by block whose length is not the horizon's number of blocks."""
     if spells_of(profile):
-        overlay(profile, horizon)
+        overlay(profile, horizon)  # It refuses a horizon without dates.
     if isinstance(profile, Changed):
         check_shape(profile.usual, horizon)
         kept = overlay(profile, horizon)[0]
@@ -72,8 +72,10 @@ def check_shape(profile: Profile, horizon: Horizon) -> None:
                 "its mean. Give it a finite value."
             )
     if isinstance(profile, DatedProfile):
-        profile.by_block(horizon._written)
-    for place, entry in enumerate(profile if isinstance(profile, tuple | list) else (), 1):
+        profile.by_block(horizon._written)  # It refuses a table with gaps in the horizon.
+    if not isinstance(profile, tuple | list):
+        return
+    for place, entry in enumerate(profile, 1):
         if np.ndim(entry) and np.size(entry) != horizon.blocks:
             raise InputError(
                 f"entry {place} is a list of {np.size(entry)}, but the horizon has blocks = "

@@ -100,7 +100,8 @@ class System(Declaration):
         """
         kinds = QUANTITIES[quantity]
         owners = {(kind, part.name) for kind in kinds for part in getattr(self, GROUPS[kind])}
-        owners |= {("bus", TOTAL)} if quantity in ENERGIES else set()
+        if quantity in ENERGIES:
+            owners.add(("bus", TOTAL))
         typed = name.replace("->", "→") if quantity == "transfers" else name
         found = sorted(pair for pair in owners if typed in (pair[1], f"{pair[1]} ({pair[0]})"))
         if not found:

@@ -18,7 +18,8 @@ def _add_side(draft: Draft, constraint: Constraint, key: str, sense: int) -> Non
     by_block = constraint.per == "block" and any(
         TABLES[table].by_block for table in constraint.terms
     )
-    blocks, profile = draft.blocks if by_block else 1, getattr(constraint, key)
+    blocks = draft.blocks if by_block else 1
+    profile = getattr(constraint, key)
     limit = draft.by_block(profile) if by_block else draft.by_stage(profile)
     label = Label(owner("constraint", constraint.name), key, remedy="add a penalty", measure="own")
     size = draft.shares if by_block else 1.0

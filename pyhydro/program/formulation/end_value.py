@@ -30,9 +30,8 @@ def add_end_values(draft: Draft) -> None:
     left = {lake.name: _left_in(draft, "reservoir", lake.name) for lake in lakes}
     for lake in lakes:
         stock = _Stock(left[lake.name], np.ones(len(left[lake.name])))
-        _add_worth(
-            draft, owner("reservoir", lake.name), lake.end_value, stock, len(stock.columns) > 1
-        )
+        has_transit = len(stock.columns) > 1
+        _add_worth(draft, owner("reservoir", lake.name), lake.end_value, stock, has_transit)
     if horizon.energy_end_value != 0 and lakes:
         energy = [draft.once(energies)[lake.name].item() for lake in lakes]
         stock = _Stock(
@@ -46,9 +45,9 @@ def add_end_values(draft: Draft) -> None:
 
 
 def _left_in(draft: Draft, kind: str, name: str) -> Ints:
-    ((columns, _),) = draft.quantities[
-        "storage" if kind == "reservoir" else "battery_level", kind, name
-    ]
+    """The column of a store's last level, and then those of the water on its way to it."""
+    table = "storage" if kind == "reservoir" else "battery_level"
+    ((columns, _),) = draft.quantities[table, kind, name]
     due = [each for each, _ in draft.quantities.get(("in_transit", kind, name), ())]
     return np.concatenate([columns[-1:], *due])
 
@@ -95,7 +94,9 @@ def _add_end_cuts(draft: Draft, cuts: EndCuts) -> None:
 def _stocks_of(draft: Draft, states: Sequence[Sequence[str]]) -> list[Ints]:
     """The columns of each state of the cuts. Water that is due later than they know has arrived."""
     stocks = {(kind, name): np.zeros(0, dtype=np.int64) for kind, name in states}
-    for kind, name in (key for key in list(stocks) if key[0] != "transit"):
+    for kind, name in list(stocks):
+        if kind == "transit":
+            continue
         stocks[kind, name], *due = _left_in(draft, kind, name)[:, None]
         if due:
             steps = sum(own.startswith(name + TRANSIT_STEP) for _, own in stocks)

@@ -12,8 +12,11 @@ def energies(draft: Draft) -> dict[str, Floats]:
 
 
 def add_energies(draft: Draft) -> None:
-    system, buses = draft.system, buses_of_lakes(draft.system)
-    for bus in system.buses if system.hydros else ():
+    system = draft.system
+    if not system.hydros:
+        return
+    buses = buses_of_lakes(system)
+    for bus in system.buses:
         stored, natural = (("stored_energy", "bus", bus.name), ("energy_inflow", "bus", bus.name))
         stored_entries, natural_entries = draft.entries(*stored), draft.entries(*natural)
         for lake in (lake for lake in system.reservoirs if buses[lake.name] == bus.name):

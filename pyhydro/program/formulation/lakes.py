@@ -58,9 +58,8 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, preference: float) -> Lake
         on_turbined.append(builder.rows(Label(who, "spill_first"), AT_MOST, most))
         builder.add(on_turbined[0], closing, 1.0)
     add_soft_storage_limits(draft, reservoir, closing)
-    add_shortfall(
-        draft, reservoir, balance, _add_evaporation(draft, reservoir, balance, state, closing)
-    )
+    most_evaporation = _add_evaporation(draft, reservoir, balance, state, closing)
+    add_shortfall(draft, reservoir, balance, most_evaporation)
     _add_withdrawal(draft, reservoir, balance)
 
     draft.report("storage", "reservoir", name, closing)
@@ -92,7 +91,8 @@ def _add_inflow(draft: Draft, reservoir: Reservoir, balance: Ints) -> None:
     entries = draft.entries(*key)
     known: Any = reservoir.inflow
     if isinstance(known, str) and known in draft.lagged:
-        column, (kept, known) = draft.lagged[known], overlay(known, draft.horizon)
+        column = draft.lagged[known]
+        kept, known = overlay(known, draft.horizon)
         builder.add(balance, column, -draft.step_volume * np.asarray(draft.by_step(kept)))
         draft.add_to(entries, key, column, np.asarray(draft.by_stage(kept)))
     builder.increase(RHS, balance, draft.by_step(known) * draft.step_volume)

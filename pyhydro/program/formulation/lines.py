@@ -38,7 +38,7 @@ def _add_line(draft: Draft, line: Line, balances: Balances) -> list[_Way]:
     transfers = draft.entries("transfers", "line", line.name)
     losses = draft.entries("losses", "line", line.name) if _has_losses(draft) else None
     for way in ways:
-        sender, receiver = (line.from_, line.to)[:: int(way.sign)]
+        sender, receiver = (line.from_, line.to) if way.sign > 0 else (line.to, line.from_)
         _add_to_rows(draft, balances[sender], way, -1.0)
         _add_to_rows(draft, balances[receiver], way, 1 - line.loss)
         draft.builder.read_amount("congestion", way.rents[0][0], -line.cost)
@@ -66,10 +66,8 @@ def _add_ways(draft: Draft, line: Line) -> list[_Way]:
     builder, who, blocks = draft.builder, _owner(draft, line), draft.blocks
     rent, rent_back = np.split(draft.entries("congestion", "line", line.name), 2)
     most, most_back = draft.by_block(line.capacity), draft.by_block(line._back)
-    label, cost = (
-        Label(who, "transfer", upper_key="capacity", measure="power"),
-        line.cost * draft.block_hours,
-    )
+    label = Label(who, "transfer", upper_key="capacity", measure="power")
+    cost = line.cost * draft.block_hours
     if line._back != 0 and not line.loss and not line.cost:
         net = builder.columns(
             label._replace(lower_key="capacity_back"), blocks, most_back * -1.0, most

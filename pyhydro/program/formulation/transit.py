@@ -35,13 +35,13 @@ class Route(NamedTuple):
 
     @classmethod
     def of_spill(cls, lake: Reservoir, spill: Ints) -> "Route":
-        timing = lake.spill_delay, lake.spill_before
-        return cls(spill, 1.0, lake.spill_to, *timing, np.inf, f"{lake.label}: spill_delay")
+        place = f"{lake.label}: spill_delay"
+        return cls(spill, 1.0, lake.spill_to, lake.spill_delay, lake.spill_before, np.inf, place)
 
     @classmethod
     def of_flow(cls, part: Hydro | Canal, flow: Ints, volume: Floats) -> "Route":
-        timing = part.delay, part.flow_before
-        return cls(flow, volume, part.to, *timing, part.max_flow, f"{part.label}: delay")
+        place = f"{part.label}: delay"
+        return cls(flow, volume, part.to, part.delay, part.flow_before, part.max_flow, place)
 
 
 class _Arrivals(NamedTuple):
@@ -103,7 +103,8 @@ def _step_edges(draft: Draft) -> Floats:
 def _arrivals(draft: Draft, route: Route) -> _Arrivals:
     """A block's water arrives evenly over the block's own span, moved on by the delay."""
     edges, moved = _step_edges(draft), block_edges(draft.horizon) + route.delay
-    starts, ends, own = moved[:, :-1], moved[:, 1:], draft.steps * np.arange(len(moved))[:, None]
+    starts, ends = moved[:, :-1], moved[:, 1:]
+    own = draft.steps * np.arange(len(moved))[:, None]  # Each stage's first step.
     first = edges.searchsorted(starts + INSTANT) - 1 - own
     last = edges.searchsorted(ends - INSTANT) - 1 - own
     if last.max() - draft.steps >= MOST_STEPS:

@@ -44,7 +44,8 @@ def _add_flow(draft: Draft, part: Hydro | Canal, lake: Lake) -> tuple[Ints, Amou
     """The columns of the flow that it takes from its lake, and their lower bound."""
     builder, who = draft.builder, owner(part.kind, part.name)
     least, penalty = draft.by_block(part.min_flow), part.min_flow_penalty
-    hard_least, remedy = least if penalty is None else 0.0, "add a min_flow_penalty"
+    hard_least = least if penalty is None else 0.0
+    remedy = "add a min_flow_penalty"
     label = Label(who, "flow", "min_flow", "max_flow", remedy=remedy, measure="flow")
     flow = builder.columns(label, draft.blocks, hard_least, draft.by_block(part.max_flow))
     if penalty is not None:
@@ -84,9 +85,8 @@ def _forbid_pumping_while_turbining(draft: Draft, pump: Pump, flow: Ints) -> Non
     if not (plants := [hydro for hydro in draft.system.hydros if pump._reverses(hydro)]):
         return
     label = Label(owner("pump", pump.name), "pumping or turbining")
-    pumping, _ = add_switch(
-        draft, label, flow, greatest(draft, label.owner, "max_flow", pump.max_flow)
-    )
+    most = greatest(draft, label.owner, "max_flow", pump.max_flow)
+    pumping, _ = add_switch(draft, label, flow, most)
     for hydro in plants:
         ((turbined, _),) = draft.quantities["flow", "hydro", hydro.name]
         most = greatest(draft, owner("hydro", hydro.name), "max_flow", hydro.max_flow)

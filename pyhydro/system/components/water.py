@@ -102,7 +102,8 @@ class Reservoir(Component):
             raise InputError("soft_penalty is missing. Add it: the cost of passing a soft limit.")
         if self.soft_penalty is not None and not has_soft_limit:
             raise InputError("soft_penalty has no limit to act on. Add soft_min or soft_max.")
-        if self.outflow_penalty is not None and self.min_outflow is self.max_outflow is None:
+        has_outflow_limit = self.min_outflow is not None or self.max_outflow is not None
+        if self.outflow_penalty is not None and not has_outflow_limit:
             raise InputError(
                 "outflow_penalty has no limit to act on. Add min_outflow or max_outflow."
             )
@@ -175,8 +176,10 @@ class Hydro(Component):
                     f"power covers flows up to {show(last)}, but max_flow is {show(most)}. "
                     "Extend the curve, or lower max_flow."
                 )
+        if self.head is None:
+            return
         # The flow limits are coefficients of the envelope around head × flow.
-        for key, profile, _ in self.profiles() if self.head is not None else ():
+        for key, profile, _ in self.profiles():
             if isinstance(profile, str) or math.isinf(extremes(profile)[1]):
                 raise InputError(
                     f"{key} must be finite and not uncertain in a plant with a head curve. "
@@ -189,9 +192,12 @@ class Hydro(Component):
         advice = "Give either productivity, or efficiency with head, or power."
         if len(given) > 1 and given[0] != "efficiency":
             raise InputError(f"{given[0]} and {given[1]} are both given. {advice}")
-        missing = {"efficiency": "head", "head": "efficiency", "": "productivity"}
-        if key := missing.get("".join(given)):
-            raise InputError(f"{key} is missing. {advice}")
+        if not given:
+            raise InputError(f"productivity is missing. {advice}")
+        if given == ["efficiency"]:
+            raise InputError(f"head is missing. {advice}")
+        if given == ["head"]:
+            raise InputError(f"efficiency is missing. {advice}")
 
 
 class Canal(Component):

@@ -94,9 +94,8 @@ def covered_mean(table: pd.DataFrame, keys: list) -> pd.DataFrame:
 def _hourly(table: pd.DataFrame) -> pd.DataFrame:
     dates = table.index
     wall = dates.tz_localize(None)
-    hours = dates - (
-        wall - wall.round("s").floor("h")
-    )  # flooring a zoned time fails in the doubled hour
+    # Flooring a zoned time fails in the hour that the clock repeats.
+    hours = dates - (wall - wall.round("s").floor("h"))
     every = pd.date_range(hours[0], hours[-1], freq="h")
     if not hours.isin(every).all():
         raise InputError("the UTC offsets differ by part of an hour. Give the times in UTC.")

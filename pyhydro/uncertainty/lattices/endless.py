@@ -24,7 +24,8 @@ def looped(lattice: Lattice, horizon: Horizon) -> Lattice:
     written, copies = horizon._written.stages, horizon._copies
     if not copies or len(lattice.layers) < written:
         return lattice
-    last, (first, *others) = lattice.layers[written - 1], lattice.layers[written - copies : written]
+    last = lattice.layers[written - 1]
+    first, *others = lattice.layers[written - copies : written]
     if len(first.transition) not in (1, last.nodes) or lattice.lags is not None:
         raise InputError(
             f"with repeat, stage {written - copies + 1} follows stage {written}, so its transition "

@@ -36,8 +36,17 @@ class Lags:
         """value = noise × (intercept + phi @ last value)."""
         width = intercept.shape[1]
         gather, nothing = np.tile(np.eye(width), (len(phi), 1, 1)), np.zeros(phi.shape)
-        rest = np.zeros(width), np.full(width, -np.inf), tuple(series[:width])
-        return cls(intercept, phi, 0 * intercept, nothing, nothing, gather, *rest)
+        return cls(
+            intercept,
+            phi,
+            offset=0 * intercept,
+            trend=nothing,
+            carry=nothing,
+            gather=gather,
+            initial=np.zeros(width),
+            floor=np.full(width, -np.inf),
+            names=tuple(series[:width]),
+        )
 
     @property
     def width(self) -> int:
@@ -57,7 +66,8 @@ class Lags:
         """Both are indexed [path, stage, series]."""
         values, state = noise.copy(), self.opening(len(noise))
         for stage in range(values.shape[1]):
-            (known, scale), own = self._line(stage, state), values[:, stage, : self.width]
+            known, scale = self._line(stage, state)
+            own = values[:, stage, : self.width]
             own[:] = np.maximum(known + scale * own, self.floor)
             state = self.remembering(stage, state, own)
         return values
@@ -71,7 +81,8 @@ class Lags:
 
     def noise_at(self, stage: int, state: Floats, values: Floats) -> Floats:
         """Of one stage's values, indexed [path, series]."""
-        (known, scale), noise = self._line(stage, state), values.copy()
+        known, scale = self._line(stage, state)
+        noise = values.copy()
         own = noise[:, : self.width]
         np.divide(own - known, scale, out=own, where=scale != 0)
         return noise

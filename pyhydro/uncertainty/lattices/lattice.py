@@ -137,8 +137,9 @@ class Lattice:
         for layer in self.layers:
             for array in (layer.transition, layer.node, layer.probability, layer.values):
                 digest.update(array.tobytes())
-        for array in () if self.lags is None else self.lags.arrays.values():
-            digest.update(array.tobytes())
+        if self.lags is not None:
+            for array in self.lags.arrays.values():
+                digest.update(array.tobytes())
         return digest.hexdigest()
 
     def outcomes_of(self, values: Floats) -> Floats:
@@ -211,9 +212,8 @@ class Lattice:
     def has_at_most(self, paths: int) -> bool:
         visits = np.ones(1)
         for layer in self.layers:
-            visits = np.bincount(layer.node, visits @ (layer.branching > 0), layer.nodes).astype(
-                float
-            )
+            reached = visits @ (layer.branching > 0)
+            visits = np.bincount(layer.node, reached, layer.nodes).astype(float)
             if visits.sum() > paths:
                 return False
         return True

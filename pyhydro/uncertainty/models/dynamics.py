@@ -41,6 +41,11 @@ class Dynamics(ABC):
         """Weights of unit length on the normals: the surprise to which others may be tied."""
         return np.eye(self.shocks)[0]
 
+    def _of_unit_length(self, weights: Floats) -> Floats:
+        """For `leading_shock`. Where all weights are 0, the first normal serves."""
+        length = np.linalg.norm(weights)
+        return weights / length if length else np.eye(self.shocks)[0]
+
     def continued(self, stage: int, factors: Floats, rng: np.random.Generator) -> Floats:
         """Values of the later stages, indexed [path, stage, series], given a stage's factors."""
         values = np.empty((len(factors), self.stages - stage - 1, len(self.series)))

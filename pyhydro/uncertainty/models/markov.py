@@ -211,9 +211,8 @@ class MarkovChain(SeasonalModel):
         record, state = self._fitted, self.initial_state
         if self._first_is_known:
             outcomes = [values[:1] for values in outcomes]
-            state = (
-                state or 1 + self.parameters.classifier.label(outcomes[0], np.array([period]))[0]
-            )
+            if state is None:
+                state = 1 + self.parameters.classifier.label(outcomes[0], np.array([period]))[0]
         seen = self.parameters._labels[record.period == period]
         visits = np.bincount([state - 1] if state else seen[seen != GAP], minlength=self.states)
         return _layer(visits[None] / visits.sum(), outcomes)

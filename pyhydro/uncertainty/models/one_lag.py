@@ -76,10 +76,8 @@ class OneLagProcess(InflowProcess):
     def _mean_keeping_scale(self) -> Floats:
         record, rng = self._fitted, np.random.default_rng(0)
         paths = int(np.clip(TRIAL_NUMBERS // record.means.size, 2000, MOST_TRIAL_PATHS))
-        factors, scale = (
-            self._warmed_up(record.periods - 1, paths, rng),
-            np.ones(record.means.shape),
-        )
+        factors = self._warmed_up(record.periods - 1, paths, rng)
+        scale = np.ones(record.means.shape)
         for period, (own, wanted) in enumerate(zip(scale, record.means, strict=True)):
             factors = self._advance(period, factors, rng.normal(size=factors.shape))
             values = self._values(period, factors)
@@ -155,6 +153,4 @@ class _SeasonalDynamics(Dynamics):
         return self._model._corrected_factors(self._periods[stage], values)
 
     def leading_shock(self, stage: int) -> Floats:
-        weights = self._model._wetness(self._periods[stage])
-        length = np.linalg.norm(weights)
-        return weights / length if length else super().leading_shock(stage)
+        return self._of_unit_length(self._model._wetness(self._periods[stage]))

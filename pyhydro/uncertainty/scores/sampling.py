@@ -65,10 +65,8 @@ def with_lattice(scores: Scores, model: Any, lattice: Lattice, horizon: Horizon)
     """
     horizon = horizon._written
     stages = min(horizon.stages, LATTICE_YEARS * PERIODS[horizon.step or scores.step])
-    horizon, lattice = (
-        horizon.replace(stages=stages, repeat=None),
-        replace(lattice, layers=lattice.layers[:stages]),
-    )
+    horizon = horizon.replace(stages=stages, repeat=None)
+    lattice = replace(lattice, layers=lattice.layers[:stages])
     paths, years = 2 * _path_count(stages, len(model.series)), scores._history["years"].to_numpy()
     samples = (
         lattice.sample(paths, 0).select(model.series),

@@ -76,8 +76,9 @@ def _running_means(annual: Floats, length: int) -> Floats:
 
 def _correlation(one: Floats, other: Floats) -> Floats:
     """Along the first axis, where both are known. That of a constant is NaN."""
-    mean = np.nanmean if np.isnan(one).any() or np.isnan(other).any() else np.mean
-    if mean is np.nanmean:
+    has_gaps = np.isnan(one).any() or np.isnan(other).any()
+    mean = np.nanmean if has_gaps else np.mean
+    if has_gaps:  # Each takes the other's too.
         one, other = one + 0 * other, other + 0 * one
     centres = mean(one, axis=0), mean(other, axis=0)
     one, other = one - centres[0], other - centres[1]

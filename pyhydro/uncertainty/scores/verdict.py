@@ -180,8 +180,10 @@ class Scores:
             return ""
         # A wrong mean first, since much else follows from it. Then one for each statistic.
         ranked = sorted(misses, key=lambda miss: miss.statistic != "mean")
-        firsts = [next(x for x in ranked if x.statistic == y.statistic) for y in ranked]
-        said = list(dict.fromkeys(firsts))[:MOST_SAID]
+        firsts: dict[str, Miss] = {}
+        for miss in ranked:
+            firsts.setdefault(miss.statistic, miss)
+        said = list(firsts.values())[:MOST_SAID]
         text = "; ".join(map(self._phrase, said))
         if rest := [miss.series for miss in ranked if miss not in said]:
             text += f"; and {len(rest)} more, in {some_names(list(dict.fromkeys(rest)))}"
@@ -189,11 +191,13 @@ class Scores:
         if source == "model":
             advice = self._advice({miss.statistic for miss in misses})
             subject, advice = self._name, f"{advice}; pyhydro fit compares the models"
-        return f"{subject} misses the history: {text}." + f" {advice}." * with_advice
+        complaint = f"{subject} misses the history: {text}."
+        return f"{complaint} {advice}." if with_advice else complaint
 
     def _phrase(self, miss: Miss) -> str:
         table = self._model if miss.source == "model" or self._lattice is None else self._lattice
-        drawn, past = table.loc[miss[:2]], self._history.loc[miss[:2]]
+        cell = miss.series, miss.statistic
+        drawn, past = table.loc[cell], self._history.loc[cell]
         subject, mean = f'the {WORDS[miss.statistic]} of "{miss.series}"', self._history["mean"]
         if not np.isfinite(drawn) or abs(drawn) > 1e3 * (abs(past) + abs(mean[miss.series]) + 1):
             return f"{subject} grows without limit"

@@ -74,7 +74,10 @@ class Ensemble:
         traces = {name: _members(name, own, horizon) for name, own in forecast.items()}
         for axis, what in enumerate(("stages", "members")):
             sizes = {name: own.shape[axis] for name, own in traces.items()}
-            if len(set(sizes.values()) - {axis}) > 1:  # One trace can serve for all members.
+            distinct = set(sizes.values())
+            if what == "members":
+                distinct.discard(1)  # One trace can serve for all members.
+            if len(distinct) > 1:
                 listed = ", ".join(f'{size} for "{name}"' for name, size in list(sizes.items())[:6])
                 raise InputError(f"forecast: the {what} differ: {listed}. Give each as many.")
         values = np.stack(np.broadcast_arrays(*traces.values()), axis=-1)

@@ -70,10 +70,12 @@ def _layer(ensemble: Ensemble, stage: int, own: Layer, before: Floats) -> Layer:
     """Each member goes with every outcome of the series that have no forecast."""
     others = own.values.copy()
     others[:, ensemble.columns] = 0.0
-    is_possible = (weights := before @ own.branching) > 0
+    weights = before @ own.branching
+    is_possible = weights > 0
     others, weights = _merged(others[is_possible], weights[is_possible])
     classes = ensemble.classes[stage]
-    members, counts = _merged(np.column_stack([classes, ensemble.values[stage]]), 1 + 0 * classes)
+    rows = np.column_stack([classes, ensemble.values[stage]])
+    members, counts = _merged(rows, np.ones(len(rows)))
     nodes, values = members[:, 0].astype(np.int64), np.tile(others, (len(members), 1))
     values[:, ensemble.columns] = members[:, 1:].repeat(len(others), axis=0)
     probability = np.outer(counts / np.bincount(classes)[nodes], weights).ravel()
@@ -89,5 +91,5 @@ def _taking_values(lags: Lags, stages: int, columns: Ints) -> Lags:
     """In those stages, the noise of those series is the value itself."""
     arrays = {key: getattr(lags, key).copy() for key in ("intercept", "phi", "offset", "trend")}
     for key, array in arrays.items():
-        array[:stages, columns] = key == "intercept"
+        array[:stages, columns] = 1.0 if key == "intercept" else 0.0
     return replace(lags, **arrays)

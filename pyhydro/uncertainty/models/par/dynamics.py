@@ -88,9 +88,7 @@ class PARDynamics(Dynamics):
         return np.hstack([values, factors[:, self.shocks :] + surprise])
 
     def leading_shock(self, stage: int) -> Floats:
-        weights = self._fit._root[self._periods[stage]] @ self.error_sizes(stage)
-        length = np.linalg.norm(weights)
-        return weights / length if length else super().leading_shock(stage)
+        return self._of_unit_length(self._fit._root[self._periods[stage]] @ self.error_sizes(stage))
 
     def error_sizes(self, stage: int) -> Floats:
         """The typical error of each series, as a flow."""
@@ -122,8 +120,8 @@ class PARDynamics(Dynamics):
             carry[stays] = np.eye(len(fit._states)) - gather[0] @ latest
             intercept[stays], phi[stays], offset[stays], trend[stays] = 1.0, 0.0, -1.0, latest
         intercept[0], phi[0], offset[0], trend[0] = 1.0, 0.0, 0.0, 0.0
-        rest = self._initial[0], fit.floor, tuple(self._name(*state) for state in fit._states)
-        return Lags(intercept, phi, offset, trend, carry, gather, *rest)
+        initial, names = self._initial[0], tuple(self._name(*state) for state in fit._states)
+        return Lags(intercept, phi, offset, trend, carry, gather, initial, fit.floor, names)
 
     def _latest_values(self) -> Floats:
         """The matrix that finds them in the state."""
@@ -139,7 +137,7 @@ class PARDynamics(Dynamics):
     def _name(self, factor: int, lag: int) -> str:
         members = np.flatnonzero(self._fit.factor == factor)
         largest = self.series[members[self._fit.mean[:, members].sum(axis=0).argmax()]]
-        name = largest + f" and {len(members) - 1} more" * (len(members) > 1)
+        name = f"{largest} and {len(members) - 1} more" if len(members) > 1 else largest
         return f"{name}, {'running mean' if lag == YEARLY else f'lag {lag + 1}'}"
 
     def _run(self, state: Floats, ages: range, rng: np.random.Generator | None = None) -> Floats:

@@ -47,7 +47,8 @@ def estimate(record: Record, factor: Ints, orders: range, has_annual: bool) -> P
         Regressors.of(record, total, record.means[:, factor == k].sum(axis=1), max(orders[-1], 1))
         for k, total in enumerate(totals)
     ]
-    rule, is_alone = Rule(orders, has_annual, False), len(totals) == len(factor)
+    rule = Rule(orders, has_annual, is_positive=False)
+    is_alone = len(totals) == len(factor)  # Each series is a factor by itself.
     if not is_alone:
         regressors = [
             x.with_others(regressors[k + 1 :] + regressors[:k]) for k, x in enumerate(regressors)
@@ -82,7 +83,8 @@ def _stable(years: Floats, regressors: Regressors, rule: Rule) -> Forecast:
     """On a short record, free coefficients can make a series wander off. Fewer are then used."""
     fewer = rule._replace(orders=rule.orders[:2])
     for simpler in (rule, fewer, fewer._replace(has_annual=False)):
-        if _yearly_memory(forecast := regress(years, regressors, simpler)) <= MOST_MEMORY:
+        forecast = regress(years, regressors, simpler)
+        if _yearly_memory(forecast) <= MOST_MEMORY:
             break
     return forecast
 
@@ -120,11 +122,12 @@ def _assemble(fits: list[_SeriesFit], factor: Ints) -> PARParameters:
     safe = np.maximum(shape, least_safe_shape(sigma))
     shape = np.where([fit.is_positive for fit in fits], safe, shape)
     periods, _, regressors = fits[0].forecast.coefficients.shape
-    coefficients = np.zeros((periods, len(fits), factor.max() + 1, regressors))
+    factors = factor.max() + 1
+    coefficients = np.zeros((periods, len(fits), factors, regressors))
     for series, own in enumerate(fit.forecast.coefficients for fit in fits):
-        coefficients[:, series, (factor[series] + np.arange(own.shape[1])) % (factor.max() + 1)] = (
-            own
-        )
+        # A series' regressors start with its own factor, and go round.
+        places = (factor[series] + np.arange(own.shape[1])) % factors
+        coefficients[:, series, places] = own
     by_period = zip(*(x.swapaxes(0, 1) for x in (years, fitted, sizes)), sigma, shape, strict=True)
     return PARParameters(
         factor=factor,

@@ -17,10 +17,8 @@ def factors_of(record: Record, count: int) -> Ints:
     # Smoothed over a season, since it is the lasting part of an anomaly that a factor carries.
     points = _moving_sums(anomalies, record.periods // 4).T
     sizes = np.maximum(np.linalg.norm(points, axis=1), 1e-300)
-    products, factor = (
-        (points / sizes[:, None]) @ (points / sizes[:, None]).T,
-        np.arange(len(sizes)),
-    )
+    products = (points / sizes[:, None]) @ (points / sizes[:, None]).T
+    factor = np.arange(len(sizes))
     alive = np.ones(len(sizes), dtype=bool)
     while alive.sum() > count:
         distances = products.diagonal()[:, None] + products.diagonal() - 2 * products

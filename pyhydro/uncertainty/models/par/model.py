@@ -145,7 +145,8 @@ class PAR(InflowProcess):
         if not is_known.any(axis=0).all():
             return "normal conditions, in any series whose inflows end years before the horizon"
         if age := int(is_known.argmax(axis=0).max()):
-            return f"inflows that end up to {age} {record.step}{'s' * (age > 1)} before the horizon"
+            unit = f"{record.step}s" if age > 1 else record.step
+            return f"inflows that end up to {age} {unit} before the horizon"
         return f"the inflows of the {record.step}s just before the horizon"
 
     def _own_dynamics(self, horizon: Horizon) -> PARDynamics:

@@ -48,7 +48,8 @@ class PARParameters:
         for factor in range(self.factor.max() + 1):
             lags = np.flatnonzero(self.phi[:, :, factor].any(axis=(0, 1))).max(initial=0) + 1
             states += [(factor, lag) for lag in range(lags)]
-            states += [(factor, YEARLY)] * bool(self.annual[:, :, factor].any())
+            if self.annual[:, :, factor].any():
+                states.append((factor, YEARLY))
         return states
 
     @cached_property

@@ -287,5 +287,4 @@ class _PriceDynamics(Dynamics):
         return mean + surprise * shares
 
     def leading_shock(self, stage: int) -> Floats:
-        length = np.linalg.norm(self._root[stage, 0])
-        return self._root[stage, 0] / length if length else super().leading_shock(stage)
+        return self._of_unit_length(self._root[stage, 0])
