@@ -40,10 +40,8 @@ def synthetic_cascade(reservoirs: int, stages: int = 24, outcomes: int = 20, see
         below = None if k == mouth else min(k + int(rng.integers(1, 3)), mouth)
         if below is not None:
             flow[below] += flow[k]
-        to, size = (
-            None if below is None else names[below],
-            flow[k] * HM3_A_MONTH * rng.uniform(0.3, 5),
-        )
+        to = None if below is None else names[below]
+        size = flow[k] * HM3_A_MONTH * rng.uniform(0.3, 5)
         lakes.append(
             {
                 "name": name,

@@ -52,7 +52,8 @@ def _verify(backend: str) -> None:
             f"{row.embedded:.9g}, {backend} {row.bound:.9g}, its policy {row.policy:.9g}"
         )
         print_lines([line])
-        failed += [] if row.agrees else [row.case]
+        if not row.agrees:
+            failed.append(row.case)
     if failed:
         raise SolveError(
             f"the {backend} back end disagrees on: {', '.join(failed)}. Do not use it."

@@ -94,7 +94,8 @@ def _method_names(methods: str | None, problems: dict[str, Case | Program]) -> l
     first, *others = problems.values()
     if methods is None:
         is_endless = first.repeat if isinstance(first, Program) else first.horizon.repeat
-        methods = "sddp" if others else "sddp,myopic" + ",foresight" * (not is_endless)
+        usual = "sddp,myopic" if is_endless else "sddp,myopic,foresight"
+        methods = "sddp" if others else usual
     names = list(dict.fromkeys(name.strip() for name in methods.split(",")))
     for name in set(names) - set(MethodName):
         raise InputError(f'method "{name}" does not exist. {suggest(name, MethodName)}')

@@ -58,7 +58,8 @@ def decide(
         volumes = pairs.volumes_of(policy, read.get("storage", {})) | pairs.volumes(policy, storage)
         values = _by_series(case, read.get("inflow", {}), read.get("price", {}))
         values |= _by_series(case, pairs.numbers("--inflow", inflow), {})
-        values |= {} if price is None else {_price_series(case): price}
+        if price is not None:
+            values[_price_series(case)] = price
         decision = policy.decide(
             volumes,
             values,
@@ -118,16 +119,17 @@ def _price_series(case: Case) -> str:
 
 
 def _describe(case: Case, scope: Scope, decision: Decision) -> list[str]:
-    (lakes, dispatch), days = (
-        outline.of_decision(decision),
-        outline.days_of(case, decision.stage - 1),
-    )
+    lakes, dispatch = outline.of_decision(decision)
     noun, sign = scope.objective
-    lines = [f"{scope.title}: stage {decision.stage}" + f", {days}" * bool(days)]
+    title = f"{scope.title}: stage {decision.stage}"
+    if days := outline.days_of(case, decision.stage - 1):
+        title += f", {days}"
+    lines = [title]
     for part in (lakes, dispatch):
-        lines += ["", *tabulated(outline.as_rows(part, number))] if len(part) else []
+        if len(part):
+            lines += ["", *tabulated(outline.as_rows(part, number))]
     total = f"{number(sign * decision.cost)} {case.currency or ''}".strip()
     lines += ["", f"This stage's {noun}: {total}"]
-    return lines + ["Power and prices are means: --json has each block."] * (
-        case.horizon.blocks > 1
-    )
+    if case.horizon.blocks > 1:
+        lines.append("Power and prices are means: --json has each block.")
+    return lines

@@ -101,8 +101,10 @@ def _inflow_misses(case: Case | None) -> list[str]:
 
 def _title(case: Case | None, scope: Scope) -> str:
     title = f"{scope.title}: {count(scope.stages, 'stage')}"
-    title += f", of which the last {scope.repeat:,} repeat for ever" * bool(scope.repeat)
-    title += f", and {count(scope.extra_stages, 'extra stage')}" * bool(scope.extra_stages)
+    if scope.repeat:
+        title += f", of which the last {scope.repeat:,} repeat for ever"
+    if scope.extra_stages:
+        title += f", and {count(scope.extra_stages, 'extra stage')}"
     return title + (f". Money is in {case.currency}." if case and case.currency else "")
 
 

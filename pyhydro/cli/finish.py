@@ -45,8 +45,8 @@ def finish(
 ) -> None:
     simulation = None
     if paths is not None:
-        detail = paths_that_fit(policy, TABLE_BYTES)
-        detail *= out is not None or is_system_plan(policy.case)
+        needs_tables = out is not None or is_system_plan(policy.case)
+        detail = paths_that_fit(policy, TABLE_BYTES) if needs_tables else 0
         shared = {key: settings[key] for key in _OF_THE_SIMULATION if key in settings}
         with waiting_bar("Simulating"):
             simulation = simulate(policy, paths, detail=detail, **shared)

@@ -29,11 +29,14 @@ def logging_long_work() -> Iterator[None]:
     def log() -> None:
         wait = FIRST_LINE_SECONDS
         while not done.wait(wait):
-            tasks, wait = [bar.tasks[0] for bar in _bars[-1:]], min(2 * wait, LINE_SECONDS)
+            wait = min(2 * wait, LINE_SECONDS)
+            # A slice, since the main thread may take the last bar away at any moment.
+            tasks = [bar.tasks[0] for bar in _bars[-1:]]
+            if tasks and sys.stderr.isatty():
+                continue
             minutes, seconds = divmod(round(time.monotonic() - started), 60)
             doing = [f"{task.description} {task.fields['detail']}".strip() for task in tasks]
-            if not (tasks and sys.stderr.isatty()):
-                notify(f"[{minutes}:{seconds:02}] {doing[0] if doing else PREPARING}")
+            notify(f"[{minutes}:{seconds:02}] {doing[0] if doing else PREPARING}")
 
     thread = threading.Thread(target=log, daemon=True)
     thread.start()

@@ -256,10 +256,10 @@ def _build(document: Table, stages: int | None, source: str) -> Case:
     if "uncertainty" in document:
         uncertainty = read_uncertainty(document["uncertainty"], system.series)
     name = document.get("name", Path(source).stem)
-    with located("end_value"):
-        end_value = (
-            _read_end_value(document["end_value"], horizon) if "end_value" in document else None
-        )
+    end_value = None
+    if "end_value" in document:
+        with located("end_value"):
+            end_value = _read_end_value(document["end_value"], horizon)
     keys: Table = {"end_value": end_value, "source": source, "notes": document.get("notes", ())}
     return Case(system, horizon, uncertainty, risk, name, currency=document.get("currency"), **keys)
 

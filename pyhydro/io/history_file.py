@@ -157,7 +157,7 @@ class HistoryReader:
     def _warn(self, where: str, doubts: list[str]) -> None:
         for count, doubt in enumerate(doubts[:MOST_DOUBTS], 1):
             others = len(doubts) - count if count == MOST_DOUBTS else 0
-            more = f" There are {others:,} more such doubts." * bool(others)
+            more = f" There are {others:,} more such doubts." if others else ""
             if (message := f"{where}: {self._spelling(doubt)}{more}") not in self._warned:
                 self._warned.add(message)
                 warnings.warn(message, PyhydroWarning, stacklevel=4)
@@ -181,10 +181,12 @@ def _open(
     elif is_file:
         rows = cells.from_text(text.decode(data, where, encoding=encoding), separator)
     else:
-        rows = cells.from_pandas(frame := _frame(source))
+        frame = _frame(source)
+        rows = cells.from_pandas(frame)
         keys["timezone"] = keys.get("timezone") or getattr(frame.index, "tz", None)
     for key in ("missing", "date_column"):
-        keys[key] = None if (given := _listed(keys.get(key))) is None else tuple(given)
+        given = _listed(keys.get(key))
+        keys[key] = None if given is None else tuple(given)
     options, default_name = Options(**keys), Path(where).stem if is_file else _UNNAMED
     table = grids.unfolded(layout.find_table(rows, options, notes), default_name, options.grid)
     return SeriesTable(with_best_dates(table, options), options, default_name, rows.separator)

@@ -54,12 +54,9 @@ def write_json(path: FilePath, document: Any) -> None:
 def json_starts_like(file: Path, pattern: str) -> bool:
     with file.open("rb") as content:
         opening = content.read(65_536)
-    try:
-        opening = (
-            zlib.decompressobj(wbits=31).decompress(opening, 65_536)
-            if opening.startswith(_GZIP)
-            else opening
-        )
-    except zlib.error:
-        return False
+    if opening.startswith(_GZIP):
+        try:
+            opening = zlib.decompressobj(wbits=31).decompress(opening, 65_536)
+        except zlib.error:
+            return False
     return re.match(pattern, opening.decode("utf-8", errors="replace")) is not None

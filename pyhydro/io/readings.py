@@ -32,9 +32,10 @@ def read_readings(path: Path) -> dict[str, dict[str, float | str]]:
 
 
 def _workbook(data: bytes) -> cells.Sheet:
-    sheet = excel.read_sheet(data, None, notes := Notes(), shows_percent=True)
-    for doubt in notes.doubts:  # A storage that reads as empty would be taken as the initial one.
-        raise InputError(doubt)
+    notes = Notes()
+    sheet = excel.read_sheet(data, None, notes, shows_percent=True)
+    if notes.doubts:  # A storage that reads as empty would be taken as the initial one.
+        raise InputError(notes.doubts[0])
     return sheet
 
 
@@ -71,12 +72,18 @@ def _column(
     key: str, place: int, rows: list[cells.Row], usual: str | None
 ) -> dict[str, float | str]:
     shares = [key == "storage" and row.at(place).endswith("%") for row in rows]
-    written = [row.at(place).rstrip("% " * x) for row, x in zip(rows, shares, strict=True)]
+    written = [
+        row.at(place).rstrip("% ") if is_share else row.at(place)
+        for row, is_share in zip(rows, shares, strict=True)
+    ]
     lines = [row.line for row in rows]
     try:
         values = read_numbers(key, written, lines, Options(missing=()), usual, Notes())
     except InputError as error:
         fault = str(error).partition(". ")[0]  # Its advice names options that this table lacks.
         raise InputError(f"{fault}. Write plain numbers, like 1234.5.") from None
-    known = (x for x in zip(rows, values.tolist(), shares, strict=True) if not np.isnan(x[1]))
-    return {row.at(0): f"{x}%" if is_share else x for row, x, is_share in known}
+    return {
+        row.at(0): f"{value}%" if is_share else value
+        for row, value, is_share in zip(rows, values.tolist(), shares, strict=True)
+        if not np.isnan(value)
+    }

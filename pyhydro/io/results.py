@@ -44,7 +44,8 @@ def write_results(
     tables = table_names(
         policy.case, (simulation or policy)._scope.tables, simulation is not None, detailed
     )
-    with draft_folder(path := checked_folder(folder, tables)) as draft:
+    path = checked_folder(folder, tables)
+    with draft_folder(path) as draft:
         policy.save(draft / POLICY)
         _write_findings(draft, policy, simulation, settings)
         with making_way(path, tables):
@@ -81,9 +82,10 @@ def _write_findings(
     tables = {"initial_water_values": today.assign(unit=values.attrs.get("unit"))}
     if (by_storage := tidy_water_values(policy)) is not None:
         tables["water_value_table"] = by_storage
-    tables |= {} if simulation is None else dict(tidy_tables(simulation))
-    if simulation is not None and len(broken := simulation.broken_limits):
-        tables["broken_limits"] = broken
+    if simulation is not None:
+        tables.update(tidy_tables(simulation))
+        if len(broken := simulation.broken_limits):
+            tables["broken_limits"] = broken
     summary = {
         "format": FORMAT,
         "version": __version__,

@@ -23,7 +23,8 @@ def tidy_names(case: Case | None, tables: Mapping[str, Table], detailed: bool) -
         names.append("penalties_paid")
     if case is not None and detailed:
         names += [*_result_names(case, tables), "paths", "limits"]
-        names += ["by_month", "by_year"] * is_system_plan(case)
+        if is_system_plan(case):
+            names += ["by_month", "by_year"]
     return names
 
 
@@ -31,8 +32,11 @@ def _result_names(case: Case, tables: Mapping[str, Table]) -> list[str]:
     names = [name for name, table in tables.items() if table.names]
     if case.horizon.blocks == 1:  # They would repeat storage and spill.
         names = [name for name in names if name not in ("level", "block_spill")]
-    names += ["head"] * any(hydro.head for hydro in case.system.hydros)
-    return names + ["true_generation"] * any(x.productivity is None for x in case.system.hydros)
+    if any(hydro.head for hydro in case.system.hydros):
+        names.append("head")
+    if any(hydro.productivity is None for hydro in case.system.hydros):
+        names.append("true_generation")
+    return names
 
 
 def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -65,7 +69,8 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
     paths = pd.concat(first_paths)
     yield "paths", paths[["table", "path", *paths.columns.drop(["table", "path"])]]
     yield "limits", simulation.limits.reset_index()
-    yield from plan_tables(simulation) if is_system_plan(case) else ()
+    if is_system_plan(case):
+        yield from plan_tables(simulation)
 
 
 def plan_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -38,10 +38,8 @@ def write_workbook(
         sheet.freeze_panes, sheet.sheet_format.defaultColWidth = "B3", 16
         sheet.column_dimensions["A"].width = 16 if table.index.name == "stage" else 36
         if table.size > MAX_CELLS or table.shape[1] > MAX_COLUMNS:
-            note, table = (
-                f"{note} It is too large for a sheet: see its CSV file.",
-                table.iloc[:0, :0],
-            )
+            note += " It is too large for a sheet: see its CSV file."
+            table = table.iloc[:0, :0]
         table = table.reset_index(allow_duplicates=True)
         for row in ([note], table.columns, *table.itertuples(index=False)):
             sheet.append(list(_cells(sheet, row)))
@@ -95,7 +93,8 @@ def _sheets(
 def _summary(policy: Policy, simulation: Simulation | None) -> pd.DataFrame:
     noun, sign = policy._scope.objective
     rows: dict[str, Any] = {"Method": policy.training.method}
-    rows |= {"Verdict": policy.verdict.text} if policy.verdict else {}
+    if policy.verdict:
+        rows["Verdict"] = policy.verdict.text
     rows["Currency"] = in_currency(policy.case, "money")
     bounded = policy._scope.bounded
     if simulation is not None and simulation._is_moved:
@@ -122,7 +121,8 @@ def _operation(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> It
     for name, table in simulation._scope.tables.items():
         if name in tables and name not in ("level", "block_spill", "battery_level"):
             note = f"In {in_currency(case, table.unit)}, as the {scope}"
-            note += " Blocks count by their lengths." * (table.blocks > 1)
+            if table.blocks > 1:
+                note += " Blocks count by their lengths."
             yield name.replace("_", " ").capitalize(), note, _by_stage(simulation, name)
 
 

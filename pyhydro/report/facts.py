@@ -86,12 +86,16 @@ def headlines(policy: Policy, simulation: Simulation | None) -> Iterator[Headlin
     """What the simulation shows, over the reported stages."""
     if simulation is None:
         return
-    noun, sign = (scope := policy._scope).objective
+    scope = policy._scope
+    noun, sign = scope.objective
     note = _interval(simulation, sign)
     if sign > 0 > simulation.mean and policy.case is not None:
         note += " Revenue and end value outweigh the costs."
-    label = f"Simulated {noun}" + f", {count(scope.stages, 'stage')}" * bool(scope.extra_stages)
-    label += ", for ever" * bool(scope.repeat)
+    label = f"Simulated {noun}"
+    if scope.extra_stages:
+        label += f", {count(scope.stages, 'stage')}"
+    if scope.repeat:
+        label += ", for ever"
     yield Headline(label, money(policy, sign * simulation.mean), note)
     if simulation.convex is not None:
         extra, half_width = simulation._extra_cost
@@ -145,8 +149,11 @@ def _interval(simulation: Simulation, sign: int) -> str:
         return "One path gives no interval."
     low, high = sorted(sign * end for end in simulation.interval)
     text = f"95% interval: {amount(low)} to {amount(high)}."
-    text += f" {RARE_PATHS}" * simulation._misses_rare_paths
-    return text + " Years overlap, so it is too narrow." * (simulation.on == "history")
+    if simulation._misses_rare_paths:
+        text += f" {RARE_PATHS}"
+    if simulation.on == "history":
+        text += " Years overlap, so it is too narrow."
+    return text
 
 
 def _gap(simulation: Simulation) -> Headline:
@@ -170,7 +177,8 @@ def _gap(simulation: Simulation) -> Headline:
 
 def _bounds(policy: Policy, noun: str, sign: int) -> Iterator[Headline]:
     training = policy.training
-    note = "Proven for the lattice" + ", and risk-adjusted" * policy._scope.risk_averse + "."
+    adjusted = ", and risk-adjusted" if policy._scope.risk_averse else ""
+    note = f"Proven for the lattice{adjusted}."
     for label, value in proven_bounds(training, noun, sign):
         yield Headline(label, money(policy, value), note)
     if training.predicted is not None:

@@ -47,16 +47,12 @@ def fan(
     quantity = _QUANTITIES.get(table, table.replace("_", " ").capitalize())
     whose = style.shortened(frame.columns[columns[0]])
     title = f"{quantity}: {whose if len(columns) == 1 else f'total of {len(columns):,}'}"
+    horizon = simulation._case.horizon
     # Load blocks do not follow each other in time.
-    is_by_load = simulation._case.horizon.water_balance == "stage" and is_system_plan(
-        simulation.policy.case
-    )
+    is_by_load = horizon.water_balance == "stage" and is_system_plan(simulation.policy.case)
     if blocks > 1 and (stages * blocks > MOST_STEPS or is_by_load):
-        values, blocks, title = (
-            stage_means(values, simulation._case.horizon),
-            1,
-            f"{title}, stage means",
-        )
+        values, blocks = stage_means(values, horizon), 1
+        title += ", stage means"
     values = values.reshape(paths, -1)
     if table == "storage":  # Volumes hold at the stages' ends, and start from the initial one.
         reservoirs = simulation._case.system.reservoirs

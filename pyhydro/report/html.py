@@ -18,7 +18,7 @@ FIGURE_INCHES, DOTS_AN_INCH = (5.2, 3.5), 160
 """Small figures have large lettering, which stays legible on a phone."""
 OPEN_ROWS, MOST_DRAWN_LAKES = 12, 200
 
-_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_CONTENT_SECURITY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; color: #1b1f23; background: #fff;
   max-width: 68rem; margin: 0 auto; padding: 1.25rem 1rem 3rem; overflow-wrap: anywhere; }
@@ -66,7 +66,7 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
     parts = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_CONTENT_SECURITY}">',
         f"<title>{title}</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n<main>",
         f"<h1>{title}</h1>\n<p>{escape(facts.subtitle(policy, simulation))}</p>",
         _verdict(policy),
@@ -131,10 +131,8 @@ def _notice(text: str, is_doubt: bool) -> str:
 
 
 def _quality(policy: Policy, simulation: Simulation | None) -> str:
-    cards, scope = (
-        _cards(facts.quality(policy, simulation)),
-        escape(facts.quality_scope(policy, simulation)),
-    )
+    cards = _cards(facts.quality(policy, simulation))
+    scope = escape(facts.quality_scope(policy, simulation))
     return cards and f"<h2>How good is the policy?</h2>\n<p>{scope}</p>\n{cards}"
 
 

@@ -68,10 +68,8 @@ def _bad_year(simulation: Simulation) -> Headline:
 
 
 def _shortage(simulation: Simulation) -> Headline:
-    shed, unit = (
-        simulation._recording.unserved.sum(axis=1),
-        simulation._scope.tables["unserved"].unit,
-    )
+    shed = simulation._recording.unserved.sum(axis=1)
+    unit = simulation._scope.tables["unserved"].unit
     mean = float(simulation._mean_of(shed)) / simulation.shortage_risk
     note = f"The mean, on the paths that shed any. The worst sheds {amount(shed.max())}."
     return Headline("Size of a shortage", f"{amount(mean)}\N{NO-BREAK SPACE}{unit}", note)

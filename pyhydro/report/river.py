@@ -45,12 +45,14 @@ def river(case: Case, *, ax: Axes | None = None) -> Axes:
     for lake in case.system.reservoirs:
         _draw_lake(ax, case, lake, places[lake.name], width)
     kinds = {}
+    with_other_routes = {start for kind, start, _ in routes if kind != "Spill"}
     for kind, start, end in routes:
         is_main = main[start] == end
-        if kind != "Spill" or not is_main or not any(x[1] == start for x in routes if x[0] != kind):
-            x, y = places[start]
-            ends = (x, y), (x - 0.45 * (not is_main), y + 0.6) if end is None else places[end]
-            kinds[kind] = _draw_route(ax, kind, *ends, is_main)
+        if kind == "Spill" and is_main and start in with_other_routes:
+            continue  # Another route's line shows the way already.
+        x, y = places[start]
+        sea = (x if is_main else x - 0.45), y + 0.6
+        kinds[kind] = _draw_route(ax, kind, (x, y), sea if end is None else places[end], is_main)
     ax.set(xlim=(-0.8, max(12, 3 * width)), ylim=(max(y for _, y in places.values()) + 0.8, -0.6))
     ax.axis("off")
     return style.finish(ax, "Reservoirs and routes", [(line, kind) for kind, line in kinds.items()])
@@ -98,7 +100,8 @@ def _places(case: Case, main: dict[str, str | None]) -> dict[str, Place]:
 def _draw_lake(ax: Axes, case: Case, lake: Reservoir, place: Place, width: float) -> None:
     from matplotlib.colors import to_rgba
 
-    (least, most), unit = limits_of(case, lake), " hm³" * (case.horizon.units == "physical")
+    least, most = limits_of(case, lake)
+    unit = " hm³" if case.horizon.units == "physical" else ""
     full = min(max((lake.initial - least) / (most - least), 0), 1) if most > least else 0.0
     looks: dict[str, Any] = {"marker": "v", "markersize": 12} if most > least else {"marker": "o"}
     ax.plot(*place, color="white", zorder=3, **looks)

@@ -99,9 +99,8 @@ class Cascade:
             elif not plant.change(keyword, values):
                 ignored[f"of the kind {keyword}"] += 1
         for which, count in (+ignored).items():
-            why = ", which the study lacks or does not mark as changed" * which.startswith(
-                "of plant"
-            )
+            is_of_plant = which.startswith("of plant")
+            why = ", which the study lacks or does not mark as changed" if is_of_plant else ""
             deck.note("modif", f"{count} records are ignored {which}{why}.")
 
     def _changes(self) -> Iterator[tuple[str, list[Any]]]:
@@ -156,9 +155,8 @@ class Cascade:
                 f"{len(self.twins)} fictitious twins only join the cascades, and their own records "
                 f"are ignored: {names}. A lake's energy counts for its own subsystem alone.",
             )
-        if unused := [
-            self._names[x] for x, e in self._entries.items() if e.usina_existente == "NC"
-        ]:
+        unused = [self._names[k] for k, x in self._entries.items() if x.usina_existente == "NC"]
+        if unused:
             deck.note(
                 "confhd", f"plants marked NC are left out, as in NEWAVE: {some_names(unused)}."
             )

@@ -24,10 +24,8 @@ class Deck:
         self.folder, self.notes = folder, list[str]()
         self.file = cache(lambda kind, why="": files.parse(folder, kind, why))
         self.general = self.file("dger")
-        year, month = (
-            self.number("ano_inicio_estudo", 1900, 2200),
-            self.number("mes_inicio_estudo", 1, 12),
-        )
+        year = self.number("ano_inicio_estudo", 1900, 2200)
+        month = self.number("mes_inicio_estudo", 1, 12)
         years = int(self.number("num_anos_estudo", 1, MAX_YEARS))
         self.stages = 12 * years - int(month) + 1
         total = self.stages + 12 * int(self.number("num_anos_pos_estudo", 0, MAX_YEARS))
@@ -109,10 +107,6 @@ class Deck:
         """The same for rows with `patamar` too, indexed [month, block]."""
         own = (rows[rows["patamar"] == block] for block in range(1, self.blocks + 1))
         return np.column_stack([self.monthly(kind, each, what) for each in own])
-
-    def first_year(self, values: Floats) -> float:
-        """The mean over the first twelve months, by which a note gives a size."""
-        return float(np.mean(values[:12]))
 
 
 def profile(values: Floats) -> Any:

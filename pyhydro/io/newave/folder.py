@@ -77,10 +77,9 @@ class Folder:
     def text(self, kind: str, why: str = "") -> str:
         data = self.bytes(kind, why)
         # Latin-1 keeps a column a byte. Only comments have accents.
-        is_plain = not data.startswith(
-            (b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff")
-        ) and not _is_utf8(data)
-        return decode(data, self.name(kind), encoding="latin-1" if is_plain else None)
+        has_mark = data.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"))
+        encoding = None if has_mark or _is_utf8(data) else "latin-1"
+        return decode(data, self.name(kind), encoding=encoding)
 
     @property
     def unopened(self) -> list[str]:

@@ -49,15 +49,12 @@ class Grid:
                 {"name": name, "demand": profile(demand), "deficit": self._deficit(code)}
             )
             if net.min() < 0:
-                available, surplus = (
-                    profile(demand - net),
-                    ((demand - net) * self.shares).sum(axis=1),
-                )
+                available = profile(demand - net)
+                surplus = ((demand - net) * self.shares).sum(axis=1)
                 self._deck.note(
                     "sistema",
                     f"the small plants of {name} exceed its load at times. Its demand is then 0, "
-                    f"and "
-                    f'the rest is the renewable "{name} surplus", which may be curtailed: '
+                    f'and the rest is the renewable "{name} surplus", which may be curtailed: '
                     f"{surplus[: self._deck.stages].mean():,.0f} MW on average.",
                 )
                 parts["renewable"].append(
@@ -158,10 +155,8 @@ class Grid:
         rows = deck.records("sistema", "geracao_usinas_nao_simuladas", "codigo_submercado", "data")
         total = np.zeros(self.shares.shape)
         for own in _runs(rows[rows["codigo_submercado"] == code]):
-            output, source = (
-                deck.monthly("sistema", own, what)[:, None],
-                own["indice_bloco"].iloc[0],
-            )
+            output = deck.monthly("sistema", own, what)[:, None]
+            source = own["indice_bloco"].iloc[0]
             if pd.notna(source):
                 keys = {"codigo_submercado": code, "indice_bloco": int(source)}
                 output = output * self._factors("usinas_nao_simuladas", what, **keys)
@@ -188,10 +183,10 @@ class Grid:
                     f"a least flow on {what} is ignored: up to {own['valor'][is_least].max():,.0f} "
                     f"MW.",
                 )
-            if (
-                not is_least.all()
-                and (limit := deck.monthly("sistema", own[~is_least], what)).any()
-            ):
+            if is_least.all():
+                continue
+            limit = deck.monthly("sistema", own[~is_least], what)
+            if limit.any():
                 factors = self._factors(
                     "intercambio_patamares", what, submercado_de=a, submercado_para=b
                 )

@@ -93,8 +93,9 @@ class Rivers:
         if share is None or not 0 <= share <= 100:
             kind = "confhd" if deck.flag("calcula_volume_inicial") else "dger"
             fault = f"the initial volume of {plant.name} is not from 0 to 100%"
-            needs = f". It needs one for each of {len(self.buses)} equivalent reservoirs"
-            raise deck.damaged(kind, fault + needs * (kind == "dger"))
+            if kind == "dger":
+                fault += f". It needs one for each of {len(self.buses)} equivalent reservoirs"
+            raise deck.damaged(kind, fault)
         volume = plant.useful * share / 100 * plant.exists[0]
         if volume > most.max() + 1e-6:
             deck.note(
@@ -130,8 +131,9 @@ class Rivers:
 
     def _canals(self) -> Iterator[Table]:
         deck, plants = self._deck, self._cascade.plants
-        for plant in (plant for plant in plants.values() if plant.canal is not None):
-            assert plant.canal is not None
+        for plant in plants.values():
+            if plant.canal is None:
+                continue
             to, most = plant.canal
             if to not in plants:
                 raise deck.damaged(
@@ -172,13 +174,10 @@ class Rivers:
                 penalties[row["variavel"]][key] = float(price)
         if others := sorted(set(rows["variavel"]) - set(used)):
             deck.note("penalid", f"the penalties {', '.join(others)} are ignored.")
-        if (
-            len(rows)
-            and (
-                rows["valor_R$_hm3"].notna()
-                | (rows["patamar_penalidade"] > 1) & rows["valor_R$_MWh"].notna()
-            ).any()
-        ):
+        if not len(rows):
+            return penalties
+        is_second_tier = (rows["patamar_penalidade"] > 1) & rows["valor_R$_MWh"].notna()
+        if (rows["valor_R$_hm3"].notna() | is_second_tier).any():
             deck.note("penalid", "penalties by the hm³, and second tiers, are ignored.")
         return penalties
 

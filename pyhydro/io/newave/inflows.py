@@ -50,14 +50,8 @@ def _history(deck: Deck, cascade: Cascade) -> pd.DataFrame:
         deck.folder, 600 if deck.flag("tamanho_registro_arquivo_historico") else 320
     )
     first = int(np.nanmax([start, *(x.ano_inicio_historico or start for x in entries)]))
-    last = int(
-        np.nanmin(
-            [
-                deck.months[0].year - 1,
-                *(x.ano_fim_historico or deck.months[0].year - 2 for x in entries),
-            ]
-        )
-    )
+    year = deck.months[0].year
+    last = int(np.nanmin([year - 1, *(x.ano_fim_historico or year - 2 for x in entries)]))
     rows: Floats = flows[12 * (first - start) : 12 * (last - start + 1)]
     if len(rows) < max(12 * (last - first + 1), 1):
         raise deck.damaged("vazoes", f"it does not cover the years from {first} to {last}")

@@ -18,9 +18,8 @@ def electrical_limits(deck: Deck, cascade: Cascade) -> Iterator[Table]:
     members = cascade.own(
         "re", deck.switched_on(key, "re", "usinas_conjuntos", "conjunto", "codigo_usina")
     )
-    for number, own in deck.switched_on(key, "re", "restricoes", "conjunto", "restricao").groupby(
-        "conjunto"
-    ):
+    limits = deck.switched_on(key, "re", "restricoes", "conjunto", "restricao")
+    for number, own in limits.groupby("conjunto"):
         plants = [
             cascade.plants[code] for code in members["codigo_usina"][members["conjunto"] == number]
         ]
@@ -95,8 +94,9 @@ def security_curves(deck: Deck, cascade: Cascade, rivers: Rivers) -> Iterator[Ta
                 "penalty": float(price.iloc[0]),
             }
     text = "a curve applies to the energy of its reservoir's own lakes, all the way to the sea."
-    once = f" It is tested in month {month}, where NEWAVE charges the year's worst breach."
-    deck.note("curva", text + once * bool(is_once))
+    if is_once:
+        text += f" It is tested in month {month}, where NEWAVE charges the year's worst breach."
+    deck.note("curva", text)
 
 
 def _generation(plants: list[Plant]) -> Table:

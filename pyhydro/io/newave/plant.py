@@ -131,7 +131,7 @@ class Plant:
         """MW from a m³/s: at a useful volume, or else at the mean level over the useful range."""
         data, level = self.data, self._level()
         if not self.stores:
-            upper = level(data["volume_referencia"] or data["volume_maximo"])
+            upper = self._fixed_level()
         elif volume is None:
             upper = (
                 np.diff(level.integ()([data["volume_minimo"], data["volume_maximo"]]))[0]
@@ -168,15 +168,7 @@ class Plant:
         """In km². For a lake, it is the straight line that fits its polynomials best."""
         data, surface = self.data, self._polynomial("cota_area")
         if not self.stores:
-            return round(
-                max(
-                    float(
-                        surface(self._level()(data["volume_referencia"] or data["volume_maximo"]))
-                    ),
-                    0.0,
-                ),
-                3,
-            )
+            return round(max(float(surface(self._fixed_level())), 0.0), 3)
         volumes = np.linspace(0, self.useful, 21)
         line = Polynomial.fit(volumes, surface(self._level()(data["volume_minimo"] + volumes)), 1)
         low, high = np.maximum.accumulate(np.maximum(line(volumes[[0, -1]]), 0.0)).round(3).tolist()
@@ -185,11 +177,9 @@ class Plant:
     @property
     def _filling(self) -> Any:
         rows = self._expansion
-        return (
-            next(rows.dropna(subset="data_inicio_enchimento").itertuples(), None)
-            if len(rows)
-            else None
-        )
+        if not len(rows):
+            return None
+        return next(rows.dropna(subset="data_inicio_enchimento").itertuples(), None)
 
     def _machines(self) -> Floats:
         """Indexed [month, set]. The registry has the final count, and a change the first."""
@@ -216,6 +206,10 @@ class Plant:
 
     def _level(self) -> Polynomial:
         return self._polynomial("volume_cota")
+
+    def _fixed_level(self) -> Any:
+        """That of a plant that stores nothing."""
+        return self._level()(self.data["volume_referencia"] or self.data["volume_maximo"])
 
     def _value(self, keyword: str, values: list[Any]) -> float:
         if keyword not in ("VMAXT", "VMINT"):

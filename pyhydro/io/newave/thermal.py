@@ -80,8 +80,7 @@ class _Reader:
             deck.note(
                 "manutt",
                 f"maintenance after {deck.months[0].year + years - 1} is ignored, as the deck "
-                f"asks: "
-                f"up to {later.max():,.0f} MW. The usual rates apply then.",
+                f"asks: up to {later.max():,.0f} MW. The usual rates apply then.",
             )
         needed = ["codigo_usina", "lag", "patamar"]
         self._ordered = deck.switched_on("despacho_antecipado_gnl", "adterm", "despachos", *needed)
@@ -130,11 +129,13 @@ class _Reader:
         """By block. An LNG plant's first months have been ordered already."""
         least, most = (np.tile(x[:, None], self._deck.blocks) for x in (least, most))
         orders = self._ordered[self._ordered["codigo_usina"] == code]
-        self._anticipated += most.max() * (len(orders) > 0)
+        if len(orders):
+            self._anticipated += most.max()
         for row in orders[orders["patamar"] <= self._deck.blocks].itertuples():
             if pd.isna(row.valor):
                 raise self._deck.damaged("adterm", f"an order of plant {code} is blank")
-            if (place := (row.lag - 1, row.patamar - 1))[0] < len(least):
+            if row.lag <= len(least):
+                place = row.lag - 1, row.patamar - 1
                 least[place] = most[place] = np.clip(row.valor, least[place], most[place])
         return least, most
 

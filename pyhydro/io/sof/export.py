@@ -193,9 +193,9 @@ def _moved_left(lp: Stage, target: int, position: int) -> list[Term]:
     terms = lp.terms.where((lp.terms.target == target) & (lp.terms.position == position))
     moved: list[Any] = []
     for series, state, factor in zip(terms.series, terms.state, terms.factor, strict=True):
-        names = [f"series{series + 1}"] * int(series != NONE) + [f"in{state + 1}"] * int(
-            state != NONE
-        )
+        names = [] if series == NONE else [f"series{series + 1}"]
+        if state != NONE:
+            names.append(f"in{state + 1}")
         moved.append((-factor, *names))
     return moved
 

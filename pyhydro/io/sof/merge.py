@@ -46,10 +46,8 @@ def merge(instances: list[Instance]) -> tuple[Stage, Floats]:
     cost, lower, upper = np.zeros((3, count, columns + states))
     for k, instance in enumerate(instances):
         row, column = starts[instance.shape]
-        down, across = (
-            slice(row, row + len(instance.rhs)),
-            slice(column, column + len(instance.cost)),
-        )
+        down = slice(row, row + len(instance.rhs))
+        across = slice(column, column + len(instance.cost))
         rhs[k, down], coupling[k, down] = instance.rhs, instance.coupling
         cost[k, across] = instance.cost
         for bounds, own in ((lower, instance.lower), (upper, instance.upper)):

@@ -120,15 +120,11 @@ class Subproblem:
     def _add(self, polynomial: Polynomial, sense: int, bound: float) -> None:
         """A row with one plain variable becomes its bound."""
         terms = [(value, names) for value, names in polynomial if value]
-        if (
-            len(terms) != 1
-            or terms[0][0] != 1
-            or len(terms[0][1]) != 1
-            or terms[0][1][0] in self.random
-        ):
+        factor, names = terms[0] if len(terms) == 1 else (0.0, ())
+        if factor != 1 or len(names) != 1 or names[0] in self.random:
             self._rows.append((polynomial, sense, bound))
             return
-        j = self._column(terms[0][1][0])
+        j = self._column(names[0])
         if sense != AT_MOST:
             self._lower[j] = max(self._lower[j], bound)
         if sense != AT_LEAST:
@@ -164,7 +160,8 @@ def _polynomial(function: Json) -> Polynomial:
     for term in function["quadratic_terms"]:
         names = term["variable_1"], term["variable_2"]
         # The format writes ½ x'Qx, so a square's coefficient counts half.
-        terms.append((number(term["coefficient"]) / (1 + (names[0] == names[1])), names))
+        share = 0.5 if names[0] == names[1] else 1.0
+        terms.append((share * number(term["coefficient"]), names))
     return terms
 
 

@@ -10,7 +10,8 @@ from pyhydro.io.tables.options import Options
 
 Spelling = Callable[[str], str]
 
-_KEYS = [field.name for field in fields(Options)] + "column encoding scale separator sheet".split()  # noqa: SIM905
+_KEYS = [field.name for field in fields(Options)]
+_KEYS += ["column", "encoding", "scale", "separator", "sheet"]
 _TEXT = r'"(?:[^"\\]|\\.)*"'
 _ONE = rf"{_TEXT}|True|False|-?\d+(?:\.\d+)?(?:e[+-]?\d+)?"
 _OPTION = re.compile(rf"(?<![\w\"/])({'|'.join(_KEYS)})=({_ONE}|\[(?:(?:{_ONE})(?:, )?)*\])?")
@@ -36,8 +37,10 @@ def as_flags(message: str) -> str:
     def flag(match: re.Match[str]) -> str:
         key, value = match.groups()
         name = "--file-step" if key == "step" else "--" + key.replace("_", "-")
-        if (key, value) in _FLAGS or value is None:
-            return _FLAGS.get((key, value), name + " " * match.string.startswith("'", match.end()))
+        if (key, value) in _FLAGS:
+            return _FLAGS[key, value]
+        if value is None:
+            return f"{name} " if _has_repr_after(match) else name
         items = re.findall(_ONE, value)
         return " ".join(f"{name} {shlex.quote(_unquoted(item))}" for item in items)
 
@@ -50,7 +53,7 @@ def as_keys(message: str) -> str:
     def pair(match: re.Match[str]) -> str:
         key, value = match.groups()
         if value is None:
-            return key + " = " * match.string.startswith("'", match.end())
+            return f"{key} = " if _has_repr_after(match) else key
         return f"{key} = {value.lower() if value in ('True', 'False') else value}"
 
     given = next((match for match in _OPTION.finditer(message) if match[2]), None)
@@ -58,6 +61,11 @@ def as_keys(message: str) -> str:
         f' Options go beside the file, as in {{ file = "...", {pair(given)} }}.' if given else ""
     )
     return _OPTION.sub(pair, message) + place
+
+
+def _has_repr_after(match: re.Match[str]) -> bool:
+    """As in step='year', where a message repeats a wrong value that `_OPTION` does not take in."""
+    return match.string.startswith("'", match.end())
 
 
 def _unquoted(item: str) -> str:

@@ -18,7 +18,7 @@ _SPAN_OF_YEARS = re.compile(r"\d{4} ?[-–/] ?\d{4}")
 
 def first_data_row(rows: list[Row], key: Key, is_given: bool) -> int:
     """`is_given` says that the user has left the preamble out already."""
-    dated = [k for k, row in enumerate(rows) if key.marks(row) and _has_numbers(row, key)]
+    dated = [k for k, row in enumerate(rows) if key.dates(row) and _has_numbers(row, key)]
     if not dated:
         raise InputError(
             f"column {key.column + 1} has no dates beside numbers. Correct date_column=, or say "
@@ -26,7 +26,7 @@ def first_data_row(rows: list[Row], key: Key, is_given: bool) -> int:
         )
     start = dated[0] if is_given else _after_preamble(rows, dated, key)
     # The record may open with gaps, or with a date that is mistyped.
-    while start and (rows[start - 1].comment or key.marks(rows[start - 1])):
+    while start and (rows[start - 1].comment or key.dates(rows[start - 1])):
         start -= 1
     while rows[start].comment:
         start += 1
@@ -47,12 +47,11 @@ def _after_preamble(rows: list[Row], dated: list[int], key: Key) -> int:
         between = [x for x in rows[before + 1 : after] if not _is_among(x, rows[:first])]
         if not any(_is_like_heading(row, key) for row in between):
             continue
-        if any(_heads_a_table(row, key) for row in between) and _shape(rows[before], key) == _shape(
-            rows[after], key
-        ):
+        are_alike = _shape(rows[before], key) == _shape(rows[after], key)
+        if are_alike and any(_heads_a_table(row, key) for row in between):
             break  # Two whole tables, which are refused later.
         is_headed = any(_heads_a_table(row, key) for row in rows[:first][-HEADING_ROWS:])
-        if _shape(rows[before], key) != _shape(rows[after], key) and not is_headed:
+        if not are_alike and not is_headed:
             return after
         raise InputError(
             f"line {between[0].line}: a second table may start here. If the history starts below "
@@ -71,7 +70,7 @@ def _is_among(row: Row, others: list[Row]) -> bool:
 
 def _is_like_heading(row: Row, key: Key) -> bool:
     """Rather than like a remark, a gap or a total."""
-    if row.comment or key.marks(row) or _has_numbers(row, key) or row.at(key.column)[:1].isdigit():
+    if row.comment or key.dates(row) or _has_numbers(row, key) or row.at(key.column)[:1].isdigit():
         return False
     return row.cells[0].endswith(":") or (len(row.cells) > 1 and not row.text)
 
@@ -82,23 +81,24 @@ def _heads_a_table(row: Row, key: Key) -> bool:
 
 def data_rows(rows: list[Row], above: list[Row], key: Key, notes: Notes) -> list[Row]:
     """The rows with a date. Another is passed over only if it cannot be a lost value."""
-    marked = [key.marks(row) for row in rows]
-    last = len(rows) - 1 - marked[::-1].index(True)
+    is_dated = [key.dates(row) for row in rows]
+    last = len(rows) - 1 - is_dated[::-1].index(True)
     after_year = [_is_period(row.at(key.column + 1)) for row in sample(rows)]
     has_periods = key.read is stamps.year and 2 * sum(after_year) > len(after_year)
     body: list[Row] = []
     passed: dict[str, list[int]] = defaultdict(list)
     for index, row in enumerate(rows):
         period = row.at(key.column + 1)
-        if marked[index] and has_periods and words.is_summary(period):
+        if is_dated[index] and has_periods and words.is_summary(period):
             passed[_TOTAL].append(row.line)
-        elif marked[index]:
+        elif is_dated[index]:
             body.append(row)
         elif has_periods and body and not row.at(key.column) and _is_period(period):
             # A year is often written once, beside its first period.
             cells = row.cells.copy()
             cells[key.column] = body[-1].at(key.column)
-            body += [] if row.comment else [Row(row.line, cells)]
+            if not row.comment:
+                body.append(Row(row.line, cells))
         elif not _is_among(row, above):  # as on each page
             passed[_why_no_data(row, key, index > last, notes)].append(row.line)
     if not body:
@@ -109,7 +109,8 @@ def data_rows(rows: list[Row], above: list[Row], key: Key, notes: Notes) -> list
 
 
 def _why_no_data(row: Row, key: Key, is_footer: bool, notes: Notes) -> str:
-    label, way_out = row.at(key.column), f"last_row={row.line - 1}" if is_footer else None
+    label = row.at(key.column)
+    way_out = f"last_row={row.line - 1}" if is_footer else None
     if row.comment:
         return _COMMENT
     is_total = words.is_summary if is_footer else words.is_only_summary

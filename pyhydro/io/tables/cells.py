@@ -65,7 +65,8 @@ def from_text(text: str, separator: str | None = None) -> Sheet:
         record = line[marker.end() :] if marker else " ".join(lines[first - 1 : number])
         if cells := _trimmed(_split(record, separator)):
             rows.append(Row(first, cells, bool(marker), record if separator == " " else ""))
-        check_size(count := count + len(cells))
+        count += len(cells)
+        check_size(count)
     return Sheet(rows, separator)
 
 
@@ -74,7 +75,8 @@ def from_values(records: Iterable[Iterable[object]]) -> Sheet:
     rows, count = [], 0
     for line, record in enumerate(records, 1):
         written = [_written(value) for value in record]
-        check_size(count := count + len(written) + 1)
+        count += len(written) + 1
+        check_size(count)
         if cells := _trimmed(written):
             rows.append(Row(line, cells, comment=bool(_COMMENT.match(cells[0]))))
     return Sheet(rows)
@@ -113,9 +115,10 @@ def _written(value: object) -> str:
 
 def _to_the_second(instant: datetime) -> datetime:
     """A spreadsheet that adds 1/24 to each row drifts to 00:59:59.999."""
-    if not (fraction := instant.microsecond):
+    if not instant.microsecond:
         return instant
-    return instant + timedelta(microseconds=10**6 * (2 * fraction >= 10**6) - fraction)
+    whole = instant - timedelta(microseconds=instant.microsecond)
+    return whole + timedelta(seconds=1) if instant.microsecond >= 500_000 else whole
 
 
 def _trimmed(cells: list[str]) -> list[str]:

@@ -31,9 +31,9 @@ def named_columns(rows: list[Row], options: Options) -> list[int]:
     top = [row for row in rows[:500] if options.heading_row in (None, row.line)]
     columns = []
     for name in options.date_column or ():
-        found = (columns_headed(name, row.cells) for row in top if isinstance(name, str))
-        is_number = numbered_column(name) is not None
-        column = numbered_column(name) if is_number else next(filter(None, found), [None])[0]
+        column = numbered_column(name)
+        if column is None and isinstance(name, str):
+            column = next((k for row in top for k in columns_headed(name, row.cells)), None)
         if column is None:
             texts = [cell for row in top[:50] for cell in row.cells if cell[:1].isalpha()]
             advice = suggest(str(name), dict.fromkeys(texts)) if texts else "Give its number."
@@ -148,10 +148,12 @@ def _rounding(cells: list[str]) -> int:
     seconds = 86_400 * np.array([_days(match[0]) for match in matches])
     decimals = max((len(match[1] or "") for match in matches), default=0)
     slack = max(0.51 * 86_400 / 10 ** max(decimals, 2), 0.5)
-    fits = (
-        x for x in (86_400, 3600, 900, 60) if (abs((seconds + x / 2) % x - x / 2) <= slack).all()
-    )
-    return next(fits, 1) if (seconds % 86_400).any() or len(cells) < 200 else 1
+    if len(cells) >= 200 and not (seconds % 86_400).any():
+        return 1  # A sample of hourly rows may hold only their midnights.
+    for unit in (86_400, 3600, 900, 60):
+        if (abs((seconds + unit / 2) % unit - unit / 2) <= slack).all():
+            return unit
+    return 1
 
 
 def _serial_column(rows: list[Row], given: list[int]) -> int | None:

@@ -35,7 +35,8 @@ def whole_numbers(table: Table, column: int, role: str, low: int, high: int) -> 
     cells, number_of = table.columns[column], {}
     for cell in dict.fromkeys(cells):
         digits = re.fullmatch(r"[a-zA-Z]{0,6} ?(\d{1,3})([.,]0+)?", cell)
-        number = int(digits[1]) if digits else words.month_number(cell) if role == "month" else None
+        named = words.month_number(cell) if role == "month" else None
+        number = int(digits[1]) if digits else named
         if number is None or not low <= number <= high:
             raise InputError(
                 f'line {table.lines[cells.index(cell)]}: the {role} "{cell}" is not one from '
@@ -103,9 +104,8 @@ def _is_day_first(
         )
     if day_first.any() or month_first.any():
         return bool(day_first.any())
-    if stated := re.search(
-        r"((?:dd|gg|jj|tt)\Wmm)|mm\Wdd\W[ya]", table.headings[table.key].lower()
-    ):
+    heading = table.headings[table.key].lower()
+    if stated := re.search(r"((?:dd|gg|jj|tt)\Wmm)|mm\Wdd\W[ya]", heading):
         return bool(stated[1])
     if not (differs := swappable & (days != months)).any():
         return True
@@ -216,4 +216,5 @@ def _calendar_years(table: Table, years: Ints, months: Ints, options: Options) -
             f"line {table.lines[row]}: the year {label} starts in month {first}, so it spans two "
             'calendar years. Give water_year="start" or "end" for the one that names it.'
         )
-    return years + (months < first) - (named_by == "end")
+    start_years = years - 1 if named_by == "end" else years
+    return np.where(months < first, start_years + 1, start_years)

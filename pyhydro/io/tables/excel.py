@@ -40,7 +40,8 @@ def read_sheet(
 
     With `shows_percent`, a cell that is shown as 60% is that text, and not 0.6.
     """
-    if (is_old := data.startswith(_OLD_EXCEL)) and shows_percent:
+    is_old = data.startswith(_OLD_EXCEL)
+    if is_old and shows_percent:
         raise InputError("this is an old (.xls) workbook. Save it as .xlsx or CSV.")
     try:
         sheets = _read_old(data, name) if is_old else _read_new(data, name, shows_percent)

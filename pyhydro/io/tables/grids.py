@@ -32,7 +32,8 @@ class _Grid(NamedTuple):
 
 def unfolded(table: Table, name: str, is_grid: bool | None) -> Table:
     """A grid as rows with a period column and a column `name`; any other table as it is."""
-    if is_grid is False or not (grid := _find_grid(table, bool(is_grid))):
+    grid = None if is_grid is False else _find_grid(table, bool(is_grid))
+    if grid is None:
         if is_grid:
             raise InputError("its headings do not number hours, days, weeks or months. Drop grid=.")
         return table
@@ -44,11 +45,14 @@ def unfolded(table: Table, name: str, is_grid: bool | None) -> Table:
         for column in periods
         if not (is_missing(table.columns[column][row]) and _may_not_exist(table, grid, row, column))
     ]
-    ends = (table.name(column) for column in (min(periods), max(periods)))
+    first, last = table.name(min(periods)), table.name(max(periods))
     unit = "day" if role == "period" else role
-    table.notes.facts.append('Took the columns "{}" to "{}" as {}s.'.format(*ends, unit))
+    table.notes.facts.append(f'Took the columns "{first}" to "{last}" as {unit}s.')
     beside = [table.name(k) for k in range(len(table.columns)) if k not in (*kept, *periods)]
     table.notes.left_out(some_columns(beside), "beside the grid, as its totals are")
+    roles = {kept.index(column): own for column, own in table.roles.items()}
+    if roles:
+        roles[len(kept)] = role
     return replace(
         table,
         headings=[*(table.headings[column] for column in kept), role, name],
@@ -59,9 +63,7 @@ def unfolded(table: Table, name: str, is_grid: bool | None) -> Table:
         ],
         lines=[table.lines[row] for row, _ in places],
         key=kept.index(table.key),
-        roles={kept.index(k): own for k, own in table.roles.items()} | {len(kept): role}
-        if table.roles
-        else {},
+        roles=roles,
         grid=True,
     )
 
@@ -97,7 +99,7 @@ def _find_grid(table: Table, is_certain: bool) -> _Grid | None:
     free = [k for k in range(len(table.columns)) if k != table.key and k not in table.roles]
     headings = {column: table.headings[column] for column in free}
     roles = {words.role(text) for text in table.headings} | set(table.roles.values())
-    prefix, numbered = _numbered(table, headings)
+    prefix, numbered = _numbered(headings)
     if table.dated or "day" in roles:
         clocks = {k: text for k, text in headings.items() if stamps.clock(text)}
         if len(clocks) > 25 or (len(clocks) > 22 and len(numbered) < 23):
@@ -116,7 +118,7 @@ def _grid(role: str, numbered: dict[int, int]) -> _Grid:
     return _Grid(role, {column: str(number) for column, number in numbered.items()})
 
 
-def _numbered(table: Table, headings: dict[int, str]) -> tuple[str, dict[int, int]]:
+def _numbered(headings: dict[int, str]) -> tuple[str, dict[int, int]]:
     """The largest set of headings such as FLOW1, FLOW2. Flags may have a set of their own."""
     groups: dict[str, dict[int, int]] = defaultdict(dict)
     for column, text in headings.items():
@@ -134,9 +136,8 @@ def _counts(numbered: dict[int, int], *lasts: int) -> bool:
 def _hours(numbered: dict[int, int]) -> dict[int, str] | None:
     if list(numbered.values()) == [*range(1, 24), 0]:  # named by their ends
         numbered = numbered | {max(numbered): 24}
-    is_day = _counts(numbered, 24, 25, 48, 50, 96, 100) or sorted(numbered.values()) == list(
-        range(24)
-    )
+    is_from_zero = sorted(numbered.values()) == list(range(24))
+    is_day = is_from_zero or _counts(numbered, 24, 25, 48, 50, 96, 100)
     return _grid("hour", numbered).periods if is_day else None
 
 

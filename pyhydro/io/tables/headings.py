@@ -64,18 +64,30 @@ def _candidates(above: list[Row], body: list[Row], key: Key, width: int) -> list
     for distance, row in enumerate(sorted(far + plain[-HEADING_ROWS:] + above[-2:], reverse=True)):
         cells = _cells(row, body[0], key, width)
         names = [cell for cell in key.others(Row(0, cells)) if cell]
-        timed = any(map(words.role, cells[: key.column + 1]))
-        labelled = words.introduces_names(row.at(0))
-        exact = row.text or row.comment or (not timed and row is not above[-1])
-        fits = width <= len(cells) <= (width if row.text or row.comment else widest)
-        fits = fits or (not exact and len(cells) >= width)
-        is_possible = (fits and timed) if row.comment else (fits or timed)
-        if names and is_possible and not _is_attribute(row, names, timed or labelled):
-            units = 2 * sum(map(words.is_unit, names)) > len(names)
-            units = units and not any(map(words.role, names))
-            shown = row._replace(cells=cells)
-            found.append(_Candidate(row.comment, units, not timed, not labelled, distance, shown))
+        is_timed = any(map(words.role, cells[: key.column + 1]))
+        is_labelled = words.introduces_names(row.at(0))
+        if row.text or row.comment:
+            fits = len(cells) == width
+        elif is_timed or row is above[-1]:
+            fits = len(cells) >= width
+        else:
+            fits = width <= len(cells) <= widest
+        is_possible = (fits and is_timed) if row.comment else (fits or is_timed)
+        if names and is_possible and not _is_attribute(row, names, is_timed or is_labelled):
+            candidate = _Candidate(
+                is_comment=row.comment,
+                has_units=_are_units(names),
+                is_untimed=not is_timed,
+                is_unlabelled=not is_labelled,
+                distance=distance,
+                row=row._replace(cells=cells),
+            )
+            found.append(candidate)
     return list({candidate.row.line: candidate for candidate in reversed(found)}.values())
+
+
+def _are_units(names: list[str]) -> bool:
+    return 2 * sum(map(words.is_unit, names)) > len(names) and not any(map(words.role, names))
 
 
 def _is_attribute(row: Row, names: list[str], heads_columns: bool) -> bool:

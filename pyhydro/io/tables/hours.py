@@ -64,20 +64,19 @@ def _wall(
         table.notes.facts.append("Times run to 24:00, so each was taken as its interval's end.")
         seconds, is_end = seconds - seconds.min(), False
     wall = dates + seconds.astype("timedelta64[s]")
-    ends = wall.min(), wall.max()
-    first, last = (end - end.normalize() for end in ends)
-    is_shifted = not last and first == _spacing(wall) <= _HOUR
-    if is_shifted and not (
-        is_end or options.dated_by or (clocks[0] and clocks[0].offset is not None)
-    ):
+    first, last = wall.min(), wall.max()
+    ends_at_midnight = last == last.normalize()
+    is_shifted = ends_at_midnight and first - first.normalize() == usual_spacing(wall) <= _HOUR
+    has_offset = clocks[0] is not None and clocks[0].offset is not None
+    if is_shifted and not (is_end or options.dated_by or has_offset):
         table.notes.doubts.append(
-            f"its rows run from {ends[0]:%H:%M} to midnight, and are taken to start then. If they "
+            f"its rows run from {first:%H:%M} to midnight, and are taken to start then. If they "
             'end then, give dated_by="end"; and if not, dated_by="start".'
         )
     return wall, _length(table, wall, is_end, has_midnights=not seconds.any())
 
 
-def _spacing(wall: pd.DatetimeIndex) -> pd.Timedelta:
+def usual_spacing(wall: pd.DatetimeIndex) -> pd.Timedelta:
     times = wall.unique().sort_values()
     return (times[1:] - times[:-1]).median() if len(times) > 1 else _DAY
 
@@ -86,11 +85,11 @@ def _length(
     table: Table, wall: pd.DatetimeIndex, is_end: bool, has_midnights: bool
 ) -> pd.Timedelta:
     """From a row's start to the time that dates it. A date without a time is its last day."""
-    spacing, length = _spacing(wall), _NOTHING
+    spacing, length = usual_spacing(wall), _NOTHING
     if is_end and spacing <= _HOUR:
-        length = spacing * int((wall.second != 59).any())
+        length = _NOTHING if (wall.second == 59).all() else spacing
     elif is_end and spacing <= 7 * _DAY:
-        length = spacing - _DAY * int(not has_midnights or spacing > _DAY)
+        length = spacing if has_midnights and spacing <= _DAY else spacing - _DAY
     elif is_end and (wall.day == 1).all():  # which is then in the month after the row's
         length = _DAY
     if length > _NOTHING:
@@ -167,11 +166,10 @@ def _converted(table: Table, times: pd.DatetimeIndex, target: tzinfo | None) -> 
         raise InputError("to_timezone= needs the zone that the times are in. Add timezone=.")
     times = times.tz_convert(target) if target and times.tz else times
     if is_hourly and times.tz is not None:
-        fixed = ", all year. For local clocks, give to_timezone=" * (
-            target is None and times.tz.utcoffset(None) is not None
-        )
-        table.notes.facts.append(f"Times are those of {times.tz}{fixed}.")
-    if is_hourly and _spacing(times.dropna()) < _HOUR:
+        is_fixed = target is None and times.tz.utcoffset(None) is not None
+        advice = ", all year. For local clocks, give to_timezone=" if is_fixed else ""
+        table.notes.facts.append(f"Times are those of {times.tz}{advice}.")
+    if is_hourly and usual_spacing(times.dropna()) < _HOUR:
         table.notes.facts.append("Averaged the rows within each hour.")
     return times
 
@@ -192,7 +190,7 @@ def _clocks(table: Table, column: int) -> list[stamps.Clock | None]:
 
 def _within_days(wall: pd.DatetimeIndex) -> bool:
     """Whether the rows are closer together than days."""
-    return bool(_spacing(wall) < 12 * _HOUR)
+    return bool(usual_spacing(wall) < 12 * _HOUR)
 
 
 def _localized(
@@ -224,10 +222,11 @@ def _numbered_hours(
     per_hour = periods_an_hour(table.columns[column]) or 1
     numbers = whole_numbers(table, column, "hour", 0, 25 * per_hour)
     is_from_one = numbers.min() > 0 and numbers.max() >= 24
-    if is_end := is_end or (dated_by is None and is_from_one):
+    is_end = is_end or (dated_by is None and is_from_one)
+    if is_end:
         unit = "hour" if per_hour == 1 else f"{60 // per_hour} minutes"
         table.notes.facts.append(f'Took 1 in "{table.name(column)}" as the day\'s first {unit}.')
-    periods = numbers - is_end
+    periods = numbers - 1 if is_end else numbers
     since_midnight = (60 // per_hour * periods).astype("timedelta64[m]")
     if (minute := column_of("minute", roles)) is not None:
         since_midnight += whole_numbers(table, minute, "minute", 0, 59).astype("timedelta64[m]")

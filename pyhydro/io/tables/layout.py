@@ -31,10 +31,12 @@ def find_table(sheet: Sheet, options: Options, notes: Notes) -> Table:
     if is_free and (upright := turned(heading + rows, notes)):
         return _table(upright[:1], upright[1:], Key(0, stamps.year), sheet, upright[0].line, notes)
     given = date_formats.named_columns(sheet.rows, options)
-    near = (heading or above[-1:]) * (options.date_format is None)
+    # Without a format, serial dates are known by their heading.
+    near = (heading or above[-1:]) if options.date_format is None else []
     plain = date_formats.with_plain_dates(replace(sheet, rows=near + rows), given, options, notes)
     if plain:
-        rows, given = plain[0][len(near) :], plain[1]
+        rewritten, given = plain
+        rows = rewritten[len(near) :]
     key = _given_key(rows, given) if given else _find_key(rows)
     if key is None:
         raise InputError(
@@ -130,7 +132,9 @@ def _find_key(rows: list[Row]) -> Key | None:
         is_common = 2 * len(dates[column]) > max(counts.values(), default=0)
         if is_common and not (is_value or water_years):
             return Key(column, stamps.stamp)
-    return Key(headed[0] if headed else _leftmost_of_many(counts), stamps.year) if years else None
+    if not years:
+        return None
+    return Key(headed[0] if headed else _leftmost_of_many(counts), stamps.year)
 
 
 def _is_one_number(cells: list[str]) -> bool:

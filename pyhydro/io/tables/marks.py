@@ -108,7 +108,9 @@ def _of_highest(high: float, known: Floats) -> _Verdict | None:
     # A plant that is either on or off has no pattern to be outside of.
     if not is_repeated or not largest or (len(set(others)) < 3 and len(others) < len(known) / 2):
         return None
-    return _Verdict.ASK if high > 100 * largest else _Verdict.DOUBT if high > 10 * largest else None
+    if high > 100 * largest:
+        return _Verdict.ASK
+    return _Verdict.DOUBT if high > 10 * largest else None
 
 
 def _is(form: re.Pattern[str], value: float) -> bool:

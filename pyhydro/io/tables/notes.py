@@ -31,15 +31,18 @@ def some_lines(lines: Iterable[int]) -> str:
         else:
             runs.append([line, line])
     spans = [f"{first} to {last}" if last > first else str(first) for first, last in runs]
+    if not runs:
+        return ""
     is_one = len(runs) == 1 and runs[0][0] == runs[0][1]
-    return f"line{'' if is_one else 's'} {_some(spans)}" if runs else ""
+    return f"line {spans[0]}" if is_one else f"lines {_some(spans)}"
 
 
 def some_columns(names: Sequence[str]) -> str:
     quoted = [f'"{name[:60]}"' for name in names]
-    return f"the column{'s' * (len(names) > 1)} {_some(quoted)}" if names else ""
+    noun = "columns" if len(names) > 1 else "column"
+    return f"the {noun} {_some(quoted)}" if names else ""
 
 
 def _some(items: list[str]) -> str:
-    more = len(items) - MOST_LISTED
-    return ", ".join(items[:MOST_LISTED]) + f" and {more:,} more" * (more > 0)
+    listed, more = ", ".join(items[:MOST_LISTED]), len(items) - MOST_LISTED
+    return f"{listed} and {more:,} more" if more > 0 else listed

@@ -52,8 +52,12 @@ class Options:
         self._check_rows()
 
     def _check_rows(self) -> None:
-        least = 0
-        for key in ("heading_row", "first_row", "last_row"):
-            if (line := getattr(self, key)) is not None:
-                check_count(f"{key}=", line, max(least, key != "heading_row"))
-                least = line + (key == "heading_row")
+        least = 1
+        if self.heading_row is not None:
+            check_count("heading_row=", self.heading_row, least=0)
+            least = self.heading_row + 1
+        if self.first_row is not None:
+            check_count("first_row=", self.first_row, least)
+            least = self.first_row
+        if self.last_row is not None:
+            check_count("last_row=", self.last_row, least)

@@ -9,6 +9,7 @@ from pyhydro.errors import InputError
 from pyhydro.io.tables import dates, stamps, words
 from pyhydro.io.tables.advice import literal
 from pyhydro.io.tables.cells import sample
+from pyhydro.io.tables.hours import usual_spacing
 from pyhydro.io.tables.notes import Notes
 from pyhydro.io.tables.numbers import is_number
 from pyhydro.io.tables.options import Options
@@ -24,18 +25,20 @@ def with_best_dates(table: Table, options: Options) -> Table:
     if table.roles or table.grid or not table.dated:
         return table
     columns = [k for k in range(len(table.columns)) if k != table.key and _has_dates(table, k)]
-    if not columns or len(walls := _walls(table, [table.key, *columns], options)) < 2:
+    if not columns:
         return table
-    if (own := walls.get(table.key)) is None or own.nunique() < 2:
+    walls = _walls(table, [table.key, *columns], options)
+    own = walls.get(table.key)
+    if len(walls) < 2 or own is None or own.nunique() < 2:
         return table
-    times = own.unique().sort_values()
-    spacing = (times[1:] - times[:-1]).median()
-    rules = (_local_clock, _start) if spacing < _DAY / 2 else (_plain_day, _start)
-    if chosen := next(filter(None, (rule(table, walls, spacing) for rule in rules)), None):
+    spacing = usual_spacing(own)
+    is_within_days = spacing < _DAY / 2
+    chosen = _local_clock(table, walls) if is_within_days else _plain_day(table, walls, spacing)
+    if chosen := chosen or _start(table, walls, spacing):
         return chosen
-    unit = "min" if spacing < _DAY / 2 else "D"
+    unit = "min" if is_within_days else "D"
     for column, other in walls.items():
-        if (other.floor(unit) != own.floor(unit)).any() and 2 * other.nunique() > len(times):
+        if (other.floor(unit) != own.floor(unit)).any() and 2 * other.nunique() > own.nunique():
             names = [literal(table.name(k)) for k in (table.key, column)]
             table.notes.doubts.append(
                 f"the dates in {names[1]} differ from those in {names[0]}, which are taken for all "
@@ -68,7 +71,7 @@ def _offset(table: Table, column: int) -> int | None:
     return date.clock.offset if date and date.clock else None
 
 
-def _local_clock(table: Table, walls: Walls, _: pd.Timedelta) -> Table | None:
+def _local_clock(table: Table, walls: Walls) -> Table | None:
     """Beside UTC, local times get their offsets, which carry them through daylight saving."""
     local = [k for k in walls if words.mentions(table.headings[k], "local|lokal")]
     utc = [k for k in walls if words.mentions(table.headings[k], "utc|gmt")]
@@ -77,10 +80,8 @@ def _local_clock(table: Table, walls: Walls, _: pd.Timedelta) -> Table | None:
     if not local or not utc or local[0] == utc[0]:
         return None
     wall, minutes = walls[local[0]], (walls[local[0]] - walls[utc[0]]) // _MINUTE
-    is_end = words.names_an_end(table.headings[local[0]]) != words.names_an_end(
-        table.headings[utc[0]]
-    )
-    if is_end or (abs(minutes) > 14 * 60).any() or (minutes % 15).any():
+    local_ends, utc_ends = (words.names_an_end(table.headings[k]) for k in (local[0], utc[0]))
+    if local_ends != utc_ends or (abs(minutes) > 14 * 60).any() or (minutes % 15).any():
         return None
     if local[0] == table.key and wall.is_unique:
         return table

@@ -24,7 +24,8 @@ def time_columns(table: Table) -> dict[int, str]:
     else:
         for role in _needed(table, set(headed.values())):
             roles[next(column for column, own in headed.items() if own == role)] = role
-        roles |= {} if table.dated else _unnamed_parts(table, roles)
+        if not table.dated:
+            roles |= _unnamed_parts(table, roles)
     shown = [f'"{table.name(column)}"' for column in sorted(roles)[: -1 if table.grid else None]]
     table.notes.facts.insert(1, f"Took the dates from {', '.join(shown)}.")
     spare = [k for k, role in headed.items() if k not in roles and _counts_time(table, k, role)]
@@ -39,13 +40,12 @@ def column_of(role: str, roles: dict[int, str]) -> int | None:
 def _headed_roles(table: Table) -> dict[int, str]:
     """What each column could be, by its heading or its form."""
     roles = {}
-    for column, heading in enumerate(table.headings[: -1 if table.grid else None]):
-        role, cells = words.role(heading), sample(table.columns[column], 60)
+    for column in table.describing_columns:
+        role, cells = words.role(table.headings[column]), sample(table.columns[column], 60)
         if column == table.key or all(map(is_missing, cells)):
             continue  # such as a daily table in a format that has room for times
-        if 2 * sum(bool(stamps.clock(cell)) for cell in cells) > len(cells) or (
-            role == "period" and table.dated and _numbers_parts_of_days(table, column)
-        ):
+        are_clocks = 2 * sum(bool(stamps.clock(cell)) for cell in cells) > len(cells)
+        if are_clocks or (role == "period" and _numbers_parts_of_days(table, column)):
             roles[column] = "hour"
         elif role and role != "date" and not _holds_measurements(cells, role):
             roles[column] = role
@@ -63,7 +63,7 @@ def periods_an_hour(cells: list[str]) -> int | None:
 
 def _numbers_parts_of_days(table: Table, column: int) -> bool:
     is_repeated = 4 * len(set(table.columns[table.key])) < len(table.lines)
-    return is_repeated and periods_an_hour(table.columns[column]) is not None
+    return table.dated and is_repeated and periods_an_hour(table.columns[column]) is not None
 
 
 def _holds_measurements(cells: list[str], role: str) -> bool:
@@ -99,15 +99,17 @@ def _needed(table: Table, found: set[str]) -> list[str]:
     return []
 
 
-def _whole_numbers(cells: list[str]) -> np.ndarray | None:
+def _as_integers(cells: list[str]) -> np.ndarray | None:
     matches = [_WHOLE.fullmatch(cell) for cell in cells]
     return np.array([int(match[1]) for match in matches if match]) if all(matches) else None
 
 
 def _counts_time(table: Table, column: int, role: str) -> bool:
     """Whether a column that is not needed for the date still goes like a part of one."""
-    if role == "year" or (numbers := _whole_numbers(table.columns[column][:400])) is None:
-        return role == "year" or not any(map(is_number, sample(table.columns[column])))
+    if role == "year":
+        return True
+    if (numbers := _as_integers(table.columns[column][:400])) is None:
+        return not any(map(is_number, sample(table.columns[column])))
     if numbers.max() <= _LARGEST.get(role, 0) or len(numbers) < 2:
         return True
     return bool(2 * np.unique(np.diff(numbers), return_counts=True)[1].max() >= len(numbers) - 1)
@@ -153,17 +155,13 @@ def _after_the_year(table: Table, largest: dict[int, int]) -> dict[int, str]:
         )
     is_day = 1 < largest.get(after + 1, 0) <= 31 and _runs_through_days(table, after + 1)
     periods = set(zip(years, table.columns[after], strict=True))
-    if (
-        not is_day
-        and largest.get(after + 1)
-        and len(periods) < len(years) / 2
-        and not any(table.headings)
-    ):
+    is_subdivided = largest.get(after + 1) and len(periods) < len(years) / 2
+    if is_subdivided and not is_day and not any(table.headings):
         raise InputError(
             f"line {table.lines[0]}: no heading says what the numbers after the year are. Give the "
             "date's columns from the year down, as date_column=, and any of stations as "
             "series_column=."
         )
-    return (
-        {after: "month", after + 1: "day"} if largest[after] <= 12 and is_day else {after: "period"}
-    )
+    if is_day and largest[after] <= 12:
+        return {after: "month", after + 1: "day"}
+    return {after: "period"}

@@ -28,15 +28,14 @@ class SeriesTable:
         self._table, self._options, self._separator = table, options, separator
         roles = time_columns(table)
         self._days = dates.read_days(table, roles, options)
-        columns = range(len(table.columns) - table.grid)
-        free = [column for column in columns if roles.get(column, "repeat") == "repeat"]
+        free = [k for k in table.describing_columns if roles.get(k, "repeat") == "repeat"]
         label = stacks.series_column(table, free, self._days.dates, options)
         labels = None if label is None else table.columns[label]
         self._times = hours.read_times(table, roles, self._days, options, labels)
         self._stacks = None if labels is None else stacks.rows_by_series(table, labels)
         if labels is None and options.duplicates is None:
             stacks.refuse_mixed_series(table, free, self._times)
-        self._found = value_columns(table, {*roles, -1 if label is None else label})
+        self._found = value_columns(table, set(roles) if label is None else {*roles, label})
         self._names = [table.name(column) for column in range(len(table.columns))]
         if len(self._found) == 1 and not table.headings[self._found[0]]:
             self._names[self._found[0]] = name
@@ -57,7 +56,8 @@ class SeriesTable:
         asked, shown = self._options.step, self._days.step
         if asked and shown and asked != shown:
             raise InputError(f"it has one row a {shown}, not a {asked}. Leave out step=.")
-        notes.doubts += [] if wanted else notes.about_columns
+        if not wanted:
+            notes.doubts += notes.about_columns
         return History(frame, asked or shown), notes
 
     def _choose(self, wanted: list[str] | None) -> tuple[list[int], list[str]]:
@@ -94,10 +94,10 @@ class SeriesTable:
 
     def _cleaned(self, frame: pd.DataFrame, rows: np.ndarray, notes: Notes) -> pd.DataFrame:
         frame, lines = frame.iloc[rows].copy(), [self._table.lines[row] for row in rows]
-        for place, name in enumerate(frame.columns if self._options.missing != () else ()):
-            frame.isetitem(
-                place, without_marks(name, frame.iloc[:, place].to_numpy(), lines, notes)
-            )
+        if self._options.missing != ():  # missing=[] says that every number is a true value
+            for place, name in enumerate(frame.columns):
+                values = frame.iloc[:, place].to_numpy()
+                frame.isetitem(place, without_marks(name, values, lines, notes))
         return stacks.one_row_a_date(frame, lines, self._options)
 
 

@@ -24,7 +24,9 @@ def series_column(
         if number is not None and number < len(table.columns) and not is_heading:
             return number
         return column_called(name, table.headings)
-    for column in [] if options.duplicates else free:
+    if options.duplicates:
+        return None
+    for column in free:
         cells, heading = table.columns[column], table.headings[column]
         is_before_grid = table.grid and not heading and column < table.key
         if (is_before_grid or words.is_station(heading)) and _overlap(cells, dates):
@@ -54,9 +56,10 @@ def refuse_mixed_series(table: Table, free: list[int], times: pd.DatetimeIndex) 
                 f'"{name}" is part of the time. Name all its columns with date_column=, and say '
                 "how they are written with date_format=, in which %I:%M %p is 01:30 PM."
             )
-        columns = literal([table.name(table.key), name])
-        advice = f"date_column={columns} if it numbers the parts of the day, or "
-        advice *= table.dated and periods_an_hour(cells) is not None
+        advice = ""
+        if table.dated and periods_an_hour(cells) is not None:
+            columns = literal([table.name(table.key), name])
+            advice = f"date_column={columns} if it numbers the parts of the day, or "
         raise InputError(
             f'it has several rows for a date or hour, which differ in "{name}". Give {advice}'
             f"series_column={literal(name)} if it names each row's series."
@@ -102,7 +105,7 @@ def _advice(frame: pd.DataFrame, repeated: np.ndarray, is_local: bool) -> str:
             "If a column holds the time, add it with date_column=. If one names the series, give "
             'it as series_column=. If they measure one thing, give duplicates="mean".'
         )
-    clocks = " If the clocks went back, give their zone as timezone=." * is_local
+    clocks = " If the clocks went back, give their zone as timezone=." if is_local else ""
     return f'Correct one, or keep one with duplicates="last", "first" or "mean".{clocks}'
 
 

@@ -89,7 +89,8 @@ def stamp(text: str) -> Stamp | None:
 
 def clock(text: str) -> Clock | None:
     """A time of day, or None if the text is not one."""
-    if hours := _HOUR_RANGE.fullmatch(text := _plain(text)):
+    text = _plain(text)
+    if hours := _HOUR_RANGE.fullmatch(text):
         start, end = map(int, hours.groups())
         return Clock(3600 * start, None) if start < 24 and (end - start) % 24 == 1 else None
     match = _CLOCK.fullmatch(text)
@@ -108,7 +109,7 @@ def _plain(text: str) -> str:
     if ":" not in text or not (name := _ZONE_NAME.search(text)):
         return text
     start = _ZONE_NAME.sub("", text).partition(" - ")[0]
-    return start + "z" * (name[1] in ("utc", "gmt"))
+    return start + "z" if name[1] in ("utc", "gmt") else start
 
 
 def year(text: str) -> int | None:
@@ -129,7 +130,7 @@ def _clock(match: re.Match[str]) -> Clock | None:
     if hour > (12 if match["half"] else 24) or minute > 59 or second >= 60:
         return None
     if match["half"]:
-        hour = hour % 12 + 12 * (match["half"] == "p")
+        hour = hour % 12 + (12 if match["half"] == "p" else 0)
     seconds = 3600 * hour + 60 * minute + second
     if not (written := match["offset"]):
         return Clock(seconds, 0 if match["zone"] else None)

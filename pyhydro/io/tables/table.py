@@ -21,6 +21,11 @@ class Table:
     preamble: str = ""  # the text above it
     grid: bool = False  # unfolded from a grid, so that its last column holds the only values
 
+    @property
+    def describing_columns(self) -> range:
+        """Those that may hold a date's part or a series' name: all but a grid's values."""
+        return range(len(self.columns) - 1 if self.grid else len(self.columns))
+
     def name(self, column: int) -> str:
         return self.headings[column] or f"column {column + 1}"
 
@@ -32,7 +37,7 @@ class Key:
     column: int
     read: Callable[[str], object]
 
-    def marks(self, row: Row) -> bool:
+    def dates(self, row: Row) -> bool:
         return not row.comment and self.read(row.at(self.column)) is not None
 
     def others(self, row: Row) -> list[str]:
@@ -42,9 +47,8 @@ class Key:
 def columns_headed(name: str, headings: list[str]) -> list[int]:
     """Those with this heading, or else those that differ only in case, accents or spaces."""
     loose = words.fold(name).split()
-    return [column for column, heading in enumerate(headings) if heading == name] or [
-        column for column, heading in enumerate(headings) if words.fold(heading).split() == loose
-    ]
+    exact = [column for column, heading in enumerate(headings) if heading == name]
+    return exact or [k for k, text in enumerate(headings) if words.fold(text).split() == loose]
 
 
 def numbered_column(name: object) -> int | None:

@@ -35,9 +35,8 @@ def _periods(corner: str, rows: list[Row]) -> list[Row]:
     numbered = list(takewhile(lambda row: row.at(0).isdecimal(), rows[:367]))
     numbers = sorted(int(row.at(0)[:9]) for row in numbered)
     is_whole = numbers == list(range(1, len(numbers) + 1))
-    return (
-        numbered if is_whole and len(numbers) in _COUNTS.get(words.role(corner) or "", ()) else []
-    )
+    counts = _COUNTS.get(words.role(corner) or "", ())
+    return numbered if is_whole and len(numbers) in counts else []
 
 
 def _account_for(heading: Row, years: list[int], after: list[Row], notes: Notes) -> None:

@@ -24,8 +24,12 @@ _STATED = re.compile(r"(?<![A-Z])(?:UTC|GMT)(?![A-Z])(?: ?([-+−]) ?(\d\d?)(?::
 # Europe changes its clocks at one instant, so there the hour of the change shows the zone.
 EUROPEAN = ("Europe/Berlin", "Europe/London", "Europe/Athens")
 _ELSEWHERE = (
-    *("America/New_York", "America/Sao_Paulo", "America/Santiago", "America/Montevideo"),
-    *("Australia/Sydney", "Pacific/Auckland"),
+    "America/New_York",
+    "America/Sao_Paulo",
+    "America/Santiago",
+    "America/Montevideo",
+    "Australia/Sydney",
+    "Pacific/Auckland",
 )
 
 
@@ -99,7 +103,8 @@ def check_names(table: Table, names: list[str], times: pd.DatetimeIndex) -> None
         return
     shown = times.strftime("%Z").fillna("").str.lower()
     differs = np.flatnonzero(shown.isin(_KNOWN_NAMES) & (shown != np.array(names)))
-    if len(differs) and names[row := differs[0]] in _KNOWN_NAMES:
+    if len(differs) and names[differs[0]] in _KNOWN_NAMES:
+        row = differs[0]
         table.notes.doubts.append(
             f"line {table.lines[row]} says {names[row].upper()}, but is read as "
             f"{shown[row].upper()}. If the file keeps one time all year, give its offset from UTC "
