@@ -28,6 +28,7 @@ def prepare_folder(folder: Path) -> None:
     check_replaceable(
         folder / TABLE, "a table of scores", lambda x: starts_like(x, "\ufeff?model,")
     )
+    check_replaceable(folder / PLOT, "a plot of scores", lambda _: (folder / TABLE).exists())
     folder.mkdir(parents=True, exist_ok=True)
 
 

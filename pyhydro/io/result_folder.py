@@ -25,7 +25,7 @@ HEADINGS = {
     "initial_water_values": "reservoir,water_value,unit",
     "water_value_table": "stage,(date,)?reservoir,storage,water_value,unit,per_MWh,supported",
     "broken_limits": "path,stage,limit,amount",
-    "cost": "path,(start_year,)?cost",
+    "cost": "path,(start_year,)?cost(,probability)?",
     "shortage": "stage,probability,energy",
     "penalties_paid": "limit,probability,mean",
     "limits": "limit,share,price,unit",

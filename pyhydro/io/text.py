@@ -1,6 +1,7 @@
 """Read a user's file as text. This is the one place that decodes."""
 
 import codecs
+import os
 import re
 import warnings
 from os import PathLike
@@ -40,7 +41,7 @@ def read_text(
 def read_bytes(path: str | PathLike[str], *, max_bytes: int = MAX_BYTES) -> bytes:
     """A file's content, or an `InputError` that says why it cannot be had."""
     try:
-        file = Path(path).expanduser()
+        file = Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on ~flows.csv)
         if file.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file in it.")
         if file.stat().st_size <= max_bytes:

@@ -10,9 +10,9 @@ from pyhydro.case import Case
 from pyhydro.policy.results.planning import is_system_plan
 from pyhydro.policy.results.simulation import Simulation
 from pyhydro.program.program import Table
+from pyhydro.report.style import PERCENTILES, percentiles
 from pyhydro.system.components.constraint import ENERGIES, TOTAL
 
-PERCENTILES = (5, 25, 50, 75, 95)
 MAX_PATH_ROWS = 200_000
 
 
@@ -44,6 +44,8 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
     costs = simulation.cost.to_frame()
     if simulation.years is not None:
         costs.insert(0, "start_year", simulation.years)
+    if simulation._weights is not None:
+        costs["probability"] = simulation._weights
     yield "cost", costs.reset_index()
     yield "shortage", simulation.shortage.reset_index()
     if len(paid := simulation.penalties_paid):
@@ -61,9 +63,9 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
             table = table.assign(**{TOTAL: table.sum(axis=1)})  # Percentiles do not add up.
         values = table.to_numpy().reshape(simulation.detail, -1)
         labels = _labels(table.loc[0], case.horizon.dates, table.attrs["unit"])
-        spread = np.percentile(values, PERCENTILES, axis=0)
+        spread = percentiles(values, simulation._detail_weights)
         columns = {f"p{share:02}": row for share, row in zip(PERCENTILES, spread, strict=True)}
-        yield name, labels.assign(mean=values.mean(axis=0), **columns)
+        yield name, labels.assign(mean=np.average(values, 0, simulation._detail_weights), **columns)
         for path, row in enumerate(values[: max(MAX_PATH_ROWS // rows_a_path, 1)]):
             first_paths.append(labels.assign(table=name, path=path, value=row))
     paths = pd.concat(first_paths)

@@ -106,9 +106,9 @@ def set_in_transit(
 ) -> None:
     """By the lake that it will reach: a list by coming step, or one volume to spread in time."""
     due = program.transit_states()
-    if due and given is None and stage > 1:
+    if stage > 1 and (assumed := [name for name in due if name not in (given or {})]):
         warnings.warn(
-            f"the water on its way to {some_names(list(due))} is taken to be as at the "
+            f"the water on its way to {some_names(assumed)} is taken to be as at the "
             "start of the horizon. Give today's as in_transit.",
             PyhydroWarning,
             stacklevel=3,

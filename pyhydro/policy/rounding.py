@@ -8,6 +8,8 @@ from pyhydro.program.scaling import scaled_stages
 
 ROUNDING = 1e-10
 """In scaled units, in which a program's typical quantities and costs are near 1."""
+NEGLIGIBLE = 1e-6
+"""In a result's own units: less is no shortage, spill or penalty."""
 
 
 def cost_noise(program: Program, size: float = 0.0) -> float:

@@ -9,7 +9,8 @@ import numpy as np
 from pyhydro._version import __version__
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results import planning, totals
-from pyhydro.policy.results.simulation import NEGLIGIBLE, Simulation, simulated_gap
+from pyhydro.policy.results.simulation import Simulation, simulated_gap
+from pyhydro.policy.rounding import NEGLIGIBLE
 from pyhydro.policy.wording import (
     RARE_PATHS,
     count,
@@ -19,7 +20,7 @@ from pyhydro.policy.wording import (
     percent,
     proven_bounds,
 )
-from pyhydro.report.timeline import as_array, detail_weights
+from pyhydro.report.timeline import as_array
 from pyhydro.uncertainty.scores.verdict import HEADINGS, shown_error
 
 
@@ -264,7 +265,7 @@ def head_energy(simulation: Simulation | None) -> Listing | None:
         or all(hydro.head is None for hydro in case.system.hydros)
     ):
         return None
-    hours, weights = case.horizon.block_hours, detail_weights(simulation)
+    hours, weights = case.horizon.block_hours, simulation._detail_weights
     relaxed, true = (
         np.tensordot(hours, np.average(as_array(simulation, table), axis=0, weights=weights))
         for table in (simulation.generation, simulation.true_generation)

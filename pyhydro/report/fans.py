@@ -12,7 +12,7 @@ from pyhydro.policy.results.planning import is_system_plan
 from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.wording import in_currency
 from pyhydro.report import style
-from pyhydro.report.timeline import MOST_STEPS, as_array, detail_weights, edges, time_axis
+from pyhydro.report.timeline import MOST_STEPS, as_array, edges, time_axis
 from pyhydro.system.energy import HOURS_A_MONTH
 from pyhydro.system.horizon import stage_means
 
@@ -63,7 +63,7 @@ def fan(
     unit = frame.attrs["unit"]
     if table == "stored_energy" and is_system_plan(simulation.policy.case):
         values, unit = values / HOURS_A_MONTH, "MWmonth"
-    levels = style.percentiles(values, detail_weights(simulation))
+    levels = style.percentiles(values, simulation._detail_weights)
     levels = levels.round(8)  # Or the axis of a constant would magnify its rounding errors.
     entries = style.draw_fan(ax, times, levels, steps=table != "storage")
     time_axis(ax, times)

@@ -7,11 +7,12 @@ import pandas as pd
 
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results import outline
-from pyhydro.policy.results.simulation import NEGLIGIBLE, Simulation
+from pyhydro.policy.results.simulation import Simulation
+from pyhydro.policy.rounding import NEGLIGIBLE
 from pyhydro.policy.wording import count, in_currency, objective_of, truncation
 from pyhydro.report import style
 from pyhydro.report.facts import Headline, Listing, amount, money, share
-from pyhydro.report.timeline import as_array, detail_weights
+from pyhydro.report.timeline import as_array
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.energy import energy_of_water
 
@@ -109,7 +110,7 @@ def _merged(values: pd.Series) -> list[tuple[str, float]]:
 
 def _spill(simulation: Simulation, scope: str) -> Listing:
     """It loses the energy that the water would give from here, less what it still gives below."""
-    case, weights = simulation._case, detail_weights(simulation)
+    case, weights = simulation._case, simulation._detail_weights
     spill = as_array(simulation, simulation.spill)[:, :, 0]
     energies = energy_of_water(case.system, case.horizon)
     rows: list[tuple[str, float, float, float]] = []

@@ -11,10 +11,11 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
-from pyhydro.policy.results.simulation import NEGLIGIBLE, Simulation
+from pyhydro.policy.results.simulation import Simulation
+from pyhydro.policy.rounding import NEGLIGIBLE
 from pyhydro.policy.wording import count
 from pyhydro.report import style
-from pyhydro.report.timeline import MOST_STEPS, as_array, detail_weights, edges, time_axis
+from pyhydro.report.timeline import MOST_STEPS, as_array, edges, time_axis
 from pyhydro.system.horizon import stage_means
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ class _Reader(NamedTuple):
 
     def mean(self, values: Floats) -> Floats:
         """Indexed [component, stage, block]."""
-        weights = detail_weights(self.simulation) if self.path is None else None
+        weights = self.simulation._detail_weights if self.path is None else None
         weights = np.ones(len(values)) if weights is None else weights
         return np.moveaxis(np.tensordot(weights / weights.sum(), values, 1), -1, 0)
 

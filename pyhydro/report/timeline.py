@@ -25,10 +25,6 @@ def as_array(simulation: Simulation, table: pd.DataFrame) -> Floats:
     return table.to_numpy().reshape(paths, stages, len(table) // (paths * stages), table.shape[1])
 
 
-def detail_weights(simulation: Simulation) -> Floats | None:
-    return None if simulation._weights is None else simulation._weights[: simulation.detail]
-
-
 def edges(policy: Policy, stages: range, blocks: int = 1) -> np.ndarray:
     """When each block starts, and the last ends. Without dates, stage t is centred on t."""
     shares = np.full((len(stages), blocks), 1 / blocks)

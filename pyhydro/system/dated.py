@@ -149,7 +149,8 @@ def _from_days(series: pd.Series) -> pd.Series:
     """A value holds until the next date, within one step of the table."""
     dates = series.index.normalize()
     spacing = dates.to_series().diff().median()
-    if 28 <= spacing.days <= 31:
+    is_four_weekly = len(dates) > 2 and (dates.day_of_week == dates.day_of_week[0]).all()
+    if 28 <= spacing.days <= 31 and not (is_four_weekly and dates.day.nunique() > 1):
         dates = dates.to_period("M").to_timestamp()
         ends = dates + pd.offsets.MonthBegin()
     else:

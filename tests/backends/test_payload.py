@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.methods.sddp.cut_file import add_cuts, format_cuts, parse_cuts
+from pyhydro.methods.sddp.cut_file import add_file_cuts, format_cuts, parse_cuts
 from pyhydro.methods.sddp.julia.payload import make_payload
 from pyhydro.methods.sddp.verification import verification_cases
 from pyhydro.program.formulation import formulate
@@ -139,5 +139,5 @@ def test_cuts_in_julias_units_bound_the_rebuilt_problem():
     assert payload.lower_bound <= rest + 1e-9 * abs(rest)
 
     back = empty_cuts(policy._program)
-    add_cuts(back, nodes, payload.cut_units)
+    add_file_cuts(back, nodes, payload.cut_units)
     assert back[1].of(1) == pytest.approx(policy._cuts[1].of(1))

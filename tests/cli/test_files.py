@@ -79,3 +79,13 @@ def test_history_prints_the_file_as_understood(run):
     assert table.to_dict("list") == {"year": [2020], "period": [1], "río": [4.5]}
     assert "1 missing" in result.stderr
     assert run("history", "flows.csv", "--dayfirst", "--step", "year").exit_code == 2
+
+
+def test_the_tables_of_a_whole_tree_count_its_probabilities(tmp_path):
+    stages = [{"outcomes": [[[25], [18]]], "probabilities": [[0.9, 0.1]]}]
+    case = ph.read_case("tutorial", stages=1).replace(uncertainty=ph.Explicit(["river"], stages))
+    policy = ph.SDDP().train(case)
+    ph.write_results(tmp_path, policy, ph.simulate(policy, case.lattice.enumerate()))
+    inflow = pd.read_csv(tmp_path / "inflow.csv").iloc[0]
+    assert (inflow["mean"], inflow["p25"]) == pytest.approx((24.3, 25))
+    assert pd.read_csv(tmp_path / "cost.csv")["probability"].tolist() == [0.9, 0.1]

@@ -389,3 +389,20 @@ def test_an_old_workbook(tmp_path, style, is_1904, serial):
 def test_real_exports(shared, file, column, count, mean):
     table = ph.read_history(shared / "data/exports" / file, column=column).table
     assert (table.count().item(), table.mean().item()) == (count, pytest.approx(mean, abs=1e-6))
+
+
+def test_a_first_row_at_midnight_among_hours_that_run_to_24(read):
+    rows = [f"2021-01-13 {hour:02}:00,{hour}" for hour in range(25)]
+    assert dated(read("time,load", *rows)) == counting("2021-01-12 23:00", 25, "h")
+
+
+def test_milliseconds_around_1970(read):
+    hours = counting("1969-01-01", 800, "D", tz="UTC")
+    rows = [f"{1000 * day.timestamp():.0f},{k}" for day, k in hours.items()]
+    assert dated(read("t,q", *rows, date_format="unix")) == counting("1969-01-01", 800)
+
+
+def test_a_name_that_starts_with_a_tilde(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("~flows.csv").write_text("\n".join(days([0, 1])))
+    assert dated(ph.read_history("~flows.csv")) == counting("2021-01-13", 2)

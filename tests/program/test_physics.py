@@ -183,3 +183,15 @@ def test_a_hard_constraint_is_named_when_it_cannot_hold():
     rule = ph.Constraint("river life", terms={"flow": {"dam": 1}}, min=11)
     with pytest.raises(ph.InfeasibleError, match='constraint "river life": min'):
         ph.SDDP().train(dataclasses.replace(case, system=case.system.replace(constraints=[rule])))
+
+
+@pytest.mark.parametrize("table", ["storage", "spill"])
+def test_no_water_is_bought_to_avoid_a_constraints_penalty(table):
+    system = ph.System(
+        reservoirs=[ph.Reservoir("r", max=100, initial=10, inflow="q")],
+        constraints=[ph.Constraint("c", terms={table: {"r": 1}}, min=50, penalty=1000)],
+    )
+    case = ph.Case(
+        system, ph.Horizon(1, units="stage"), ph.Explicit(["q"], [{"outcomes": [[[-0.001]]]}])
+    )
+    assert ph.Exact().train(case).objective == pytest.approx(40_001)

@@ -135,3 +135,9 @@ def test_a_case_file_reads_a_table_beside_the_file_that_names_it(tmp_path):
     case = ph.read_case(tmp_path / "b.toml")
     (blocks,) = expand(case.system.buses[0].demand, case.horizon)
     assert blocks == pytest.approx([101_211, 101_235], rel=1e-12)
+
+
+def test_a_four_weekly_table_is_not_monthly():
+    table = pd.Series(np.arange(14.0), pd.date_range("2027-01-15", periods=14, freq="28D"))
+    weeks = expand(ph.Bus("grid", demand=table).demand, ph.Horizon(6, "week", "2027-01-29"))
+    assert weeks.ravel() == pytest.approx([0, 0, 1, 1, 1, 1])

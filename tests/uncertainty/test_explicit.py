@@ -1,8 +1,10 @@
 import math
 import re
 
+import numpy as np
 import pytest
 
+import pyhydro as ph
 from pyhydro.errors import InputError
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.models.explicit import Explicit
@@ -58,3 +60,8 @@ def test_a_series_is_listed_once():
 def test_a_bad_stage_is_named(changes, message):
     with pytest.raises(InputError, match=re.escape(f"uncertainty: stage 2: {message}")):
         Explicit(["river"], [{"outcomes": [[[1]]]}, FORK | changes])
+
+
+def test_every_other_path():
+    paths = ph.Paths(["q"], np.arange(5.0).reshape(5, 1, 1))
+    assert paths.part(range(0, 5, 2)).values.ravel().tolist() == [0, 2, 4]

@@ -4,6 +4,8 @@ import pytest
 
 import pyhydro as ph
 from pyhydro.methods.sddp.warm_start import _aligned_stages
+from pyhydro.policy.results.later import starting_at
+from pyhydro.policy.results.simulation import at_its_start
 from pyhydro.program.formulation import formulate
 from tests import oracle
 from tests.histories import gpar_history
@@ -117,3 +119,28 @@ def test_a_case_is_replaced_like_any_declaration():
     assert case.replace(currency="NOK").replace(name="Mine").currency == "NOK"
     with pytest.raises(ph.InputError, match='Did you mean "horizon"'):
         case.replace(horizn=None)
+
+
+def remembering(**horizon):
+    case = case_of(ph.PAR(order=1, outcomes=3, first={"a": 45, "b": 30}).fit(gpar_history(40)), 4)
+    return case.replace(horizon=case.horizon.replace(**horizon))
+
+
+def test_foresight_from_a_later_stage_has_its_paths_water_values():
+    policy = ph.Foresight().train(remembering())
+    with pytest.warns(ph.PyhydroWarning, match="inflows before stage 3"):
+        later = at_its_start(policy, ph.simulate(policy, 2, stage=3))
+    (lake, *_), step = policy.case.system.reservoirs, 1e-3
+    costs = []
+    for volume in (lake.initial, lake.initial + step):
+        state = later._program.state_with({lake.name: volume})
+        costs.append(starting_at(later, 0, state).expected_cost())
+    assert later.water_values[lake.name] == pytest.approx((costs[0] - costs[1]) / step, rel=1e-4)
+
+
+def test_starts_that_would_mislead_are_refused():
+    with pytest.raises(ph.InputError, match="own start"):
+        ph.simulate(ph.RollingIntrinsic().train(remembering()), 2, on="process", stage=1)
+    endless = ph.Myopic().train(remembering(stages=12, repeat=12, discount=0.9))
+    with pytest.raises(ph.InputError, match="stages as written"):
+        ph.simulate(endless, 2, stage=13)

@@ -28,7 +28,8 @@ def electrical_limits(deck: Deck, cascade: Cascade) -> Iterator[Table]:
             continue
         most = np.tile(sum(plant.installed() for plant in plants) + 1.0, (deck.blocks, 1)).T
         for row in own.itertuples():
-            if not (1 <= row.mes_inicio <= 12 and 1 <= row.mes_fim <= 12 and row.ano_fim > 0):
+            has_years = row.ano_inicio > 0 and row.ano_fim > 0
+            if not (1 <= row.mes_inicio <= 12 and 1 <= row.mes_fim <= 12 and has_years):
                 raise deck.damaged("re", f"a limit of set {number} lacks a date")
             dates = (
                 pd.Timestamp(row.ano_inicio, row.mes_inicio, 1),

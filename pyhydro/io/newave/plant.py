@@ -112,6 +112,8 @@ class Plant:
         for year, month, value in sorted(
             (x for x in records if isinstance(x[0], int)), key=lambda x: x[:2]
         ):
+            if month not in range(1, 13) or not 1800 < year < 2200:
+                raise deck.damaged("modif", f"a {keyword} record has the date {month}/{year}")
             values[deck.between(pd.Timestamp(year, month, 1))] = value
         is_seasonal = keyword in _SEASONAL and deck.flag(_SEASONAL[keyword])
         values = (

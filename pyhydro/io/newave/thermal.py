@@ -134,7 +134,7 @@ class _Reader:
         for row in orders[orders["patamar"] <= self._deck.blocks].itertuples():
             if pd.isna(row.valor):
                 raise self._deck.damaged("adterm", f"an order of plant {code} is blank")
-            if row.lag <= len(least):
+            if 1 <= row.lag <= len(least):
                 place = row.lag - 1, row.patamar - 1
                 least[place] = most[place] = np.clip(row.valor, least[place], most[place])
         return least, most

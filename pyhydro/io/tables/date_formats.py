@@ -21,6 +21,7 @@ from pyhydro.io.tables.table import columns_headed, numbered_column
 
 SERIAL, UNIX = "serial", "unix"
 _SERIAL = re.compile(r"\d{1,6}(?:[.,](\d+)(?:e0)?)?")
+_UNIX = re.compile(r"-?\d{1,13}(\.0*)?")
 _LIKELY_SERIALS = 2_300, 80_000  # 1906 to 2119. Smaller ones could be years.
 
 Rewrite = Callable[[str], str | None]
@@ -93,7 +94,9 @@ def _fitting_columns(rows: list[Row], rewrite: Rewrite, most: int) -> list[int]:
 
 def _rewriter(form: str, sheet: Sheet, columns: list[int], options: Options) -> Rewrite:
     if form == UNIX:
-        return _from_unix
+        cells = [row.at(columns[0] if columns else 0) for row in sheet.rows]
+        has_milliseconds = any(_UNIX.fullmatch(x) and abs(float(x)) >= 1e10 for x in cells)
+        return partial(_from_unix, 1000 if has_milliseconds else 1)
     if form == SERIAL:
         cells = [row.at(columns[0] if columns else 0) for row in sample(sheet.rows)]
         return partial(_from_serial, sheet.day_zero, _rounding(cells))
@@ -123,11 +126,9 @@ def _from_format(form: str, codes: set[str], first_year: int | None, text: str) 
     return f"{instant:%Y-%m-%d}" if codes & set("djUVW") else f"{instant:%Y-%m}"
 
 
-def _from_unix(text: str) -> str | None:
-    """Seconds since 1970, or milliseconds where there are 12 digits or more."""
-    if not (match := re.fullmatch(r"(-?\d{1,13})(\.0*)?", text)):
+def _from_unix(units_a_second: int, text: str) -> str | None:
+    if not _UNIX.fullmatch(text) or abs(seconds := float(text) / units_a_second) >= 1e10:
         return None
-    seconds = int(match[1]) / (1000 if abs(int(match[1])) >= 10**11 else 1)
     return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=seconds)).isoformat()
 
 

@@ -62,7 +62,7 @@ def _wall(
     seconds = np.floor(written) if (written % 1).all() else written.round()
     if written.max() == _SECONDS_A_DAY and options.dated_by != "start":
         table.notes.facts.append("Times run to 24:00, so each was taken as its interval's end.")
-        seconds, is_end = seconds - seconds.min(), False
+        seconds, is_end = seconds - seconds[seconds > 0].min(), False
     wall = dates + seconds.astype("timedelta64[s]")
     first, last = wall.min(), wall.max()
     ends_at_midnight = last == last.normalize()

@@ -78,7 +78,8 @@ class ForesightPolicy(Policy):
         is_small = lattice.has_at_most(MAX_EXACT_PATHS)
         paths = lattice.enumerate() if is_small else lattice.sample(WATER_VALUE_PATHS)
         assert paths.nodes is not None
-        batch = Batch(paths.nodes[:, 0], paths.values[:, 0], np.tile(state, (len(paths), 1)))
+        outcomes = lattice.outcomes_of(paths.values)[:, 0]
+        batch = Batch(paths.nodes[:, 0], outcomes, np.tile(state, (len(paths), 1)))
         answers = self._decider(Run(paths=paths))(0, batch, Want.VALUE, np.arange(len(paths)))
         return np.average(answers.slopes, axis=0, weights=paths.weights)
 

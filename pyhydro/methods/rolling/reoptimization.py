@@ -112,6 +112,7 @@ class RollingPolicy(Policy):
         """Without `samples`, it plans on the forecast."""
         super().__init__(case, program, training)
         self._samples, self._source = samples, source
+        self._has_process = ProcessOutlook.suits(case)
 
     def _rule(self) -> dict[str, Any]:
         return {"kind": "rolling", "samples": self._samples, "scenarios": self._source}
@@ -141,9 +142,16 @@ class RollingPolicy(Policy):
     def _outlook(self, run: Run, stage: int) -> LatticeOutlook | ProcessOutlook:
         off_lattice = run.paths is not None and run.paths.source != "lattice"
         is_wanted = self._source == "process" or (self._source == "auto" and off_lattice)
-        if self.case is not None and is_wanted and ProcessOutlook.suits(self.case):
-            return ProcessOutlook(self.case)
-        return LatticeOutlook(self._program.lattice, stage)
+        # Without a path, only the lags in the state say what the past inflows were.
+        lacks_past = run.paths is None and stage > 0 and self._program.lattice.lags is not None
+        if self.case is None or not is_wanted or not self._has_process or lacks_past:
+            return LatticeOutlook(self._program.lattice, stage)
+        if not ProcessOutlook.suits(self.case):
+            raise InputError(
+                "a rolling policy continues its process only from the case's own start. Give it "
+                'scenarios = "lattice", or a case that starts there.'
+            )
+        return ProcessOutlook(self.case)
 
     def _scenarios(
         self,

@@ -73,7 +73,7 @@ def _parse_node(entry: dict[str, Any]) -> NodeCuts:
     raise InputError(f"{where}: every cut needs an intercept and coefficients that are numbers.")
 
 
-def add_cuts(cuts: Sequence[Cuts], nodes: Mapping[str, NodeCuts], units: FileUnits) -> None:
+def add_file_cuts(cuts: Sequence[Cuts], nodes: Mapping[str, NodeCuts], units: FileUnits) -> None:
     """Adds a file's cuts to a program's."""
     places = {name: (t, n) for t, names in enumerate(units.nodes) for n, name in enumerate(names)}
     for name, found in nodes.items():

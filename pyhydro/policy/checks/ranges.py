@@ -10,7 +10,7 @@ from pyhydro.program.scaling import scaled_stages
 LEVELS = 11
 FEW_STORES = 6
 """Up to this many, states are drawn from the whole box. More fill and empty together."""
-NO_LIMIT = 1e5
+WIDEST_STORE = 1e5
 """In scaled units. Users write 1e9 for "no limit", and such a range is not covered."""
 OVERHANG = 0.05
 """Draws reach this far past each end, and are cut off. Empty and full lakes are common."""
@@ -33,7 +33,7 @@ class Ranges:
         is_unnamed = np.array([state.kind in UNNAMED for state in program.states], dtype=bool)
         unit = scaled_stages(program)[0].state_unit
         width = (self.highest - self.lowest) / unit
-        self.stores = np.flatnonzero((width > 0) & (width < NO_LIMIT) & ~is_unnamed)
+        self.stores = np.flatnonzero((width > 0) & (width < WIDEST_STORE) & ~is_unnamed)
         """The states that can vary, within limits."""
         is_battery = np.array([program.states[k].kind == "battery" for k in self.stores], bool)
         self.lakes = self.stores[~is_battery]

@@ -9,6 +9,7 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.policy.results.totals import has_many_lakes, storage_by_bus
+from pyhydro.policy.rounding import NEGLIGIBLE
 from pyhydro.system.components.constraint import TOTAL
 from pyhydro.system.energy import HOURS_A_MONTH
 from pyhydro.system.horizon import stage_means
@@ -16,7 +17,6 @@ from pyhydro.system.horizon import stage_means
 if TYPE_CHECKING:
     from pyhydro.policy.results.simulation import Simulation
 
-SHED = 1e-6
 UNITS = {
     "marginal_cost": "money/MWh",
     "stored_energy": "MWmonth",
@@ -55,7 +55,7 @@ def plan(simulation: "Simulation", by_year: bool) -> pd.DataFrame:
 
     columns = {name: x[:, ends] if "stored" in name else mean(x) for name, x in values.items()}
     worst = np.maximum.reduceat(values["deficit"] * hours, starts, axis=1)
-    columns["deficit_risk"] = (worst > SHED).astype(float)
+    columns["deficit_risk"] = (worst > NEGLIGIBLE).astype(float)
     weights = simulation._detail_weights
     names = [bus.name for bus in case.system.buses]
     names.append(TOTAL if TOTAL not in names else "all buses")

@@ -18,13 +18,11 @@ from pyhydro.policy.results.planning import plan
 from pyhydro.policy.results.recording import Recording
 from pyhydro.policy.results.relaxations import those_that_matter
 from pyhydro.policy.results.true_head import true_generation, true_heads
-from pyhydro.policy.rounding import ROUNDING, clean_costs, cost_noise
+from pyhydro.policy.rounding import NEGLIGIBLE, ROUNDING, clean_costs, cost_noise
 from pyhydro.policy.statistics import Estimate, estimate, relative_gap
 from pyhydro.policy.wording import Scope
 from pyhydro.system.calendar import PERIODS
 from pyhydro.uncertainty.lattices.paths import Paths
-
-NEGLIGIBLE = 1e-6
 
 
 def _table(name: str, meaning: str) -> Any:

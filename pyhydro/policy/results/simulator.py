@@ -132,10 +132,21 @@ def _start(policy: Policy, stage: int, node: int | None) -> int:
     """From 0."""
     program = policy._program
     if program.repeat and stage > program.reported_stages:
-        stage -= program.repeat
+        raise InputError(
+            f"a simulation starts within the {program.reported_stages} stages as written, since "
+            "those after them forget today's inflows and any forecast. Add stages, or move the "
+            "horizon's start."
+        )
     check_count("stage", stage, most=program.reported_stages)
     if node is not None:
         check_count("node", node, most=len(program.lattice.layers[stage - 1].transition))
+    if stage > 1 and program.lattice.lags is not None:
+        warnings.warn(
+            f"the inflows before stage {stage} are taken as expected. After a dry or wet spell, "
+            "plan again from that date, with the model's recent inflows.",
+            PyhydroWarning,
+            stacklevel=3,
+        )
     return stage - 1
 
 

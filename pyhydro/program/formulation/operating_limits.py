@@ -7,7 +7,7 @@ import numpy as np
 from pyhydro.arrays import Ints
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.program import AT_LEAST, AT_MOST, Label
-from pyhydro.system.components import Market, Reservoir
+from pyhydro.system.components import Constraint, Market, Reservoir
 from pyhydro.system.energy import best_productivity
 from pyhydro.system.horizon import stage_means
 from pyhydro.system.profiles import expand
@@ -67,7 +67,26 @@ def _prohibitive(draft: Draft) -> float:
     for lake in system.reservoirs:
         worth += _steepest(lake.end_value) + (lake.outflow_penalty or 0)
         worth += (lake.soft_penalty or 0) * horizon.stages + (lake.withdrawal_penalty or 0)
-    return float(2 * worth) or 1.0
+    if (cuts := draft.case.end_value) is not None:
+        lakes = [1 + k for k, (kind, _) in enumerate(cuts.states) if kind == "reservoir"]
+        worth += np.abs(cuts.planes[:, lakes]).max(initial=0.0)
+    avoided = (_penalty_avoided(draft, constraint, power) for constraint in system.constraints)
+    return float(2 * max([worth, *avoided])) or 1.0
+
+
+def _penalty_avoided(draft: Draft, constraint: Constraint, power: float) -> float:
+    """The most that a unit of water could save under a soft constraint, in all stages."""
+    horizon = draft.horizon
+    flow = 1 / (horizon.volume_factor * horizon.hours.min())
+    effects = dict.fromkeys(("storage", "level"), float(horizon.stages))
+    effects |= dict.fromkeys(("flow", "canal_flow", "pumping"), flow) | {"spill": 1.0}
+    effects["stored_energy"] = horizon.stages * power / horizon.volume_factor
+    sizes = (
+        effects.get(table, power * flow) * abs(coefficient)
+        for table, coefficients in constraint.terms.items()
+        for coefficient in coefficients.values()
+    )
+    return (constraint.penalty or 0.0) * max(sizes, default=0.0)
 
 
 def _peak_factor(draft: Draft, market: Market) -> float:

@@ -88,7 +88,8 @@ class Paths:
             key: getattr(self, key) for key in ("values", "weights", "nodes", "years", "factors")
         }
         sliced: dict[str, Any] = {
-            key: None if x is None else x[rows.start : rows.stop] for key, x in arrays.items()
+            key: None if x is None else x[rows.start : rows.stop : rows.step]
+            for key, x in arrays.items()
         }
         return replace(self, model=None, **sliced)
 

@@ -15,7 +15,7 @@ import numpy as np
 
 from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWarning, SolveError
 from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
-from pyhydro.methods.sddp.cut_file import add_cuts, format_cuts, parse_cuts
+from pyhydro.methods.sddp.cut_file import add_file_cuts, format_cuts, parse_cuts
 from pyhydro.methods.sddp.julia import runtime
 from pyhydro.methods.sddp.julia.payload import make_payload
 from pyhydro.methods.sddp.ties import with_ties_settled
@@ -188,7 +188,7 @@ class _Run:
         nodes = sum(layer.nodes for layer in self._program.lattice.layers)
         self._julia.write_cuts(self._model, str(self._cut_file), nodes > MAX_NODES_WITH_ALL_CUTS)
         cuts = copy.deepcopy(self._starting_cuts)
-        add_cuts(
+        add_file_cuts(
             cuts, parse_cuts(loads(self._cut_file.read_text("utf-8"))), self._payload.cut_units
         )
         return with_ties_settled(self._program, cuts)

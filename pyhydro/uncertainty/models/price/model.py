@@ -133,7 +133,7 @@ class SchwartzSmith(LatticeKeys):
         return self
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed, which keeps the fitted parameters.
+        """A copy with some keys changed. Only new `harmonics` or `maturities` need a new fit.
 
         Args:
             **changes: New values, by the constructor's keywords.
@@ -142,7 +142,8 @@ class SchwartzSmith(LatticeKeys):
             The copy.
         """
         copy = super().replace(**changes)
-        copy._estimated = self._estimated
+        if (copy.harmonics, copy.maturities) == (self.harmonics, self.maturities):
+            copy._estimated = self._estimated
         return copy
 
     def _kept(self) -> Self:
