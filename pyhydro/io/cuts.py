@@ -13,7 +13,7 @@ from pyhydro.methods.method import case_and_program
 from pyhydro.methods.sddp.cut_file import (
     FileUnits,
     NodeCuts,
-    add_cuts,
+    add_file_cuts,
     discounts,
     format_cuts,
     parse_cuts,
@@ -56,7 +56,7 @@ def policy_from_cuts(problem: Case | Program, path: FilePath) -> Policy:
     case, program = case_and_program(problem)
     cuts, nodes = empty_cuts(program), read_cuts(path)
     with located(str(path)):
-        add_cuts(cuts, nodes, _units(program))
+        add_file_cuts(cuts, nodes, _units(program))
     training = Training(method="sddp", stop="loaded", reason="The cuts were read from a file.")
     return CutPolicy(case, program, training, with_ties_settled(program, cuts))
 
