@@ -1,6 +1,6 @@
 """SDDP on the Brazilian system: speed against textbook SDDP on HiGHS, and memory at full size.
 
-    python benchmarks/brazil.py ../shared
+    python benchmarks/brazil.py DATA
 
 Run it on an idle machine, and quote the ratio: the seconds belong to the machine.
 """
@@ -9,21 +9,18 @@ import argparse
 from itertools import product
 from pathlib import Path
 
+import cases
 import numpy as np
-from common import print_table, run_python, solve
+from common import print_table, run_baseline, solve
 
 import pyhydro as ph
 
-CASE = Path("cases/brazil.toml")
-BASELINE = Path("bench/highs_baseline.py")
-DATA = Path("data/brazil")
 
-
-def measure_speed(shared: Path, stages: int, iterations: int, seed: int) -> None:
+def measure_speed(data: Path, stages: int, iterations: int, seed: int) -> None:
     size = f"--stages={stages}", f"--iterations={iterations}", f"--seed={seed}"
-    baseline = run_python(shared / BASELINE, shared / DATA, *size).result
+    baseline = run_baseline(data, *size)
     ours = solve(
-        shared / CASE, stages=stages, iterations=iterations, seed=seed, threads=1, simulate=0
+        cases.brazil(data), stages=stages, iterations=iterations, seed=seed, threads=1, simulate=0
     ).result
     print_table(
         f"Speed: {stages} stages, {iterations:,} iterations, one thread",
@@ -38,9 +35,9 @@ def measure_speed(shared: Path, stages: int, iterations: int, seed: int) -> None
     )
 
 
-def measure_range(shared: Path, stages: int) -> None:
+def measure_range(data: Path, stages: int) -> None:
     """A bound is passed within a round, so the time is read off the line between rounds."""
-    case = ph.read_case(shared / CASE, stages=stages)
+    case = ph.read_case(cases.brazil(data), stages=stages)
     curves = {whole: [] for whole in (False, True)}
     for seed, whole in product(range(6), curves):
         method = ph.SDDP(iterations=800, seed=seed, threads=1, whole_range=whole)
@@ -55,8 +52,8 @@ def measure_range(shared: Path, stages: int) -> None:
     print_table("Training over the whole range, against the policy's own paths: six seeds", rows)
 
 
-def measure_memory(shared: Path, seed: int) -> None:
-    run = solve(shared / CASE, stages=120, iterations=1000, simulate=1000, seed=seed)
+def measure_memory(data: Path, seed: int) -> None:
+    run = solve(cases.brazil(data), stages=120, iterations=1000, simulate=1000, seed=seed)
     result, simulation = run.result, run.result["simulation"]
     print_table(
         "Full size: 120 stages, 1,000 iterations, 1,000 simulated paths",
@@ -80,23 +77,20 @@ def _fallbacks(result: dict) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help=f"the folder with {CASE}, {BASELINE} and {DATA}")
+    parser.add_argument("data", type=Path, help="the folder of the real data")
     parser.add_argument("--stages", type=int, default=60, help="of the speed run")
     parser.add_argument("--iterations", type=int, default=100, help="of the speed run")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only", choices=["speed", "range", "memory"])
     args = parser.parse_args()
-    for needed in CASE, BASELINE, DATA:
-        if not (args.shared / needed).exists():
-            parser.error(f"{args.shared / needed} does not exist")
 
     solve("tutorial")  # Fills the compiler's cache, so that no measured run compiles.
     if args.only in (None, "speed"):
-        measure_speed(args.shared, args.stages, args.iterations, args.seed)
+        measure_speed(args.data, args.stages, args.iterations, args.seed)
     if args.only in (None, "range"):
-        measure_range(args.shared, args.stages)
+        measure_range(args.data, args.stages)
     if args.only in (None, "memory"):
-        measure_memory(args.shared, args.seed)
+        measure_memory(args.data, args.seed)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from typing import Any
 # Keeps the numerical libraries from using cores that the command did not ask for.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 SEEDS = 0, 1, 2
+HERE = Path(__file__).parent
 
 
 @dataclass(frozen=True)
@@ -44,12 +45,17 @@ def solve(case: Path | str, **options: object) -> Run:
     return run_python("-m", "pyhydro", "solve", case, *flags, "--json")
 
 
-def race_peer(case: Path, peer: list[object], stages: int, iterations: int) -> None:
-    """How much sooner one thread has the bound with which the peer's command ends."""
-    print("Running", *peer[1:], file=sys.stderr)
-    theirs = json.loads(subprocess.check_output([*map(str, peer), f"--stages={stages}"]))
-    # The smaller of its wall and processor time, so that other work cannot flatter the ratio.
-    seconds, target = min(theirs["seconds"], theirs["cpu_seconds"]), theirs["lower_bound"]
+def run_baseline(data: Path, *options: object) -> dict[str, Any]:
+    return run_python(HERE / "textbook.py", data, *options).result
+
+
+def race_peer(case: Path, python: str, stages: int, their_iterations: int, iterations: int) -> None:
+    """How much sooner one thread has the bound with which the peer ends."""
+    command = [python, HERE / "peer.py", case, f"--stages={stages}"]
+    command.append(f"--iterations={their_iterations}")
+    print("Running", *command[1:], file=sys.stderr)
+    theirs = json.loads(subprocess.check_output(command))
+    seconds, target = theirs["seconds"], theirs["lower_bound"]
     rows, times = {"Novomodelo": f"{seconds:.0f} s to {target:,.0f}"}, []
     for seed in SEEDS:
         options = {"stages": stages, "iterations": iterations, "seed": seed}
@@ -64,9 +70,9 @@ def race_peer(case: Path, peer: list[object], stages: int, iterations: int) -> N
     print_table(f"Novomodelo's bound after {theirs['iterations']} iterations: {case.name}", rows)
 
 
-def measure_gap(shared: Path, case: Path, baselines: float, paths: int) -> None:
+def measure_gap(data: Path, case: Path, baselines: float, paths: int) -> None:
     """After training on two threads for so many times the baseline's run time."""
-    baseline = run_python(shared / "bench/highs_baseline.py", shared / "data/brazil").result
+    baseline = run_baseline(data)
     limit = baselines * baseline["seconds"]
     rows, gaps = {"Baseline": f"{baseline['seconds']:.0f} s"}, []
     for seed in SEEDS:

@@ -1,6 +1,6 @@
 """A whole NEWAVE deck: its time, memory, bound and marginal costs.
 
-python benchmarks/deck.py ../shared/data/newave
+python benchmarks/deck.py DATA/newave
 """
 
 import argparse

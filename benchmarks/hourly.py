@@ -1,25 +1,16 @@
 """Porteiro et al.'s models on real Uruguayan inflows, and the size at which HiGHS takes over.
 
-python benchmarks/hourly.py ../shared
+python benchmarks/hourly.py DATA
 """
 
 import argparse
 import json
-import tempfile
 from pathlib import Path
 
+import cases
 from common import print_table, run_python, solve
 
 import pyhydro as ph
-
-INFLOWS = Path("data/uruguay/datos_originales.txt")
-REAL = """format = 1
-base = "uruguay-{model}"
-[uncertainty.history]
-Bonete = {{ file = '{file}', column = "APORTE-BONETE" }}
-Palmar = {{ file = '{file}', column = "APORTE-PALMAR" }}
-Salto = {{ file = '{file}', column = "APORTE-SALTO", scale = 0.5 }}
-"""
 
 
 def run_model(case: Path) -> None:
@@ -30,9 +21,9 @@ def run_model(case: Path) -> None:
     print(json.dumps({"row": [*row, result.half_width], "fallbacks": training.lp_fallbacks}))
 
 
-def measure_table(cases: dict[str, Path]) -> None:
+def measure_table(models: dict[str, Path]) -> None:
     rows = {"": "iterations  seconds  bound (M)  simulated (M)  peak MB  to HiGHS"}
-    for model, case in cases.items():
+    for model, case in models.items():
         run = run_python(__file__, case, "--one")
         iterations, seconds, bound, mean, half_width = run.result["row"]
         rows[model.upper()] = (
@@ -57,23 +48,20 @@ def measure_speed(case: Path, iterations: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help=f"the folder with {INFLOWS}")
+    parser.add_argument("data", type=Path, help="the folder of the real data")
     parser.add_argument("--iterations", type=int, default=3, help="of the speed run")
     parser.add_argument("--only", choices=["table", "speed"])
     parser.add_argument("--one", action="store_true", help=argparse.SUPPRESS)
     args = parser.parse_args()
     if args.one:
-        run_model(args.shared)
+        run_model(args.data)
         return
     solve("tutorial")  # Fills the compiler's cache.
-    with tempfile.TemporaryDirectory() as folder:
-        cases = {model: Path(folder, f"{model}.toml") for model in ("m1", "m2", "m3")}
-        for model, case in cases.items():
-            case.write_text(REAL.format(model=model, file=(args.shared / INFLOWS).resolve()))
-        if args.only in (None, "speed"):
-            measure_speed(cases["m3"], args.iterations)
-        if args.only in (None, "table"):
-            measure_table(cases)
+    models = {name: cases.uruguay(args.data, f"uruguay-{name}") for name in ("m1", "m2", "m3")}
+    if args.only in (None, "speed"):
+        measure_speed(models["m3"], args.iterations)
+    if args.only in (None, "table"):
+        measure_table(models)
 
 
 if __name__ == "__main__":

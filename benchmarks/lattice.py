@@ -1,23 +1,22 @@
 """MC-SDDP on the Brazilian GPAR lattice: building it, training against HiGHS, and memory.
 
-python benchmarks/lattice.py ../shared
+python benchmarks/lattice.py DATA
 """
 
 import argparse
 import time
 from pathlib import Path
 
-from common import print_table, run_python, solve
+import cases
+from common import print_table, run_baseline, solve
 
 import pyhydro as ph
 
-CASE = Path("cases/brazil_gpar.toml")
 
-
-def measure_building(shared: Path) -> None:
-    baseline = run_python(shared / "bench/highs_baseline.py", shared / "data/brazil").result
+def measure_building(data: Path) -> None:
+    baseline = run_baseline(data)
     start = time.perf_counter()
-    lattice = ph.read_case(shared / CASE).lattice
+    lattice = ph.read_case(cases.brazil_lattice(data)).lattice
     seconds = time.perf_counter() - start
     print_table(
         f"Building {len(lattice.layers)} stages × {lattice.layers[-1].nodes} nodes",
@@ -29,9 +28,11 @@ def measure_building(shared: Path) -> None:
     )
 
 
-def measure_speed(shared: Path, iterations: int) -> None:
+def measure_speed(data: Path, iterations: int) -> None:
     ours, highs = (
-        solve(shared / CASE, iterations=iterations, threads=1, simulate=0, lp_solver=name).result
+        solve(
+            cases.brazil_lattice(data), iterations=iterations, threads=1, simulate=0, lp_solver=name
+        ).result
         for name in ("auto", "highs")
     )
     print_table(
@@ -44,8 +45,8 @@ def measure_speed(shared: Path, iterations: int) -> None:
     )
 
 
-def measure_memory(shared: Path) -> None:
-    run = solve(shared / CASE, iterations=1000, threads=1)
+def measure_memory(data: Path) -> None:
+    run = solve(cases.brazil_lattice(data), iterations=1000, threads=1)
     print_table(
         "1,000 iterations and 1,000 simulated paths, one thread",
         {
@@ -58,17 +59,17 @@ def measure_memory(shared: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help=f"the folder with {CASE}, bench and data")
+    parser.add_argument("data", type=Path, help="the folder of the real data")
     parser.add_argument("--iterations", type=int, default=10, help="of the speed run")
     parser.add_argument("--only", choices=["building", "speed", "memory"])
     args = parser.parse_args()
-    solve(args.shared / CASE, stages=2, iterations=1)  # Fills the compiler's cache.
+    solve(cases.brazil_lattice(args.data), stages=2, iterations=1)  # Fills the compiler's cache.
     if args.only in (None, "building"):
-        measure_building(args.shared)
+        measure_building(args.data)
     if args.only in (None, "speed"):
-        measure_speed(args.shared, args.iterations)
+        measure_speed(args.data, args.iterations)
     if args.only in (None, "memory"):
-        measure_memory(args.shared)
+        measure_memory(args.data)
 
 
 if __name__ == "__main__":

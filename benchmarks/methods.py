@@ -1,6 +1,6 @@
 """Hull SDP, quadratic ADP and STRO, each against the plain way of solving its LPs.
 
-python benchmarks/methods.py ../shared
+python benchmarks/methods.py DATA
 """
 
 import argparse
@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from unittest import mock
 
+import cases
 from common import print_table
 
 import pyhydro as ph
@@ -15,9 +16,9 @@ from pyhydro.methods.rolling import reoptimization
 from pyhydro.trees.fan import Fan, FanModel
 
 
-def dias_case(shared: Path, stages: int) -> ph.Case:
+def dias_case(data: Path, stages: int) -> ph.Case:
     """The paper's load and thermal plants are lost, so these are assumptions."""
-    history = ph.read_history(shared / "data/sao_francisco/incremental_inflows.csv")
+    history = ph.read_history(data / "sao_francisco/incremental_inflows.csv")
     upper = {"min": 5447, "max": 34116, "initial": 9260, "spill_to": "Itaparica"}
     system = ph.System(
         buses=[ph.Bus("grid", demand=2100, deficit=[ph.Deficit(cost=1000)])],
@@ -89,12 +90,12 @@ def measure_stro(case: ph.Case, paths: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help="the folder with data and cases/uruguay.toml")
+    parser.add_argument("data", type=Path, help="the folder of the real data")
     parser.add_argument("--only", choices=["hull", "qadp", "stro"])
     parser.add_argument("--stages", type=int, default=120, help="of the hull")
     parser.add_argument("--paths", type=int, default=30, help="of STRO")
     args = parser.parse_args()
-    uruguay = ph.read_case(args.shared / "cases/uruguay.toml")
+    uruguay = ph.read_case(cases.uruguay(args.data))
     if args.only in (None, "stro"):
         measure_stro(uruguay, args.paths)
     if args.only in (None, "qadp"):
@@ -102,7 +103,7 @@ def main() -> None:
         against_general_solver(title, uruguay, ph.QuadraticADP, levels={"Bonete": 10})
     if args.only in (None, "hull"):
         title = f"Hull SDP: two lakes, 11 levels, 71 inflows, {args.stages} stages"
-        against_general_solver(title, dias_case(args.shared, args.stages), ph.Hull, levels=11)
+        against_general_solver(title, dias_case(args.data, args.stages), ph.Hull, levels=11)
 
 
 if __name__ == "__main__":

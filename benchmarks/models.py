@@ -1,15 +1,14 @@
 """Inflow models on real histories: their scores, what their policies cost, and PAR's speed.
 
-python benchmarks/models.py ../shared
+python benchmarks/models.py DATA
 """
 
 import argparse
-import json
-import tempfile
 import warnings
 from dataclasses import replace
 from pathlib import Path
 
+import cases
 from common import print_table, solve
 
 import pyhydro as ph
@@ -62,11 +61,8 @@ def measure_lattices(case: ph.Case) -> None:
 
 
 def measure_speed(resampled: Path, iterations: int) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        case = Path(folder, "par.toml")
-        base = json.dumps(resampled.resolve().as_posix())
-        case.write_text(f'format = 1\nbase = {base}\nuncertainty = {{ model = "par" }}\n', "utf-8")
-        runs = [solve(x, iterations=iterations, threads=1, simulate=200) for x in (resampled, case)]
+    case = cases.write("par", {"base": str(resampled), "uncertainty": {"model": "par"}})
+    runs = [solve(x, iterations=iterations, threads=1, simulate=200) for x in (resampled, case)]
     rows = {
         name: f"{run.result['seconds'] / iterations:.2f} s each, {run.peak_megabytes:,.0f} MB"
         for name, run in zip(("Resampled", "PAR"), runs, strict=True)
@@ -77,19 +73,19 @@ def measure_speed(resampled: Path, iterations: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help="the folder with cases and data")
+    parser.add_argument("data", type=Path, help="the folder of the real data")
     parser.add_argument("--only", choices=["brazil", "uruguay", "lattices", "speed"])
     args = parser.parse_args()
     warnings.simplefilter("ignore", ph.PyhydroWarning)
-    brazil = ph.read_case(args.shared / "cases/brazil.toml", stages=36)
+    brazil = ph.read_case(cases.brazil(args.data), stages=36)
     if args.only in (None, "brazil"):
         measure_choices(brazil, 400)
     if args.only in (None, "uruguay"):
-        measure_choices(ph.read_case(args.shared / "cases/uruguay.toml"), 300)
+        measure_choices(ph.read_case(cases.uruguay(args.data)), 300)
     if args.only in (None, "lattices"):
         measure_lattices(brazil)
     if args.only in (None, "speed"):
-        measure_speed(args.shared / "cases/brazil_plants.toml", 40)
+        measure_speed(cases.brazil_plants(args.data), 40)
 
 
 if __name__ == "__main__":

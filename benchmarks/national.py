@@ -1,16 +1,17 @@
-"""Brazil plant by plant, with 147 reservoirs: a peer's bound, the gap, and a cluster.
+"""Brazil plant by plant, with 151 reservoirs: a peer's bound, the gap, and a cluster.
 
-    python benchmarks/national.py ../shared --only peer --peer-python PYTHON
-    python benchmarks/national.py ../shared --only gap
-    python benchmarks/national.py ../shared --only cluster
+    python benchmarks/national.py DATA --only peer --peer-python PYTHON
+    python benchmarks/national.py DATA --only gap
+    python benchmarks/national.py DATA --only cluster
 
-The peer needs a Python 3.12 or later that has novomodelo-python and pyarrow.
+peer.py says what PYTHON must have.
 """
 
 import argparse
 from pathlib import Path
 from statistics import median
 
+import cases
 from common import SEEDS, measure_gap, print_table, race_peer, solve
 
 import pyhydro as ph
@@ -44,18 +45,17 @@ def measure_cluster(path: Path, stages: int, iterations: int) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("shared", type=Path, help="the folder with cases, bench and data")
+    parser.add_argument("data", type=Path, help="the folder of the real data")
     parser.add_argument("--only", choices=["peer", "gap", "cluster"])
     parser.add_argument("--peer-python", help="without it, the peer is left out")
     parser.add_argument("--baselines", type=float, default=3, help="the gap run's training time")
     args = parser.parse_args()
-    case = args.shared / "cases/brazil_plants.toml"
+    case = cases.brazil_plants(args.data)
     solve(case, stages=2, iterations=1, simulate=0)  # Fills the compiler's cache.
     if args.only in (None, "peer") and args.peer_python:
-        script = args.shared / "bench/novomodelo_plants.py"
-        race_peer(case, [args.peer_python, script, case, "--iterations=40"], 24, iterations=40)
+        race_peer(case, args.peer_python, 24, 40, iterations=40)
     if args.only in (None, "gap"):
-        measure_gap(args.shared, case, args.baselines, 5000)
+        measure_gap(args.data, case, args.baselines, 5000)
     if args.only in (None, "cluster"):
         measure_cluster(case, stages=8, iterations=200)
 

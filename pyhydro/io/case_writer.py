@@ -45,17 +45,17 @@ def _lines(document: Mapping[str, Any]) -> Iterator[str]:
             yield from _table(key, value)
         elif isinstance(value, list) and key != "notes":
             for part in value:
-                yield from ["", f"[[{key}]]", *_pairs(part)]
+                yield from ["", f"[[{key}]]", *toml_pairs(part)]
 
 
 def _table(header: str, table: Mapping[str, Any]) -> Iterator[str]:
     inner = {key: value for key, value in table.items() if isinstance(value, Mapping)}
-    yield from ["", f"[{header}]", *_pairs({k: x for k, x in table.items() if k not in inner})]
+    yield from ["", f"[{header}]", *toml_pairs({k: x for k, x in table.items() if k not in inner})]
     for key, value in inner.items():
-        yield from ["", f"[{header}.{key}]", *_pairs(value)]
+        yield from ["", f"[{header}.{key}]", *toml_pairs(value)]
 
 
-def _pairs(table: Mapping[str, Any]) -> list[str]:
+def toml_pairs(table: Mapping[str, Any]) -> list[str]:
     return [
         f"{key if re.fullmatch('[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
         for key, value in table.items()
@@ -66,7 +66,7 @@ def _value(value: Any) -> str:
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     if isinstance(value, Mapping):
-        return f"{{ {', '.join(_pairs(value))} }}"
+        return f"{{ {', '.join(toml_pairs(value))} }}"
     if isinstance(value, list):
         return f"[{', '.join(map(_value, value))}]"
     return str(value).removesuffix(".0")
