@@ -1,5 +1,6 @@
 """Quadratic ADP on Uruguay's four dams, by the week, after Castellano et al."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -121,7 +122,7 @@ def vary_demand(case):
 def explain_grids(case, grids):
     """Why a finer grid is no better: the same grids under a hull, and what each makes of water."""
     methods = {f"hull, {n} levels": ph.Hull(levels={"Bonete": n}) for n in GRIDS}
-    methods["SDDP"] = ph.SDDP(iterations=study.size(10, 1000, 1000))
+    methods["SDDP"] = ph.SDDP(iterations=study.size(10, 1000, 3000))
     others = {name: replace(x, threads=study.threads).train(case) for name, x in methods.items()}
     study.table("grids_under_a_hull", compare(grids | others, PATHS))
     volumes, rows = np.linspace(0, 8200, 5).tolist(), {}
@@ -165,6 +166,8 @@ def run_history(case, chains):
 
 
 def main():
+    if study.size(True, False, False):  # The quick form trains too little for its water values.
+        warnings.filterwarnings("ignore", "training does not support")
     case = paper_case()
     history = case.uncertainty.history
     chains = {name: ph.MarkovChain(5, **keys).fit(history) for name, keys in CHAINS.items()}

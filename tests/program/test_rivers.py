@@ -100,6 +100,7 @@ def test_lakes_keep_their_limits_and_all_balances_close(seed):
             by_stage(result.spill, name)
         )
         flows = by_stage(result.inflow, name) - by_stage(result.withdrawal, name)
+        flows += np.resize(oracle.all_values(data, given.get("return_flow", 0)), len(hours))
         gain = (
             flows @ volumes.sum(axis=1)
             - total(result.evaporation, name)

@@ -82,7 +82,7 @@ def test_it_leads_with_the_known_optimum(quick):
         "Today's water values",
         "Simulated cost 463.5 ",
         "Shortage risk",
-        "Power",
+        "Mean power by source",
     ]
     order += ["Lower bound on cost 463.5 ", "Expected cost 463.5 ", "Gap 0.00%"]
     assert sorted(order, key=text.index) == order
@@ -134,7 +134,7 @@ def test_many_reservoirs_make_no_more_plots(quick):
     page = render_report(policy, ph.simulate(policy, 2))
     assert page.count("<figure>") <= 10
     assert f"{150 - html.OPEN_ROWS} more rows" in page
-    assert "lake 149 1 149" in text_of(page)
+    assert "lake 149 1 1 149 1 0" in text_of(page)
 
 
 def test_true_energy_follows_the_head_curve():

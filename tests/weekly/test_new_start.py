@@ -101,14 +101,18 @@ def test_a_later_start_costs_what_the_dynamic_programme_says():
     assert opened["lake"] == pytest.approx(11) and result.gap is None
 
 
-@pytest.mark.parametrize("method", [ph.SDDP(), ph.Exact(), ph.RollingIntrinsic(), ph.Foresight()])
+@pytest.mark.parametrize(
+    "method", [ph.SDDP(), ph.Exact(), ph.RollingIntrinsic(scenarios="lattice"), ph.Foresight()]
+)
 def test_a_later_start_on_a_path_continues_that_path(method):
     case = case_of(ph.PAR(order=1, outcomes=2).fit(gpar_history(10)), 4)
     buses = [case.system.buses[0].replace(demand=[150, 90, 170])]
     case = case.replace(system=case.system.replace(buses=buses))
     policy, path = method.train(case), case.sample(1, "history")
     whole = ph.simulate(policy, path)
-    later = ph.simulate(policy, path, date="2027-04-09", storage=dict(whole.storage.loc[(0, 3)]))
+    storage = dict(whole.storage.loc[(0, 3)])
+    with pytest.warns(ph.PyhydroWarning, match="inflows before stage 4 are taken as expected"):
+        later = ph.simulate(policy, path, date="2027-04-09", storage=storage)
     assert later.mean == pytest.approx(whole.stage_costs.loc[0, 4])
     assert later.inflow.to_numpy() == pytest.approx(whole.inflow.to_numpy()[3:])
     assert later.demand.iloc[0, 0] == 150
