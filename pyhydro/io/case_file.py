@@ -12,11 +12,11 @@ from pyhydro.case import Case
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.brazil import brazil_document, is_brazil_folder
+from pyhydro.io.case_base import over_base
 from pyhydro.io.case_uncertainty import (
     Table,
     anchor_file,
     anchor_paths,
-    inheritable,
     read_table,
     read_uncertainty,
     resolve,
@@ -127,10 +127,7 @@ def _read_with_bases(path: Path, derived: tuple[Path, ...]) -> tuple[Table, tupl
             return document, files
         with located("base"):
             base, files = _read_with_bases(_find_base(document.pop("base"), files), files)
-    if "uncertainty" in base:
-        base["uncertainty"] = inheritable(base["uncertainty"], document.get("uncertainty", {}))
-    document["change"] = base.get("change", []) + document.get("change", [])
-    return _merged(base, document), files
+    return over_base(base, document, _shown(path)), files
 
 
 def _find_base(name: Any, files: tuple[Path, ...]) -> Path:
@@ -143,14 +140,6 @@ def _find_base(name: Any, files: tuple[Path, ...]) -> Path:
     if len(files) > MAX_BASES:
         raise InputError(f"a chain may have at most {MAX_BASES} bases. Merge some of them.")
     return path
-
-
-def _merged(base: Table, table: Table) -> Table:
-    merged = base | table
-    for key in base.keys() & table.keys():
-        if isinstance(base[key], dict) and isinstance(table[key], dict):
-            merged[key] = _merged(base[key], table[key])
-    return merged
 
 
 def _parse(text: str) -> Table:

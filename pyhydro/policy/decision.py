@@ -33,6 +33,9 @@ from pyhydro.system.values import (
 from pyhydro.uncertainty.histories.record import unlike
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
+from pyhydro.uncertainty.models.price.model import SchwartzSmith
+
+FAR_PRICE = 0.1
 
 
 class Decision:
@@ -144,6 +147,22 @@ def check_limits(program: Program, stage: int, problem: Batch, answer: Solutions
         PyhydroWarning,
         stacklevel=3,
     )
+
+
+def warn_of_a_far_price(case: Case | None, program: Program, stage: int, problem: Batch) -> None:
+    """A price lasts, but the future is that of the node, however far today's price is from it."""
+    model = None if case is None else getattr(case._model, "price", case._model)
+    has_future = program.repeat or stage < len(program.stages) - 1
+    if not isinstance(model, SchwartzSmith) or not has_future:
+        return
+    column = program.lattice.series.index(model.name)
+    price = problem.values[0, column]
+    planned = program.lattice.layers[stage].centres[problem.nodes[0], column]
+    if abs(price - planned) > FAR_PRICE * planned:
+        _warn(
+            f"the price is {price:.4g}, but this decision's water values expect the future that "
+            f"follows {planned:.4g}, the price of its node. Plan again, with today's forward curve."
+        )
 
 
 def path_so_far(

@@ -21,7 +21,10 @@ def end_cuts(
     check_count("stage", stage, most=max(len(cuts) - 1, 0))
     pool = cuts[stage - 1]
     if case is None or program.lattice.lags is not None:
-        raise InputError("an end value needs cuts on storage alone. Train a case on a lattice.")
+        raise InputError(
+            "an end value needs cuts on storage alone, and these depend on past inflows too. "
+            'Train the longer study from a case whose model has discretize = "lattice".'
+        )
     if node is None and len(pool.count) > 1:
         raise InputError(f"stage {stage} has {len(pool.count)} nodes, from dry to wet. Give node.")
     node = 1 if node is None else node

@@ -29,6 +29,7 @@ from pyhydro.policy.decision import (
     path_so_far,
     set_in_transit,
     stage_meant,
+    warn_of_a_far_price,
 )
 from pyhydro.policy.end_value import end_cuts
 from pyhydro.policy.endless import refuse_endless
@@ -61,6 +62,7 @@ class Policy(ABC):
     _paths_a_group = (500, 10_000)
     """The least and most paths that are simulated together."""
     _sees_the_future = False
+    _plans_on_its_nodes = True
     _has_value_function = True
     _tree_price_columns = 60_000
     """A tree of up to so many variables is solved whole, for its prices."""
@@ -160,6 +162,8 @@ class Policy(ABC):
         answer = decide(stage - 1, problem, Want.DETAIL, np.zeros(1, dtype=np.int64))
         check_limits(program, stage - 1, problem, answer)
         self._warn_if_unsupported(stage - 1, problem)
+        if self._plans_on_its_nodes:
+            warn_of_a_far_price(self.case, program, stage - 1, problem)
         return Decision(self.case, program, stage - 1, problem, answer)
 
     def water_value_table(

@@ -9,6 +9,10 @@ from pyhydro.arrays import Ints
 
 Step = Literal["day", "week", "month"]
 PERIODS: dict[str, int] = {"day": 365, "week": 52, "month": 12}
+LEAST_COVERAGE = 2 / 3
+"""The share of a period that must be known for it to have a mean."""
+ISO_WEEKS, WEEKS_FROM_NEW_YEAR = "iso", "from 1 January"
+"""How a file numbered its weeks. The reader leaves that in the table's attrs["weeks"]."""
 
 _FEBRUARY_28 = 58  # as a day of the year, from 0
 

@@ -9,9 +9,11 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.system.calendar import ISO_WEEKS, LEAST_COVERAGE, WEEKS_FROM_NEW_YEAR
 from pyhydro.system.horizon import Horizon, block_shares_of
 
 MAX_DAYS = 200_000
+NOTABLE_CHANGE = 0.1
 _HOUR, _DAY = pd.Timedelta(hours=1), pd.Timedelta(days=1)
 
 
@@ -34,7 +36,8 @@ class DatedProfile:
     def of(cls, table: Any) -> "DatedProfile":
         if isinstance(table, DatedProfile):
             return table
-        series = _single_series(getattr(table, "table", table))
+        table = getattr(table, "table", table)
+        series = _from_week_starts(_single_series(table), table.attrs.get("weeks"))
         zone, series = series.index.tz, series.tz_localize(None).sort_index(kind="stable")
         series = series.set_axis(series.index.round("s"))  # A spreadsheet's hours drift.
         if (series.index[-1] - series.index[0]).days > MAX_DAYS:
@@ -61,7 +64,7 @@ class DatedProfile:
         hourly = self.hours[rows].ravel()
         if np.isnan(hourly).any():
             day, hour = divmod(int(np.isnan(hourly).argmax()), 24)
-            raise InputError(f"has a gap on {self.first_day + rows[day]} at {hour}:00. Fill it in.")
+            raise self._gap_at(24 * rows[day] + hour)
         starts = 24 * (edges - edges[0]).astype(float)
         lengths = np.diff(starts)[:, None] * block_shares_of(horizon)
         limits = starts[:-1, None] + np.pad(lengths.cumsum(axis=1), [(0, 0), (1, 0)]).round(9)
@@ -75,17 +78,30 @@ class DatedProfile:
         return end if end < edges[-1] else None
 
     def leading_stages(self, horizon: Horizon) -> Floats:
-        """The mean of each stage, for as many from the first as the table covers whole."""
+        """The mean of each stage, for as many from the first as the table covers most of."""
         edges = 24 * (_edges_of(horizon) - self.first_day).astype(np.int64)
         known = np.flatnonzero(~np.isnan(self.hours.ravel()))
-        if edges[0] < known[0] or edges[1] > known[-1] + 1:
+        end = known[-1] + 1
+        stages = int(np.count_nonzero(end - edges[:-1] >= LEAST_COVERAGE * np.diff(edges)))
+        if edges[0] < known[0] or not stages:
             first, last = self.first_day + known[[0, -1]] // 24
             raise InputError(
                 f"runs from {first} to {last}, and so does not cover the first stage, which starts "
                 f"on {horizon.start}. Give a table that does."
             )
-        stages = int(np.count_nonzero(edges[1:] <= known[-1] + 1))
-        return self.by_block(Horizon(stages=stages, step=horizon.step, start=horizon.start))[:, 0]
+        *parts, rest = np.split(self.hours.ravel()[: min(end, edges[-1])], edges[: stages + 1])[1:]
+        if np.isnan(used := np.concatenate(parts)).any():
+            raise self._gap_at(edges[0] + int(np.isnan(used).argmax()))
+        means = np.clip([part.mean() for part in parts], *self.extremes)
+        if len(rest):
+            _warn_of_a_lost_end(rest, means[-1], stages + 1)
+        return means
+
+    def _gap_at(self, hour: int) -> InputError:
+        return InputError(
+            f"has a gap on {self.first_day + hour // 24} at {hour % 24}:00. Fill it in. All rows "
+            "need one step: to mix weeks and months, give a row for each day."
+        )
 
     def _rows_for(self, days: np.ndarray) -> np.ndarray:
         """A day takes its own date, or else the same day of the nearest year that the table has."""
@@ -124,6 +140,32 @@ def _single_series(table: pd.Series | pd.DataFrame) -> pd.Series:
     if table.index.has_duplicates or table.dtype.kind not in "fiu":
         raise InputError("has repeated dates, or values that are not numbers. Use read_history.")
     return table.astype(float)
+
+
+def _from_week_starts(series: pd.Series, weeks: str | None) -> pd.Series:
+    """A value holds from its date on, but the reader dates an ISO week on its Thursday."""
+    dates = series.index
+    if weeks == ISO_WEEKS and (dates.day_of_week == 3).all():
+        return series.set_axis(dates - 3 * _DAY)
+    if weeks == WEEKS_FROM_NEW_YEAR and len(odd := dates[dates.day_of_week != 0]):
+        warnings.warn(
+            "a dated table's weeks are counted from 1 January, so one starts on "
+            f"{odd[0]:%A %Y-%m-%d}. For ISO weeks, which start on Mondays, write them like "
+            "2027-W01. Or give each week's first day.",
+            PyhydroWarning,
+            stacklevel=2,
+        )
+    return series
+
+
+def _warn_of_a_lost_end(hours: Floats, last_mean: float, stage: int) -> None:
+    if abs(np.nanmean(hours) - last_mean) > NOTABLE_CHANGE * abs(last_mean):
+        warnings.warn(
+            f"a forecast or forward curve ends {len(hours) / 24:g} days into stage {stage}, which "
+            "is under two thirds of it, so those days are not used. Extend it to the stage's end.",
+            PyhydroWarning,
+            stacklevel=2,
+        )
 
 
 def _from_hours(series: pd.Series, has_zone: bool) -> pd.Series:

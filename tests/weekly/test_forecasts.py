@@ -1,5 +1,7 @@
 """Inflow forecasts under every model, and forward curves."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -75,7 +77,7 @@ def test_sddp_equals_the_extensive_form_and_survives_a_file(name, tmp_path):
 def test_a_forecast_and_a_curve_come_from_files(tmp_path):
     lines = [
         f"{day:%Y-%m-%d},{k},{k + 2}"
-        for k, day in enumerate(pd.date_range("2018-12-25", periods=25))
+        for k, day in enumerate(pd.date_range("2018-12-25", periods=21))
     ]
     (tmp_path / "coming.csv").write_text("\n".join(["date,Gobotvatn,Smalevatn", *lines]))
     (tmp_path / "curve.csv").write_text("month,EUR\n2019-01,50\n2019-02,60\n2019-03,70\n")
@@ -124,3 +126,80 @@ def test_the_mean_price_follows_the_curve_and_then_its_own_seasons(neutral):
     assert means[5:] == pytest.approx(free[5:] * 60 / free[4], rel=0.004)
     with pytest.raises(ph.InputError, match="forward must be above 0"):
         ph.SchwartzSmith(**keys, forward=[5, -1])
+
+
+WEEKS = ph.Horizon(4, "week", "2018-01-15")
+
+
+def mean_prices(forward, horizon=WEEKS):
+    price = ph.SchwartzSmith(kappa=2, sigma_chi=0.1, sigma_xi=0, rho=0, nodes=2, forward=forward)
+    return price.discretize(horizon)._mean_outcomes[:, 0]
+
+
+def test_an_iso_week_runs_from_monday_to_sunday(tmp_path):
+    rows = "week,price\n2018-W03,15\n2018-W04,30\n2018-W05,45\n2018-W06,20\n"
+    (tmp_path / "curve.csv").write_text(rows)
+    curve = ph.read_history(tmp_path / "curve.csv", scale=2)
+    for form in (curve, curve.table["price"], curve.select("price")):
+        assert mean_prices(form) == pytest.approx([30, 60, 90, 40])
+    system = ph.System([ph.Bus("b", demand=curve)], thermals=[ph.Thermal("t", max=99, cost=1)])
+    demand = ph.simulate(ph.Myopic().train(ph.Case(system, WEEKS)), 1).demand["b"]
+    assert demand.tolist() == pytest.approx([30, 60, 90, 40])
+    (forecast,) = ph.Resample(forecast=curve).forecast["price"]
+    assert forecast.leading_stages(WEEKS) == pytest.approx([30, 60, 90, 40])
+
+
+def test_numbered_weeks_that_are_not_iso_weeks_are_questioned(tmp_path):
+    (tmp_path / "curve.csv").write_text("year,week,price\n2027,1,30\n2027,2,60\n2027,3,90\n")
+    with pytest.warns(ph.PyhydroWarning, match="starts on Friday 2027-01-01"):
+        mean_prices(ph.read_history(tmp_path / "curve.csv"), WEEKS.replace(start="2027-01-01"))
+
+
+def test_the_last_days_of_a_table_count_or_are_named():
+    curve = pd.Series([30.0] * 7 + [90.0] * 6, pd.date_range("2018-01-15", periods=13))
+    assert mean_prices(curve)[:2] == pytest.approx([30, 90])
+    with pytest.warns(ph.PyhydroWarning, match="ends 3 days into stage 2"):
+        assert mean_prices(curve[:10]) == pytest.approx(mean_prices([30]))
+    assert mean_prices(0 * curve[:10] + 30) == pytest.approx(mean_prices([30]))
+    with pytest.raises(ph.InputError, match="gap on 2018-01-18"):
+        mean_prices(curve.mask(curve.index.day == 18))
+
+
+def test_a_curve_that_ends_inside_a_cycle_is_questioned():
+    horizon = ph.Horizon(14, "month", "2027-01-01", repeat=12, discount=0.9)
+    mean_prices([40, 150], horizon.extended())
+    with pytest.warns(ph.PyhydroWarning, match="recur in each round.* give 15 stages"):
+        mean_prices([40, 40, 150], horizon.extended())
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("horizon.start = 2027-02-01", "keeps the base's first, forecast, price.forward,"),
+        (
+            "horizon.start = 2027-02-01\n[uncertainty]\nfirst.a = 2\nforecast.a = [2]",
+            "keeps the base's price.forward,",
+        ),
+        ('uncertainty.history.a.file = "other.csv"', "uncertainty.history.a .* scale of 0.5"),
+        ('uncertainty.history.a = { file = "other.csv", scale = 1 }', None),
+        ("horizon.start = 2027-01-01", None),
+    ],
+)
+def test_what_a_case_inherits_and_may_be_stale_is_named(tmp_path, lines, words):
+    for name in ("flows", "other"):
+        ph.History.of(HISTORY[["a"]]).table.to_csv(tmp_path / f"{name}.csv")
+    (tmp_path / "base.toml").write_text(
+        """format = 1
+horizon = { stages = 3, step = "month", start = 2027-01-01 }
+reservoir = [{ name = "lake", max = 9, initial = 1, inflow = "a" }]
+[uncertainty]
+model = "resample"
+history.a = { file = "flows.csv", scale = 0.5 }
+first.a = 20
+forecast.a = [20, 30]
+price = { kappa = 2, sigma_chi = 0.1, sigma_xi = 0, rho = 0, forward = [50, 60] }
+"""
+    )
+    (tmp_path / "case.toml").write_text(f'format = 1\nbase = "base.toml"\n{lines}')
+    with pytest.warns(ph.PyhydroWarning, match=words) if words else nullcontext():
+        ph.read_case(tmp_path / "case.toml")

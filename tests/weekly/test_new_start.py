@@ -52,6 +52,24 @@ def test_new_first_values_keep_the_cuts(model, start):
     assert policy.case.lattice.layers[0].values == pytest.approx(case.lattice.layers[0].values)
 
 
+def test_a_price_model_keeps_the_cuts_unless_its_own_start_moves():
+    inflows = ph.PAR(order=1, outcomes=2, first={"a": 30, "b": 20}).fit(gpar_history(10))
+    price = ph.SchwartzSmith(kappa=2, sigma_chi=0.4, sigma_xi=0, rho=0, level=40, nodes=2)
+    case = case_of(inflows)
+    system = case.system.replace(markets=[ph.Market("spot", price="price", max_sell=50)])
+    old = ph.SDDP().train(case := case.replace(system=system, uncertainty=ph.Joint(inflows, price)))
+    drier = case.replace(uncertainty=ph.Joint(inflows.replace(first={"a": 9, "b": 9}), price))
+    policy = ph.SDDP().train(drier, resume=old)
+    assert policy.objective == pytest.approx(ph.Exact().train(policy.case).objective)
+    dearer = case.replace(uncertainty=ph.Joint(inflows, price.replace(level=60)))
+    with pytest.warns(ph.PyhydroWarning, match="serves as a warm start"):
+        policy = ph.SDDP().train(dearer, resume=old)
+    assert policy.objective == pytest.approx(ph.Exact().train(dearer).objective)
+    old.decide(inflow={"price": 42})
+    with pytest.warns(ph.PyhydroWarning, match="the price is 80, but .* follows 40,"):
+        old.decide(inflow={"price": 80})
+
+
 def test_a_start_that_alters_later_stages_keeps_no_cut():
     """Below its min, a lake may stay that low within later stages too."""
     model = ph.GPAR(nodes=3, samples=300, first={"a": 20, "b": 9}).fit(gpar_history(10))

@@ -13,7 +13,7 @@ from pyhydro.io.tables import stamps, words
 from pyhydro.io.tables.options import Options
 from pyhydro.io.tables.roles import column_of
 from pyhydro.io.tables.table import Table
-from pyhydro.system.calendar import start_of
+from pyhydro.system.calendar import ISO_WEEKS, WEEKS_FROM_NEW_YEAR, start_of
 from pyhydro.uncertainty.histories.spacing import HistoryStep
 
 _STEP_OF_LAST = {12: "month", 52: "week", 53: "week", 365: "day", 366: "day"}
@@ -24,6 +24,7 @@ class Days:
     dates: pd.DatetimeIndex  # midnights
     clocks: list[stamps.Clock | None] | None = None  # times written with the dates
     step: HistoryStep | None = None  # where the layout shows it
+    weeks: str | None = None  # how they are numbered: ISO_WEEKS or WEEKS_FROM_NEW_YEAR
 
 
 def read_days(table: Table, roles: dict[int, str], options: Options) -> Days:
@@ -52,7 +53,7 @@ def _from_dates(table: Table, options: Options) -> Days:
     found = [stamp for cell in cells if (stamp := stamp_of[cell])]
     years = _full_years(table, np.array([stamp.year for stamp in found]), options)
     if all(stamp.week is not None for stamp in found):
-        return Days(_iso_weeks(table, years, np.array([s.week for s in found])), step="week")
+        return _iso_weeks(table, years, np.array([s.week for s in found]))
     shapes = [(stamp.day is None, stamp.week is None) for stamp in found]
     if odd := next((row for row, shape in enumerate(shapes) if shape != shapes[0]), 0):
         raise InputError(
@@ -136,7 +137,7 @@ def _calendar_days(table: Table, years: Ints, months: Ints, days: Ints) -> pd.Da
     return dates
 
 
-def _iso_weeks(table: Table, years: Ints, weeks: Ints) -> pd.DatetimeIndex:
+def _iso_weeks(table: Table, years: Ints, weeks: Ints) -> Days:
     """Each week's Thursday, which lies in the year and in the calendar week of the same number."""
     table.notes.facts.append("Took the weeks as ISO weeks, each dated on its Thursday.")
     thursdays = []
@@ -147,7 +148,7 @@ def _iso_weeks(table: Table, years: Ints, weeks: Ints) -> pd.DatetimeIndex:
             raise InputError(
                 f"line {line}: {year} has no ISO week {week}. Number the weeks from 1 to 52."
             ) from None
-    return pd.DatetimeIndex(thursdays)
+    return Days(pd.DatetimeIndex(thursdays), step="week", weeks=ISO_WEEKS)
 
 
 def _from_periods(table: Table, roles: dict[int, str], options: Options) -> Days:
@@ -168,9 +169,9 @@ def _from_periods(table: Table, roles: dict[int, str], options: Options) -> Days
         return _from_periods(table, {column: "month"}, options)
     numbers = whole_numbers(table, column, step, 1, 53 if step == "week" else 366)
     if step == "week" and numbers.max() == 53:
-        return Days(_iso_weeks(table, years, numbers), step="week")
+        return _iso_weeks(table, years, numbers)
     if step == "week":
-        return Days(start_of(years, numbers - 1, "week"), step="week")
+        return Days(start_of(years, numbers - 1, "week"), step="week", weeks=WEEKS_FROM_NEW_YEAR)
     if roles[column] == "period" and numbers.max() < 366:  # the calendar's 365, as by_period has
         return Days(start_of(years, numbers - 1, "day"))
     dates = start_of(years, 0 * years, "day") + (numbers - 1).astype("timedelta64[D]")

@@ -58,6 +58,8 @@ class SeriesTable:
             raise InputError(f"it has one row a {shown}, not a {asked}. Leave out step=.")
         if not wanted:
             notes.doubts += notes.about_columns
+        if self._days.weeks:
+            frame.attrs["weeks"] = self._days.weeks
         return History(frame, asked or shown), notes
 
     def _choose(self, wanted: list[str] | None) -> tuple[list[int], list[str]]:

@@ -113,6 +113,7 @@ class RollingPolicy(Policy):
         super().__init__(case, program, training)
         self._samples, self._source = samples, source
         self._has_process = ProcessOutlook.suits(case)
+        self._plans_on_its_nodes = source == "lattice" or not self._has_process
 
     def _rule(self) -> dict[str, Any]:
         return {"kind": "rolling", "samples": self._samples, "scenarios": self._source}

@@ -23,6 +23,7 @@ from pyhydro.recursion.floors import cost_to_go_floors, empty_cuts
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.models.fitted import HistoryModel
+from pyhydro.uncertainty.models.price.joint import inflow_model
 
 MAX_LISTED = 8
 _OF_THE_START = re.compile(
@@ -105,7 +106,10 @@ def _with_later_layers(case: Case, trained: Case, changes: list[str]) -> Case:
     old, model = trained.lattice, case._model
     if not any(change.startswith("uncertainty") for change in changes):
         return _on_lattice(case, old, trained._model)
-    if old.lags is None or not isinstance(model, HistoryModel) or model.forecast:
+    inflows, has_new_price = inflow_model(model), any("uncertainty: price" in x for x in changes)
+    if old.lags is None or not isinstance(inflows, HistoryModel):
+        return case
+    if inflows.forecast or has_new_price:
         return case
     # The noise of lags is drawn in turn, so another first stage would alter that of later ones.
     layers = case.lattice.layers[0], *old.layers[1:]

@@ -27,12 +27,13 @@ class History:
     notes: tuple[str, ...] = ()
 
     def __init__(self, table: pd.DataFrame, step: HistoryStep | None = None) -> None:
-        table = _checked(table)
+        attrs, table = dict(table.attrs), _checked(table)
         self.step: HistoryStep = step or _spacing.find_step(table.index)
         _spacing.check_step(self.step)
         table = _spacing.regular(table, self.step)
         dates = pd.DatetimeIndex(table.index, freq=None, name="date").as_unit("us")
         self.table: pd.DataFrame = table.set_axis(dates)
+        self.table.attrs = attrs
 
     @classmethod
     def of(

@@ -6,17 +6,17 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.errors import InputError
-from pyhydro.system.calendar import PERIODS, period_of, start_of
+from pyhydro.system.calendar import LEAST_COVERAGE, PERIODS, period_of, start_of
 
 HistoryStep = Literal["hour", "day", "week", "month"]
 STEPS: tuple[HistoryStep, ...] = ("hour", "day", "week", "month")  # finest first
 
 FIRST_YEAR, LAST_YEAR = 1700, 2250
 MAX_VALUES = 20_000_000
-MIN_COVERAGE = 2 / 3
 
 _HOURS = {"hour": 1, "day": 24, "week": 7 * 24, "month": 28 * 24}
-_HOUR, _WEEK = pd.Timedelta(hours=1), pd.Timedelta(days=7)
+_HOUR = pd.Timedelta(hours=1).as_unit("s")  # In nanoseconds, a span of 300 years would overflow.
+_WEEK = pd.Timedelta(days=7)
 
 
 def check_step(step: str) -> None:
@@ -88,7 +88,7 @@ def are_calendar_weeks(days: pd.DatetimeIndex) -> bool:
 def covered_mean(table: pd.DataFrame, keys: list) -> pd.DataFrame:
     """Means by group, left missing where too little of a group is known."""
     coverage = table.notna().groupby(keys).mean()
-    return table.groupby(keys).mean().where(coverage >= MIN_COVERAGE - 1e-9)
+    return table.groupby(keys).mean().where(coverage >= LEAST_COVERAGE - 1e-9)
 
 
 def _hourly(table: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """The Schwartz–Smith price model as users configure, fit and sample it."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import InputError
+from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.declaration import about, located
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import extremes
@@ -255,6 +256,14 @@ class _PriceDynamics(Dynamics):
             curve = by_stage(forward, horizon)
         except InputError as error:
             raise InputError(f"price: forward {error}") from None
+        written = horizon._written.stages
+        if horizon.repeat and written - horizon.repeat < len(curve) < written:
+            warnings.warn(
+                "price: forward ends within the stages that repeat, so its last prices recur in "
+                f"each round. To have them once, give {len(curve) + horizon.repeat} stages.",
+                PyhydroWarning,
+                stacklevel=2,
+            )
         means = self.means
         later = means[len(curve) :] * curve[-1] / means[len(curve) - 1]
         self._season = self._season + np.log(np.r_[curve, later][horizon._sources] / means)
