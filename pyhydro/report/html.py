@@ -42,8 +42,10 @@ th, td { text-align: left; vertical-align: top; padding: .3rem .8rem .3rem 0;
 th { overflow-wrap: normal; }
 .numbers :is(td, th) + :is(td, th) { text-align: right; font-variant-numeric: tabular-nums; }
 .numbers td + td { white-space: nowrap; }
+.narrow td:first-child { min-width: 7.5rem; }
 .wide, .narrow { overflow-x: auto; }
 .wide table { max-width: 52rem; overflow-wrap: normal; }
+@media (max-width: 30rem) { table { font-size: .85rem; } th, td { padding-right: .5rem; } }
 summary { cursor: pointer; padding: .5rem 0; color: #0063a0; }
 """
 

@@ -20,6 +20,8 @@ from pyhydro.solvers.interface import Batch
 NEAR = 1e-2
 """In scaled units. A sliver moves the closing state so little that no lower cut can bind."""
 MOST_CUTS = 40
+ROWS_AN_LP = 2000
+"""Families share no row, and the simplex method's time grows faster than an LP's size."""
 
 
 class Offer(NamedTuple):
@@ -39,8 +41,24 @@ class Siblings(NamedTuple):
 
 def shared_slopes(
     program: Program, stage: int, future: Cuts, siblings: Siblings, offer: Offer
-) -> Floats | None:
-    """Each sibling's slopes in the opening state, or None if HiGHS finds none."""
+) -> Floats:
+    """Each sibling's slopes in the opening state, or NaN where HiGHS finds none."""
+    sizes = np.bincount(siblings.family) * len(program.stages[stage].rhs)
+    lp_of = sizes.cumsum() // ROWS_AN_LP
+    slopes = np.empty_like(siblings.closing)
+    for number in np.unique(lp_of):
+        families = np.flatnonzero(lp_of == number)
+        rows = np.flatnonzero(lp_of[siblings.family] == number)
+        closing, family = siblings.closing[rows], siblings.family[rows] - families[0]
+        own = Siblings(siblings.batch.take(rows), closing, family, siblings.weight[rows])
+        terms = Offer._make(x[families] for x in offer)
+        slopes[rows] = _slopes_in_one_lp(program, stage, future, own, terms)
+    return slopes
+
+
+def _slopes_in_one_lp(
+    program: Program, stage: int, future: Cuts, siblings: Siblings, offer: Offer
+) -> Floats:
     scaled, batch = scaled_stages(program)[stage], siblings.batch
     count, unit = len(batch.nodes), scaled.state_unit
     # Weights within a family sum to 1, which keeps an unlikely outcome's duals above the tolerance.
@@ -71,7 +89,7 @@ def shared_slopes(
         )
     )
     if optimize(highs) != Status.kOptimal:
-        return None
+        return np.full_like(siblings.closing, np.nan)
     duals = np.array(highs.getSolution().row_dual)[: data.rhs.size].reshape(data.rhs.shape)
     return scaled.stage.slopes(batch.values, duals / weight[:, None]) * scaled.money
 

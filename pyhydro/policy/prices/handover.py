@@ -137,7 +137,7 @@ class Trader:
             kinked = Siblings(siblings.take(rows), answers.closing[rows], renumbered, weight[rows])
             offer = self._offer(heads._replace(worth=rest).take(sharing))
             slopes = shared_slopes(self._program, stage, future, kinked, offer)
-            values[rows] = heads.worth[family[rows]] if slopes is None else -slopes
+            values[rows] = np.where(np.isnan(slopes), heads.worth[family[rows]], -slopes)
 
         place = np.full((len(first), len(layer.node) + 1), -1)
         place[family, outcome] = np.arange(len(family))
