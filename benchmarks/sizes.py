@@ -15,7 +15,7 @@ from common import print_table
 import pyhydro as ph
 from pyhydro.program.formulation import formulate
 from pyhydro.solvers import sizes
-from pyhydro.solvers.simplex.tableau import slot_count
+from pyhydro.solvers.sizes import slot_count
 
 MOST_DENSE_ROWS = 400
 
@@ -56,7 +56,7 @@ def main() -> None:
     rows = {"": f"{'Rows':>6} {'Dense':>7} {'Sparse':>7} {'HiGHS':>7}"}
     for name, case, iterations in cases():
         structure = formulate(case).stages[0].structure
-        size = len(structure.sense) + slot_count(structure)
+        size = len(structure.sense) + slot_count(len(structure.closing))
         dense = microseconds(case, iterations, "dense") if size <= MOST_DENSE_ROWS else np.nan
         sparse, highs = (microseconds(case, iterations, each) for each in ("sparse", "highs"))
         rows[name] = f"{size:6} {dense:7.0f} {sparse:7.0f} {highs:7.0f}"

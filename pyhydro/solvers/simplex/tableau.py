@@ -14,6 +14,7 @@ from scipy.sparse import coo_array
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.presolve import Presolved, Reduction
 from pyhydro.program.program import AT_LEAST, AT_MOST, RHS, Structure, Terms
+from pyhydro.solvers.sizes import slot_count
 
 Indices = NDArray[np.uint32]
 
@@ -130,15 +131,10 @@ class Problem(NamedTuple):
     is_tilted: bool
 
 
-def slot_count(structure: Structure) -> int:
-    """One more than can bind, so a slot is always free for the next cut."""
-    return len(structure.closing) + 2
-
-
 def new_tableau(reduction: Reduction, states: int, is_sparse: bool = False) -> Tableau:
     structure = reduction.structure
     first_slot, theta = structure.matrix.shape
-    slots = slot_count(structure)
+    slots = slot_count(len(structure.closing))
     rows, columns = first_slot + slots, theta + 1 + first_slot + slots
     by_row, by_column = _with_slots_and_slacks(structure)
     return Tableau(
@@ -205,7 +201,7 @@ def _with_slots_and_slacks(structure: Structure) -> list[tuple[Indices, Indices,
     """
     first_slot, theta = structure.matrix.shape
     stage: coo_array = structure.matrix.tocoo()
-    slots, cut_columns = slot_count(structure), np.append(structure.closing, theta)
+    slots, cut_columns = slot_count(len(structure.closing)), np.append(structure.closing, theta)
     every_row = np.arange(first_slot + slots)
     row = np.r_[stage.row, np.repeat(every_row[first_slot:], len(cut_columns)), every_row]
     column = np.r_[stage.col, np.tile(cut_columns, slots), theta + 1 + every_row]
@@ -221,7 +217,7 @@ def _with_slots_and_slacks(structure: Structure) -> list[tuple[Indices, Indices,
 def new_problem(presolved: Presolved, tilted: bool) -> Problem:
     scaled, left, stage, fixed, _ = presolved
     held = fixed[scaled.stage.structure.closing] * scaled.state_unit
-    sense = np.append(stage.structure.sense, [AT_LEAST] * slot_count(stage.structure))
+    sense = np.append(stage.structure.sense, [AT_LEAST] * slot_count(len(stage.structure.closing)))
     cost, tilt = np.r_[stage.cost, 1.0, np.zeros(len(sense))], scaled.tilt[left.states] * tilted
     cost[stage.structure.closing] += tilt
     return Problem(
