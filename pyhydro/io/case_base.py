@@ -7,13 +7,16 @@ from typing import Any
 from pyhydro.errors import PyhydroWarning
 from pyhydro.io.case_uncertainty import Table, inheritable
 
+DECK = "deck"
+"""In a document that rests on a NEWAVE deck: that deck's own horizon."""
+
 
 def over_base(base: Table, document: Table, source: str) -> Table:
     own = document.get("uncertainty", {})
     if "uncertainty" in base:
         base["uncertainty"] = inheritable(base["uncertainty"], own)
     doubts = list(_inherited_scales(base, document, ()))
-    start = base.get("horizon", {}).get("start")
+    start = DECK not in base and base.get("horizon", {}).get("start")  # A deck refuses another.
     has_moved = start and str(document.get("horizon", {}).get("start", start)) != str(start)
     if has_moved and (stale := _inherited_from_the_start(base.get("uncertainty", {}), own)):
         doubts.append(

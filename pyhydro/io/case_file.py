@@ -12,7 +12,7 @@ from pyhydro.case import Case
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.brazil import brazil_document, is_brazil_folder
-from pyhydro.io.case_base import over_base
+from pyhydro.io.case_base import DECK, over_base
 from pyhydro.io.case_uncertainty import (
     Table,
     anchor_file,
@@ -41,8 +41,6 @@ MAX_BASES = 32
 
 _TABLES = ("horizon", "risk", "uncertainty", "end_value")
 _TOP_LEVEL = ("format", "name", "notes", "currency", "base", *_TABLES, *GROUPS, "change")
-_DECK = "deck"
-"""In a document that rests on a NEWAVE deck: that deck's own horizon."""
 
 # What a line that TOML refuses may look like, and the usual cure.
 _SYNTAX_ADVICE = (
@@ -112,7 +110,7 @@ def _read_with_bases(path: Path, derived: tuple[Path, ...]) -> tuple[Table, tupl
         return brazil_document(path), files
     if is_deck(path):
         document = deck_document(path)
-        return document | {_DECK: document["horizon"]}, files
+        return document | {DECK: document["horizon"]}, files
     text = read_text(path, max_bytes=MAX_BYTES)
     with located(_shown(path)):
         document = _parse(text)
@@ -235,8 +233,8 @@ def _build(document: Table, stages: int | None, source: str) -> Case:
     if "horizon" not in document:
         raise InputError("horizon is missing. Add a [horizon] table with the number of stages.")
     horizon = Horizon(**document["horizon"] | ({} if stages is None else {"stages": stages}))
-    if _DECK in document:
-        _check_months(horizon, Horizon(**document[_DECK]))
+    if DECK in document:
+        _check_months(horizon, Horizon(**document[DECK]))
     _read_dated_profiles(document)
     groups = {group: document.get(kind, ()) for kind, group in GROUPS.items()}
     system = System(**groups, changes=document.get("change", ()))
