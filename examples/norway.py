@@ -113,6 +113,20 @@ def revenues(results: dict[str, tuple[ph.Simulation, float]]) -> pd.DataFrame:
     return pd.DataFrame(columns, index=earned.columns).rename_axis("method")
 
 
+def with_a_known_price(study: Study, case: ph.Case) -> pd.DataFrame:
+    """STRO against RI where only the inflows are uncertain, as in the paper's Table 1."""
+    price = case.uncertainty.price.replace(sigma_chi=0, sigma_xi=0)
+    inflows = case.uncertainty.inflows.replace(nodes=5, samples=1000)  # Neither uses the lattice.
+    case = case.replace(uncertainty=ph.Joint(inflows, price))
+    paths = case.sample(study.size(4, 60, 1000), on="process")
+    methods = {"RI": ph.RollingIntrinsic()} | {f"STRO({n})": ph.STRO(samples=n) for n in (2, 5)}
+    policies = {name: method.train(case) for name, method in methods.items()}
+    table = ph.compare(policies, paths, threads=study.threads)
+    percent = 100 * table[["difference", "difference_half_width"]] / table.loc["RI", "mean"]
+    percent.columns = ["over_ri", "over_ri_half_width"]
+    return percent.assign(over_ri_half_width=percent["over_ri_half_width"].abs())
+
+
 def draw_revenues(study: Study, table: pd.DataFrame) -> None:
     figure, (left, right) = study.figure(columns=2)
     left.errorbar(
@@ -157,6 +171,7 @@ def main() -> None:
     table = revenues(results)
     study.table("revenues", table)
     draw_revenues(study, table)
+    study.table("known_price", with_a_known_price(study, case))
 
 
 if __name__ == "__main__":

@@ -24,6 +24,11 @@ def test_rolling_methods_come_near_sddp_and_do_not_beat_it(out):
     assert (rolling["percent_of_sddp"] > 97).all()  # The paper's worst is 97.2.
 
 
+def test_with_a_known_price_stro_is_near_ri(out):
+    over_ri = read(out, "known_price")["over_ri"]
+    assert over_ri["RI"] == 0 and (over_ri.abs() < 3).all()
+
+
 def test_results_are_labelled_and_drawn(out):
     assert set(read(out, "revenues")["data"]) == {"synthetic data"}
     assert {file.stem for file in out.glob("*.png")} == {"operation", "revenues"}
