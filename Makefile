@@ -14,7 +14,8 @@ test: $(VENV)/.installed-dev
 
 # The quick tests, on the oldest version of each dependency that pyproject.toml allows.
 test-oldest: $(OLDEST)/.installed
-	NUMBA_CACHE_DIR=$(OLDEST)/compiled $(OLDEST)/bin/pytest $(QUICK_TESTS)
+	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/compiled $(OLDEST)/bin/pytest $(QUICK_TESTS) \
+		-W ignore::pyparsing.warnings.PyparsingDeprecationWarning # From old Matplotlib.
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

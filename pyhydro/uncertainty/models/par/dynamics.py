@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
@@ -28,8 +27,8 @@ def run_up(record: Record, horizon: Horizon, recent: Mapping[str, Sequence[float
 
     Only a period that has ended by the start is known.
     """
-    assert horizon.start is not None
-    period = int(period_of(pd.DatetimeIndex([horizon.start]), record.step)[0])
+    assert horizon.start is not None and horizon.dates is not None
+    period = int(period_of(horizon.dates, record.step)[0])
     end = (horizon.start.year - record.first_year) * record.periods + period
     rows = np.arange(end - RUN_UP_YEARS * record.periods, end)
     values = record.values[rows.clip(0, len(record.values) - 1)]
