@@ -62,5 +62,6 @@ def harmonics(years: Floats, count: int) -> Floats:
 
 def years_of(dates: pd.DatetimeIndex) -> Floats:
     """Years since 2000, so that a whole number is within a day of 1 January."""
-    days = (dates.tz_localize(None) - pd.Timestamp("2000-01-01")) / pd.Timedelta(days=1)
-    return np.asarray(days, dtype=float) / DAYS_A_YEAR
+    # pandas 2 would divide in nanoseconds, which overflow silently after 292 years.
+    elapsed = dates.tz_localize(None).to_numpy() - np.datetime64("2000-01-01")
+    return elapsed / np.timedelta64(1, "D") / DAYS_A_YEAR
