@@ -3,6 +3,8 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 OLDEST = $(VENV)-oldest
 QUICK_TESTS = tests/io tests/system tests/cli/test_solve.py
+# That one would compile the sparse solver too.
+QUICK_TESTS += -k "not test_dated_tables_and_stochoptformat_survive"
 
 .PHONY: demo test test-oldest lint docs
 

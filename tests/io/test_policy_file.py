@@ -55,7 +55,7 @@ def test_every_model_survives_with_its_history(model, tmp_path):
 
 
 def test_dated_tables_and_stochoptformat_survive(tmp_path):
-    policy = ph.SDDP(iterations=2).train(ph.read_case("uruguay-m1", stages=2))
+    policy = ph.SDDP(iterations=2).train(ph.read_case("uruguay-m3", stages=2))
     assert_alike(policy, reloaded(policy, tmp_path))
     ph.write_sof(example("producer"), tmp_path / "p.json")
     problem = ph.read_sof(tmp_path / "p.json")

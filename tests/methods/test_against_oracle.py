@@ -134,7 +134,19 @@ def test_brazil_over_two_stages(shared, method, weight, optimum):
     assert policy.training.lower_bound == pytest.approx(optimum, rel=1e-6)
 
 
-def test_brazil_over_three_stages(shared):
+@dataclasses.dataclass
+class Reached:
+    """Stops at a bound, which spares the slow stage solver the iterations that follow."""
+
+    bound: float
+
+    def check(self, log):
+        return ph.Stop("reached", "") if log.bounds[-1] >= self.bound else None
+
+
+@pytest.mark.parametrize("method", ["sddp", "sddp on highs"])
+def test_brazil_over_three_stages(shared, method):
     case, optimum = ph.read_case(shared / "cases" / "brazil.toml", stages=3), 775_186.7703
-    policy = train("sddp", case, iterations=500, stop=[])
+    stop = [Reached(optimum * (1 - 1e-6))] if method == "sddp on highs" else []
+    policy = train(method, case, iterations=500, stop=stop)
     assert policy.training.lower_bound == pytest.approx(optimum, rel=1e-6)
