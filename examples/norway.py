@@ -122,9 +122,9 @@ def with_a_known_price(study: Study, case: ph.Case) -> pd.DataFrame:
     methods = {"RI": ph.RollingIntrinsic()} | {f"STRO({n})": ph.STRO(samples=n) for n in (2, 5)}
     policies = {name: method.train(case) for name, method in methods.items()}
     table = ph.compare(policies, paths, threads=study.threads)
-    percent = 100 * table[["difference", "difference_half_width"]] / table.loc["RI", "mean"]
-    percent.columns = ["over_ri", "over_ri_half_width"]
-    return percent.assign(over_ri_half_width=percent["over_ri_half_width"].abs())
+    revenue = -table.loc["RI", "mean"]
+    gain = {"over_ri": -table["difference"], "over_ri_half_width": table["difference_half_width"]}
+    return 100 * pd.DataFrame(gain) / revenue
 
 
 def draw_revenues(study: Study, table: pd.DataFrame) -> None:

@@ -17,7 +17,7 @@ from pyhydro.uncertainty.models.catalogue import MODELS
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.inflow_process import InflowProcess
 from pyhydro.uncertainty.models.markov import MarkovChain
-from pyhydro.uncertainty.models.price.joint import inflow_model
+from pyhydro.uncertainty.models.price.joint import inflow_model, price_model
 from pyhydro.uncertainty.scores.sampling import FAR_OFF, with_lattice
 from pyhydro.uncertainty.scores.verdict import Scores
 
@@ -135,7 +135,7 @@ def _trial(keys: dict[str, Any], history: History, step: Step, case: Case | None
 
 
 def _check_lags(case: Case, history: History) -> None:
-    if getattr(getattr(case.uncertainty, "price", None), "correlation", None):
+    if (price := price_model(case.uncertainty)) is not None and price.correlation:
         raise InputError("the price's correlation needs a lattice.")
     for part in case.system.components():
         for key, profile, _ in part.profiles():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pyhydro.errors import PyhydroWarning
-from pyhydro.io.case_uncertainty import Table, inheritable
+from pyhydro.io.case_uncertainty import Table, inheritable, is_one_file
 
 DECK = "deck"
 """In a document that rests on a NEWAVE deck: that deck's own horizon."""
@@ -63,6 +63,6 @@ def _inherited_from_the_start(base: Table, own: Table) -> list[str]:
 def _keeps_numbers(base: Any, own: Any, key: str) -> bool:
     if not isinstance(base, dict) or not isinstance(own, dict):
         return False
-    if isinstance(by_series := base.get(key), dict) and "file" not in by_series:
+    if isinstance(by_series := base.get(key), dict) and not is_one_file(by_series):
         return any(_keeps_numbers(by_series, own.get(key, {}), name) for name in by_series)
     return key not in own and isinstance(base.get(key), int | float | list)

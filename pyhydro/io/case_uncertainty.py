@@ -72,7 +72,7 @@ def _read_model(table: Table, used: Sequence[str]) -> UncertaintyModel:
 
 def _with_files(entry: Any) -> Any:
     """A file, or a table by series in which some entries are files, with each of them read."""
-    if isinstance(entry, Path) or _is_one_file(entry):
+    if isinstance(entry, Path) or is_one_file(entry):
         return read_table(entry)
     if not isinstance(entry, dict):
         return entry
@@ -97,7 +97,7 @@ def inheritable(base: Table, table: Table) -> Table:
 def anchor_paths(table: Table, folder: Path) -> None:
     """Ties the table's paths to the folder of the file that states them."""
     for key in ("history", "forecast"):
-        if isinstance(files := table.get(key), dict) and not _is_one_file(files):
+        if isinstance(files := table.get(key), dict) and not is_one_file(files):
             for name in files:
                 anchor_file(files, name, folder)
         else:
@@ -107,7 +107,7 @@ def anchor_paths(table: Table, folder: Path) -> None:
         anchor_file(price, "forward", folder)
 
 
-def _is_one_file(history: Any) -> bool:
+def is_one_file(history: Any) -> bool:
     """A file with the reader's options, and not a table by series."""
     if not isinstance(history, dict) or not isinstance(history.get("file"), str | Path):
         return False
@@ -161,7 +161,7 @@ def _read_histories(source: Any, used: Sequence[str]) -> History:
         return _named_columns(read_table(source), used)
     if not isinstance(source, dict) or not source:
         raise InputError(f"give a file's name, or a table of files by series, not {show(source)}.")
-    if _is_one_file(source) and "file" not in used:
+    if is_one_file(source) and "file" not in used:
         history = read_table(source)
         if len(history.series) > 1 or history.series[0] in used:
             return _named_columns(history, used)

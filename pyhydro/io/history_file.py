@@ -208,7 +208,6 @@ def _frame(source: object) -> pd.DataFrame:
 
 def _finished(history: History, scale: float, name: str | None) -> History:
     table = history.table * scale
-    table.attrs = history.table.attrs
     if table.isna().all(axis=None):
         raise InputError("every value is missing. Check column= and missing=.")
     if name is not None:

@@ -33,7 +33,7 @@ from pyhydro.system.values import (
 from pyhydro.uncertainty.histories.record import unlike
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
-from pyhydro.uncertainty.models.price.model import SchwartzSmith
+from pyhydro.uncertainty.models.price.joint import price_model
 
 FAR_PRICE = 0.1
 
@@ -151,9 +151,9 @@ def check_limits(program: Program, stage: int, problem: Batch, answer: Solutions
 
 def warn_of_a_far_price(case: Case | None, program: Program, stage: int, problem: Batch) -> None:
     """A price lasts, but the future is that of the node, however far today's price is from it."""
-    model = None if case is None else getattr(case._model, "price", case._model)
+    model = None if case is None else price_model(case._model)
     has_future = program.repeat or stage < len(program.stages) - 1
-    if not isinstance(model, SchwartzSmith) or not has_future:
+    if model is None or not has_future:
         return
     column = program.lattice.series.index(model.name)
     price = problem.values[0, column]

@@ -12,7 +12,7 @@ from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import Flag, choice, count, optional, read_lists_by_name, whole
 from pyhydro.uncertainty.histories.record import Record, unlike
 from pyhydro.uncertainty.lattices.lattice import Lattice, Layer, refuse_large_lattice
-from pyhydro.uncertainty.lattices.quantization import MAX_OUTCOMES, LatticeKeys, quantize
+from pyhydro.uncertainty.lattices.quantization import MAX_OUTCOMES, LatticeKeys
 from pyhydro.uncertainty.lattices.representatives import (
     Moments,
     representatives,
@@ -84,7 +84,7 @@ class PAR(InflowProcess):
             A `Lattice`: the nodes, outcomes and transitions of every stage.
         """
         if self.discretization == "lattice":
-            return quantize(self, horizon, self)
+            return super().discretize(horizon)
         outcomes, dynamics = self.outcomes or LAG_OUTCOMES, self._own_dynamics(horizon)
         refuse_large_lattice(horizon.stages, len(self.series), outcomes)
         lags, rng = dynamics.lags(), np.random.default_rng([self.seed, 2])

@@ -144,6 +144,11 @@ def inflow_model(model: Any) -> Any:
     return model.inflows if isinstance(model, Joint) else model
 
 
+def price_model(model: Any) -> SchwartzSmith | None:
+    price = model.price if isinstance(model, Joint) else model
+    return price if isinstance(price, SchwartzSmith) else None
+
+
 class _JointDynamics(Dynamics):
     """The price has the last two factors, and the last two shocks."""
 
