@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -26,3 +27,11 @@ def test_what_shows_results_knows_no_program():
     package = Path(ph.__file__).parent
     files = [file for layer in ("cli", "io", "report") for file in (package / layer).rglob("*.py")]
     assert [x.name for x in files if "._program" in x.read_text("utf-8")] == ["cuts.py"]
+
+
+def test_nothing_tells_users_to_install_the_package_by_its_name():
+    """On PyPI, that name is another project's."""
+    root = Path(__file__).parents[1]
+    texts = [root / "README.md", *root.glob("docs/*.*"), *root.glob("pyhydro/**/*.py")]
+    by_name = re.compile(r"install\W+pyhydro\b(?! with)|pyhydro\[")
+    assert [path.name for path in texts if by_name.search(path.read_text("utf-8"))] == []

@@ -183,7 +183,7 @@ def test_a_blank_line_loses_no_record(tmp_path):
 
 def test_without_inewave_the_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "inewave", None)
-    with pytest.raises(ph.InputError, match=r"pyhydro\[newave\]"):
+    with pytest.raises(ph.InputError, match=r"\.\[newave\]"):
         ph.read_case(write_deck(tmp_path))
 
 

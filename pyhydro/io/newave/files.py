@@ -141,7 +141,8 @@ def _parsed(folder: Folder, kind: str, parser: str, content: str | bytes) -> Any
         from inewave import newave
     except ImportError:
         raise InputError(
-            'reading a NEWAVE deck needs inewave. Run: pip install "pyhydro[newave]"'
+            'reading a NEWAVE deck needs inewave. In your copy of pyhydro, run: '
+            'pip install ".[newave]"'
         ) from None
     try:
         with warnings.catch_warnings():
