@@ -12,7 +12,6 @@ from pyhydro.methods.method import case_and_program
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results import planning, totals
 from pyhydro.policy.results.simulation import Simulation, at_its_start, simulated_gap
-from pyhydro.policy.statistics import Estimate
 from pyhydro.policy.wording import (
     RARE_PATHS,
     Scope,
@@ -26,6 +25,7 @@ from pyhydro.policy.wording import (
 )
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import oversized_stages
+from pyhydro.training.statistics import Estimate
 from pyhydro.uncertainty.models.price.joint import inflow_model
 
 MOST_LIMITS = 6

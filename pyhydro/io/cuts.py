@@ -23,8 +23,8 @@ from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
-from pyhydro.recursion.floors import empty_cuts
 from pyhydro.system.declaration import located
+from pyhydro.training.floors import empty_cuts
 
 _OPENING = r'\[\{"node": '
 

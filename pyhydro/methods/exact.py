@@ -11,8 +11,7 @@ from pyhydro.case import Case
 from pyhydro.errors import InfeasibleError, InputError
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.sddp.method import SDDP
-from pyhydro.policy.decider import Decider, Run, expected_value
-from pyhydro.policy.endless import refuse_endless
+from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.extensive import extensive_form
@@ -22,6 +21,8 @@ from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch, Solutions, Want
 from pyhydro.solvers.loosening import solve_loosened_tree
+from pyhydro.training.endless import refuse_endless
+from pyhydro.training.passes import Decider, expected_value
 from pyhydro.trees.tree import MAX_TREE_COLUMNS, root_solution, subtree
 
 SEARCH_ITERATIONS = 1000

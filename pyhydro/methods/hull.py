@@ -10,18 +10,18 @@ from pyhydro.case import Case
 from pyhydro.methods.grid import Grids, Levels, check_levels, explaining_dead_ends
 from pyhydro.methods.method import SolverOptions, case_and_program, load_solver, report_stage
 from pyhydro.policy.cut_policy import CutPolicy
-from pyhydro.policy.decider import cut_decider, expected_value
-from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
-from pyhydro.recursion.bellman import expectation
-from pyhydro.recursion.floors import empty_cuts
-from pyhydro.recursion.sweep import Sweep
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.diagnosis import explain_infeasible
 from pyhydro.solvers.interface import StageSolver
+from pyhydro.training.cuts import expectation
+from pyhydro.training.endless import refuse_endless
+from pyhydro.training.floors import empty_cuts
+from pyhydro.training.passes import cut_decider, expected_value
+from pyhydro.training.sweep import Sweep
 
 MAX_STATES = 6
 """Qhull's work grows too fast beyond this."""
@@ -115,5 +115,5 @@ def _expected_costs(
         if len(infeasible := swept.answers.infeasible):
             with explaining_dead_ends("the hull"):
                 raise explain_infeasible(program, stage, swept.batch.take(infeasible[:1]))
-        expected.append(expectation(program, sweep.layer.branching, swept)[:, :, 0])
+        expected.append(expectation(program, stage, swept)[:, :, 0])
     return np.hstack(expected)

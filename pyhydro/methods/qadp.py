@@ -18,8 +18,6 @@ from pyhydro.methods.method import (
 from pyhydro.methods.quadratic_fit import fit_convex_quadratic
 from pyhydro.options import check_count
 from pyhydro.policy.cut_policy import CutPolicy
-from pyhydro.policy.decider import cut_decider, expected_value
-from pyhydro.policy.endless import refuse_endless
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
@@ -27,6 +25,8 @@ from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, StageSolver, Want
 from pyhydro.solvers.quadratics import Quadratics
+from pyhydro.training.endless import refuse_endless
+from pyhydro.training.passes import cut_decider, expected_value
 
 MAX_STATES = 11
 

@@ -9,27 +9,28 @@ import numpy as np
 from pyhydro.case import Case
 from pyhydro.display import number
 from pyhydro.errors import PyhydroWarning
-from pyhydro.policy.checks.audit import Cells
-from pyhydro.policy.checks.gap import PolicyCost, policy_cost, sample_size
-from pyhydro.policy.checks.ranges import FEW_STORES, LEVELS
-from pyhydro.policy.checks.survey import (
+from pyhydro.policy.checks.verdict import Verdict, judge
+from pyhydro.policy.decider import Run, lenient_decider
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.prices.handover import Trader
+from pyhydro.policy.training import Training
+from pyhydro.program.program import Program
+from pyhydro.program.rounding import value_unit
+from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.interface import Batch, Future
+from pyhydro.training.audit import Cells
+from pyhydro.training.effort import sweep_seconds
+from pyhydro.training.evaluation import has_small_tree
+from pyhydro.training.gap import PolicyCost, policy_cost, sample_size
+from pyhydro.training.passes import Decider, cut_decider
+from pyhydro.training.ranges import FEW_STORES, LEVELS
+from pyhydro.training.survey import (
     Survey,
     retrained_values,
     survey_cuts,
     survey_futures,
     survey_seconds,
 )
-from pyhydro.policy.checks.verdict import Verdict, judge
-from pyhydro.policy.decider import Decider, Run, cut_decider, lenient_decider
-from pyhydro.policy.evaluation import has_small_tree
-from pyhydro.policy.policy import Policy
-from pyhydro.policy.prices.handover import Trader
-from pyhydro.policy.rounding import value_unit
-from pyhydro.policy.training import Training
-from pyhydro.program.program import Program
-from pyhydro.recursion.effort import sweep_seconds
-from pyhydro.solvers.choice import stage_solver
-from pyhydro.solvers.interface import Batch, Future
 
 CHECK_SECONDS = 5.0
 """A check after training may take this long, or half as long as the training."""

@@ -1,15 +1,15 @@
 """How the simulator, and anything else, asks a policy for decisions."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Ints
 from pyhydro.program.program import Program
-from pyhydro.recursion.risk import risk_weights
 from pyhydro.solvers.highs import solve_loosened
 from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
+from pyhydro.training.passes import Decider
 from pyhydro.uncertainty.lattices.paths import Paths
 
 
@@ -29,17 +29,6 @@ class Run(NamedTuple):
     """Of an endless horizon, after the paths' own stages."""
 
 
-class Decider(Protocol):
-    def __call__(
-        self, stage: int, batch: Batch, want: Want, paths: Ints | None = None
-    ) -> Solutions:
-        """`paths` says to which of the run's paths each problem belongs."""
-
-
-def cut_decider(solver: StageSolver, futures: Sequence[Future]) -> Decider:
-    return lambda stage, batch, want, paths=None: solver.solve(stage, futures[stage], batch, want)
-
-
 def lenient_decider(program: Program, solver: StageSolver, futures: Sequence[Future]) -> Decider:
     """For a run that `may_break` its limits."""
 
@@ -54,15 +43,3 @@ def lenient_decider(program: Program, solver: StageSolver, futures: Sequence[Fut
         return answers
 
     return decide
-
-
-def expected_value(
-    program: Program, decide: Decider, state: Floats, stage: int = 0, previous: int = 0
-) -> tuple[float, Floats]:
-    """The risk-adjusted cost from a state before the stage's outcome is known, and its gradient."""
-    layer = program.lattice.layers[stage]
-    possible = np.flatnonzero(layer.branching[previous])
-    batch = Batch(layer.node[possible], layer.values[possible], np.tile(state, (len(possible), 1)))
-    answers = decide(stage, batch, Want.VALUE)
-    weights = risk_weights(program, layer.branching[previous, possible][None], answers.objective)[0]
-    return float(weights @ answers.objective), weights @ answers.slopes

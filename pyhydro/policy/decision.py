@@ -13,7 +13,6 @@ from pyhydro.case import Case
 from pyhydro.display import html_card, some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.options import check_count
-from pyhydro.policy.checks.ranges import Ranges
 from pyhydro.policy.results.recording import solution_vectors, without_noise
 from pyhydro.policy.wording import objective_of
 from pyhydro.program.program import Program
@@ -30,6 +29,7 @@ from pyhydro.system.values import (
     read_lists_by_name,
     read_number,
 )
+from pyhydro.training.ranges import Ranges
 from pyhydro.uncertainty.histories.record import unlike
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths

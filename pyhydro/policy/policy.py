@@ -17,11 +17,8 @@ from pyhydro.display import html_card
 from pyhydro.errors import InputError, PyhydroWarning, SolveError
 from pyhydro.files import FilePath
 from pyhydro.options import check_count
-from pyhydro.policy.checks.audit import Cells
-from pyhydro.policy.checks.ranges import LEVELS, Ranges
-from pyhydro.policy.checks.survey import Survey, survey_optimum
 from pyhydro.policy.checks.verdict import UNSETTLED_CELLS, Verdict
-from pyhydro.policy.decider import Decider, Run, expected_value
+from pyhydro.policy.decider import Run
 from pyhydro.policy.decision import (
     Decision,
     check_limits,
@@ -32,21 +29,25 @@ from pyhydro.policy.decision import (
     warn_of_a_far_price,
 )
 from pyhydro.policy.end_value import end_cuts
-from pyhydro.policy.endless import refuse_endless
-from pyhydro.policy.evaluation import discounted, follow_paths, has_small_tree
 from pyhydro.policy.prices.handover import Trader
 from pyhydro.policy.prices.pricing import PricedDecider
 from pyhydro.policy.prices.tree_prices import tree_prices
-from pyhydro.policy.rounding import cleaned, value_unit
 from pyhydro.policy.training import Training
 from pyhydro.policy.water_table import as_frame, energies, store_units, table_volumes
 from pyhydro.policy.wording import Scope, proven_bounds
 from pyhydro.policy_file.document import Stored, write_policy
 from pyhydro.program.program import Program
+from pyhydro.program.rounding import cleaned, value_unit
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
 from pyhydro.system.end_cuts import EndCuts
+from pyhydro.training.audit import Cells
+from pyhydro.training.endless import refuse_endless
+from pyhydro.training.evaluation import discounted, follow_paths, has_small_tree
+from pyhydro.training.passes import Decider, expected_value
+from pyhydro.training.ranges import LEVELS, Ranges
+from pyhydro.training.survey import Survey, survey_optimum
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.sources import locate
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyhydro.policy.checks.gap import PolicyCost
+from pyhydro.training.gap import PolicyCost
 
 
 @dataclass(frozen=True)

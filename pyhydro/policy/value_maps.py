@@ -7,13 +7,13 @@ import numpy as np
 from pyhydro.arrays import Bools, Floats
 from pyhydro.errors import InfeasibleError, InputError
 from pyhydro.options import check_count
-from pyhydro.policy.checks.survey import survey_seconds
 from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.water_table import store_units
 from pyhydro.program.program import Program
-from pyhydro.recursion.risk import risk_weights
 from pyhydro.solvers.interface import Batch, Want
+from pyhydro.training.risk import risk_weights
+from pyhydro.training.survey import survey_seconds
 
 
 class ValueMap(NamedTuple):
@@ -89,4 +89,5 @@ def _expected_cost(
         costs = policy._decider(Run())(stage, batch, Want.VALUE).objective
     except InfeasibleError:
         return np.nan
-    return float(before @ risk_weights(program, layer.branching[:, possible], costs) @ costs)
+    weights = risk_weights(program.risk_at(stage), layer.branching[:, possible], costs)
+    return float(before @ weights @ costs)

@@ -9,10 +9,10 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.options import check_count, check_positive
-from pyhydro.policy.checks.ranges import Ranges
-from pyhydro.policy.checks.survey import Survey
 from pyhydro.program.program import Program
 from pyhydro.system.energy import energy_of_water
+from pyhydro.training.ranges import Ranges
+from pyhydro.training.survey import Survey
 
 MOST_LEVELS = 1000
 HELD = "Other stores hold their initial volumes, or the nearest that the stage's limits allow."

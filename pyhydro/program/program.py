@@ -179,6 +179,17 @@ class State(NamedTuple):
     """What it cannot pass on the lattice, where no bound says so."""
 
 
+class StepRisk(NamedTuple):
+    """How the outcomes of one stage count: (1 − weight) × their mean + weight × their tail's."""
+
+    weight: float = 0.0
+    tail: float = 1.0
+
+    @property
+    def is_averse(self) -> bool:
+        return self.weight > 0 and self.tail < 1
+
+
 class Graph(NamedTuple):
     """What a program remembers of a policy graph that it was read from."""
 
@@ -248,6 +259,10 @@ class Program:
     @property
     def risk_averse(self) -> bool:
         return self.risk.weight > 0 and self.risk.tail < 1
+
+    def risk_at(self, stage: int) -> StepRisk:
+        """That of the step into the stage."""
+        return StepRisk(self.risk.weight, self.risk.tail)
 
     def state_named(self, name: str) -> int:
         """A reservoir comes before a battery of the same name, which is "name (battery)"."""

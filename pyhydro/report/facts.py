@@ -10,7 +10,6 @@ from pyhydro._version import __version__
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results import planning, totals
 from pyhydro.policy.results.simulation import Simulation, simulated_gap
-from pyhydro.policy.rounding import NEGLIGIBLE
 from pyhydro.policy.wording import (
     RARE_PATHS,
     count,
@@ -20,6 +19,7 @@ from pyhydro.policy.wording import (
     percent,
     proven_bounds,
 )
+from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.report.timeline import as_array
 from pyhydro.uncertainty.scores.verdict import HEADINGS, shown_error
 

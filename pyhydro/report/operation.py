@@ -8,8 +8,8 @@ import pandas as pd
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results import outline
 from pyhydro.policy.results.simulation import Simulation
-from pyhydro.policy.rounding import NEGLIGIBLE
 from pyhydro.policy.wording import count, in_currency, objective_of, truncation
+from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.report import style
 from pyhydro.report.facts import Headline, Listing, amount, money, share
 from pyhydro.report.timeline import as_array

@@ -12,8 +12,8 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
 from pyhydro.policy.results.simulation import Simulation
-from pyhydro.policy.rounding import NEGLIGIBLE
 from pyhydro.policy.wording import count
+from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, edges, time_axis
 from pyhydro.system.horizon import stage_means

@@ -19,7 +19,7 @@ import pyhydro as ph
 from pyhydro.methods.sddp.julia import runtime
 from pyhydro.methods.sddp.julia.backend import _Run
 from pyhydro.program.formulation import formulate
-from pyhydro.recursion.floors import empty_cuts
+from pyhydro.training.floors import empty_cuts
 from tests.backends.test_payload import payload_of
 from tests.cases import example
 

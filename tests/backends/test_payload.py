@@ -11,7 +11,7 @@ from pyhydro.methods.sddp.cut_file import add_file_cuts, format_cuts, parse_cuts
 from pyhydro.methods.sddp.julia.payload import make_payload
 from pyhydro.methods.sddp.verification import verification_cases
 from pyhydro.program.formulation import formulate
-from pyhydro.recursion.floors import empty_cuts
+from pyhydro.training.floors import empty_cuts
 from tests import oracle
 from tests.cases import example
 from tests.histories import gpar_history

@@ -10,15 +10,15 @@ import pytest
 import pyhydro as ph
 from pyhydro.methods.sddp.damping import Damping
 from pyhydro.methods.sddp.drift import drifting_lakes
-from pyhydro.policy.checks import gap
-from pyhydro.policy.checks.ranges import Ranges
 from pyhydro.policy.training import Training
 from pyhydro.program.formulation import formulate
 from pyhydro.program.presolve import presolved_stages
-from pyhydro.recursion.sampled_sweep import SampledSweep, suits_sampling
-from pyhydro.recursion.sweep import Sweep
 from pyhydro.solvers import sizes
 from pyhydro.solvers.choice import stage_solver
+from pyhydro.training import gap
+from pyhydro.training.ranges import Ranges
+from pyhydro.training.sampled_sweep import SampledSweep, suits_sampling
+from pyhydro.training.sweep import Sweep
 
 
 def lakes(seed=0, stages=4, outcomes=30, nodes=1, risk=None, **keys):

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.policy.checks.residuals import sample_costs
-from pyhydro.policy.statistics import estimate
 from pyhydro.solvers.choice import stage_solver
+from pyhydro.training.residuals import sample_costs
+from pyhydro.training.statistics import estimate
 from tests.cases import example, long_case
 from tests.lakes import Lake
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.policy import evaluation
+from pyhydro.training import evaluation
 from tests.cases import example
 from tests.random_cases import to_case
 from tests.round_cases import optimum_if_feasible, round_case

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import pyhydro as ph
 from pyhydro.methods.sddp import selection
 from pyhydro.parallel import Team
-from pyhydro.policy import evaluation
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.training import evaluation
 from tests import oracle
 from tests.cases import long_case
 from tests.histories import gpar_history

@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 import pyhydro as ph
 from pyhydro.program.extensive import LinearProgram
 from pyhydro.program.formulation import formulate
-from pyhydro.recursion.floors import cost_to_go_floors
 from pyhydro.solvers.highs_model import Status, new_model, optimize
+from pyhydro.training.floors import cost_to_go_floors
 from tests.cases import example
 
 METHODS = [ph.SDDP(), ph.SDDP(lp_solver="highs"), ph.Exact()]

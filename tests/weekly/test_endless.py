@@ -9,10 +9,10 @@ import pytest
 import pyhydro as ph
 from pyhydro.methods.sddp.cut_file import discounts
 from pyhydro.methods.sddp.julia.payload import make_payload
-from pyhydro.policy.checks.audit import SUPPORT
 from pyhydro.policy.decision import stage_meant
 from pyhydro.program.formulation import formulate
-from pyhydro.recursion.floors import empty_cuts
+from pyhydro.training.audit import SUPPORT
+from pyhydro.training.floors import empty_cuts
 from tests.backends.test_payload import optimum_of
 from tests.histories import gpar_history
 from tests.methods.test_fitted_models import case_of

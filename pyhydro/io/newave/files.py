@@ -141,7 +141,7 @@ def _parsed(folder: Folder, kind: str, parser: str, content: str | bytes) -> Any
         from inewave import newave
     except ImportError:
         raise InputError(
-            'reading a NEWAVE deck needs inewave. In your copy of pyhydro, run: '
+            "reading a NEWAVE deck needs inewave. In your copy of pyhydro, run: "
             'pip install ".[newave]"'
         ) from None
     try:

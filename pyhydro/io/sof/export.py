@@ -30,7 +30,7 @@ from pyhydro.program.program import (
     Program,
     Stage,
 )
-from pyhydro.recursion.floors import cost_to_go_floors
+from pyhydro.training.floors import cost_to_go_floors
 
 Json = dict[str, Any]
 Term = tuple[float, str] | tuple[float, str, str]

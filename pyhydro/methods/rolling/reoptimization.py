@@ -12,12 +12,13 @@ from pyhydro.errors import InputError
 from pyhydro.methods.method import case_and_program, warn_if_risk_is_ignored
 from pyhydro.methods.rolling.outlook import LatticeOutlook, ProcessOutlook, Situation
 from pyhydro.options import check_count
-from pyhydro.policy.decider import Decider, Run
-from pyhydro.policy.endless import refuse_endless
+from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch, Solutions, Want
+from pyhydro.training.endless import refuse_endless
+from pyhydro.training.passes import Decider
 from pyhydro.trees.fan import Fan, FanModel, Scenarios
 from pyhydro.trees.tree import check_fan_size, root_solution
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from pyhydro.methods.sddp.log import Log
 from pyhydro.methods.sddp.stopping import Stalled, Stop
-from pyhydro.policy.checks.gap import LEAST_PATHS, PolicyCost
 from pyhydro.policy.checks.verdict import CONVERGED_GAP, scaled_gap
-from pyhydro.policy.evaluation import has_small_tree
-from pyhydro.policy.statistics import relative_gap
-from pyhydro.recursion.effort import STAGE_SECONDS
+from pyhydro.training.effort import STAGE_SECONDS
+from pyhydro.training.evaluation import has_small_tree
+from pyhydro.training.gap import LEAST_PATHS, PolicyCost
+from pyhydro.training.statistics import relative_gap
 
 OPTIMAL_GAP = 1e-8
 PATIENCE_SECONDS = 10.0

@@ -6,14 +6,14 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.methods.sddp.selection import Selection
-from pyhydro.policy.checks.audit import Cells, Surveyor
-from pyhydro.policy.checks.ranges import FEW_STORES, Ranges
-from pyhydro.policy.checks.scouts import scout
 from pyhydro.policy.checks.verdict import UNSETTLED_CELLS
 from pyhydro.program.program import Program
-from pyhydro.recursion.effort import STAGE_SECONDS, sweep_seconds
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
+from pyhydro.training.audit import Cells, Surveyor
+from pyhydro.training.effort import STAGE_SECONDS, sweep_seconds
+from pyhydro.training.ranges import FEW_STORES, Ranges
+from pyhydro.training.scouts import scout
 
 SCOUTING, EARLY_SCOUTING = 0.08, 0.03
 """The share of each round's work that goes to scouts. The first passes' cuts soon go stale."""

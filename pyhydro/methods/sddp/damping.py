@@ -8,7 +8,7 @@ long flats. Between the last trial state and the new one, a cut informs both.
 import numpy as np
 
 from pyhydro.arrays import Floats
-from pyhydro.policy.checks.ranges import FEW_STORES, Ranges
+from pyhydro.training.ranges import FEW_STORES, Ranges
 
 WEIGHT = 0.7
 """Of the last trial state."""

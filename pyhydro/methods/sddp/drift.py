@@ -7,11 +7,11 @@ that holds little of the system's worth. So each one's value is compared with th
 import numpy as np
 
 from pyhydro.arrays import Floats
-from pyhydro.policy.checks.audit import NOISE, SMALL_VALUE
-from pyhydro.policy.checks.ranges import FEW_STORES, Ranges
-from pyhydro.policy.rounding import value_unit
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
+from pyhydro.program.rounding import value_unit
+from pyhydro.training.audit import NOISE, SMALL_VALUE
+from pyhydro.training.ranges import FEW_STORES, Ranges
 
 DRIFT = 0.1
 

@@ -18,19 +18,19 @@ from pyhydro.methods.sddp.rounds import round_size
 from pyhydro.methods.sddp.sampling import Sampling
 from pyhydro.methods.sddp.selection import Selection
 from pyhydro.parallel import Team, one_blas_thread
-from pyhydro.policy.checks.ranges import FEW_STORES, Ranges
-from pyhydro.policy.decider import cut_decider, expected_value
-from pyhydro.policy.evaluation import discounted, has_small_tree
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
-from pyhydro.recursion.bellman import add_cuts
-from pyhydro.recursion.dead_end import explain_dead_end
-from pyhydro.recursion.ordering import distinct_in_order
-from pyhydro.recursion.sampled_sweep import suits_sampling, warm_up
-from pyhydro.recursion.sweep import Sweep
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
+from pyhydro.training.cuts import add_cuts
+from pyhydro.training.dead_end import explain_dead_end
+from pyhydro.training.evaluation import discounted, has_small_tree
+from pyhydro.training.ordering import distinct_in_order
+from pyhydro.training.passes import cut_decider, expected_value
+from pyhydro.training.ranges import FEW_STORES, Ranges
+from pyhydro.training.sampled_sweep import suits_sampling, warm_up
+from pyhydro.training.sweep import Sweep
 
 
 class EmbeddedBackend:

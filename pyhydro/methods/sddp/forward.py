@@ -9,7 +9,7 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.program.program import Program
-from pyhydro.recursion.leaning import water_by_outcome
+from pyhydro.training.leaning import water_by_outcome
 from pyhydro.uncertainty.lattices.lattice import Lattice, draw_by_row
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.sources import locate

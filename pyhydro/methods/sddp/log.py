@@ -7,11 +7,11 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.methods.sddp.backend import CurrentCuts, Settings
-from pyhydro.policy.checks.gap import PolicyCost, policy_cost, sample_size
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
-from pyhydro.recursion.effort import sweep_seconds
 from pyhydro.solvers.choice import stage_solver
+from pyhydro.training.effort import sweep_seconds
+from pyhydro.training.gap import PolicyCost, policy_cost, sample_size
 
 
 @dataclass

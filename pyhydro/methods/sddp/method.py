@@ -22,11 +22,11 @@ from pyhydro.methods.sddp.resumption import starting_point
 from pyhydro.methods.sddp.stopping import IterationLimit, Stalled, Stop, StoppingRule, TimeLimit
 from pyhydro.options import check_count, check_positive, check_share
 from pyhydro.policy.cut_policy import CutPolicy
-from pyhydro.policy.evaluation import has_small_tree
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.policy_file.container import check_policy_path
 from pyhydro.program.program import Program
+from pyhydro.training.evaluation import has_small_tree
 
 BACKENDS: dict[str, Callable[[], Backend]] = {"embedded": EmbeddedBackend, "julia": JuliaBackend}
 

@@ -19,8 +19,8 @@ from pyhydro.policy_file.differences import differences
 from pyhydro.program.formulation import formulate
 from pyhydro.program.likeness import has_same_future
 from pyhydro.program.program import Program
-from pyhydro.recursion.floors import cost_to_go_floors, empty_cuts
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.training.floors import cost_to_go_floors, empty_cuts
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.price.joint import inflow_model

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.policy.checks.ranges import Ranges
 from pyhydro.program.program import Program
+from pyhydro.training.ranges import Ranges
 
 FRESH = 0.25
 """At least this share of the passes take the round that follows their own first stages."""

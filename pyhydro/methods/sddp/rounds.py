@@ -8,7 +8,7 @@ also share the overhead of a stage among many LPs, and give threads and clusters
 import math
 
 from pyhydro.program.program import Program
-from pyhydro.recursion.effort import stage_seconds
+from pyhydro.training.effort import stage_seconds
 
 GROWTH = 0.12
 CYCLE_GROWTH = 0.7

@@ -4,10 +4,10 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.program.program import Program
-from pyhydro.recursion.sampled_sweep import SampledSweep, suits_sampling
-from pyhydro.recursion.sweep import Sweep, Swept
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
+from pyhydro.training.sampled_sweep import SampledSweep, suits_sampling
+from pyhydro.training.sweep import Sweep, Swept
 
 FIRST_OUTCOMES = 4
 """Of each node, at each trial state."""

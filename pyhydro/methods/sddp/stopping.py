@@ -6,8 +6,8 @@ from typing import NamedTuple, Protocol
 
 from pyhydro.methods.sddp.log import Log
 from pyhydro.options import check_count, check_positive
-from pyhydro.policy.rounding import cost_noise
-from pyhydro.policy.statistics import least_scale
+from pyhydro.program.rounding import cost_noise
+from pyhydro.training.statistics import least_scale
 
 
 class Stop(NamedTuple):

@@ -8,16 +8,16 @@ import copy
 from collections.abc import Sequence
 
 from pyhydro.errors import SolveError
-from pyhydro.policy.decider import cut_decider, expected_value
-from pyhydro.policy.evaluation import has_small_tree, tree_value
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
-from pyhydro.recursion.bellman import add_cuts
-from pyhydro.recursion.ordering import distinct_in_order
-from pyhydro.recursion.sweep import Sweep
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, StageSolver, Want
+from pyhydro.training.cuts import add_cuts
+from pyhydro.training.evaluation import has_small_tree, tree_value
+from pyhydro.training.ordering import distinct_in_order
+from pyhydro.training.passes import cut_decider, expected_value
+from pyhydro.training.sweep import Sweep
 
 MOST_PASSES = 30
 TOLERANCE = 1e-7

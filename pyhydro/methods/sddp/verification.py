@@ -10,11 +10,11 @@ from pyhydro.methods.exact import Exact
 from pyhydro.methods.sddp.backend import Backend
 from pyhydro.methods.sddp.method import SDDP
 from pyhydro.policy.decider import Run
-from pyhydro.policy.evaluation import tree_value
 from pyhydro.system.components import Battery, Bus, Deficit, Hydro, Market, Reservoir, Thermal
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import System
+from pyhydro.training.evaluation import tree_value
 from pyhydro.uncertainty.lattices.lags import Lags
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.models.explicit import Explicit

@@ -16,13 +16,13 @@ from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.methods.sddp.backend import HeadStart
 from pyhydro.methods.sddp.forward import lattice_draws
 from pyhydro.methods.sddp.rounds import largest_round
-from pyhydro.policy.checks.ranges import Ranges
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.later import starting_at
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.interface import Batch, Want
+from pyhydro.training.ranges import Ranges
 from pyhydro.uncertainty.lattices.clustering import nearest
 
 SHARE = 0.3

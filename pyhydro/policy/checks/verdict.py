@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 from pyhydro.display import number, some_names
-from pyhydro.policy.checks.gap import PolicyCost
-from pyhydro.policy.checks.ranges import FEW_STORES, Ranges
-from pyhydro.policy.rounding import cost_noise
-from pyhydro.policy.statistics import least_scale, relative_gap
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
+from pyhydro.program.rounding import cost_noise
+from pyhydro.training.gap import PolicyCost
+from pyhydro.training.ranges import FEW_STORES, Ranges
+from pyhydro.training.statistics import least_scale, relative_gap
 
 CONVERGED_GAP = 0.02
 UNSETTLED_CELLS = 0.05

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhydro.arrays import Bools, Floats, Ints
-from pyhydro.policy.checks.ranges import Ranges
-from pyhydro.policy.rounding import value_unit
 from pyhydro.program.program import Program
+from pyhydro.program.rounding import value_unit
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.program.trading import trading_twin
-from pyhydro.recursion.effort import stage_seconds
-from pyhydro.recursion.risk import risk_weights_by_row
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
+from pyhydro.training.effort import stage_seconds
+from pyhydro.training.ranges import Ranges
+from pyhydro.training.risk import risk_weights_by_row
 from pyhydro.trees.siblings import Offer, Siblings, shared_slopes
 
 EXTREME = 1e4
@@ -127,7 +127,7 @@ class Trader:
         outcome, family = np.nonzero(weights.T)
         siblings = Batch(layer.node[outcome], layer.values[outcome], batch.states[first[family]])
         values, _, is_kinked, answers = self._value_range(stage, siblings, heads.take(family))
-        weight = self._weights(weights, family, outcome, answers.objective)
+        weight = self._weights(stage, weights, family, outcome, answers.objective)
 
         # Those that are not at a kink have one value, and the others share the rest of the worth.
         is_open, rest = is_kinked.any(axis=1) & (weight > 0), heads.worth.copy()
@@ -144,10 +144,12 @@ class Trader:
         own = place[family_of.ravel(), layer._numbers_of(batch.nodes, batch.values)]
         return np.where(own[:, None] >= 0, values[own], before.worth)
 
-    def _weights(self, branching: Floats, family: Ints, outcome: Ints, costs: Floats) -> Floats:
+    def _weights(
+        self, stage: int, branching: Floats, family: Ints, outcome: Ints, costs: Floats
+    ) -> Floats:
         by_family = np.zeros_like(branching)
         by_family[family, outcome] = costs
-        weights = risk_weights_by_row(self._program, branching, by_family)
+        weights = risk_weights_by_row(self._program.risk_at(stage), branching, by_family)
         return weights[family, outcome] * (costs < np.inf)
 
     def _value_range(

@@ -3,10 +3,10 @@
 import numpy as np
 
 from pyhydro.arrays import Ints
-from pyhydro.policy.decider import Decider
 from pyhydro.policy.prices.handover import Trader
 from pyhydro.policy.prices.tree_prices import OFF_TREE, TreePrices
 from pyhydro.solvers.interface import Batch, Solutions, Want
+from pyhydro.training.passes import Decider
 
 
 class PricedDecider:

@@ -15,9 +15,9 @@ from pyhydro.errors import InputError
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.results.simulator import draw_paths, simulate
-from pyhydro.policy.statistics import estimate, relative_gap
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import LpSolver
+from pyhydro.training.statistics import estimate, relative_gap
 from pyhydro.uncertainty.lattices.paths import Paths
 
 ROUNDING = 1e-9

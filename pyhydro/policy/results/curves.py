@@ -9,11 +9,11 @@ from pyhydro.case import PathSource
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
 from pyhydro.policy.decider import Run
-from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.groups import run_paths
 from pyhydro.policy.results.simulator import draw_paths
-from pyhydro.policy.statistics import estimate
+from pyhydro.training.evaluation import discounted
+from pyhydro.training.statistics import estimate
 from pyhydro.uncertainty.lattices.paths import Paths
 
 

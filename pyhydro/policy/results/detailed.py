@@ -9,7 +9,7 @@ from pyhydro.arrays import Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError, SolveError
 from pyhydro.parallel import on_own_thread
-from pyhydro.policy.decider import Decider, Run
+from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.program.formulation import formulate
 from pyhydro.program.program import Program, StageData
@@ -17,6 +17,7 @@ from pyhydro.program.scaling import ScaledStage, scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.detailed import DetailedModel, giving_way
 from pyhydro.solvers.interface import Batch, Solutions, Want, unscale
+from pyhydro.training.passes import Decider
 
 METHODS = "sddp", "hull", "myopic"
 """Those that keep cuts."""

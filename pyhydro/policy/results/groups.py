@@ -9,12 +9,12 @@ from pyhydro.arrays import Floats
 from pyhydro.cluster import Cluster
 from pyhydro.parallel import Team, one_blas_thread
 from pyhydro.policy.decider import Run
-from pyhydro.policy.endless import later_costs, rounds_to_follow
-from pyhydro.policy.evaluation import follow_paths
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.breaches import Breach
 from pyhydro.policy.results.recording import Packed, Recording
 from pyhydro.program.program import Program
+from pyhydro.training.endless import later_costs, rounds_to_follow
+from pyhydro.training.evaluation import follow_paths
 
 GROUPS = 16
 GROUP_NUMBERS = 4_000_000

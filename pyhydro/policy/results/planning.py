@@ -9,7 +9,7 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.policy.results.totals import has_many_lakes, storage_by_bus
-from pyhydro.policy.rounding import NEGLIGIBLE
+from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.system.components.constraint import TOTAL
 from pyhydro.system.energy import HOURS_A_MONTH
 from pyhydro.system.horizon import stage_means

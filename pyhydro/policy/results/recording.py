@@ -12,8 +12,8 @@ from pyhydro.policy.results.binding import Limits
 from pyhydro.policy.results.breaches import Breach, find_breaches, unmet_demand
 from pyhydro.policy.results.relaxations import Dispatch, relaxations_of
 from pyhydro.policy.results.sources import Sources
-from pyhydro.policy.rounding import cleaned
 from pyhydro.program.program import Program, Readout, Stage
+from pyhydro.program.rounding import cleaned
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.interface import Batch, Solutions
 

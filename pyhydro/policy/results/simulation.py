@@ -10,7 +10,6 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import html_card
 from pyhydro.errors import InputError, suggest
-from pyhydro.policy.evaluation import discounted
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results import balances
 from pyhydro.policy.results.breaches import Breach
@@ -18,10 +17,11 @@ from pyhydro.policy.results.planning import plan
 from pyhydro.policy.results.recording import Recording
 from pyhydro.policy.results.relaxations import those_that_matter
 from pyhydro.policy.results.true_head import true_generation, true_heads
-from pyhydro.policy.rounding import NEGLIGIBLE, ROUNDING, clean_costs, cost_noise
-from pyhydro.policy.statistics import Estimate, estimate, relative_gap
 from pyhydro.policy.wording import Scope
+from pyhydro.program.rounding import NEGLIGIBLE, ROUNDING, clean_costs, cost_noise
 from pyhydro.system.calendar import PERIODS
+from pyhydro.training.evaluation import discounted
+from pyhydro.training.statistics import Estimate, estimate, relative_gap
 from pyhydro.uncertainty.lattices.paths import Paths
 
 

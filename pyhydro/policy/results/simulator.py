@@ -10,7 +10,6 @@ from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.options import check_count
 from pyhydro.policy.decider import Run
 from pyhydro.policy.decision import opening_state, set_in_transit
-from pyhydro.policy.endless import LEAST_ROUNDS
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.cautions import (
     warn_of_broken_limits,
@@ -26,6 +25,7 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.choice import LpSolver, check_lp_solver
 from pyhydro.solvers.diagnosis import explain_infeasible
 from pyhydro.solvers.interface import Batch
+from pyhydro.training.endless import LEAST_ROUNDS
 from pyhydro.uncertainty.lattices.paths import Paths
 
 DEFAULT_TABLE_BYTES = 1_600_000_000

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.errors import PyhydroWarning
-from pyhydro.policy.checks.ranges import LEVELS
-from pyhydro.policy.checks.survey import survey_seconds
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.water_table import store_units
-from pyhydro.recursion.effort import sweep_seconds
+from pyhydro.training.effort import sweep_seconds
+from pyhydro.training.ranges import LEVELS
+from pyhydro.training.survey import survey_seconds
 
 TABLE_SECONDS = 60.0
 """The tables may take this long, or half as long as the training."""

@@ -5,20 +5,21 @@ import numpy as np
 from pyhydro.arrays import Bools, Floats
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
-from pyhydro.recursion.risk import risk_weights
-from pyhydro.recursion.sweep import Sweep, Swept
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Future, StageSolver
+from pyhydro.training.risk import risk_weights
+from pyhydro.training.sweep import Sweep, Swept
 
 LEAST_RISE = 1e-10
 
 
-def expectation(program: Program, branching: Floats, swept: Swept) -> Floats:
+def expectation(program: Program, stage: int, swept: Swept) -> Floats:
     """Indexed [previous node, state, cost then slopes]. NaN where an outcome is infeasible."""
     outcomes, count, width = swept.tangents.shape
-    if program.risk_averse:
+    branching, risk = program.lattice.layers[stage].branching, program.risk_at(stage)
+    if risk.is_averse:
         by_state = swept.tangents.swapaxes(0, 1)
-        planes = np.stack([risk_weights(program, branching, t[:, 0]) @ t for t in by_state], 1)
+        planes = np.stack([risk_weights(risk, branching, t[:, 0]) @ t for t in by_state], 1)
     else:
         planes = (branching @ swept.tangents.reshape(outcomes, -1)).reshape(-1, count, width)
     if swept.violations is not None:
@@ -31,7 +32,7 @@ def expectation_at(
 ) -> Floats:
     """The same for any number of states."""
     parts = (sweep.solve(solver, future, chunk) for chunk in sweep.chunks(states))
-    return np.concatenate([expectation(program, sweep.layer.branching, x) for x in parts], axis=1)
+    return np.concatenate([expectation(program, sweep.stage, x) for x in parts], axis=1)
 
 
 def add_cuts(
@@ -41,7 +42,7 @@ def add_cuts(
 
     With `only_new`, a cut that does not raise the cost-to-go at its own state is left out.
     """
-    planes = program.discount * expectation(program, sweep.layer.branching, swept)
+    planes = program.discount * expectation(program, sweep.stage, swept)
     costs = planes[:, :, 0].copy()
     planes[:, :, 0] -= np.vecdot(planes[:, :, 1:], states)
     if swept.violations is None and not only_new:

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.policy.decider import Decider
 from pyhydro.program.program import Program
-from pyhydro.recursion.risk import risk_by_parent
 from pyhydro.solvers.interface import Batch, Solutions, Want
+from pyhydro.training.passes import Decider
+from pyhydro.training.risk import risk_by_parent
 from pyhydro.uncertainty.lattices.paths import Paths
 
 SMALL_TREE = 20_000
@@ -64,6 +64,7 @@ def tree_value(program: Program, decide: Decider) -> float:
         states = answers.closing
         costs.append(answers.cost)
     after = np.zeros(len(states))
-    for (parent, _, probability), cost in zip(levels[::-1], costs[::-1], strict=True):
-        after = risk_by_parent(program, parent, probability, cost + program.discount * after)
+    for stage, (parent, _, probability) in reversed(list(enumerate(levels))):
+        values = costs[stage] + program.discount * after
+        after = risk_by_parent(program.risk_at(stage), parent, probability, values)
     return float(after[0])

@@ -10,14 +10,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.policy.decider import cut_decider
-from pyhydro.policy.endless import steady_states
 from pyhydro.program.program import Program
-from pyhydro.recursion.leaning import leaning, leaning_dry
-from pyhydro.recursion.risk import risk_weights_by_row
-from pyhydro.recursion.sweep import Sweep
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, StageSolver, Want
+from pyhydro.training.endless import steady_states
+from pyhydro.training.leaning import leaning, leaning_dry
+from pyhydro.training.passes import cut_decider
+from pyhydro.training.risk import risk_weights_by_row
+from pyhydro.training.sweep import Sweep
 from pyhydro.uncertainty.lattices.lattice import draw_by_row
 
 DRY_POWER = 1.5
@@ -69,7 +69,7 @@ def _residuals(
         values = _outcome_values(solver, Sweep(stage, layer), cuts[stage], nodes, states)
         if not np.isfinite(values).all():
             return np.full(paths, np.inf), nodes, states
-        plain = risk_weights_by_row(program, layer.branching[nodes], values)
+        plain = risk_weights_by_row(program.risk_at(stage), layer.branching[nodes], values)
         discount = program.discount**stage
         costs += (discount * np.vecdot(plain, values) - promised) / (shares @ odds)
 

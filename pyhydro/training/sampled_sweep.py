@@ -9,8 +9,8 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.program.program import NONE, RHS, Program
-from pyhydro.recursion.sweep import Sweep, Swept
 from pyhydro.solvers.interface import Batch, Future, StageSolver, Want
+from pyhydro.training.sweep import Sweep, Swept
 
 PLANES = 256
 """A node keeps so many, or three for each of its outcomes."""

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.policy.checks.ranges import Ranges
 from pyhydro.program.program import Program
-from pyhydro.recursion.leaning import leaning_dry
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, StageSolver, Want
+from pyhydro.training.leaning import leaning_dry
+from pyhydro.training.ranges import Ranges
 from pyhydro.uncertainty.lattices.lattice import draw_by_row
 
 RESTART = 0.2

@@ -7,10 +7,10 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
-from pyhydro.policy.decider import Decider
 from pyhydro.program.program import Program
-from pyhydro.recursion.effort import STAGE_SECONDS, stage_seconds
 from pyhydro.solvers.interface import Batch, Want
+from pyhydro.training.effort import STAGE_SECONDS, stage_seconds
+from pyhydro.training.passes import Decider
 
 NEGLIGIBLE_WEIGHT = 1e-3
 SIMULATION_SECONDS = 10.0

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhydro.arrays import Bools, Floats, Ints
-from pyhydro.policy.checks.ranges import Ranges
-from pyhydro.policy.checks.scouts import follow, scout
-from pyhydro.policy.rounding import cleaned, value_unit
 from pyhydro.program.program import Program
-from pyhydro.recursion.bellman import add_cuts, expectation, expectation_at
-from pyhydro.recursion.ordering import distinct_in_order
-from pyhydro.recursion.sweep import Sweep
+from pyhydro.program.rounding import cleaned, value_unit
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Future, StageSolver
+from pyhydro.training.cuts import add_cuts, expectation, expectation_at
+from pyhydro.training.ordering import distinct_in_order
+from pyhydro.training.ranges import Ranges
+from pyhydro.training.scouts import follow, scout
+from pyhydro.training.sweep import Sweep
 
 SUPPORT = 0.05
 """A water value that more training moves by more than this share is not supported."""
@@ -130,7 +130,7 @@ class Surveyor:
             pool = cuts[stage - 1] if in_place or stage == first else copy.deepcopy(cuts[stage - 1])
             for chunk in sweep.chunks(trials[stage]):
                 swept = sweep.solve(self._solver, future, chunk)
-                parts.append(expectation(self._program, sweep.layer.branching, swept))
+                parts.append(expectation(self._program, stage, swept))
                 if stage > first:
                     add_cuts(self._program, sweep, swept, chunk, pool, only_new=True)
             yield stage, np.concatenate(parts, axis=1), future

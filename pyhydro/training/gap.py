@@ -8,14 +8,14 @@ import numpy as np
 
 from pyhydro.errors import InfeasibleError
 from pyhydro.parallel import one_blas_thread
-from pyhydro.policy.checks.residuals import sample_costs
-from pyhydro.policy.decider import cut_decider, expected_value
-from pyhydro.policy.evaluation import discounted, follow_paths, has_small_tree, tree_value
-from pyhydro.policy.rounding import cost_rounding
-from pyhydro.policy.statistics import estimate
 from pyhydro.program.program import Program
+from pyhydro.program.rounding import cost_rounding
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
+from pyhydro.training.evaluation import discounted, follow_paths, has_small_tree, tree_value
+from pyhydro.training.passes import cut_decider, expected_value
+from pyhydro.training.residuals import sample_costs
+from pyhydro.training.statistics import estimate
 
 LEAST_PATHS, MOST_PATHS = 40, 4000
 SAMPLE_SECONDS = 0.5

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.recursion.ordering import warm_start_order
 from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
+from pyhydro.training.ordering import warm_start_order
 from pyhydro.uncertainty.lattices.lattice import Layer
 
 NUMBERS_A_BATCH = 1_000_000

@@ -3,39 +3,39 @@
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.program import Program
+from pyhydro.program.program import StepRisk
 
 
-def risk_weights(program: Program, probabilities: Floats, costs: Floats) -> Floats:
+def risk_weights(risk: StepRisk, probabilities: Floats, costs: Floats) -> Floats:
     """Weights under which the mean of the costs is their risk, for each row of probabilities."""
-    if not program.risk_averse:
+    if not risk.is_averse:
         return probabilities
     order = np.argsort(-costs, kind="stable")
     ordered = probabilities[:, order]
     weights = np.empty_like(probabilities)
-    weights[:, order] = _blend(program, ordered, np.cumsum(ordered, axis=1) - ordered)
+    weights[:, order] = _blend(risk, ordered, np.cumsum(ordered, axis=1) - ordered)
     return weights
 
 
-def risk_weights_by_row(program: Program, probabilities: Floats, costs: Floats) -> Floats:
+def risk_weights_by_row(risk: StepRisk, probabilities: Floats, costs: Floats) -> Floats:
     """The same where each row of probabilities has its own row of costs."""
-    if not program.risk_averse:
+    if not risk.is_averse:
         return probabilities
     rows = zip(probabilities, costs, strict=True)
-    return np.vstack([risk_weights(program, row[None], own) for row, own in rows])
+    return np.vstack([risk_weights(risk, row[None], own) for row, own in rows])
 
 
-def risk_by_parent(program: Program, parent: Ints, probability: Floats, costs: Floats) -> Floats:
+def risk_by_parent(risk: StepRisk, parent: Ints, probability: Floats, costs: Floats) -> Floats:
     """The risk of each tree node's children, which are listed parent by parent."""
-    if program.risk_averse:
+    if risk.is_averse:
         order = np.lexsort((-costs, parent))
         probability, costs = probability[order], costs[order]
         before = np.cumsum(probability) - probability
-        probability = _blend(program, probability, before - before[np.searchsorted(parent, parent)])
+        probability = _blend(risk, probability, before - before[np.searchsorted(parent, parent)])
     return np.bincount(parent, probability * costs).astype(float)
 
 
-def _blend(program: Program, probability: Floats, costlier: Floats) -> Floats:
+def _blend(risk: StepRisk, probability: Floats, costlier: Floats) -> Floats:
     """`costlier` is the probability of all costlier outcomes, which fill the tail first."""
-    weight, tail = program.risk.weight, program.risk.tail
+    weight, tail = risk
     return (1 - weight) * probability + weight / tail * np.clip(tail - costlier, 0, probability)

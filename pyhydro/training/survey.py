@@ -8,15 +8,15 @@ import numpy as np
 from pyhydro.arrays import Bools, Floats
 from pyhydro.errors import InfeasibleError
 from pyhydro.parallel import one_blas_thread
-from pyhydro.policy.checks.audit import Cells, Surveyor
-from pyhydro.policy.checks.ranges import Ranges
-from pyhydro.policy.decider import Decider
 from pyhydro.program.program import Program
-from pyhydro.recursion.effort import sweep_seconds
-from pyhydro.recursion.floors import no_future
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
+from pyhydro.training.audit import Cells, Surveyor
+from pyhydro.training.effort import sweep_seconds
+from pyhydro.training.floors import no_future
+from pyhydro.training.passes import Decider
+from pyhydro.training.ranges import Ranges
 
 AUDIT_SECONDS = 0.1
 """An audit has as many scouts as this allows, within these limits."""

@@ -1,1 +1,0 @@
-"""The steps of dynamic programming: floors, sweeps over outcomes, and their expectation."""

@@ -1,0 +1,1 @@
+"""How cuts are made and checked: the passes, their devices, the gap and the audit."""
