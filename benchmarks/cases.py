@@ -37,6 +37,19 @@ def brazil_lattice(data: Path) -> Path:
     return write("brazil-lattice", {"base": str(brazil(data).resolve())} | keys)
 
 
+def brazil_risk(data: Path) -> Path:
+    """The same as the operator plans it: autoregressive inflows, and CVaR in every month."""
+    keys = {"horizon": {"discount": 0.9906}, "uncertainty": {"model": "par", "outcomes": 20}}
+    keys["risk"] = {"weight": 0.4, "tail": 0.25}
+    return write("brazil-risk", {"base": str(brazil(data).resolve())} | keys)
+
+
+def brazil_endless(data: Path) -> Path:
+    """The same with one year that repeats for ever."""
+    keys = {"horizon": {"stages": 13, "repeat": 12, "discount": 0.98}}
+    return write("brazil-endless", {"base": str(brazil(data).resolve())} | keys)
+
+
 def uruguay(data: Path, base: str = "uruguay") -> Path:
     """A bundled case of Uruguay on the real inflows. Half of Salto Grande is Argentina's."""
     file = str((data / "uruguay/datos_originales.txt").resolve())

@@ -20,7 +20,6 @@ from pyhydro.methods.rolling.foresight import Foresight
 from pyhydro.methods.rolling.reoptimization import STRO, RollingIntrinsic
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.method import SDDP
-from pyhydro.methods.sddp.stopping import Stalled, Stop
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.comparison import compare
 from pyhydro.policy.results.curves import water_value_curve
@@ -45,6 +44,7 @@ from pyhydro.system.components import (
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import System
+from pyhydro.training.stopping import Stalled, Stop
 from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.quantization import Quantized

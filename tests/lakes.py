@@ -5,7 +5,6 @@ every release from every level is exact. The programme shares no code with pyhyd
 """
 
 import random
-from collections import defaultdict
 
 import numpy as np
 
@@ -15,9 +14,13 @@ from pyhydro.solvers.interface import Batch, Want
 
 
 class Lake:
-    """One lake on one bus, with thermal plants and a deficit. `seed` draws all of it."""
+    """One lake on one bus, with thermal plants and a deficit. `seed` draws all of it.
 
-    def __init__(self, seed, rare=False):
+    Under risk aversion the cost-to-go also bends where two outcomes change places, which can be
+    between whole numbers. The programme is then a hair above the optimum.
+    """
+
+    def __init__(self, seed, rare=False, averse=False):
         rng = random.Random(seed)
         self.stages, self.size = rng.randint(10, 24), rng.randint(60, 500)
         self.demand = rng.randint(30, 70)
@@ -38,6 +41,9 @@ class Lake:
         if rare:  # Some run of droughts must be able to empty it.
             self.size = min(self.size, self.demand * self.stages // 4)
             self.initial = min(self.initial, self.size)
+        self.risk = (
+            (rng.choice([0.2, 0.4, 0.7]), rng.choice([0.1, 0.25, 0.5])) if averse else (0, 1)
+        )
 
     def case(self):
         system = ph.System(
@@ -55,7 +61,7 @@ class Lake:
             for inflows, chances in zip(self.inflows, self.chances, strict=True)
         ]
         horizon = ph.Horizon(self.stages, units="stage", discount=self.discount)
-        return ph.Case(system, horizon, ph.Explicit(["q"], stages))
+        return ph.Case(system, horizon, ph.Explicit(["q"], stages), ph.Risk(*self.risk))
 
     def stage_cost(self, extra_demand=0):
         """By release, from 0 to the demand."""
@@ -64,16 +70,30 @@ class Lake:
         missing = np.maximum(self.demand + extra_demand - np.arange(self.demand + 1), 0)
         return np.r_[0, np.cumsum(merit)][missing]
 
+    def outcomes(self, stage):
+        """The values of the uncertain series, a row an outcome."""
+        return np.array(self.inflows[stage], float)[:, None]
+
+    def outcome_costs(self, stage, extra_demand=0):
+        """Indexed [outcome, release]."""
+        return np.tile(self.stage_cost(extra_demand), (len(self.inflows[stage]), 1))
+
+    def weighed(self, stage, costs):
+        """The risk of costs that are indexed [outcome, level], by Rockafellar and Uryasev."""
+        (weight, tail), chances = self.risk, np.array(self.chances[stage])
+        at_risk = [each + chances @ np.maximum(costs - each, 0) / tail for each in costs]
+        return (1 - weight) * chances @ costs + weight * np.min(at_risk, axis=0)
+
     def costs_to_go(self, more_demand=None):
         """Indexed [stage, opening level]. `more_demand` is by stage."""
         rows, levels = [np.zeros(self.size + 1)], np.arange(self.size + 1)
         for stage in reversed(range(self.stages)):
-            cost, total = self.stage_cost((more_demand or {}).get(stage, 0)), 0
-            for inflow, chance in zip(self.inflows[stage], self.chances[stage], strict=True):
+            costs, best = self.outcome_costs(stage, (more_demand or {}).get(stage, 0)), []
+            for inflow, cost in zip(self.inflows[stage], costs, strict=True):
                 left = levels[:, None] + inflow - np.arange(self.demand + 1)
                 later = self.discount * rows[0][np.clip(left, 0, self.size)]
-                total += chance * np.where(left >= 0, cost + later, np.inf).min(axis=1)
-            rows.insert(0, total)
+                best.append(np.where(left >= 0, cost + later, np.inf).min(axis=1))
+            rows.insert(0, self.weighed(stage, np.array(best)))
         return np.array(rows[:-1])
 
     def optimum(self):
@@ -81,23 +101,51 @@ class Lake:
 
     def policy_cost(self, policy):
         """The exact cost of a policy's own decisions, from every state that they reach."""
-        chances, total = {float(self.initial): 1.0}, 0.0
-        decide = policy._decider(Run())
-        for stage, inflows in enumerate(self.inflows):
-            levels = np.repeat(list(chances), len(inflows))
-            weights = np.outer(list(chances.values()), self.chances[stage]).ravel()
-            values = np.tile(inflows, len(chances)).astype(float)
-            batch = Batch(np.zeros(len(levels), int), values[:, None], levels[:, None])
-            answers, chances = decide(stage, batch, Want.DECISION), defaultdict(float)
-            total += self.discount**stage * weights @ answers.cost
-            for level, weight in zip(answers.closing[:, 0].round(7), weights, strict=True):
-                chances[level] += weight
-        return total
+        levels, steps, decide = np.array([float(self.initial)]), [], policy._decider(Run())
+        for stage in range(self.stages):
+            outcomes = self.outcomes(stage)
+            values, opening = outcomes.repeat(len(levels), 0), np.tile(levels, len(outcomes))
+            batch = Batch(np.zeros(len(values), int), values, opening[:, None])
+            answers = decide(stage, batch, Want.DECISION)
+            levels, leads_to = np.unique(answers.closing[:, 0].round(7), return_inverse=True)
+            steps.append((stage, answers.cost, leads_to))
+        later = np.zeros(len(levels))
+        for stage, costs, leads_to in reversed(steps):
+            totals = costs + self.discount * later[leads_to]
+            later = self.weighed(stage, totals.reshape(len(self.inflows[stage]), -1))
+        return later[0]
 
     def water_values(self, volumes):
         """Of one more unit, or of the last in a full lake. Indexed [stage, volume]."""
         below = np.minimum(np.floor(np.asarray(volumes) + 1e-9).astype(int), self.size - 1)
         return -np.diff(self.costs_to_go(), axis=1)[:, below]
+
+
+class FuelledLake(Lake):
+    """A risk-averse lake whose shortfall is bought at an uncertain price.
+
+    That is dearest in the wettest outcomes, so the costly ones are not the dry ones.
+    """
+
+    def __init__(self, seed):
+        super().__init__(seed, averse=True)
+        self.inflows = [[flow // 2 for flow in flows] for flows in self.inflows]
+        self.prices = [30, 15, 60, 140, 260]
+
+    def case(self):
+        case = super().case()
+        fuel = ph.Thermal("fuel", max=self.demand, cost="price")
+        stages = [{"outcomes": [self.outcomes(stage).tolist()]} for stage in range(self.stages)]
+        return case.replace(
+            system=case.system.replace(thermals=[fuel]),
+            uncertainty=ph.Explicit(["q", "price"], stages),
+        )
+
+    def outcomes(self, stage):
+        return np.column_stack([self.inflows[stage], self.prices]).astype(float)
+
+    def outcome_costs(self, stage, extra_demand=0):
+        return np.outer(self.prices, self.demand - np.arange(self.demand + 1))
 
 
 def side_by_side(lakes):

@@ -76,7 +76,7 @@ def summarize_comparison(table: Any, key: str = "methods") -> dict[str, Any]:
 
 
 def _verdict(verdict: Verdict) -> dict[str, Any]:
-    keys = ("converged", "text", "expected_cost", "gap", "gap_interval")
+    keys = ("converged", "text", "expected_cost", "gap", "gap_interval", "proven")
     return {key: getattr(verdict, key) for key in keys}
 
 

@@ -21,7 +21,8 @@ from pyhydro.solvers.interface import Batch, Future
 from pyhydro.training.audit import Cells
 from pyhydro.training.effort import sweep_seconds
 from pyhydro.training.evaluation import has_small_tree
-from pyhydro.training.gap import PolicyCost, policy_cost, sample_size
+from pyhydro.training.gap import measure_seconds, policy_cost, sample_size
+from pyhydro.training.log import PolicyCost
 from pyhydro.training.passes import Decider, cut_decider
 from pyhydro.training.ranges import FEW_STORES, LEVELS
 from pyhydro.training.survey import (
@@ -85,9 +86,9 @@ class CutPolicy(Policy):
         return max(CHECK_SECONDS, self.training.iterations * sweep_seconds(self._program) / 2)
 
     def _measure_cost(self, bound: float) -> PolicyCost | None:
-        program, training, sweep = self._program, self.training, sweep_seconds(self._program)
-        paths = sample_size(training.iterations, sweep)
-        if paths * sweep > self._check_seconds and not has_small_tree(program):
+        program, training = self._program, self.training
+        paths = sample_size(program, training.iterations)
+        if paths * measure_seconds(program) > self._check_seconds and not has_small_tree(program):
             return None
         solver, rng = stage_solver(program, threads=None), np.random.default_rng(training.seed or 0)
         return policy_cost(program, solver, self._cut_pools(), bound, paths, rng)

@@ -17,7 +17,7 @@ from pyhydro.display import html_card
 from pyhydro.errors import InputError, PyhydroWarning, SolveError
 from pyhydro.files import FilePath
 from pyhydro.options import check_count
-from pyhydro.policy.checks.verdict import UNSETTLED_CELLS, Verdict
+from pyhydro.policy.checks.verdict import Verdict
 from pyhydro.policy.decider import Run
 from pyhydro.policy.decision import (
     Decision,
@@ -42,7 +42,7 @@ from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
 from pyhydro.system.end_cuts import EndCuts
-from pyhydro.training.audit import Cells
+from pyhydro.training.audit import UNSETTLED_CELLS, Cells
 from pyhydro.training.endless import refuse_endless
 from pyhydro.training.evaluation import discounted, follow_paths, has_small_tree
 from pyhydro.training.passes import Decider, expected_value

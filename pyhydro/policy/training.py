@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyhydro.training.gap import PolicyCost
+from pyhydro.training.log import PlanRecord, PolicyCost
 
 
 @dataclass(frozen=True)
@@ -40,13 +40,17 @@ class Training:
     history: list[tuple[float, float]] = field(default_factory=list, repr=False)
     """Seconds and bound after each iteration."""
     forward_costs: list[float] = field(default_factory=list, repr=False)
-    """The discounted cost of each iteration's forward path."""
+    """The discounted cost of each iteration's forward path. Under risk aversion, most of those are
+    drawn by the risk measure's weights."""
     lp_solves: int = 0
     lp_fallbacks: int = 0
     """The LPs that the compiled solver could not certify, and handed to HiGHS."""
     lp_oversized: int = 0
     """The LPs that went straight to HiGHS, because their stage is too large."""
     seed: int | None = None
+    plan: PlanRecord = field(default_factory=dict, repr=False)
+    """For the record: the devices that the embedded back end used, each with its numbers. Which
+    there are may differ between releases."""
     _cost: PolicyCost | None = field(default=None, repr=False)
     """The policy's cost, if a stopping rule measured it on the final cuts."""
     _unsettled: float | None = field(default=None, repr=False)

@@ -77,11 +77,11 @@ def percent(share: float) -> str:
 def gap_precision(verdict: Verdict) -> str:
     assert verdict.gap_interval is not None
     low, high = verdict.gap_interval
-    if verdict._paths == 0:
+    if verdict.proven:
         return "exact, over the whole tree"
     if high < 0.00005:
-        return f"on {count(verdict._paths, 'path')}"
-    return f"95% interval {low:z.2%} to {high:z.2%}"
+        return f"estimated on {count(verdict._paths, 'path')}"
+    return f"estimated; 95% interval {low:z.2%} to {high:z.2%}"
 
 
 def handed_to_highs(training: Training) -> str | None:

@@ -1,8 +1,6 @@
 """Tests water values by training more where they are read, and seeing how far they move."""
 
-import copy
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +10,13 @@ from pyhydro.program.program import Program
 from pyhydro.program.rounding import cleaned, value_unit
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Future, StageSolver
-from pyhydro.training.cuts import add_cuts, expectation, expectation_at
-from pyhydro.training.ordering import distinct_in_order
+from pyhydro.training.cuts import Cutter, Trials, expectation_at
+from pyhydro.training.passes import Position, backward, training_decider, walk
 from pyhydro.training.ranges import Ranges
-from pyhydro.training.scouts import follow, scout
-from pyhydro.training.sweep import Sweep
+from pyhydro.training.trial_states import explore, half_dry
 
+UNSETTLED_CELLS = 0.05
+"""The share of the water-value tables that may be unsupported in a converged policy."""
 SUPPORT = 0.05
 """A water value that more training moves by more than this share is not supported."""
 SMALL_VALUE = 0.1
@@ -57,18 +56,12 @@ class Surveyor:
 
     def __init__(self, program: Program, solver: StageSolver, ranges: Ranges) -> None:
         self._program, self._solver, self._ranges = program, solver, ranges
-        self._sweeps = [Sweep(stage, layer) for stage, layer in enumerate(program.lattice.layers)]
         self._chances = program.lattice.node_chances()
 
     def water_values(self, futures: Sequence[Future], cells: Cells, side: int = 1) -> Floats:
         """Indexed [reported stage, cell]."""
-        rows = []
-        for stage in range(self._program.reported_stages):
-            states = self._ranges.cells(stage, cells.stores, cells.volumes, side)
-            sweep, future = self._sweeps[stage], futures[stage]
-            expected = expectation_at(self._program, self._solver, sweep, future, states)
-            rows.append(self._values(stage, expected, cells))
-        return np.array(rows)
+        stages = range(self._program.reported_stages)
+        return np.array([self._values(stage, futures[stage], cells, side) for stage in stages])
 
     def completed(self, futures: Sequence[Future], cells: Cells, values: Floats) -> Floats:
         """On the very edge of a hard limit, only the other side of a cell has a value."""
@@ -80,63 +73,45 @@ class Surveyor:
         self,
         cuts: Sequence[Cuts],
         cells: Cells,
-        scouts: int,
+        paths: int,
         rng: np.random.Generator,
-        keep: Callable[[int, Floats], object] | None = None,
+        cutter: Cutter | None = None,
         is_overdue: Callable[[], bool] = lambda: False,
     ) -> Audit | None:
-        """One backward pass over the cells and some scouts. It is None if it was cut short.
+        """One backward pass over the cells and some exploration paths. None if it was cut short.
 
-        The cuts stay as they are, unless there is a `keep` to tell of each stage's trial states.
+        The cuts stay as they are, unless a training's own `cutter` is given.
         """
         program, before = self._program, self.water_values(cuts, cells)
         at = [self._ranges.cells(t, cells.stores, cells.volumes) for t in range(len(cuts))]
-        visited = scout(program, self._solver, cuts, self._ranges, scouts, rng, at)
-        trials = [np.vstack(pair) for pair in zip(at, map(distinct_in_order, visited), strict=True)]
-        after = np.empty_like(before)
-        for stage, expected, _ in self._backward(cuts, trials, in_place=keep is not None):
-            if keep is not None:
-                keep(stage, trials[stage])
-            if stage < len(after):
-                after[stage] = self._values(stage, expected[:, : len(cells.stores)], cells)
+        decide = training_decider(self._solver, cuts)
+        visited = explore(program, decide, self._ranges, paths, rng, at)
+        trials = [Trials.all_far(np.vstack(pair)) for pair in zip(at, visited, strict=True)]
+        after, in_place = np.empty_like(before), cutter is not None
+        for stage, future in backward(cutter or self._cutter, cuts, trials, in_place):
             if is_overdue():
                 return None
+            if stage < len(after):
+                after[stage] = self._values(stage, future, cells)
         return Audit(before, after, cells.stores, NOISE * value_unit(program)[cells.stores])
 
-    def retrained(
-        self, cuts: Sequence[Cuts], stage: int, node: int, closing: Floats, paths: int
-    ) -> Cuts:
-        """The cost-to-go after a stage, with more training from a closing state. It is a copy."""
-        program, solver, rng = self._program, self._solver, np.random.default_rng(0)
-        starts = np.full(paths, node), np.tile(closing, (paths, 1))
-        trials = scout(program, solver, cuts, self._ranges, -(-paths // 2), rng)
-        followed = follow(program, solver, cuts, stage + 1, *starts, rng)
-        for later, own in enumerate(followed, stage + 1):
-            trials[later] = distinct_in_order(np.vstack([own, trials[later]]))
-        trials[stage] = trials[stage][:1]
-        # Only the last step is kept, because each holds a copy of a stage's cuts.
-        steps = deque(self._backward(cuts, trials, in_place=False, first=stage), maxlen=1)
-        _, _, future = steps.pop()
-        return future
+    def retrained(self, cuts: Sequence[Cuts], stage: int, start: Position) -> Cuts:
+        """The cost-to-go after a stage, with more training from where it closes. It is a copy."""
+        program, paths, rng = self._program, len(start.nodes), np.random.default_rng(0)
+        decide = training_decider(self._solver, cuts)
+        states = list(explore(program, decide, self._ranges, -(-paths // 2), rng))
+        for step in walk(decide, range(stage + 1, len(cuts)), start, half_dry(program, paths, rng)):
+            states[step.stage] = np.vstack([step.problems.states, states[step.stage]])
+        passed = backward(self._cutter, cuts, list(map(Trials.all_far, states)), in_place=False)
+        return next(future for own, future in passed if own == stage)
 
-    def _backward(
-        self, cuts: Sequence[Cuts], trials: Sequence[Floats], in_place: bool, first: int = 0
-    ) -> Iterator[tuple[int, Floats, Cuts]]:
-        """From the last stage down: the `expectation` at its trial states, and its new cuts."""
-        future = cuts[-1]
-        for stage in range(len(cuts) - 1, first - 1, -1):
-            sweep, parts = self._sweeps[stage], []
-            # One stage's copy at a time, because cuts are most of a large policy's memory.
-            pool = cuts[stage - 1] if in_place or stage == first else copy.deepcopy(cuts[stage - 1])
-            for chunk in sweep.chunks(trials[stage]):
-                swept = sweep.solve(self._solver, future, chunk)
-                parts.append(expectation(self._program, stage, swept))
-                if stage > first:
-                    add_cuts(self._program, sweep, swept, chunk, pool, only_new=True)
-            yield stage, np.concatenate(parts, axis=1), future
-            future = pool
+    @property
+    def _cutter(self) -> Cutter:
+        return Cutter(self._program, self._solver, only_new=True)
 
-    def _values(self, stage: int, expected: Floats, cells: Cells) -> Floats:
+    def _values(self, stage: int, future: Future, cells: Cells, side: int = 1) -> Floats:
+        states = self._ranges.cells(stage, cells.stores, cells.volumes, side)
+        expected = expectation_at(self._program, self._solver, stage, future, states)
         chances = self._chances[stage]
         if cells.node is not None and len(chances) > 1:
             if cells.node >= len(chances):

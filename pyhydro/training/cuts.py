@@ -1,4 +1,7 @@
-"""One step of dynamic programming: from a stage's outcomes to the cost expected before them."""
+"""One step of dynamic programming: from a stage's outcomes to cuts for the stage before."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -7,10 +10,98 @@ from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Future, StageSolver
+from pyhydro.training.ordering import distinct_in_order
+from pyhydro.training.ranking import Ranking
 from pyhydro.training.risk import risk_weights
-from pyhydro.training.sweep import Sweep, Swept
+from pyhydro.training.sampled_outcomes import SampledOutcomes
+from pyhydro.training.selection import Selection
+from pyhydro.training.sweep import NUMBERS_A_BATCH, Swept, sweeps_of
 
 LEAST_RISE = 1e-10
+
+
+class Trials(NamedTuple):
+    """A stage's trial states: the opening states at which to make cuts."""
+
+    near: Floats
+    """On or near the policy's own paths, where many planes are known already."""
+    far: Floats
+
+    @classmethod
+    def all_far(cls, states: Floats) -> "Trials":
+        return cls(states[:0], states)
+
+
+@dataclass
+class Cutter:
+    """Solves a stage at its trial states. Each gives a cut to every node of the stage before."""
+
+    program: Program
+    solver: StageSolver
+    sampled: SampledOutcomes | None = None
+    selection: Selection | None = None
+    ranking: Ranking | None = None
+    only_new: bool = False
+    """Whether to leave out a cut that does not raise the cost-to-go at its own state."""
+
+    def cut(self, stage: int, trials: Trials, future: Cuts, pool: Cuts) -> None:
+        if self.sampled is not None and self.sampled.share(stage) < 1:
+            self._cut_at(stage, trials.near, future, pool, self.sampled)
+            self._cut_at(stage, trials.far, future, pool)
+        else:
+            self._cut_at(stage, np.concatenate(trials), future, pool)
+        if self.selection is not None:
+            self.selection.protect(stage - 1, trials.far)
+            self.selection.prune(stage)
+
+    def bound(self, future: Cuts) -> tuple[float, Floats]:
+        """The first stage's value and its gradient. They are NaN if an outcome is infeasible."""
+        start = self.program.initial[None]
+        swept = sweeps_of(self.program)[0].solve(self.solver, future, start)
+        if self.ranking is not None:
+            self.ranking.note(0, start, swept)
+        expected = expectation(self.program, 0, swept)[0, 0]
+        return float(expected[0]), expected[1:]
+
+    def _cut_at(
+        self,
+        stage: int,
+        states: Floats,
+        future: Cuts,
+        pool: Cuts,
+        sampled: SampledOutcomes | None = None,
+    ) -> None:
+        sweep = sweeps_of(self.program)[stage]
+        distinct = distinct_in_order(states) if len(states) > 1 else states
+        for chunk in sweep.chunks(distinct):
+            swept = sampled and sampled.solve(self.solver, stage, future, chunk)
+            swept = swept or sweep.solve(self.solver, future, chunk)
+            if self.selection is not None:
+                self.selection.note(stage, swept, len(states) / len(distinct))
+            if self.ranking is not None:
+                self.ranking.note(stage, chunk, swept)
+            self._add_cuts(stage, swept, chunk, pool)
+
+    def _add_cuts(self, stage: int, swept: Swept, states: Floats, pool: Cuts) -> None:
+        """Where some outcome is infeasible, the node gets a feasibility cut instead."""
+        program = self.program
+        planes = program.discount * expectation(program, stage, swept)
+        costs = planes[:, :, 0].copy()
+        planes[:, :, 0] -= np.vecdot(planes[:, :, 1:], states)
+        if swept.violations is None and not self.only_new:
+            pool.add(planes)
+            return
+        scaled = scaled_stages(program)[stage - 1]
+        for node, is_infeasible in enumerate(np.isnan(costs)):
+            is_wanted = ~is_infeasible
+            if self.only_new:
+                rise = costs[node] - pool.heights(node, states)
+                is_wanted &= rise > LEAST_RISE * (scaled.money + np.abs(costs[node]))
+            pool.extend(node, _distinct(planes[node, is_wanted]))
+            if swept.violations is not None and is_infeasible.any():
+                violations, at = swept.violations[:, is_infeasible], states[is_infeasible]
+                possible = program.lattice.layers[stage].branching[node] > 0
+                pool.forbid(node, _feasibility_cuts(violations, possible, at, scaled.state_unit))
 
 
 def expectation(program: Program, stage: int, swept: Swept) -> Floats:
@@ -18,8 +109,13 @@ def expectation(program: Program, stage: int, swept: Swept) -> Floats:
     outcomes, count, width = swept.tangents.shape
     branching, risk = program.lattice.layers[stage].branching, program.risk_at(stage)
     if risk.is_averse:
-        by_state = swept.tangents.swapaxes(0, 1)
-        planes = np.stack([risk_weights(risk, branching, t[:, 0]) @ t for t in by_state], 1)
+        by_state, parts = swept.tangents.swapaxes(0, 1), branching.size * count // NUMBERS_A_BATCH
+        planes = np.concatenate(
+            [
+                risk_weights(risk, branching, part[:, None, :, 0]) @ part
+                for part in np.array_split(by_state, min(1 + parts, count))
+            ]
+        ).swapaxes(0, 1)
     else:
         planes = (branching @ swept.tangents.reshape(outcomes, -1)).reshape(-1, count, width)
     if swept.violations is not None:
@@ -28,37 +124,12 @@ def expectation(program: Program, stage: int, swept: Swept) -> Floats:
 
 
 def expectation_at(
-    program: Program, solver: StageSolver, sweep: Sweep, future: Future, states: Floats
+    program: Program, solver: StageSolver, stage: int, future: Future, states: Floats
 ) -> Floats:
     """The same for any number of states."""
+    sweep = sweeps_of(program)[stage]
     parts = (sweep.solve(solver, future, chunk) for chunk in sweep.chunks(states))
-    return np.concatenate([expectation(program, sweep.stage, x) for x in parts], axis=1)
-
-
-def add_cuts(
-    program: Program, sweep: Sweep, swept: Swept, states: Floats, pool: Cuts, only_new: bool = False
-) -> None:
-    """Gives every node of the stage before a cut at each state, or else a feasibility cut.
-
-    With `only_new`, a cut that does not raise the cost-to-go at its own state is left out.
-    """
-    planes = program.discount * expectation(program, sweep.stage, swept)
-    costs = planes[:, :, 0].copy()
-    planes[:, :, 0] -= np.vecdot(planes[:, :, 1:], states)
-    if swept.violations is None and not only_new:
-        pool.add(planes)
-        return
-    scaled = scaled_stages(program)[sweep.stage - 1]
-    for node, is_infeasible in enumerate(np.isnan(costs)):
-        is_wanted = ~is_infeasible
-        if only_new:
-            rise = costs[node] - pool.heights(node, states)
-            is_wanted &= rise > LEAST_RISE * (scaled.money + np.abs(costs[node]))
-        pool.extend(node, _distinct(planes[node, is_wanted]))
-        if swept.violations is not None and is_infeasible.any():
-            violations, at = swept.violations[:, is_infeasible], states[is_infeasible]
-            possible = sweep.layer.branching[node] > 0
-            pool.forbid(node, _feasibility_cuts(violations, possible, at, scaled.state_unit))
+    return np.concatenate([expectation(program, stage, swept) for swept in parts], axis=1)
 
 
 def _distinct(planes: Floats) -> Floats:

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pyhydro.arrays import Ints
 from pyhydro.errors import InfeasibleError
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.diagnosis import Limit, conflict, explain_infeasible
 from pyhydro.solvers.highs import solve_loosened
-from pyhydro.solvers.interface import Batch, StageSolver, Want
+from pyhydro.solvers.interface import Batch, Solutions, StageSolver, Want
+from pyhydro.training.passes import Position, walk
 
 
 def explain_dead_end(
@@ -19,20 +21,28 @@ def explain_dead_end(
 
     Each stage takes the outcome that is furthest from feasible, and does the best that it can.
     """
-    state, node = program.initial, 0
-    earlier: list[Limit] = []
-    for stage, (layer, future) in enumerate(zip(program.lattice.layers, cuts, strict=True)):
-        possible = np.flatnonzero(layer.branching[node])
-        states = np.tile(state, (len(possible), 1))
+
+    def worst_outcome(stage: int, at: Position) -> Batch:
+        layer = program.lattice.layers[stage]
+        possible = np.flatnonzero(layer.branching[at.nodes[0]])
+        states = at.states.repeat(len(possible), axis=0)
         batch = Batch(layer.node[possible], layer.values[possible], states)
-        answers = solver.attempt(stage, future, batch, Want.VALUE)
+        answers = solver.attempt(stage, cuts[stage], batch, Want.VALUE)
         violations = np.where(answers.objective == np.inf, answers.cost, 0.0)
-        problem = batch.take(np.array([violations.argmax()]))
-        if conflict(program, stage, problem) or not violations.any():
+        return batch.take(np.array([violations.argmax()]))
+
+    def best_effort(stage: int, batch: Batch, want: Want, paths: Ints | None = None) -> Solutions:
+        answers = solver.attempt(stage, cuts[stage], batch, want)
+        if len(answers.infeasible) and not conflict(program, stage, batch):
+            answers.closing[:] = solve_loosened(program, stage, cuts[stage], batch, want).closing
+        return answers
+
+    earlier: list[Limit] = []
+    start = Position.at(program.initial, 1)
+    for stage, problem, answers in walk(best_effort, range(len(cuts)), start, worst_outcome):
+        if not len(answers.infeasible) or conflict(program, stage, problem):
             break
-        earlier += conflict(program, stage, problem, future)
-        state = solve_loosened(program, stage, future, problem, Want.DECISION).closing[0]
-        node = problem.nodes[0]
+        earlier += conflict(program, stage, problem, cuts[stage])
     error = explain_infeasible(program, stage, problem, earlier)
     if stage == 0:
         return error

@@ -18,6 +18,12 @@ def sweep_seconds(program: Program, lp_solver: str = "auto") -> float:
     return sum(stage_seconds(program, stage, lp_solver) for stage in range(len(program.stages)))
 
 
+def path_seconds(program: Program, stages: range) -> float:
+    """Following one path through some stages."""
+    layers = program.lattice.layers
+    return sum(stage_seconds(program, stage) / len(layers[stage].node) for stage in stages)
+
+
 def stage_seconds(program: Program, stage: int, lp_solver: str = "auto") -> float:
     lp, outcomes = program.stages[stage], len(program.lattice.layers[stage].node)
     rows, columns = len(lp.rhs) + slot_count(len(program.states)), len(lp.cost)

@@ -2,21 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.program.program import Program
-from pyhydro.solvers.interface import Batch, Want
-from pyhydro.training.effort import STAGE_SECONDS, stage_seconds
-from pyhydro.training.passes import Decider
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.training.effort import STAGE_SECONDS, path_seconds
+from pyhydro.training.passes import Decider, Position, Sampler, walk
+from pyhydro.training.samplers import plain
 
 NEGLIGIBLE_WEIGHT = 1e-3
 SIMULATION_SECONDS = 10.0
 LEAST_ROUNDS = 2
-STEADY_ROUNDS = 50
-"""After so many, the storage has forgotten where it started."""
 
 
 def refuse_endless(program: Program, what: str) -> None:
@@ -31,8 +31,7 @@ def rounds_to_follow(program: Program, paths: int) -> int:
     """Until the discount leaves almost nothing, if that is not too much work."""
     if not program.repeat:
         return 0
-    layers = program.lattice.layers
-    path = sum(stage_seconds(program, t) / len(layers[t].node) for t in program.cycle)
+    path = path_seconds(program, program.cycle)
     affordable = SIMULATION_SECONDS / (paths * path + 4 * STAGE_SECONDS * program.repeat)
     needed = math.log(NEGLIGIBLE_WEIGHT) / math.log(program.cycle_discount)
     return max(math.ceil(min(needed, affordable)), LEAST_ROUNDS)
@@ -45,43 +44,54 @@ def later_costs(
 
     The rest is taken to cost what the later half of those did. `draws` has each round's uniforms.
     """
-    rounds = []
+    rounds, at = [], Position(nodes, states)
     for uniforms in draws:
-        costs, nodes, states = follow_round(program, decide, nodes, states, uniforms)
+        sampler = plain(program, dict(zip(program.cycle, uniforms, strict=True)))
+        costs, at = follow_stages(program, decide, program.cycle, at, sampler)
         rounds.append(costs)
     discount = program.cycle_discount
     rest = np.mean(rounds[len(rounds) // 2 :], axis=0) * discount ** len(rounds) / (1 - discount)
     return np.column_stack([discount ** np.arange(len(rounds)) @ rounds, rest / program.discount])
 
 
-def steady_states(
-    program: Program, decide: Decider, nodes: Ints, states: Floats, rng: np.random.Generator
-) -> tuple[Ints, Floats]:
-    """Each path after some more rounds, whose number is as likely as its discount is large."""
-    nodes, states = nodes.copy(), states.copy()
-    shares = rng.permutation(1 - (np.arange(len(nodes)) + rng.random(len(nodes))) / len(nodes))
-    rounds = np.minimum(np.log(shares) // np.log(program.cycle_discount), STEADY_ROUNDS)
-    for done in range(int(rounds.max())):
-        own = np.flatnonzero(rounds > done)
-        uniforms = rng.random((program.repeat, len(own)))
-        _, nodes[own], states[own] = follow_round(
-            program, decide, nodes[own], states[own], uniforms
-        )
-    return nodes, states
+class LaterRounds(NamedTuple):
+    costs: Floats
+    """By path, in the money of the first of those rounds. Their mean and its error are right."""
+    ends: Position
+    """Each path after a number of rounds that is as likely as its discount is large."""
+    extrapolated: float
+    """The weight of the rounds that no path has reached, for which the cuts stand in."""
 
 
-def follow_round(
-    program: Program, decide: Decider, nodes: Ints, states: Floats, uniforms: Floats
-) -> tuple[Floats, Ints, Floats]:
-    """Each path's cost in the money of the round's first stage, and its last node and state."""
-    costs, states = np.zeros(len(nodes)), states.copy()
-    for age, stage in enumerate(program.cycle):
-        layer = program.lattice.layers[stage]
-        outcomes = layer.draw(nodes, uniforms[age])
-        nodes = layer.node[outcomes]
-        order = np.lexsort((states.sum(axis=1), nodes))
-        batch = Batch(nodes, layer.values[outcomes], states).take(order)
-        answers = decide(stage, batch, Want.DECISION)
-        costs[order] += program.discount**age * answers.cost
-        states[order] = answers.closing
-    return costs, nodes, states
+def thinned_rounds(
+    program: Program,
+    decide: Decider,
+    future: Cuts,
+    start: Position,
+    sampler: Sampler,
+    rng: np.random.Generator,
+) -> LaterRounds:
+    """Follows ever fewer paths, as the discount makes a round count less, and one to the end."""
+    paths, discount, rounds = len(start.nodes), program.cycle_discount, rounds_to_follow(program, 1)
+    shares = 1 - (np.arange(paths)[::-1] + rng.random(paths)) / paths
+    lives = np.minimum(np.log(shares) // np.log(discount), rounds)  # The longest come first.
+    costs, ends, at = np.zeros(paths), start.take(np.arange(paths)), start
+    for done in range(rounds):
+        alive = max(np.count_nonzero(lives > done), 1)
+        paid, at = follow_stages(program, decide, program.cycle, at.take(np.s_[:alive]), sampler)
+        costs += discount**done * paid.mean()
+        costs[:alive] += discount**done * (paid - paid.mean()) * paths / alive
+        ending = np.flatnonzero(lives == done + 1)
+        ends.nodes[ending], ends.states[ending] = at.take(ending)
+    rest = at.cost_to_go(future).mean() / program.discount
+    return LaterRounds(costs + discount**rounds * rest, ends, discount**rounds)
+
+
+def follow_stages(
+    program: Program, decide: Decider, stages: range, start: Position, sampler: Sampler
+) -> tuple[Floats, Position]:
+    """Each path's cost in the money of the first of those stages, and where it ends."""
+    costs = np.zeros(len(start.nodes))
+    for step in walk(decide, stages, start, sampler):
+        costs += program.discount ** (step.stage - stages.start) * step.answers.cost
+    return costs, step.end

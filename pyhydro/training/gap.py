@@ -1,48 +1,58 @@
-"""A policy's expected cost on its lattice, with limits that can be trusted."""
+"""A policy's cost on its lattice by two routes, and what they say of its bound."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from pyhydro.errors import InfeasibleError
+from pyhydro.display import number
+from pyhydro.errors import InfeasibleError, SolveError
 from pyhydro.parallel import one_blas_thread
 from pyhydro.program.program import Program
-from pyhydro.program.rounding import cost_rounding
+from pyhydro.program.rounding import cost_noise, cost_rounding
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
-from pyhydro.training.evaluation import discounted, follow_paths, has_small_tree, tree_value
-from pyhydro.training.passes import cut_decider, expected_value
-from pyhydro.training.residuals import sample_costs
-from pyhydro.training.statistics import estimate
+from pyhydro.training.effort import path_seconds, sweep_seconds
+from pyhydro.training.endless import follow_stages, thinned_rounds
+from pyhydro.training.evaluation import has_small_tree, tree_value
+from pyhydro.training.log import PolicyCost
+from pyhydro.training.passes import Position, cut_decider
+from pyhydro.training.ranking import Ranking
+from pyhydro.training.residuals import residuals
+from pyhydro.training.samplers import at_random
+from pyhydro.training.statistics import estimate, least_scale, relative_gap
 
+CONVERGED_GAP = 0.02
 LEAST_PATHS, MOST_PATHS = 40, 4000
 SAMPLE_SECONDS = 0.5
 SAMPLE_SHARE = 0.05
 """A sample has about so many paths for each iteration, or as many as those seconds allow."""
 UNSEEN = 3
 """What none of n paths has met may still have a probability of 3 / n, at 95% confidence."""
-FEW_PATHS = 100
-"""So few residuals can miss a policy's rare, costly slips. Half as much work again then goes to
-ordinary paths, whose mean counts instead if it is higher by `SURE` half-widths."""
-SURE = 1.25
+MISRANKED = 0.2
+"""Under risk aversion, the share of the excess over the bound that residuals may miss. Against
+exact costs they have missed up to an eighth."""
+DOUBTFUL, IMPOSSIBLE = 3, 6
+"""Standard errors between two figures that should be equal."""
+EXACT_SLACK, SAMPLED_SLACK = 1e-6, 1e-3
+"""The share of a cost that the solvers' tolerances may explain, or what a sample has not met."""
 
 
-class PolicyCost(NamedTuple):
-    """All are infinite for a policy that can run into a hard limit."""
-
-    mean: float
-    low: float
-    high: float
-    """With `low`, the 95% interval."""
-    paths: int
-    """0 where the whole tree was solved."""
+class BoundError(SolveError):
+    """The bound is above what its own policy costs, so some cut is wrong."""
 
 
-def sample_size(iterations: int, sweep_seconds: float) -> int:
-    wanted = max(SAMPLE_SECONDS / sweep_seconds, SAMPLE_SHARE * iterations, LEAST_PATHS)
-    return int(min(wanted, MOST_PATHS))
+def measure_seconds(program: Program, lp_solver: str = "auto") -> float:
+    """The rough work for each path of a sample."""
+    sweep = sweep_seconds(program, lp_solver)
+    if not program.repeat:
+        return sweep
+    return sweep + path_seconds(program, program.cycle) / (1 - program.cycle_discount)
+
+
+def sample_size(program: Program, iterations: int, lp_solver: str = "auto") -> int:
+    affordable = SAMPLE_SECONDS / measure_seconds(program, lp_solver)
+    return int(min(max(affordable, SAMPLE_SHARE * iterations, LEAST_PATHS), MOST_PATHS))
 
 
 def policy_cost(
@@ -53,52 +63,99 @@ def policy_cost(
     paths: int,
     rng: np.random.Generator,
 ) -> PolicyCost:
-    """No policy costs less than the `bound`, so no figure here does."""
+    """Exact on a small tree, and otherwise estimated on fresh paths."""
     with one_blas_thread():
         try:
-            if has_small_tree(program):
-                exact = tree_value(program, cut_decider(solver, cuts))
-                found = PolicyCost(exact, exact, exact, 0)
-            else:
-                found = _sampled(program, solver, cuts, paths, rng)
+            if not has_small_tree(program):
+                return _estimated(program, solver, cuts, bound, paths, rng)
+            exact = tree_value(program, cut_decider(solver, cuts))
         except InfeasibleError:
             return PolicyCost(math.inf, math.inf, math.inf, paths)
-    least = bound + cost_rounding(program, bound)
-    mean, low, high = (cost if cost > least else bound for cost in found[:3])
-    return PolicyCost(mean, low, high, found.paths)
+    return PolicyCost(exact, exact, exact, 0)
 
 
-def _sampled(
+def _estimated(
     program: Program,
     solver: StageSolver,
     cuts: Sequence[Cuts],
+    bound: float,
     paths: int,
     rng: np.random.Generator,
 ) -> PolicyCost:
-    """Residuals are skewed, so the top allows for more of the worst than the sample has met."""
-    costs = sample_costs(program, solver, cuts, paths, rng)
-    if not np.isfinite(costs).all():
-        raise InfeasibleError
-    promised = expected_value(program, cut_decider(solver, cuts), program.initial)[0]
-    mean, half_width = estimate(costs)
-    unseen = UNSEEN / paths * max(float(costs.max()) - promised, 0.0)
-    found = PolicyCost(mean, mean - half_width, mean + half_width + unseen, paths)
+    ranking, stages, decide = Ranking(program), range(len(cuts)), cut_decider(solver, cuts)
+    sums, variance = residuals(solver, cuts, ranking, 0, Position.at(program.initial, paths), rng)
+    # Ordinary paths get half as much work again, unless they must go on for years.
     outcomes = np.mean([len(layer.node) for layer in program.lattice.layers])
-    if paths < FEW_PATHS < paths * outcomes / 4 and not (program.risk_averse or program.repeat):
-        plain = _simulated(program, solver, cuts, min(int(paths * outcomes / 2), MOST_PATHS), rng)
-        if plain.mean - mean > SURE * (plain.mean - plain.low):
-            return plain
-    return found
+    others = paths if program.repeat else int(np.clip(paths * outcomes / 2, paths, MOST_PATHS))
+    sampler, start = at_random(ranking, rng), Position.at(program.initial, others)
+    paid, end = follow_stages(program, decide, stages, start, sampler)
+    extrapolated = 0.0
+    if program.repeat:
+        # One more round, in a year that is drawn by its discount, stands for all the later ones.
+        later = thinned_rounds(program, decide, cuts[-1], end, sampler, rng)
+        more, discount = (
+            residuals(solver, cuts, ranking, program.cycle.start, later.ends, rng),
+            program.cycle_discount,
+        )
+        sums = sums + rng.permutation(more.sums) * discount / (1 - discount)
+        variance += more.variance * discount**2 / (1 - discount)
+        paid, extrapolated = paid + program.discount ** len(cuts) * later.costs, later.extrapolated
+    mean, half_width = estimate(sums)
+    # Residuals are skewed, so the top allows for more of the worst than the sample has met.
+    unseen = UNSEEN / paths * max(float(sums.max()) - bound, 0.0)
+    unseen += MISRANKED * program.risk_averse * max(mean - bound, 0.0)
+    error = math.sqrt(max(variance, paid.var()) / others)
+    interval = mean - half_width, mean + half_width + unseen
+    return PolicyCost(mean, *interval, paths, float(paid.mean()), error, extrapolated)
 
 
-def _simulated(
-    program: Program,
-    solver: StageSolver,
-    cuts: Sequence[Cuts],
-    paths: int,
-    rng: np.random.Generator,
-) -> PolicyCost:
-    sample = program.lattice.sample(paths, int(rng.integers(2**32)))
-    costs, _ = follow_paths(program, cut_decider(solver, cuts), sample)
-    mean, half_width = estimate(discounted(program, costs))
-    return PolicyCost(mean, mean - half_width, mean + half_width, paths)
+def gap_to(program: Program, cost: float, bound: float) -> float:
+    """As a share of the larger of the two, unless they differ only by rounding."""
+    is_rounding = abs(cost - bound) <= cost_rounding(program, bound)
+    return 0.0 if is_rounding else relative_gap(cost, bound)
+
+
+def scaled_gap(program: Program, cost: float, bound: float, path_costs: Sequence[float]) -> float:
+    """The gap, unless the total is near zero: a share of almost nothing would never be small."""
+    least = max(least_scale(path_costs), cost_noise(program) / CONVERGED_GAP)
+    return (cost - bound) / max(abs(cost), abs(bound), least)
+
+
+def is_confirmed(program: Program, cost: PolicyCost, bound: float) -> bool:
+    """Whether the simulated cost fits the bound and the estimate.
+
+    Under risk aversion its paths rank the outcomes less well, so it may be lower.
+    """
+    if cost.simulated is None:
+        return True
+    margin = DOUBTFUL * cost.simulated_error + _slack(program, cost, bound)
+    is_too_low = cost.simulated < max(cost.low, bound) - margin and not program.risk_averse
+    return cost.simulated <= cost.high + margin and not is_too_low
+
+
+def check_bound(program: Program, cost: PolicyCost, bound: float) -> None:
+    """No policy costs less than a true bound."""
+    if math.isinf(cost.mean):
+        return
+    figures = [(cost.mean, (cost.high - cost.low) / 4)]  # A 95% interval is 4 errors wide.
+    if cost.simulated is not None and not program.risk_averse:
+        figures.append((cost.simulated, cost.simulated_error))
+    for mean, error in figures:
+        if mean + IMPOSSIBLE * error + _slack(program, cost, bound) < bound:
+            how = (
+                f"± {number(2 * error, 2)} on sampled paths"
+                if cost.paths
+                else "over the whole tree"
+            )
+            raise BoundError(
+                f"{program.source or 'case'}: the lower bound on the cost, {number(bound)}, is "
+                f"above what its own policy costs, {number(mean)} {how}. So some cut is wrong, "
+                "and no figure of this policy can be trusted. Numbers of very different sizes can "
+                "cause that: bring the largest penalties and limits nearer to the rest, and train "
+                "from the start."
+            )
+
+
+def _slack(program: Program, cost: PolicyCost, bound: float) -> float:
+    share = SAMPLED_SLACK if cost.paths else EXACT_SLACK
+    return share * abs(bound) + 100 * cost_noise(program)

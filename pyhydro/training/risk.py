@@ -7,22 +7,19 @@ from pyhydro.program.program import StepRisk
 
 
 def risk_weights(risk: StepRisk, probabilities: Floats, costs: Floats) -> Floats:
-    """Weights under which the mean of the costs is their risk, for each row of probabilities."""
+    """Weights under which the mean of the costs is their risk.
+
+    The last axis of each is the outcome, and the others broadcast.
+    """
     if not risk.is_averse:
         return probabilities
-    order = np.argsort(-costs, kind="stable")
-    ordered = probabilities[:, order]
-    weights = np.empty_like(probabilities)
-    weights[:, order] = _blend(risk, ordered, np.cumsum(ordered, axis=1) - ordered)
+    probabilities, order = np.broadcast_arrays(probabilities, np.argsort(-costs, kind="stable"))
+    ordered, weights = np.take_along_axis(probabilities, order, -1), np.empty(order.shape)
+    np.put_along_axis(weights, order, _blend(risk, ordered, ordered.cumsum(-1) - ordered), -1)
     return weights
 
 
-def risk_weights_by_row(risk: StepRisk, probabilities: Floats, costs: Floats) -> Floats:
-    """The same where each row of probabilities has its own row of costs."""
-    if not risk.is_averse:
-        return probabilities
-    rows = zip(probabilities, costs, strict=True)
-    return np.vstack([risk_weights(risk, row[None], own) for row, own in rows])
+risk_weights_by_row = risk_weights
 
 
 def risk_by_parent(risk: StepRisk, parent: Ints, probability: Floats, costs: Floats) -> Floats:

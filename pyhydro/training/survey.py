@@ -15,12 +15,12 @@ from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.training.audit import Cells, Surveyor
 from pyhydro.training.effort import sweep_seconds
 from pyhydro.training.floors import no_future
-from pyhydro.training.passes import Decider
+from pyhydro.training.passes import Decider, Position
 from pyhydro.training.ranges import Ranges
 
 AUDIT_SECONDS = 0.1
-"""An audit has as many scouts as this allows, within these limits."""
-LEAST_SCOUTS, MOST_SCOUTS = 80, 300
+"""An audit has as many exploration paths as this allows, within these limits."""
+LEAST_PATHS, MOST_PATHS = 80, 300
 MOST_DECISION_SECONDS = 5.0
 NEIGHBOURS = 0.15
 """Levels within this share of the range are neighbours."""
@@ -38,9 +38,9 @@ class Survey(NamedTuple):
 def survey_cuts(program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: Cells) -> Survey:
     """For cuts that lie below the cost-to-go, so that more of them can only improve it."""
     surveyor = Surveyor(program, stage_solver(program, threads=None), ranges)
-    scouts = max(_scouts(program), len(cells.stores))
+    paths = max(_paths(program), len(cells.stores))
     with one_blas_thread():
-        audit = surveyor.audit(cuts, cells, scouts, np.random.default_rng(0))
+        audit = surveyor.audit(cuts, cells, paths, np.random.default_rng(0))
     assert audit is not None
     marks, width = audit.moved(), (ranges.highest - ranges.lowest)[cells.stores[0]]
     if len(ranges.stores) > 1:
@@ -79,7 +79,7 @@ def survey_optimum(program: Program, ranges: Ranges, decide: Decider, cells: Cel
 def survey_seconds(program: Program, cells: int) -> float:
     """With many states, an LP at a scattered one starts far from its optimum."""
     scattering = 1 + min(len(program.states) / 100, 2)
-    return (2 * cells + max(_scouts(program), cells)) * sweep_seconds(program) * scattering
+    return (3 * cells + max(_paths(program), cells)) * sweep_seconds(program) * scattering
 
 
 def retrained_values(
@@ -94,16 +94,18 @@ def retrained_values(
     if stage + 1 == len(cuts) or len(now.infeasible):
         return None
     affordable = int(MOST_DECISION_SECONDS / 2 / sweep_seconds(program))
-    paths = max(min(_scouts(program) // 3, affordable), 1)
+    paths = max(min(_paths(program) // 3, affordable), 1)
     surveyor = Surveyor(program, solver, ranges)
     with one_blas_thread():
-        future = surveyor.retrained(cuts, stage, problem.nodes[0], now.closing[0], paths)
+        future = surveyor.retrained(
+            cuts, stage, Position.at(now.closing[0], paths, problem.nodes[0])
+        )
     then = solver.attempt(stage, future, problem, Want.DECISION)
     return -np.vstack([now.slopes, then.slopes + (np.nan if len(then.infeasible) else 0.0)])
 
 
-def _scouts(program: Program) -> int:
-    return int(np.clip(AUDIT_SECONDS / sweep_seconds(program), LEAST_SCOUTS, MOST_SCOUTS))
+def _paths(program: Program) -> int:
+    return int(np.clip(AUDIT_SECONDS / sweep_seconds(program), LEAST_PATHS, MOST_PATHS))
 
 
 class _AsSolver:

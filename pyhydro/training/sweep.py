@@ -3,10 +3,12 @@
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
 from pyhydro.training.ordering import warm_start_order
 from pyhydro.uncertainty.lattices.lattice import Layer
@@ -61,6 +63,16 @@ class Sweep:
         violations[rows[infeasible]] = np.column_stack((answers.cost, answers.slopes))[infeasible]
         tangents[rows[infeasible]] = 0.0
         return Swept(tangents.reshape(shape), violations.reshape(shape), batch, answers)
+
+
+_known: WeakKeyDictionary[Program, list[Sweep]] = WeakKeyDictionary()
+
+
+def sweeps_of(program: Program) -> list[Sweep]:
+    """One for each stage, made once."""
+    if program not in _known:
+        _known[program] = [Sweep(*numbered) for numbered in enumerate(program.lattice.layers)]
+    return _known[program]
 
 
 @lru_cache(maxsize=8)

@@ -10,23 +10,15 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pyhydro.arrays import Floats
 from pyhydro.cluster import Scheduler
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.training.trainer import CurrentCuts, Monitor
+from pyhydro.training.trial_states import HeadStart
 from pyhydro.uncertainty.lattices.paths import Paths
 
-CurrentCuts = Callable[[], Sequence[Cuts]]
-"""Fetches the cuts so far. It is called seldom, because it may be costly."""
-
-
-class HeadStart(NamedTuple):
-    """Trial states for a first round of so many paths."""
-
-    paths: int
-    states: Callable[[int, np.random.Generator], Floats]
-    """For a number of paths, indexed [stage, path, state]."""
+__all__ = ["Backend", "CurrentCuts", "HeadStart", "Monitor", "Settings", "Trained"]
 
 
 @dataclass(frozen=True)
@@ -50,32 +42,6 @@ class Settings:
         """Apart from any simulation's, and from those of the runs that this one resumes."""
         key = [1, self.earlier_iterations] if self.earlier_iterations else [1]
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
-
-
-class Monitor(Protocol):
-    def start(self) -> None:
-        """Starts the clock. Call it when loading and compiling are over."""
-
-    def should_stop(self, bound: float, forward_costs: Sequence[float], cuts: CurrentCuts) -> bool:
-        """Records a round: a backward pass, and an iteration for each of its forward passes."""
-
-    def interrupt(self) -> None:
-        """Ends the training, for a back end that has itself caught Ctrl-C."""
-
-    def affordable(self, iterations: int) -> int:
-        """How many of that many iterations the limits leave room for in the next round."""
-
-    def is_overdue(self) -> bool:
-        """Whether to cut the round under way short, after Ctrl-C or past the time limit."""
-
-    def record_slopes(self, iterations: int, slopes: Floats) -> None:
-        """Takes the bound's gradient in the initial state, if the back end knows it."""
-
-    def awaits_tables(self) -> bool:
-        """With `whole_range`: whether a rule waits for the water-value tables to settle."""
-
-    def record_tables(self, unsettled: float | None) -> None:
-        """Takes the share of their cells that still move, or None if the work was cut short."""
 
 
 class Trained(NamedTuple):

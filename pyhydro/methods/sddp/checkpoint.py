@@ -29,6 +29,10 @@ class Checkpoint:
         self._due = start + max(self._seconds, 10 * spent)
         return spent
 
+    def kept(self) -> Path:
+        """For a run that has failed. What it saved before is left as it is."""
+        return self._path if self._due and not self._is_failing else self.save_last(self._so_far())
+
     def save_last(self, policy: Policy) -> Path:
         """Under another name, if its own cannot be written. Returns the name that it tried last."""
         if not (fault := _fault_in_saving(policy, self._path)):

@@ -11,22 +11,23 @@ from pyhydro.files import FilePath
 from pyhydro.methods.method import SolverOptions
 from pyhydro.methods.sddp.backend import Backend, Settings, Trained
 from pyhydro.methods.sddp.checkpoint import Checkpoint
-from pyhydro.methods.sddp.convergence import Gap, Optimal, Settled
-from pyhydro.methods.sddp.drift import drifting_lakes
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
 from pyhydro.methods.sddp.forward import process_paths
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
-from pyhydro.methods.sddp.log import Log
 from pyhydro.methods.sddp.monitor import TrainingMonitor
 from pyhydro.methods.sddp.resumption import starting_point
-from pyhydro.methods.sddp.stopping import IterationLimit, Stalled, Stop, StoppingRule, TimeLimit
 from pyhydro.options import check_count, check_positive, check_share
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.policy_file.container import check_policy_path
 from pyhydro.program.program import Program
+from pyhydro.training.convergence import Convergence, Gap, Goal, Optimal, Settled
+from pyhydro.training.drift import drifting_lakes
 from pyhydro.training.evaluation import has_small_tree
+from pyhydro.training.log import Log
+from pyhydro.training.review import Review
+from pyhydro.training.stopping import IterationLimit, Stalled, Stop, StoppingRule, TimeLimit
 
 BACKENDS: dict[str, Callable[[], Backend]] = {"embedded": EmbeddedBackend, "julia": JuliaBackend}
 
@@ -138,38 +139,22 @@ class SDDP(SolverOptions):
             process_paths(source) if self.forward == "process" else None,
             head_start,
         )
-        log = Log.after(earlier, program, settings, lambda: cuts)
+        log = _log_after(earlier, program, self.lp_solver)
 
         def policy_from(trained: Trained, stop: Stop) -> Policy:
-            training = Training(
-                method="sddp",
-                backend=backend.name,
-                stop=stop.key,
-                reason=stop.reason,
-                lower_bound=log.bounds[-1],
-                iterations=log.iterations,
-                seconds=log.seconds[-1],
-                history=list(zip(log.seconds, log.bounds, strict=True)),
-                forward_costs=list(log.forward_costs),
-                lp_solves=earlier.lp_solves + trained.lp_solves,
-                lp_fallbacks=earlier.lp_fallbacks + trained.lp_fallbacks,
-                lp_oversized=earlier.lp_oversized + trained.lp_oversized,
-                seed=self.seed,
-                _cost=log._cost,
-                _unsettled=log._unsettled,
-                _drifting=drifting_lakes(program, log._slopes, earlier),
-            )
+            training = _record(log, earlier, trained, stop, backend.name, self.seed)
             return CutPolicy(source, program, training, trained.cuts)
 
         def so_far() -> Policy:
             unfinished = Stop("checkpoint", "This was saved while training went on.")
-            return policy_from(Trained(log._cuts(), 0, 0), unfinished)
+            return policy_from(Trained(monitor.current_cuts() or cuts, 0, 0), unfinished)
 
         checkpoint = None
         if self.checkpoint is not None:
             check_policy_path(self.checkpoint)
             checkpoint = Checkpoint(self.checkpoint, so_far, self.checkpoint_seconds)
-        monitor = TrainingMonitor(log, self._rules(program, earlier), progress, checkpoint)
+        review = Review(Convergence(self._goals(program)), self.seed, self.threads)
+        monitor = TrainingMonitor(log, self._rules(earlier), review, progress, checkpoint)
         with monitor.catching_interrupt():
             try:
                 trained = backend.train(program, cuts, settings, monitor, progress)
@@ -178,6 +163,9 @@ class SDDP(SolverOptions):
                     raise
                 path = checkpoint.save_last(so_far())  # The cuts of an unfinished round are valid.
                 raise SolveError(f"{error} Resume from the checkpoint, {path}.") from None
+            if monitor.error is not None:
+                kept = f" The checkpoint is kept, in {checkpoint.kept()}." if checkpoint else ""
+                raise SolveError(f"{monitor.error}{kept}")
             assert monitor.stop is not None
             policy = policy_from(trained, monitor.stop)
             if checkpoint is not None:
@@ -198,31 +186,54 @@ class SDDP(SolverOptions):
             raise InputError(f"stop takes rules such as Stalled(iterations=5), not {self.stop!r}.")
         return rules
 
-    def _rules(self, program: Program, earlier: Training) -> list[StoppingRule]:
-        rules, is_small = self._given_rules(), has_small_tree(program)
-        is_open_ended = not rules and self.iterations is None
-        if is_open_ended and is_small:
-            rules.append(Optimal())
+    def _rules(self, earlier: Training) -> list[StoppingRule]:
+        rules = self._given_rules()
         if self.iterations is not None:
             rules.append(IterationLimit(self.iterations, earlier.iterations))
         if self.time_limit is not None:
             rules.append(TimeLimit(self.time_limit, earlier.seconds))
+        return rules
+
+    def _goals(self, program: Program) -> list[Goal]:
+        is_small = has_small_tree(program)
+        is_open_ended = not self._given_rules() and self.iterations is None
+        goals: list[Goal] = [Optimal()] if is_open_ended and is_small else []
         if self.gap is not None:
-            _refuse_gap_under_risk(program)
-            rules.append(Gap(self.gap))
+            goals.append(Gap(self.gap))
         if is_open_ended and self.time_limit is None:
             if self.gap:  # One too fine for any affordable sample must not train for ever.
                 stalled = Stalled(iterations=1000, tolerance=min(1e-3, self.gap / 100))
             else:
                 stalled = Stalled(tolerance=2e-3, after=3000 if is_small else 0)
-            rules.append(Settled(stalled))
-        return rules
+            goals.append(Settled(stalled, self.gap))
+        return goals
 
 
-def _refuse_gap_under_risk(program: Program) -> None:
-    if program.risk_averse:
-        raise InputError(
-            f"{program.source or 'case'}: a gap cannot be measured under risk aversion, because "
-            "the bound is risk-adjusted and a simulated mean is not. Stop on iterations or time, "
-            "or leave the default rule."
-        )
+def _log_after(earlier: Training, program: Program, lp_solver: str) -> Log:
+    seconds, bounds = ([pair[k] for pair in earlier.history] for k in (0, 1))
+    costs = list(earlier.forward_costs)
+    return Log(program, lp_solver, bounds, costs, seconds, earlier.iterations, earlier._drifting)
+
+
+def _record(
+    log: Log, earlier: Training, trained: Trained, stop: Stop, backend: str, seed: int
+) -> Training:
+    return Training(
+        method="sddp",
+        backend=backend,
+        stop=stop.key,
+        reason=stop.reason,
+        lower_bound=log.bounds[-1],
+        iterations=log.iterations,
+        seconds=log.seconds[-1],
+        history=list(zip(log.seconds, log.bounds, strict=True)),
+        forward_costs=list(log.forward_costs),
+        lp_solves=earlier.lp_solves + trained.lp_solves,
+        lp_fallbacks=earlier.lp_fallbacks + trained.lp_fallbacks,
+        lp_oversized=earlier.lp_oversized + trained.lp_oversized,
+        seed=seed,
+        plan=log.plan,
+        _cost=log.cost,
+        _unsettled=None if log.refined is None else log.refined.unsettled,
+        _drifting=drifting_lakes(log),
+    )

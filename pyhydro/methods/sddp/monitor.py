@@ -8,11 +8,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from pyhydro.arrays import Floats
-from pyhydro.methods.sddp.backend import CurrentCuts
 from pyhydro.methods.sddp.checkpoint import Checkpoint
-from pyhydro.methods.sddp.log import Log
-from pyhydro.methods.sddp.stopping import IterationLimit, Stop, StoppingRule, TimeLimit, first_stop
 from pyhydro.policy.training import Progress, ProgressCallback
+from pyhydro.training.gap import BoundError
+from pyhydro.training.log import Log, Refined
+from pyhydro.training.review import Review
+from pyhydro.training.stopping import IterationLimit, Stop, StoppingRule, TimeLimit, first_stop
+from pyhydro.training.trainer import CurrentCuts
 
 INTERRUPTED = Stop("interrupted", "Training was interrupted.")
 
@@ -22,12 +24,16 @@ class TrainingMonitor:
         self,
         log: Log,
         rules: Sequence[StoppingRule],
+        review: Review,
         progress: ProgressCallback | None,
         checkpoint: Checkpoint | None,
     ) -> None:
         self.log, self._rules, self._progress = log, rules, progress
-        self._checkpoint = checkpoint
+        self._review, self._checkpoint = review, checkpoint
         self.stop: Stop | None = None
+        self.error: BoundError | None = None
+        """It is kept, and not raised, because it may not pass through another language."""
+        self.current_cuts: CurrentCuts = list
         self._start: float | None = None
         self._interrupted = False
 
@@ -61,26 +67,35 @@ class TrainingMonitor:
         return self._interrupted or elapsed > min(limits, default=math.inf)
 
     def record_slopes(self, iterations: int, slopes: Floats) -> None:
-        self.log._slopes[iterations] = slopes
+        self.log.slopes[iterations] = slopes
 
     def awaits_tables(self) -> bool:
-        return self.log._awaits_tables
+        return self._review.convergence.awaits_tables(self.log)
 
     def record_tables(self, unsettled: float | None) -> None:
-        self.log._awaits_tables, self.log._unsettled = False, unsettled
+        if unsettled is not None:
+            self.log.refined = Refined(self.log.iterations, unsettled)
 
     def should_stop(self, bound: float, forward_costs: Sequence[float], cuts: CurrentCuts) -> bool:
         assert self._start is not None
-        log = self.log
-        log._cuts = cuts
+        log, self.current_cuts = self.log, cuts
         log.record(bound, forward_costs, time.perf_counter() - self._start)
         if self._progress is not None:
             for k in range(log.iterations - log.latest, log.iterations):
                 self._progress(Progress(k + 1, log.seconds[k], log.bounds[k]))
-        self.stop = INTERRUPTED if self._interrupted else first_stop(self._rules, log)
+        try:
+            self.stop = INTERRUPTED if self._interrupted else self._first_stop(cuts)
+        except BoundError as error:
+            self.error = error
+            return True
         if self.stop is None and self._checkpoint is not None:
             self._start += self._checkpoint.save_if_due()
         return self.stop is not None
+
+    def _first_stop(self, cuts: CurrentCuts) -> Stop | None:
+        """A goal that is reached comes before a limit that is reached in the same round."""
+        self._review.update(self.log, cuts)
+        return first_stop([self._review.convergence, *self._rules], self.log)
 
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:

@@ -12,12 +12,10 @@ from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.solvers.interface import Batch, StageSolver, Want
-from pyhydro.training.cuts import add_cuts
-from pyhydro.training.evaluation import has_small_tree, tree_value
-from pyhydro.training.ordering import distinct_in_order
-from pyhydro.training.passes import cut_decider, expected_value
-from pyhydro.training.sweep import Sweep
+from pyhydro.solvers.interface import StageSolver
+from pyhydro.training.cuts import Cutter, Trials
+from pyhydro.training.evaluation import has_small_tree, tree_value, walk_the_tree
+from pyhydro.training.passes import backward, cut_decider, expected_value
 
 MOST_PASSES = 30
 TOLERANCE = 1e-7
@@ -47,14 +45,7 @@ def with_ties_settled(program: Program, cuts: Sequence[Cuts]) -> Sequence[Cuts]:
 
 
 def _cut_along_the_tree(program: Program, solver: StageSolver, cuts: Sequence[Cuts]) -> None:
-    states, trials = program.initial[None], []
-    for stage, (parent, outcome, _) in enumerate(program.lattice.tree()[:-1]):
-        layer = program.lattice.layers[stage]
-        batch = Batch(layer.node[outcome], layer.values[outcome], states[parent])
-        states = solver.solve(stage, cuts[stage], batch, Want.DECISION).closing
-        trials.append(distinct_in_order(states))
-    for stage in range(len(trials), 0, -1):
-        sweep = Sweep(stage, program.lattice.layers[stage])
-        for chunk in sweep.chunks(trials[stage - 1]):
-            swept = sweep.solve(solver, cuts[stage], chunk)
-            add_cuts(program, sweep, swept, chunk, cuts[stage - 1])
+    steps = walk_the_tree(program, cut_decider(solver, cuts))
+    trials = [Trials.all_far(step.problems.states) for step in steps]
+    for _ in backward(Cutter(program, solver), cuts, trials):
+        pass

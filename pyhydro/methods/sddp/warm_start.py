@@ -13,16 +13,16 @@ import pandas as pd
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.methods.sddp.backend import HeadStart
-from pyhydro.methods.sddp.forward import lattice_draws
-from pyhydro.methods.sddp.rounds import largest_round
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.later import starting_at
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
-from pyhydro.solvers.interface import Batch, Want
+from pyhydro.training.passes import Position, training_decider, walk
+from pyhydro.training.plan import Rounds
 from pyhydro.training.ranges import Ranges
+from pyhydro.training.samplers import plain, stratified
+from pyhydro.training.trial_states import HeadStart
 from pyhydro.uncertainty.lattices.clustering import nearest
 
 SHARE = 0.3
@@ -46,7 +46,7 @@ def head_start(policy: Policy, case: Case | None, program: Program) -> HeadStart
             stacklevel=4,
         )
         return None
-    paths = max(min(int(SHARE * policy.training.iterations), largest_round(program)), LEAST_PATHS)
+    paths = max(min(int(SHARE * policy.training.iterations), Rounds(program).largest), LEAST_PATHS)
     return HeadStart(paths, partial(_trial_states, policy, program, stages))
 
 
@@ -91,16 +91,14 @@ def _visited(policy: Policy, paths: int, rng: np.random.Generator) -> Floats:
     """Typical opening states of each stage, and then closing states of the last one."""
     assert isinstance(policy, CutPolicy)
     program, many, typical = policy._program, PATHS_A_STATE * paths, []
-    solver, draw = stage_solver(program), lattice_draws(program.lattice, many, rng)
-    states, nodes = np.tile(program.initial, (many, 1)), np.zeros(many, dtype=np.int64)
-    for stage, future in enumerate(policy._cuts):
-        nodes, outcomes = draw(stage, nodes)
-        order = np.lexsort((states.sum(axis=1), nodes))
-        batch = Batch(nodes, outcomes, states).take(order)
-        answers = solver.attempt(stage, future, batch, Want.DECISION)
-        typical.append(_centres(states, answers.slopes.std(axis=0), paths))
-        states[order] = answers.closing
-    return np.array([*typical, states[:paths]])
+    decide = training_decider(stage_solver(program), policy._cuts)
+    start, sampler = (
+        Position.at(program.initial, many),
+        plain(program, stratified(program, many, rng)),
+    )
+    for _, problems, answers in walk(decide, range(len(program.stages)), start, sampler):
+        typical.append(_centres(problems.states, answers.slopes.std(axis=0), paths))
+    return np.array([*typical, answers.closing[:paths]])
 
 
 def _centres(states: Floats, slope_spreads: Floats, count: int) -> Floats:

@@ -1,20 +1,16 @@
 """One verdict on a training run: its gap, and whether it has converged."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from pyhydro.display import number, some_names
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
-from pyhydro.program.rounding import cost_noise
-from pyhydro.training.gap import PolicyCost
+from pyhydro.training.audit import UNSETTLED_CELLS
+from pyhydro.training.gap import CONVERGED_GAP, check_bound, gap_to, is_confirmed, scaled_gap
+from pyhydro.training.log import PolicyCost
 from pyhydro.training.ranges import FEW_STORES, Ranges
-from pyhydro.training.statistics import least_scale, relative_gap
-
-CONVERGED_GAP = 0.02
-UNSETTLED_CELLS = 0.05
-"""The share of the water-value tables that may be unsupported in a converged policy."""
 
 _TRAIN_ON = "Train on: resume the saved policy, with a higher limit or none."
 
@@ -28,12 +24,15 @@ class Verdict:
     text: str
     """The verdict in words, with what to do."""
     expected_cost: float | None = None
-    """Of following the policy on the lattice. It is None where no gap can be measured."""
+    """Of following the policy on the lattice, and risk-adjusted if the bound is. It is None where
+    no gap can be measured."""
     gap: float | None = None
     """From the bound to that cost, as a share of the larger of the two."""
     gap_interval: tuple[float, float] | None = None
     """The gap's 95% interval. Its ends are equal where the whole tree was solved."""
     _paths: int = field(default=0, repr=False)
+    proven: bool = False
+    """Whether the cost and the gap are exact, over the whole tree, and not estimates."""
 
 
 def judge(
@@ -49,53 +48,79 @@ def judge(
         return Verdict(False, f"Not converged: some paths still run into a hard limit. {_TRAIN_ON}")
     bound = training.lower_bound
     assert bound is not None
-    converged, text = _words(program, training, bound, cost, unsettled)
-    if converged and cost.high > bound and (lakes := len(Ranges(program).lakes)) > FEW_STORES:
-        text += (
-            f" Of {lakes:,} lakes only a few can be tested closely: one whose worth lies in rare "
-            "droughts of its own may be valued too low."
+    check_bound(program, cost, bound)
+    doubt = _doubt_of_the_cost(program, training, bound, cost)
+    doubt = doubt or _doubt_of_the_values(training, gap_to(program, cost.high, bound), unsettled)
+    if doubt:
+        text = f"Not converged: {doubt}. {_advice(training)}"
+    else:
+        text = _assurance(program, training, bound, cost)
+    text = " ".join([text, *_limits(program, bound, cost, is_converged=not doubt)])
+    low, mean, high = (gap_to(program, each, bound) for each in (cost.low, cost.mean, cost.high))
+    return Verdict(not doubt, text, cost.mean, mean, (low, high), cost.paths, not cost.paths)
+
+
+def _is_close(program: Program, training: Training, bound: float, cost: PolicyCost) -> bool:
+    return scaled_gap(program, cost.high, bound, training.forward_costs) <= CONVERGED_GAP
+
+
+def _doubt_of_the_cost(
+    program: Program, training: Training, bound: float, cost: PolicyCost
+) -> str | None:
+    if cost.simulated is not None and not is_confirmed(program, cost, bound):
+        side = "worse" if cost.simulated > cost.mean else "better"
+        miss, error = abs(cost.simulated - cost.mean), 2 * cost.simulated_error
+        return (
+            f"on simulated paths the policy does {side} than its estimate, by {number(miss, 3)} "
+            f"± {number(error, 2)}, so the gap cannot be trusted"
         )
-    if program.risk_averse and cost.paths:
-        return Verdict(converged, f"{text} Under risk aversion this is a guide, and not a proof.")
-    low, mean, high = (relative_gap(each, bound) for each in (cost.low, cost.mean, cost.high))
-    return Verdict(converged, text, cost.mean, mean, (low, high), cost.paths)
+    if training.stop == "gap" or _is_close(program, training, bound, cost):
+        return None
+    return f"the policy may fall short of the best by {number(cost.high - bound, 3)}"
 
 
-def scaled_gap(program: Program, cost: float, bound: float, path_costs: Sequence[float]) -> float:
-    """The gap, unless the total is near zero: a share of almost nothing would never be small."""
-    least = max(least_scale(path_costs), cost_noise(program) / CONVERGED_GAP)
-    return (cost - bound) / max(abs(cost), abs(bound), least)
-
-
-def _words(
-    program: Program,
-    training: Training,
-    bound: float,
-    cost: PolicyCost,
-    unsettled: Callable[[], float],
-) -> tuple[bool, str]:
-    is_close = scaled_gap(program, cost.high, bound, training.forward_costs) <= CONVERGED_GAP
-    if not is_close and training.stop != "gap":
-        excess = f"the policy may fall short of the best by {number(cost.high - bound, 3)}"
-        return False, f"Not converged: {excess}. {_advice(training)}"
-    if training._drifting and cost.high > bound:  # An exact bound has exact slopes.
-        return False, (
-            "Not converged: the cost has settled, but the second half of training moved today's "
-            f"water value by over 10% for {some_names(training._drifting)}. {_advice(training)}"
+def _doubt_of_the_values(
+    training: Training, gap: float, unsettled: Callable[[], float]
+) -> str | None:
+    if training._drifting and gap > 0 and training.stop != "optimal":  # Exact cuts, exact slopes.
+        return (
+            "the cost has settled, but the second half of training moved today's water value by "
+            f"over 10% for {some_names(training._drifting)}"
         )
     if (share := unsettled()) > UNSETTLED_CELLS:
-        return False, (
-            f"Not converged: the cost has settled, but more training still moves {share:.0%} of "
-            f"the water values by storage. {_advice(training)}"
+        return (
+            f"the cost has settled, but more training still moves {share:.0%} of the water values "
+            "by storage"
         )
-    if not is_close:
-        return True, "Converged as far as the gap that was asked for."
-    if relative_gap(cost.high, bound) > CONVERGED_GAP:
-        return True, (
+    return None
+
+
+def _assurance(program: Program, training: Training, bound: float, cost: PolicyCost) -> str:
+    if not _is_close(program, training, bound, cost):
+        return "Converged as far as the gap that was asked for."
+    if gap_to(program, cost.high, bound) > CONVERGED_GAP:
+        return (
             f"Converged: the policy is within {number(cost.high - bound, 3)} of the best. That is "
             "a large share only because the total is near zero."
         )
-    return True, "Converged."
+    return "Converged."
+
+
+def _limits(program: Program, bound: float, cost: PolicyCost, is_converged: bool) -> Iterator[str]:
+    """What the checks cannot know."""
+    is_open = is_converged and gap_to(program, cost.high, bound) > 0
+    if is_open and (lakes := len(Ranges(program).lakes)) > FEW_STORES:
+        yield (
+            f"Of {lakes:,} lakes only a few can be tested closely: one whose worth lies in rare "
+            "droughts of its own may be valued too low."
+        )
+    if program.risk_averse and cost.paths:
+        yield "The risk-adjusted figures are estimated, and not a proof: the gap may be larger."
+    if cost.extrapolated > CONVERGED_GAP:
+        yield (
+            f"The discount is so mild that {cost.extrapolated:.0%} of the endless sum lies beyond "
+            "the rounds that could be checked."
+        )
 
 
 def _advice(training: Training) -> str:

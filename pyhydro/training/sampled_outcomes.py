@@ -5,40 +5,85 @@ below the cost for every state and outcome. The highest known plane then stands 
 is not solved. The cuts are valid, and with few states and series nearly as high.
 """
 
+from dataclasses import KW_ONLY, dataclass
+
 import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.program.program import NONE, RHS, Program
 from pyhydro.solvers.interface import Batch, Future, StageSolver, Want
-from pyhydro.training.sweep import Sweep, Swept
-
-PLANES = 256
-"""A node keeps so many, or three for each of its outcomes."""
-LEAST_OUTCOMES, MOST_OUTCOMES = 12, 2000
-MOST_DIMENSIONS = 32
-"""States and series together. With more, the weaker cuts use up most of the gain."""
+from pyhydro.training.log import Log
+from pyhydro.training.sweep import Sweep, Swept, sweeps_of
 
 
-def suits_sampling(program: Program, stage: int) -> bool:
-    layer, terms = program.lattice.layers[stage], program.stages[stage].terms
-    sizes = np.bincount(layer.node)
-    if sizes.mean() < LEAST_OUTCOMES or sizes.max() > MOST_OUTCOMES:
-        return False
-    in_one_node = np.diff(layer.node) == 0
-    varying = np.flatnonzero(np.diff(layer.values, axis=0)[in_one_node].any(axis=0))
-    terms = terms.where(np.isin(terms.series, varying))
-    is_linear = np.all((terms.target == RHS) & (terms.state == NONE))
-    return bool(is_linear) and len(program.states) + len(set(terms.series)) <= MOST_DIMENSIONS
+@dataclass
+class SampledOutcomes:
+    """Decides how many of a stage's outcomes a backward pass solves at each trial state."""
+
+    log: Log
+    rng: np.random.Generator
+    _: KW_ONLY
+    first_outcomes: int = 4
+    """Of each node, at each trial state."""
+    iterations_per_outcome: int = 500
+    """One more is solved after so many iterations, so that in the end the cuts are exact."""
+    least_states: int = 4
+    """With fewer in a round, there is little to save."""
+    least_outcomes: int = 12
+    most_outcomes: int = 2000
+    most_dimensions: int = 32
+    """States and series together. With more, the weaker cuts use up most of the gain."""
+    planes: int = 256
+    """A node keeps so many, or three for each of its outcomes."""
+
+    def __post_init__(self) -> None:
+        program = self.log.program
+        self.sweeps = {
+            sweep.stage: SampledSweep(program, sweep, self.planes)
+            for sweep in sweeps_of(program)[1:]
+            if self._suits(program, sweep.stage)
+        }
+
+    def share(self, stage: int) -> float:
+        """Of a whole sweep's LPs. From a half up, the planes cost more than they save."""
+        if stage not in self.sweeps:
+            return 1.0
+        outcomes = self.first_outcomes + self.log.iterations / self.iterations_per_outcome
+        share = outcomes / self.sweeps[stage].outcomes_a_node
+        return share if share < 0.5 else 1.0
+
+    def solve(
+        self, solver: StageSolver, stage: int, future: Future, states: Floats
+    ) -> Swept | None:
+        """None where a whole sweep is called for."""
+        if (share := self.share(stage)) == 1 or len(states) < self.least_states:
+            return None
+        runs = max(round(share * len(states)), 1)
+        swept = self.sweeps[stage].solve(solver, future, states, runs, self.rng)
+        if swept is None:  # Only the solved LPs can show where a hard limit is met.
+            del self.sweeps[stage]
+        return swept
+
+    def _suits(self, program: Program, stage: int) -> bool:
+        layer, terms = program.lattice.layers[stage], program.stages[stage].terms
+        sizes = np.bincount(layer.node)
+        if sizes.mean() < self.least_outcomes or sizes.max() > self.most_outcomes:
+            return False
+        in_one_node = np.diff(layer.node) == 0
+        varying = np.flatnonzero(np.diff(layer.values, axis=0)[in_one_node].any(axis=0))
+        terms = terms.where(np.isin(terms.series, varying))
+        is_linear = bool(np.all((terms.target == RHS) & (terms.state == NONE)))
+        return is_linear and len(program.states) + len(set(terms.series)) <= self.most_dimensions
 
 
 class SampledSweep:
-    def __init__(self, program: Program, sweep: Sweep) -> None:
+    def __init__(self, program: Program, sweep: Sweep, planes: int) -> None:
         from pyhydro.solvers.simplex.envelope import new_envelope  # It loads Numba.
 
         self._sweep, lp, sizes = sweep, program.stages[sweep.stage], np.array(sweep.sizes)
         self.outcomes_a_node = float(sizes.mean())
         self._group = np.repeat(np.arange(len(sizes)), sizes)
-        room = max(PLANES, 3 * sizes.max())
+        room = max(planes, 3 * sizes.max())
         self._envelope = new_envelope(sizes, sweep.values, len(program.states), room)
         terms = lp.terms
         terms = terms.where((terms.target == RHS) & (terms.state == NONE) & (terms.series != NONE))

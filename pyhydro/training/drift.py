@@ -6,19 +6,17 @@ that holds little of the system's worth. So each one's value is compared with th
 
 import numpy as np
 
-from pyhydro.arrays import Floats
-from pyhydro.policy.training import Training
-from pyhydro.program.program import Program
 from pyhydro.program.rounding import value_unit
 from pyhydro.training.audit import NOISE, SMALL_VALUE
-from pyhydro.training.ranges import FEW_STORES, Ranges
+from pyhydro.training.log import Log
+from pyhydro.training.ranges import FEW_STORES
 
 DRIFT = 0.1
 
 
-def drifting_lakes(program: Program, slopes: dict[int, Floats], earlier: Training) -> list[str]:
-    """`slopes` are the bound's, by iteration. The lakes come in order of what is at stake."""
-    ranges = Ranges(program)
+def drifting_lakes(log: Log) -> list[str]:
+    """In order of what is at stake."""
+    program, ranges, slopes = log.program, log.ranges, log.slopes
     if len(lakes := ranges.lakes) <= FEW_STORES or not slopes:
         return []
     halfway = [iteration for iteration in slopes if 2 * iteration <= max(slopes)]
@@ -29,4 +27,4 @@ def drifting_lakes(program: Program, slopes: dict[int, Floats], earlier: Trainin
     order = np.argsort(-moves * widths, kind="stable")
     names = [program.states[lake].name for lake in lakes[order][has_moved[order]]]
     # A short resumed run cannot clear the earlier run's doubts.
-    return names if halfway else list(dict.fromkeys([*names, *earlier._drifting]))
+    return names if halfway else list(dict.fromkeys([*names, *log.earlier_drift]))

@@ -1,0 +1,128 @@
+"""SDDP's loop. Every variation is a device of the plan."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from pyhydro.arrays import Floats
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.interface import StageSolver
+from pyhydro.training.cuts import Trials
+from pyhydro.training.dead_end import explain_dead_end
+from pyhydro.training.evaluation import discounted
+from pyhydro.training.log import Log
+from pyhydro.training.passes import Position, backward, training_decider, walk
+from pyhydro.training.plan import Plan
+from pyhydro.training.trial_states import HeadStart
+
+CurrentCuts = Callable[[], Sequence[Cuts]]
+"""Fetches the cuts so far. It is called seldom, because it may be costly."""
+
+
+class Monitor(Protocol):
+    """Keeps the log, applies the stopping rules and reports progress, for any back end."""
+
+    log: Log
+
+    def start(self) -> None:
+        """Starts the clock. Call it when loading and compiling are over."""
+
+    def should_stop(self, bound: float, forward_costs: Sequence[float], cuts: CurrentCuts) -> bool:
+        """Records a round: a backward pass, and an iteration for each of its forward passes."""
+
+    def interrupt(self) -> None:
+        """Ends the training, for a back end that has itself caught Ctrl-C."""
+
+    def affordable(self, iterations: int) -> int:
+        """How many of that many iterations the limits leave room for in the next round."""
+
+    def is_overdue(self) -> bool:
+        """Whether to cut the round under way short, after Ctrl-C or past the time limit."""
+
+    def record_slopes(self, iterations: int, slopes: Floats) -> None:
+        """Takes the bound's gradient in the initial state, if the back end knows it."""
+
+    def awaits_tables(self) -> bool:
+        """Whether a goal is reached but for the plan's refinement of the water-value tables."""
+
+    def record_tables(self, unsettled: float | None) -> None:
+        """Takes the share of their cells that still move, or None if the work was cut short."""
+
+
+class Forward(NamedTuple):
+    states: Floats
+    """Opening ones, indexed [stage, path, state]."""
+    costs: Floats
+    """By path, discounted."""
+
+
+class Trainer:
+    def __init__(
+        self, plan: Plan, solver: StageSolver, cuts: Sequence[Cuts], monitor: Monitor
+    ) -> None:
+        self._plan, self._cuts, self._monitor = plan, cuts, monitor
+        self._program, self._cutter = plan.log.program, plan.cutter(solver)
+        self._decide = training_decider(solver, cuts)
+
+    def run(self, head_start: HeadStart | None = None) -> None:
+        if head_start is not None and self._should_stop(self._first_round(head_start)):
+            return
+        while True:
+            paths = 1 if self._refine_if_awaited() else self._plan.paths()
+            forward = self._forward(self._monitor.affordable(paths))
+            self._backward(self._plan.trial_states(self._decide, forward.states))
+            if self._should_stop(forward):
+                return
+
+    def _first_round(self, head_start: HeadStart) -> Forward:
+        """At the states of an earlier policy."""
+        paths = self._monitor.affordable(head_start.paths)
+        self._backward(self._plan.around(self._decide, head_start.states(paths, self._plan.rng)))
+        return self._forward(paths)
+
+    def _refine_if_awaited(self) -> bool:
+        """If so, the round that follows has only to bring the bound up to date."""
+        refinement, monitor = self._plan.refinement, self._monitor
+        if refinement is None or not monitor.awaits_tables():
+            return False
+        monitor.record_tables(refinement.settle(self._cutter, self._cuts, monitor.is_overdue))
+        return True
+
+    def _forward(self, paths: int) -> Forward:
+        program, cuts, later_years = self._program, self._cuts, self._plan.later_years
+        states, costs = (
+            np.empty((len(cuts), paths, len(program.states))),
+            np.empty((len(cuts), paths)),
+        )
+        sampler, entry = self._plan.sampler(paths), program.cycle.start
+
+        def follow(stages: range, start: Position) -> Position:
+            for step in walk(self._decide, stages, start, sampler):
+                states[step.stage] = step.problems.states
+                costs[step.stage] = step.answers.cost * (step.answers.objective < np.inf)
+            return step.end
+
+        end = follow(range(entry), Position.at(program.initial, paths))
+        if program.repeat:
+            start = end if later_years is None else later_years.entering(end)
+            # The cuts stand in for the years that a path leaves out.
+            costs[entry - 1] += end.cost_to_go(cuts[-1]) - start.cost_to_go(cuts[-1])
+            end = follow(program.cycle, start)
+            costs[-1] += end.cost_to_go(cuts[-1])
+            if later_years is not None:
+                later_years.leaving(end)
+        return Forward(states, discounted(program, costs.T))
+
+    def _backward(self, trials: Sequence[Trials]) -> None:
+        is_long = sum(map(len, trials[-1])) > 1
+        for _ in backward(self._cutter, self._cuts, trials):
+            if is_long and self._monitor.is_overdue():
+                return
+
+    def _should_stop(self, forward: Forward) -> bool:
+        bound, slopes = self._cutter.bound(self._cuts[0])
+        if np.isnan(bound):
+            raise explain_dead_end(self._program, self._cutter.solver, self._cuts)
+        self._monitor.record_slopes(self._plan.log.iterations + len(forward.costs), slopes)
+        return self._monitor.should_stop(bound, forward.costs.tolist(), lambda: self._cuts)
