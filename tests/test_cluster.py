@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+from functools import partial
 
 import pytest
 from distributed import Client, LocalCluster
@@ -13,6 +14,7 @@ from distributed import Client, LocalCluster
 import pyhydro as ph
 from pyhydro import cluster
 from pyhydro.solvers import lanes, remote
+from pyhydro.training import plan
 from tests.cases import example, long_case
 from tests.methods.test_scale import lattice_case
 
@@ -112,8 +114,7 @@ def test_workers_get_each_cut_once_and_keep_their_bases(client, packed):
 
 
 def test_a_worker_follows_cut_selection(client, packed, monkeypatch):
-    monkeypatch.setattr("pyhydro.methods.sddp.selection.LEAST_CUTS", 10)
-    monkeypatch.setattr("pyhydro.methods.sddp.selection.NEWEST", 5)
+    monkeypatch.setattr(plan, "Selection", partial(plan.Selection, least_cuts=10, newest=5))
     case = ph.synthetic_cascade(2, stages=4, outcomes=60)
     policy = ph.SDDP(iterations=150, scheduler=client).train(case)
     assert any(task.after and not task.known.any() for task in packed if task.place[1] == 1)

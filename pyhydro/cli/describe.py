@@ -180,14 +180,15 @@ def _training_errors(policies: Mapping[str, Policy]) -> list[str]:
         policy.verdict.expected_cost - (policy.training.lower_bound or 0.0)
         for policy in policies.values()
         if policy.verdict and policy.verdict.expected_cost is not None
+        if not policy._scope.risk_averse  # Its gap says nothing of the mean.
     ]
     if len(excesses) < len(policies):
         return ["The intervals cover the paths, and not how far each policy is from its best."]
-    if not any(excesses):
+    if not any(policy.verdict and policy.verdict.gap for policy in policies.values()):
         return []
     return [
         f"Beyond the intervals, training can put a difference off by up to "
-        f"{number(max(excesses), 2)}."
+        f"{number(max(map(abs, excesses)), 2)}."
     ]
 
 

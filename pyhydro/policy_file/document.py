@@ -22,10 +22,11 @@ from pyhydro.program.formulation import formulate
 from pyhydro.program.program import Program
 from pyhydro.system.declaration import located
 
-FORMAT = 4
+FORMAT = 5
 """Format 2 adds feasibility cuts, and what training measured. Both may be absent. From format 3,
 water balances by block unless the case says otherwise. Format 4 adds fitted parameters, and lags
-with a longer memory. It may have changes, forecasts and an endless horizon."""
+with a longer memory. It may have changes, forecasts and an endless horizon. Format 5 adds the
+training's plan and its simulated cost, and may have a risk that varies by stage."""
 
 SofReader = Callable[[Data, str], Program]
 
@@ -86,7 +87,18 @@ def _decoded(document: Data, read_sof: SofReader) -> Stored:
         raise DamageError
     if "stages" in (rule := document["rule"]):
         rule["stages"] = decode_futures(program, rule["stages"])
-    return Stored(case, program, document["training"], rule)
+    return Stored(case, program, _training(document, program), rule)
+
+
+def _training(document: Data, program: Program) -> Data:
+    """Before format 5, a cost was lifted to the bound, left out an endless horizon's late rounds,
+    and was only a guide under risk aversion. Such a cost is measured again."""
+    training = document["training"]
+    if document["format"] >= 5 or not training.get("_cost"):
+        return training
+    is_lifted = training["_cost"][0] == training["lower_bound"]
+    is_doubtful = is_lifted or program.repeat or program.risk_averse
+    return training | {"_cost": None} if is_doubtful else training
 
 
 def _case(document: Data) -> Case:

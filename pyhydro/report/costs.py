@@ -55,7 +55,8 @@ def convergence(
     entries = [(draw(bounds, color=style.BLUE, linewidth=2, marker=marker, zorder=3), label)]
     if len(costs):
         dots = draw(costs, color=style.GREY, linestyle="", marker=".", markersize=4, alpha=0.6)
-        entries.append((dots, "Forward paths"))
+        is_tilted = "importance" in training.plan
+        entries.append((dots, "Forward paths" + ", most drawn by the risk" * is_tilted))
         if window is not None:
             means = pd.Series(costs).rolling(window, min_periods=1).mean().to_numpy()
             entries.append((draw(means, color=style.ORANGE), f"Mean of last {window:,}"))

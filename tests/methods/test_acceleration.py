@@ -8,17 +8,15 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.methods.sddp.damping import Damping
-from pyhydro.methods.sddp.drift import drifting_lakes
-from pyhydro.policy.training import Training
 from pyhydro.program.formulation import formulate
 from pyhydro.program.presolve import presolved_stages
 from pyhydro.solvers import sizes
 from pyhydro.solvers.choice import stage_solver
-from pyhydro.training import gap
-from pyhydro.training.ranges import Ranges
-from pyhydro.training.sampled_sweep import SampledSweep, suits_sampling
+from pyhydro.training.drift import drifting_lakes
+from pyhydro.training.log import Log
+from pyhydro.training.sampled_outcomes import SampledOutcomes
 from pyhydro.training.sweep import Sweep
+from pyhydro.training.trial_states import Damping
 
 
 def lakes(seed=0, stages=4, outcomes=30, nodes=1, risk=None, **keys):
@@ -57,9 +55,8 @@ def lakes(seed=0, stages=4, outcomes=30, nodes=1, risk=None, **keys):
 def test_a_sampled_plane_is_below_the_cost_and_exact_where_solved(seed, nodes, lp_solver):
     policy = ph.SDDP(iterations=20).train(lakes(seed, nodes=nodes))
     program, future, rng = policy._program, policy._cuts[1], np.random.default_rng(seed)
-    assert suits_sampling(program, 1)
     solver, sweep = stage_solver(program, lp_solver), Sweep(1, program.lattice.layers[1])
-    sampled = SampledSweep(program, sweep)
+    sampled = SampledOutcomes(Log(program), rng).sweeps[1]
     for runs in 1, 3, 12, 5:  # More planes than there is room for.
         states, others = rng.uniform(0, 20, (2, 12, 3))
         found = sampled.solve(solver, future, states, runs, rng).tangents
@@ -77,7 +74,7 @@ def test_a_sampled_plane_is_below_the_cost_and_exact_where_solved(seed, nodes, l
 def test_an_uncertain_cost_within_a_node_rules_sampling_out():
     program = formulate(lakes())
     program.lattice.layers[1].values[0, 2] += 1
-    assert not suits_sampling(program, 1) and suits_sampling(program, 2)
+    assert list(SampledOutcomes(Log(program), None).sweeps) == [2, 3]
 
 
 @pytest.mark.parametrize("risk", [None, ph.Risk(weight=0.5, tail=0.2)], ids=["mean", "averse"])
@@ -103,12 +100,13 @@ def test_sampling_gives_one_result_on_any_number_of_threads():
 
 
 def test_damping_by_hand():
-    damping = Damping(Ranges(formulate(lakes(stages=2))), 2, has_cuts=False)
+    damping = Damping(log := Log(formulate(lakes(stages=2))))
     states = np.array([[[9.0, 4, 1]], [[19.0, 14, 1]]])
-    damping.damp(states, 0)
+    damping.damp(states)
     assert states[:, 0] == pytest.approx(np.array([[9, 4, 1], [12, 7, 1]]))
     states = np.array([[[9.0, 4, 1]] * 2, [[2.0, 7, 1]] * 2])
-    damping.damp(states, 10)
+    log.record(0, [0] * 10, 0)
+    damping.damp(states)
     assert states[1] == pytest.approx(np.array([[2, 7, 1], [9, 7, 1]]))
 
 
@@ -135,25 +133,16 @@ def test_the_verdict_on_many_lakes_says_what_it_cannot_know(shared):
     assert "by over 10% for furnas" in policy._judge().text and not policy._judge().converged
 
 
-def test_ordinary_paths_overrule_a_few_residuals_that_miss_the_cost(monkeypatch):
-    policy = ph.SDDP(iterations=1).train(lakes(stages=3, outcomes=28))
-    program, bound, true = policy._program, policy.objective, policy.expected_cost()
-    monkeypatch.setattr(gap, "sample_costs", lambda *_: np.full(90, bound))
-    solver, rng = stage_solver(program), np.random.default_rng(0)
-    found = gap.policy_cost(program, solver, policy._cuts, bound, 90, rng)
-    assert bound < found.low < true < found.high and found.paths == 90 * 28 // 2
-
-
 def test_drift_by_hand():
-    program, earlier = (
-        formulate(ph.synthetic_cascade(7, 2, 3)),
-        Training(method="", stop="", reason=""),
-    )
+    program = formulate(ph.synthetic_cascade(7, 2, 3))
     now, then = np.array([[900.0, 900, 900, 900, 900, 900, 1], [900, 850, 700, 900, 900, 900, 2]])
-    assert drifting_lakes(program, {1: 0 * now, 50: then, 70: now, 100: now}, earlier) == ["lake 3"]
-    earlier = dataclasses.replace(earlier, _drifting=["lake 5"])
-    assert drifting_lakes(program, {90: now, 100: now}, earlier) == ["lake 5"]
-    assert drifting_lakes(program, {50: now, 100: now}, earlier) == []
+
+    def drifting(slopes, earlier=()):
+        return drifting_lakes(Log(program, slopes=slopes, earlier_drift=earlier))
+
+    assert drifting({1: 0 * now, 50: then, 70: now, 100: now}) == ["lake 3"]
+    assert drifting({90: now, 100: now}, ["lake 5"]) == ["lake 5"]
+    assert drifting({50: now, 100: now}, ["lake 5"]) == []
 
 
 def test_a_flat_bound_alone_does_not_end_training(monkeypatch):

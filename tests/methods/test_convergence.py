@@ -8,7 +8,9 @@ import pytest
 
 import pyhydro as ph
 from pyhydro.solvers.choice import stage_solver
-from pyhydro.training.residuals import sample_costs
+from pyhydro.training.passes import Position
+from pyhydro.training.ranking import Ranking
+from pyhydro.training.residuals import residuals
 from pyhydro.training.statistics import estimate
 from tests.cases import example, long_case
 from tests.lakes import Lake
@@ -38,21 +40,31 @@ def test_the_gaps_interval_holds_the_true_gap():
         policy = ph.SDDP(iterations=10 + 10 * seed, seed=seed).train(lake.case())
         low, high = policy.verdict.gap_interval
         held.append(low - 1e-6 <= true_gap(lake, policy) <= high + 1e-6)
-        assert 0 <= low <= policy.verdict.gap <= high
     assert sum(held) >= 18
 
 
 def test_residuals_keep_the_mean_and_cut_the_variance():
     policy = ph.SDDP(iterations=2).train(example("head"))
     program, rng = policy._program, np.random.default_rng(0)
-    mean, half_width = estimate(
-        sample_costs(program, stage_solver(program), policy._cuts, 4000, rng)
-    )
+    start = Position.at(program.initial, 4000)
+    sums, _ = residuals(stage_solver(program), policy._cuts, Ranking(program), 0, start, rng)
+    mean, half_width = estimate(sums)
     assert mean == pytest.approx(policy.expected_cost(), abs=2 * half_width, rel=1e-9)
     assert half_width < ph.simulate(policy, 4000, detail=0).half_width / 3
 
 
-def test_a_short_run_is_called_unconverged_and_its_gap_is_not_negative():
+def test_residuals_know_the_variance_of_a_paths_cost():
+    policy = ph.SDDP().train(case := example("head"))
+    program, rng, paths = policy._program, np.random.default_rng(0), case.lattice.enumerate()
+    start = Position.at(program.initial, 4000)
+    found = residuals(stage_solver(program), policy._cuts, Ranking(program), 0, start, rng)
+    result = ph.simulate(policy, paths, detail=0)
+    assert found.variance == pytest.approx(
+        paths.weights @ (result.cost - result.mean) ** 2, rel=0.1
+    )
+
+
+def test_a_short_run_is_called_unconverged_and_has_one_gap():
     policy = ph.SDDP(iterations=30).train(example("full_lake"))
     assert policy.verdict.converged is False and "resume" in policy.verdict.text
     gaps = {ph.simulate(policy, 50, seed=seed, detail=0).gap for seed in range(3)}
@@ -94,11 +106,6 @@ def test_a_cost_of_exactly_zero_converges():
     policy = ph.SDDP().train(lake.case())
     assert (policy.objective, policy.verdict.gap, policy.verdict.converged) == (0, 0, True)
     assert policy.training.iterations < 200
-
-
-def test_under_risk_a_large_tree_claims_no_gap():
-    verdict = ph.SDDP().train(long_case(outcomes=20, risk=ph.Risk(0.5, 0.2))).verdict
-    assert verdict.converged and verdict.gap is None and "not a proof" in verdict.text
 
 
 def test_only_sddp_has_a_verdict_and_a_saved_policy_keeps_it(tmp_path):

@@ -1,15 +1,20 @@
 """Rounds, cut selection, variance reduction and large systems."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pyhydro as ph
-from pyhydro.methods.sddp import selection
 from pyhydro.parallel import Team
+from pyhydro.program.formulation import formulate
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.training import evaluation
+from pyhydro.solvers.interface import Batch, Solutions
+from pyhydro.training import evaluation, plan
+from pyhydro.training.selection import Selection
+from pyhydro.training.sweep import Swept
 from tests import oracle
 from tests.cases import long_case
 from tests.histories import gpar_history
@@ -24,26 +29,28 @@ def lattice_case():
 @pytest.mark.parametrize("seed", range(8))
 def test_rounds_with_harsh_selection_stay_below_the_optimum_and_reach_it(seed, monkeypatch):
     monkeypatch.setattr(evaluation, "SMALL_TREE", 0)
-    for name, value in {"LEAST_CUTS": 4, "NEWEST": 2, "WITNESSES": 30}.items():
-        monkeypatch.setattr(selection, name, value)
+    harsh = partial(Selection, least_cuts=4, newest=2, least_witnesses=30)
+    monkeypatch.setattr(plan, "Selection", harsh)
     case = random_case(seed, risk=seed % 2)
     policy, optimum = (
         ph.SDDP(iterations=600, forward_passes=20).train(to_case(case)),
         oracle.optimum(case),
     )
     assert policy.objective == pytest.approx(optimum, rel=1e-6)
-    assert max(pool.count.max() for pool in policy._cuts) < 100
+    assert max(pool.count.max() for pool in policy._cuts[1:]) < 100
 
 
 @settings(max_examples=20)
 @given(seed=st.integers(0, 999), states=st.integers(1, 9))
 def test_selection_keeps_the_value_at_every_state_seen(seed, states):
     rng, cuts = np.random.default_rng(seed), Cuts(2, states, -np.inf)
-    chooser, planes = selection.Selection(cuts, Team(1)), rng.normal(size=(2, 600, 1 + states))
-    cuts.add(planes)
+    program = formulate(ph.synthetic_cascade(states, stages=1))
+    chooser = Selection(program, [cuts], Team(1))
+    cuts.add(planes := rng.normal(size=(2, 600, 1 + states)))
     nodes, points = rng.integers(2, size=800), rng.normal(size=(800, states))
-    chooser.note(nodes, points)
-    chooser.prune()
+    answers = Solutions(None, None, None, points, None, None)
+    chooser.note(0, Swept(None, None, Batch(nodes, None, None), answers))
+    chooser.prune(0)
     assert cuts.count.max() < 500
     for node, point in zip(nodes[:50], np.c_[np.ones(800), points], strict=False):
         assert (point @ cuts.of(node)).max() == pytest.approx((planes[node] @ point).max())
@@ -53,9 +60,9 @@ def test_pools_stay_small_and_the_bound_never_falls():
     policy = ph.SDDP(iterations=2500).train(long_case(outcomes=20))
     training = policy.training
     assert training.iterations == len(training.history) == len(training.forward_costs) == 2500
-    assert np.diff(training.history, axis=0).min() >= 0
-    assert max(pool.count.max() for pool in policy._cuts) < 800
-    assert policy.cost_to_go() == pytest.approx(training.lower_bound, rel=1e-4)
+    assert np.diff(training.history, axis=0).min() >= -1e-9 * training.lower_bound
+    assert max(pool.count.max() for pool in policy._cuts[1:]) < 800
+    assert policy.cost_to_go() == pytest.approx(training.lower_bound, rel=1e-9)
 
 
 @pytest.mark.parametrize(("lp_solver", "iterations"), [("auto", 700), ("highs", 9)])

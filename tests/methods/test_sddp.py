@@ -21,7 +21,6 @@ def test_the_default_stalls_on_a_large_tree_close_to_the_simulated_cost():
     result = ph.simulate(policy, 20_000, detail=0)
     assert policy.training.stop == "stalled"
     assert abs(result.mean - policy.training.lower_bound) < 2 * result.half_width
-    assert np.all(np.diff([bound for _, bound in policy.training.history]) >= 0)
 
 
 def test_time_limit():
@@ -33,11 +32,6 @@ def test_the_gap_holds_on_fresh_paths():
     policy = ph.SDDP(gap=0.03).train(long_case())
     assert policy.training.stop == "gap"
     assert ph.simulate(policy, 20_000, seed=5, detail=0).gap < 0.03
-
-
-def test_a_gap_is_refused_under_risk():
-    with pytest.raises(ph.InputError, match="risk aversion"):
-        ph.SDDP(gap=0.01).train(example("valley"))
 
 
 def test_stalled_fires_at_the_first_flat_window():

@@ -14,6 +14,7 @@ from pyhydro.program.formulation import formulate
 from pyhydro.training.audit import SUPPORT
 from pyhydro.training.floors import empty_cuts
 from tests.backends.test_payload import optimum_of
+from tests.cases import example
 from tests.histories import gpar_history
 from tests.methods.test_fitted_models import case_of
 
@@ -80,6 +81,7 @@ def test_the_bound_and_the_water_values_agree_with_value_iteration(seed, risk):
     assert policy.water_values["lake"] == pytest.approx(optimum - after, rel=0.01, abs=0.01)
     steady = policy.water_value_table("lake", [0, 3, 6], node=1).iloc[-1]
     assert steady.tolist() == pytest.approx(-np.diff(exact[-1][0])[[0, 3, 6]], rel=SUPPORT)
+    assert policy.verdict.expected_cost == pytest.approx(optimum, rel=5e-3)
     if not risk:
         result = ph.simulate(policy, 2000)
         assert abs(result.mean - optimum) < 2 * result.half_width
@@ -92,6 +94,20 @@ def test_the_gap_of_a_rough_policy_is_that_of_its_simulation():
     result, verdict = ph.simulate(policy, 20_000, detail=0), policy.verdict
     assert not verdict.converged and verdict.gap > 0.1
     assert verdict.expected_cost == pytest.approx(result.mean, rel=0.02)
+
+
+@pytest.mark.parametrize(("initial", "discount"), [(300, 0.98), (1000, 0.99), (200, 0.9)])
+def test_a_cost_that_begins_after_many_rounds_is_found(initial, discount):
+    """The lake covers the shortfall of 5 until it is empty. Gas then costs 250 in every stage."""
+    case = example("endless_full_lake")
+    system = case.system.replace(reservoirs=[case.system.reservoirs[0].replace(initial=initial)])
+    case = case.replace(system=system, horizon=case.horizon.replace(discount=discount))
+    weight = discount ** (initial / 5)
+    early, policy = ph.SDDP(iterations=10).train(case), ph.SDDP().train(case)
+    assert early.verdict.converged is False and policy.verdict.converged
+    assert policy.objective == pytest.approx(250 * weight / (1 - discount), rel=1e-3)
+    assert policy.verdict.expected_cost == pytest.approx(policy.objective, rel=1e-3)
+    assert policy.water_values["lake"] == pytest.approx(50 * weight, rel=0.01)
 
 
 def test_the_shared_case(shared):
