@@ -74,7 +74,7 @@ class Settled:
     """A gap that the user has asked for, and that this gives up on."""
 
     def awaited_gap(self, log: Log) -> float | None:
-        if not (_has_run_out(log) or log.refined or self.stalled.check(log)):
+        if not (_has_run_out(log) or self.stalled.check(log)):
             return None
         return ENDLESS_GAP if _is_cheap_and_endless(log) else CONVERGED_GAP
 
@@ -112,14 +112,16 @@ class Convergence:
         """The reason names whatever the verdict will doubt."""
         if (stop := self._reached(log)) is None or self.awaits_tables(log):
             return None
+        if not len(log.ranges.lakes):
+            return stop
         if log.refined is None:
             doubt = "This training does not work on the water values away from the policy's paths."
         elif stop.key != "optimal" and drifting_lakes(log):
             if log.iterations < 2 * log.refined.iteration and not _has_run_out(log):
                 return None
-            doubt = "Some of today's water values have not, though training went on for them."
+            doubt = "But some of today's water values still move, though training went on for them."
         elif log.refined.unsettled > UNSETTLED_CELLS:
-            doubt = "The water values by storage have not, and twice the work hardly helped."
+            doubt = "But the water values by storage still move, and twice the work hardly helped."
         else:
             return stop
         return stop._replace(reason=f"{stop.reason} {doubt}")

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.training.convergence import PATIENCE_SECONDS, Convergence, work
+from pyhydro.training.convergence import MOST_ITERATIONS, PATIENCE_SECONDS, Convergence, work
 from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.gap import LEAST_PATHS, check_bound, policy_cost, sample_size, scaled_gap
 from pyhydro.training.log import Log, PolicyCost
@@ -39,6 +39,8 @@ class Review:
             shortfall = _gap(log, cost.high) / goal
         # A gap falls about in proportion to the iterations. One that is undefined is a dead end.
         self._due = log.iterations * float(np.clip(np.nan_to_num(shortfall, nan=1.5), 1.1, 1.5))
+        if log.iterations < (last := log.earlier_iterations + MOST_ITERATIONS):
+            self._due = min(self._due, last)
 
     def _measure(self, log: Log, cuts: Sequence[Cuts], paths: int) -> PolicyCost:
         # A solver of its own leaves the training's bases, and so its results, untouched.

@@ -88,7 +88,7 @@ def test_tables_that_will_not_settle_are_named_in_the_reason(monkeypatch):
     monkeypatch.setattr(plan, "Refinement", hasty)
     monkeypatch.setattr("pyhydro.training.audit.Audit.moved", lambda audit, *_: audit.after > -1)
     policy = ph.SDDP().train(Lake(0).case())
-    assert "water values by storage have not" in policy.training.reason
+    assert "water values by storage still move" in policy.training.reason
     assert policy.verdict.converged is False and "by storage" in policy.verdict.text
 
 
@@ -99,7 +99,7 @@ def test_drifting_water_values_get_twice_the_iterations_and_are_named(monkeypatc
     monkeypatch.setattr(convergence, "drifting_lakes", lambda log: ["lake 1"])
     training = ph.SDDP().train(case).training
     assert training.iterations > 1.5 * usual.iterations
-    assert "today's water values have not" in training.reason
+    assert "today's water values still move" in training.reason
 
 
 def test_a_run_that_leaves_the_tables_alone_does_not_claim_that_they_settled():
