@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import re
 import warnings
 from typing import NamedTuple
 
@@ -15,22 +14,26 @@ from pyhydro.methods.sddp.backend import HeadStart
 from pyhydro.methods.sddp.warm_start import head_start
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Training
-from pyhydro.policy_file.differences import differences
+from pyhydro.policy_file.differences import Difference, differences
 from pyhydro.program.formulation import formulate
 from pyhydro.program.likeness import has_same_future
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.system.system import GROUPS
 from pyhydro.training.floors import cost_to_go_floors, empty_cuts
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.price.joint import inflow_model
 
 MAX_LISTED = 8
-_OF_THE_START = re.compile(
-    r": (initial|initially_on|flow_before|spill_before) (was|differs)"
-    r"|^uncertainty: (first|recent|initial_state|price: level|price: chi)\b"
+_COMPONENT_STARTS = ("initial", "initially_on", "flow_before", "spill_before")
+_UNCERTAINTY_STARTS = (
+    ("uncertainty", "first"),
+    ("uncertainty", "recent"),
+    ("uncertainty", "initial_state"),
+    ("uncertainty", "price", "level"),
+    ("uncertainty", "price", "chi"),
 )
-_OF_ALL = re.compile(r"horizon|risk|.* is (new|gone)$")
 _NOTHING = Training(method="sddp", stop="", reason="")
 
 
@@ -69,11 +72,15 @@ def starting_point(
 
 
 def _from_another_start(
-    problem: Case | Program, resume: Policy, changes: list[str]
+    problem: Case | Program, resume: Policy, changes: list[Difference]
 ) -> StartingPoint:
     """Cuts depend only on the stages after the first. Whether those are the same is tested."""
-    others = [change for change in changes if not _OF_THE_START.search(change)]
-    if not isinstance(problem, Case) or resume.case is None or any(map(_OF_ALL.match, others)):
+    others = [change for change in changes if not _is_of_the_start(change)]
+    if (
+        not isinstance(problem, Case)
+        or resume.case is None
+        or any(map(_rules_out_the_cuts, others))
+    ):
         raise _refusal(others)
     case = problem if others else _with_later_layers(problem, resume.case, changes)
     program, cuts = formulate(case), resume._cut_pools()
@@ -91,7 +98,18 @@ def _from_another_start(
     return starting_point(problem, None, resume)
 
 
-def _refusal(changes: list[str]) -> InputError:
+def _is_of_the_start(change: Difference) -> bool:
+    if change.place and change.place[0] in GROUPS:
+        return any(change.place[2:] == (key,) for key in _COMPONENT_STARTS)
+    return any(change.is_under(*place) for place in _UNCERTAINTY_STARTS)
+
+
+def _rules_out_the_cuts(change: Difference) -> bool:
+    """Whether it does so without a look at the stages."""
+    return change.is_under("horizon") or change.kind in ("added", "removed")
+
+
+def _refusal(changes: list[Difference]) -> InputError:
     listed = "".join(f"\n  - {change}" for change in changes[:MAX_LISTED])
     more = f"\n  - and {len(changes) - MAX_LISTED} more" if len(changes) > MAX_LISTED else ""
     return InputError(
@@ -101,15 +119,15 @@ def _refusal(changes: list[str]) -> InputError:
     )
 
 
-def _with_later_layers(case: Case, trained: Case, changes: list[str]) -> Case:
+def _with_later_layers(case: Case, trained: Case, changes: list[Difference]) -> Case:
     """The policy's own, wherever the first stage has no part in making them."""
     old, model = trained.lattice, case._model
-    if not any(change.startswith("uncertainty") for change in changes):
+    if not any(change.is_under("uncertainty") for change in changes):
         return _on_lattice(case, old, trained._model)
-    inflows, has_new_price = inflow_model(model), any("uncertainty: price" in x for x in changes)
+    inflows = inflow_model(model)
     if old.lags is None or not isinstance(inflows, HistoryModel):
         return case
-    if inflows.forecast or has_new_price:
+    if inflows.forecast or any(change.is_under("uncertainty", "price") for change in changes):
         return case
     # The noise of lags is drawn in turn, so another first stage would alter that of later ones.
     layers = case.lattice.layers[0], *old.layers[1:]
@@ -141,8 +159,8 @@ def _with_its_water_balance(problem: Case | Program, trained: Case | None) -> Ca
     return dataclasses.replace(problem, horizon=problem.horizon.replace(water_balance="stage"))
 
 
-def changes_since(policy: Policy, problem: Case | Program) -> list[str]:
+def changes_since(policy: Policy, problem: Case | Program) -> list[Difference]:
     if isinstance(problem, Case) and policy.case is not None:
         return differences(policy.case, problem)
     graph, earlier = getattr(problem, "graph", None), policy._program.graph
-    return [] if graph is not None and graph == earlier else ["it is another problem"]
+    return [] if graph is not None and graph == earlier else [Difference((), "changed")]

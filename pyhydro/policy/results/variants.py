@@ -27,7 +27,7 @@ def check_comparable(first: Case | Program, variant: Case | Program) -> None:
             f'it has the uncertain series "{lacking[0]}", which the first case\'s paths lack. Put '
             "this case first."
         )
-    changes = [x for x in differences(first, variant) if x.startswith("uncertainty")]
+    changes = [x for x in differences(first, variant) if x.is_under("uncertainty")]
     if changes:
         warnings.warn(
             f"{variant.source or 'a variant'}: {changes[0]}. Whatever is uncertain in it still "
