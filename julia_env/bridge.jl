@@ -28,6 +28,7 @@ struct Stage
     transition::Matrix{Float64}
     node::Vector{Int}
     probability::Vector{Float64}
+    risk::SDDP.AbstractRiskMeasure
     varying_rhs::Varying
     varying_cost::Varying
     varying_lower::Varying
@@ -48,6 +49,11 @@ function read_varying(data, name, outcomes)
     )
 end
 
+function read_risk(data)
+    mean_weight, tail = only(floats(data, "mean_weight")), only(floats(data, "tail"))
+    return mean_weight < 1 ? SDDP.EAVaR(; lambda = mean_weight, beta = tail) : SDDP.Expectation()
+end
+
 function read_stage(data)
     node = ints(data, "node")
     outcomes = length(node)
@@ -65,6 +71,7 @@ function read_stage(data)
         reshape(floats(data, "transition"), :, maximum(node)),
         node,
         floats(data, "probability"),
+        read_risk(data),
         read_varying(data, "varying_rhs", outcomes),
         read_varying(data, "varying_cost", outcomes),
         read_varying(data, "varying_lower", outcomes),
@@ -232,6 +239,7 @@ function build(payload, initial_values, lower_bound, optimizer, attributes, loop
         # Any outcome that the constructor applied has just lost its bounds.
         node.subproblem.ext[:outcome] = 0
     end
+    model.ext[:risks] = SDDP.AbstractRiskMeasure[stage.risk for stage in stages]
     SDDP.set_numerical_difficulty_callback(model, retry_or_fail)
     return model
 end
@@ -257,18 +265,17 @@ function SDDP.forward_pass(model::SDDP.PolicyGraph, options::SDDP.Options, ::Til
     end
 end
 
+# A node's measure weighs its children, so it is that of the step into the next stage. The root is
+# stage 0. The last stage has children only in a cycle, which is always risk neutral.
+risk_after(model, stage) = get(model.ext[:risks], stage + 1, SDDP.Expectation())
+
 # Returns the bounds, the forward costs, the count of LPs so far, and whether Ctrl-C ended it.
-function train(model, rule, scheme, mean_weight, tail, log_file)
-    risk = if mean_weight < 1
-        SDDP.EAVaR(; lambda = Float64(mean_weight), beta = Float64(tail))
-    else
-        SDDP.Expectation()
-    end
+function train(model, rule, scheme, log_file)
     SDDP.train(
         model;
         stopping_rules = SDDP.AbstractStoppingRule[rule],
-        risk_measure = risk,
-        root_node_risk_measure = risk,
+        risk_measure = index -> risk_after(model, index[1]),
+        root_node_risk_measure = risk_after(model, 0),
         parallel_scheme = scheme,
         forward_pass = TiltedPass(),
         print_level = 0,
@@ -283,14 +290,14 @@ function train(model, rule, scheme, mean_weight, tail, log_file)
     return (bounds, costs, get(model.ext, :total_solves, 0), interrupted)
 end
 
-function train_serial(model, should_stop, mean_weight, tail, log_file)
-    return train(model, Monitor(should_stop), SDDP.Serial(), mean_weight, tail, log_file)
+function train_serial(model, should_stop, log_file)
+    return train(model, Monitor(should_stop), SDDP.Serial(), log_file)
 end
 
 # Threads may not call Python, so they run a set number of iterations.
-function train_threaded(model, iterations, mean_weight, tail, log_file)
+function train_threaded(model, iterations, log_file)
     rule = SDDP.IterationLimit(iterations)
-    return train(model, rule, SDDP.Threaded(), mean_weight, tail, log_file)
+    return train(model, rule, SDDP.Threaded(), log_file)
 end
 
 function seed(number)

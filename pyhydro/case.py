@@ -17,6 +17,7 @@ from pyhydro.system.energy import energy_of_series
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.limits import (
     check_limits,
+    check_risk,
     warn_of_flat_blocks,
     warn_of_mixed_clocks,
     warn_of_needless_end_values,
@@ -112,11 +113,12 @@ class Case:
             self._check_types()
             self._check_series()
             check_limits(system, horizon.extended(), {})
+            check_risk(risk, horizon.extended())
             if end_value is not None:
                 end_value.check(system, horizon)
             self._weigh_by_energy()
-        warn_of_mixed_clocks(system)
-        warn_of_reused_tables(system, horizon.extended()._written)
+        warn_of_mixed_clocks(system, risk)
+        warn_of_reused_tables(system, risk, horizon.extended()._written)
         warn_of_odd_changes(system.changes, horizon.extended()._written)
         warn_of_needless_end_values(system, horizon)
         warn_of_flat_blocks(system, horizon)

@@ -63,7 +63,8 @@ def future_cost(lp, case, t, previous_node, state, unit):
         later = future_cost(lp, case, t + 1, node, stage.closing, unit)
         cost = times(1 / unit, stage.cost) + times(case["horizon"].get("discount", 1), later)
         outcomes.append((probability, cost))
-    return risk_measure(lp, case.get("risk", {}), outcomes)
+    risk = {key: known_value(profile, t, 0) for key, profile in case.get("risk", {}).items()}
+    return risk_measure(lp, risk, outcomes)
 
 
 def parcels_before(lp, case):

@@ -118,7 +118,7 @@ def _read_with_bases(path: Path, derived: tuple[Path, ...]) -> tuple[Table, tupl
         _check_top_level(document)
         with located("uncertainty: history"):
             anchor_paths(document.get("uncertainty", {}), path.parent)
-        for part, key in _dated_profiles(document):
+        for _, part, key in _dated_profiles(document):
             anchor_file(part, key, path.parent)
         anchor_file(document.get("end_value", {}), "policy", path.parent)
         if "base" not in document:
@@ -205,21 +205,22 @@ def _check_strays(header: str, tables: list[Any]) -> None:
             )
 
 
-def _dated_profiles(document: Table) -> Iterator[tuple[Table, str]]:
-    """Each component and key that holds { file = ... }."""
+def _dated_profiles(document: Table) -> Iterator[tuple[str, Table, str]]:
+    """The label, table and key of each profile that is { file = ... }."""
     for kind in GROUPS:
         for part in document.get(kind, ()):
             for key, value in part.items() if isinstance(part, dict) else ():
                 if isinstance(value, dict) and key not in ("terms", "deficit"):
-                    yield part, key
+                    yield f'{kind} "{part.get("name", "")}"', part, key
+    risk = document.get("risk", {})
+    yield from (("risk", risk, key) for key in Risk.model_fields if isinstance(risk.get(key), dict))
 
 
 def _read_dated_profiles(document: Table) -> None:
     reader = HistoryReader(as_keys)
-    for kind in GROUPS:
-        for part, key in _dated_profiles({kind: document.get(kind, ())}):
-            with located(f'{kind} "{part.get("name", "")}": {key}'):
-                part[key] = _read_dated(part[key], reader)
+    for label, part, key in _dated_profiles(document):
+        with located(f"{label}: {key}"):
+            part[key] = _read_dated(part[key], reader)
 
 
 def _read_dated(entry: Table, reader: HistoryReader) -> Any:

@@ -50,7 +50,7 @@ def decode_case(data: Data, lattice: Lattice) -> Case:
             System(**groups, changes=data.get("change", ())),
             Horizon(**data["horizon"]),
             _decode_model(data["uncertainty"], lattice),
-            Risk(**data["risk"]),
+            Risk(**_with_tables(data["risk"])),
             data["name"],
             end_value=data["end_value"] and EndCuts(**data["end_value"]),
             source=data["source"],

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.program import AT_LEAST, AT_MOST, EQUAL, NONE, Program
+from pyhydro.program.program import AT_LEAST, AT_MOST, EQUAL, NONE, Program, StepRisk
 from pyhydro.program.scaling import ScaledStage
 
 
@@ -40,7 +40,7 @@ def extensive_form(
     state: Floats,
     gift: Floats | float = 0.0,
 ) -> LinearProgram:
-    """The LP of a tree over the given stages, in scaled units and its first stage's money.
+    """The LP of a tree over the program's last stages, in scaled units and its first stage's money.
 
     Rows and columns come level by level and node by node, so the first node's come first.
     The `gift` is added to every node's opening state.
@@ -61,8 +61,8 @@ def extensive_form(
             closing = before.stage.structure.closing[coupling.state]
             weights = -coupling.coefficients(level.values) * before.column[closing]
             lp.add(rows[:, coupling.position], columns[-2][level.parent][:, closing], weights)
-    if program.risk_averse:
-        return lp.finish(*_nested_risk(lp, program, levels, columns, costs))
+    if risks := _risks_if_averse(program, levels):
+        return lp.finish(*_nested_risk(lp, risks, levels, columns, costs))
     return lp.finish(*_expectation(levels, columns, costs))
 
 
@@ -71,15 +71,21 @@ def node_weights(program: Program, levels: Sequence[Level], duals: Floats) -> li
 
     Under risk aversion that is the dual of the row that defines the node's value.
     """
-    weights = [np.ones(1)]
+    weights, is_averse = [np.ones(1)], bool(_risks_if_averse(program, levels))
     # `_nested_risk` adds the last rows: for each level, those of the excess and then of the value.
     end = len(duals) - 2 * sum(len(level.parent) for level in levels)
     for level in levels:
         count = len(level.parent)
         end += 2 * count
         reach = weights[-1][level.parent] * level.probability
-        weights.append(-duals[end - count : end] if program.risk_averse else reach)
+        weights.append(-duals[end - count : end] if is_averse else reach)
     return weights[1:]
+
+
+def _risks_if_averse(program: Program, levels: Sequence[Level]) -> Sequence[StepRisk]:
+    """Of the step into each level, or empty if all are neutral. The tree ends with the program."""
+    risks = program.risk[-len(levels) :]
+    return risks if any(risk.is_averse for risk in risks) else ()
 
 
 class _Assembly:
@@ -132,7 +138,7 @@ def _expectation(
 
 def _nested_risk(
     lp: _Assembly,
-    program: Program,
+    risks: Sequence[StepRisk],
     levels: Sequence[Level],
     columns: list[Ints],
     costs: list[Floats],
@@ -141,11 +147,12 @@ def _nested_risk(
 
     AV@R is Rockafellar and Uryasev's minimum, over a threshold, of threshold + mean excess / tail.
     """
-    weight, tail = program.risk.weight, program.risk.tail
     root = lp.unbounded_columns(1)
     definitions = lp.rows(EQUAL, np.zeros(1))
     lp.add(definitions, root, -1.0)
-    for level, level_columns, cost in zip(levels, columns, costs, strict=True):
+    for (weight, tail), level, level_columns, cost in zip(
+        risks, levels, columns, costs, strict=True
+    ):
         count = len(level.parent)
         value, excess = lp.unbounded_columns(count), lp.unbounded_columns(count, lower=0.0)
         threshold = lp.unbounded_columns(len(definitions))

@@ -20,7 +20,7 @@ def has_same_future(old: Program, new: Program) -> bool:
 
 def _outline(program: Program) -> tuple[object, ...]:
     states = [(state.kind, state.name) for state in program.states]
-    risk = program.risk.weight, program.risk.tail
+    risk = [program.risk_at(stage) for stage in range(1, len(program.stages))]
     return len(program.stages), states, program.discount, risk, program.repeat
 
 

@@ -18,7 +18,6 @@ from scipy.sparse import csr_array
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_positive
-from pyhydro.system.risk import Risk
 from pyhydro.uncertainty.lattices.lattice import Lattice
 
 AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
@@ -210,7 +209,8 @@ class Program:
     states: tuple[State, ...]
     lattice: Lattice
     discount: float = 1.0
-    risk: Risk = field(default_factory=Risk)
+    risk: tuple[StepRisk, ...] = ()
+    """Of the step into each stage. Without any, all steps are neutral."""
     tables: dict[str, Table] = field(default_factory=dict)
     source: str | None = None
     """The file that messages name."""
@@ -258,11 +258,12 @@ class Program:
 
     @property
     def risk_averse(self) -> bool:
-        return self.risk.weight > 0 and self.risk.tail < 1
+        """Whether some step is."""
+        return any(step.is_averse for step in self.risk)
 
     def risk_at(self, stage: int) -> StepRisk:
         """That of the step into the stage."""
-        return StepRisk(self.risk.weight, self.risk.tail)
+        return self.risk[stage] if self.risk else StepRisk()
 
     def state_named(self, name: str) -> int:
         """A reservoir comes before a battery of the same name, which is "name (battery)"."""

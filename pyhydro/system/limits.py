@@ -15,6 +15,7 @@ from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import located
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import Profile, check_shape, expand, extremes
+from pyhydro.system.risk import Risk, risk_profiles
 from pyhydro.system.system import System
 from pyhydro.system.values import show
 
@@ -58,8 +59,14 @@ def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
             _check_covers(hydro, "head", reservoir, span)
 
 
-def warn_of_mixed_clocks(system: System) -> None:
-    zones = {table.zone for _, table in _dated_tables(system) if table.zone}
+def check_risk(risk: Risk, horizon: Horizon) -> None:
+    with located(risk.label):
+        for key, profile in risk_profiles(risk).items():
+            _check_shape(key, profile, horizon)
+
+
+def warn_of_mixed_clocks(system: System, risk: Risk) -> None:
+    zones = {table.zone for _, table in _dated_tables(system, risk) if table.zone}
     if len(zones) > 1:
         warnings.warn(
             f"the hourly tables are on different clocks ({', '.join(sorted(zones))}), and each is "
@@ -69,10 +76,10 @@ def warn_of_mixed_clocks(system: System) -> None:
         )
 
 
-def warn_of_reused_tables(system: System, horizon: Horizon) -> None:
+def warn_of_reused_tables(system: System, risk: Risk, horizon: Horizon) -> None:
     lacking = {
         place: day
-        for place, table in _dated_tables(system)
+        for place, table in _dated_tables(system, risk)
         if not table.repeats and (day := table.first_day_lacking(horizon)) is not None
     }
     if lacking:
@@ -96,11 +103,14 @@ def warn_of_needless_end_values(system: System, horizon: Horizon) -> None:
         )
 
 
-def _dated_tables(system: System) -> Iterator[tuple[str, DatedProfile]]:
+def _dated_tables(system: System, risk: Risk) -> Iterator[tuple[str, DatedProfile]]:
     for part in system.components():
         for key, profile, _ in part.profiles():
             if isinstance(table := unchanged(profile), DatedProfile):
                 yield f"{part.label}: {key}", table
+    for key, profile in risk_profiles(risk).items():
+        if isinstance(profile, DatedProfile):
+            yield f"{risk.label}: {key}", profile
 
 
 def warn_of_flat_blocks(system: System, horizon: Horizon) -> None:

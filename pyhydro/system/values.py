@@ -81,7 +81,7 @@ def read_name(value: Any) -> str:
     return str(value)
 
 
-def _read_fraction(value: Any) -> float:
+def read_fraction(value: Any) -> float:
     number = read_number(value)
     if not 0 <= number <= 1:
         advice = f" For {number:g}%, write {number / 100:g}." if 1 < number <= 100 else ""
@@ -89,8 +89,8 @@ def _read_fraction(value: Any) -> float:
     return number
 
 
-def _read_positive_fraction(value: Any) -> float:
-    number = _read_fraction(value)
+def read_positive_fraction(value: Any) -> float:
+    number = read_fraction(value)
     if number == 0:
         raise InputError("must be above 0.")
     return number
@@ -199,9 +199,9 @@ OptionalName = Annotated[str | None, optional(read_name)]
 Number = Annotated[float, PlainValidator(lambda value: read_number(value))]
 Amount = Annotated[float, PlainValidator(_read_amount)]
 OptionalAmount = Annotated[float | None, optional(_read_amount)]
-Fraction = Annotated[float, PlainValidator(_read_fraction)]
-PositiveFraction = Annotated[float, PlainValidator(_read_positive_fraction)]
-OptionalPositiveFraction = Annotated[float | None, optional(_read_positive_fraction)]
+Fraction = Annotated[float, PlainValidator(read_fraction)]
+PositiveFraction = Annotated[float, PlainValidator(read_positive_fraction)]
+OptionalPositiveFraction = Annotated[float | None, optional(read_positive_fraction)]
 Flag = Annotated[bool, PlainValidator(_read_flag)]
 OptionalDate = Annotated[datetime.date | None, optional(read_date)]
 OptionalNumber = Annotated[float | None, optional(read_number)]

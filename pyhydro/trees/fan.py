@@ -18,7 +18,6 @@ from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch
 from pyhydro.solvers.loosening import solve_loosened_tree
-from pyhydro.system.risk import Risk
 
 
 class Scenarios(NamedTuple):
@@ -38,7 +37,7 @@ class Fan:
             Level(each[:count] * (depth > 1), np.ones(count), np.zeros((count, series)))
             for depth, count in enumerate(counts)
         ]
-        neutral = replace(program, risk=Risk())
+        neutral = replace(program, risk=())
         self.lp = extensive_form(neutral, self.stages, levels, np.zeros(len(program.states)))
         lps = [scaled.stage for scaled in self.stages]
         self.row_starts = np.cumsum(

@@ -14,6 +14,7 @@ from pyhydro.methods.sddp.verification import verify_backend
 from tests import oracle
 from tests.cases import example, long_case
 from tests.known_cases import OPTIMA
+from tests.methods.test_risk_by_stage import with_risk_by_stage
 from tests.random_cases import random_case, to_case
 
 JULIA = os.environ.get("PYTHON_JULIAPKG_EXE") or shutil.which("julia")
@@ -38,6 +39,13 @@ def test_known_optima(backend, name):
 @pytest.mark.parametrize("seed", range(4))
 def test_random_systems(backend, seed):
     case = random_case(seed, risk=seed % 2, rivers=seed > 1)
+    bound = ph.SDDP(backend=backend).train(to_case(case)).training.lower_bound
+    assert bound == pytest.approx(oracle.optimum(case), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_risk_by_stage(backend, seed):
+    case = with_risk_by_stage(seed)
     bound = ph.SDDP(backend=backend).train(to_case(case)).training.lower_bound
     assert bound == pytest.approx(oracle.optimum(case), rel=1e-6)
 

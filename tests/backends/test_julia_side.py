@@ -16,16 +16,18 @@ from typer.testing import CliRunner
 import pyhydro as ph
 from pyhydro.cli import app
 from pyhydro.methods.sddp.julia import backend, runtime
+from tests import oracle
 from tests.backends.test_payload import payload_of
 from tests.backends.textbook import Textbook
+from tests.known_cases import case_dict
 
 TUTORIAL = ph.read_case("tutorial")
 
 
-def train_on(monkeypatch, model, **options):
+def train_on(monkeypatch, model, case=TUTORIAL, **options):
     monkeypatch.setattr(runtime, "require_juliacall", lambda: None)
     monkeypatch.setattr(runtime, "start", lambda threads: model)
-    return ph.SDDP(backend="julia", **options).train(TUTORIAL)
+    return ph.SDDP(backend="julia", **options).train(case)
 
 
 def cost_of(policy):
@@ -46,6 +48,14 @@ def test_cuts_that_were_made_without_the_tilt_are_completed(monkeypatch, tmp_pat
     units = "reservoir:lake", payload.money, payload.opening_units[1, 0]
     model.write_cuts(None, tmp_path / "cuts.json", False, *units)
     assert cost_of(ph.policy_from_cuts(TUTORIAL, tmp_path / "cuts.json")) == pytest.approx(463.5)
+
+
+def test_each_stage_brings_its_own_risk(monkeypatch):
+    risk = {"weight": [0.2, 0.0, 0.9], "tail": [0.6, 1.0, 0.25]}
+    case = TUTORIAL.replace(risk=ph.Risk(**risk))
+    policy = train_on(monkeypatch, Textbook(), case, iterations=40)
+    optimum = oracle.optimum(case_dict("tutorial") | {"risk": risk})
+    assert policy.objective == pytest.approx(optimum, rel=1e-9)
 
 
 def test_poor_cuts_are_not_trained_further(tmp_path):
@@ -86,7 +96,9 @@ def test_the_command_line_starts_julia_first_and_keeps_its_log_off_stdout(tmp_pa
     )
     paths = os.pathsep.join([str(tmp_path), str(Path(__file__).parents[2])])
     command = [sys.executable, "-m", "pyhydro", "solve", "tutorial", "--backend=julia", *flags]
-    environment = os.environ | {"PYTHONPATH": paths, "JULIA_NUM_THREADS": "8"}
+    # A real Julia that an earlier test started has left its settings behind.
+    environment = {k: x for k, x in os.environ.items() if not k.startswith("PYTHON_JULIACALL_")}
+    environment |= {"PYTHONPATH": paths, "JULIA_NUM_THREADS": "8"}
     finished = subprocess.run([*command, "--json"], capture_output=True, text=True, env=environment)
     assert finished.stdout == "" and f"{seen} numpy False" in finished.stderr
     assert "[juliapkg]" in finished.stderr and "from a library" in finished.stderr

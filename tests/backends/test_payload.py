@@ -17,6 +17,7 @@ from tests.cases import example
 from tests.histories import gpar_history
 from tests.known_cases import OPTIMA
 from tests.methods.test_fitted_models import case_of
+from tests.methods.test_risk_by_stage import with_risk_by_stage
 from tests.random_cases import random_case, to_case
 
 
@@ -39,7 +40,8 @@ def risk_after(highs, payload, number, node, opening):
     """The value of all that follows a node, by SDDP.jl's lambda × mean + (1 − lambda) × AV@R."""
     if number == len(payload.stages):
         return 0
-    stage, mean_weight = payload.stages[number], payload.mean_weight
+    stage = payload.stages[number]
+    (mean_weight,), (tail,) = stage["mean_weight"], stage["tail"]
     transition = stage["transition"].reshape((-1, stage["node"].max()), order="F")
     threshold = highs.addVariable(-np.inf, np.inf)
     total = (1 - mean_weight) * threshold
@@ -51,7 +53,7 @@ def risk_after(highs, payload, number, node, opening):
         value, excess = highs.addVariable(-np.inf, np.inf), highs.addVariable(0, np.inf)
         highs.addConstr(value == cost + risk_after(highs, payload, number + 1, child, closing))
         highs.addConstr(excess >= value - threshold)
-        total += chance * (mean_weight * value + (1 - mean_weight) / payload.tail * excess)
+        total += chance * (mean_weight * value + (1 - mean_weight) / tail * excess)
     return total
 
 
@@ -99,6 +101,12 @@ def test_random_systems(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_random_rivers_and_grids(seed):
     case = random_case(seed, risk=seed % 2, rivers=True)
+    assert optimum_of(payload_of(to_case(case))) == pytest.approx(oracle.optimum(case), rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_risk_by_stage(seed):
+    case = with_risk_by_stage(seed)
     assert optimum_of(payload_of(to_case(case))) == pytest.approx(oracle.optimum(case), rel=1e-6)
 
 

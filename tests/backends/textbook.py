@@ -9,8 +9,19 @@ import numpy as np
 from tests.backends.test_payload import add_stage
 
 
+def risk_adjusted(stage, costs):
+    """The probabilities under SDDP.jl's EAVaR: the tail is filled from the costliest outcome."""
+    (mean_weight,), (tail,) = stage["mean_weight"], stage["tail"]
+    chances, left = mean_weight * stage["probability"], tail
+    for outcome in np.argsort(costs)[::-1]:
+        taken = min(left, stage["probability"][outcome])
+        chances[outcome] += (1 - mean_weight) * taken / tail
+        left -= taken
+    return chances
+
+
 class Textbook:
-    """Risk-neutral SDDP with one node a stage. Without the tilt, ties keep the least water."""
+    """SDDP with one node a stage. Without the tilt, ties keep the least water."""
 
     def __init__(self, is_tilted=True, interrupted_after=None):
         self.is_tilted, self.interrupted_after, self.iterations = is_tilted, interrupted_after, 0
@@ -43,8 +54,9 @@ class Textbook:
         return highs.getObjectiveValue(), np.array(slopes), highs.vals(closing)
 
     def expected(self, number, state):
-        chances = self.stages[number]["probability"]
-        answers = [self.solve(number, outcome, state) for outcome in range(len(chances))]
+        stage = self.stages[number]
+        answers = [self.solve(number, outcome, state) for outcome in range(len(stage["node"]))]
+        chances = risk_adjusted(stage, [answer[0] for answer in answers])
         return [chances @ np.array([answer[k] for answer in answers]) for k in (0, 1)]
 
     def iterate(self):

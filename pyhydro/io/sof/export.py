@@ -88,8 +88,7 @@ def _warn_of_losses(program: Program) -> None:
     if program.risk_averse:
         warnings.warn(
             "StochOptFormat has no risk measure, so the file is risk neutral. In SDDP.jl, train "
-            f"with EAVaR(lambda = {1.0 - program.risk.weight}, beta = {program.risk.tail}), at "
-            "the root node too.",
+            f"with {_risk_measures(program)}.",
             PyhydroWarning,
             stacklevel=3,
         )
@@ -100,6 +99,16 @@ def _warn_of_losses(program: Program) -> None:
             PyhydroWarning,
             stacklevel=3,
         )
+
+
+def _risk_measures(program: Program) -> str:
+    if len(set(program.risk)) > 1:
+        return (
+            "EAVaR(lambda = 1 - weight, beta = tail), where each node takes the weight and tail of "
+            "the stage after it, and the root node those of stage 1"
+        )
+    weight, tail = program.risk_at(0)
+    return f"EAVaR(lambda = {1.0 - weight}, beta = {tail}), at the root node too"
 
 
 def _successors(program: Program, names: Sequence[Sequence[str]], stage: int, node: int) -> Json:

@@ -77,8 +77,9 @@ def verification_cases() -> list[Case]:
     layers = chain.discretize(horizon).layers
     intercept, phi = np.array([[1.0], [0.3], [0.3]]), np.array([0.0, 0.01, 0.01])[:, None, None]
     lags = Lags.of_last_values(("river",), intercept, phi)
+    by_stage = Risk(weight=[0.6, 0.0, 0.3], tail=[0.7, 1.0, 0.2])
     return [
         Case(system, horizon, chain, name="Markov chain"),
-        Case(system, horizon, chain, Risk(0.3, 0.2), name="risk averse"),
+        Case(system, horizon, chain, by_stage, name="risk averse"),
         Case(system, horizon, Lattice(tuple(chain.series), layers, lags), name="lagged inflow"),
     ]

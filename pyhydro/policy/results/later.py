@@ -14,6 +14,7 @@ from pyhydro.program.scaling import keep_scaling, scaled_stages
 from pyhydro.system.changed import Changed
 from pyhydro.system.components import Component
 from pyhydro.system.horizon import Horizon
+from pyhydro.system.risk import risk_profiles
 from pyhydro.system.system import GROUPS
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
@@ -29,6 +30,7 @@ def starting_at(policy: Policy, stage: int, state: Floats, node: int | None = No
     later._program = replace(
         program,
         stages=program.stages[stage:],
+        risk=program.risk[stage:],
         states=tuple(x._replace(initial=own) for x, own in zip(program.states, state, strict=True)),
         lattice=_lattice_from(program.lattice, stage, state, node),
     )
@@ -67,7 +69,9 @@ def _case_from(case: Case, stage: int, program: Program) -> Case:
         group: tuple(_part_from(part, stage, opening) for part in getattr(case.system, group))
         for group in GROUPS.values()
     }
+    risk = {key: _turned(profile, stage) for key, profile in risk_profiles(case.risk).items()}
     later = copy.copy(case)
+    vars(later).update(risk=case.risk.model_copy(update=risk))
     vars(later).update(system=case.system.model_copy(update=groups), lattice=program.lattice)
     vars(later).update(horizon=_horizon_from(case.horizon, stage), _model=program.lattice)
     return later

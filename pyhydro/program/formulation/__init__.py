@@ -13,7 +13,9 @@ from pyhydro.program.formulation import (
     water,
 )
 from pyhydro.program.formulation.draft import Draft
-from pyhydro.program.program import Program
+from pyhydro.program.program import Program, StepRisk
+from pyhydro.system.horizon import stage_means
+from pyhydro.system.profiles import expand
 
 MAX_STAGE_COLUMNS = 50_000_000
 """The most variables in all the stage LPs together."""
@@ -34,7 +36,7 @@ def formulate(case: Case, detailed: bool = False) -> Program:
         states=tuple(drafts[-1].states),
         lattice=case.lattice,
         discount=case.horizon.discount,
-        risk=case.risk,
+        risk=_risk_by_stage(case),
         tables=drafts[-1].tables(),
         source=case.source,
         extra_stages=case.horizon.extra_stages,
@@ -55,6 +57,16 @@ def _draft(draft: Draft) -> Draft:
         end_value.add_end_values(draft)
     units.add_units(draft)
     return draft
+
+
+def _risk_by_stage(case: Case) -> tuple[StepRisk, ...]:
+    """A neutral step has one form, whichever of its two numbers makes it so."""
+    horizon = case.horizon.extended()
+    weights, tails = (
+        stage_means(expand(profile, horizon), horizon).tolist()
+        for profile in (case.risk.weight, case.risk.tail)
+    )
+    return tuple(step if step.is_averse else StepRisk() for step in map(StepRisk, weights, tails))
 
 
 def _refuse_if_too_large(case: Case) -> None:

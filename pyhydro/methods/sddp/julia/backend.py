@@ -37,7 +37,7 @@ NO_FEASIBILITY_CUTS = (
 
 @dataclass(frozen=True)
 class JuliaBackend:
-    """SDDP.jl, with any LP solver that JuMP can use. It has not been run against Julia yet.
+    """SDDP.jl, with any LP solver that JuMP can use. Its tests use HiGHS.
 
     Args:
         solver: A Julia package with an `Optimizer`.
@@ -138,9 +138,9 @@ class _Run:
 
     def __init__(self, julia: Any, program: Program, cuts: Sequence[Cuts], folder: Path) -> None:
         self._julia, self._program, self._starting_cuts = julia, program, cuts
-        self._payload = payload = make_payload(program, cuts)
+        self._payload = make_payload(program, cuts)
         self._cut_file = folder / "cuts.json"
-        self._options = payload.mean_weight, payload.tail, str(folder / "SDDP.log")
+        self._log_file = str(folder / "SDDP.log")
         self._model: Any = None
 
     def build(self, optimizer: Any, attributes: Mapping[str, Any], seed: int) -> None:
@@ -162,7 +162,7 @@ class _Run:
 
         predicate = runtime.as_julia_predicate(self._julia, should_stop)
         _, _, solves, is_interrupted = self._julia.train_serial(
-            self._model, predicate, *self._options
+            self._model, predicate, self._log_file
         )
         if is_interrupted:
             monitor.interrupt()
@@ -173,7 +173,7 @@ class _Run:
         while True:
             iterations, money = ITERATIONS_A_THREAD * threads, self._payload.money
             bounds, costs, solves, is_interrupted = self._julia.train_threaded(
-                self._model, iterations, *self._options
+                self._model, iterations, self._log_file
             )
             for bound, cost in zip(
                 np.array(bounds).tolist(), np.array(costs).tolist(), strict=True

@@ -7,6 +7,8 @@ A stage's variables are its columns followed by its opening states. Its dictiona
 - `sense` (−1, 0, 1 for ≤, =, ≥) and `rhs` by row, and the matrix as `entry_rows`,
   `entry_columns` and `entry_values`, in which repeated entries add up;
 - `transition` [previous node, node], and by outcome `node` and `probability`;
+- `mean_weight` and `tail`, one number each, of the step into the stage. The first is SDDP.jl's
+  lambda, which weighs the mean where our weight is on the tail;
 - for each of `varying_rhs`, `_cost`, `_lower`, `_upper` and `_entries`: `_rows`, `_columns` and
   `_values` [entry, outcome], which replace the known values.
 """
@@ -22,7 +24,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.errors import PyhydroWarning
 from pyhydro.methods.sddp.cut_file import FileUnits, discounts, lattice_node_names
-from pyhydro.program.program import COST, LOWER, NONE, RHS, UPPER, Program, Terms
+from pyhydro.program.program import COST, LOWER, NONE, RHS, UPPER, Program, StepRisk, Terms
 from pyhydro.program.scaling import ScaledStage, scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.uncertainty.lattices.lattice import Layer
@@ -39,9 +41,6 @@ class Payload(NamedTuple):
     initial: Floats
     lower_bound: float
     """On the cost-to-go of every node."""
-    mean_weight: float
-    """SDDP.jl's lambda, which weighs the mean where ours weighs the tail."""
-    tail: float
     money: float
     """The natural worth of one unit of Julia's objective."""
     opening_units: Floats
@@ -66,15 +65,14 @@ def make_payload(program: Program, cuts: Sequence[Cuts]) -> Payload:
     closing_units = np.array([each.state_unit for each in scaled])
     opening_units = np.vstack([closing_units[:1], closing_units[:-1]])
     layers = map(_without_impossible_outcomes, program.lattice.layers)
-    parts = zip(scaled, layers, opening_units, discount, strict=True)
+    risks = map(program.risk_at, range(len(scaled)))
+    parts = zip(scaled, layers, risks, opening_units, discount, strict=True)
     factors = np.column_stack([np.ones(len(scaled)), closing_units]) * discount[:, None] / money
     states = [f"s{number + 1}" for number in range(len(program.states))]
     return Payload(
         stages=tuple(starmap(_stage_arrays, parts)),
         initial=program.initial / opening_units[0],
         lower_bound=float((np.array([pool.floor for pool in cuts]) * discount).min() / money),
-        mean_weight=1.0 - program.risk.weight if program.risk_averse else 1.0,
-        tail=float(program.risk.tail),
         money=money,
         opening_units=opening_units,
         cut_units=FileUnits(lattice_node_names(program), states, factors),
@@ -91,7 +89,7 @@ def _without_impossible_outcomes(layer: Layer) -> Layer:
 
 
 def _stage_arrays(
-    scaled: ScaledStage, layer: Layer, opening_unit: Floats, discount: float
+    scaled: ScaledStage, layer: Layer, risk: StepRisk, opening_unit: Floats, discount: float
 ) -> Arrays:
     stage = scaled.stage
     data = stage.realize(layer.values, np.zeros((1, len(opening_unit))))
@@ -112,6 +110,8 @@ def _stage_arrays(
         "transition": layer.transition,
         "node": layer.node + 1,
         "probability": layer.probability,
+        "mean_weight": np.array([1.0 - risk.weight]),
+        "tail": np.array([risk.tail]),
         "varying_entries_rows": rows[varies] + 1,
         "varying_entries_columns": width + columns[varies] + 1,
         "varying_entries_values": values[:, varies].T,
