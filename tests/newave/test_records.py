@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
+from pyhydro.io import case_writer
+from pyhydro.program.formulation import formulate
 from pyhydro.system.profiles import expand
-from tests.newave.deck import general, natural_flows, write_deck
+from tests.newave.deck import YEARS, general, months, natural_flows, write_deck
 
 JANUARY, LAST, POST = 6, 17, 18
 
@@ -39,6 +41,35 @@ def test_the_horizon_and_the_risk(case, tmp_path):
     assert (case.risk.tail, case.risk.weight) == (0.25, 0.35)
     by_month = ph.read_case(write_deck(tmp_path, dger=general({60: 2}))).risk
     assert (by_month.tail, by_month.weight) == pytest.approx((0.1, 0.2))
+
+
+def risk_by_month(alphas, lambdas):
+    """Each has a row for the first year, the second and the years after the study."""
+    tables = [
+        f"VALORES DE {name} VARIAVEIS NO TEMPO\n       JAN.X\n"
+        + "".join(
+            f"{year:5}{months(row, 7, form='.1f')}\n"
+            for year, row in zip((*YEARS, "POS"), rows, strict=True)
+        )
+        for name, rows in (("ALFA", alphas), ("LAMBDA", lambdas))
+    ]
+    constant = "VALORES CONSTANTE NO TEMPO\n       ALF.x  LBD.x\n        25.0   35.0\n"
+    return {"dger": general({60: 2}), "cvar": constant + "".join(tables)}
+
+
+def test_alpha_and_lambda_by_month_are_those_of_the_step_into_it(tmp_path):
+    files = risk_by_month([range(1, 13), 50, 0], [40, range(21, 33), 0])
+    case = ph.read_case(deck := write_deck(tmp_path / "deck", **files))
+    steps = [formulate(case).risk_at(stage) for stage in (0, JANUARY - 1, JANUARY, LAST, POST)]
+    assert steps == [(0.4, 0.07), (0.4, 0.12), (0.21, 0.5), (0.32, 0.5), (0, 1)]
+    assert not any("α" in note for note in case.notes)
+    assert ph.read_case(case_writer.write_deck(deck, tmp_path / "written")[0]).risk == case.risk
+
+
+def test_a_month_with_lambda_but_no_alpha_is_named(tmp_path):
+    files = risk_by_month([10, [10, 0], 10], [20, 20, 20])
+    with pytest.raises(ph.InputError, match=r"CVAR.DAT: α and λ .* are 0 and 20 in 02/2031"):
+        ph.read_case(write_deck(tmp_path, **files))
 
 
 def test_demand_is_net_of_small_plants_by_block(case):

@@ -4,9 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pyhydro.arrays import Floats
 from pyhydro.io.newave import limits
 from pyhydro.io.newave.cascade import Cascade
-from pyhydro.io.newave.deck import Deck, Table
+from pyhydro.io.newave.deck import Deck, Table, profile
 from pyhydro.io.newave.folder import Folder
 from pyhydro.io.newave.grid import Grid
 from pyhydro.io.newave.hydro import Rivers
@@ -84,18 +85,29 @@ def _risk(deck: Deck) -> Table:
         return {}
     cvar = deck.file("cvar", f", and {deck.folder.name('dger')} asks for it")
     if deck.flag("cvar") == BY_MONTH:
-        tables = (
-            deck.records("cvar", name, "data") for name in ("alfa_variavel", "lambda_variavel")
-        )
-        values = np.array([deck.monthly("cvar", rows, "α or λ")[: deck.stages] for rows in tables])
-        if np.ptp(values, axis=1).any():
-            deck.note("cvar", "α and λ vary by month, and their means over the study are used.")
-        tail, weight = values.mean(axis=1).tolist()
-    else:
-        tail, weight = cvar.valores_constantes or (None, None)
+        tails, weights = _risk_by_month(deck)
+        return {"weight": profile(weights / 100), "tail": profile(tails / 100)}
+    tail, weight = cvar.valores_constantes or (None, None)
     if tail is None or weight is None or not (0 < tail <= 100 and 0 <= weight <= 100):
         raise deck.damaged("cvar", "α and λ must be percentages")
     return {"weight": weight / 100, "tail": tail / 100}
+
+
+def _risk_by_month(deck: Deck) -> tuple[Floats, Floats]:
+    """α and λ in percent. A month's are those of the step into it."""
+    tails, weights = (
+        deck.monthly("cvar", deck.records("cvar", table, "data"), letter)
+        for table, letter in (("alfa_variavel", "α"), ("lambda_variavel", "λ"))
+    )
+    tails[(tails == 0) & (weights == 0)] = 100  # A neutral month needs no α.
+    is_valid = (tails > 0) & (tails <= 100) & (weights >= 0) & (weights <= 100)
+    for stage in np.flatnonzero(~is_valid)[:1]:
+        raise deck.damaged(
+            "cvar",
+            f"α and λ must be percentages, with α above 0, but are {tails[stage]:g} and "
+            f"{weights[stage]:g} in {deck.months[stage]:%m/%Y}",
+        )
+    return tails, weights
 
 
 def _left_out(deck: Deck) -> list[str]:
