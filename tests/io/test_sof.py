@@ -50,7 +50,7 @@ def test_round_trip_of_a_long_memory(factors, tmp_path):
 
 def test_what_the_format_or_its_reader_loses_is_warned_of(tmp_path):
     _, averse, lagged = verification_cases()
-    with pytest.warns(ph.PyhydroWarning, match="lambda = 0.7, beta = 0.2"):
+    with pytest.warns(ph.PyhydroWarning, match="lambda = 1 - weight, beta = tail"):
         ph.write_sof(averse, tmp_path / "a.json")
     with pytest.warns(ph.PyhydroWarning, match="multiplies a state"):
         ph.write_sof(lagged, tmp_path / "b.json")
