@@ -190,6 +190,21 @@ def test_fitted_models_of_format_1_decide_as_they_did(name, costs):
     assert ph.simulate(policy, 3, on="process").cost.tolist() == pytest.approx(costs)
 
 
+def test_the_sample_of_format_5_still_opens():
+    policy = ph.load_policy(SAMPLES.parent / "format-5" / "policy.npz")
+    assert policy.case.risk == ph.Risk(weight=[0.2, 0.5], tail=0.25)
+    assert policy.cost_to_go() == pytest.approx(policy.objective)
+    assert policy.verdict.expected_cost == pytest.approx(9262.5735)
+    assert policy.training.plan["importance"] == {"plain_every": 4}
+
+
+def test_a_false_verdict_of_format_4_is_measured_again():
+    """It was stored as converged at a cost of 0. The lake runs dry after 60 stages."""
+    verdict = ph.load_policy(SAMPLES.parent / "format-4" / "endless.npz").verdict
+    assert verdict.converged is False
+    assert verdict.expected_cost == pytest.approx(250 * 0.98**60 / 0.02, rel=0.01)
+
+
 def test_the_sample_of_format_4_still_opens():
     policy = ph.load_policy(SAMPLES.parent / "format-4" / "policy.npz")
     assert policy.expected_cost() == pytest.approx(policy.objective, rel=1e-6)
