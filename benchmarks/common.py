@@ -23,11 +23,12 @@ class Run:
     peak_megabytes: float
 
 
-def run_python(*arguments: object) -> Run:
+def run_python(*arguments: object, folder: Path | None = None) -> Run:
     """Run this interpreter, on Linux or macOS. The command's standard error passes through."""
     command = [sys.executable, *map(str, arguments)]
     print("Running", *command[1:], file=sys.stderr)
-    with subprocess.Popen(command, stdout=subprocess.PIPE, env=os.environ | ONE_THREAD) as process:
+    environment = os.environ | ONE_THREAD
+    with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment, cwd=folder) as process:
         assert process.stdout is not None
         printed = process.stdout.read()
         # wait4 gives this child's own peak, where getrusage gives the largest of all children.
@@ -39,10 +40,10 @@ def run_python(*arguments: object) -> Run:
     return Run(json.loads(printed), peak_bytes / 1e6)
 
 
-def solve(case: Path | str, **options: object) -> Run:
-    """Run `pyhydro solve`; `time_limit=5` stands for `--time-limit 5`."""
+def solve(case: Path | str, checkout: Path | None = None, **options: object) -> Run:
+    """Run `pyhydro solve`, perhaps another copy's. `time_limit=5` stands for `--time-limit 5`."""
     flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    return run_python("-m", "pyhydro", "solve", case, *flags, "--json")
+    return run_python("-m", "pyhydro", "solve", case, *flags, "--json", folder=checkout)
 
 
 def run_baseline(data: Path, *options: object) -> dict[str, Any]:
