@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import Phase, settings
 
+from tests.seeds import shift_seeds
+
 # No deadline: the first example may wait for the stage solver to compile. No shrinking: the
 # examples are mostly seeds, which shrink to nothing simpler, and slowly.
 settings.register_profile(
@@ -14,6 +16,27 @@ settings.register_profile(
     phases=[Phase.explicit, Phase.generate],
 )
 settings.load_profile("pyhydro")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--shift-seeds",
+        type=int,
+        default=0,
+        metavar="N",
+        help="train as if every SDDP seed were N higher, to find tests that pass by luck",
+    )
+
+
+def pytest_configure(config):
+    if shift := config.getoption("--shift-seeds"):
+        shift_seeds(shift)
+
+
+@pytest.fixture
+def large_plan(monkeypatch):
+    """Trains and judges a small tree as if it were large, so that the oracle can check that."""
+    monkeypatch.setattr("pyhydro.training.evaluation.SMALL_TREE", 0)
 
 
 @pytest.fixture(scope="session")

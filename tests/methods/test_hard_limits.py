@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.training import evaluation
 from tests.cases import example
 from tests.random_cases import to_case
 from tests.round_cases import optimum_if_feasible, round_case
@@ -61,8 +60,7 @@ def test_the_random_limits_bind_and_sometimes_contradict():
 
 
 @pytest.mark.parametrize("seed", [0, 3, 4, 5])
-def test_so_does_the_training_of_a_large_tree(seed, monkeypatch):
-    monkeypatch.setattr(evaluation, "SMALL_TREE", 0)
+def test_so_does_the_training_of_a_large_tree(seed, large_plan):
     case = round_case(seed, 2, hard_limits=True, stages=6)
     if (optimum := optimum_if_feasible(case)) is None:
         with pytest.raises(ph.InfeasibleError):
