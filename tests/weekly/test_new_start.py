@@ -1,5 +1,7 @@
 """Resuming from other volumes, warm starts, and simulating from a later stage."""
 
+from statistics import fmean
+
 import pytest
 
 import pyhydro as ph
@@ -27,7 +29,9 @@ def test_thirty_iterations_from_another_level_reach_the_optimum(seed):
     old = ph.SDDP().train(case)
     for volume in (0, lake.size // 4, lake.size // 2):
         policy = ph.SDDP(iterations=30).train(opening_at(case, volume), resume=old)
-        assert 0.99 * exact[volume] <= policy.objective <= exact[volume] * (1 + 1e-9) + 1e-6
+        # A cost near zero rests on a run of droughts so rare that no share of it can be promised.
+        slack = 0.005 * max(exact[volume], 0.01 * exact[0])
+        assert exact[volume] - slack <= policy.objective <= exact[volume] * (1 + 1e-9) + 1e-6
         assert (
             policy.training.iterations == 30 and policy.case.system.reservoirs[0].initial == volume
         )
@@ -95,7 +99,12 @@ def test_a_warm_start_is_aligned_by_date_and_beats_a_cold_one():
     old = ph.SDDP(iterations=100).train(case)
     moved = opening_at(case, 9).replace(horizon=case.horizon.replace(start="2029-06-01", stages=18))
     best = ph.SDDP(iterations=500).train(moved).objective
-    warm, cold = (ph.SDDP(iterations=10).train(moved, warm_start=x).objective for x in (old, None))
+    # One short run is much a matter of luck, so these are means.
+    methods = [ph.SDDP(iterations=10, seed=seed) for seed in range(10)]
+    warm, cold = (
+        fmean(method.train(moved, warm_start=x).objective for method in methods)
+        for x in (old, None)
+    )
     assert 0 < best - warm < (best - cold) / 2
     aligned = _aligned_stages(old, moved, formulate(moved))
     assert aligned.tolist() == list(range(5, 23))
