@@ -5,12 +5,21 @@ from pyhydro.cases import bundled
 
 
 @pytest.mark.parametrize("name", bundled())
-def test_every_bundled_case_solves_and_labels_its_synthetic_data(name):
+def test_every_bundled_case_reaches_the_optimum_of_its_first_two_stages(name):
+    case = ph.read_case(name, stages=2)
+    # From low lakes, so that the water left for the second stage has a worth.
+    lakes = [x.replace(initial=x.min + (x.initial - x.min) / 30) for x in case.system.reservoirs]
+    case = case.replace(
+        system=case.system.replace(reservoirs=lakes), horizon=case.horizon.replace(extra_stages=0)
+    )
+    policy, optimum = ph.SDDP().train(case), ph.Exact().train(case).objective
+    assert policy.objective == pytest.approx(optimum, rel=1e-6)
+    assert policy.expected_cost() == pytest.approx(optimum, rel=1e-6)
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_every_bundled_case_labels_its_synthetic_data(name):
     case = ph.read_case(name, stages=3)
-    policy = ph.SDDP(iterations=10).train(case)
-    # Where every path costs the same, the two are equal but for rounding.
-    dearest = ph.simulate(policy, 300, detail=0)._whole_costs.max()
-    assert policy.objective <= dearest + 1e-9 * max(abs(dearest), 1)
     assert ("synthetic" in case.name) == hasattr(case.uncertainty, "history")
 
 

@@ -95,7 +95,7 @@ def test_ctrl_c_keeps_the_policy_so_far(backend, ctrl_c):
     policy = ph.SDDP(backend=backend, iterations=100).train(long_case(4, 9), interrupt)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
     assert (policy.training.stop, policy.training.iterations) == ("interrupted", 3)
-    assert ph.simulate(policy, 2).mean >= -1e-9
+    assert policy.cost_to_go() == pytest.approx(policy.training.history[2][1], rel=1e-6)
 
 
 def test_an_infeasible_stage_is_diagnosed(backend):

@@ -37,7 +37,8 @@ def test_json_has_the_promised_keys_and_values(run_json):
     assert result["lower_bound"] == pytest.approx(OPTIMA["tutorial"], rel=1e-6)
     assert result["upper_bound"] is None
     assert result["history"][-1][1] == pytest.approx(result["lower_bound"])
-    assert 0 <= result["lp_fallbacks"] < result["lp_solves"]
+    # An iteration solves at least one LP in each of three stages.
+    assert result["lp_fallbacks"] == 0 and result["lp_solves"] >= 3 * 30
 
     simulation = result["simulation"]
     assert set(simulation) == {"paths", "mean", "half_width"}
@@ -68,8 +69,9 @@ def test_stages_shortens_the_horizon(run_json):
 
 def test_the_first_limit_reached_stops_the_training(run_json):
     words = "solve", "tutorial", "--iterations", 500, "--simulate", 0
-    assert run_json(*words, "--time-limit", 1e-9)["iterations"] < 500
-    assert run_json(*words, "--gap", 0.5)["iterations"] < 500
+    for stop, limit in {"time": ["--time-limit", 1e-9], "gap": ["--gap", 0.5]}.items():
+        result = run_json(*words, *limit)
+        assert result["iterations"] < 500 and result["stop"] == stop
 
 
 def test_the_seed_fixes_the_result_on_any_number_of_threads(run_json):

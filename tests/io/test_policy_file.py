@@ -80,7 +80,16 @@ def test_save_load_resume_and_save_again_keeps_every_cut(tmp_path):
         assert {*map(tuple, before.of(0).T)} <= {*map(tuple, after.of(0).T)}
     assert last.training.history[:7] == first.training.history
     assert last.training.iterations == 12 and last.objective > first.objective
-    assert last.training.forward_costs[7] != first.training.forward_costs[0]
+
+
+def test_a_resumed_run_draws_new_paths():
+    """With one stage there are no cuts, so a path's cost depends on its draw alone."""
+    case = long_case(stages=1)
+    empty = [lake.replace(initial=0) for lake in case.system.reservoirs]
+    case = case.replace(system=case.system.replace(reservoirs=empty))
+    method = ph.SDDP(iterations=10)
+    costs = method.train(case, resume=method.train(case)).training.forward_costs
+    assert len(costs) == 20 and costs[10:] != pytest.approx(costs[:10])
 
 
 def test_resuming_a_changed_case_says_what_changed():

@@ -159,6 +159,10 @@ def test_the_real_cases_train_and_simulate(shared, name, stages, windows):
     on_lattice, on_process, on_history = (
         ph.simulate(policy, 2000, on=on, detail=0) for on in ("lattice", "process", "history")
     )
-    assert abs(on_lattice.gap) < 0.1
+    # The paths' own mean, since `gap` is the verdict's, which does not depend on them.
+    costs = on_lattice._whole_costs
+    error = 4 * costs.std() / len(costs) ** 0.5
+    assert 0.9 * (costs.mean() - error) < policy.objective < costs.mean() + error
+    assert on_lattice.gap < 0.1
     assert on_process.mean == pytest.approx(on_lattice.mean, rel=0.3)
     assert on_history.paths == windows

@@ -102,6 +102,11 @@ def daily_case(name, priced=False):
     )
 
 
+def seen(result):
+    """A lake that is full or empty stays so whatever it foresees, but its water value does not."""
+    return result.storage.join(result.water_values.add_suffix(" value"))
+
+
 @pytest.mark.parametrize("priced", [False, True])
 @pytest.mark.parametrize("name", MODELS)
 def test_no_decision_depends_on_a_later_value(name, priced):
@@ -116,13 +121,13 @@ def test_no_decision_depends_on_a_later_value(name, priced):
         # The first pair keeps the nodes that came with the paths, and the second must find them.
         for paths in drawn, ph.Paths(drawn.series, drawn.values):
             one, other = (
-                ph.simulate(policy, dataclasses.replace(paths, values=values)).storage
+                seen(ph.simulate(policy, dataclasses.replace(paths, values=values)))
                 for values in (drawn.values, changed)
             )
             assert one.query("stage <= @today").to_numpy() == pytest.approx(
                 other.query("stage <= @today").to_numpy()
             )
-            assert not one.equals(other) or policy.training.method == "sddp"
+            assert not one.equals(other)
 
 
 def costs_of(policy):
