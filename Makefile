@@ -6,13 +6,22 @@ QUICK_TESTS = tests/io tests/system tests/cli/test_solve.py
 # That one would compile the sparse solver too.
 QUICK_TESTS += -k "not test_dated_tables_and_stochoptformat_survive"
 
-.PHONY: demo test test-oldest lint docs
+# `make test SHIFT=1` trains with other seeds, to find tests that pass by luck.
+SHIFT ?= 0
+PYTEST = $(BIN)/pytest -n 2 --shift-seeds $(SHIFT)
+
+.PHONY: demo test test-slow test-oldest lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/pyhydro solve tutorial
 
+# A worker that runs out of tests takes some of the other's, so the two end together.
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(PYTEST) --dist worksteal -m "not slow"
+
+# Here a file stays with one worker, because its tests often share a long run.
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) --dist loadfile -m slow
 
 # The quick tests, on the oldest version of each dependency that pyproject.toml allows.
 test-oldest: $(OLDEST)/.installed

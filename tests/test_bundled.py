@@ -4,6 +4,7 @@ import pyhydro as ph
 from pyhydro.cases import bundled
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled())
 def test_every_bundled_case_reaches_the_optimum_of_its_first_two_stages(name):
     case = ph.read_case(name, stages=2)

@@ -19,6 +19,7 @@ from tests.cases import example, long_case
 from tests.methods.test_scale import lattice_case
 
 pytestmark = [
+    pytest.mark.slow,
     # A killed worker leaves sockets for Dask to collect.
     pytest.mark.filterwarnings(
         "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"

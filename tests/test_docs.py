@@ -10,9 +10,14 @@ import pytest
 
 import pyhydro as ph
 from tests.manual import run_notebook, run_page
+from tests.marks import slow
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SLOW_PAGES = {"README", "cascade", "index", "newave", "tutorial", "weekly"}
+PAGES = [
+    slow(page) if page.stem in SLOW_PAGES else page
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+]
 
 
 @pytest.fixture(autouse=True)
@@ -41,6 +46,7 @@ def test_the_examples_run_and_the_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_and_is_stored_with_its_outputs(monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     path = ROOT / "docs/decision.ipynb"

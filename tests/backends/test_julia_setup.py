@@ -76,6 +76,7 @@ def test_juliapkg_finds_the_same_versions_as_the_project_file(monkeypatch):
         assert entry.get("version") == project["compat"].get(name)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(importlib.util.find_spec("juliacall"), reason="juliacall is installed")
 @pytest.mark.parametrize("words", [["solve", "tutorial"], ["check"]])
 def test_a_missing_juliacall_gets_a_short_message(words):

@@ -7,6 +7,7 @@ import pytest
 RIVER = Path(__file__).parents[1] / "data" / "cases" / "river.toml"
 
 
+@pytest.mark.slow
 def test_a_detailed_run_gives_both_costs_and_every_table(run, run_json):
     Path("case.toml").write_text(
         RIVER.read_text(encoding="utf-8").replace(

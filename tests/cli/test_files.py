@@ -64,6 +64,7 @@ def test_nothing_is_written_without_out_and_a_bad_folder_costs_no_training(run):
     assert run("solve", "tutorial", "--out", "file").exit_code == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", bundled())
 def test_new_copies_a_case_that_stands_alone(run, name):
     assert run("new", name, "mine").exit_code == 0

@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import pandas as pd
+import pytest
 
 import pyhydro as ph
 from tests.uncertainty.test_par import PERSISTENT, known_par
@@ -23,6 +24,7 @@ def write_case(keys):
     Path("case.toml").write_text(CASE + keys)
 
 
+@pytest.mark.slow
 def test_the_recommended_keys_make_a_case_that_has_no_miss(run, run_json):
     write_case('model = "resample"')
     warned = run("solve", "case.toml", "--iterations", 5, "--simulate", 5, "--out", "study")
@@ -50,6 +52,7 @@ def test_a_base_accepts_the_misses_of_its_own_model_only(run):
     assert "MarkovChain misses the history" in run("check", "case.toml").stderr
 
 
+@pytest.mark.slow
 def test_a_file_is_fitted_as_it_is(run, run_json):
     write_case("")
     result = run_json("fit", "past.csv", "--column", "b")

@@ -84,6 +84,7 @@ def test_whichever_rename_fails_the_folder_stays_as_it_was(lock, quick_report, t
     assert len(list(tmp_path.iterdir())) == len(before)
 
 
+@pytest.mark.slow
 def test_a_run_that_dies_leaves_no_old_table_beside_its_policy(monkeypatch, quick_report, tmp_path):
     words = ["solve", "tutorial", "--out", str(tmp_path)]
     assert CliRunner().invoke(app, [*words, "--stages", "2"]).exit_code == 0

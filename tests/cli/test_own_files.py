@@ -11,6 +11,7 @@ import pyhydro as ph
 from pyhydro.io import results
 from tests.cases import example
 from tests.known_cases import case_file
+from tests.marks import slow
 
 MINE = "date,river\n2027-01-01,5\n"
 SAMPLES = Path(__file__).parents[1] / "data" / "format-1"
@@ -105,7 +106,7 @@ def test_a_name_that_this_run_does_not_write_is_not_in_the_way(solve):
 
 
 @pytest.mark.parametrize("earlier", EARLIER_RUNS)
-@pytest.mark.parametrize("case", ["tutorial", case_file("valley"), case_file("head")])
+@pytest.mark.parametrize("case", ["tutorial", slow(case_file("valley")), slow(case_file("head"))])
 def test_a_folder_of_pyhydros_is_written_again(solve, case, earlier):
     solve(case=case)
     EARLIER_RUNS[earlier]()

@@ -2,6 +2,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+pytestmark = pytest.mark.slow
+
 
 def read(out, name):
     table = pd.read_csv(out / f"{name}.csv", index_col=0)

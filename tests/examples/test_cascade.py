@@ -1,6 +1,8 @@
 import pandas as pd
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_tutorial_has_the_papers_values(out):
     table = pd.read_csv(out / "tutorial.csv", index_col="stage")

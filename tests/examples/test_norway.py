@@ -1,6 +1,8 @@
 import pandas as pd
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def read(out, name):
     return pd.read_csv(out / f"{name}.csv", index_col="method")

@@ -2,6 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+pytestmark = pytest.mark.slow
+
 
 def test_each_week_opens_where_the_last_one_closed(out):
     weeks = pd.read_csv(out / "weeks.csv")

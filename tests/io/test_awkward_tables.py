@@ -374,6 +374,7 @@ def test_an_old_workbook(tmp_path, style, is_1904, serial):
         ph.read_history(path)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*is unlike the other values")
 @pytest.mark.parametrize(
     ("file", "column", "count", "mean"),

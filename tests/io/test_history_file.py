@@ -322,6 +322,7 @@ def test_a_mistyped_year_does_not_fill_memory(read):
         read("\n".join([f"time,{names}", *(time + row for time in times)]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "column", "step", "rows", "missing", "mean"),
     [

@@ -123,6 +123,7 @@ ph.SDDP(iterations=10**9, checkpoint=%r, threads=1).train(long_case(4, 3))
 """
 
 
+@pytest.mark.slow
 def test_a_run_killed_at_random_moments_leaves_a_checkpoint_that_loads(tmp_path):
     rng = random.Random(0)
     for run in range(4):

@@ -13,6 +13,7 @@ from tests import oracle
 from tests.cases import example
 from tests.histories import gpar_history
 from tests.known_cases import OPTIMA, VALLEY_WITHOUT_RISK
+from tests.marks import slow_after
 from tests.methods.test_fitted_models import case_of
 from tests.random_cases import random_case, to_case
 
@@ -34,7 +35,7 @@ def test_round_trip(name, tmp_path):
 
 
 @pytest.mark.parametrize("rivers", [False, True])
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", slow_after(3, range(10)))
 def test_round_trip_of_random_systems(seed, rivers, tmp_path):
     case = random_case(seed, rivers=rivers)
     problem = ph.read_sof(exported(to_case(case), tmp_path))

@@ -9,10 +9,12 @@ import pytest
 import pyhydro as ph
 from tests import oracle
 from tests.known_cases import OPTIMA, VALLEY_WITHOUT_RISK, case_file
+from tests.marks import slow, slow_after
 from tests.random_cases import random_case, to_case
 
 COST_SCALES = {"small": 1e-2, "usual": 10, "large": 1e6, "mixed": (1e-2, 1e6)}
 SEEDS = {"exact": 8, "sddp": 8, "sddp on highs": 2}
+METHODS = ["exact", "sddp", slow("sddp on highs")]
 
 
 def train(method, case, **limits):
@@ -37,7 +39,9 @@ def random_runs():
         for i, (risk, costs) in enumerate(settings):
             for seed in range(100 * i, 100 * i + count):
                 name = f"{method}-{'risk' if risk else 'neutral'}-{costs}-{seed}"
-                yield pytest.param(method, seed, risk, costs, id=name)
+                is_slow = seed % 100 >= count / 2 or (risk and method == "sddp on highs")
+                marks = [pytest.mark.slow] if is_slow else []
+                yield pytest.param(method, seed, risk, costs, id=name, marks=marks)
 
 
 @pytest.mark.parametrize(("method", "seed", "risk", "costs"), list(random_runs()))
@@ -50,7 +54,7 @@ def test_the_bound_reaches_the_optimum_of_a_random_case(method, seed, risk, cost
         assert training.upper_bound == pytest.approx(optimum, rel=1e-6)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", slow_after(8, range(20)))
 @pytest.mark.parametrize("method", ["exact", "sddp"])
 def test_pumps_soft_limits_end_value_tables_and_constraints(method, seed):
     case = random_case(seed, risk=seed % 2, limits=True)
@@ -112,13 +116,13 @@ def test_the_policy_costs_the_optimum_on_the_whole_tree(method, lp_solver, risk,
 
 
 @pytest.mark.parametrize("name", OPTIMA)
-@pytest.mark.parametrize("method", SEEDS)
+@pytest.mark.parametrize("method", METHODS)
 def test_the_known_optima(method, name):
     policy = train(method, ph.read_case(case_file(name)))
     assert policy.training.lower_bound == pytest.approx(OPTIMA[name], rel=1e-6)
 
 
-@pytest.mark.parametrize("method", SEEDS)
+@pytest.mark.parametrize("method", METHODS)
 def test_the_valley_without_risk(method):
     case = dataclasses.replace(ph.read_case(case_file("valley")), risk=ph.Risk())
     policy = train(method, case)
@@ -126,7 +130,7 @@ def test_the_valley_without_risk(method):
 
 
 @pytest.mark.parametrize(("weight", "optimum"), [(0, 490_512.1269), (0.25, 491_273.4113)])
-@pytest.mark.parametrize("method", SEEDS)
+@pytest.mark.parametrize("method", METHODS)
 def test_brazil_over_two_stages(shared, method, weight, optimum):
     case = ph.read_case(shared / "cases" / "brazil.toml", stages=2)
     case = dataclasses.replace(case, risk=ph.Risk(weight=weight, tail=0.1))
@@ -144,7 +148,7 @@ class Reached:
         return ph.Stop("reached", "") if log.bounds[-1] >= self.bound else None
 
 
-@pytest.mark.parametrize("method", ["sddp", "sddp on highs"])
+@pytest.mark.parametrize("method", ["sddp", slow("sddp on highs")])
 def test_brazil_over_three_stages(shared, method):
     case, optimum = ph.read_case(shared / "cases" / "brazil.toml", stages=3), 775_186.7703
     stop = [Reached(optimum * (1 - 1e-6))] if method == "sddp on highs" else []

@@ -8,6 +8,7 @@ import pytest
 import pyhydro as ph
 from tests import oracle
 from tests.histories import gpar_history, stcs_history
+from tests.marks import slow
 
 PLANTS = {
     "bus": [{"name": "grid", "demand": 190, "deficit": [{"cost": 500}]}],
@@ -35,7 +36,7 @@ def case_of(model, stages=3, start="2027-01-01", risk=None):
 
 @pytest.mark.parametrize("sampling", ["kmeans", "montecarlo"])
 @pytest.mark.parametrize("risk", [{}, {"weight": 0.5, "tail": 0.4}])
-@pytest.mark.parametrize("lp_solver", ["auto", "highs"])
+@pytest.mark.parametrize("lp_solver", ["auto", slow("highs")])
 def test_ts_sddp_equals_the_extensive_form_of_its_inflow_tree(sampling, risk, lp_solver):
     first = {"a": 45.0, "b": 30.0}
     model = ph.STCS(discretize="lags", phi="full", outcomes=3, sampling=sampling, first=first)
@@ -149,6 +150,7 @@ def test_prices_from_a_case_file(tmp_path, parts):
     assert ph.simulate(policy, 3000, on="process").mean == pytest.approx(result.mean, rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*windows of the history have gaps")
 @pytest.mark.parametrize(
     ("name", "stages", "windows"), [("uruguay", 52, 116), ("brazil_gpar", 6, 82)]

@@ -7,6 +7,7 @@ import pytest
 
 import pyhydro as ph
 from tests.cases import example
+from tests.marks import slow_after
 from tests.random_cases import to_case
 from tests.round_cases import optimum_if_feasible, round_case
 
@@ -35,7 +36,7 @@ def test_feasible_cases_are_solved(name, optimum, method):
     assert ph.simulate(policy, case.lattice.enumerate()).mean == pytest.approx(optimum, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", slow_after(30, range(60)))
 def test_sddp_solves_what_the_extensive_form_solves(seed):
     case = round_case(seed, 2, hard_limits=True)
     if seed % 4 == 1:
@@ -50,6 +51,7 @@ def test_sddp_solves_what_the_extensive_form_solves(seed):
     assert ph.simulate(policy, policy.case.lattice.enumerate(), detail=0).broken_limits.empty
 
 
+@pytest.mark.slow
 def test_the_random_limits_bind_and_sometimes_contradict():
     limited, free = (
         [optimum_if_feasible(round_case(seed, 2, hard_limits=hard)) for seed in range(60)]

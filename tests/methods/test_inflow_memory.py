@@ -9,6 +9,7 @@ import pytest
 import pyhydro as ph
 from tests import oracle
 from tests.histories import gpar_history
+from tests.marks import slow
 from tests.methods.test_fitted_models import PLANTS, case_of
 from tests.uncertainty.test_par import known_par
 
@@ -20,7 +21,7 @@ def by_the_equation(fit, period, past, running, noise):
     return forecast + (noise - 1) * (fit.base[period] + fit.proportion[period] * forecast)
 
 
-@pytest.mark.parametrize("lp_solver", ["auto", "highs"])
+@pytest.mark.parametrize("lp_solver", ["auto", slow("highs")])
 @pytest.mark.parametrize("risk", [{}, {"weight": 0.5, "tail": 0.4}])
 @pytest.mark.parametrize("factors", [1, 2])
 def test_sddp_on_par_equals_the_extensive_form_of_its_tree(factors, risk, lp_solver):
@@ -108,7 +109,7 @@ def seen(result):
 
 
 @pytest.mark.parametrize("priced", [False, True])
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name if name == "par" else slow(name) for name in MODELS])
 def test_no_decision_depends_on_a_later_value(name, priced):
     case, today = daily_case(name, priced), 8
     methods = [ph.SDDP(iterations=4)] + [ph.RollingIntrinsic(), ph.STRO(samples=2)] * (not priced)
@@ -134,7 +135,7 @@ def costs_of(policy):
     return [ph.simulate(policy, 4, on=on).cost.tolist() for on in ("process", "history")]
 
 
-@pytest.mark.parametrize("step", ["week", "month"])
+@pytest.mark.parametrize("step", ["week", slow("month")])
 @pytest.mark.parametrize("name", MODELS)
 def test_no_later_fit_changes_a_policy(name, step, tmp_path, monkeypatch):
     model = MODELS[name].replace(warn=False).fit(gpar_history(12, periods=52))

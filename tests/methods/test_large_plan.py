@@ -6,6 +6,7 @@ import pytest
 
 import pyhydro as ph
 from tests import oracle
+from tests.marks import slow
 from tests.methods.test_against_oracle import nested_risk
 from tests.random_cases import to_case
 from tests.wide_cases import wide_case
@@ -18,7 +19,8 @@ CASES = {
     "hard limits": {"seed": 12, "nodes": 1, "hard_limits": True},
     "hard limits, two nodes, averse": {"seed": 13, "nodes": 2, "risk": True, "hard_limits": True},
 }
-pytestmark = [pytest.mark.usefixtures("large_plan"), pytest.mark.parametrize("name", CASES)]
+NAMES = [slow(name) if name.startswith("two nodes") else name for name in CASES]
+pytestmark = [pytest.mark.usefixtures("large_plan"), pytest.mark.parametrize("name", NAMES)]
 
 
 @functools.cache

@@ -14,6 +14,7 @@ from tests import oracle
 from tests.cases import example, long_case
 from tests.histories import gpar_history, stcs_history
 from tests.known_cases import OPTIMA
+from tests.marks import slow_after
 from tests.methods.test_fitted_models import case_of
 from tests.random_cases import random_case, to_case
 
@@ -69,7 +70,7 @@ def test_sddp_and_the_hull_bracket_the_optimum(seed):
     assert ph.Hull(levels=3).train(case).training.upper_bound >= optimum - slack
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", slow_after(4, range(12)))
 def test_foresight_is_below_the_optimum_and_every_policy_above(seed):
     described = random_case(seed, limits=seed % 3 == 0)
     case, optimum = to_case(described), oracle.optimum(described)
@@ -102,6 +103,7 @@ def test_stro_with_every_scenario_is_optimal_over_two_stages(seed):
     assert cost == pytest.approx(oracle.optimum(described), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "expected"),
     [

@@ -57,6 +57,7 @@ def test_a_deck_is_a_base(tmp_path):
         ph.read_case(file)
 
 
+@pytest.mark.slow
 def test_the_summary_and_the_report_speak_of_subsystems(run, run_json):
     write_deck(Path("deck"))
     assert "- MODIF.DAT: 1 records are ignored" in run("check", "deck").stdout
@@ -112,6 +113,7 @@ def test_the_monthly_plan_by_hand():
         _ = ph.simulate(ph.SDDP().train(ph.read_case("tutorial")), 1).by_year
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted({*FILES, "hidr", "vazoes"} - {"selcor", "loss", "penalid"}))
 def test_a_missing_or_empty_file_is_named(name, tmp_path):
     with pytest.raises(ph.InputError, match=f"{name.upper()}.DAT is missing"):
@@ -222,6 +224,7 @@ def simplified(case, reference):
     )
 
 
+@pytest.mark.slow
 def test_the_published_deck_agrees_with_an_independent_reading(shared):
     case = ph.read_case(shared / "data/newave")
     assert any("Of 100,518 MW installed" in note for note in case.notes)

@@ -12,6 +12,7 @@ from scipy.optimize import minimize_scalar
 
 import pyhydro as ph
 from tests import oracle
+from tests.marks import slow_after
 from tests.random_cases import to_case
 
 BLOCKS = 3
@@ -145,7 +146,7 @@ def test_a_stage_is_dispatched_against_the_policys_cuts(seed):
     assert result.stage_costs.iloc[0, 0] + later == pytest.approx(best, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", slow_after(2, range(6)))
 def test_true_head_times_flow(seed):
     """With its closing volume fixed, the plant has a productivity. So that volume is searched."""
     data, curve = small_case(seed), [[0, 40], [9, 110], [20, 150]]

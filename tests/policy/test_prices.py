@@ -107,6 +107,7 @@ def test_small_trees(method, by_tree, seed):
     assert_within(*simulated(method, to_case(case), by_tree), *expected)
 
 
+@pytest.mark.slow
 def test_a_tree_too_large_to_solve_whole():
     lake = Lake(7)
     policy, optimum = ph.SDDP().train(lake.case()), lake.optimum()

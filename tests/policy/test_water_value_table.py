@@ -11,6 +11,7 @@ import pytest
 import pyhydro as ph
 from tests.cases import example
 from tests.lakes import Lake, alike, side_by_side
+from tests.marks import slow_after
 from tests.random_cases import to_case
 from tests.round_cases import round_case
 
@@ -36,7 +37,7 @@ def is_far_off(table, exact):
     return np.abs(table.to_numpy() - exact) > 0.1 * np.maximum(exact, 0.1 * exact.mean())
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", slow_after(2, range(5)))
 @pytest.mark.parametrize("rare", [False, True], ids=["seasons", "rare droughts"])
 def test_the_defaults_give_the_bound_and_the_table(rare, seed):
     lake = Lake(seed, rare)
@@ -49,6 +50,7 @@ def test_the_defaults_give_the_bound_and_the_table(rare, seed):
         assert np.isclose(table, exact, rtol=0.05, atol=1e-5).mean() >= 0.98
 
 
+@pytest.mark.slow
 def test_a_lake_that_opens_full():
     policy = trained("full_lake")
     assert policy.objective == pytest.approx(36.468, rel=1e-3)
@@ -195,6 +197,7 @@ def test_a_method_without_a_value_function_points_to_simulation():
         ph.STRO().train(example("tutorial")).water_value_table("lake")
 
 
+@pytest.mark.slow
 def test_bonete_far_from_its_opening_volume(shared):
     case = ph.read_case(shared / "cases" / "uruguay.toml")
     table = quiet_table(ph.SDDP().train(case), "Bonete", [400, 7800])

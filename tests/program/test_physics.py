@@ -64,6 +64,7 @@ def dry_days(name):
     return ph.Case(case.system.replace(reservoirs=lakes), case.horizon, inflows)
 
 
+@pytest.mark.slow
 def test_the_order_of_the_three_uruguayan_models():
     m1, m2, m3 = (dry_days(f"uruguay-m{k}") for k in (1, 2, 3))
     empty = m3.system.replace(batteries=[m3.system.batteries[0].replace(max=0)])

@@ -10,6 +10,7 @@ import pytest
 
 import pyhydro as ph
 from tests import oracle
+from tests.marks import slow, slow_after
 from tests.random_cases import random_case, to_case
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
@@ -43,7 +44,7 @@ def seller(price, **parts):
     ("name", "by_block", "by_stage"),
     [
         ("valley", 23_456_304.598, 23_453_525.833),
-        ("river", 198_043.3872, 197_597.6036),
+        slow("river", 198_043.3872, 197_597.6036),
         ("run_of_river", -24_000, -60_000),
         ("empty_pond", 0, -104_400),
     ],
@@ -60,7 +61,7 @@ def test_the_oracle_agrees_on_the_river():
     assert oracle.optimum(case) == pytest.approx(198_043.3872, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", slow_after(10, range(40)))
 def test_every_key_against_the_oracle(seed):
     data = random_case(seed, rivers=True, limits=seed % 2, risk=seed % 5 == 0)
     case, optimum = to_case(data), oracle.optimum(data)

@@ -170,6 +170,7 @@ def test_the_sparse_kernel_on_hundreds_of_rows(kind, seed):
     assert solver.fallbacks <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dense", "sparse"])
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 @settings(max_examples=25)

@@ -22,6 +22,7 @@ def opening_at(case, volume, **keys):
     return case.replace(system=case.system.replace(reservoirs=lakes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_thirty_iterations_from_another_level_reach_the_optimum(seed):
     lake = Lake(seed)
@@ -115,6 +116,7 @@ def test_a_warm_start_is_aligned_by_date_and_beats_a_cold_one():
         ph.SDDP(iterations=1).train(moved, warm_start=short)
 
 
+@pytest.mark.slow
 def test_a_later_start_costs_what_the_dynamic_programme_says():
     lake = Lake(2)
     policy, stage = ph.SDDP().train(lake.case()), lake.stages - 4

@@ -76,6 +76,7 @@ def test_decide_names_bad_input(table, flags, words, run):
     assert result.exit_code == 2 and words in result.stderr
 
 
+@pytest.mark.slow
 def test_next_week_starts_from_the_folder(study, run, run_json):
     first = run_json("simulate", "study", "--simulate", 0)["lower_bound"]
     Path("next.toml").write_text(CASE.replace("initial = 7", "initial = 9"))
@@ -133,6 +134,7 @@ def test_variants_are_valued_against_the_first(run, run_json):
     assert "first case's inflows and prices" in run("compare", "case.toml", "dear.toml").stderr
 
 
+@pytest.mark.slow
 def test_the_report_and_the_workbook_speak_to_a_producer(study, run):
     page = Path("study/report.html").read_text("utf-8")
     order = "Today&#x27;s water values", "dispatch", "Energy balance", "by source", "The river"
@@ -158,6 +160,7 @@ def test_energy_and_money_balance(seed):
     assert costs.sum() == pytest.approx(result.mean, abs=1e-7 * costs.abs().sum())
 
 
+@pytest.mark.slow
 def test_the_bundled_producer_keeps_water_and_the_battery_works():
     case = ph.read_case("norway")
     left = ph.simulate(ph.SDDP(iterations=20).train(case), 50).storage.xs(52, level="stage")
