@@ -74,6 +74,7 @@ def awkward_history(seed, series, years):
     return as_history(values * 10.0 ** rng.integers(-2, 4, series), names=map(str, range(series)))
 
 
+@pytest.mark.slow
 @settings(max_examples=6)
 @given(st.integers(0, 999), st.integers(1, 7), st.integers(12, 60), st.sampled_from([2, 16]))
 def test_means_are_kept_and_no_sign_is_new(seed, series, years, factors):
@@ -168,6 +169,7 @@ def test_bad_keys(keys, message):
         ph.PAR(**keys).fit(gpar_history(12))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["brazil", "brazil_plants"])
 def test_the_defaults_keep_brazils_statistics(shared, name):
     history = ph.read_case(shared / f"cases/{name}.toml").uncertainty.history
