@@ -50,7 +50,7 @@ def reading(path_of: Callable[[Path], Path], **options: int) -> Callable[[Path],
 TRIALS = {
     "small": Trial(reading(cases.brazil, stages=60), 6, 3000),
     "national": Trial(reading(cases.brazil_plants, stages=12), 10, 600),
-    "hourly": Trial(reading(partial(cases.uruguay, base="uruguay-m3")), 15, 100),
+    "hourly": Trial(reading(partial(cases.uruguay, base="uruguay-m3"), stages=45), 6, 500),
     "risk-averse": Trial(reading(cases.brazil_risk, stages=60), 8, 0),
     "national, PAR": Trial(with_par, 12, 600, ("droughts",)),
     "endless": Trial(reading(cases.brazil_endless), 4, 500, ("later_years",)),

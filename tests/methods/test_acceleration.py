@@ -123,14 +123,21 @@ def test_the_national_optimum_over_two_stages(shared):
     assert ph.SDDP(iterations=30).train(case).objective == pytest.approx(482_273_008.19, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_verdict_on_many_lakes_says_what_it_cannot_know(shared):
     """The gap is 0.15%, but Balbina's value of about 1,600 later rises to over 2,050."""
     policy = ph.SDDP(iterations=80).train(
         ph.read_case(shared / "cases/brazil_plants.toml", stages=5)
     )
-    assert policy.verdict.gap < 0.01 and "Of 64 lakes only a few" in policy.verdict.text
-    policy.training = dataclasses.replace(policy.training, _drifting=["furnas"])
-    assert "by over 10% for furnas" in policy._judge().text and not policy._judge().converged
+    assert policy.verdict.gap < 0.01
+
+    def verdict_with(drifting):
+        policy.training = dataclasses.replace(policy.training, _drifting=drifting, _unsettled=0.0)
+        return policy._judge()
+
+    assert "Of 64 lakes only a few" in verdict_with([]).text
+    verdict = verdict_with(["furnas"])
+    assert "by over 10% for furnas" in verdict.text and not verdict.converged
 
 
 def test_drift_by_hand():
@@ -145,6 +152,7 @@ def test_drift_by_hand():
     assert drifting({50: now, 100: now}, ["lake 5"]) == []
 
 
+@pytest.mark.slow
 def test_a_flat_bound_alone_does_not_end_training(monkeypatch):
     """Here the bound looks flat from the first iteration on."""
     monkeypatch.setattr(ph.Stalled, "check", lambda *_: ph.Stop("stalled", "Flat."))

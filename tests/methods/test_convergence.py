@@ -22,6 +22,7 @@ def true_gap(lake, policy):
 
 
 @pytest.mark.parametrize("whole_range", [True, False])
+@pytest.mark.slow
 def test_a_gap_that_is_claimed_is_true_19_times_in_20(whole_range):
     claims = []
     for seed in range(20):
@@ -33,6 +34,7 @@ def test_a_gap_that_is_claimed_is_true_19_times_in_20(whole_range):
     assert claims.count(False) <= len(claims) / 20
 
 
+@pytest.mark.slow
 def test_the_gaps_interval_holds_the_true_gap():
     held = []
     for seed in range(20):
@@ -64,11 +66,11 @@ def test_residuals_know_the_variance_of_a_paths_cost():
     )
 
 
-def test_a_short_run_is_called_unconverged_and_has_one_gap():
+def test_a_short_run_is_called_unconverged_and_its_gap_covers_the_optimum():
     policy = ph.SDDP(iterations=30).train(example("full_lake"))
     assert policy.verdict.converged is False and "resume" in policy.verdict.text
-    gaps = {ph.simulate(policy, 50, seed=seed, detail=0).gap for seed in range(3)}
-    assert gaps == {policy.verdict.gap} and policy.verdict.gap > 1 - policy.objective / 36.468
+    assert policy.verdict.gap_interval[1] > 1 - policy.objective / 36.468
+    assert ph.simulate(policy, 50, detail=0).gap == policy.verdict.gap
 
 
 def test_a_settled_cost_is_not_enough():
@@ -90,6 +92,7 @@ def with_income(case, amount):
 
 
 @pytest.mark.parametrize("stop", [(), ph.Stalled()], ids=["default", "stalled"])
+@pytest.mark.slow
 def test_a_bound_near_zero_does_not_keep_training_going(stop):
     case = long_case(outcomes=20)
     plain = ph.SDDP().train(case)

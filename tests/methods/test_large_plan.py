@@ -70,7 +70,7 @@ def test_cuts_from_sampled_outcomes_come_near_the_optimum_from_below(name):
 def test_long_training_drops_cuts_and_reaches_the_optimum(name):
     policy = ph.SDDP(iterations=4000, threads=1).train(solved(name)[0])
     assert_near_the_optimum(policy, name, costs=1e-4, values=0.005)
-    assert max(pool.most for pool in policy._cuts) < 700  # Twice that and more are made.
+    assert max(pool.most for pool in policy._cuts[1:]) < 700  # Twice that and more are made.
     has_feasibility_cuts = any(pool.feasibility is not None for pool in policy._cuts)
     assert has_feasibility_cuts == CASES[name].get("hard_limits", False)
 

@@ -12,7 +12,7 @@ from pyhydro.parallel import Team
 from pyhydro.program.formulation import formulate
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Solutions
-from pyhydro.training import evaluation, plan
+from pyhydro.training import plan
 from pyhydro.training.selection import Selection
 from pyhydro.training.sweep import Swept
 from tests import oracle
@@ -27,8 +27,9 @@ def lattice_case():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_rounds_with_harsh_selection_stay_below_the_optimum_and_reach_it(seed, monkeypatch):
-    monkeypatch.setattr(evaluation, "SMALL_TREE", 0)
+def test_rounds_with_harsh_selection_stay_below_the_optimum_and_reach_it(
+    seed, monkeypatch, large_plan
+):
     harsh = partial(Selection, least_cuts=4, newest=2, least_witnesses=30)
     monkeypatch.setattr(plan, "Selection", harsh)
     case = random_case(seed, risk=seed % 2)

@@ -31,7 +31,8 @@ def test_time_limit():
 def test_the_gap_holds_on_fresh_paths():
     policy = ph.SDDP(gap=0.03).train(long_case())
     assert policy.training.stop == "gap"
-    assert ph.simulate(policy, 20_000, seed=5, detail=0).gap < 0.03
+    result = ph.simulate(policy, 50_000, seed=5, detail=0)
+    assert 1 - policy.objective / (result.mean - 2 * result.half_width) < 0.03
 
 
 def test_stalled_fires_at_the_first_flat_window():

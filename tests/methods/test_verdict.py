@@ -92,6 +92,7 @@ def test_tables_that_will_not_settle_are_named_in_the_reason(monkeypatch):
     assert policy.verdict.converged is False and "by storage" in policy.verdict.text
 
 
+@pytest.mark.slow
 def test_drifting_water_values_get_twice_the_iterations_and_are_named(monkeypatch):
     case = side_by_side(alike(2))
     monkeypatch.setattr(plan, "Refinement", partial(plan.Refinement, exact_seconds=0))
@@ -107,6 +108,7 @@ def test_a_run_that_leaves_the_tables_alone_does_not_claim_that_they_settled():
     assert "does not work on the water values away from" in policy.training.reason
 
 
+@pytest.mark.slow
 def test_a_gap_that_is_out_of_reach_is_not_called_settled():
     training = ph.SDDP(gap=1e-9, whole_range=False).train(long_case(5, outcomes=20)).training
     assert training.stop == "stalled" and "could not be shown to be below" in training.reason

@@ -78,8 +78,10 @@ def test_the_bound_and_the_water_values_agree_with_value_iteration(seed, risk):
     exact, policy = seasons.values(), ph.SDDP(threads=1).train(seasons.case())
     optimum, after = exact[0][0, seasons.initial : seasons.initial + 2]
     assert optimum * (1 - 1e-3) <= policy.objective <= optimum * (1 + 1e-9)
-    assert policy.water_values["lake"] == pytest.approx(optimum - after, rel=0.01, abs=0.01)
-    steady = policy.water_value_table("lake", [0, 3, 6], node=1).iloc[-1]
+    # A whole volume is a kink, which cuts that are not quite exact may put a hair to one side.
+    last_unit = -np.diff(exact[0][0])[max(seasons.initial - 1, 0)]
+    assert 0.99 * (optimum - after) - 0.01 <= policy.water_values["lake"] <= 1.01 * last_unit + 0.01
+    steady = policy.water_value_table("lake", [0.5, 3.5, 6.5], node=1).iloc[-1]
     assert steady.tolist() == pytest.approx(-np.diff(exact[-1][0])[[0, 3, 6]], rel=SUPPORT)
     assert policy.verdict.expected_cost == pytest.approx(optimum, rel=5e-3)
     if not risk:
