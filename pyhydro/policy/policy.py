@@ -38,7 +38,7 @@ from pyhydro.policy.wording import Scope, proven_bounds
 from pyhydro.policy_file.document import Stored, write_policy
 from pyhydro.program.program import Program
 from pyhydro.program.rounding import cleaned, value_unit
-from pyhydro.program.scaling import scaled_stages
+from pyhydro.program.scaling import nudges
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
 from pyhydro.system.end_cuts import EndCuts
@@ -51,8 +51,6 @@ from pyhydro.training.survey import Survey, survey_optimum
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.sources import locate
 
-NUDGE = 1e-6
-
 
 class Policy(ABC):
     """A rule that decides any stage from its storage and inflows. Every method returns one.
@@ -63,6 +61,7 @@ class Policy(ABC):
     _paths_a_group = (500, 10_000)
     """The least and most paths that are simulated together."""
     _sees_the_future = False
+    _draws_samples = False
     _plans_on_its_nodes = True
     _has_value_function = True
     _tree_price_columns = 60_000
@@ -346,10 +345,8 @@ class Policy(ABC):
     def water_values(self) -> pd.Series:
         """By reservoir, what one more hm³ of initial volume would save, in money."""
         program = self._program
-        first = scaled_stages(program)[0]
-        # At a kink, one more unit is worth less than the last one was. The nudge picks that side.
         is_lake = np.array([state.kind == "reservoir" for state in program.states], dtype=bool)
-        nudge = NUDGE * is_lake * first.state_unit
+        nudge = is_lake * nudges(program)
         try:
             slopes = self._initial_slopes(program.initial + nudge)
         except SolveError:  # The case has no room for more water.

@@ -4,7 +4,6 @@ Scales are powers of two, so scaling adds no rounding error. Series and opening 
 natural units: the terms' factors absorb the scales.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -12,11 +11,16 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from pyhydro.arrays import Floats, Ints
-from pyhydro.program.program import COST, RHS, Program, Stage, Structure, extremes
+from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.program.program import COST, RHS, Program, Stage, Structure
+from pyhydro.program.reach import Reach, measure_reach, typical
 
 PASSES = 4
 TILT = 1e-7
+NUDGE = 1e-5
+"""In scaled units, for a store of at least one."""
+LARGEST_NUDGE = 1e-3
+"""As a share of the store's size."""
 
 
 class ScaledStage(NamedTuple):
@@ -28,11 +32,16 @@ class ScaledStage(NamedTuple):
     money: float
     tilt: Floats
     """A cost on each closing state, just large enough to break ties."""
+    reach: Reach
 
     @property
     def state_unit(self) -> Floats:
         """The natural size of one scaled unit of each state."""
         return self.column[self.stage.structure.closing]
+
+    def is_no_limit(self, limits: Floats) -> Bools:
+        """Which of some bounds on its columns, in natural units, stand for none."""
+        return self.reach.is_no_limit(limits, self.column / self.reach.quantity)
 
 
 _known: WeakKeyDictionary[Program, list[ScaledStage]] = WeakKeyDictionary()
@@ -50,48 +59,56 @@ def keep_scaling(program: Program, stages: list[ScaledStage]) -> None:
     _known[program] = stages
 
 
+def nudges(program: Program) -> Floats:
+    """At a kink, one more unit is worth less than the last. This much more picks that side.
+
+    It shrinks with a small store, but more slowly, to stay clear of the solvers' tolerances.
+    """
+    first = scaled_stages(program)[0]
+    unit, sizes = first.state_unit, first.reach.sizes
+    sizes = np.where(sizes > 0, np.minimum(sizes, unit), unit)
+    return np.minimum(NUDGE * np.sqrt(sizes * unit), LARGEST_NUDGE * sizes)
+
+
 def _scale(program: Program) -> list[ScaledStage]:
     """Balances each matrix, then brings typical quantities and typical costs near 1."""
     structures = dict.fromkeys(stage.structure for stage in program.stages)
     balance = {structure: _balance(structure.matrix) for structure in structures}
-    quantities, costs = [], []
-    for stage, layer in zip(program.stages, program.lattice.layers, strict=True):
-        row, column = balance[stage.structure]
-        data = stage.realize(extremes(layer.values)[-1:], program.initial[None])
-        quantities += [data.rhs[0] / row, data.lower[0] / column, data.upper[0] / column]
-        costs.append(data.cost[0] * column)
-    # The median, because users write 1e9 for "no limit".
-    quantity = _typical(np.concatenate(quantities), np.median)
-    money = quantity * _typical(np.concatenate(costs))
+    reach = measure_reach(program, balance)
+    quantity = reach.quantity
     scaled = {}
     for structure, (row, column) in balance.items():
         column[[switch for switch, _ in structure.switches]] = 1 / quantity  # They stay 0 or 1.
         matrix = csr_array(diags_array(1 / row) @ structure.matrix @ diags_array(column))
         scaled[structure] = replace(structure, matrix=matrix), row * quantity, column * quantity
     return [
-        _scale_stage(program, stage, *scaled[stage.structure], money) for stage in program.stages
+        _scale_stage(program, stage, *scaled[stage.structure], reach) for stage in program.stages
     ]
 
 
 def _scale_stage(
-    program: Program, stage: Stage, structure: Structure, row: Floats, column: Floats, money: float
+    program: Program, stage: Stage, structure: Structure, row: Floats, column: Floats, reach: Reach
 ) -> ScaledStage:
-    terms = stage.terms
+    terms, money = stage.terms, reach.quantity * reach.price
     factor = terms.factor.copy()
     in_rhs, in_cost = terms.target == RHS, terms.target == COST
     in_bound = ~(in_rhs | in_cost)
     factor[in_rhs] /= row[terms.position[in_rhs]]
     factor[in_cost] *= column[terms.position[in_cost]] / money
     factor[in_bound] /= column[terms.position[in_bound]]
+    # A vertex of the LP could lie at a vast limit, where rounding swamps all else.
+    unit = column / reach.quantity
+    lower = np.where(reach.is_no_limit(stage.lower, unit), -np.inf, stage.lower)
+    upper = np.where(reach.is_no_limit(stage.upper, unit), np.inf, stage.upper)
     scaled = Stage(
         structure,
         stage.rhs / row,
         stage.cost * column / money,
-        stage.lower / column,
-        stage.upper / column,
+        lower / column,
+        upper / column,
         terms._replace(factor=factor),
     )
-    return ScaledStage(scaled, row, column, money, _tilt(program, column[structure.closing]))
+    return ScaledStage(scaled, row, column, money, _tilt(program, column[structure.closing]), reach)
 
 
 def _tilt(program: Program, units: Floats) -> Floats:
@@ -99,7 +116,7 @@ def _tilt(program: Program, units: Floats) -> Floats:
     kinds = np.array([state.kind.replace("transit", "reservoir") for state in program.states])
     tilt = -TILT * np.array([state.preference for state in program.states]) * units
     for kind in set(kinds):
-        tilt[kinds == kind] /= _typical(units[kinds == kind])
+        tilt[kinds == kind] /= typical(units[kinds == kind])
     return tilt
 
 
@@ -117,10 +134,3 @@ def _balance(matrix: csr_array) -> tuple[Floats, Floats]:
 def _mean_by(groups: Ints, values: Floats, count: int) -> Floats:
     members = np.maximum(np.bincount(groups, minlength=count), 1)
     return np.bincount(groups, values, count) / members
-
-
-def _typical(numbers: Floats, average: Callable[[Floats], float] = np.mean) -> float:
-    """The average size, in logarithms, of the numbers that are neither zero nor infinite."""
-    sizes = np.abs(numbers)
-    sizes = sizes[(sizes > 1e-15) & (sizes < 1e15)]
-    return float(np.exp2(np.round(average(np.log2(sizes))))) if len(sizes) else 1.0

@@ -48,8 +48,7 @@ def _least_by_bounds(program: Program, stage: int) -> float:
     for chunk in np.array_split(values, 1 + len(values) * len(lp.cost) // 1_000_000):
         data = lp.realize(chunk, program.initial[None])
         cheaper = np.where(data.cost > 0, data.lower, np.where(data.cost < 0, data.upper, 0.0))
-        # A limit this large stands for "none", and would swamp the costs in rounding.
-        cheaper[np.abs(cheaper / scaled_stages(program)[stage].column) > 1e6] = np.nan
+        cheaper[scaled_stages(program)[stage].is_no_limit(cheaper)] = np.nan
         least = np.minimum(least, (data.cost * cheaper).sum(axis=1).min(initial=np.inf))
     return float(least)
 
@@ -68,7 +67,8 @@ class _Relaxation:
         if least == -np.inf:
             raise SolveError(
                 f"{self._program.source or 'case'}: the cost of stage {stage + 1} has no lower "
-                "bound. Give finite limits to whatever earns revenue, and to the states."
+                "bound. Give finite limits to whatever earns revenue, and to the states. "
+                "One like 1e9, far beyond the case's other numbers, counts as none."
             )
         # With no feasible outcome any floor is valid, and training will explain the conflict.
         return least * scaled_stages(self._program)[stage].money if least < np.inf else 0.0

@@ -5,21 +5,14 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.program.program import UNNAMED, Program
-from pyhydro.program.scaling import scaled_stages
+from pyhydro.program.scaling import nudges, scaled_stages
 
 LEVELS = 11
 FEW_STORES = 6
 """Up to this many, states are drawn from the whole box. More fill and empty together."""
-WIDEST_STORE = 1e5
-"""In scaled units. Users write 1e9 for "no limit", and such a range is not covered."""
 OVERHANG = 0.05
 """Draws reach this far past each end, and are cut off. Empty and full lakes are common."""
-NUDGE = 1e-5
-"""At a kink, one more unit is worth less than the last. This much more picks that side.
-
-It is a share of the range, or of a typical quantity where that is less.
-"""
-VAST = 100
+WIDE = 100
 """In scaled units. In a wider range, nearly all that matters happens at the low end."""
 
 
@@ -28,16 +21,18 @@ class Ranges:
         self._program = program
         bounds = [program.opening_range(t + 1) for t in range(len(program.stages))]
         self.lowest = np.min([lowest for lowest, _ in bounds], axis=0)
-        self.highest = np.max([highest for _, highest in bounds], axis=0)
+        self._limits = np.max([highest for _, highest in bounds], axis=0)
         self._openings = [(program.initial, program.initial), *bounds]
         is_unnamed = np.array([state.kind in UNNAMED for state in program.states], dtype=bool)
-        unit = scaled_stages(program)[0].state_unit
-        width = (self.highest - self.lowest) / unit
-        self.stores = np.flatnonzero((width > 0) & (width < WIDEST_STORE) & ~is_unnamed)
+        first = scaled_stages(program)[0]
+        self.highest = np.where(is_unnamed, self._limits, first.reach.highest)
+        """For a store with no limit, it is as much as the case can bring."""
+        width = (self.highest - self.lowest) / first.state_unit
+        self.stores = np.flatnonzero((width > 0) & (width < np.inf) & ~is_unnamed)
         """The states that can vary, within limits."""
         is_battery = np.array([program.states[k].kind == "battery" for k in self.stores], bool)
         self.lakes = self.stores[~is_battery]
-        self.nudges = NUDGE * unit * np.where(width > 0, np.minimum(width, 1.0), 1.0)
+        self.nudges = nudges(program)
         self._widths = width
         self._held: dict[int, Floats] = {}
 
@@ -55,7 +50,7 @@ class Ranges:
     def check(self, state: int, volume: float) -> None:
         """Limits bind only the closing volume, so a store may open below its least."""
         kind, name, initial, *_ = self._program.states[state]
-        if volume > (most := max(self.highest[state], initial)) * (1 + 1e-9):
+        if volume > (most := max(self._limits[state], initial)) * (1 + 1e-9):
             raise InputError(
                 f'{kind} "{name}" cannot hold {volume:g}: its max is {most:g}. Check the unit.'
             )
@@ -74,7 +69,7 @@ class Ranges:
         A `side` of −1 turns both round.
         """
         cells, nudge = np.tile(self.held(stage), (len(volumes), 1)), self.nudges[states]
-        is_full = (volumes + nudge > self.highest[states]) & np.isin(states, self.stores)
+        is_full = (volumes + nudge > self._limits[states]) & np.isin(states, self.stores)
         cells[np.arange(len(volumes)), states] = volumes + side * np.where(is_full, -nudge, nudge)
         return cells
 
@@ -90,7 +85,7 @@ class Ranges:
             shares = shares[:, :1].repeat(len(stores), axis=1)
         shares = np.clip((1 + 2 * OVERHANG) * shares - OVERHANG, 0, 1)
         widths = self._widths[stores]
-        is_low = (widths > VAST) & (np.arange(count)[:, None] % 3 > 0)
+        is_low = (widths > WIDE) & (np.arange(count)[:, None] % 3 > 0)
         shares = np.where(is_low, np.expm1(shares * np.log1p(widths)) / widths, shares)
         volumes = self.lowest[stores] + shares * (self.highest - self.lowest)[stores]
         varied = rng.integers(len(stores), size=(count, 1)) == np.arange(len(stores))

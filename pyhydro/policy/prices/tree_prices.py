@@ -10,14 +10,12 @@ import numpy as np
 from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.program.extensive import Level, extensive_form, node_weights
 from pyhydro.program.program import Program
-from pyhydro.program.scaling import scaled_stages
+from pyhydro.program.scaling import nudges, scaled_stages
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch, Solutions
 from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
 
 OFF_TREE = -1
-NUDGE = 1e-6
-"""In scaled units. With this much more water in every stage, the duals value one more unit."""
 MAGNIFICATION = 1e4
 """Costs are multiplied by this, or the solver's tolerance would swamp an unlikely node's."""
 LEAST_WEIGHT = 1e-8
@@ -110,8 +108,8 @@ def _solve(program: Program) -> list[_Nodes] | None:
 def _optimum(program: Program, levels: list[Level]) -> highspy.HighsSolution | None:
     stages = scaled_stages(program)
     is_lake = np.array([state.kind == "reservoir" for state in program.states], dtype=bool)
-    for nudge in (NUDGE, 0.0):  # The case may have no room for more water.
-        gift = nudge * is_lake * stages[0].state_unit
+    # With a little more water in every stage, the duals value one more unit, if there is room.
+    for gift in (is_lake * nudges(program), 0.0):
         lp = extensive_form(program, stages, levels, program.initial, gift)
         highs = new_model(lp._replace(cost=MAGNIFICATION * lp.cost))
         if optimize(highs) == Status.kOptimal:

@@ -20,8 +20,11 @@ def _is_feasible(lp: Tableau) -> bool:
     measure_activity(lp)
     error = size = 0.0
     for row in range(len(lp.rhs)):
-        error += abs(lp.rhs[row] - lp.activity[row])
-        size += abs(lp.rhs[row])
+        # A limit that is far from binding excuses rounding in its own row, and in no other.
+        slack = lp.x[lp.theta + 1 + row]
+        miss = abs(lp.rhs[row] - lp.activity[row])
+        error += miss - min(miss, ROUNDING * abs(slack))
+        size += abs(lp.rhs[row] - slack)
     for j in range(len(lp.x)):
         x = lp.x[j]
         error += max(max(lp.lower[j] - x, x - lp.upper[j]), 0.0) + (abs(x) == FAR)
