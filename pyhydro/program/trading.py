@@ -2,6 +2,9 @@
 
 Where a stage's LP allows a range of water values, it trades until its value is as near to the
 price as that range permits. So a price picks among the LP's optimal duals.
+
+Each bus also has a trace more demand. Where the water values leave a range of power prices, that
+picks the price of one more MW, whichever basis the solver starts from.
 """
 
 from dataclasses import replace
@@ -10,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import coo_array, csr_array, hstack
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Floats, Ints
 from pyhydro.program.program import (
     COST,
     LOWER,
@@ -23,6 +26,9 @@ from pyhydro.program.program import (
     Terms,
 )
 from pyhydro.program.scaling import keep_scaling, scaled_stages
+
+MORE_DEMAND = 2e-8
+"""In scaled units: above the solvers' tolerance, and far below a sliver."""
 
 _Structures = dict[tuple[Structure, bytes], Structure]
 """Stages that shared a matrix still do."""
@@ -45,11 +51,25 @@ def trading_twin(program: Program) -> Program:
             first, unit = len(lattice.series), own.state_unit
             natural.append(_with_trades(stage, shared, first, np.ones(states), 1.0))
             traded = _with_trades(own.stage, shared, first, unit, own.money)
+            traded = replace(traded, rhs=traded.rhs + _more_demand(stage))
             scaled.append(own._replace(stage=traded, column=np.r_[own.column, unit]))
         twin = replace(program, stages=tuple(natural), lattice=wider)
         keep_scaling(twin, scaled)
         _known[program] = twin
     return _known[program]
+
+
+def spread(numbers: Ints | Floats) -> Floats:
+    """For each number a share from 0 to 1. They are in no simple ratio, so no sums of them tie."""
+    return (1 + numbers) * (np.sqrt(5) - 1) / 2 % 1
+
+
+def _more_demand(stage: Stage) -> Floats:
+    more = np.zeros(len(stage.rhs))
+    if "prices" in stage.readouts:
+        rows = stage.readouts["prices"].weights.indices - len(stage.cost)
+        more[rows] = MORE_DEMAND * (1 + spread(rows))
+    return more
 
 
 def _with_trades(

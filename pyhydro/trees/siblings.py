@@ -66,6 +66,7 @@ def _slopes_in_one_lp(
     weight, price = siblings.weight / totals[siblings.family], offer.price / totals[:, None]
     data, structure = scaled.stage.realize(batch.values, batch.states), scaled.stage.structure
     twin = scaled_stages(trading_twin(program))[stage].stage
+    data = data._replace(rhs=data.rhs + twin.rhs - scaled.stage.rhs)
     trades = twin.structure.matrix[:, len(scaled.column) :]
     families = csr_array(
         (np.ones(count), (np.arange(count), siblings.family)), (count, len(totals))

@@ -14,7 +14,7 @@ from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.program.program import Program
 from pyhydro.program.rounding import value_unit
 from pyhydro.program.scaling import scaled_stages
-from pyhydro.program.trading import trading_twin
+from pyhydro.program.trading import spread, trading_twin
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
@@ -28,9 +28,6 @@ EXTREME = 1e4
 SAME = 1e-7
 SIBLING_SECONDS = 2e-3
 """A stage whose outcomes take longer than this to solve is priced without looking at them all."""
-FAMILY_SECONDS = 5e-4
-THOROUGH_SECONDS = 0.05
-"""Up to this much work in a stage, no kink is settled by a short cut."""
 SIBLINGS_A_BATCH = 50_000
 
 
@@ -51,6 +48,18 @@ class Handover(NamedTuple):
     def put(self, rows: Ints, other: "Handover") -> None:
         for mine, theirs in zip(self, other, strict=True):
             mine[rows] = theirs
+
+
+class _Range(NamedTuple):
+    """The least and greatest water values, where they differ, and the answers for the least."""
+
+    low: Floats
+    high: Floats
+    is_kinked: Bools
+    more: Solutions
+
+    def take(self, rows: Ints) -> "_Range":
+        return _Range(self.low[rows], self.high[rows], self.is_kinked[rows], self.more.take(rows))
 
 
 class Trader:
@@ -86,35 +95,31 @@ class Trader:
         self, stage: int, batch: Batch, before: Handover, answers: Solutions, is_first: bool
     ) -> None:
         """Replaces the duals and slopes of the answers. The decisions stand."""
-        rows, targets = np.arange(len(batch.nodes)), before
         if not is_first and stage_seconds(self._program, stage) <= SIBLING_SECONDS:
-            rows, targets = self._targets(stage, batch, before)
+            values = self._value_range(stage, batch, before, Want.DUALS)
+            _take_duals(answers, np.arange(len(batch.nodes)), values.more)
+            rows = np.flatnonzero(values.is_kinked.any(axis=1))
+            targets = self._targets(stage, batch.take(rows), before.take(rows), values.take(rows))
+        else:
+            rows, targets = np.arange(len(batch.nodes)), before
         if len(rows):
-            traded = self._trade(stage, batch.take(rows), self._offer(targets), Want.DETAIL)
-            is_solved = traded.objective < np.inf
-            answers.duals[rows[is_solved]] = traded.duals[is_solved]
-            answers.slopes[rows[is_solved]] = traded.slopes[is_solved]
+            traded = self._trade(stage, batch.take(rows), self._offer(targets), Want.DUALS)
+            _take_duals(answers, rows, traded)
 
-    def _targets(self, stage: int, batch: Batch, before: Handover) -> tuple[Ints, Handover]:
-        """The problems at a kink, and the water values that fall to each one's own outcome."""
-        low, high, is_kinked, _ = self._value_range(stage, batch, before)
-        rows = np.flatnonzero(is_kinked.any(axis=1))
-        low, high, is_kinked, before = low[rows], high[rows], is_kinked[rows], before.take(rows)
-        worth, tied = before.worth.copy(), np.arange(len(rows))
-        seconds = FAMILY_SECONDS + 2 * stage_seconds(self._program, stage)
-        if len(rows) * seconds > THOROUGH_SECONDS:
-            # An empty lake's value need only be low enough, and a full lake's high enough.
-            may_fall = ~(is_kinked & before.is_least).any(axis=1)
-            is_unbounded = high > EXTREME * self._unit / 2
-            may_rise = ~(is_kinked & (before.is_most | is_unbounded)).any(axis=1)
-            worth[may_rise], worth[may_fall] = high[may_rise], low[may_fall]
-            tied = np.flatnonzero(~may_fall & ~may_rise)
+    def _targets(self, stage: int, batch: Batch, before: Handover, values: _Range) -> Handover:
+        """For problems at a kink, the water values that fall to each one's own outcome."""
+        low, high, is_kinked, _ = values
+        # An empty lake's value need only be low enough, and a full lake's high enough.
+        may_fall = ~(is_kinked & before.is_least).any(axis=1)
+        is_unbounded = high > EXTREME * self._unit / 2
+        may_rise = ~(is_kinked & (before.is_most | is_unbounded)).any(axis=1)
+        worth, tied = np.where(may_fall[:, None], low, high), np.flatnonzero(~may_fall & ~may_rise)
         size = len(tied) * len(self._program.lattice.layers[stage].node)
         for part in np.array_split(tied, 1 + size // SIBLINGS_A_BATCH):
             if len(part):
-                worth[part] = self._own_shares(stage, batch.take(rows[part]), before.take(part))
+                worth[part] = self._own_shares(stage, batch.take(part), before.take(part))
         varies = before.is_most | before.is_least
-        return rows, before._replace(worth=worth, is_most=varies, is_least=varies)
+        return before._replace(worth=worth, is_most=varies, is_least=varies)
 
     def _own_shares(self, stage: int, batch: Batch, before: Handover) -> Floats:
         """Off the lattice a problem has no siblings, and aims at the worth itself."""
@@ -126,23 +131,34 @@ class Trader:
         heads, weights = before.take(first), layer.branching[before.nodes[first]]
         outcome, family = np.nonzero(weights.T)
         siblings = Batch(layer.node[outcome], layer.values[outcome], batch.states[first[family]])
-        values, _, is_kinked, answers = self._value_range(stage, siblings, heads.take(family))
-        weight = self._weights(stage, weights, family, outcome, answers.objective)
+        own = self._value_range(stage, siblings, heads.take(family))
+        weight = self._weights(stage, weights, family, outcome, own.more.objective)
+        is_kinked = own.is_kinked & (weight[:, None] > 0)
+        kinks = _by_family(family, is_kinked) > 0
+        values = _in_proportion(own._replace(is_kinked=is_kinked), family, weight, heads)
 
-        # Those that are not at a kink have one value, and the others share the rest of the worth.
-        is_open, rest = is_kinked.any(axis=1) & (weight > 0), heads.worth.copy()
-        np.subtract.at(rest, family[~is_open], (weight[:, None] * values)[~is_open])
+        # With kinks in several states, only an LP knows which values go together.
+        is_open = is_kinked.any(axis=1) & (kinks.sum(axis=1) > 1)[family]
         if len(rows := np.flatnonzero(is_open)):
+            rest = heads.worth - _by_family(family, (weight * ~is_open)[:, None] * values)
             sharing, renumbered = np.unique(family[rows], return_inverse=True)
-            kinked = Siblings(siblings.take(rows), answers.closing[rows], renumbered, weight[rows])
+            may_sell = is_kinked[rows] & heads.is_least[family[rows]]
+            apart = self._set_apart(siblings.take(rows), outcome[rows], may_sell)
+            kinked = Siblings(apart, own.more.closing[rows], renumbered, weight[rows])
             offer = self._offer(heads._replace(worth=rest).take(sharing))
             slopes = shared_slopes(self._program, stage, future, kinked, offer)
             values[rows] = np.where(np.isnan(slopes), heads.worth[family[rows]], -slopes)
 
         place = np.full((len(first), len(layer.node) + 1), -1)
         place[family, outcome] = np.arange(len(family))
-        own = place[family_of.ravel(), layer._numbers_of(batch.nodes, batch.values)]
-        return np.where(own[:, None] >= 0, values[own], before.worth)
+        found = place[family_of.ravel(), layer._numbers_of(batch.nodes, batch.values)]
+        return np.where(found[:, None] >= 0, values[found], before.worth)
+
+    def _set_apart(self, siblings: Batch, outcomes: Ints, may_sell: Bools) -> Batch:
+        """With part of a sliver each, they pass their kinks in turn, and share in only one way."""
+        states = np.arange(len(self._slivers))
+        parts = spread(outcomes[:, None] + states * (1 + states) * np.sqrt(2)) / 4
+        return siblings._replace(states=siblings.states + parts * self._slivers * may_sell)
 
     def _weights(
         self, stage: int, branching: Floats, family: Ints, outcome: Ints, costs: Floats
@@ -153,16 +169,16 @@ class Trader:
         return weights[family, outcome] * (costs < np.inf)
 
     def _value_range(
-        self, stage: int, batch: Batch, before: Handover
-    ) -> tuple[Floats, Floats, Bools, Solutions]:
-        """The least and greatest water values, where they differ, and the answers for the least."""
+        self, stage: int, batch: Batch, before: Handover, want: Want = Want.VALUE
+    ) -> _Range:
         varies = before.is_most | before.is_least
         extreme = np.broadcast_to(EXTREME * self._unit, varies.shape)
         sliver = self._slivers * varies
-        more = self._trade(stage, batch, Offer(-extreme, 0 * sliver, sliver), Want.VALUE)
+        more = self._trade(stage, batch, Offer(-extreme, 0 * sliver, sliver), want)
         less = self._trade(stage, batch, Offer(extreme, -sliver, 0 * sliver), Want.VALUE)
         low, high = -more.slopes, -less.slopes
-        return low, high, varies & (np.abs(high - low) > SAME * (self._unit + np.abs(high))), more
+        differ = np.abs(high - low) > SAME * (self._unit + np.abs(high))
+        return _Range(low, high, varies & differ, more)
 
     def _offer(self, before: Handover) -> Offer:
         """Water that can be bought is worth no more than its price, and the reverse.
@@ -177,3 +193,24 @@ class Trader:
         answers = self._solver.attempt(stage, self._futures[stage], batch, want)
         answers.slopes[answers.infeasible] = 0.0  # A dead end says nothing of prices.
         return answers
+
+
+def _in_proportion(own: _Range, family: Ints, weight: Floats, heads: Handover) -> Floats:
+    """Siblings all go the same share of the way from low to high, until their mean is the worth."""
+    spans = (own.high - own.low) * own.is_kinked
+    lacking = heads.worth - _by_family(family, weight[:, None] * own.low)
+    room = _by_family(family, weight[:, None] * spans)
+    share = np.divide(lacking, room, out=np.zeros_like(room), where=(room > 0) & heads.is_least)
+    return own.low + np.clip(share, 0.0, 1.0)[family] * spans
+
+
+def _by_family(family: Ints, amounts: Floats | Bools) -> Floats:
+    totals = np.zeros((family.max() + 1, amounts.shape[1]))
+    np.add.at(totals, family, amounts)
+    return totals
+
+
+def _take_duals(answers: Solutions, rows: Ints, traded: Solutions) -> None:
+    is_solved = traded.objective < np.inf
+    answers.duals[rows[is_solved]] = traded.duals[is_solved]
+    answers.slopes[rows[is_solved]] = traded.slopes[is_solved]
