@@ -144,7 +144,7 @@ def quality_scope(policy: Policy, simulation: Simulation | None) -> str:
 
 
 def _interval(simulation: Simulation, sign: int) -> str:
-    if simulation._weights is not None:
+    if simulation._weights is not None and not simulation.half_width:
         return "Over the whole tree, with no sampling error."
     if not math.isfinite(simulation.half_width):
         return "One path gives no interval."

@@ -13,12 +13,20 @@ from pyhydro.arrays import Floats
 class Estimate(NamedTuple):
     mean: float
     half_width: float
-    """Of the 95% interval. It is 0 for a whole tree, and NaN for a single sampled path."""
+    """Of the 95% interval. It is NaN for a single sampled path."""
 
 
-def estimate(samples: Floats, weights: Floats | None = None) -> Estimate:
+def estimate(samples: Floats, weights: Floats | None = None, is_drawn: bool = False) -> Estimate:
+    """Samples with `weights` are a whole tree's. A policy's own draws may still make each random.
+
+    One run cannot tell their spread from that between the paths, so the interval allows for both.
+    """
     if weights is not None:
-        return Estimate(float(weights @ samples), 0.0)
+        mean = float(weights @ samples)
+        if not is_drawn or len(samples) < 2:
+            return Estimate(mean, 0.0)
+        error = np.linalg.norm(weights * (samples - mean)) / math.sqrt(1 - weights @ weights)
+        return Estimate(mean, float(stdtrit(len(samples) - 1, 0.975) * error))
     count = len(samples)
     if count < 2:
         return Estimate(float(samples.mean()), math.nan)

@@ -114,6 +114,7 @@ class RollingPolicy(Policy):
         super().__init__(case, program, training)
         self._samples, self._source = samples, source
         self._has_process = ProcessOutlook.suits(case)
+        self._draws_samples = samples is not None or source == "process"
         self._plans_on_its_nodes = source == "lattice" or not self._has_process
 
     def _rule(self) -> dict[str, Any]:

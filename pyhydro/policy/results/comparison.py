@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
+from scipy.special import stdtr, stdtrit
 
 from pyhydro.arrays import Floats
 from pyhydro.case import PathSource
@@ -15,7 +15,7 @@ from pyhydro.errors import InputError
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.results.simulator import draw_paths, simulate
-from pyhydro.program.program import Program
+from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.choice import LpSolver
 from pyhydro.training.statistics import estimate, relative_gap
 from pyhydro.uncertainty.lattices.paths import Paths
@@ -89,17 +89,18 @@ def compare(
         )
         seconds[name] = time.perf_counter() - start
     reference = next(iter(results.values()))._whole_costs
-    rows, least_rounding = {}, ROUNDING_OF_ZERO * _typical_money(first._program)
+    rows, least_rounding = {}, ROUNDING_OF_ZERO * scaled_stages(first._program)[0].money
     for name, result in results.items():
         costs = result._whole_costs
         rounding = max(ROUNDING * np.abs([costs, reference]).mean(axis=1).max(), least_rounding)
-        mean, half_width = estimate(costs, shared.weights)
+        mean, half_width = estimate(costs, shared.weights, result.policy._draws_samples)
+        is_drawn = result.policy._draws_samples or first._draws_samples
         bound = _best_bounds(policies, result.policy)[0]
         rows[name] = {
             "mean": mean,
             "half_width": _unless_rounding(half_width, rounding),
             "gap": _gap(result, bound),
-            **paired_test(costs - reference, shared.weights, rounding),
+            **paired_test(costs - reference, shared.weights, rounding, is_drawn),
             "train_seconds": result.policy.training.seconds,
             "simulate_seconds": seconds[name],
             "reported_mean": _unless_rounding(result.mean, rounding),
@@ -120,33 +121,24 @@ def compare(
     return table
 
 
-def paired_test(differences: Floats, weights: Floats | None, rounding: float) -> dict[str, float]:
-    """Student's test that the mean difference is zero. A whole tree has no sampling to test."""
-    mean, half_width = (_unless_rounding(x, rounding) for x in estimate(differences, weights))
+def paired_test(
+    differences: Floats, weights: Floats | None, rounding: float, is_drawn: bool = False
+) -> dict[str, float]:
+    """Student's test that the mean difference is zero.
+
+    On a whole tree, only a policy's own draws leave any sampling to test.
+    """
+    found = estimate(differences, weights, is_drawn)
+    mean, half_width = (_unless_rounding(x, rounding) for x in found)
     t = math.nan
-    if weights is None and half_width > 0:
-        t = float(mean / differences.std(ddof=1) * np.sqrt(len(differences)))
+    if half_width > 0:
+        t = float(mean / half_width * stdtrit(len(differences) - 1, 0.975))
     p_value = float(2 * stdtr(len(differences) - 1, -abs(t)))
     return {"difference": mean, "difference_half_width": half_width, "t": t, "p_value": p_value}
 
 
 def _unless_rounding(value: float, rounding: float) -> float:
     return 0.0 if abs(value) <= rounding else value
-
-
-def _typical_money(program: Program) -> float:
-    """A price times a quantity. Costs that are all near zero cannot show their own scale."""
-    amounts = []
-    for stage, layer in zip(program.stages, program.lattice.layers, strict=True):
-        data = stage.realize(np.abs(layer.values).max(axis=0)[None], program.initial[None])
-        amounts.append(_typical(data.cost) * _typical(data.rhs))
-    return max(amounts)
-
-
-def _typical(values: Floats) -> float:
-    """The median size of those that are not zero, which one huge penalty or limit cannot move."""
-    sizes = np.abs(values[values != 0])
-    return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 0.0
 
 
 def _gap(result: Simulation, bound: float | None, cost: float | None = None) -> float:

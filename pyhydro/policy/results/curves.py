@@ -60,7 +60,8 @@ def water_value_curve(
     for volume in volumes:
         opening = program.state_with({reservoir: volume})
         costs.append(discounted(program, run_paths(policy, run, opening)))
-    slopes = [estimate(row, shared.weights) for row in -np.gradient(costs, volumes, axis=0)]
+    falls = -np.gradient(costs, volumes, axis=0)
+    slopes = [estimate(row, shared.weights, policy._draws_samples) for row in falls]
     table = pd.DataFrame(slopes, pd.Index(volumes, name="storage"), ["water_value", "half_width"])
     table.insert(0, "cost", [estimate(row, shared.weights).mean for row in costs])
     return table

@@ -205,7 +205,7 @@ class Simulation:
         return mean + 1.5 * half_width < bound - 1e-6 * abs(bound) - cost_noise(self._program)
 
     def _estimate(self, costs: Floats) -> Estimate:
-        mean, half_width = estimate(costs, self._weights)
+        mean, half_width = estimate(costs, self._weights, self.policy._draws_samples)
         if half_width < ROUNDING * abs(mean):
             half_width = 0.0
         return Estimate(*clean_costs(self._program, np.array([mean, half_width])).tolist())
