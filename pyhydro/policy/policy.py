@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Bools, Floats
 from pyhydro.case import Case
 from pyhydro.display import html_card
 from pyhydro.errors import InputError, PyhydroWarning, SolveError
@@ -37,7 +37,7 @@ from pyhydro.policy.water_table import as_frame, energies, store_units, table_vo
 from pyhydro.policy.wording import Scope, proven_bounds
 from pyhydro.policy_file.document import Stored, write_policy
 from pyhydro.program.program import Program
-from pyhydro.program.rounding import cleaned, value_unit
+from pyhydro.program.rounding import cleaned, value_noise, value_unit
 from pyhydro.program.scaling import nudges
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
@@ -50,6 +50,9 @@ from pyhydro.training.ranges import LEVELS, Ranges
 from pyhydro.training.survey import Survey, survey_optimum
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.sources import locate
+
+BLURRED = 0.1
+"""A water value whose noise is above this share of it, and of a typical one, is in doubt."""
 
 
 class Policy(ABC):
@@ -353,10 +356,26 @@ class Policy(ABC):
             slopes = self._initial_slopes(program.initial)
         names = [state.name for state in program.states if state.kind == "reservoir"]
         slopes = cleaned(slopes, value_unit(program))
+        if self.training.method == "sddp":
+            self._warn_if_blurred(slopes, is_lake)
         values = pd.Series(0.0 - slopes[is_lake], pd.Index(names, name="reservoir"), float)
         if "water_values" in program.tables:
             values.attrs["unit"] = program.tables["water_values"].unit
         return values.rename("water value")
+
+    def _warn_if_blurred(self, slopes: Floats, is_lake: Bools) -> None:
+        program = self._program
+        noise = value_noise(program, self.training.lower_bound or 0.0)
+        is_blurred = is_lake & (noise > BLURRED * np.maximum(np.abs(slopes), value_unit(program)))
+        if is_blurred.any():
+            names = ", ".join(f'"{program.states[k].name}"' for k in np.flatnonzero(is_blurred))
+            warnings.warn(
+                f"{program.source or 'case'}: rounding may spoil the water values of {names}, "
+                "whose water is worth too little beside the whole cost. Look for a vast volume, "
+                "or a vast penalty that is paid, and make it smaller.",
+                PyhydroWarning,
+                stacklevel=4,
+            )
 
     def cost_to_go(
         self, storage: Mapping[str, float] | None = None, stage: int = 1, node: int = 1

@@ -80,7 +80,9 @@ def measure_reach(program: Program, units: Mapping[Structure, Units]) -> Reach:
     stores = (sizes / stages[0].column[program.stages[0].structure.closing])[is_store]
     finest = max(_sizable(stores).min(initial=np.inf) / SMALLEST_STORE, largest / LARGEST_AMOUNT)
     quantity = min(typical(amounts), typical(np.array([finest])) if finest < np.inf else np.inf)
-    price = _typical_price(np.concatenate([x.costs for x in stages]), column)
+    costs = np.concatenate([x.costs for x in stages])
+    of_power = costs * np.concatenate([_is_supply(stage) for stage in program.stages])
+    price = _typical_price(of_power if of_power.any() else costs, column)
     return Reach(quantity, price, vast, highest, sizes)
 
 
@@ -119,6 +121,13 @@ def _brought(stage: Stage, sizes: _Sizes, states: int) -> Floats:
     """What is forced in the rows that each opening state enters."""
     opening = stage.terms.where(stage.terms.state != NONE)
     return np.bincount(opening.state, sizes.amounts[opening.position], states)
+
+
+def _is_supply(stage: Stage) -> Bools:
+    """The plants and markets, whose costs are neither penalties nor tokens that break ties."""
+    tables = stage.readouts.keys() & {"generation", "purchases"}
+    read = [stage.readouts[table].weights.indices for table in tables]
+    return np.isin(np.arange(len(stage.cost)), np.concatenate([[], *read]))
 
 
 def _typical_price(costs: Floats, column: Floats) -> float:

@@ -4,12 +4,14 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.program.program import Program
-from pyhydro.program.scaling import scaled_stages
+from pyhydro.program.scaling import nudges, scaled_stages
 
 ROUNDING = 1e-10
 """In scaled units, in which a program's typical quantities and costs are near 1."""
 NEGLIGIBLE = 1e-6
 """In a result's own units: less is no shortage, spill or penalty."""
+CUT_ROUNDING = 1e-13
+"""Cuts whose heights differ by less than this share are one to the solvers."""
 
 
 def cost_noise(program: Program, size: float = 0.0) -> float:
@@ -30,6 +32,11 @@ def value_unit(program: Program) -> Floats:
     """For each state, the size of a typical water value."""
     first = scaled_stages(program)[0]
     return first.money / first.state_unit
+
+
+def value_noise(program: Program, size: float) -> Floats:
+    """For each state, the error that cuts allow in its value at a kink, in a cost of that size."""
+    return (2e-9 * scaled_stages(program)[0].money + CUT_ROUNDING * abs(size)) / nudges(program)
 
 
 def cleaned(values: Floats, unit: Floats | float) -> Floats:

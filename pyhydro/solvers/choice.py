@@ -8,6 +8,7 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.program.program import Program
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import StageSolver
+from pyhydro.solvers.sizes import is_sparse
 from pyhydro.solvers.sizes import is_oversized
 
 LpSolver = Literal["auto", "highs"]
@@ -42,3 +43,15 @@ def prepare_solver(program: Program, name: str, before_compiling: Callable[[], N
         from pyhydro.solvers.compiled import warm_up
 
         warm_up(program, before_compiling)
+
+
+def dual_solver(program: Program, lp_solver: str) -> StageSolver:
+    """For duals that users read. Which of two cuts that nearly tie is used depends on the start.
+
+    So small stages start cold, which takes under twice as long.
+    """
+    if lp_solver == "highs" or is_sparse(program):
+        return stage_solver(program, lp_solver)
+    from pyhydro.solvers.compiled import ColdSolver
+
+    return ColdSolver(program)

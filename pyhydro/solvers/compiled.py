@@ -97,6 +97,17 @@ class CompiledSolver(LaneSolver):
         return self._tableaus[key]
 
 
+class ColdSolver(CompiledSolver):
+    """Starts every problem from the slack basis, so that no answer depends on another problem."""
+
+    def _solve_lanes(
+        self, stage: int, future: Future, batch: Batch, want: Want
+    ) -> tuple[Solutions, Bools]:
+        count = len(batch.nodes)
+        bases = self._cold_starts(stage, count)
+        return self._solve_here(Job(stage, future, batch, want, np.arange(count + 1), bases))
+
+
 def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats, Floats, Ints]:
     """Planes and their counts, Hessians, and feasibility cuts and their counts."""
     if isinstance(future, Cuts):

@@ -34,7 +34,7 @@ def explain_failure(program: Program, stage: int, problem: Batch, status: Status
     if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
         return SolveError(
             f"{where} is unbounded{situation}\nSomething earns without limit: give markets, "
-            "lines and plants finite limits."
+            "lines and plants finite limits. One like 1e9, far beyond the rest, counts as none."
         )
     return SolveError(
         f"{where}: HiGHS ended with {status.name.removeprefix('k')}{situation}\nLook for costs or "

@@ -8,6 +8,7 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.extensive import LinearProgram, row_range
 from pyhydro.program.program import COST, LOWER, RHS, StageData
+from pyhydro.program.rounding import CUT_ROUNDING
 from pyhydro.program.scaling import ScaledStage
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs_model import Status, new_model, optimize
@@ -94,7 +95,7 @@ class StageModel:
         self._tilted = tilted
         while (status := optimize(self._highs, self._may_be_infeasible)) == Status.kOptimal:
             self._read_solution()
-            threshold = self.theta + CUT_TOLERANCE * (1 + abs(self.theta))
+            threshold = self.theta + CUT_TOLERANCE + CUT_ROUNDING * abs(self.theta)
             violated = self._highest_cuts(threshold * self._scaled.money)
             if len(violated) == 0:
                 return status

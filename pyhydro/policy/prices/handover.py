@@ -15,7 +15,7 @@ from pyhydro.program.program import Program
 from pyhydro.program.rounding import value_unit
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.program.trading import spread, trading_twin
-from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.choice import dual_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.training.effort import stage_seconds
@@ -28,7 +28,7 @@ EXTREME = 1e4
 SAME = 1e-7
 SIBLING_SECONDS = 2e-3
 """A stage whose outcomes take longer than this to solve is priced without looking at them all."""
-SIBLINGS_A_BATCH = 50_000
+SIBLINGS_A_BATCH = 10_000
 
 
 class Handover(NamedTuple):
@@ -67,7 +67,7 @@ class Trader:
         self, program: Program, futures: Sequence[Future], ranges: Ranges, lp_solver: str
     ) -> None:
         self._program, self._futures, self._slivers = program, futures, ranges.nudges
-        self._solver = stage_solver(trading_twin(program), lp_solver)
+        self._solver = dual_solver(trading_twin(program), lp_solver)
         self._is_store = np.array([state.kind != "lag" for state in program.states], dtype=bool)
         self._unit = value_unit(program)
 

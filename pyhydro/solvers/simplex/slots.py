@@ -6,13 +6,13 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.jit import step
+from pyhydro.program.rounding import CUT_ROUNDING
 from pyhydro.solvers.simplex.inverse import clear_row, fill_row, rows_in_use, use_rows
 from pyhydro.solvers.simplex.scan import highest_above, measure_heights
 from pyhydro.solvers.simplex.tableau import EMPTY, PRIMAL_TOLERANCE, Problem, Tableau
 
 CUT_TOLERANCE = 2 * PRIMAL_TOLERANCE
 """A cut that the simplex would not pivot for must not take a slot, or two could swap for ever."""
-CUT_ROUNDING = 1e-11
 TANGENT_TOLERANCE = 1e-9
 SPARE_SLOTS = 4
 
