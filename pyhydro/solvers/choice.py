@@ -8,8 +8,7 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.program.program import Program
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import StageSolver
-from pyhydro.solvers.sizes import is_sparse
-from pyhydro.solvers.sizes import is_oversized
+from pyhydro.solvers.sizes import is_oversized, is_sparse
 
 LpSolver = Literal["auto", "highs"]
 
