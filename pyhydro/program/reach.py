@@ -42,8 +42,9 @@ class Reach(NamedTuple):
     sizes: Floats
     """The width of its range. With no limit, it is what it opens with and is brought."""
 
-    def is_no_limit(self, limits: Floats, unit: Floats) -> Bools:
-        return _is_vast(limits, unit, self.vast)
+    def no_limit(self, unit: Floats) -> Floats:
+        """For columns of those balanced units, the size beyond which a bound stands for none."""
+        return np.maximum(VAST, self.vast * unit)
 
 
 class _Sizes(NamedTuple):

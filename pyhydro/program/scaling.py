@@ -11,12 +11,17 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.arrays import Floats, Ints
 from pyhydro.program.program import COST, RHS, Program, Stage, Structure
 from pyhydro.program.reach import Reach, measure_reach, typical
 
 PASSES = 4
 TILT = 1e-7
+STEEP = 2.0**13
+"""A cost or a cut that is steeper than this, in scaled units, is held up to so many times tighter.
+
+Otherwise a penalty of 1e12 on a miss within the solvers' tolerance would outweigh the real costs.
+"""
 NUDGE = 1e-5
 """In scaled units, for a store of at least one."""
 LARGEST_NUDGE = 1e-3
@@ -33,15 +38,13 @@ class ScaledStage(NamedTuple):
     tilt: Floats
     """A cost on each closing state, just large enough to break ties."""
     reach: Reach
+    no_limit: Floats
+    """By column, in natural units: a bound beyond this stands for none."""
 
     @property
     def state_unit(self) -> Floats:
         """The natural size of one scaled unit of each state."""
         return self.column[self.stage.structure.closing]
-
-    def is_no_limit(self, limits: Floats) -> Bools:
-        """Which of some bounds on its columns, in natural units, stand for none."""
-        return self.reach.is_no_limit(limits, self.column / self.reach.quantity)
 
 
 _known: WeakKeyDictionary[Program, list[ScaledStage]] = WeakKeyDictionary()
@@ -76,18 +79,37 @@ def _scale(program: Program) -> list[ScaledStage]:
     balance = {structure: _balance(structure.matrix) for structure in structures}
     reach = measure_reach(program, balance)
     quantity = reach.quantity
+    dearest = {structure: np.zeros(len(column)) for structure, (_, column) in balance.items()}
+    for stage in program.stages:
+        np.maximum(dearest[stage.structure], stage.cost, out=dearest[stage.structure])
     scaled = {}
     for structure, (row, column) in balance.items():
+        no_limit = reach.no_limit(column)
+        column = column / _tightening(structure, dearest[structure] * column / reach.price)
         column[[switch for switch, _ in structure.switches]] = 1 / quantity  # They stay 0 or 1.
         matrix = csr_array(diags_array(1 / row) @ structure.matrix @ diags_array(column))
-        scaled[structure] = replace(structure, matrix=matrix), row * quantity, column * quantity
+        units = row * quantity, column * quantity
+        scaled[structure] = replace(structure, matrix=matrix), *units, no_limit
     return [
         _scale_stage(program, stage, *scaled[stage.structure], reach) for stage in program.stages
     ]
 
 
+def _tightening(structure: Structure, costs: Floats) -> Floats:
+    """By column, how many times smaller its unit is for being dear. States keep theirs."""
+    tighter = np.exp2(np.round(np.log2(np.clip(costs / STEEP, 1.0, STEEP))))
+    tighter[structure.closing] = 1.0
+    return tighter
+
+
 def _scale_stage(
-    program: Program, stage: Stage, structure: Structure, row: Floats, column: Floats, reach: Reach
+    program: Program,
+    stage: Stage,
+    structure: Structure,
+    row: Floats,
+    column: Floats,
+    no_limit: Floats,
+    reach: Reach,
 ) -> ScaledStage:
     terms, money = stage.terms, reach.quantity * reach.price
     factor = terms.factor.copy()
@@ -97,9 +119,8 @@ def _scale_stage(
     factor[in_cost] *= column[terms.position[in_cost]] / money
     factor[in_bound] /= column[terms.position[in_bound]]
     # A vertex of the LP could lie at a vast limit, where rounding swamps all else.
-    unit = column / reach.quantity
-    lower = np.where(reach.is_no_limit(stage.lower, unit), -np.inf, stage.lower)
-    upper = np.where(reach.is_no_limit(stage.upper, unit), np.inf, stage.upper)
+    lower = np.where(stage.lower < -no_limit, -np.inf, stage.lower)
+    upper = np.where(stage.upper > no_limit, np.inf, stage.upper)
     scaled = Stage(
         structure,
         stage.rhs / row,
@@ -108,7 +129,8 @@ def _scale_stage(
         upper / column,
         terms._replace(factor=factor),
     )
-    return ScaledStage(scaled, row, column, money, _tilt(program, column[structure.closing]), reach)
+    tilt = _tilt(program, column[structure.closing])
+    return ScaledStage(scaled, row, column, money, tilt, reach, no_limit)
 
 
 def _tilt(program: Program, units: Floats) -> Floats:

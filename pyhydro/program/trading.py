@@ -52,7 +52,10 @@ def trading_twin(program: Program) -> Program:
             natural.append(_with_trades(stage, shared, first, np.ones(states), 1.0))
             traded = _with_trades(own.stage, shared, first, unit, own.money)
             traded = replace(traded, rhs=traded.rhs + _more_demand(stage))
-            scaled.append(own._replace(stage=traded, column=np.r_[own.column, unit]))
+            no_limit = np.r_[own.no_limit, np.inf * unit]
+            scaled.append(
+                own._replace(stage=traded, column=np.r_[own.column, unit], no_limit=no_limit)
+            )
         twin = replace(program, stages=tuple(natural), lattice=wider)
         keep_scaling(twin, scaled)
         _known[program] = twin

@@ -9,7 +9,7 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.program.extensive import LinearProgram, row_range
 from pyhydro.program.program import COST, LOWER, RHS, StageData
 from pyhydro.program.rounding import CUT_ROUNDING
-from pyhydro.program.scaling import ScaledStage
+from pyhydro.program.scaling import STEEP, ScaledStage
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 
@@ -145,6 +145,7 @@ class StageModel:
         slopes = self._planes[1:, cuts].T * self._scaled.state_unit
         rows = np.column_stack([-slopes, money * (cuts < self._optimality_cuts)])
         scale = np.abs(rows).max(axis=1)
+        scale /= np.where(cuts < self._optimality_cuts, np.clip(scale / money / STEEP, 1, STEEP), 1)
         scale[scale == 0] = 1.0
         self._highs.addRows(
             count,

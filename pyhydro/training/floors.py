@@ -48,7 +48,7 @@ def _least_by_bounds(program: Program, stage: int) -> float:
     for chunk in np.array_split(values, 1 + len(values) * len(lp.cost) // 1_000_000):
         data = lp.realize(chunk, program.initial[None])
         cheaper = np.where(data.cost > 0, data.lower, np.where(data.cost < 0, data.upper, 0.0))
-        cheaper[scaled_stages(program)[stage].is_no_limit(cheaper)] = np.nan
+        cheaper[np.abs(cheaper) > scaled_stages(program)[stage].no_limit] = np.nan
         least = np.minimum(least, (data.cost * cheaper).sum(axis=1).min(initial=np.inf))
     return float(least)
 

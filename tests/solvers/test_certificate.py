@@ -18,7 +18,9 @@ def merit_order(outputs, price):
     builder.add(demand, builder.columns(Label("cheap", "output"), upper=2.0, cost=1.0), 1.0)
     builder.add(demand, builder.columns(Label("dear", "output"), cost=5.0), 1.0)
     (stage,) = builder.build({})
-    presolved = Presolve([ScaledStage(stage, np.ones(1), np.ones(2), 1.0, np.zeros(0), None)])[0]
+    presolved = Presolve(
+        [ScaledStage(stage, np.ones(1), np.ones(2), 1.0, np.zeros(0), None, None)]
+    )[0]
     problem, lp = new_problem(presolved, False), new_tableau(presolved.reduction, 0)
     lp.cost[:], lp.lower[:], lp.upper[:] = problem.cost, problem.lower, problem.upper
     lp.rhs[0], lp.x[:2], lp.reduced[lp.theta + 1] = 3.0, outputs, -price

@@ -133,7 +133,7 @@ def _iterate(lp: Tableau, problem: Problem, pool: Pool) -> int:
                 return INFEASIBLE
             cut = EMPTY
         elif cut > EMPTY:
-            # The worst cut is so steep that its scaled row holds to the simplex's tolerance.
+            # The worst cut seemed violated by rounding alone: its row needs no pivot.
             return OPTIMAL
         else:
             cut = _violated_cut(lp, problem, pool)

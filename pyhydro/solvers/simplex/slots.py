@@ -7,6 +7,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.jit import step
 from pyhydro.program.rounding import CUT_ROUNDING
+from pyhydro.program.scaling import STEEP
 from pyhydro.solvers.simplex.inverse import clear_row, fill_row, rows_in_use, use_rows
 from pyhydro.solvers.simplex.scan import highest_above, measure_heights
 from pyhydro.solvers.simplex.tableau import EMPTY, PRIMAL_TOLERANCE, Problem, Tableau
@@ -103,7 +104,15 @@ def most_violated(lp: Tableau, problem: Problem, pool: Pool) -> int:
             pool.heights[cut] = -np.inf
     theta = lp.x[lp.theta]
     threshold = (theta + CUT_TOLERANCE + CUT_ROUNDING * abs(theta)) * problem.money
-    return highest_above(pool.heights, pool.size, threshold)
+    while True:
+        cut = highest_above(pool.heights, pool.size, threshold)
+        if cut == EMPTY:
+            return cut
+        # A steep cut can lie above the others, and yet its scaled row holds to the tolerance.
+        unit = _row_unit(lp, problem, pool.planes, cut, problem.money)
+        if pool.heights[cut] - theta * problem.money > CUT_TOLERANCE * unit:
+            return cut
+        pool.heights[cut] = -np.inf
 
 
 @step
@@ -115,7 +124,7 @@ def _read_closing_state(lp: Tableau, problem: Problem) -> None:
 
 @step
 def write_slot(lp: Tableau, problem: Problem, pool: Pool, slot: int, cut: int) -> None:
-    """Writes θ − slopes · closing ≥ intercept, scaled so that its largest coefficient is 1.
+    """Writes θ − slopes · closing ≥ intercept, divided by its `_row_unit`.
 
     A feasibility cut is the same without θ.
     """
@@ -130,18 +139,27 @@ def write_slot(lp: Tableau, problem: Problem, pool: Pool, slot: int, cut: int) -
     planes, place, money = pool.planes, cut, problem.money
     if cut < EMPTY:
         planes, place, money = pool.feasibility, feasibility_number(cut), 0.0
-    largest, intercept = money, planes[0, place]
+    intercept = planes[0, place]
     if problem.holds_any:
         for state in range(len(problem.held)):
             intercept += planes[1 + state, place] * problem.held[state]
-    for k in range(states):
-        largest = max(largest, abs(_scaled_slope(lp, problem, planes, place, k)))
-    scale = 1.0 / largest if largest > 0.0 else 1.0
+    scale = 1.0 / _row_unit(lp, problem, planes, place, money)
     for k in range(states):
         slope = _scaled_slope(lp, problem, planes, place, k)
         _set_entry(lp, slot, k, lp.closing[k], -slope * scale)
     _set_entry(lp, slot, states, lp.theta, money * scale)
     lp.rhs[row] = intercept * scale
+
+
+@step
+def _row_unit(lp: Tableau, problem: Problem, planes: Floats, cut: int, money: float) -> float:
+    """A cut's largest coefficient, or less for one so steep that θ would be lost beside it."""
+    largest = money
+    for k in range(len(lp.closing)):
+        largest = max(largest, abs(_scaled_slope(lp, problem, planes, cut, k)))
+    if money > 0.0 and largest > STEEP * money:
+        return max(STEEP * money, largest / STEEP)
+    return largest if largest > 0.0 else 1.0
 
 
 @step
