@@ -38,7 +38,8 @@ def explain_failure(program: Program, stage: int, problem: Batch, status: Status
         )
     return SolveError(
         f"{where}: HiGHS ended with {status.name.removeprefix('k')}{situation}\nLook for costs or "
-        "limits that differ from the rest by many orders of magnitude."
+        "limits that differ from the rest by many orders of magnitude, such as a penalty of 1e12 "
+        "beside costs of 10, and bring them nearer."
     )
 
 

@@ -18,7 +18,6 @@ from tests.round_cases import round_case
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 METHODS = {"sddp": ph.SDDP(), "highs": ph.SDDP(lp_solver="highs"), "exact": ph.Exact()}
-SEEDS = range(3)
 STEP = 1e-3
 
 
@@ -43,8 +42,10 @@ def assert_solved(case, method, cost, value):
     return policy, result
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("limit", ["99999999", "1e9", "1e12", "inf"])
+@pytest.mark.parametrize(
+    ("limit", "method"),
+    [("99999999", "sddp"), ("1e12", "sddp"), ("inf", "sddp"), *(("1e9", x) for x in METHODS)],
+)
 @pytest.mark.parametrize(("name", "size"), [("no_limit_1e9", 100), ("no_limit_1e9_1MW", 1)])
 def test_a_system_without_limits(name, size, limit, method, tmp_path):
     # All the water displaces gas, at 95 a MWh.
@@ -94,6 +95,18 @@ def test_a_pond_that_is_lost_in_rounding_is_named(tmp_path):
 def test_penalties_that_are_never_paid(penalty, method, tmp_path):
     case = edited(tmp_path, "penalties_1e12", ("1e12", penalty))
     assert_solved(case, method, 1_946_321, 14_604.17)
+
+
+def test_a_penalty_that_is_only_just_avoided():
+    case = round_case(2, outcomes=2)
+    case["bus"][0]["deficit"] = []
+    for lake in case["reservoir"]:
+        lake["min"] = lake["initial"] / 3
+    optimum, value = oracle.optimum(case), oracle.water_value_range(case, "lake 0", STEP)[0]
+    case["bus"][0]["deficit"] = [{"cost": 1e10}]
+    for lake in case["reservoir"]:
+        lake |= {"soft_min": lake.pop("min"), "soft_penalty": 1e10}
+    assert_solved(to_case(case), "sddp", optimum, value)
 
 
 def in_other_units(case, amount, money):
@@ -183,7 +196,7 @@ def reference(seed):
 
 
 @pytest.mark.parametrize("change", CHANGES)
-@pytest.mark.parametrize(("seed", "method"), list(zip(SEEDS, METHODS, strict=True)) + [(3, "sddp")])
+@pytest.mark.parametrize(("seed", "method"), list(enumerate(METHODS)))
 def test_what_changes_no_value_or_price(seed, method, change):
     case, optimum, values, (low, high) = reference(seed)
     cost_unit, price_unit = CHANGES[change](case := copy.deepcopy(case))

@@ -100,3 +100,13 @@ def test_a_large_unit_of_money_hides_no_difference():
     case = ph.Case(case.system.replace(markets=[market]), case.horizon)
     table = ph.compare({"sddp": ph.SDDP().train(case), "myopic": ph.Myopic().train(case)}, 2)
     assert table.loc["myopic", "difference"] * 1e15 == pytest.approx(LATER - NOW)
+
+
+def test_a_policy_that_draws_samples_has_an_error_on_a_whole_tree():
+    case = ph.read_case("producer")
+    stro, paths = ph.STRO(samples=1).train(case), case.lattice.enumerate()
+    result = ph.simulate(stro, paths)
+    assert 0 < abs(result.mean - stro.expected_cost()) < result.half_width
+    table = ph.compare({"ri": ph.RollingIntrinsic().train(case), "stro": stro}, paths)
+    errors = table[["half_width", "difference_half_width"]]
+    assert (errors.loc["ri"] == 0).all() and (errors.loc["stro"] > 0).all()

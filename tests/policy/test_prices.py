@@ -143,3 +143,24 @@ def test_a_plant_between_its_limits_sets_the_price():
         is_marginal = result.generation[f"unit {cost}"].between(0.1, most - 0.1)
         assert is_marginal.any()
         assert result.prices["bus"][is_marginal].to_numpy() == pytest.approx(cost)
+
+
+@pytest.mark.parametrize("max_flow", [50, 60])
+def test_a_paths_prices_do_not_depend_on_the_other_paths(max_flow):
+    season = 1 + 0.5 * np.cos(np.arange(20) * np.pi / 6)
+    shares = (0.5, 0.7, 0.9, 1.1, 1.5)
+    stages = [{"outcomes": [[[int(50 * size * share)] for share in shares]]} for size in season]
+    system = ph.System(
+        buses=[ph.Bus("grid", demand=50, deficit=[ph.Deficit(cost=800)])],
+        reservoirs=[ph.Reservoir("lake", max=200, initial=90, inflow="river", end_value=0)],
+        hydros=[ph.Hydro("dam", reservoir="lake", max_flow=max_flow, productivity=1)],
+        thermals=[ph.Thermal(f"unit {cost}", max=8, cost=cost) for cost in (20, 85, 140)],
+    )
+    case = ph.Case(system, ph.Horizon(20, units="stage"), ph.Explicit(["river"], stages))
+    policy, paths = ph.SDDP(iterations=300).train(case), case.sample(500)
+    among_all = ph.simulate(policy, paths)
+    for few in (ph.simulate(policy, paths, detail=20), ph.simulate(policy, paths.part(range(20)))):
+        for table in ("prices", "water_values"):
+            own = getattr(few, table)
+            expected = getattr(among_all, table).loc[own.index].to_numpy()
+            assert own.to_numpy() == pytest.approx(expected, abs=1e-3)
