@@ -121,7 +121,7 @@ def _state_reach(
 def _brought(stage: Stage, sizes: _Sizes, states: int) -> Floats:
     """What is forced in the rows that each opening state enters."""
     opening = stage.terms.where(stage.terms.state != NONE)
-    return np.bincount(opening.state, sizes.amounts[opening.position], states)
+    return np.bincount(opening.state, sizes.amounts[opening.position], states).astype(float)
 
 
 def _is_supply(stage: Stage) -> Bools:

@@ -113,7 +113,8 @@ class Trader:
         may_fall = ~(is_kinked & before.is_least).any(axis=1)
         is_unbounded = high > EXTREME * self._unit / 2
         may_rise = ~(is_kinked & (before.is_most | is_unbounded)).any(axis=1)
-        worth, tied = np.where(may_fall[:, None], low, high), np.flatnonzero(~may_fall & ~may_rise)
+        worth, tied = high.copy(), np.flatnonzero(~may_fall & ~may_rise)
+        worth[may_fall] = low[may_fall]
         size = len(tied) * len(self._program.lattice.layers[stage].node)
         for part in np.array_split(tied, 1 + size // SIBLINGS_A_BATCH):
             if len(part):
