@@ -19,9 +19,6 @@ def risk_weights(risk: StepRisk, probabilities: Floats, costs: Floats) -> Floats
     return weights
 
 
-risk_weights_by_row = risk_weights
-
-
 def risk_by_parent(risk: StepRisk, parent: Ints, probability: Floats, costs: Floats) -> Floats:
     """The risk of each tree node's children, which are listed parent by parent."""
     if risk.is_averse:

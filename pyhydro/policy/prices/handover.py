@@ -20,7 +20,7 @@ from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.training.effort import stage_seconds
 from pyhydro.training.ranges import Ranges
-from pyhydro.training.risk import risk_weights_by_row
+from pyhydro.training.risk import risk_weights
 from pyhydro.trees.siblings import Offer, Siblings, shared_slopes
 
 EXTREME = 1e4
@@ -166,7 +166,7 @@ class Trader:
     ) -> Floats:
         by_family = np.zeros_like(branching)
         by_family[family, outcome] = costs
-        weights = risk_weights_by_row(self._program.risk_at(stage), branching, by_family)
+        weights = risk_weights(self._program.risk_at(stage), branching, by_family)
         return weights[family, outcome] * (costs < np.inf)
 
     def _value_range(
