@@ -25,10 +25,13 @@ class Ranges:
         self._openings = [(program.initial, program.initial), *bounds]
         is_unnamed = np.array([state.kind in UNNAMED for state in program.states], dtype=bool)
         first = scaled_stages(program)[0]
-        self.highest = np.where(is_unnamed, self._limits, first.reach.highest)
+        # Without a case, nothing says that a state is a store of what is brought to it.
+        is_filled = ~is_unnamed & bool(program.tables)
+        self.highest = np.where(is_filled, first.reach.highest, self._limits)
         """For a store with no limit, it is as much as the case can bring."""
         width = (self.highest - self.lowest) / first.state_unit
-        self.stores = np.flatnonzero((width > 0) & (width < np.inf) & ~is_unnamed)
+        is_limited = self.highest - self.lowest <= first.no_limit[first.stage.structure.closing]
+        self.stores = np.flatnonzero((width > 0) & (is_limited | is_filled) & ~is_unnamed)
         """The states that can vary, within limits."""
         is_battery = np.array([program.states[k].kind == "battery" for k in self.stores], bool)
         self.lakes = self.stores[~is_battery]
