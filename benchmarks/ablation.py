@@ -38,11 +38,6 @@ class Trial(NamedTuple):
     """By default, all that work during the rounds."""
 
 
-def with_par(data: Path) -> ph.Case:
-    case = ph.read_case(cases.brazil_plants(data), stages=12)
-    return case.replace(uncertainty=ph.PAR(outcomes=20).fit(case.uncertainty.history))
-
-
 def reading(path_of: Callable[[Path], Path], **options: int) -> Callable[[Path], ph.Case]:
     return lambda data: ph.read_case(path_of(data), **options)
 
@@ -52,7 +47,6 @@ TRIALS = {
     "national": Trial(reading(cases.brazil_plants, stages=12), 10, 600),
     "hourly": Trial(reading(partial(cases.uruguay, base="uruguay-m3"), stages=45), 6, 500),
     "risk-averse": Trial(reading(cases.brazil_risk, stages=60), 8, 0),
-    "national, PAR": Trial(with_par, 12, 600, ("droughts",)),
     "endless": Trial(reading(cases.brazil_endless), 4, 500, ("later_years",)),
     "small, long": Trial(reading(cases.brazil, stages=12), 10, 10_000, ("selection",)),
     "small, default stop": Trial(reading(cases.brazil, stages=12), None, 10_000, ("refinement",)),

@@ -13,7 +13,8 @@ from pyhydro.solvers.interface import Future, StageSolver
 from pyhydro.training.cuts import Cutter, Trials, expectation_at
 from pyhydro.training.passes import Position, backward, training_decider, walk
 from pyhydro.training.ranges import Ranges
-from pyhydro.training.trial_states import explore, half_dry
+from pyhydro.training.samplers import half_dry
+from pyhydro.training.trial_states import explore
 
 UNSETTLED_CELLS = 0.05
 """The share of the water-value tables that may be unsupported in a converged policy."""

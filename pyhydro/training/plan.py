@@ -21,9 +21,9 @@ from pyhydro.training.ranges import FEW_STORES
 from pyhydro.training.ranking import Ranking
 from pyhydro.training.refinement import Refinement
 from pyhydro.training.sampled_outcomes import SampledOutcomes
-from pyhydro.training.samplers import by_importance, by_risk, plain, stratified
+from pyhydro.training.samplers import by_risk, plain, stratified
 from pyhydro.training.selection import Selection
-from pyhydro.training.trial_states import Damping, Droughts, Exploration, LaterYears
+from pyhydro.training.trial_states import Damping, Exploration, LaterYears
 
 Samplers = Callable[[int, np.random.Generator], Sampler]
 """Makes one for so many paths."""
@@ -96,8 +96,7 @@ class Importance:
 
     def sampler(self, uniforms: Floats) -> Sampler:
         numbers = self.log.iterations + 1 + np.arange(uniforms.shape[1])
-        chances = by_risk(self.ranking, np.flatnonzero(numbers % self.plain_every))
-        return by_importance(self.log.program, uniforms, chances)
+        return by_risk(self.ranking, uniforms, np.flatnonzero(numbers % self.plain_every))
 
 
 @dataclass
@@ -114,7 +113,6 @@ class Plan:
     importance: Importance | None = None
     later_years: LaterYears | None = None
     damping: Damping | None = None
-    droughts: Droughts | None = None
     exploration: Exploration | None = None
     sampled_outcomes: SampledOutcomes | None = None
     selection: Selection | None = None
@@ -143,8 +141,6 @@ class Plan:
         """For a round whose paths had those opening states, indexed [stage, path, state]."""
         if self.damping is not None:
             self.damping.damp(states)
-        if self.droughts is not None:
-            states = np.hstack([states, self.droughts.states(decide, states.shape[1])])
         return self.around(decide, states)
 
     def around(self, decide: Decider, states: Floats) -> list[Trials]:
@@ -178,7 +174,7 @@ def make_plan(
     """`is_warm` is for a run that starts from an earlier policy's cuts or states."""
     program, ranges = log.program, log.ranges
     plan = Plan(log, rng, forward_passes, samplers)
-    exploring, sampling, drying, refining, returning = rng.spawn(5)
+    exploring, sampling, refining, returning = rng.spawn(4)
     # A small tree is solved exactly, which takes single passes and every cut.
     is_large, has_many_lakes = not has_small_tree(program), len(ranges.stores) > FEW_STORES
     if is_large:
@@ -200,8 +196,6 @@ def make_plan(
         plan.damping = Damping(log, until=None if has_many_lakes else FEW_LAKES_DAMPING)
     if is_large and (sampled := SampledOutcomes(log, sampling)).sweeps:
         plan.sampled_outcomes = sampled
-    if is_large and has_many_lakes and program.lattice.lags is not None and not program.repeat:
-        plan.droughts = Droughts(program, drying)
     return plan
 
 

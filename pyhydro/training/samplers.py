@@ -38,12 +38,35 @@ def plain(program: Program, uniforms: Uniforms) -> Sampler:
     return sample
 
 
-def by_importance(program: Program, uniforms: Uniforms, chances: Chances) -> Sampler:
+def _by_importance(program: Program, uniforms: Uniforms, chances: Chances) -> Sampler:
     def sample(stage: int, at: Position) -> Batch:
         outcomes = draw_by_row(chances(stage, at), uniforms[stage])
         return problems_of(program, stage, outcomes, at.states)
 
     return sample
+
+
+def by_risk(ranking: Ranking, uniforms: Uniforms, paths: Ints) -> Sampler:
+    """Those paths draw by the risk measure's weights, and the others plainly."""
+
+    def chances(stage: int, at: Position) -> Floats:
+        own = ranking.program.lattice.layers[stage].branching[at.nodes]
+        if len(paths):
+            own[paths] = ranking.weights(stage, *at.take(paths))
+        return own
+
+    return _by_importance(ranking.program, uniforms, chances)
+
+
+def half_dry(program: Program, paths: int, rng: np.random.Generator) -> Sampler:
+    """Every other path favours dry outcomes."""
+
+    def chances(stage: int, at: Position) -> Floats:
+        own = program.lattice.layers[stage].branching[at.nodes]
+        own[1::2] = tilted_dry(program, stage, own[1::2])
+        return own
+
+    return _by_importance(program, rng.random((len(program.stages), paths)), chances)
 
 
 def at_random(ranking: Ranking, rng: np.random.Generator) -> Sampler:
@@ -81,29 +104,6 @@ def every_outcome(program: Program) -> Sampler:
 def problems_of(program: Program, stage: int, outcomes: Ints, states: Floats) -> Batch:
     layer = program.lattice.layers[stage]
     return Batch(layer.node[outcomes], layer.values[outcomes], states)
-
-
-def by_risk(ranking: Ranking, paths: Ints) -> Chances:
-    """Some paths draw by the risk measure's weights, and the others plainly."""
-
-    def chances(stage: int, at: Position) -> Floats:
-        own = ranking.program.lattice.layers[stage].branching[at.nodes]
-        if len(paths):
-            own[paths] = ranking.weights(stage, *at.take(paths))
-        return own
-
-    return chances
-
-
-def by_drought(program: Program, paths: slice = np.s_[:]) -> Chances:
-    """Some paths favour dry outcomes, and the others draw plainly."""
-
-    def chances(stage: int, at: Position) -> Floats:
-        own = program.lattice.layers[stage].branching[at.nodes]
-        own[paths] = tilted_dry(program, stage, own[paths])
-        return own
-
-    return chances
 
 
 def tilted(chances: Floats, emphasis: Floats) -> Floats:

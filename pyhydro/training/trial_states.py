@@ -11,9 +11,9 @@ from pyhydro.arrays import Floats
 from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch
 from pyhydro.training.log import Log
-from pyhydro.training.passes import Decider, Position, Sampler, walk
+from pyhydro.training.passes import Decider, Position, walk
 from pyhydro.training.ranges import Ranges
-from pyhydro.training.samplers import by_drought, by_importance, stratified
+from pyhydro.training.samplers import half_dry
 
 RESTART = 0.2
 """The share of exploration paths that start afresh in each stage."""
@@ -62,11 +62,6 @@ def explore(
     return visited
 
 
-def half_dry(program: Program, paths: int, rng: np.random.Generator) -> Sampler:
-    uniforms = rng.random((len(program.stages), paths))
-    return by_importance(program, uniforms, by_drought(program, np.s_[1::2]))
-
-
 @dataclass
 class Exploration:
     """Trains over the whole range of storage, and not only where the policy goes."""
@@ -95,25 +90,6 @@ class Exploration:
             return None
         self._credit = 0.0
         return explore(log.program, decide, log.ranges, paths, self.rng)
-
-
-@dataclass
-class Droughts:
-    """More paths, which stay dry. With many lakes and inflows that remember their past, the few
-    long droughts that ordinary paths meet teach too little."""
-
-    program: Program
-    rng: np.random.Generator
-    _: KW_ONLY
-    share: float = 0.5
-    """For each of a round's own paths."""
-
-    def states(self, decide: Decider, paths: int) -> Floats:
-        program, paths = self.program, math.ceil(self.share * paths)
-        sampler = by_importance(program, stratified(program, paths, self.rng), by_drought(program))
-        start = Position.at(program.initial, paths)
-        steps = walk(decide, range(len(program.stages)), start, sampler)
-        return np.array([step.problems.states for step in steps])
 
 
 @dataclass

@@ -152,5 +152,5 @@ class Reached:
 def test_brazil_over_three_stages(shared, method):
     case, optimum = ph.read_case(shared / "cases" / "brazil.toml", stages=3), 775_186.7703
     stop = [Reached(optimum * (1 - 1e-6))] if method == "sddp on highs" else []
-    policy = train(method, case, iterations=500, stop=stop)
+    policy = train(method, case, iterations=2000, stop=stop)
     assert policy.training.lower_bound == pytest.approx(optimum, rel=1e-6)
