@@ -12,11 +12,17 @@ from typing import Protocol
 from pyhydro.training.audit import UNSETTLED_CELLS
 from pyhydro.training.drift import drifting_lakes
 from pyhydro.training.evaluation import has_small_tree
-from pyhydro.training.gap import CONVERGED_GAP, gap_to, is_confirmed, scaled_gap
+from pyhydro.training.gap import (
+    CONVERGED_GAP,
+    OPTIMAL_GAP,
+    gap_to,
+    is_confirmed,
+    is_optimal,
+    scaled_gap,
+)
 from pyhydro.training.log import Log, PolicyCost
 from pyhydro.training.stopping import Stalled, Stop
 
-OPTIMAL_GAP = 1e-8
 PATIENCE_SECONDS = 10.0
 """The default rule does not give up on less work than this."""
 MOST_ITERATIONS = 20_000
@@ -39,7 +45,7 @@ class Optimal:
         return OPTIMAL_GAP
 
     def reached(self, log: Log, cost: PolicyCost) -> Stop | None:
-        if not gap_to(log.program, cost.mean, log.bounds[-1]) <= OPTIMAL_GAP:
+        if not is_optimal(log.program, cost, log.bounds[-1]):
             return None
         return Stop("optimal", "The policy's cost over the whole scenario tree meets the bound.")
 
@@ -110,13 +116,14 @@ class Convergence:
 
     def check(self, log: Log) -> Stop | None:
         """The reason names whatever the verdict will doubt."""
-        if (stop := self._reached(log)) is None or self.awaits_tables(log):
+        stop, cost = self._reached(log), log.cost
+        if stop is None or cost is None or self.awaits_tables(log):
             return None
         if not len(log.ranges.lakes):
             return stop
         if log.refined is None:
             doubt = "This training does not work on the water values away from the policy's paths."
-        elif stop.key != "optimal" and drifting_lakes(log):
+        elif drifting_lakes(log) and not is_optimal(log.program, cost, log.bounds[-1]):
             if log.iterations < 2 * log.refined.iteration and not _has_run_out(log):
                 return None
             doubt = "But some of today's water values still move, though training went on for them."

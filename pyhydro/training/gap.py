@@ -22,7 +22,7 @@ from pyhydro.training.residuals import residuals
 from pyhydro.training.samplers import at_random
 from pyhydro.training.statistics import estimate, least_scale, relative_gap
 
-CONVERGED_GAP = 0.02
+CONVERGED_GAP, OPTIMAL_GAP = 0.02, 1e-8
 LEAST_PATHS, MOST_PATHS = 40, 4000
 SAMPLE_SECONDS = 0.5
 SAMPLE_SHARE = 0.05
@@ -93,10 +93,8 @@ def _estimated(
     if program.repeat:
         # One more round, in a year that is drawn by its discount, stands for all the later ones.
         later = thinned_rounds(program, decide, cuts[-1], end, sampler, rng)
-        more, discount = (
-            residuals(solver, cuts, ranking, program.cycle.start, later.ends, rng),
-            program.cycle_discount,
-        )
+        more = residuals(solver, cuts, ranking, program.cycle.start, later.ends, rng)
+        discount = program.cycle_discount
         sums = sums + rng.permutation(more.sums) * discount / (1 - discount)
         variance += more.variance * discount**2 / (1 - discount)
         paid, extrapolated = paid + program.discount ** len(cuts) * later.costs, later.extrapolated
@@ -113,6 +111,10 @@ def gap_to(program: Program, cost: float, bound: float) -> float:
     """As a share of the larger of the two, unless they differ only by rounding."""
     is_rounding = abs(cost - bound) <= cost_rounding(program, bound)
     return 0.0 if is_rounding else relative_gap(cost, bound)
+
+
+def is_optimal(program: Program, cost: PolicyCost, bound: float) -> bool:
+    return gap_to(program, cost.high, bound) <= OPTIMAL_GAP
 
 
 def scaled_gap(program: Program, cost: float, bound: float, path_costs: Sequence[float]) -> float:
@@ -142,11 +144,8 @@ def check_bound(program: Program, cost: PolicyCost, bound: float) -> None:
         figures.append((cost.simulated, cost.simulated_error))
     for mean, error in figures:
         if mean + IMPOSSIBLE * error + _slack(program, cost, bound) < bound:
-            how = (
-                f"± {number(2 * error, 2)} on sampled paths"
-                if cost.paths
-                else "over the whole tree"
-            )
+            how = f"± {number(2 * error, 2)} on sampled paths"
+            how = how if cost.paths else "over the whole tree"
             raise BoundError(
                 f"{program.source or 'case'}: the lower bound on the cost, {number(bound)}, is "
                 f"above what its own policy costs, {number(mean)} {how}. So some cut is wrong, "

@@ -91,10 +91,8 @@ class Trainer:
 
     def _forward(self, paths: int) -> Forward:
         program, cuts, later_years = self._program, self._cuts, self._plan.later_years
-        states, costs = (
-            np.empty((len(cuts), paths, len(program.states))),
-            np.empty((len(cuts), paths)),
-        )
+        states = np.empty((len(cuts), paths, len(program.states)))
+        costs = np.empty((len(cuts), paths))
         sampler, entry = self._plan.sampler(paths), program.cycle.start
 
         def follow(stages: range, start: Position) -> Position:

@@ -8,7 +8,14 @@ from pyhydro.display import number, some_names
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
 from pyhydro.training.audit import UNSETTLED_CELLS
-from pyhydro.training.gap import CONVERGED_GAP, check_bound, gap_to, is_confirmed, scaled_gap
+from pyhydro.training.gap import (
+    CONVERGED_GAP,
+    check_bound,
+    gap_to,
+    is_confirmed,
+    is_optimal,
+    scaled_gap,
+)
 from pyhydro.training.log import PolicyCost
 from pyhydro.training.ranges import FEW_STORES, Ranges
 
@@ -50,7 +57,7 @@ def judge(
     assert bound is not None
     check_bound(program, cost, bound)
     doubt = _doubt_of_the_cost(program, training, bound, cost)
-    doubt = doubt or _doubt_of_the_values(training, gap_to(program, cost.high, bound), unsettled)
+    doubt = doubt or _doubt_of_the_values(training, is_optimal(program, cost, bound), unsettled)
     if doubt:
         text = f"Not converged: {doubt}. {_advice(training)}"
     else:
@@ -80,9 +87,9 @@ def _doubt_of_the_cost(
 
 
 def _doubt_of_the_values(
-    training: Training, gap: float, unsettled: Callable[[], float]
+    training: Training, is_exact: bool, unsettled: Callable[[], float]
 ) -> str | None:
-    if training._drifting and gap > 0 and training.stop != "optimal":  # Exact cuts, exact slopes.
+    if training._drifting and not is_exact:  # An exact bound has exact slopes.
         return (
             "the cost has settled, but the second half of training moved today's water value by "
             f"over 10% for {some_names(training._drifting)}"
@@ -108,7 +115,7 @@ def _assurance(program: Program, training: Training, bound: float, cost: PolicyC
 
 def _limits(program: Program, bound: float, cost: PolicyCost, is_converged: bool) -> Iterator[str]:
     """What the checks cannot know."""
-    is_open = is_converged and gap_to(program, cost.high, bound) > 0
+    is_open = is_converged and not is_optimal(program, cost, bound)
     if is_open and (lakes := len(Ranges(program).lakes)) > FEW_STORES:
         yield (
             f"Of {lakes:,} lakes only a few can be tested closely: one whose worth lies in rare "
