@@ -3,8 +3,8 @@
     python benchmarks/ablation.py DATA
     python benchmarks/ablation.py DATA --only small --device damping
 
-It prints the manual's table. Each figure is the median over the seeds, and the bound and the cost
-are shares of the same seed's with the whole plan. Every run has one thread.
+It prints the manual's table. Each figure is the median over the seeds, and all but the last column
+are set against the same seed's with the whole plan. Every run has one thread.
 """
 
 import argparse
@@ -35,7 +35,7 @@ class Trial(NamedTuple):
     paths: int
     """Of the simulation, which are the same for every policy."""
     devices: tuple[str, ...] = ()
-    """By default, all that work during the rounds."""
+    """By default, all but those that have a trial of their own."""
 
 
 def reading(path_of: Callable[[Path], Path], **options: int) -> Callable[[Path], ph.Case]:
@@ -48,9 +48,11 @@ TRIALS = {
     "hourly": Trial(reading(partial(cases.uruguay, base="uruguay-m3"), stages=45), 6, 500),
     "risk-averse": Trial(reading(cases.brazil_risk, stages=60), 8, 0),
     "endless": Trial(reading(cases.brazil_endless), 4, 500, ("later_years",)),
-    "small, long": Trial(reading(cases.brazil, stages=12), 10, 10_000, ("selection",)),
+    "small, long": Trial(reading(cases.brazil, stages=8), 12, 10_000, ("selection",)),
     "small, default stop": Trial(reading(cases.brazil, stages=12), None, 10_000, ("refinement",)),
 }
+
+OWN_TRIALS = {device for trial in TRIALS.values() for device in trial.devices}
 
 
 @dataclasses.dataclass
@@ -86,16 +88,17 @@ def unsupported_share(policy: ph.Policy) -> float:
     return surveyor.audit(policy._cuts, cells, AUDIT_PATHS, np.random.default_rng(0)).moved().mean()
 
 
-def run(name: str, data: Path, device: str | None, seed: int) -> tuple[float, float, float]:
+def run(name: str, data: Path, device: str | None, seed: int) -> tuple[float, ...]:
     trial = TRIALS[name]
     method = ph.SDDP(time_limit=trial.seconds, backend=Without(device), seed=seed, threads=1)
     policy = method.train(case_of(name, data))
-    return policy.objective, cost_of(policy, trial.paths), unsupported_share(policy)
+    cost = cost_of(policy, trial.paths)
+    return policy.training.iterations, policy.objective, cost, unsupported_share(policy)
 
 
 def devices_of(name: str, data: Path) -> list[str]:
     plan = ph.SDDP(iterations=1).train(case_of(name, data)).training.plan
-    return list(TRIALS[name].devices or (device for device in plan if device != "refinement"))
+    return list(TRIALS[name].devices or (device for device in plan if device not in OWN_TRIALS))
 
 
 def main() -> None:
@@ -106,7 +109,8 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--processes", type=int, default=1, help="at most one for each core")
     args = parser.parse_args()
-    print("| Case | Without | Bound | Policy's cost | Unsupported cells |\n" + "| --- " * 5 + "|")
+    print("| Case | Without | Iterations | Bound | Policy's cost | Unsupported cells |")
+    print("| --- " * 6 + "|")
     with ProcessPoolExecutor(args.processes) as pool:
         for name in args.only or TRIALS:
             devices = [None, *(args.device or pool.submit(devices_of, name, args.data).result())]
@@ -115,11 +119,14 @@ def main() -> None:
                 for device in devices
             ]
             whole, *others = np.array([[each.result() for each in row] for row in runs])
-            bound, cost, cells = np.median(whole, axis=0)
-            print(f"| {name} | | {bound / 1e6:,.1f} M | {cost / 1e6:,.1f} M | {cells:.0%} |")
+            done, bound, cost, cells = np.median(whole, axis=0)
+            money = f"{bound / 1e6:,.1f} M | {cost / 1e6:,.1f} M"
+            print(f"| {name} | | {done:,.0f} | {money} | {cells:.0%} |")
             for device, own in zip(devices[1:], others, strict=True):
-                bound, cost = np.median(own[:, :2] / whole[:, :2] - 1, axis=0)
-                figures = f"{bound:+z.1%} | {cost:+z.1%} | {np.median(own[:, 2]):.0%}"
+                done, bound, cost = np.median(own[:, :3] / whole[:, :3] - 1, axis=0)
+                figures = (
+                    f"{done:+z.0%} | {bound:+z.1%} | {cost:+z.1%} | {np.median(own[:, 3]):.0%}"
+                )
                 print(f"| | {device.replace('_', ' ')} | {figures} |", flush=True)
 
 

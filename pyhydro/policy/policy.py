@@ -93,7 +93,7 @@ class Policy(ABC):
         noun, sign = self._scope.objective
         facts = {
             "Method": f"{training.method}, {training.seconds:,.2f} s. {training.reason}",
-            **dict(proven_bounds(training, noun, sign)),
+            **dict(proven_bounds(training, self._scope.bounded, sign)),
             f"Predicted {noun}": training.predicted and sign * training.predicted,
             "Training": self.verdict and self.verdict.text,
         }

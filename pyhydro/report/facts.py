@@ -178,10 +178,8 @@ def _gap(simulation: Simulation) -> Headline:
 
 def _bounds(policy: Policy, noun: str, sign: int) -> Iterator[Headline]:
     training = policy.training
-    adjusted = ", and risk-adjusted" if policy._scope.risk_averse else ""
-    note = f"Proven for the lattice{adjusted}."
-    for label, value in proven_bounds(training, noun, sign):
-        yield Headline(label, money(policy, value), note)
+    for label, value in proven_bounds(training, policy._scope.bounded, sign):
+        yield Headline(label, money(policy, value), "Proven for the lattice.")
     if training.predicted is not None:
         note = "The method's own estimate, and no bound."
         yield Headline(f"Predicted {noun}", money(policy, sign * training.predicted), note)

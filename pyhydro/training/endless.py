@@ -9,6 +9,7 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.program.program import Program
+from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.training.effort import STAGE_SECONDS, path_seconds
 from pyhydro.training.passes import Decider, Position, Sampler, walk
@@ -33,7 +34,10 @@ def rounds_to_follow(program: Program, paths: int) -> int:
         return 0
     path = path_seconds(program, program.cycle)
     affordable = SIMULATION_SECONDS / (paths * path + 4 * STAGE_SECONDS * program.repeat)
-    needed = math.log(NEGLIGIBLE_WEIGHT) / math.log(program.cycle_discount)
+    # A late round can cost far more than the early ones, if it pays the dearest penalty.
+    dearest = max(np.abs(program.stages[stage].cost).max(initial=0.0) for stage in program.cycle)
+    weight = NEGLIGIBLE_WEIGHT / max(dearest / scaled_stages(program)[0].reach.price, 1.0)
+    needed = math.log(weight) / math.log(program.cycle_discount)
     return max(math.ceil(min(needed, affordable)), LEAST_ROUNDS)
 
 
@@ -47,30 +51,47 @@ def later_costs(
     rounds, at = [], Position(nodes, states)
     for uniforms in draws:
         sampler = plain(program, dict(zip(program.cycle, uniforms, strict=True)))
-        costs, at = follow_stages(program, decide, program.cycle, at, sampler)
+        costs, at = _follow_stages(program, decide, program.cycle, at, sampler)
         rounds.append(costs)
     discount = program.cycle_discount
     rest = np.mean(rounds[len(rounds) // 2 :], axis=0) * discount ** len(rounds) / (1 - discount)
     return np.column_stack([discount ** np.arange(len(rounds)) @ rounds, rest / program.discount])
 
 
-class LaterRounds(NamedTuple):
+class Paid(NamedTuple):
     costs: Floats
-    """By path, in the money of the first of those rounds. Their mean and its error are right."""
+    """By path, discounted. With later rounds, only their mean and its error are right."""
     ends: Position
-    """Each path after a number of rounds that is as likely as its discount is large."""
-    extrapolated: float
+    """Each path after a number of later rounds that is as likely as its discount is large."""
+    extrapolated: float = 0.0
     """The weight of the rounds that no path has reached, for which the cuts stand in."""
 
 
-def thinned_rounds(
+def simulated_costs(
+    program: Program,
+    decide: Decider,
+    last: Cuts,
+    paths: int,
+    sampler: Sampler,
+    rng: np.random.Generator,
+) -> Paid:
+    """What paths pay over the whole horizon, whether or not it ends."""
+    stages, start = range(len(program.stages)), Position.at(program.initial, paths)
+    costs, end = _follow_stages(program, decide, stages, start, sampler)
+    if not program.repeat:
+        return Paid(costs, end)
+    later = _thinned_rounds(program, decide, last, end, sampler, rng)
+    return later._replace(costs=costs + program.discount ** len(stages) * later.costs)
+
+
+def _thinned_rounds(
     program: Program,
     decide: Decider,
     future: Cuts,
     start: Position,
     sampler: Sampler,
     rng: np.random.Generator,
-) -> LaterRounds:
+) -> Paid:
     """Follows ever fewer paths, as the discount makes a round count less, and one to the end."""
     paths, discount, rounds = len(start.nodes), program.cycle_discount, rounds_to_follow(program, 1)
     shares = 1 - (np.arange(paths)[::-1] + rng.random(paths)) / paths
@@ -78,16 +99,16 @@ def thinned_rounds(
     costs, ends, at = np.zeros(paths), start.take(np.arange(paths)), start
     for done in range(rounds):
         alive = max(np.count_nonzero(lives > done), 1)
-        paid, at = follow_stages(program, decide, program.cycle, at.take(np.s_[:alive]), sampler)
+        paid, at = _follow_stages(program, decide, program.cycle, at.take(np.s_[:alive]), sampler)
         costs += discount**done * paid.mean()
         costs[:alive] += discount**done * (paid - paid.mean()) * paths / alive
         ending = np.flatnonzero(lives == done + 1)
         ends.nodes[ending], ends.states[ending] = at.take(ending)
     rest = at.cost_to_go(future).mean() / program.discount
-    return LaterRounds(costs + discount**rounds * rest, ends, discount**rounds)
+    return Paid(costs + discount**rounds * rest, ends, discount**rounds)
 
 
-def follow_stages(
+def _follow_stages(
     program: Program, decide: Decider, stages: range, start: Position, sampler: Sampler
 ) -> tuple[Floats, Position]:
     """Each path's cost in the money of the first of those stages, and where it ends."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pyhydro.arrays import Floats
 from pyhydro.display import number
 from pyhydro.errors import InfeasibleError, SolveError
 from pyhydro.parallel import one_blas_thread
@@ -13,11 +14,11 @@ from pyhydro.program.rounding import cost_noise, cost_rounding
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
 from pyhydro.training.effort import path_seconds, sweep_seconds
-from pyhydro.training.endless import follow_stages, thinned_rounds
+from pyhydro.training.endless import simulated_costs
 from pyhydro.training.evaluation import has_small_tree, tree_value
 from pyhydro.training.log import PolicyCost
 from pyhydro.training.passes import Position, cut_decider
-from pyhydro.training.ranking import Ranking
+from pyhydro.training.ranking import Ranking, run_count
 from pyhydro.training.residuals import residuals
 from pyhydro.training.samplers import at_random
 from pyhydro.training.statistics import estimate, least_scale, relative_gap
@@ -31,7 +32,8 @@ UNSEEN = 3
 """What none of n paths has met may still have a probability of 3 / n, at 95% confidence."""
 MISRANKED = 0.2
 """Under risk aversion, the share of the excess over the bound that residuals may miss. Against
-exact costs they have missed up to an eighth."""
+exact costs they have missed up to an eighth, unless the cuts know nothing of some costly run."""
+MOST_RUNS = 8
 DOUBTFUL, IMPOSSIBLE = 3, 6
 """Standard errors between two figures that should be equal."""
 EXACT_SLACK, SAMPLED_SLACK = 1e-6, 1e-3
@@ -82,29 +84,43 @@ def _estimated(
     paths: int,
     rng: np.random.Generator,
 ) -> PolicyCost:
-    ranking, stages, decide = Ranking(program), range(len(cuts)), cut_decider(solver, cuts)
+    ranking, decide = Ranking(program), cut_decider(solver, cuts)
     sums, variance = residuals(solver, cuts, ranking, 0, Position.at(program.initial, paths), rng)
-    # Ordinary paths get half as much work again, unless they must go on for years.
+    # Simulated paths get half as much work again, unless they must go on for years.
     outcomes = np.mean([len(layer.node) for layer in program.lattice.layers])
     others = paths if program.repeat else int(np.clip(paths * outcomes / 2, paths, MOST_PATHS))
-    sampler, start = at_random(ranking, rng), Position.at(program.initial, others)
-    paid, end = follow_stages(program, decide, stages, start, sampler)
-    extrapolated = 0.0
+    paid = simulated_costs(program, decide, cuts[-1], others, at_random(ranking, rng), rng)
     if program.repeat:
         # One more round, in a year that is drawn by its discount, stands for all the later ones.
-        later = thinned_rounds(program, decide, cuts[-1], end, sampler, rng)
-        more = residuals(solver, cuts, ranking, program.cycle.start, later.ends, rng)
+        later = residuals(solver, cuts, ranking, program.cycle.start, paid.ends, rng)
         discount = program.cycle_discount
-        sums = sums + rng.permutation(more.sums) * discount / (1 - discount)
-        variance += more.variance * discount**2 / (1 - discount)
-        paid, extrapolated = paid + program.discount ** len(cuts) * later.costs, later.extrapolated
+        sums = sums + rng.permutation(later.sums) * discount / (1 - discount)
+        variance += later.variance * discount**2 / (1 - discount)
     mean, half_width = estimate(sums)
     # Residuals are skewed, so the top allows for more of the worst than the sample has met.
     unseen = UNSEEN / paths * max(float(sums.max()) - bound, 0.0)
     unseen += MISRANKED * program.risk_averse * max(mean - bound, 0.0)
-    error = math.sqrt(max(variance, paid.var()) / others)
+    simulations = [_mean_and_error(paid.costs, variance)]
+    for run in _runs_to_try(program, rng):
+        sampler, few = at_random(ranking, rng, run), max(others // MOST_RUNS, LEAST_PATHS)
+        costs = simulated_costs(program, decide, cuts[-1], few, sampler, rng).costs
+        simulations.append(_mean_and_error(costs, variance))
+    # Each of several is at most the risk-adjusted cost, so the one that is surely highest counts.
+    simulated = max(simulations, key=lambda found: found[0] - DOUBTFUL * found[1])
     interval = mean - half_width, mean + half_width + unseen
-    return PolicyCost(mean, *interval, paths, float(paid.mean()), error, extrapolated)
+    return PolicyCost(mean, *interval, paths, *simulated, paid.extrapolated)
+
+
+def _runs_to_try(program: Program, rng: np.random.Generator) -> list[int]:
+    """Under risk aversion: drought and flood, and some series low or high."""
+    if not program.risk_averse:
+        return []
+    series = range(2, run_count(program)) if len(program.lattice.series) > 1 else range(0)
+    return [0, 1, *rng.permutation(series)[: MOST_RUNS - 2].tolist()]
+
+
+def _mean_and_error(costs: Floats, least_variance: float) -> tuple[float, float]:
+    return float(costs.mean()), math.sqrt(max(least_variance, costs.var()) / len(costs))
 
 
 def gap_to(program: Program, cost: float, bound: float) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.parallel import Team
-from pyhydro.program.program import Program
+from pyhydro.program.program import NONE, Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
 from pyhydro.training.cuts import Cutter, Trials
@@ -18,7 +18,7 @@ from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.log import Log, PlanRecord
 from pyhydro.training.passes import Decider, Sampler
 from pyhydro.training.ranges import FEW_STORES
-from pyhydro.training.ranking import Ranking
+from pyhydro.training.ranking import Ranking, run_count
 from pyhydro.training.refinement import Refinement
 from pyhydro.training.sampled_outcomes import SampledOutcomes
 from pyhydro.training.samplers import by_risk, plain, stratified
@@ -83,20 +83,22 @@ class Importance:
     """Forward paths that draw by the risk measure's weights (Dias Garcia et al., 2023).
 
     Nested risk puts nearly all its weight on long runs of costly outcomes, which plain paths hardly
-    ever meet. The plain ones that remain train the policy where it will really go.
+    ever meet. Plain ones still train the policy where it will really go, and a few keep to one kind
+    of run, in case the cuts have not yet seen that it is costly.
     """
 
     log: Log
     _: KW_ONLY
-    plain_every: int = 4
-    """One path in so many is plain."""
+    period: int = 8
+    """Of so many paths, one is plain and one is such a run."""
 
     def __post_init__(self) -> None:
         self.ranking = Ranking(self.log.program)
 
     def sampler(self, uniforms: Floats) -> Sampler:
-        numbers = self.log.iterations + 1 + np.arange(uniforms.shape[1])
-        return by_risk(self.ranking, uniforms, np.flatnonzero(numbers % self.plain_every))
+        turn, place = np.divmod(self.log.iterations + np.arange(uniforms.shape[1]), self.period)
+        runs = np.where(place == self.period // 2, turn % run_count(self.log.program), NONE)
+        return by_risk(self.ranking, uniforms, (place < self.period - 1) & (runs == NONE), runs)
 
 
 @dataclass

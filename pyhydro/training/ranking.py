@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.program import NONE, Program
+from pyhydro.program.program import NONE, Program, StepRisk
 from pyhydro.program.rounding import cost_noise
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.training.risk import risk_weights
@@ -59,6 +59,24 @@ def weights_by_cost(program: Program, stage: int, nodes: Ints, costs: Floats) ->
     places = water_by_outcome(program, stage).argsort(kind="stable").argsort()
     noise = cost_noise(program, float(np.abs(costs).max()))
     return risk_weights(risk, chances, costs - noise * places / len(places))
+
+
+def run_count(program: Program) -> int:
+    """The kinds of run: little or much water, and then each series low or high."""
+    return 2 * (1 + len(program.lattice.series))
+
+
+def weights_for_run(
+    program: Program, stage: int, nodes: Ints, runs: Ints, risk: StepRisk
+) -> Floats:
+    """A risk measure's weights, if the outcomes of each path's kind of run were the costliest.
+
+    An outcome can be costly only after a long run of it, as a drought is for a large lake. Cuts
+    learn that only from such a run, and until then they rank another outcome first.
+    """
+    layer = program.lattice.layers[stage]
+    amounts = np.vstack([water_by_outcome(program, stage), layer.values.T])[runs // 2]
+    return risk_weights(risk, layer.branching[nodes], np.where(runs % 2, 1, -1)[:, None] * amounts)
 
 
 def water_by_outcome(program: Program, stage: int) -> Floats:

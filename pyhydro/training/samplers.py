@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from pyhydro.arrays import Floats, Ints
-from pyhydro.program.program import Program
+from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.program.program import NONE, Program
 from pyhydro.solvers.interface import Batch
 from pyhydro.training.passes import Position, Sampler
-from pyhydro.training.ranking import Ranking, water_by_outcome
+from pyhydro.training.ranking import Ranking, water_by_outcome, weights_for_run
 from pyhydro.uncertainty.lattices.lattice import draw_by_row
 from pyhydro.uncertainty.lattices.paths import Paths
 
@@ -46,16 +46,27 @@ def _by_importance(program: Program, uniforms: Uniforms, chances: Chances) -> Sa
     return sample
 
 
-def by_risk(ranking: Ranking, uniforms: Uniforms, paths: Ints) -> Sampler:
-    """Those paths draw by the risk measure's weights, and the others plainly."""
+def by_risk(ranking: Ranking, uniforms: Uniforms, is_ranked: Bools, runs: Ints) -> Sampler:
+    """Some paths draw by the risk measure's weights, and the others plainly.
+
+    One that has a kind of run, and not NONE, keeps to the tail of that in every stage.
+    """
+    program, ranked, running = (
+        ranking.program,
+        np.flatnonzero(is_ranked),
+        np.flatnonzero(runs != NONE),
+    )
 
     def chances(stage: int, at: Position) -> Floats:
-        own = ranking.program.lattice.layers[stage].branching[at.nodes]
-        if len(paths):
-            own[paths] = ranking.weights(stage, *at.take(paths))
+        own, risk = program.lattice.layers[stage].branching[at.nodes], program.risk_at(stage)
+        if len(ranked):
+            own[ranked] = ranking.weights(stage, *at.take(ranked))
+        if len(running) and risk.is_averse:
+            tail = risk._replace(weight=1.0)
+            own[running] = weights_for_run(program, stage, at.nodes[running], runs[running], tail)
         return own
 
-    return _by_importance(ranking.program, uniforms, chances)
+    return _by_importance(program, uniforms, chances)
 
 
 def half_dry(program: Program, paths: int, rng: np.random.Generator) -> Sampler:
@@ -69,16 +80,23 @@ def half_dry(program: Program, paths: int, rng: np.random.Generator) -> Sampler:
     return _by_importance(program, rng.random((len(program.stages), paths)), chances)
 
 
-def at_random(ranking: Ranking, rng: np.random.Generator) -> Sampler:
-    """Independent paths, by the risk measure's weights. Their number may change on the way."""
+def at_random(ranking: Ranking, rng: np.random.Generator, run: int = NONE) -> Sampler:
+    """Independent paths, whose number may change on the way.
+
+    They draw by the risk measure's weights, on the ranking or on a kind of run. On any such order
+    their mean cost is at most the risk-adjusted one.
+    """
     program = ranking.program
 
     def sample(stage: int, at: Position) -> Batch:
-        uniforms = rng.random(len(at.nodes))
-        if program.risk_at(stage).is_averse:
+        uniforms, risk = rng.random(len(at.nodes)), program.risk_at(stage)
+        if not risk.is_averse:
+            outcomes = program.lattice.layers[stage].draw(at.nodes, uniforms)
+        elif run == NONE:
             outcomes = draw_by_row(ranking.weights(stage, *at), uniforms)
         else:
-            outcomes = program.lattice.layers[stage].draw(at.nodes, uniforms)
+            weights = weights_for_run(program, stage, at.nodes, np.array([run]), risk)
+            outcomes = draw_by_row(weights, uniforms)
         return problems_of(program, stage, outcomes, at.states)
 
     return sample

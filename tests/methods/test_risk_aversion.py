@@ -73,14 +73,52 @@ def test_paths_find_the_costly_node_where_it_is_not_the_dry_one():
     assert policy.verdict.expected_cost == pytest.approx(100 * 100)
 
 
+def masked_run(kind):
+    """Synthetic. An outcome that costs a little at once hides one that costs much after 11 stages.
+
+    Each has the tail's probability, so the optimum is the cost of 12 of the second in a row.
+    """
+    if kind == "drought":  # The lake loses 95 a stage.
+        keys = {"initial": 5000, "soft_min": 4000, "min_outflow": 100}
+        outcomes, flow, optimum = [[100, 60], [100, 30], [5, 30]], 5, 12 * 150 + 1000 * (45 + 140)
+    else:  # It gains as much.
+        keys = {"initial": 0, "soft_max": 1000, "max_outflow": 10}
+        outcomes, flow, optimum = [[0, 30], [10, 30], [105, 30]], 10, 1000 * (45 + 140)
+    lake = ph.Reservoir("lake", max=1e5, inflow="q", soft_penalty=1000, end_value=0, **keys)
+    system = ph.System(
+        buses=[ph.Bus("grid", demand=10)],
+        reservoirs=[lake],
+        hydros=[ph.Hydro("dam", reservoir="lake", max_flow=flow, productivity=1)],
+        markets=[ph.Market("spot", price="p", max_buy=10)],
+    )
+    stages = [{"outcomes": [outcomes], "probabilities": [[0.1, 0.8, 0.1]]}] * 12
+    horizon, uncertainty = ph.Horizon(12, units="stage"), ph.Explicit(["q", "p"], stages)
+    return ph.Case(system, horizon, uncertainty, ph.Risk(1, 0.1)), optimum
+
+
+@pytest.mark.parametrize(("kind", "value"), [("drought", 2000), ("flood", -2000)])
+def test_a_run_that_is_costly_only_when_it_is_long_is_found(kind, value):
+    case, optimum = masked_run(kind)
+    policy = ph.SDDP().train(case)
+    assert policy.objective == pytest.approx(optimum) and policy.verdict.converged
+    assert policy.water_values["lake"] == pytest.approx(value)
+
+
+def test_the_verdict_finds_such_a_run_where_training_has_not():
+    case, optimum = masked_run("flood")
+    early = ph.SDDP(iterations=4, whole_range=False).train(case)
+    assert early.objective < optimum / 10 and early.verdict.converged is False
+    assert "on simulated paths the policy does worse" in early.verdict.text
+
+
 def test_most_forward_paths_cost_the_risk_adjusted_bound_and_the_plain_ones_the_mean():
     lake = FuelledLake(2)
-    policy = ph.SDDP(iterations=1200).train(lake.case())
-    costs = np.reshape(policy.training.forward_costs[400:], (-1, 4))
+    policy = ph.SDDP(iterations=2000).train(lake.case())
+    costs = np.reshape(policy.training.forward_costs[400:], (-1, 8))
     mean = ph.simulate(policy, 4000, detail=0).mean
     assert mean < 0.8 * lake.optimum()
-    assert costs[:, :3].mean() == pytest.approx(lake.optimum(), rel=0.04)
-    assert costs[:, 3].mean() == pytest.approx(mean, rel=0.1)
+    assert costs[:, [0, 1, 2, 3, 5, 6]].mean() == pytest.approx(lake.optimum(), rel=0.04)
+    assert costs[:, 7].mean() == pytest.approx(mean, rel=0.1)
 
 
 def test_a_small_trees_gap_is_proven():

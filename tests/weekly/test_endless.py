@@ -16,6 +16,7 @@ from pyhydro.training.floors import empty_cuts
 from tests.backends.test_payload import optimum_of
 from tests.cases import example
 from tests.histories import gpar_history
+from tests.marks import slow
 from tests.methods.test_fitted_models import case_of
 
 MERIT = np.r_[0, np.cumsum([10] * 3 + [45] * 2 + [200] * 3)]
@@ -98,7 +99,7 @@ def test_the_gap_of_a_rough_policy_is_that_of_its_simulation():
     assert verdict.expected_cost == pytest.approx(result.mean, rel=0.02)
 
 
-@pytest.mark.parametrize(("initial", "discount"), [(300, 0.98), (1000, 0.99), (200, 0.9)])
+@pytest.mark.parametrize(("initial", "discount"), [(300, 0.98), slow(1000, 0.99), (200, 0.9)])
 def test_a_cost_that_begins_after_many_rounds_is_found(initial, discount):
     """The lake covers the shortfall of 5 until it is empty. Gas then costs 250 in every stage."""
     case = example("endless_full_lake")
@@ -110,6 +111,22 @@ def test_a_cost_that_begins_after_many_rounds_is_found(initial, discount):
     assert policy.objective == pytest.approx(250 * weight / (1 - discount), rel=1e-3)
     assert policy.verdict.expected_cost == pytest.approx(policy.objective, rel=1e-3)
     assert policy.water_values["lake"] == pytest.approx(50 * weight, rel=0.01)
+
+
+@pytest.mark.parametrize(("initial", "penalty"), [(100, 1e6), slow(70, 1e6), slow(150, 1e9)])
+def test_a_dear_shortage_counts_though_the_discount_has_left_almost_nothing(initial, penalty):
+    """The lake gives one unit a stage until it is empty."""
+    system = ph.System(
+        buses=[ph.Bus("grid", demand=11, deficit=[{"cost": penalty}])],
+        reservoirs=[ph.Reservoir("lake", max=initial + 10, initial=initial, inflow=9)],
+        hydros=[ph.Hydro("dam", reservoir="lake", max_flow=10, productivity=1)],
+        thermals=[ph.Thermal("gas", max=1, cost=30)],
+    )
+    policy = ph.SDDP().train(ph.Case(system, ph.Horizon(1, units="stage", discount=0.9, repeat=1)))
+    value = penalty * 0.9**initial
+    assert policy.objective == pytest.approx((30 + value) / 0.1, rel=0.005)
+    assert policy.water_values["lake"] == pytest.approx(value, rel=0.02)
+    assert ph.simulate(policy, 2, detail=0).mean == pytest.approx((30 + value) / 0.1, rel=0.005)
 
 
 def test_the_shared_case(shared):
