@@ -12,6 +12,7 @@ import numpy as np
 
 from pyhydro.arrays import Bools, Floats
 from pyhydro.program.program import NONE, UNNAMED, Program, Stage, StageData, Structure, extremes
+from pyhydro.program.windfall import has_windfall
 
 VAST = 9e6
 """A number stands for "no limit" or "never" if it is above this as written..."""
@@ -41,10 +42,14 @@ class Reach(NamedTuple):
     """What the state may close with. With no limit, it is all that the program forces."""
     sizes: Floats
     """The width of its range. With no limit, it is what it opens with and is brought."""
+    steepest: float
+    """In typical prices, the sum of each stage's greatest cost: about the most a state is worth."""
+    keeps_limits: bool
+    """Whether even vast limits are real, because nothing else bounds the profit."""
 
     def no_limit(self, unit: Floats) -> Floats:
         """For columns of those balanced units, the size beyond which a bound stands for none."""
-        return np.maximum(VAST, self.vast * unit)
+        return _no_limit(unit, np.inf if self.keeps_limits else self.vast)
 
 
 class _Sizes(NamedTuple):
@@ -74,7 +79,8 @@ def measure_reach(program: Program, units: Mapping[Structure, Units]) -> Reach:
     if not len(amounts):  # Nothing has to happen, so the tightest limit says how much does.
         amounts = np.sort(_sizable(limits / column))[:1]
     largest = amounts.max(initial=0.0)
-    vast = APART * max(largest, (limits / column)[limits <= VAST].max(initial=0.0))
+    is_real = np.isfinite(limits) & np.concatenate([_is_weather(x) for x in program.stages])
+    vast = APART * max(largest, (limits / column)[is_real | (limits <= VAST)].max(initial=0.0))
     highest, sizes = _state_reach(program, stages, vast, amounts.sum())
 
     is_store = np.array([state.kind not in UNNAMED for state in program.states], dtype=bool)
@@ -84,7 +90,12 @@ def measure_reach(program: Program, units: Mapping[Structure, Units]) -> Reach:
     costs = np.concatenate([x.costs for x in stages])
     of_power = costs * np.concatenate([_is_supply(stage) for stage in program.stages])
     price = _typical_price(of_power if of_power.any() else costs, column)
-    return Reach(quantity, price, vast, highest, sizes)
+    steepest = sum((x.costs * x.column).max(initial=0.0) for x in stages) / price
+    keeps_limits = any(
+        has_windfall(stage, layer.values, _no_limit(own.column, vast))
+        for stage, layer, own in zip(program.stages, program.lattice.layers, stages, strict=True)
+    )
+    return Reach(quantity, price, vast, highest, sizes, steepest, keeps_limits)
 
 
 def typical(numbers: Floats) -> float:
@@ -131,6 +142,11 @@ def _is_supply(stage: Stage) -> Bools:
     return np.isin(np.arange(len(stage.cost)), np.concatenate([[], *read]))
 
 
+def _is_weather(stage: Stage) -> Bools:
+    """The renewables, whose limit is an amount that comes, however large."""
+    return np.array([x.upper_key == "available" for x in stage.structure.columns], dtype=bool)
+
+
 def _typical_price(costs: Floats, column: Floats) -> float:
     ordinary = (costs * column)[costs <= VAST].max(initial=0.0)
     if ordinary == 0:  # All are large, so the least of them is ordinary.
@@ -141,7 +157,11 @@ def _typical_price(costs: Floats, column: Floats) -> float:
 
 
 def _is_vast(numbers: Floats, unit: Floats, apart: float) -> Bools:
-    return np.abs(numbers) > np.maximum(VAST, apart * unit)
+    return np.abs(numbers) > _no_limit(unit, apart)
+
+
+def _no_limit(unit: Floats, apart: float) -> Floats:
+    return np.maximum(VAST, apart * unit)
 
 
 def _sizable(numbers: Floats) -> Floats:

@@ -9,7 +9,7 @@ from pyhydro.cluster import Cluster
 from pyhydro.jit import on_compiling
 from pyhydro.program.builder import Builder
 from pyhydro.program.presolve import presolved_stages
-from pyhydro.program.program import Label, Program, Structure
+from pyhydro.program.program import COST, Label, Program, Structure
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
@@ -25,6 +25,7 @@ from pyhydro.solvers.simplex.tableau import (
     slack_basis,
 )
 from pyhydro.solvers.sizes import is_oversized, is_sparse
+from pyhydro.solvers.steepness import money_factor
 from pyhydro.uncertainty.lattices.lattice import Lattice
 
 _NOTHING, _NO_COUNTS = np.zeros((1, 0, 0)), np.zeros(1, dtype=np.int64)
@@ -70,6 +71,8 @@ class CompiledSolver(LaneSolver):
             answers.primal[:] = presolved.fixed * presolved.whole.column
         certified, members = np.empty(count, dtype=np.bool_), min(len(bases), self._team.size)
         problem = self._problem(stage, want.is_decision)
+        if (factor := money_factor(presolved.whole, future)) > 1:
+            problem = _in_larger_money(problem, factor)
         if self._heights.shape[1] < future.planes.shape[-1]:
             self._heights = np.empty((self._team.size, 2 * future.planes.shape[-1]))
 
@@ -106,6 +109,19 @@ class ColdSolver(CompiledSolver):
         count = len(batch.nodes)
         bases = self._cold_starts(stage, count)
         return self._solve_here(Job(stage, future, batch, want, np.arange(count + 1), bases))
+
+
+def _in_larger_money(problem: Problem, factor: float) -> Problem:
+    """θ is counted in the new unit, so its own cost stays 1."""
+    cost, terms = problem.cost.copy(), problem.terms
+    cost[: len(problem.columns)] /= factor
+    return problem._replace(
+        cost=cost,
+        terms=terms._replace(factor=terms.factor / np.where(terms.target == COST, factor, 1.0)),
+        fixed_cost=problem.fixed_cost / factor,
+        money=problem.money * factor,
+        tilt=problem.tilt / factor,
+    )
 
 
 def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats, Floats, Ints]:

@@ -57,7 +57,7 @@ class DetailedModel(StageModel):
                     return False
                 reach = np.where(reach > 1e3 * (1 + np.abs(volumes)), np.inf, 4 * reach)
                 continue
-            x = self.primal * self._scaled.column
+            x = self.primal * self.scaled.column
             all_agree = all(self._agrees(product, x) for product in self._products)
             agreed = agreed + 1 if all_agree else 0
             # A tangent that is right at one point may still have the wrong slope there.
@@ -105,7 +105,7 @@ class DetailedModel(StageModel):
 
     def _set_tangents(self, volumes: Floats, flows: list[Floats], reach: Floats) -> None:
         """output = head₀ × flow + flow₀ × slope × (volume − volume₀), within reach of volume₀."""
-        column, highs = self._scaled.column, self._highs
+        column, highs = self.scaled.column, self._highs
         for product, volume, flow, radius in zip(
             self._products, volumes, flows, reach, strict=True
         ):
@@ -115,14 +115,14 @@ class DetailedModel(StageModel):
                 product.volume, (volume - radius) / unit, (volume + radius) / unit
             )
             for row, own, rise in zip(product.rows, product.flows, flow * slope, strict=True):
-                size = self._scaled.row[row]
+                size = self.scaled.row[row]
                 highs.changeCoeff(row, own, -head * column[own] / size)
                 highs.changeCoeff(row, product.volume, -rise * unit / size)
                 highs.changeRowBounds(row, -rise * volume / size, -rise * volume / size)
 
     def _agrees(self, product: Product, x: Floats) -> bool:
         true = np.interp(x[product.volume], *product.curve) * x[product.flows]
-        allowed = AGREEMENT * (np.abs(true) + 10 * self._scaled.row[product.rows])
+        allowed = AGREEMENT * (np.abs(true) + 10 * self.scaled.row[product.rows])
         return bool((np.abs(x[product.outputs] - true) <= allowed).all())
 
 

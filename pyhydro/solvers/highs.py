@@ -19,6 +19,7 @@ from pyhydro.solvers.job import Job
 from pyhydro.solvers.lanes import LaneSolver
 from pyhydro.solvers.loosening import loosen_stage, stage_lp
 from pyhydro.solvers.quadratics import Quadratics
+from pyhydro.solvers.steepness import in_money_for
 
 CHUNK = 256
 """Problems whose vectors are realised at once."""
@@ -46,7 +47,8 @@ class HighsSolver(LaneSolver):
         return np.full(lanes, None, dtype=object)
 
     def _solve_here(self, job: Job) -> tuple[Solutions, Bools]:
-        scaled, count = scaled_stages(self._program)[job.stage], len(job.batch.nodes)
+        scaled = in_money_for(scaled_stages(self._program)[job.stage], job.future)
+        count = len(job.batch.nodes)
         answers = Solutions.empty(scaled.stage, count, job.want)
 
         def solve_lane(lane: int) -> None:
@@ -70,7 +72,7 @@ def solve_loosened(
     program: Program, stage: int, future: Future, problem: Batch, want: Want
 ) -> Solutions:
     """The cheapest decision among those that pass the hard limits least, for one problem."""
-    scaled, node = scaled_stages(program)[stage], problem.nodes[0]
+    scaled, node = in_money_for(scaled_stages(program)[stage], future), problem.nodes[0]
     data = StageData._make(row[0] for row in scaled.stage.realize(problem.values, problem.states))
     shift, lower = loosen_stage(stage_lp(scaled, data, future, node), scaled.stage.structure)
     data = data._replace(rhs=data.rhs + shift[: len(data.rhs)], lower=lower)
@@ -107,5 +109,4 @@ def _solve(
         if want == Want.DETAIL:  # Prices should show no trace of the tie-breaking.
             model.solve(tilted=False)
         duals[item] = model.duals
-    scaled = scaled_stages(program)[stage]
-    return unscale(scaled, batch.values, data, primal, duals, cost_to_go, want)
+    return unscale(model.scaled, batch.values, data, primal, duals, cost_to_go, want)

@@ -36,7 +36,7 @@ class StageModel:
 
     def __init__(self, scaled: ScaledStage, future: Cuts, may_be_infeasible: bool = True) -> None:
         stage, structure, terms = scaled.stage, scaled.stage.structure, scaled.stage.terms
-        self._scaled, self._closing, self._sense = scaled, structure.closing, structure.sense
+        self.scaled, self._closing, self._sense = scaled, structure.closing, structure.sense
         self._rows, self._theta = structure.matrix.shape
         self._highs = new_model(
             LinearProgram(
@@ -90,13 +90,13 @@ class StageModel:
 
     def solve(self, tilted: bool) -> Status:
         if tilted or self._tilted:
-            cost = self._closing_cost + tilted * self._scaled.tilt
+            cost = self._closing_cost + tilted * self.scaled.tilt
             self._highs.changeColsCost(len(cost), self._cut_columns[:-1], cost)
         self._tilted = tilted
         while (status := optimize(self._highs, self._may_be_infeasible)) == Status.kOptimal:
             self._read_solution()
             threshold = self.theta + CUT_TOLERANCE + CUT_ROUNDING * abs(self.theta)
-            violated = self._highest_cuts(threshold * self._scaled.money)
+            violated = self._highest_cuts(threshold * self.scaled.money)
             if len(violated) == 0:
                 return status
             self._add_cuts(violated)
@@ -124,7 +124,7 @@ class StageModel:
         primal, duals = np.array(solution.col_value), np.array(solution.row_dual)
         self.primal, self.theta = primal[:-1], primal[-1]
         self.duals, self._multipliers = duals[: self._rows], duals[self._rows :]
-        self._state = (self.primal * self._scaled.column)[self._closing]
+        self._state = (self.primal * self.scaled.column)[self._closing]
 
     def _switch_node(self, node: int) -> None:
         """Starts from the new node's highest cuts at the last closing state."""
@@ -141,8 +141,8 @@ class StageModel:
         return cuts[np.argsort(-heights[cuts], kind="stable")[:most]]
 
     def _add_cuts(self, cuts: Ints) -> None:
-        count, money, width = len(cuts), self._scaled.money, len(self._cut_columns)
-        slopes = self._planes[1:, cuts].T * self._scaled.state_unit
+        count, money, width = len(cuts), self.scaled.money, len(self._cut_columns)
+        slopes = self._planes[1:, cuts].T * self.scaled.state_unit
         rows = np.column_stack([-slopes, money * (cuts < self._optimality_cuts)])
         scale = np.abs(rows).max(axis=1)
         scale /= np.where(cuts < self._optimality_cuts, np.clip(scale / money / STEEP, 1, STEEP), 1)

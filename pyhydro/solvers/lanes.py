@@ -12,11 +12,13 @@ from pyhydro.cluster import Cluster, NoWorkersError
 from pyhydro.errors import PyhydroWarning
 from pyhydro.parallel import Team
 from pyhydro.program.program import Program
+from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.diagnosis import explain_infeasible
 from pyhydro.solvers.infeasible import Prover
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.solvers.job import Job
 from pyhydro.solvers.remote import Courier
+from pyhydro.solvers.steepness import BLURRING, blurring_warning, may_be_steep, money_factor
 
 MAX_LANES = 64
 SHORT_LANE = 4
@@ -36,6 +38,7 @@ class LaneSolver(ABC):
         self._seconds_a_problem = 0.0
         self._courier: Courier | None = None
         self._has_warned = False
+        self._may_blur = may_be_steep(scaled_stages(program)[0])
         self._prover = Prover(program, partial(type(self), threads=threads))
 
     def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
@@ -57,6 +60,8 @@ class LaneSolver(ABC):
     def _solve_lanes(
         self, stage: int, future: Future, batch: Batch, want: Want
     ) -> tuple[Solutions, Bools]:
+        if self._may_blur:
+            self._warn_if_blurred(stage, future)
         count = len(batch.nodes)
         # Problems that keep changing node start nearly cold anyway, so short lanes cost nothing.
         is_scattered = 1 < count < self._program.lattice.layers[stage].nodes
@@ -82,6 +87,11 @@ class LaneSolver(ABC):
             threads = min(self._team.size, len(job.warm))
             self._seconds_a_problem = (time.perf_counter() - start) * threads / count
         return solved
+
+    def _warn_if_blurred(self, stage: int, future: Future) -> None:
+        if money_factor(scaled_stages(self._program)[stage], future) > BLURRING:
+            self._may_blur = False  # Once is enough.
+            warnings.warn(blurring_warning(self._program), PyhydroWarning, stacklevel=2)
 
     def _warm_starts(self, stage: int, lanes: int) -> np.ndarray:
         """A new lane starts where one of the old ones ended."""

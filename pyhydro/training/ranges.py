@@ -30,7 +30,7 @@ class Ranges:
         self.highest = np.where(is_filled, first.reach.highest, self._limits)
         """For a store with no limit, it is as much as the case can bring."""
         width = (self.highest - self.lowest) / first.state_unit
-        is_limited = self.highest - self.lowest <= first.no_limit[first.stage.structure.closing]
+        is_limited = self.highest - self.lowest < first.no_limit[first.stage.structure.closing]
         self.stores = np.flatnonzero((width > 0) & (is_limited | is_filled) & ~is_unnamed)
         """The states that can vary, within limits."""
         is_battery = np.array([program.states[k].kind == "battery" for k in self.stores], bool)

@@ -69,9 +69,72 @@ def test_no_limit_in_an_uncertain_series(tmp_path):
     assert_solved(case, "sddp", -450_406.4, 11_284.72)
 
 
-def test_a_profit_that_only_vast_limits_bound_is_refused(tmp_path):
-    with pytest.raises(ph.SolveError, match="counts as none"):
-        ph.SDDP().train(edited(tmp_path, "no_limit_1e9", ("price = 10,", "price = 100,")))
+@pytest.mark.parametrize("method", METHODS)
+def test_a_profit_that_only_vast_limits_bound(method, tmp_path):
+    case = edited(tmp_path, "no_limit_1e9", ("price = 10,", "price = 100,"))
+    # The export is at its limit, and all the water still displaces gas.
+    value = 95 * 0.6 / 0.0036
+    cost = 3 * 168 * (95 * 100 - 5 * 1e9) - value * (50 + 3 * 40 * 0.6048)
+    policy, result = solved(case, method)
+    assert [policy.objective, result.mean] == pytest.approx([cost, cost], rel=1e-5)
+
+
+def test_a_profit_that_nothing_bounds_is_refused(tmp_path):
+    case = edited(tmp_path, "no_limit_1e9", ("price = 10,", "price = 100,"), ("1e9", "inf"))
+    with pytest.raises(ph.SolveError, match="has no lower bound"):
+        ph.SDDP().train(case)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"renewable": [{"name": "wind", "available": 2e7}]},
+        {"thermal": [{"name": "gas", "max": 2e7, "cost": 0}]},
+    ],
+)
+def test_large_real_limits_beside_a_small_lake(plant, method):
+    case = one_lake(3, 100, 15) | plant
+    case["market"] = [{"name": "spot", "price": 40, "max_sell": 1e7}]
+    assert_solved(to_case(case), method, -1.2e9, 0)
+
+
+def one_lake(stages, size, initial):
+    return {
+        "horizon": {"stages": stages, "units": "stage"},
+        "bus": [{"name": "grid"}],
+        "reservoir": [{"name": "lake", "max": size, "initial": initial, "end_value": 0}],
+        "hydro": [{"name": "dam", "reservoir": "lake", "max_flow": 40, "productivity": 1}],
+    }
+
+
+def dry_spells(penalty, stages, size, initial):
+    """Gas leaves 10 of the demand to the lake, so a lake that runs dry pays the penalty."""
+    case = one_lake(stages, size, initial)
+    case["bus"][0] |= {"demand": 25, "deficit": [{"cost": penalty}]}
+    case["reservoir"][0]["inflow"] = "river"
+    case["thermal"] = [{"name": "gas", "max": 15, "cost": 30}]
+    stage = [{"outcomes": [[[0], [5], [35], [40]]]}] * stages
+    return case | {"uncertainty": {"model": "explicit", "series": ["river"], "stage": stage}}
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_vast_penalty_that_is_paid(method):
+    case = to_case(dry_spells(1e12, 5, 60, 30) | {"risk": {"weight": 0.5, "tail": 0.3}})
+    assert METHODS[method].train(case).objective == pytest.approx(3_480_868_242_860, rel=1e-5)
+
+
+@pytest.mark.parametrize("method", ["sddp", "highs"])
+def test_a_vast_penalty_that_only_a_lower_lake_would_pay(method):
+    optimum = oracle.optimum(dry_spells(1e5, 4, 60, 40))
+    policy = METHODS[method].train(to_case(dry_spells(1e12, 4, 60, 40)))
+    assert policy.objective == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_penalty_that_blurs_the_other_costs_is_named():
+    case = to_case(dry_spells(1e15, 3, 60, 0))
+    with pytest.warns(ph.PyhydroWarning, match='the penalty on bus "grid".* Lower it'):
+        ph.SDDP(iterations=20).train(case)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -17,6 +17,7 @@ from pyhydro.program.scaling import ScaledStage, scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.detailed import DetailedModel, giving_way
 from pyhydro.solvers.interface import Batch, Solutions, Want, unscale
+from pyhydro.solvers.steepness import in_money_for
 from pyhydro.training.passes import Decider
 
 METHODS = "sddp", "hull", "myopic"
@@ -59,7 +60,7 @@ class DetailedPolicy(Policy):
         raise TypeError("It is the policy behind this one that is saved.")
 
     def _solve(self, stage: int, batch: Batch) -> Solutions:
-        scaled = scaled_stages(self._program)[stage]
+        scaled = in_money_for(scaled_stages(self._program)[stage], self._cuts[stage])
         data = scaled.stage.realize(batch.values, batch.states)
         model = DetailedModel(scaled, self._cuts[stage])
         primal, duals = np.zeros_like(data.cost), np.zeros_like(data.rhs)
