@@ -18,7 +18,7 @@ from pyhydro.solvers.infeasible import Prover
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.solvers.job import Job
 from pyhydro.solvers.remote import Courier
-from pyhydro.solvers.steepness import BLURRING, blurring_warning, may_be_steep, money_factor
+from pyhydro.solvers.steepness import may_be_steep, warn_if_blurred
 
 MAX_LANES = 64
 SHORT_LANE = 4
@@ -61,7 +61,7 @@ class LaneSolver(ABC):
         self, stage: int, future: Future, batch: Batch, want: Want
     ) -> tuple[Solutions, Bools]:
         if self._may_blur:
-            self._warn_if_blurred(stage, future)
+            warn_if_blurred(self._program, stage, future)
         count = len(batch.nodes)
         # Problems that keep changing node start nearly cold anyway, so short lanes cost nothing.
         is_scattered = 1 < count < self._program.lattice.layers[stage].nodes
@@ -87,11 +87,6 @@ class LaneSolver(ABC):
             threads = min(self._team.size, len(job.warm))
             self._seconds_a_problem = (time.perf_counter() - start) * threads / count
         return solved
-
-    def _warn_if_blurred(self, stage: int, future: Future) -> None:
-        if money_factor(scaled_stages(self._program)[stage], future) > BLURRING:
-            self._may_blur = False  # Once is enough.
-            warnings.warn(blurring_warning(self._program), PyhydroWarning, stacklevel=2)
 
     def _warm_starts(self, stage: int, lanes: int) -> np.ndarray:
         """A new lane starts where one of the old ones ended."""

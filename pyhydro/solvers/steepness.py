@@ -5,12 +5,15 @@ would then avoid the penalty at any cost, and the next cut would be too high. A 
 the ordinary costs, so it is used only where such a cut exists, and is no larger than that needs.
 """
 
+import warnings
 from dataclasses import replace
+from weakref import WeakSet
 
 import numpy as np
 
+from pyhydro.errors import PyhydroWarning
 from pyhydro.program.program import COST, Program
-from pyhydro.program.scaling import ScaledStage
+from pyhydro.program.scaling import ScaledStage, scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Future
 
@@ -20,6 +23,8 @@ ROOM = 16
 """For a slope that outgrows the sum of the costs, as in a horizon that does not end."""
 BLURRING = 2.0**10
 """In a unit that is more times larger than this, the tolerances reach the ordinary costs."""
+
+_warned: WeakSet[Program] = WeakSet()
 
 
 def may_be_steep(scaled: ScaledStage) -> bool:
@@ -47,7 +52,14 @@ def in_money_for(scaled: ScaledStage, future: Future) -> ScaledStage:
     return scaled._replace(stage=stage, money=scaled.money * factor, tilt=scaled.tilt / factor)
 
 
-def blurring_warning(program: Program) -> str:
+def warn_if_blurred(program: Program, stage: int, future: Future) -> None:
+    """Once for each program, however many solvers it has."""
+    if program not in _warned and money_factor(scaled_stages(program)[stage], future) > BLURRING:
+        _warned.add(program)
+        warnings.warn(_blurring_message(program), PyhydroWarning, stacklevel=2)
+
+
+def _blurring_message(program: Program) -> str:
     stage = max(program.stages, key=lambda stage: stage.cost.max(initial=0.0))
     label = stage.structure.columns[stage.cost.argmax()]._replace(block=0)
     return (

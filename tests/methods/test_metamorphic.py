@@ -100,10 +100,15 @@ def test_large_real_limits_beside_a_small_lake(plant, method):
 
 
 def one_lake(stages, size, initial):
-    return {
+    inflows = [{"outcomes": [[[0], [5], [35], [40]]]}] * stages
+    return {kind: [] for kind in ("thermal", "renewable", "battery", "line", "market")} | {
+        "name": "one lake",
         "horizon": {"stages": stages, "units": "stage"},
+        "uncertainty": {"model": "explicit", "series": ["river"], "stage": inflows},
         "bus": [{"name": "grid"}],
-        "reservoir": [{"name": "lake", "max": size, "initial": initial, "end_value": 0}],
+        "reservoir": [
+            {"name": "lake", "max": size, "initial": initial, "inflow": "river", "end_value": 0}
+        ],
         "hydro": [{"name": "dam", "reservoir": "lake", "max_flow": 40, "productivity": 1}],
     }
 
@@ -112,10 +117,7 @@ def dry_spells(penalty, stages, size, initial):
     """Gas leaves 10 of the demand to the lake, so a lake that runs dry pays the penalty."""
     case = one_lake(stages, size, initial)
     case["bus"][0] |= {"demand": 25, "deficit": [{"cost": penalty}]}
-    case["reservoir"][0]["inflow"] = "river"
-    case["thermal"] = [{"name": "gas", "max": 15, "cost": 30}]
-    stage = [{"outcomes": [[[0], [5], [35], [40]]]}] * stages
-    return case | {"uncertainty": {"model": "explicit", "series": ["river"], "stage": stage}}
+    return case | {"thermal": [{"name": "gas", "max": 15, "cost": 30}]}
 
 
 @pytest.mark.parametrize("method", METHODS)
