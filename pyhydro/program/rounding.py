@@ -24,6 +24,12 @@ def cost_rounding(program: Program, size: float) -> float:
     return 2e-9 * abs(size) + 1e-4 * cost_noise(program)
 
 
+def penalty_rounding(program: Program) -> float:
+    """The last digit of the dearest costs on a typical quantity. Cuts that hold them lose it."""
+    first = scaled_stages(program)[0]
+    return float(np.finfo(float).eps * first.reach.steepest * first.money)
+
+
 def clean_costs(program: Program, costs: Floats) -> Floats:
     return cleaned(costs, scaled_stages(program)[0].money)
 

@@ -10,7 +10,7 @@ from pyhydro.display import number
 from pyhydro.errors import InfeasibleError, SolveError
 from pyhydro.parallel import one_blas_thread
 from pyhydro.program.program import Program
-from pyhydro.program.rounding import cost_noise, cost_rounding
+from pyhydro.program.rounding import cost_noise, cost_rounding, penalty_rounding
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
 from pyhydro.training.effort import path_seconds, sweep_seconds
@@ -173,4 +173,4 @@ def check_bound(program: Program, cost: PolicyCost, bound: float) -> None:
 
 def _slack(program: Program, cost: PolicyCost, bound: float) -> float:
     share = SAMPLED_SLACK if cost.paths else EXACT_SLACK
-    return share * abs(bound) + 100 * cost_noise(program)
+    return share * abs(bound) + 100 * cost_noise(program) + penalty_rounding(program)

@@ -134,9 +134,11 @@ def test_a_vast_penalty_that_only_a_lower_lake_would_pay(method):
 
 
 def test_a_penalty_that_blurs_the_other_costs_is_named():
-    case = to_case(dry_spells(1e15, 3, 60, 0))
+    risk = {"risk": {"weight": 0.2, "tail": 0.5}}
+    case = to_case(dry_spells(1e14, 6, 100, 80) | risk)
     with pytest.warns(ph.PyhydroWarning, match='the penalty on bus "grid".* Lower it'):
-        ph.SDDP(iterations=20).train(case)
+        policy = ph.SDDP().train(case)
+    assert policy.objective == pytest.approx(296.6112, rel=1e-3)  # By a dynamic programme.
 
 
 @pytest.mark.parametrize("method", METHODS)
