@@ -18,7 +18,18 @@ def has_windfall(stage: Stage, values: Floats, no_limit: Floats) -> bool:
     if not ((falls & np.isfinite(data.lower)) | (rises & np.isfinite(data.upper))).any():
         return False
     outcomes = np.unique(np.stack([data.cost, falls, rises], axis=1), axis=0)
-    return any(_earns(stage.structure, cost, down > 0, up > 0) for cost, down, up in outcomes)
+    structure, charging = stage.structure, _charging(stage.structure)
+    return any(
+        _earns(structure, cost, down > 0, up > 0) or _earns(structure, charging, down > 0, up > 0)
+        for cost, down, up in outcomes
+    )
+
+
+def _charging(structure: Structure) -> Floats:
+    """Costs that pay for filling a battery: one that fills without end may sell later."""
+    cost = np.zeros(len(structure.columns))
+    cost[[k for k in structure.closing if structure.columns[k].measure == "energy"]] = -1.0
+    return cost
 
 
 def _earns(structure: Structure, cost: Floats, falls: Bools, rises: Bools) -> bool:

@@ -99,6 +99,15 @@ def test_large_real_limits_beside_a_small_lake(plant, method):
     assert_solved(to_case(case), method, -1.2e9, 0)
 
 
+def test_a_large_battery_beside_a_small_lake():
+    case, size = one_lake(3, 100, 15), 2e7
+    rates = {"max_charge": size, "max_discharge": size}
+    rates |= {"charge_efficiency": 0.9, "discharge_efficiency": 1}
+    case["battery"] = [{"name": "store", "max": size, "initial": 0, **rates}]
+    case["market"] = [{"name": "spot", "price": [10, 50, 20], "max_buy": size, "max_sell": size}]
+    assert ph.SDDP().train(to_case(case)).objective == pytest.approx(oracle.optimum(case), rel=1e-5)
+
+
 def one_lake(stages, size, initial):
     inflows = [{"outcomes": [[[0], [5], [35], [40]]]}] * stages
     return {kind: [] for kind in ("thermal", "renewable", "battery", "line", "market")} | {
