@@ -38,6 +38,13 @@ class Trial(NamedTuple):
     """By default, all but those that have a trial of their own."""
 
 
+def full_uruguay(data: Path) -> ph.Case:
+    """Over half a year, the policy's own paths seldom see these lakes low."""
+    case = ph.read_case(cases.uruguay(data), stages=26)
+    lakes = [lake.replace(initial=lake.max) for lake in case.system.reservoirs]
+    return case.replace(system=case.system.replace(reservoirs=lakes))
+
+
 def reading(path_of: Callable[[Path], Path], **options: int) -> Callable[[Path], ph.Case]:
     return lambda data: ph.read_case(path_of(data), **options)
 
@@ -47,12 +54,14 @@ TRIALS = {
     "national": Trial(reading(cases.brazil_plants, stages=12), 10, 600),
     "hourly": Trial(reading(partial(cases.uruguay, base="uruguay-m3"), stages=45), 6, 500),
     "risk-averse": Trial(reading(cases.brazil_risk, stages=60), 8, 0),
+    "Uruguay, full lakes": Trial(full_uruguay, 3, 3000, ("exploration",)),
     "endless": Trial(reading(cases.brazil_endless), 4, 500, ("later_years",)),
     "small, long": Trial(reading(cases.brazil, stages=8), 12, 10_000, ("selection",)),
     "small, default stop": Trial(reading(cases.brazil, stages=12), None, 10_000, ("refinement",)),
 }
 
-OWN_TRIALS = {device for trial in TRIALS.values() for device in trial.devices}
+OWN_TRIALS = {"selection", "refinement"}
+"""The first trials are too short for the one, and never reach the other."""
 
 
 @dataclasses.dataclass

@@ -40,7 +40,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of the real data")
     parser.add_argument("checkout", type=Path, help="the folder of the other version")
-    parser.add_argument("--seeds", type=int, default=7)
+    parser.add_argument("--seeds", type=int, default=11)
     args = parser.parse_args()
     compare(cases.brazil(args.data), args.checkout, 145e6, args.seeds, stages=60, iterations=300)
     national = cases.brazil_plants(args.data)

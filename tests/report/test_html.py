@@ -103,7 +103,11 @@ def test_every_method_has_a_report(method, quick):
 
 def test_without_a_simulation_or_its_tables(valley, quick):
     text = text_of(render_report(valley.policy, None))
-    assert "not simulated" in text and "Lower bound on cost" in text and "Simulated" not in text
+    assert (
+        "not simulated" in text
+        and "bound on risk-adjusted cost" in text
+        and "Simulated" not in text
+    )
     text = text_of(render_report(valley.policy, ph.simulate(valley.policy, 1, detail=0)))
     assert "No tables were kept" in text and "One path gives no interval" in text
 
