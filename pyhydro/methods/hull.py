@@ -21,7 +21,7 @@ from pyhydro.training.cuts import expectation
 from pyhydro.training.endless import refuse_endless
 from pyhydro.training.floors import empty_cuts
 from pyhydro.training.passes import cut_decider, expected_value
-from pyhydro.training.sweep import Sweep
+from pyhydro.training.sweep import sweeps_of
 
 MAX_STATES = 6
 """Qhull's work grows too fast beyond this."""
@@ -109,7 +109,7 @@ def _expected_costs(
     program: Program, solver: StageSolver, stage: int, future: Cuts, points: Floats
 ) -> Floats:
     """The risk-adjusted cost from each point, indexed [previous node, point]."""
-    sweep, expected = Sweep(stage, program.lattice.layers[stage]), []
+    sweep, expected = sweeps_of(program)[stage], []
     for chunk in sweep.chunks(points):
         swept = sweep.solve(solver, future, chunk)
         if len(infeasible := swept.answers.infeasible):

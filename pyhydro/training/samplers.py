@@ -51,11 +51,8 @@ def by_risk(ranking: Ranking, uniforms: Uniforms, is_ranked: Bools, runs: Ints) 
 
     One that has a kind of run, and not NONE, keeps to the tail of that in every stage.
     """
-    program, ranked, running = (
-        ranking.program,
-        np.flatnonzero(is_ranked),
-        np.flatnonzero(runs != NONE),
-    )
+    program = ranking.program
+    ranked, running = np.flatnonzero(is_ranked), np.flatnonzero(runs != NONE)
 
     def chances(stage: int, at: Position) -> Floats:
         own, risk = program.lattice.layers[stage].branching[at.nodes], program.risk_at(stage)
