@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+from common import Study  # First, as it may start Julia.
+
+# isort: split
 import pandas as pd
-from common import Study
 from matplotlib.axes import Axes
 from scipy import stats
 
@@ -67,13 +69,8 @@ def train(seed: int) -> dict[str, ph.Policy]:
             name = f"{model.__name__} MC {nodes}"
             models[name] = fit(model, nodes=nodes, samples=SAMPLES, seed=seed)
     cases = {name: replace(base, uncertainty=m) for name, m in models.items()}
-    method = ph.SDDP(
-        iterations=ITERATIONS,
-        forward_passes=1,
-        forward="process",
-        whole_range=False,
-        seed=seed,
-        threads=study.threads,
+    method = study.sddp(
+        iterations=ITERATIONS, forward_passes=1, forward="process", whole_range=False, seed=seed
     )
     policies = {name: method.train(cases[name]) for name in [*NEUTRAL, TS_LEVELS]}
     for name, weight in AVERSE:

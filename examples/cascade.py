@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 
+from common import Study, opening_at, without_extra_years  # First, as it may start Julia.
+
+# isort: split
 import numpy as np
 import pandas as pd
-from common import Study, opening_at, without_extra_years
 
 import pyhydro as ph
 
@@ -57,7 +59,7 @@ def vary_levels(case):
         curve = ph.water_value_curve(policy, upper.name, volumes, path, threads=study.threads)
         costs[name] = curve["cost"].tolist()
         bounds[name] = [policy.cost_to_go({upper.name: volume}) for volume in volumes]
-    dual = [ph.SDDP(threads=study.threads).train(variant) for variant in variants]
+    dual = [study.sddp().train(variant) for variant in variants]
     costs["DDDP"] = [policy.expected_cost() for policy in dual]
     bounds["DDDP"] = [policy.training.lower_bound for policy in dual]
     optima = [ph.Exact().train(variant).objective for variant in variants]
@@ -120,9 +122,7 @@ def run_complete(case, short):
     right.set(xlabel="Month", ylabel="Useful volume (%)")
     study.save("median_inflows", figure)
 
-    sddp = ph.SDDP(
-        iterations=study.size(20, 500, 2000), whole_range=False, threads=study.threads
-    ).train(case)
+    sddp = study.sddp(iterations=study.size(20, 500, 2000), whole_range=False).train(case)
     paths = study.size(50, 2000, 2000)
     table = ph.compare({"SDDP": sddp, "hull": policy}, paths, threads=study.threads)
     table["ten_year_bound"] = [sddp.training.lower_bound, policy.training.upper_bound]

@@ -7,8 +7,10 @@ import time
 import warnings
 from pathlib import Path
 
+from common import Study  # First, as it may start Julia.
+
+# isort: split
 import pandas as pd
-from common import Study
 from scipy import stats
 
 import pyhydro as ph
@@ -68,7 +70,7 @@ def rolling_policies(case: ph.Case, most_samples: int) -> dict[str, ph.Policy]:
 def three_stage_example(study: Study) -> pd.DataFrame:
     """Table 1, exactly: over every path, and over every draw of STRO's scenarios."""
     case = ph.read_case("producer")
-    policies = {"SDDP": ph.SDDP(threads=study.threads).train(case), **rolling_policies(case, 4)}
+    policies = {"SDDP": study.sddp().train(case), **rolling_policies(case, 4)}
     profits = {name: -policy.expected_cost() for name, policy in policies.items()}
     return pd.DataFrame({"profit": profits, "paper": TABLE_1}).rename_axis("method")
 
@@ -157,9 +159,7 @@ def main() -> None:
 
     study.label = "real runoff, assumed prices" if study.data else "synthetic data"
     case = make_case(study)
-    sddp = ph.SDDP(
-        iterations=study.size(200, 2000, 2000), whole_range=False, threads=study.threads
-    ).train(case)
+    sddp = study.sddp(iterations=study.size(200, 2000, 2000), whole_range=False).train(case)
     result = ph.simulate(sddp, study.size(2000, 5000, 10_000), detail=500, threads=study.threads)
     study.table("sddp", sddp_summary(result))
     draw_operation(study, result)

@@ -7,9 +7,11 @@ the forecast is the truth with errors that grow with its range.
 
 import datetime
 
+from common import Study  # First, as it may start Julia.
+
+# isort: split
 import numpy as np
 import pandas as pd
-from common import Study
 
 import pyhydro as ph
 
@@ -71,9 +73,9 @@ def hindsight(seen: pd.DataFrame, weeks: int, opening: float, closing: float) ->
 
 
 def main() -> None:
-    study = Study(__file__, __doc__)
+    study = Study(__file__, __doc__, takes_data=False)
     weeks, stages = study.size(6, 52, 52), study.size(20, 52, 104)
-    method = ph.SDDP(iterations=study.size(20, 60, 200), threads=study.threads)
+    method = study.sddp(iterations=study.size(20, 60, 200))
     (past, seen), policy, rows = true_year(weeks), None, []
     volume = opening = 100.0
     for week in range(weeks):

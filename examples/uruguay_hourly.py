@@ -8,8 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from common import Study  # First, as it may start Julia.
+
+# isort: split
 import pandas as pd
-from common import Study
 
 import pyhydro as ph
 
@@ -45,17 +47,13 @@ def make_cases(study: Study) -> dict[str, ph.Case]:
 def by_the_papers_rule(study: Study, case: ph.Case, seed: int = 0) -> ph.Policy:
     """One path an iteration, until the bound stalls for five."""
     stop = ph.Stalled(iterations=5)
-    return ph.SDDP(
-        stop=stop, forward_passes=1, whole_range=False, seed=seed, threads=study.threads
-    ).train(case)
+    return study.sddp(stop=stop, forward_passes=1, whole_range=False, seed=seed).train(case)
 
 
 def to_convergence(study: Study, case: ph.Case, seed: int = 0) -> ph.Policy:
     """pyhydro's own training, until the bound rises by under 0.1% in 100 iterations."""
     limit = study.size(100, 3000, 10_000)
-    return ph.SDDP(stop=ph.Stalled(), iterations=limit, seed=seed, threads=study.threads).train(
-        case
-    )
+    return study.sddp(stop=ph.Stalled(), iterations=limit, seed=seed).train(case)
 
 
 def on_cuts_of(policy: ph.Policy, cases: dict[str, ph.Case]) -> dict[str, ph.Policy]:

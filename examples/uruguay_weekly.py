@@ -3,9 +3,11 @@
 import warnings
 from dataclasses import replace
 
+from common import Study, opening_at, without_extra_years  # First, as it may start Julia.
+
+# isort: split
 import numpy as np
 import pandas as pd
-from common import Study, opening_at, without_extra_years
 
 import pyhydro as ph
 
@@ -67,9 +69,7 @@ def compare_methods(case):
     tables, estimates = {}, {}
     for volume in VOLUMES:
         variant = opening_at(case, volume)
-        sddp = ph.SDDP(
-            iterations=study.size(10, 300, 1000), whole_range=False, threads=study.threads
-        ).train(variant)
+        sddp = study.sddp(iterations=study.size(10, 300, 1000), whole_range=False).train(variant)
         adp = quadratic_adp(variant)
         yardsticks = {"myopic": ph.Myopic(), "foresight": ph.Foresight()}
         policies = {name: method.train(variant) for name, method in yardsticks.items()}
@@ -121,9 +121,11 @@ def vary_demand(case):
 
 def explain_grids(case, grids):
     """Why a finer grid is no better: the same grids under a hull, and what each makes of water."""
-    methods = {f"hull, {n} levels": ph.Hull(levels={"Bonete": n}) for n in GRIDS}
-    methods["SDDP"] = ph.SDDP(iterations=study.size(10, 1000, 3000))
-    others = {name: replace(x, threads=study.threads).train(case) for name, x in methods.items()}
+    methods = {
+        f"hull, {n} levels": ph.Hull(levels={"Bonete": n}, threads=study.threads) for n in GRIDS
+    }
+    methods["SDDP"] = study.sddp(iterations=study.size(10, 1000, 3000))
+    others = {name: method.train(case) for name, method in methods.items()}
     study.table("grids_under_a_hull", compare(grids | others, PATHS))
     volumes, rows = np.linspace(0, 8200, 5).tolist(), {}
     for name, policy in (grids | {"SDDP": others["SDDP"]}).items():

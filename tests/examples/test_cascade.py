@@ -48,3 +48,11 @@ def test_the_hull_and_sddp_bracket_the_optimum(out):
 @pytest.mark.parametrize("name", ["levels", "cost_to_go", "median_inflows"])
 def test_the_figure_is_written(out, name):
     assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.julia
+def test_the_back_ends_agree(on_both):
+    """Twenty iterations on different paths leave the bounds far from settled."""
+    julia, embedded = (table.loc["SDDP"] for table in on_both("against_sddp"))
+    assert julia["ten_year_bound"] == pytest.approx(embedded["ten_year_bound"], rel=0.2)
+    assert julia["mean"] == pytest.approx(embedded["mean"], abs=embedded["half_width"])

@@ -31,6 +31,13 @@ def test_with_a_known_price_stro_is_near_ri(out):
     assert over_ri["RI"] == 0 and (over_ri.abs() < 3).all()
 
 
-def test_results_are_labelled_and_drawn(out):
-    assert set(read(out, "revenues")["data"]) == {"synthetic data"}
+def test_results_are_labelled_and_drawn(out, label):
+    assert set(read(out, "revenues")["data"]) == {label}
     assert {file.stem for file in out.glob("*.png")} == {"operation", "revenues"}
+
+
+@pytest.mark.julia
+def test_the_back_ends_agree(on_both):
+    julia, embedded = (table.loc["SDDP"] for table in on_both("sddp"))
+    for column in ("bound_millions", "revenue_millions"):
+        assert julia[column] == pytest.approx(embedded[column], rel=1e-3)

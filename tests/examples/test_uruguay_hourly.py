@@ -35,7 +35,14 @@ def test_the_battery_saves_more_than_training_noise(savings):
     assert savings.loc["M3", "saving"] > abs(savings.loc["M2, second seed", "saving"])
 
 
-def test_results_are_labelled_and_drawn(out, models, savings):
-    assert {*models["data"], *savings["data"]} == {"synthetic data"}
+def test_results_are_labelled_and_drawn(out, label, models, savings):
+    assert {*models["data"], *savings["data"]} == {label}
     drawn = {file.stem for file in out.glob("*.png")}
     assert drawn == {"bounds_and_savings", "bounds_and_savings_converged", "first_week"}
+
+
+@pytest.mark.julia
+def test_the_back_ends_agree(on_both):
+    julia, embedded = on_both("models_converged")
+    assert julia["bound"].to_dict() == pytest.approx(embedded["bound"].to_dict(), rel=0.005)
+    assert julia["simulated"].to_dict() == pytest.approx(embedded["simulated"].to_dict(), rel=0.01)
