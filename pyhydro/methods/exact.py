@@ -85,6 +85,8 @@ class ExactPolicy(Policy):
         program, stages = self._program, scaled_stages(self._program)[stage:]
         levels = subtree(program, stage, problem.nodes[0], problem.values[0])
         highs = new_model(extensive_form(program, stages, levels, problem.states[0]))
+        # A leaf's costs shrink with its chance, and would fall below the solver's tolerance.
+        highs.setOptionValue("user_objective_scale", len(levels[-1].parent).bit_length() - 1)
         if (status := optimize(highs)) == Status.kOptimal:
             return root_solution(program, stage, problem, highs, want)
         if status != Status.kInfeasible or not may_break:

@@ -154,3 +154,12 @@ def test_brazil_over_three_stages(shared, method):
     stop = [Reached(optimum * (1 - 1e-6))] if method == "sddp on highs" else []
     policy = train(method, case, iterations=2000, stop=stop)
     assert policy.training.lower_bound == pytest.approx(optimum, rel=1e-6)
+
+
+def test_a_small_cost_counts_in_a_tree_of_many_leaves():
+    """Of 3,000 equal outcomes, each buys from the cheaper of two plants that nearly tie."""
+    plants = [ph.Thermal(f"plant {k}", max=10, cost=100 + 1e-4 * k) for k in (2, 0, 1)]
+    system = ph.System(buses=[ph.Bus("grid", demand="load")], thermals=plants)
+    stages = [{"outcomes": [[[5]]]}, {"outcomes": [[[5]] * 3000]}]
+    case = ph.Case(system, ph.Horizon(2, units="stage"), ph.Explicit(["load"], stages))
+    assert ph.Exact().train(case).objective == pytest.approx(1000, rel=1e-9)
