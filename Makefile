@@ -10,18 +10,22 @@ QUICK_TESTS += -k "not test_dated_tables_and_stochoptformat_survive"
 SHIFT ?= 0
 PYTEST = $(BIN)/pytest -n 2 --shift-seeds $(SHIFT)
 
-.PHONY: demo test test-slow test-oldest lint docs
+.PHONY: demo test test-slow test-julia test-oldest lint docs
 
 demo: $(VENV)/.installed
 	$(BIN)/pyhydro solve tutorial
 
 # A worker that runs out of tests takes some of the other's, so the two end together.
 test: $(VENV)/.installed-dev
-	$(PYTEST) --dist worksteal -m "not slow"
+	$(PYTEST) --dist worksteal -m "not slow and not julia"
 
 # Here a file stays with one worker, because its tests often share a long run.
 test-slow: $(VENV)/.installed-dev
-	$(PYTEST) --dist loadfile -m slow
+	$(PYTEST) --dist loadfile -m "slow and not julia"
+
+# On the real SDDP.jl. Without it this fails. juliacall has to be imported before all else.
+test-julia: $(VENV)/.installed-julia
+	$(BIN)/pytest -p juliacall --julia -m julia --shift-seeds $(SHIFT)
 
 # The quick tests, on the oldest version of each dependency that pyproject.toml allows.
 test-oldest: $(OLDEST)/.installed
@@ -33,7 +37,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/fatou lint julia_env
+	$(BIN)/fatou lint pyhydro/julia_env benchmarks/brazil.jl
 
 docs: $(VENV)/.installed-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
@@ -49,6 +53,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(VENV)/.installed-julia: $(VENV)/.installed-dev
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[julia]"
+	touch $@
 
 $(OLDEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(OLDEST)

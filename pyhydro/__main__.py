@@ -26,16 +26,17 @@ def _start_julia_if_asked(words: list[str]) -> None:
     """Julia needs its own C++ library, and NumPy, pandas and HiGHS would load the system's."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False, exit_on_error=False)
     parser.add_argument("--backend")
+    parser.add_argument("--julia-solver", "--julia-attribute", dest="julia")
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument("--help", "-h", action="store_true")
     try:
         flags = parser.parse_known_args(words)[0]
     except argparse.ArgumentError:
         return  # The command line will say what is wrong.
-    if flags.backend == "julia" and flags.threads > 0 and not flags.help and runtime.is_installed():
-        print(runtime.STARTING, file=sys.stderr)
+    is_asked = (flags.backend or (flags.julia and "julia")) == "julia"
+    if is_asked and flags.threads > 0 and not flags.help and runtime.is_installed():
         try:
-            runtime.start(flags.threads)
+            runtime.start(flags.threads, lambda message: print(message, file=sys.stderr))
         except PyhydroError as error:
             sys.exit(f"error: {error}")
 

@@ -26,6 +26,16 @@ def pytest_addoption(parser):
         metavar="N",
         help="train as if every SDDP seed were N higher, to find tests that pass by luck",
     )
+    parser.addoption(
+        "--julia",
+        action="store_true",
+        help="run the tests that need SDDP.jl, which then fail if it is missing",
+    )
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("julia") and not item.config.getoption("--julia"):
+        pytest.skip("needs SDDP.jl, and is run by make test-julia")
 
 
 def pytest_configure(config):

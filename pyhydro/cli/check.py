@@ -9,6 +9,7 @@ from pyhydro.cases import bundled
 from pyhydro.cli import options
 from pyhydro.cli.describe import describe_problem
 from pyhydro.cli.idle import warn_of_idle_parts
+from pyhydro.cli.methods import chosen_backend
 from pyhydro.cli.options import BackendName
 from pyhydro.cli.output import print_lines
 from pyhydro.cli.problems import reporting_problems
@@ -16,6 +17,7 @@ from pyhydro.errors import InputError, SolveError
 from pyhydro.io.case_file import read_case
 from pyhydro.io.history_file import listing_tables
 from pyhydro.io.problems import read_problem
+from pyhydro.methods.sddp.backend import Backend
 from pyhydro.methods.sddp.verification import verify_backend
 
 
@@ -27,10 +29,13 @@ def check(
         BackendName | None, typer.Option(help="Solve small cases on this back end, and compare.")
     ] = None,
     stages: options.Stages = None,
+    julia_solver: options.JuliaSolver = None,
+    julia_attributes: options.JuliaAttributes = None,
 ) -> None:
     """Validate and summarise a case without solving it, or verify a back end."""
     with reporting_problems():
-        if source is None and backend is None:
+        chosen = chosen_backend(backend, julia_solver, julia_attributes)
+        if source is None and chosen is None:
             raise InputError("there is nothing to check. Give a case, or --backend julia.")
         if source is not None:
             with listing_tables() as tables:
@@ -39,14 +44,14 @@ def check(
             for file, notes in tables.items():
                 lines += [f"Read {Path(file).name}", *(f"  {note}" for note in notes), ""]
             print_lines([*lines, verdict])
-        if backend is not None:
-            _verify(backend.value)
+        if chosen is not None:
+            _verify(chosen)
 
 
-def _verify(backend: str) -> None:
-    failed = []
+def _verify(chosen: str | Backend) -> None:
+    backend, failed = chosen if isinstance(chosen, str) else chosen.name, []
     # The tutorial has equally cheap decisions, of which only some lead to the optimum.
-    for row in verify_backend(backend, read_case(bundled()["tutorial"]).replace(name="tutorial")):
+    for row in verify_backend(chosen, read_case(bundled()["tutorial"]).replace(name="tutorial")):
         line = (
             f"{'ok' if row.agrees else 'DIFFERS':8}{row.case}: exact {row.exact:.9g}, embedded "
             f"{row.embedded:.9g}, {backend} {row.bound:.9g}, its policy {row.policy:.9g}"

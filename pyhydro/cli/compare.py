@@ -10,7 +10,7 @@ from pyhydro.case import Case
 from pyhydro.cli import options
 from pyhydro.cli.describe import describe_comparison
 from pyhydro.cli.idle import warn_of_idle_parts
-from pyhydro.cli.methods import configure
+from pyhydro.cli.methods import chosen_backend, configure
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.output import print_json, print_lines
 from pyhydro.cli.problems import reporting_problems
@@ -48,6 +48,8 @@ def compare(
     scheduler: options.Scheduler = None,
     seed: options.Seed = 0,
     as_json: options.Json = False,
+    julia_solver: options.JuliaSolver = None,
+    julia_attributes: options.JuliaAttributes = None,
 ) -> None:
     """Compare several methods on a case, or several variants of a case, on the same paths.
 
@@ -56,7 +58,8 @@ def compare(
     with reporting_problems():
         problems = {source: read_problem(source, stages) for source in sources}
         first, names = problems[sources[0]], _method_names(methods, problems)
-        own = {"backend": backend, "iterations": iterations, "gap": gap}
+        chosen = chosen_backend(backend, julia_solver, julia_attributes)
+        own = {"backend": chosen, "iterations": iterations, "gap": gap}
         own |= {"time_limit": time_limit, "levels": levels, "samples": samples}
         common = {
             "lp_solver": lp_solver.value,

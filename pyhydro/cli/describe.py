@@ -44,6 +44,7 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
     return [
         _title(policy.case, scope),
         f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
+        *([training.done_by] if training.done_by else []),
         *([f"HiGHS solved {handed}"] if (handed := handed_to_highs(training)) else []),
         *([policy.verdict.text] if policy.verdict else []),
         *_inflow_misses(policy.case),

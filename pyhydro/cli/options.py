@@ -67,6 +67,16 @@ Method = Annotated[
     MethodName, typer.Option(help="exact solves the whole scenario tree, and suits small cases.")
 ]
 Backend = Annotated[BackendName | None, typer.Option(help="What runs SDDP; embedded by default.")]
+JuliaSolver = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="Use the Julia back end with this solver, such as GLPK."),
+]
+JuliaAttributes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--julia-attribute", metavar="NAME=V", help="An option of that solver. Repeat it."
+    ),
+]
 LpSolver = Annotated[
     LpSolverName,
     typer.Option(help="The stage solver. auto is the compiled simplex, with HiGHS behind it."),

@@ -6,7 +6,7 @@ from pathlib import Path
 from pyhydro.cli import options
 from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.idle import warn_of_idle_parts
-from pyhydro.cli.methods import configure
+from pyhydro.cli.methods import chosen_backend, configure
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import training_bar
@@ -17,6 +17,7 @@ from pyhydro.io.problems import read_problem
 from pyhydro.io.result_folder import POLICY
 from pyhydro.io.results import table_names
 from pyhydro.methods.method import case_and_program
+from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.resumption import changes_since
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.simulator import draw_paths
@@ -44,6 +45,8 @@ def solve(
     detailed: options.Detailed = False,
     forward: options.Forward = None,
     warm_start: options.WarmStart = None,
+    julia_solver: options.JuliaSolver = None,
+    julia_attributes: options.JuliaAttributes = None,
 ) -> None:
     """Train a policy for a case, simulate it, and print its cost and water values.
 
@@ -51,7 +54,8 @@ def solve(
     itself where none is given. Ctrl-C or SIGTERM ends the training and keeps the policy so far.
     """
     with reporting_problems(), ExitStack() as stack:
-        own: dict[str, object] = {"backend": backend, "iterations": iterations, "gap": gap}
+        chosen = chosen_backend(backend, julia_solver, julia_attributes)
+        own: dict[str, object] = {"backend": chosen, "iterations": iterations, "gap": gap}
         own |= {"time_limit": time_limit, "levels": levels, "samples": samples, "forward": forward}
         common = {
             "lp_solver": lp_solver.value,
@@ -85,6 +89,9 @@ def solve(
         }
         settings |= {"simulate": paths, "on": on.value, "resume": resume and str(resume)}
         settings |= {"detailed": detailed, "warm_start": warm_start and str(warm_start)}
+        if isinstance(chosen, JuliaBackend):
+            settings |= {"backend": chosen.name, "julia_solver": chosen.solver}
+            settings |= {"julia_attributes": julia_attributes}
         finish(policy, futures, settings, out, as_json)
 
 

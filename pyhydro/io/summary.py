@@ -20,6 +20,7 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
     return {
         "method": training.method,
         "backend": training.backend,
+        "done_by": training.done_by,
         "stop": training.stop,
         "lower_bound": _finite(training.lower_bound),
         "upper_bound": _finite(training.upper_bound),

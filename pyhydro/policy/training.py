@@ -26,6 +26,8 @@ class Training:
 
     method: str
     backend: str = "embedded"
+    done_by: str = ""
+    """Which back end did what, in words. It is empty where the embedded one did everything."""
     stop: str
     """Why training stopped, as a key."""
     reason: str
@@ -49,7 +51,7 @@ class Training:
     """The LPs that went straight to HiGHS, because their stage is too large."""
     seed: int | None = None
     plan: PlanRecord = field(default_factory=dict, repr=False)
-    """For the record: the devices that the embedded back end used, each with its numbers. Which
+    """For the record: the devices that SDDP used, each with its numbers. Which
     there are may differ between releases."""
     _cost: PolicyCost | None = field(default=None, repr=False)
     """The policy's cost, if a stopping rule measured it on the final cuts."""

@@ -287,6 +287,8 @@ def head_energy(simulation: Simulation | None) -> Listing | None:
 def run(policy: Policy, simulation: Simulation | None) -> Iterator[tuple[str, str]]:
     training = policy.training
     yield "Method", f"{training.method}, with the {training.backend} back end"
+    if training.done_by:
+        yield "Who did what", training.done_by
     yield "Why it stopped", training.reason
     if training.iterations:
         yield "Training", f"{count(training.iterations, 'iteration')} in {training.seconds:,.2f} s"

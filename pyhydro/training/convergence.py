@@ -142,7 +142,7 @@ class Convergence:
 def work(log: Log) -> float:
     """In rough seconds. A small tree's iterations are single passes, and mostly Python's work."""
     overhead = log.pass_seconds if has_small_tree(log.program) else 0.0
-    return log.iterations * (log.sweep_seconds + overhead)
+    return log.iterations * (log.iteration_seconds + overhead)
 
 
 def _is_cheap_and_endless(log: Log) -> bool:

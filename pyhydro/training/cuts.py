@@ -56,12 +56,16 @@ class Cutter:
 
     def bound(self, future: Cuts) -> tuple[float, Floats]:
         """The first stage's value and its gradient. They are NaN if an outcome is infeasible."""
-        start = self.program.initial[None]
-        swept = sweeps_of(self.program)[0].solve(self.solver, future, start)
-        if self.ranking is not None:
-            self.ranking.note(0, start, swept)
+        swept = self.sweep(0, self.program.initial[None], future)
         expected = expectation(self.program, 0, swept)[0, 0]
         return float(expected[0]), expected[1:]
+
+    def sweep(self, stage: int, states: Floats, future: Cuts) -> Swept:
+        """Solves and ranks the outcomes at a few states, and makes no cut."""
+        swept = sweeps_of(self.program)[stage].solve(self.solver, future, states)
+        if self.ranking is not None:
+            self.ranking.note(stage, states, swept)
+        return swept
 
     def _cut_at(
         self,

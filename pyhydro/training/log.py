@@ -60,6 +60,8 @@ class Log:
     costs: dict[int, PolicyCost] = field(default_factory=dict)
     """By the iteration after which each was measured."""
     refined: Refined | None = None
+    has_general_solver: bool = False
+    """Whether the cuts are made by one like HiGHS, whatever `lp_solver` does the rest."""
 
     @property
     def iterations(self) -> int:
@@ -84,6 +86,11 @@ class Log:
     @cached_property
     def sweep_seconds(self) -> float:
         return sweep_seconds(self.program, self.lp_solver)
+
+    @cached_property
+    def iteration_seconds(self) -> float:
+        """The sweep that makes one path's cuts."""
+        return sweep_seconds(self.program, "highs" if self.has_general_solver else self.lp_solver)
 
     @cached_property
     def pass_seconds(self) -> float:

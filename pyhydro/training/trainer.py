@@ -32,7 +32,7 @@ class Monitor(Protocol):
         """Records a round: a backward pass, and an iteration for each of its forward passes."""
 
     def interrupt(self) -> None:
-        """Ends the training, for a back end that has itself caught Ctrl-C."""
+        """Ends the training after this round, for a back end that has itself caught Ctrl-C."""
 
     def affordable(self, iterations: int) -> int:
         """How many of that many iterations the limits leave room for in the next round."""
@@ -58,42 +58,44 @@ class Forward(NamedTuple):
 
 
 class Trainer:
+    """A back end with passes of its own replaces `forward` and `backward`."""
+
     def __init__(
         self, plan: Plan, solver: StageSolver, cuts: Sequence[Cuts], monitor: Monitor
     ) -> None:
-        self._plan, self._cuts, self._monitor = plan, cuts, monitor
-        self._program, self._cutter = plan.log.program, plan.cutter(solver)
+        self.plan, self.cuts, self.monitor = plan, cuts, monitor
+        self.program, self.cutter = plan.log.program, plan.cutter(solver)
         self._decide = training_decider(solver, cuts)
 
     def run(self, head_start: HeadStart | None = None) -> None:
         if head_start is not None and self._should_stop(self._first_round(head_start)):
             return
         while True:
-            paths = 1 if self._refine_if_awaited() else self._plan.paths()
-            forward = self._forward(self._monitor.affordable(paths))
-            self._backward(self._plan.trial_states(self._decide, forward.states))
+            paths = 1 if self._refine_if_awaited() else self.plan.paths()
+            forward = self.forward(self.monitor.affordable(paths))
+            self.backward(self.plan.trial_states(self._decide, forward.states))
             if self._should_stop(forward):
                 return
 
     def _first_round(self, head_start: HeadStart) -> Forward:
         """At the states of an earlier policy."""
-        paths = self._monitor.affordable(head_start.paths)
-        self._backward(self._plan.around(self._decide, head_start.states(paths, self._plan.rng)))
-        return self._forward(paths)
+        paths = self.monitor.affordable(head_start.paths)
+        self.backward(self.plan.around(self._decide, head_start.states(paths, self.plan.rng)))
+        return self.forward(paths)
 
     def _refine_if_awaited(self) -> bool:
         """If so, the round that follows has only to bring the bound up to date."""
-        refinement, monitor = self._plan.refinement, self._monitor
+        refinement, monitor = self.plan.refinement, self.monitor
         if refinement is None or not monitor.awaits_tables():
             return False
-        monitor.record_tables(refinement.settle(self._cutter, self._cuts, monitor.is_overdue))
+        monitor.record_tables(refinement.settle(self.cutter, self.cuts, monitor.is_overdue))
         return True
 
-    def _forward(self, paths: int) -> Forward:
-        program, cuts, later_years = self._program, self._cuts, self._plan.later_years
+    def forward(self, paths: int) -> Forward:
+        program, cuts, later_years = self.program, self.cuts, self.plan.later_years
         states = np.empty((len(cuts), paths, len(program.states)))
         costs = np.empty((len(cuts), paths))
-        sampler, entry = self._plan.sampler(paths), program.cycle.start
+        sampler, entry = self.plan.sampler(paths), program.cycle.start
 
         def follow(stages: range, start: Position) -> Position:
             for step in walk(self._decide, stages, start, sampler):
@@ -112,15 +114,18 @@ class Trainer:
                 later_years.leaving(end)
         return Forward(states, discounted(program, costs.T))
 
-    def _backward(self, trials: Sequence[Trials]) -> None:
-        is_long = sum(map(len, trials[-1])) > 1
-        for _ in backward(self._cutter, self._cuts, trials):
-            if is_long and self._monitor.is_overdue():
+    def backward(self, trials: Sequence[Trials]) -> None:
+        for _ in backward(self.cutter, self.cuts, trials):
+            if self.is_cut_short(trials):
                 return
 
+    def is_cut_short(self, trials: Sequence[Trials]) -> bool:
+        """A single path's pass is always finished."""
+        return sum(map(len, trials[-1])) > 1 and self.monitor.is_overdue()
+
     def _should_stop(self, forward: Forward) -> bool:
-        bound, slopes = self._cutter.bound(self._cuts[0])
+        bound, slopes = self.cutter.bound(self.cuts[0])
         if np.isnan(bound):
-            raise explain_dead_end(self._program, self._cutter.solver, self._cuts)
-        self._monitor.record_slopes(self._plan.log.iterations + len(forward.costs), slopes)
-        return self._monitor.should_stop(bound, forward.costs.tolist(), lambda: self._cuts)
+            raise explain_dead_end(self.program, self.cutter.solver, self.cuts)
+        self.monitor.record_slopes(self.plan.log.iterations + len(forward.costs), slopes)
+        return self.monitor.should_stop(bound, forward.costs.tolist(), lambda: self.cuts)

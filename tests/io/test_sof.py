@@ -1,4 +1,5 @@
 import copy
+import gzip
 import json
 import warnings
 
@@ -6,8 +7,10 @@ import jsonschema
 import pytest
 from referencing import Registry
 from referencing.jsonschema import DRAFT7
+from typer.testing import CliRunner
 
 import pyhydro as ph
+from pyhydro.cli import app
 from pyhydro.methods.sddp.verification import verification_cases
 from tests import oracle
 from tests.cases import example
@@ -220,3 +223,23 @@ def test_bad_cut_files(tmp_path, text, message):
     (tmp_path / "cuts.json").write_text(text)
     with pytest.raises(ph.InputError, match=message):
         ph.read_cuts(tmp_path / "cuts.json")
+
+
+def test_a_packed_export_keeps_its_arcs_of_probability_zero(tmp_path):
+    stages = [
+        {"transition": [[0.5, 0.5]], "outcomes": [[[10]], [[20]]]},
+        *[{"transition": [[1, 0], [0, 1]], "outcomes": [[[5]], [[25]]]}] * 2,
+    ]
+    case, path = (
+        ph.read_case("tutorial").replace(uncertainty=ph.Explicit(["river"], stages)),
+        tmp_path / "a.sof.json.gz",
+    )
+    for _ in range(2):
+        ph.write_sof(case, path)
+    nodes = json.loads(gzip.decompress(path.read_bytes()))["nodes"]
+    assert nodes["(1, 1)"]["successors"] == {"(2, 1)": 1, "(2, 2)": 0}
+    printed = json.loads(CliRunner().invoke(app, ["solve", str(path), "--json"]).stdout)
+    assert printed["objective"] == pytest.approx(ph.Exact().train(case).objective)
+    path.write_bytes(path.read_bytes()[:-30])
+    with pytest.raises(ph.InputError, match="damaged"):
+        ph.read_sof(path)

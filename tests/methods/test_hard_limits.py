@@ -126,8 +126,6 @@ def test_they_go_with_an_end_value(careful):
 def test_what_cannot_hold_them_says_so(careful, tmp_path):
     with pytest.warns(ph.PyhydroWarning, match="lacks this policy's feasibility cuts"):
         ph.write_cuts(careful, tmp_path / "cuts.json")
-    with pytest.raises(ph.InputError, match=r"SDDP\.jl makes none"):
-        ph.SDDP(backend="julia").train(careful.case, resume=careful)
 
 
 @pytest.mark.parametrize("method", [ph.Hull(), ph.QuadraticADP()])

@@ -7,12 +7,8 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.methods.sddp.cut_file import discounts
-from pyhydro.methods.sddp.julia.payload import make_payload
 from pyhydro.policy.decision import stage_meant
-from pyhydro.program.formulation import formulate
 from pyhydro.training.audit import SUPPORT
-from pyhydro.training.floors import empty_cuts
 from tests.backends.test_payload import optimum_of
 from tests.cases import example
 from tests.histories import gpar_history
@@ -209,16 +205,13 @@ def test_julias_arrays_unrolled_by_their_loop_give_the_optimum():
     case = Seasons(0).case()
     lake = case.system.reservoirs[0].replace(inflow=[2, 9, 4])
     case = case.replace(system=case.system.replace(reservoirs=[lake]), uncertainty=None)
-    program = formulate(case)
-    payload = make_payload(program, empty_cuts(program))
-    rounds = [
-        stage | {"cost": stage["cost"] * payload.loop_discount**k}
-        for k in range(1, int(np.log(1e-4) / np.log(payload.loop_discount)))
-        for stage in payload.stages[payload.loop - 1 :]
-    ]
-    unrolled = optimum_of(payload._replace(stages=(*payload.stages, *rounds)))
-    assert unrolled == pytest.approx(ph.SDDP().train(case).objective, rel=1e-3)
-    assert payload.loop_discount == pytest.approx(discounts(program)[program.repeat])
+
+    def unrolled(payload):
+        cycle = payload.stages[payload.loop - 1 :]
+        rounds = int(np.log(1e-4) / np.log(payload.discount ** len(cycle)))
+        return payload._replace(stages=payload.stages + rounds * cycle)
+
+    assert optimum_of(case, unrolled) == pytest.approx(ph.SDDP().train(case).objective, rel=1e-3)
 
 
 @pytest.mark.parametrize(

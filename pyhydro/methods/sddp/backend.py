@@ -32,11 +32,10 @@ class Settings:
     forward_passes: int | None = None
     scheduler: Scheduler = None
     whole_range: bool = False
-    """Whether to train over the whole range of storage. It is asked only of the embedded one."""
+    """Whether to train over the whole range of storage."""
     forward_paths: Callable[[int, int], Paths] | None = None
     """Draws so many paths of the process from a seed, with their nodes, for the forward passes."""
     head_start: HeadStart | None = None
-    """It is given only to the embedded one."""
 
     def random_stream(self) -> np.random.Generator:
         """Apart from any simulation's, and from those of the runs that this one resumes."""
@@ -49,6 +48,8 @@ class Trained(NamedTuple):
     lp_solves: int
     lp_fallbacks: int
     lp_oversized: int = 0
+    done_by: str = ""
+    """Which part of the work was whose, if it was shared."""
 
 
 class Backend(Protocol):

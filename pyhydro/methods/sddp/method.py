@@ -50,9 +50,9 @@ class SDDP(SolverOptions):
             training goes on.
         forward: With "process", forward paths come from the model's process, and use the cuts of
             the nearest node. The bound is still that of the lattice.
-        whole_range: Whether the embedded back end trains at every storage, and not only where the
-            policy's own paths go. It then also damps trial states, and solves only a sample of many
-            outcomes. Without it, this is the textbook algorithm.
+        whole_range: Whether to train at every storage, and not only where the policy's own paths
+            go. It then also damps trial states, and the embedded back end solves only a sample of
+            many outcomes. Without it, this is the textbook algorithm.
         checkpoint: A file to which the policy is saved after the first iteration, now and then, and
             at the end.
         checkpoint_seconds: The time between those saves.
@@ -124,10 +124,6 @@ class SDDP(SolverOptions):
         """
         source, program, cuts, earlier, head_start = starting_point(case, resume, warm_start)
         backend = self._backend()
-        if head_start is not None and not isinstance(backend, EmbeddedBackend):
-            first = SDDP(iterations=head_start.paths, seed=self.seed, lp_solver=self.lp_solver)
-            ahead = first.train(case, warm_start=warm_start or resume)
-            cuts, earlier, head_start = ahead._cut_pools(), ahead.training, None
         settings = Settings(
             self.seed,
             self.threads,
@@ -135,7 +131,7 @@ class SDDP(SolverOptions):
             earlier.iterations,
             self.forward_passes,
             self.scheduler,
-            self.whole_range and isinstance(backend, EmbeddedBackend),
+            self.whole_range,
             process_paths(source) if self.forward == "process" else None,
             head_start,
         )
@@ -221,6 +217,7 @@ def _record(
     return Training(
         method="sddp",
         backend=backend,
+        done_by=_done_by(earlier, trained, backend),
         stop=stop.key,
         reason=stop.reason,
         lower_bound=log.bounds[-1],
@@ -237,3 +234,11 @@ def _record(
         _unsettled=None if log.refined is None else log.refined.unsettled,
         _drifting=drifting_lakes(log),
     )
+
+
+def _done_by(earlier: Training, trained: Trained, backend: str) -> str:
+    if not earlier.iterations or not (trained.done_by or earlier.done_by):
+        return trained.done_by
+    before = f"a policy that the {earlier.backend} back end had trained"
+    resumed = f"The {backend} back end resumed {before}, at iteration {earlier.iterations:,}."
+    return f"{resumed} {trained.done_by}".rstrip()

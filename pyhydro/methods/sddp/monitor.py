@@ -32,7 +32,7 @@ class TrainingMonitor:
         self._review, self._checkpoint = review, checkpoint
         self.stop: Stop | None = None
         self.error: BoundError | None = None
-        """It is kept, and not raised, because it may not pass through another language."""
+        """It is kept, and not raised, so that the back end ends in its usual way."""
         self.current_cuts: CurrentCuts = list
         self._start: float | None = None
         self._interrupted = False
@@ -41,9 +41,9 @@ class TrainingMonitor:
         self._start = time.perf_counter() - max(self.log.seconds, default=0.0)
 
     def interrupt(self) -> None:
-        if not self.log.iterations:
+        if self._interrupted or self._start is None:
             raise KeyboardInterrupt
-        self.stop = INTERRUPTED
+        self._interrupted = True
 
     def affordable(self, iterations: int) -> int:
         log, room = self.log, math.inf
@@ -100,13 +100,7 @@ class TrainingMonitor:
     @contextmanager
     def catching_interrupt(self) -> Iterator[None]:
         """Ctrl-C or SIGTERM ends training after the iteration under way; a second, at once."""
-
-        def note_interrupt(*_: object) -> None:
-            if self._interrupted or self._start is None:
-                raise KeyboardInterrupt
-            self._interrupted = True
-
-        before = {number: signal.signal(number, note_interrupt) for number in _free_signals()}
+        before = {x: signal.signal(x, lambda *_: self.interrupt()) for x in _free_signals()}
         try:
             yield
         finally:

@@ -131,8 +131,6 @@ def _limits(program: Program, bound: float, cost: PolicyCost, is_converged: bool
 
 
 def _advice(training: Training) -> str:
-    if training.backend != "embedded":
-        return f"{_TRAIN_ON} Only the embedded back end trains over the whole range of storage."
     if training.stop in ("stalled", "gap", "optimal"):
         return "Train on: resume the saved policy, with a long time limit."
     return _TRAIN_ON
