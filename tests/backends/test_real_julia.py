@@ -1,14 +1,17 @@
 """What only the real Julia can show: its own tests, its solvers' errors, and the command line."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
 
 import pyhydro as ph
+from pyhydro.cli import app
 from pyhydro.methods.sddp.julia import runtime
 from tests.backends.test_julia_setup import PACKAGE
 from tests.cases import example
@@ -95,3 +98,12 @@ def test_a_signal_keeps_the_policy_so_far(tmp_path, threads, number, ctrl_c):
         printed = json.loads(run.communicate(timeout=300)[0])
     assert printed["stop"] == "interrupted"
     assert ph.load_policy(tmp_path).training.iterations == printed["iterations"]
+
+
+def test_the_manuals_commands():
+    page = (PACKAGE.parents[1] / "docs" / "backends.md").read_text(encoding="utf-8")
+    commands = re.findall(r"^pyhydro (.*julia.*)", page, re.MULTILINE)
+    assert len(commands) == 3
+    for command in commands:
+        finished = CliRunner().invoke(app, command.split())
+        assert finished.exit_code == 0 and re.search("Converged|agrees on every", finished.stdout)
