@@ -28,8 +28,10 @@ def configure(names: Sequence[str], own: Mapping[str, Any], common: Mapping[str,
     for key in given:
         able = [name for name, method in METHODS.items() if key in _keywords(method)]
         if not set(able) & set(names):
+            is_julias = isinstance(given[key], ph.JuliaBackend)
+            flag = "a --julia- option" if is_julias else f"--{key.replace('_', '-')}"
             raise InputError(
-                f"--{key.replace('_', '-')} does not apply to --method {', '.join(names)}. "
+                f"{flag} does not apply to --method {', '.join(names)}. "
                 f"Leave it out, or use --method {' or '.join(able)}."
             )
     options = {**common, **given}

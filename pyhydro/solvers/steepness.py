@@ -36,10 +36,14 @@ def money_factor(scaled: ScaledStage, future: Future) -> float:
     """How many times larger the stage's unit of money has to be: a power of two, and mostly 1."""
     if not may_be_steep(scaled) or not isinstance(future, Cuts):
         return 1.0
-    is_cut = np.arange(future.planes.shape[2]) < future.count[:, None, None]
-    slopes = np.abs(future.planes[:, 1:]).max(axis=(0, 2), where=is_cut, initial=0.0)
-    steepest = (slopes * scaled.state_unit[: len(slopes)]).max(initial=0.0) / scaled.money
-    return float(np.exp2(np.ceil(np.log2(max(steepest / STEEPEST, 1.0)))))
+    return float(np.exp2(np.ceil(np.log2(max(steepest_slope(scaled, future) / STEEPEST, 1.0)))))
+
+
+def steepest_slope(scaled: ScaledStage, cuts: Cuts) -> float:
+    """In scaled units."""
+    is_cut = np.arange(cuts.planes.shape[2]) < cuts.count[:, None, None]
+    slopes = np.abs(cuts.planes[:, 1:]).max(axis=(0, 2), where=is_cut, initial=0.0)
+    return float((slopes * scaled.state_unit[: len(slopes)]).max(initial=0.0) / scaled.money)
 
 
 def in_money_for(scaled: ScaledStage, future: Future) -> ScaledStage:

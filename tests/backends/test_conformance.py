@@ -79,6 +79,21 @@ def test_random_hard_limits(backend, seed):
         assert ph.simulate(policy, policy.case.lattice.enumerate(), detail=0).broken_limits.empty
 
 
+@pytest.mark.parametrize("backend", JULIA)
+@pytest.mark.parametrize("penalty", [1e5, 1e6, 1e7, 1e8, 1e10, 1e13])
+def test_a_large_penalty_leaves_the_bound_true(backend, penalty):
+    case = example("valley")
+    buses = [
+        bus.replace(deficit=[{"cost": penalty}] * len(bus.deficit[:1])) for bus in case.system.buses
+    ]
+    case = case.replace(system=case.system.replace(buses=buses))
+    optimum = ph.Exact().train(case).objective
+    for seed in range(2):
+        policy = ph.SDDP(backend=backend, seed=seed).train(case)
+        assert policy.objective == pytest.approx(optimum, rel=1e-6)
+    assert ("a penalty was too large" in policy.training.done_by) is (penalty > 1e5)
+
+
 @on_seeds(4)
 def test_risk_by_stage(backend, seed):
     case = with_risk_by_stage(seed)
@@ -133,7 +148,8 @@ def test_either_back_end_resumes_the_others_policy(backend):
         policy = ph.SDDP(backend=second).train(case, resume=begun)
         assert policy.training.history[:2] == begun.training.history
         assert policy.objective == pytest.approx(END_TARGET) and policy.verdict.converged
-        assert f"the {begun.training.backend} back end had trained" in policy.training.done_by
+        assert "After iteration 2" in policy.training.done_by
+        assert "SDDP.jl" in policy.training.done_by and "embedded" in policy.training.done_by
 
 
 def test_a_warm_start_is_ahead_of_a_cold_one(backend):

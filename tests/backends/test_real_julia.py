@@ -46,26 +46,17 @@ def test_attributes_are_taken_in_either_type_of_number(solver, attributes):
         ("JuMP", {}, ph.InputError, "no solver"),
         ("HiGHS", {"presolv": "off"}, ph.InputError, "HiGHS refuses the attribute presolv"),
         ("HiGHS", {"presolve": "never"}, ph.InputError, "presolve = 'never'"),
+        ("HiGHS", {"time_limit": -1}, ph.InputError, "time_limit = -1(?!.*Float)"),
         ("HiGHS", {"time_limit": "long"}, ph.InputError, "time_limit = 'long'"),
         ("GLPK", {"presolv": 1}, ph.InputError, "GLPK refuses the attribute presolv"),
-        ("GLPK", {"it_lim": 1}, ph.SolveError, "GLPK keeps failing.*ITERATION_LIMIT.*Drop"),
+        ("GLPK", {"it_lim": 1}, ph.SolveError, "GLPK keeps failing.*ITERATION_LIMIT.*drop"),
         ("HiGHS", {"dual_feasibility_tolerance": 0.9}, ph.SolveError, "HiGHS gave a wrong cut"),
-        ("HiGHS", {"time_limit": 0}, ph.SolveError, "HiGHS keeps failing.*TIME_LIMIT.*Drop"),
+        ("HiGHS", {"time_limit": 0}, ph.SolveError, "HiGHS keeps failing.*TIME_LIMIT.*drop"),
     ],
 )
 def test_a_solver_that_is_missing_or_fails_says_what_to_do(solver, attributes, error, words):
     with pytest.raises(error, match=words):
         train(solver, **attributes)
-
-
-def test_a_vast_penalty_is_left_to_our_solver_only_where_it_makes_cuts_steep():
-    case = example("end_target")
-    lake = case.system.reservoirs[0]
-    soft = lake.replace(min=0, soft_min=lake.min, soft_penalty=1e14)
-    vast = case.replace(system=case.system.replace(reservoirs=[soft]))
-    policy = ph.SDDP(backend="julia", whole_range=False).train(vast)
-    assert policy.objective == pytest.approx(ph.Exact().train(case).objective, rel=1e-5)
-    assert "where a penalty was too vast" in policy.training.done_by
 
 
 def test_the_command_line_keeps_the_solvers_log_out_of_its_json(tmp_path):

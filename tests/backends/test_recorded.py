@@ -85,10 +85,8 @@ def test_who_did_what_is_saved_and_told_on_resuming(tmp_path):
     loaded = ph.load_policy(tmp_path / "policy.npz")
     assert loaded.training.done_by == policy.training.done_by != ""
     resumed = ph.SDDP(iterations=1).train(policy.case, resume=loaded).training
-    assert resumed.done_by == (
-        "The embedded back end resumed a policy that the julia back end had trained, at "
-        "iteration 40."
-    )
+    after = "After iteration 40, the embedded back end did all."
+    assert resumed.done_by == f"{policy.training.done_by} {after}"
 
 
 @pytest.mark.parametrize(("call", "iterations"), [("forward", 5), ("backward", 3)])

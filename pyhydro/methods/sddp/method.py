@@ -237,8 +237,9 @@ def _record(
 
 
 def _done_by(earlier: Training, trained: Trained, backend: str) -> str:
+    """For every run that the policy has had."""
     if not earlier.iterations or not (trained.done_by or earlier.done_by):
         return trained.done_by
-    before = f"a policy that the {earlier.backend} back end had trained"
-    resumed = f"The {backend} back end resumed {before}, at iteration {earlier.iterations:,}."
-    return f"{resumed} {trained.done_by}".rstrip()
+    before = earlier.done_by or f"The {earlier.backend} back end began."
+    since = trained.done_by or f"the {backend} back end did all."
+    return f"{before} After iteration {earlier.iterations:,}, {since}"

@@ -10,7 +10,9 @@ from pyhydro.errors import SolveError
 from pyhydro.methods.sddp.julia.bridge import Answer, Bridge
 from pyhydro.methods.sddp.julia.payload import Units
 from pyhydro.program.program import Program
+from pyhydro.program.scaling import STEEP, scaled_stages
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.steepness import steepest_slope
 from pyhydro.training.evaluation import discounted
 from pyhydro.training.trainer import Forward
 
@@ -18,8 +20,8 @@ DEAD_ENDS = ("INFEASIBLE", "INFEASIBLE_OR_UNBOUNDED")
 LPS_A_FAILURE = 100
 """A solver that fails more often than once in so many LPs is of no use."""
 ADVICE = (
-    "Drop any of its attributes that limit or loosen a solve, lower any vast penalty, or use "
-    "another Julia solver or the embedded back end."
+    "If you gave it attributes that limit or loosen a solve, drop them. Or else lower the largest "
+    "penalty, or use another Julia solver or the embedded back end."
 )
 
 
@@ -53,6 +55,8 @@ class Model:
         self._known = [np.zeros_like(pool.count) for pool in cuts]
         self._forbidden: set[bytes] = set()
         self.cuts_made = self._failures = 0
+        # Scaling brings a dearer cost down to about STEEP.
+        self.has_penalty = any((x.stage.cost > STEEP / 2).any() for x in scaled_stages(program))
 
     @property
     def lp_solves(self) -> int:
@@ -60,6 +64,8 @@ class Model:
 
     def forward(self, paths: int, seed: int) -> Forward | None:
         """On paths that SDDP.jl samples. None if one of them meets an LP that is not solved."""
+        if any(map(self._is_steep, range(len(self._cuts)))):
+            return None
         self.send_cuts()
         if not self._is_solved(answer := self._bridge.forward(paths, seed)):
             return None
@@ -72,6 +78,8 @@ class Model:
 
     def backward(self, batch: TrialBatch, selects_cuts: bool) -> Unsolved | None:
         """Adds cuts to ours. If an LP is not solved, it stops there."""
+        if self._is_steep(top := int(batch.stages.max())):
+            return Unsolved(top, f"a penalty was too large for {self.solver}")
         self.send_cuts()
         # A stage opens as the one before it closes, and Julia counts from 1.
         trials = np.column_stack(
@@ -88,12 +96,19 @@ class Model:
     def send_cuts(self) -> None:
         """Those that SDDP.jl did not make, and does not have yet."""
         for stage, (pool, known) in enumerate(zip(self._cuts, self._known, strict=True)):
+            if (pool.count > known).any() and self._is_steep(stage):
+                continue
             for node in np.flatnonzero(pool.count > known).tolist():
                 planes = pool.of(node).T[known[node] :] * self._factors
                 self._bridge.add_cuts(_numbered(stage, node, planes), False)
             known[:] = pool.count
             if pool.feasibility is not None:
                 self._send_feasibility_cuts(stage, pool.feasibility)
+
+    def _is_steep(self, stage: int) -> bool:
+        """Our solvers hold such cuts to tighter tolerances. Others go wrong, and say "optimal"."""
+        scaled = scaled_stages(self._program)[stage]
+        return self.has_penalty and steepest_slope(scaled, self._cuts[stage]) > STEEP
 
     def _send_feasibility_cuts(self, stage: int, pool: Cuts) -> None:
         """Their heights are in scaled units already. A stricter one replaces its parallels."""

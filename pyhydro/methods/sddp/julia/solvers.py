@@ -80,8 +80,10 @@ def _accepted(name: str, optimizer: Any, key: str, value: Value) -> Value:
     """Solvers tell 60 from 60.0, and users need not."""
     if not (refusal := runtime.call("refusal", optimizer, key, value)):
         return value
-    if type(value) is int and not runtime.call("refusal", optimizer, key, float(value)):
-        return float(value)
+    if type(value) is int:
+        if not (other := runtime.call("refusal", optimizer, key, float(value))):
+            return float(value)
+        refusal = other if "Float" in refusal else refusal
     raise InputError(
         f"{name} refuses the attribute {key} = {value!r}. Look up its name and its values in "
         f"{name}'s manual. It said: {runtime.first_lines(refusal)}"

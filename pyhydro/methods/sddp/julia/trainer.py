@@ -6,12 +6,11 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import SolveError
-from pyhydro.methods.sddp.julia.model import ADVICE, JuliaInterrupt, Model, TrialBatch, Unsolved
+from pyhydro.methods.sddp.julia.model import ADVICE, JuliaInterrupt, Model, TrialBatch
 from pyhydro.methods.sddp.julia.shares import Shares
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
-from pyhydro.solvers.steepness import may_be_steep, money_factor
 from pyhydro.training.cuts import Trials, expectation
 from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.ordering import distinct_in_order
@@ -20,9 +19,12 @@ from pyhydro.training.trainer import Forward, Monitor, Trainer
 
 PASSES_A_THREAD = 4
 """In one call to Julia. Ctrl-C and the time limit are seen between calls."""
-CHECKED_STATES, ROUNDS_A_CHECK = 4, 4
-TOO_HIGH = 1e-4
-"""Relative. A solver's usual tolerances are a thousand times finer."""
+CHECKED_STATES = 4
+"""In each stage of a round."""
+TOO_HIGH = 1e-6
+"""Relative, as in the check of an installation."""
+STATE_ROUNDING = 1e-8
+"""Our own solver may miss a limit by so much, in scaled units. A steep cut magnifies that."""
 
 
 class JuliaTrainer(Trainer):
@@ -66,10 +68,8 @@ class JuliaTrainer(Trainer):
                 self.monitor.interrupt()
             if self.is_cut_short(trials):
                 return
-        # The check also ranks the outcomes, which importance sampling needs in every round.
-        if self.plan.importance or self._rounds % ROUNDS_A_CHECK == 1:
-            for stage in range(1, len(trials)):
-                self._check(stage, trials[stage].near[:CHECKED_STATES])
+        for stage in range(1, len(trials)):  # This also ranks the outcomes for importance sampling.
+            self._check(stage, trials[stage].near[:CHECKED_STATES])
 
     def done_by(self) -> str:
         self._shares.its_cuts = self._model.cuts_made
@@ -78,29 +78,28 @@ class JuliaTrainer(Trainer):
 
     def _cut_at(self, batch: TrialBatch) -> None:
         """A stage that SDDP.jl cannot solve is ours: mostly one that needs a feasibility cut."""
-        while len(batch.stages) and (unsolved := self._attempt(batch)) and unsolved.stage:
+        while len(batch.stages):
+            unsolved = self._model.backward(batch, self._selects_cuts)
+            if unsolved is None or unsolved.stage == 0:
+                return
             stage, before = unsolved.stage, self._new_cuts()
             trials = Trials.all_far(batch.states[batch.stages == stage])
             self.cutter.cut(stage, trials, self.cuts[stage], self.cuts[stage - 1])
             self._shares.stand_ins[unsolved.reason] += self._new_cuts() - before
             batch = batch.take(batch.stages < stage)
 
-    def _attempt(self, batch: TrialBatch) -> Unsolved | None:
-        stage = int(batch.stages.max())
-        if money_factor(scaled_stages(self.program)[stage], self.cuts[stage]) > 1:
-            return Unsolved(stage, "a penalty was too vast for that solver")
-        return self._model.backward(batch, self._selects_cuts)
-
     def _check(self, stage: int, states: Floats) -> None:
         """Users choose the solver and its tolerances. None of its cuts may pass what ours finds."""
-        program, money = self.program, scaled_stages(self.program)[stage].money
+        program, scaled = self.program, scaled_stages(self.program)[stage]
         swept = self.cutter.sweep(stage, states, self.cuts[stage])
         costs = program.discount * expectation(program, stage, swept)[:, :, 0]
         points = np.column_stack([np.ones(len(states)), states])
         # Inherited cuts may rest on later ones that have since been dropped.
         for node, first in enumerate(self._inherited[stage - 1]):
-            excess = points @ self.cuts[stage - 1].of(node)[:, first:] - costs[node, :, None]
-            if (excess > TOO_HIGH * (money + np.abs(costs[node, :, None]))).any():
+            planes, cost = self.cuts[stage - 1].of(node)[:, first:], costs[node, :, None]
+            excess = points @ planes - cost
+            rounding = STATE_ROUNDING * scaled.state_unit @ np.abs(planes[1:])
+            if (excess > TOO_HIGH * (scaled.money + np.abs(cost)) + rounding).any():
                 raise SolveError(
                     f"{self._model.solver} gave a wrong cut: it overstates the cost from stage "
                     f"{stage + 1} on by {np.nanmax(excess):.3g}. {ADVICE}"
@@ -115,7 +114,7 @@ class JuliaTrainer(Trainer):
             return
         paths = np.concatenate([np.arange(len(own)) for own in states])
         whole = TrialBatch(0 * paths, np.repeat(stages, list(map(len, states))), np.vstack(states))
-        if may_be_steep(scaled_stages(self.program)[0]):  # A cut may prove too steep for it.
+        if self._model.has_penalty:  # Any new cut may be too steep for the stage before.
             yield from (whole.take(whole.stages == stage) for stage in stages)
         elif self._threads == 1:
             size = len(stages)
