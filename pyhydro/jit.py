@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 from numba import int64, njit, typeof
 from numba.core import event
+from numba.core.cgutils import true_bit
 from numba.extending import intrinsic, overload, register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -60,6 +61,17 @@ def next_turn(_: Any, counter: Any) -> Any:
         return builder.atomic_rmw("add", array.data, context.get_constant(int64, 1), "monotonic")
 
     return int64(counter), generate
+
+
+@intrinsic
+def trailing_zeros(_: Any, word: Any) -> Any:
+    """Of a word that is not zero."""
+    return int64(int64), lambda _, builder, __, words: builder.cttz(words[0], true_bit)
+
+
+@intrinsic
+def leading_zeros(_: Any, word: Any) -> Any:
+    return int64(int64), lambda _, builder, __, words: builder.ctlz(words[0], true_bit)
 
 
 def pinned(compiled: Any, variant: Callable[[Any], object]) -> Callable[..., Any]:

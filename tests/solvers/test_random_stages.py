@@ -31,6 +31,7 @@ from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
 from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
+from tests.marks import slow_after
 
 NODES, SERIES, PROBLEMS = 2, 3, 8
 
@@ -38,7 +39,7 @@ NODES, SERIES, PROBLEMS = 2, 3, 8
 class RandomStage:
     """An LP in plain units, and the same LP in units that differ by up to `spread` decades."""
 
-    def __init__(self, seed, degenerate=False, spread=0, elastic=True, large=False, slack=False):
+    def __init__(self, seed, degenerate=False, spread=0, elastic=True, large=0, slack=False):
         rng = self.rng = np.random.default_rng(seed)
         # Small whole numbers make ties, repeated columns and dependent rows.
         self.draw = draw = (
@@ -49,7 +50,7 @@ class RandomStage:
         rows, self.states = rng.integers(1, 12), rng.integers(0, 4)
         columns = self.states + rng.integers(1, 25)
         if large:
-            rows, self.states = rng.integers(100, 400), rng.integers(5, 40)
+            rows, self.states = rng.integers(large, 4 * large), rng.integers(5, 40)
             columns = 2 * rows
         density = 2.5 / rows if large else 0.4
         self.matrix = draw(rows, columns) * (rng.random((rows, columns)) < density)
@@ -166,8 +167,19 @@ def test_optimum_and_subgradient(name, kind, seed):
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 @pytest.mark.parametrize("seed", range(4))
 def test_the_sparse_kernel_on_hundreds_of_rows(kind, seed):
-    solver = check_optimum_and_subgradient("sparse", RandomStage(seed, large=True, **kind))
+    solver = check_optimum_and_subgradient("sparse", RandomStage(seed, large=100, **kind))
     assert solver.fallbacks <= 1
+
+
+@pytest.mark.parametrize("seed", slow_after(1, range(3)))
+def test_the_sparse_kernel_on_thousands_of_degenerate_rows(seed, monkeypatch):
+    monkeypatch.setattr(sizes, "MAX_ROWS", 10**6)
+    lp = RandomStage(seed, degenerate=True, large=1000)
+    check_optimum_and_subgradient("sparse", lp)
+    # Hundreds of columns with neither a bound nor a cost can send an LP to HiGHS.
+    lp.lower[np.isinf(lp.lower) & np.isinf(lp.upper)] = -5
+    solver = check_optimum_and_subgradient("sparse", lp)
+    assert solver.fallbacks <= 1 and not solver.oversized
 
 
 @pytest.mark.slow
@@ -218,7 +230,7 @@ def test_infeasible_exactly_when_linprog_says_so(name, kind, seed):
 @pytest.mark.parametrize("kind", KINDS, ids=str)
 @pytest.mark.parametrize("seed", range(2))
 def test_so_are_hundreds_of_rows(kind, seed):
-    check_feasibility("sparse", RandomStage(seed, elastic=False, large=True, **kind))
+    check_feasibility("sparse", RandomStage(seed, elastic=False, large=100, **kind))
 
 
 def check_feasibility(name, lp):

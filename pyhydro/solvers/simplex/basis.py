@@ -4,7 +4,13 @@ import numpy as np
 
 from pyhydro.jit import routine, step
 from pyhydro.solvers.simplex.common import subtract_row
-from pyhydro.solvers.simplex.inverse import add_row_mix, apply_shift, rows_in_use
+from pyhydro.solvers.simplex.inverse import (
+    add_row_mix,
+    add_to_shift,
+    apply_shift,
+    clear_shift,
+    rows_in_use,
+)
 from pyhydro.solvers.simplex.tableau import DUAL_TOLERANCE, FAR, Tableau
 
 
@@ -21,8 +27,9 @@ def measure_activity(lp: Tableau) -> None:
 @step
 def meet_rhs(lp: Tableau) -> None:
     """Follows a new right-hand side. Starting from the measured activity sheds old rounding."""
-    for row in range(len(lp.basic)):
-        lp.shift[row] = lp.rhs[row] - lp.activity[row]
+    clear_shift(lp)
+    for row in range(np.uint32(rows_in_use(lp))):
+        add_to_shift(lp, row, lp.rhs[row] - lp.activity[row])
     apply_shift(lp)
 
 

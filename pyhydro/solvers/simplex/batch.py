@@ -76,14 +76,15 @@ def _solve_lanes(
                 feasibility[limited],
                 feasibility_counts[limited],
             )
-            _load_outcome(lp, problem, batch.values[item], batch.states[item])
+            only_rhs_changes = not is_new_node and _differs_in_rhs_alone(problem, batch, item)
+            _load_outcome(lp, problem, batch.values[item], batch.states[item], only_rhs_changes)
             if is_new_node:
                 _rewrite_slots(lp, problem, pool)
                 refactor(lp)
-            if is_new_node or not problem.only_rhs_varies:
-                refresh(lp)
-            else:
+            if only_rhs_changes:
                 meet_rhs(lp)
+            else:
+                refresh(lp)
             status = _solve(lp, problem, pool)
             certified[item] = status == OPTIMAL
             if certified[item]:
@@ -162,18 +163,29 @@ def _load_stage(lp: Tableau, problem: Problem, floor: float) -> None:
 
 
 @step
-def _load_outcome(lp: Tableau, problem: Problem, values: Floats, state: Floats) -> None:
+def _differs_in_rhs_alone(problem: Problem, batch: Batch, item: int) -> bool:
+    """From the problem before. A price, for one, is often the same throughout a node."""
+    is_same = True
+    for series in problem.other_series:
+        is_same &= batch.values[item, series] == batch.values[item - 1, series]
+    return is_same
+
+
+@step
+def _load_outcome(
+    lp: Tableau, problem: Problem, values: Floats, state: Floats, only_rhs: bool
+) -> None:
     terms = problem.terms
     for row in range(lp.first_slot):
         lp.rhs[row] = problem.rhs[row]
-    if not problem.only_rhs_varies:
-        for j in range(lp.theta):
-            lp.cost[j] = problem.cost[j]
-            lp.lower[j], lp.upper[j] = problem.lower[j], problem.upper[j]
+    for j in range(0 if only_rhs else lp.theta):
+        lp.cost[j], lp.lower[j], lp.upper[j] = problem.cost[j], problem.lower[j], problem.upper[j]
     for k in range(len(terms.factor)):
         amount, position = _coefficient(problem, k, values), terms.position[k]
         if terms.target[k] == RHS:
             lp.rhs[position] += amount if terms.state[k] == NONE else amount * state[terms.state[k]]
+        elif only_rhs:
+            continue
         elif terms.target[k] == COST:
             lp.cost[position] += amount
         elif terms.target[k] == LOWER:

@@ -22,7 +22,7 @@ def is_worn(lp: Tableau) -> bool:
 
 
 @step
-def load_pivot_column(lp: Tableau, column: int) -> None:
+def load_pivot_column(lp: Tableau, column: int, position: int) -> None:
     lp.pivot_column[:] = 0.0
     for k in range(lp.column_start[column], lp.column_start[column + 1]):
         row, value = lp.column_row[k], lp.column_value[k]
@@ -44,6 +44,16 @@ def exchange(lp: Tableau, position: int, column: int) -> None:
             for k in range(size):
                 row[k] -= multiple * pivot_row[k]
     lp.basic[position] = column
+
+
+@step
+def clear_shift(lp: Tableau) -> None:
+    lp.shift[:] = 0.0
+
+
+@step
+def add_to_shift(lp: Tableau, row: int, amount: float) -> None:
+    lp.shift[row] += amount
 
 
 @step
@@ -147,7 +157,7 @@ def invert(lp: Tableau) -> None:
         lp.inverse[i][:] = 0.0
         lp.inverse[i, i] = 1.0
     for k in range(count):
-        load_pivot_column(lp, lp.candidates[k])
+        load_pivot_column(lp, lp.candidates[k], 0)
         position, largest = -1, SINGULAR
         for i in range(len(lp.basic)):
             if abs(lp.pivot_column[i]) * is_open[i] > largest:

@@ -1,7 +1,8 @@
 """Writes a basis as a product of sparse factors.
 
 A river's basis is nearly a tree. Columns that are alone in some row go first, and columns with a
-single open row go last; neither kind needs any arithmetic. Only the bump between them fills in.
+single open row go last; neither kind needs any arithmetic. Only the bump between them fills in. It
+is split into two triangles, since the inverse of a lake's chain of hours would be dense.
 """
 
 from typing import Any
@@ -11,17 +12,20 @@ import numpy as np
 from pyhydro.jit import routine, step
 from pyhydro.solvers.simplex.common import take_apart
 from pyhydro.solvers.simplex.etas import (
+    COLUMN_END,
     FACTORS,
+    LOWER,
     ROWS,
-    add_listed_column,
+    add_to_column,
     close_factor,
+    drop_factors,
     list_entries,
     list_users,
     next_entry,
     put_entry,
-    solve_forward,
+    solve_base_forward,
 )
-from pyhydro.solvers.simplex.tableau import MOST_UPDATES, SINGULAR, Tableau
+from pyhydro.solvers.simplex.tableau import MOST_UPDATES, SINGULAR, Etas, Tableau
 
 SMALL_PIVOT = 1e-4
 """A singleton below this is left to the bump, which has a choice."""
@@ -37,12 +41,17 @@ def factorize(lp: Tableau) -> bool:
     """
     etas = lp.inverse
     count = take_apart(lp, lp.shift)
-    etas.counts[FACTORS] = 0
-    etas.weight[:] = 1.0
+    drop_factors(etas)
+    etas.weight[:], etas.counts[LOWER] = 1.0, len(etas.position)
+    for row in range(len(lp.basic)):
+        etas.follower[0, row] = etas.follower[1, row] = etas.follower[2, row]
     _count_entries(lp, count)
     _place_row_singletons(lp)
     late = _set_aside_column_singletons(lp, count)
-    _place_bump(lp, count)
+    bump = _place_bump(lp, count)
+    etas.counts[LOWER] = etas.counts[FACTORS]
+    for k in range(bump):
+        _add_upper_part(etas, bump - 1 - k)
     for k in range(late):
         row = etas.late[late - 1 - k]
         _add_as_it_is(lp, lp.basic[row], row)
@@ -60,9 +69,8 @@ def column_end(lp: Tableau, column: int) -> np.int64:
 
 @step
 def scatter(lp: Tableau, column: int) -> None:
-    lp.pivot_column[:] = 0.0
     for k in range(lp.column_start[column], column_end(lp, column)):
-        lp.pivot_column[lp.column_row[k]] = lp.column_value[k]
+        add_to_column(lp.inverse, lp.column_row[k], lp.column_value[k])
 
 
 @step
@@ -144,37 +152,79 @@ def _only_row(lp: Tableau, column: int) -> Any:
 
 
 @step
-def _place_bump(lp: Tableau, count: int) -> None:
-    """Short columns first. One that depends on the others, or has no room, yields to a slack."""
-    etas, longest = lp.inverse, 2
-    first, reserved = etas.counts[FACTORS], len(lp.row_value) + (MOST_UPDATES + 4) * len(lp.basic)
+def _place_bump(lp: Tableau, count: int) -> int:
+    """Short columns first. One that depends on the others, or has no room, yields to a slack.
+
+    Returns how many it placed. Their upper parts wait in the users' arrays, and their rows in
+    `stack`.
+    """
+    etas, longest, placed = lp.inverse, 2, 0
+    reserved, etas.user_start[0] = len(lp.row_value) + (MOST_UPDATES + 6) * len(lp.basic), 0
     while longest < 4 * len(lp.basic):
         for k in range(count):
             column = lp.candidates[k]
             is_due = 0 < etas.column_count[column] <= longest
-            if is_due and next_entry(etas) + reserved < len(etas.value):
+            if is_due and next_entry(etas) + etas.user_start[placed] + reserved < len(etas.value):
                 etas.column_count[column] = 0
                 scatter(lp, column)
-                solve_forward(etas, lp.pivot_column, first)
-                row = _bump_pivot(lp)
-                if row >= 0:
-                    _take(lp, column, row)
-                    list_entries(etas, lp.pivot_column)
-                    add_listed_column(etas, row, lp.pivot_column[row])
+                solve_base_forward(etas)
+                list_entries(etas)
+                chosen = _bump_pivot(lp)
+                if chosen >= 0:
+                    _take(lp, column, etas.place[chosen])
+                    _split_listed_column(lp, chosen, placed)
+                    placed += 1
         longest = longest + 1 if longest < 4 else 4 * longest
+    return placed
 
 
 @step
 def _bump_pivot(lp: Tableau) -> int:
+    """An entry of the listed column."""
     etas, largest = lp.inverse, 0.0
-    for row in range(etas.counts[ROWS]):
-        largest = max(largest, abs(lp.pivot_column[row]) * lp.shift[row])
-    best, least = -1, max(THRESHOLD * largest, SINGULAR)
-    for row in range(etas.counts[ROWS]):
-        is_safe = abs(lp.pivot_column[row]) * lp.shift[row] >= least
-        if is_safe and (best < 0 or etas.row_count[row] < etas.row_count[best]):
-            best = row
+    for entry in range(next_entry(etas), etas.counts[COLUMN_END]):
+        largest = max(largest, abs(etas.value[entry]) * lp.shift[etas.place[entry]])
+    best, least, shortest = -1, max(THRESHOLD * largest, SINGULAR), len(lp.x)
+    for entry in range(next_entry(etas), etas.counts[COLUMN_END]):
+        row = etas.place[entry]
+        if abs(etas.value[entry]) * lp.shift[row] >= least and etas.row_count[row] < shortest:
+            best, shortest = entry, etas.row_count[row]
     return best
+
+
+@step
+def _split_listed_column(lp: Tableau, chosen: int, number: int) -> None:
+    """Its entries in open rows make a factor now, and the others later."""
+    etas = lp.inverse
+    position, pivot = etas.place[chosen], etas.value[chosen]
+    lower, upper = next_entry(etas), np.int64(etas.user_start[number])
+    for entry in range(lower, etas.counts[COLUMN_END]):
+        row, value = etas.place[entry], etas.value[entry]
+        if lp.shift[row] != 0.0:
+            lower = put_entry(etas, lower, row, value)
+        elif row != position:
+            etas.user[upper], etas.user_value[upper] = row, value
+            upper += 1
+    etas.user_start[number + 1], etas.stack[number] = upper, position
+    _close(etas, lower, position, 1.0 / pivot)
+
+
+@step
+def _add_upper_part(etas: Etas, number: int) -> None:
+    entry = next_entry(etas)
+    for k in range(etas.user_start[number], etas.user_start[number + 1]):
+        entry = put_entry(etas, entry, etas.user[k], etas.user_value[k])
+    _close(etas, entry, etas.stack[number], 1.0)
+
+
+@step
+def _close(etas: Etas, end: int, row: int, scale: float) -> None:
+    """A row has at most one factor in each triangle, to which its entries lead."""
+    k = etas.counts[FACTORS]
+    if close_factor(etas, end, row, scale):
+        if k >= etas.counts[LOWER]:
+            etas.follower[1, row] = k
+        etas.follower[0, row] = min(etas.follower[0, row], k)
 
 
 @step
@@ -192,4 +242,4 @@ def _add_as_it_is(lp: Tableau, column: int, row: int) -> None:
             pivot = lp.column_value[k]
         else:
             entry = put_entry(etas, entry, lp.column_row[k], lp.column_value[k])
-    close_factor(etas, entry, row, 1.0 / pivot)
+    _close(etas, entry, row, 1.0 / pivot)

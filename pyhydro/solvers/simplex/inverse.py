@@ -26,7 +26,7 @@ Returns whether none had to."""
 is_worn = _either(dense.is_worn, sparse.is_worn)
 """Whether it is time to."""
 load_pivot_column = _either(dense.load_pivot_column, sparse.load_pivot_column)
-"""pivot_column = inverse × a column."""
+"""Works out inverse × a column. `pivot_column` has at least its entry at the position."""
 move_along_column = _either(dense.move_along_column, sparse.move_along_column)
 """Takes a multiple of the loaded pivot column from the basic values."""
 load_pivot_row = _either(dense.load_pivot_row, sparse.load_pivot_row)
@@ -40,10 +40,13 @@ review = _either(dense.review, sparse.review)
 """Is due before that, once basic values or bounds have changed by other steps than these."""
 exchange = _either(dense.exchange, sparse.exchange)
 """Puts the loaded pivot column into the basis, at the position of the loaded row."""
+clear_shift = _either(dense.clear_shift, sparse.clear_shift)
+add_to_shift = _either(dense.add_to_shift, sparse.add_to_shift)
+"""After `clear_shift`, builds up a change in the right-hand side. `apply_shift` must follow."""
 apply_shift = _either(dense.apply_shift, sparse.apply_shift)
 """Moves the basic values to absorb the pending change in the right-hand side."""
 add_row_mix = _either(dense.add_row_mix, sparse.add_row_mix)
-"""target += weights × inverse. The weights are lost."""
+"""target += weights × inverse."""
 clear_row = _either(dense.clear_row, sparse.clear_row)
 """Takes out a slot's row, whose slack is basic at the position, before it is overwritten."""
 fill_row = _either(dense.fill_row, sparse.fill_row)

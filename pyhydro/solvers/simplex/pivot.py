@@ -4,7 +4,9 @@ import numpy as np
 
 from pyhydro.jit import step
 from pyhydro.solvers.simplex.inverse import (
+    add_to_shift,
     apply_shift,
+    clear_shift,
     exchange,
     load_pivot_column,
     load_pivot_row,
@@ -38,7 +40,7 @@ def pivot(lp: Tableau, position: int) -> bool:
         lp.reduced[j] -= dual_step * lp.pivot_row[j]
     lp.reduced[entering] = 0.0
 
-    load_pivot_column(lp, entering)
+    load_pivot_column(lp, entering, position)
     if not abs(lp.pivot_column[position]) > NEGLIGIBLE:  # The inverse has lost its accuracy.
         return False
     primal_step = (lp.x[leaving] - bound) / lp.pivot_column[position]
@@ -65,7 +67,7 @@ def _ratio_test(lp: Tableau, violation: float) -> int:
     That is why a whole merit order costs one pivot.
     """
     count, flipped, entering = _gather_candidates(lp), False, -1
-    lp.shift[:] = 0.0
+    clear_shift(lp)
     while count > 0 and entering < 0:
         ties = _move_ties_last(lp, count)
         if ties == count:  # Only NaN ties with nothing.
@@ -147,5 +149,5 @@ def _flip(lp: Tableau, j: int) -> None:
     bound = lp.upper[j] if lp.side[j] > 0.0 else lp.lower[j]
     change = bound - lp.x[j]
     for k in range(lp.column_start[j], lp.column_start[j + 1]):
-        lp.shift[lp.column_row[k]] -= change * lp.column_value[k]
+        add_to_shift(lp, lp.column_row[k], -change * lp.column_value[k])
     lp.x[j], lp.side[j] = bound, -lp.side[j]

@@ -4,6 +4,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.jit import step
+from pyhydro.solvers.simplex.bits import Index, include, least
 from pyhydro.solvers.simplex.common import violation_at
 from pyhydro.solvers.simplex.etas import (
     BASE,
@@ -12,16 +13,20 @@ from pyhydro.solvers.simplex.etas import (
     PIVOTS,
     ROWS,
     TOUCHED,
-    add_listed_column,
+    add_to_column,
+    add_to_row,
+    add_update,
     close_factor,
     list_entries,
     next_entry,
     put_entry,
+    row_words,
     solve_backward,
     solve_forward,
+    take_entry,
 )
 from pyhydro.solvers.simplex.factorize import factorize, scatter
-from pyhydro.solvers.simplex.tableau import MOST_UPDATES, Tableau
+from pyhydro.solvers.simplex.tableau import MOST_UPDATES, NEGLIGIBLE, Tableau
 
 
 @step
@@ -41,36 +46,51 @@ def is_worn(lp: Tableau) -> bool:
 
 @step
 def choose_leaving(lp: Tableau) -> int:
-    best, best_score = -1, 0.0
-    for i in range(rows_in_use(lp)):
-        if lp.inverse.score[i] > best_score:
-            best, best_score = i, lp.inverse.score[i]
+    etas, best, best_score = lp.inverse, -1, 0.0
+    for word in range(np.uint32(len(etas.violated))):
+        members = etas.violated[word]
+        while members:
+            i, members = least(members, word)
+            if etas.score[i] > best_score:
+                best, best_score = int(i), etas.score[i]
+            etas.violated[word] ^= (etas.score[i] == 0.0) << (i & 63)
     return best
 
 
 @step
 def _rescore(lp: Tableau, position: int) -> None:
-    lp.inverse.score[position] = violation_at(lp, position) ** 2 / lp.inverse.weight[position]
+    violation, lp.inverse.score[position] = violation_at(lp, position), 0.0
+    if violation > 0.0:
+        lp.inverse.score[position] = violation**2 / lp.inverse.weight[position]
+        include(lp.inverse.violated, position)
 
 
 @step
 def load_pivot_row(lp: Tableau, position: int, side: float) -> None:
     etas, touched, norm = lp.inverse, np.uint32(0), 0.0
     etas.counts[PIVOTS] += 1
-    etas.row[:] = 0.0
-    etas.row[position], number = 1.0, etas.counts[PIVOTS]
-    solve_backward(etas, etas.row)
-    for row in range(np.uint32(rows_in_use(lp))):
-        weight = side * etas.row[row]
-        if abs(weight) > 1e-14:
-            norm += weight * weight
-            for k in range(lp.row_start[row], lp.row_start[row + np.uint32(1)]):
-                j = lp.row_column[k]
-                is_new = etas.seen[j] != number
-                lp.pivot_row[j] = (0.0 if is_new else lp.pivot_row[j]) - weight * lp.row_value[k]
-                etas.seen[j], etas.touched[touched] = number, j
-                touched = np.uint32(touched + is_new)
+    add_to_row(etas, np.uint32(position), side)
+    solve_backward(etas)
+    for word in row_words(etas):
+        while etas.due[word]:
+            row, weight = take_entry(etas, word)
+            if abs(weight) > 1e-14:
+                norm += weight * weight
+                touched = _subtract_listing(lp, row, weight, touched)
     etas.counts[TOUCHED], etas.weight[position] = touched, norm
+
+
+@step
+def _subtract_listing(lp: Tableau, row: int, multiple: float, touched: Index) -> Index:
+    """Takes a multiple of a row from the pivot row. Returns how many columns that now touches."""
+    etas, number = lp.inverse, lp.inverse.counts[PIVOTS]
+    for k in range(lp.row_start[row], lp.row_start[row + np.uint32(1)]):
+        j = lp.row_column[k]
+        is_new = etas.seen[j] != number
+        lp.pivot_row[j] = (0.0 if is_new else lp.pivot_row[j]) - multiple * lp.row_value[k]
+        etas.seen[j], etas.touched[touched] = number, j
+        touched = np.uint32(touched + is_new)
+    return touched
 
 
 @step
@@ -84,10 +104,11 @@ def row_column(lp: Tableau, k: int) -> int:
 
 
 @step
-def load_pivot_column(lp: Tableau, column: int) -> None:
+def load_pivot_column(lp: Tableau, column: int, position: int) -> None:
     scatter(lp, column)
-    solve_forward(lp.inverse, lp.pivot_column, 0)
-    list_entries(lp.inverse, lp.pivot_column)
+    solve_forward(lp.inverse)
+    lp.pivot_column[position] = lp.inverse.vector[position]
+    list_entries(lp.inverse)
 
 
 @step
@@ -108,29 +129,47 @@ def exchange(lp: Tableau, position: int, column: int) -> None:
             weight if i == position else max(etas.weight[i], weight * etas.value[entry] ** 2)
         )
         _rescore(lp, i)
-    add_listed_column(etas, position, pivot)
+    add_update(etas, position, pivot)
+
+
+@step
+def clear_shift(lp: Tableau) -> None:
+    pass
+
+
+@step
+def add_to_shift(lp: Tableau, row: int, amount: float) -> None:
+    if abs(amount) > NEGLIGIBLE:
+        add_to_column(lp.inverse, row, amount)
 
 
 @step
 def apply_shift(lp: Tableau) -> None:
-    solve_forward(lp.inverse, lp.shift, 0)
-    for i in range(np.uint32(rows_in_use(lp))):
-        if lp.shift[i] != 0.0:
-            lp.x[lp.basic[i]] += lp.shift[i]
+    solve_forward(lp.inverse)
+    for word in row_words(lp.inverse):
+        while lp.inverse.due[word]:
+            i, change = take_entry(lp.inverse, word)
+            lp.x[lp.basic[i]] += change
             _rescore(lp, i)
 
 
 @step
 def review(lp: Tableau) -> None:
+    lp.inverse.violated[:] = 0
     for i in range(np.uint32(rows_in_use(lp))):
         _rescore(lp, i)
 
 
 @step
 def add_row_mix(lp: Tableau, weights: Floats, target: Floats) -> None:
-    solve_backward(lp.inverse, weights)
-    for k in range(len(target)):
-        target[k] += weights[k]
+    for i in range(np.uint32(rows_in_use(lp))):
+        if weights[i] != 0.0:
+            add_to_row(lp.inverse, i, weights[i])
+    solve_backward(lp.inverse)
+    for word in row_words(lp.inverse):
+        while lp.inverse.due[word]:
+            row, value = take_entry(lp.inverse, word)
+            target[row] += value
 
 
 @step

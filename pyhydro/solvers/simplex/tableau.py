@@ -13,7 +13,8 @@ from scipy.sparse import coo_array
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.presolve import Presolved, Reduction
-from pyhydro.program.program import AT_LEAST, AT_MOST, RHS, Structure, Terms
+from pyhydro.program.program import AT_LEAST, AT_MOST, NONE, RHS, Structure, Terms
+from pyhydro.solvers.simplex.bits import new_set
 from pyhydro.solvers.sizes import slot_count
 
 Indices = NDArray[np.uint32]
@@ -43,18 +44,29 @@ class Etas(NamedTuple):
     """1 / the pivot of a column, or 0 for a row."""
     place: Indices
     value: Floats
+    vector: Floats
+    """What is being solved for."""
+    due: Ints
+    first_row: int
+    """The member of `due` that stands for row 0."""
+    follower: Indices
+    """Indexed [part, row]: the member of `due` that an entry in that row calls for next, from the
+    start of the lower triangle, of the upper one, and of the updates."""
     # The entries of the last factorisation again, by place. Each row's are in the factors' order.
     user_start: Indices
     user: Indices
     user_value: Floats
+    update_value: Floats
+    """The same for the later column factors, indexed [row, update]."""
     pending: Floats
-    """By factor: what a backward solve has gathered for it so far. It is zero between solves."""
+    pending_updates: Floats
+    """Like `pending`, by factor: what a backward solve has gathered. It is zero between solves."""
     weight: Floats
     """By basis position: Devex's estimate of the squared norm of that row of the inverse."""
     score: Floats
     """By basis position: the squared violation of its bounds, over its weight."""
-    row: Floats
-    """Scratch space for a row of the inverse."""
+    violated: Ints
+    """The set of the positions whose score may be above zero."""
     touched: Indices
     """The columns in which the pivot row has an entry."""
     seen: Ints
@@ -116,7 +128,8 @@ class Problem(NamedTuple):
     lower: Floats
     upper: Floats
     terms: Terms
-    only_rhs_varies: bool
+    other_series: Indices
+    """Those that change a cost or a bound, and not only right-hand sides."""
     rows: Indices
     columns: Indices
     """Like `rows`, their numbers before presolve."""
@@ -169,23 +182,33 @@ def new_tableau(reduction: Reduction, states: int, is_sparse: bool = False) -> T
 
 
 def _new_etas(rows: int, columns: int, entries: int) -> Etas:
-    factors, room = rows + MOST_UPDATES + 4, entries + rows * (min(rows, 500) + MOST_UPDATES + 4)
+    factors = 2 * rows + MOST_UPDATES + 4
+    room, first_row = (
+        entries + rows * (min(rows, 500) + MOST_UPDATES + 6),
+        64 * len(new_set(factors)),
+    )
     return Etas(
-        counts=np.array([0, 0, rows] + [0] * 3, dtype=np.int64),
+        counts=np.array([0, 0, 0, rows, 0, 0, 0], dtype=np.int64),
         start=np.zeros(factors + 1, dtype=np.uint32),
         position=np.zeros(factors, dtype=np.uint32),
         scale=np.zeros(factors),
         place=np.zeros(room, dtype=np.uint32),
         value=np.zeros(room),
+        vector=np.zeros(rows),
+        due=new_set(first_row + rows),
+        first_row=first_row,
+        follower=np.tile(first_row + np.arange(rows, dtype=np.uint32), (3, 1)),
         user_start=np.zeros(rows + 2, dtype=np.uint32),
         user=np.zeros(room, dtype=np.uint32),
         user_value=np.zeros(room),
+        update_value=np.zeros((rows, MOST_UPDATES + 4)),
         pending=np.zeros(factors),
+        pending_updates=np.zeros(MOST_UPDATES + 4),
         weight=np.ones(rows),
         score=np.zeros(rows),
         touched=np.zeros(columns + 1, dtype=np.uint32),
         seen=np.zeros(columns, dtype=np.int64),
-        row=np.zeros(rows),
+        violated=new_set(rows),
         row_count=np.zeros(rows, dtype=np.int64),
         column_count=np.zeros(columns, dtype=np.int64),
         stack=np.zeros(rows + 1, dtype=np.int64),
@@ -220,13 +243,14 @@ def new_problem(presolved: Presolved, tilted: bool) -> Problem:
     sense = np.append(stage.structure.sense, [AT_LEAST] * slot_count(len(stage.structure.closing)))
     cost, tilt = np.r_[stage.cost, 1.0, np.zeros(len(sense))], scaled.tilt[left.states] * tilted
     cost[stage.structure.closing] += tilt
+    others = stage.terms.where(stage.terms.target != RHS)
     return Problem(
         rhs=np.array(stage.rhs, float),
         cost=cost,
         lower=np.r_[stage.lower, 0.0, np.where(sense == AT_LEAST, -np.inf, 0.0)],
         upper=np.r_[stage.upper, np.inf, np.where(sense == AT_MOST, np.inf, 0.0)],
         terms=Terms._make([*np.array(stage.terms[:4], np.int64), stage.terms.factor.astype(float)]),
-        only_rhs_varies=bool(np.all(stage.terms.target == RHS)),
+        other_series=np.setdiff1d(others.series, [NONE]).astype(np.uint32),
         rows=left.rows.astype(np.uint32),
         columns=left.columns.astype(np.uint32),
         held=held,
