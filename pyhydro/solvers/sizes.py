@@ -6,7 +6,7 @@ from pyhydro.program.program import Program
 DENSE_ROWS = 60
 """Up to this many rows, with one for each cut slot, the inverse is dense."""
 MAX_ROWS = 1000
-"""A stage with more rows of its own goes straight to HiGHS, which is faster there."""
+"""A stage with more rows of its own goes straight to HiGHS, which is far faster on some of them."""
 
 
 def slot_count(states: int) -> int:

@@ -79,7 +79,7 @@ def solve_backward(etas: Etas) -> None:
         members = etas.due[word]
         while members:
             member, members = least(members, word)
-            row: Index = np.uint32(member - etas.first_row)
+            row = np.uint32(member - etas.first_row)
             _tell_users(etas, row, etas.vector[row], base)
     for back in range(base // 64 + 1):
         last: Index = np.uint32(base // 64 - back)
@@ -120,7 +120,7 @@ def _change_for_updates(etas: Etas, row: int, change: float, before: Index) -> N
 
 
 @step
-def _tell_users(etas: Etas, row: int, change: float, before: int) -> None:
+def _tell_users(etas: Etas, row: int | np.uint32, change: float, before: int) -> None:
     entry, stop = etas.user_start[row], etas.user_start[row + np.uint32(1)]
     while entry < stop and etas.user[entry] < before:
         etas.pending[etas.user[entry]] += change * etas.user_value[entry]
