@@ -85,7 +85,7 @@ def test_who_did_what_is_saved_and_told_on_resuming(tmp_path):
     loaded = ph.load_policy(tmp_path / "policy.npz")
     assert loaded.training.done_by == policy.training.done_by != ""
     resumed = ph.SDDP(iterations=1).train(policy.case, resume=loaded).training
-    after = "After iteration 40, the embedded back end did all."
+    after = "After iteration 40, the embedded back end went on."
     assert resumed.done_by == f"{policy.training.done_by} {after}"
 
 

@@ -241,5 +241,5 @@ def _done_by(earlier: Training, trained: Trained, backend: str) -> str:
     if not earlier.iterations or not (trained.done_by or earlier.done_by):
         return trained.done_by
     before = earlier.done_by or f"The {earlier.backend} back end began."
-    since = trained.done_by or f"the {backend} back end did all."
+    since = trained.done_by or f"the {backend} back end went on."
     return f"{before} After iteration {earlier.iterations:,}, {since}"
