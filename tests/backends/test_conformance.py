@@ -11,6 +11,7 @@ from tests import oracle
 from tests.cases import example, long_case
 from tests.known_cases import OPTIMA
 from tests.methods.test_hard_limits import END_TARGET, WEEK, long_target
+from tests.methods.test_metamorphic import dry_spells
 from tests.methods.test_risk_by_stage import with_risk_by_stage
 from tests.random_cases import random_case, to_case
 from tests.round_cases import optimum_if_feasible, round_case
@@ -92,6 +93,14 @@ def test_a_large_penalty_leaves_the_bound_true(backend, penalty):
         policy = ph.SDDP(backend=backend, seed=seed).train(case)
         assert policy.objective == pytest.approx(optimum, rel=1e-6)
     assert ("a penalty was too large" in policy.training.done_by) is (penalty > 1e5)
+
+
+@pytest.mark.parametrize("backend", JULIA)
+def test_a_penalty_that_blurs_our_own_solver_is_no_fault_of_julias(backend):
+    case = to_case(dry_spells(1e14, 6, 100, 80) | {"risk": {"weight": 0.2, "tail": 0.5}})
+    with pytest.warns(ph.PyhydroWarning, match="Lower it"):
+        policy = ph.SDDP(backend=backend).train(case)
+    assert policy.objective == pytest.approx(296.6112, rel=1e-3)  # By a dynamic programme.
 
 
 @on_seeds(4)

@@ -11,6 +11,7 @@ from pyhydro.methods.sddp.julia.shares import Shares
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
+from pyhydro.solvers.steepness import in_money_for
 from pyhydro.training.cuts import Trials, expectation
 from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.ordering import distinct_in_order
@@ -90,7 +91,8 @@ class JuliaTrainer(Trainer):
 
     def _check(self, stage: int, states: Floats) -> None:
         """Users choose the solver and its tolerances. None of its cuts may pass what ours finds."""
-        program, scaled = self.program, scaled_stages(self.program)[stage]
+        program = self.program
+        scaled = in_money_for(scaled_stages(program)[stage], self.cuts[stage])
         swept = self.cutter.sweep(stage, states, self.cuts[stage])
         costs = program.discount * expectation(program, stage, swept)[:, :, 0]
         points = np.column_stack([np.ones(len(states)), states])
