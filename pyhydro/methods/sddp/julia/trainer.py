@@ -73,9 +73,8 @@ class JuliaTrainer(Trainer):
             self._check(stage, trials[stage].near[:CHECKED_STATES])
 
     def done_by(self) -> str:
-        self._shares.its_cuts = self._model.cuts_made
-        has_limits = any(pool.feasibility for pool in self.cuts)
-        return self._shares.describe(self._model.solver, self._new_cuts(), has_limits)
+        model, has_limits = self._model, any(pool.feasibility for pool in self.cuts)
+        return self._shares.describe(model.solver, model.cuts_made, self._new_cuts(), has_limits)
 
     def _cut_at(self, batch: TrialBatch) -> None:
         """A stage that SDDP.jl cannot solve is ours: mostly one that needs a feasibility cut."""
