@@ -44,13 +44,13 @@ def prepare_solver(program: Program, name: str, before_compiling: Callable[[], N
         warm_up(program, before_compiling)
 
 
-def dual_solver(program: Program, lp_solver: str) -> StageSolver:
+def dual_solver(program: Program, lp_solver: str, threads: int | None = 1) -> StageSolver:
     """For duals that users read. Which of two cuts that nearly tie is used depends on the start.
 
     So small stages start cold, which takes under twice as long.
     """
     if lp_solver == "highs" or is_sparse(program):
-        return stage_solver(program, lp_solver)
+        return stage_solver(program, lp_solver, threads)
     from pyhydro.solvers.compiled import ColdSolver
 
-    return ColdSolver(program)
+    return ColdSolver(program, threads)
