@@ -66,7 +66,8 @@ class CompiledSolver(LaneSolver):
 
     def _warm_starts(self, stage: int, lanes: int) -> Ints:
         """A new large stage starts where the last of its shape ended: 15 times faster than cold."""
-        shape = self._presolved[stage].reduction.structure.matrix.shape
+        structure = self._presolved[stage].reduction.structure
+        shape = *structure.matrix.shape, len(structure.closing)
         if self._is_sparse and stage not in self._warm and shape in self._latest:
             self._warm[stage] = self._latest[shape].copy()
         self._latest[shape] = super()._warm_starts(stage, lanes)
