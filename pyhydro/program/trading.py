@@ -47,10 +47,12 @@ def trading_twin(program: Program) -> Program:
             lattice, series=lattice.series + ("trade",) * 3 * states, layers=tuple(layers)
         )
         natural, scaled, shared = [], [], _Structures()
+        # Past inflows are never traded, and their weights would give each season its own matrix.
+        stores = np.flatnonzero([state.kind != "lag" for state in program.states])
         for stage, own in zip(program.stages, scaled_stages(program), strict=True):
             first, unit = len(lattice.series), own.state_unit
-            natural.append(_with_trades(stage, shared, first, np.ones(states), 1.0))
-            traded = _with_trades(own.stage, shared, first, unit, own.money)
+            natural.append(_with_trades(stage, shared, stores, first, np.ones(states), 1.0))
+            traded = _with_trades(own.stage, shared, stores, first, unit, own.money)
             traded = replace(traded, rhs=traded.rhs + _more_demand(stage))
             no_limit = np.r_[own.no_limit, np.inf * unit]
             scaled.append(
@@ -76,10 +78,10 @@ def _more_demand(stage: Stage) -> Floats:
 
 
 def _with_trades(
-    stage: Stage, shared: _Structures, first: int, unit: Floats, money: float
+    stage: Stage, shared: _Structures, stores: Ints, first: int, unit: Floats, money: float
 ) -> Stage:
     states, width = len(unit), len(stage.cost)
-    opening = stage.terms.where((stage.terms.state != NONE) & (stage.terms.series == NONE))
+    opening = stage.terms.where(np.isin(stage.terms.state, stores) & (stage.terms.series == NONE))
     weights = -opening.factor * unit[opening.state]
     if (key := (stage.structure, weights.tobytes())) not in shared:
         trades = coo_array((weights, (opening.position, opening.state)), (len(stage.rhs), states))
