@@ -1,5 +1,6 @@
 """One step of dynamic programming: from a stage's outcomes to cuts for the stage before."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -43,6 +44,8 @@ class Cutter:
     ranking: Ranking | None = None
     only_new: bool = False
     """Whether to leave out a cut that does not raise the cost-to-go at its own state."""
+    observe: Callable[[Floats, Floats], None] | None = None
+    """Sees some trial states, and the `expectation` at them."""
 
     def cut(self, stage: int, trials: Trials, future: Cuts, pool: Cuts) -> None:
         if self.sampled is not None and self.sampled.share(stage) < 1:
@@ -88,8 +91,10 @@ class Cutter:
 
     def _add_cuts(self, stage: int, swept: Swept, states: Floats, pool: Cuts) -> None:
         """Where some outcome is infeasible, the node gets a feasibility cut instead."""
-        program = self.program
-        planes = program.discount * expectation(program, stage, swept)
+        program, expected = self.program, expectation(self.program, stage, swept)
+        if self.observe is not None:
+            self.observe(states, expected)
+        planes = program.discount * expected
         costs = planes[:, :, 0].copy()
         planes[:, :, 0] -= np.vecdot(planes[:, :, 1:], states)
         if swept.violations is None and not self.only_new:
