@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.policy.results.planning import is_system_plan
 from pyhydro.policy.results.simulation import Simulation
@@ -94,7 +95,15 @@ def to_csv(table: pd.DataFrame) -> str:
     table = table.rename(columns=as_text)
     for column in table.select_dtypes(exclude="number"):
         table[column] = table[column].map({text: as_text(text) for text in table[column].unique()})
-    return table.to_csv(index=False, lineterminator="\n", float_format="%.10g")
+    for place, kind in enumerate(table.dtypes):  # By place, since names may repeat.
+        if kind == np.float64:
+            table.isetitem(place, _as_digits(table.iloc[:, place].to_numpy()))
+    return table.to_csv(index=False, lineterminator="\n")
+
+
+def _as_digits(numbers: Floats) -> np.ndarray:
+    """Several times faster than pandas' `float_format`. NaN is an empty cell."""
+    return np.array(["" if x != x else f"{x:.10g}" for x in numbers.tolist()], dtype=object)
 
 
 def as_text(name: Any) -> Any:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 
 from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.program.program import Label, Program, Structure
@@ -130,9 +131,9 @@ class Limits:
         return binds, signs * _pick(places, reduced, reduced, answers.duals), signs
 
     def _by_limit(self, watched: _Watched, by_place: Floats) -> Floats:
-        sums = np.zeros((len(self.units), len(by_place)))
-        np.add.at(sums, watched.limits, by_place.T)
-        return sums.T
+        places = np.arange(len(watched.limits))
+        shape = len(places), len(self.units)
+        return by_place @ csr_array((np.ones(len(places)), (places, watched.limits)), shape)
 
     def table(self, time: Floats, worth: Floats) -> pd.DataFrame:
         """From the means, over the paths, of the sums over the stages of `measure`'s results."""

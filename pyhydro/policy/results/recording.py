@@ -5,6 +5,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
@@ -23,17 +24,23 @@ class Packed(NamedTuple):
 
     paths: Ints
     is_set: np.ndarray
-    """A bit an entry."""
+    """A bit for each entry and path."""
     values: Floats
+    starts: Ints
+    """Of each entry's values. They lie together, so that a table unpacks only its own."""
 
     @classmethod
     def of(cls, paths: Ints, entries: Floats) -> "Packed":
-        return cls(paths, np.packbits(entries != 0), entries[entries != 0])
+        """`entries` is indexed [entry, path]."""
+        is_set = entries != 0
+        starts = np.r_[0, np.count_nonzero(is_set, axis=1).cumsum()]
+        return cls(paths, np.packbits(is_set, axis=1), entries[is_set], starts)
 
-    def entries(self, width: int) -> Floats:
-        entries = np.zeros(len(self.paths) * width)
-        entries[np.unpackbits(self.is_set, count=len(entries)).view(bool)] = self.values
-        return entries.reshape(len(self.paths), width)
+    def entries(self, first: int, stop: int) -> Floats:
+        is_set = np.unpackbits(self.is_set[first:stop], axis=1, count=len(self.paths)).view(bool)
+        entries = np.zeros(is_set.shape)
+        entries[is_set] = self.values[self.starts[first] : self.starts[stop]]
+        return entries
 
 
 class Recording:
@@ -102,7 +109,7 @@ class Recording:
         self.final_states[paths] = answers.closing
 
     def _keep_detail(self, stage: int, paths: Ints, batch: Batch, answers: Solutions) -> None:
-        entries = solution_vectors(batch, answers)[:, self._read[stage]]
+        entries = solution_vectors(batch, answers).T[self._read[stage]]
         self.stages[stage].append(Packed.of(self.first_path + paths, entries))
         if self.sources is not None:
             self.by_source[paths] += self.sources.costs(stage, batch, answers)
@@ -116,7 +123,7 @@ class Recording:
         @cache
         def table(name: str) -> Floats:
             weights, offset = self._program.stages[stage].readouts[name]
-            return self._program.tables[name].arrange(vectors @ weights.T + offset)
+            return self._program.tables[name].arrange(_weighed(vectors, weights) + offset)
 
         dispatch = Dispatch(table, (batch.states + answers.closing) / 2)
         powers = np.array([each.measure(dispatch) for each in self.relaxations])
@@ -128,9 +135,11 @@ class Recording:
         result = np.empty((self.detail, len(reads), table.blocks, len(table.names)))
         for stage, read in enumerate(reads):
             weights, offset = self._program.stages[stage].readouts[name]
-            by_entry = weights[:, read].T
+            used = read.searchsorted(weights.indices)
+            first, stop = (used.min(), used.max() + 1) if len(used) else (0, 0)
+            by_entry = weights[:, read[first:stop]]
             for kept in self.stages[stage] if table.names else ():
-                entries = kept.entries(len(read)) @ by_entry + offset
+                entries = (by_entry @ kept.entries(first, stop)).T + offset
                 # As for curtailment, which is a difference.
                 result[kept.paths, stage] = table.arrange(cleaned(entries, np.abs(offset)))
         return result
@@ -153,8 +162,13 @@ def solution_vectors(batch: Batch, answers: Solutions) -> Floats:
 
 def _from_primal(readout: Readout, answers: Solutions) -> Floats:
     """A table that weighs a few columns and nothing else."""
-    used = np.unique(readout.weights.indices)
-    return answers.primal[:, used] @ readout.weights[:, used].T
+    return _weighed(answers.primal, readout.weights)
+
+
+def _weighed(vectors: Floats, weights: csr_array) -> Floats:
+    """SciPy would copy all the columns, and not only those that are used."""
+    used = np.unique(weights.indices)
+    return vectors[:, used] @ weights[:, used].T
 
 
 def bytes_a_path(program: Program) -> int:
