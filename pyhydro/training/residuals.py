@@ -17,6 +17,7 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InfeasibleError
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, StageSolver
+from pyhydro.training.ordering import tour
 from pyhydro.training.passes import Position, cut_decider, walk
 from pyhydro.training.ranking import Ranking, weights_by_cost
 from pyhydro.training.samplers import Mixture, problems_of, tilted, tilted_dry
@@ -86,12 +87,14 @@ class _LookAhead:
         """Indexed [path, outcome]. An outcome that cannot follow has the least of the others'."""
         sweep, parts = sweeps_of(self._program)[stage], []
         distinct, same_as = np.unique(at.states, axis=0, return_inverse=True)
-        for chunk in sweep.chunks(distinct):
+        order = tour(distinct)
+        for chunk in sweep.chunks(distinct[order]):
             swept = sweep.solve(self._solver, self._cuts[stage], chunk)
             self._ranking.note(stage, chunk, swept)
             is_infeasible = False if swept.violations is None else swept.violations[:, :, 0] > 0
             parts.append(np.where(is_infeasible, np.inf, swept.tangents[:, :, 0]).T)
-        values, is_possible = np.vstack(parts)[same_as.ravel()], sweep.layer.branching[at.nodes] > 0
+        values = np.vstack(parts)[order.argsort()[same_as.ravel()]]
+        is_possible = sweep.layer.branching[at.nodes] > 0
         if np.isinf(values[is_possible]).any():
             raise InfeasibleError
         return np.where(is_possible, values, values[is_possible].min())
