@@ -41,16 +41,20 @@ def run_paths(
     groups = _groups(policy, len(paths))
     costs = np.empty((len(paths), len(program.stages) + (2 if program.repeat else 0)))
 
-    def run_of(rows: range) -> Run:
-        return run._replace(threads=1, paths=paths.part(rows), first_path=rows.start)
+    team = Team(run.threads)
+
+    def run_of(rows: range, threads: int = 1) -> Run:
+        return run._replace(threads=threads, paths=paths.part(rows), first_path=rows.start)
 
     def follow_here(rows: range) -> None:
         part = recording and recording.part(rows)
-        costs[rows.start : rows.stop] = _follow(policy, run_of(rows), opening, part)
+        # A group with tables takes longer, so it must be able to use the cores that others leave.
+        threads = min(max(2 * team.size // len(groups), 1), team.size)
+        costs[rows.start : rows.stop] = _follow(policy, run_of(rows, threads), opening, part)
 
     if cluster is None or recording is None:
         with one_blas_thread():
-            Team(run.threads).map(follow_here, groups)
+            team.map(follow_here, groups)
         return costs
     tasks = (_Group(run_of(rows), opening, recording.part(rows).detail) for rows in groups)
     results = cluster.map(_follow_there, cluster.share(policy), tasks)
