@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import number
 from pyhydro.errors import PyhydroWarning
@@ -30,6 +31,7 @@ from pyhydro.training.survey import (
     retrained_values,
     survey_cuts,
     survey_futures,
+    survey_refined,
     survey_seconds,
 )
 
@@ -63,16 +65,31 @@ class CutPolicy(Policy):
 
     def _trader(self, run: Run) -> Trader | None:
         program = self._program
-        return Trader(program, self._cuts, self._ranges, run.lp_solver) if program.tables else None
+        return Trader(program, self._cuts, self._ranges, run) if program.tables else None
 
     @property
     def _has_affordable_tables(self) -> bool:
         return self.training.method != "myopic"
 
     def _read_cells(self, cells: Cells) -> Survey:
-        if self._is_sddp:
-            return survey_cuts(self._program, self._ranges, self._cut_pools(), cells)
-        return survey_futures(self._program, self._ranges, self._cuts, cells)
+        program, ranges, lake = self._program, self._ranges, int(cells.stores[0])
+        if not self._is_sddp:
+            return survey_futures(program, ranges, self._cuts, cells)
+        is_usual = cells.node is None and np.array_equal(cells.volumes, ranges.levels(lake))
+        if is_usual and (before := self._before_audit(lake)) is not None:
+            return survey_refined(program, ranges, self._cut_pools(), cells, before)
+        return survey_cuts(program, ranges, self._cut_pools(), cells)
+
+    def _before_audit(self, lake: int) -> Floats | None:
+        """The usual table as training's last audit found it, if another audit would be slow."""
+        table = self.training._audited.get(self._program.states[lake].name)
+        is_slow = survey_seconds(self._program, LEVELS) > CHECK_SECONDS
+        return np.array(table, dtype=float) if table and is_slow else None
+
+    def _table_seconds(self, lake: int) -> float:
+        if self._before_audit(lake) is not None:
+            return LEVELS * sweep_seconds(self._program)
+        return super()._table_seconds(lake)
 
     def _judge(self) -> Verdict | None:
         training = self.training

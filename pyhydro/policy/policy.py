@@ -47,7 +47,7 @@ from pyhydro.training.endless import refuse_endless
 from pyhydro.training.evaluation import discounted, follow_paths, has_small_tree
 from pyhydro.training.passes import Decider, expected_value
 from pyhydro.training.ranges import LEVELS, Ranges
-from pyhydro.training.survey import Survey, survey_optimum
+from pyhydro.training.survey import Survey, survey_optimum, survey_seconds
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.sources import locate
 
@@ -274,6 +274,10 @@ class Policy(ABC):
     def _has_affordable_tables(self) -> bool:
         """Whether to make tables that nobody has asked for by name."""
         return self._has_value_function and has_small_tree(self._program)
+
+    def _table_seconds(self, lake: int) -> float:
+        """The rough work for a lake's usual table."""
+        return survey_seconds(self._program, LEVELS)
 
     def _read_cells(self, cells: Cells) -> Survey:
         return survey_optimum(self._program, self._ranges, self._decider(Run()), cells)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyhydro.training.log import PlanRecord, PolicyCost
+from pyhydro.training.log import AuditedTables, PlanRecord, PolicyCost
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,8 @@ class Training:
     """The policy's cost, if a stopping rule measured it on the final cuts."""
     _unsettled: float | None = field(default=None, repr=False)
     """The share of the water-value tables' cells that their last audit moved, if there was one."""
+    _audited: AuditedTables = field(default_factory=dict, repr=False)
+    """The tables as that audit found them."""
     _drifting: list[str] = field(default_factory=list, repr=False)
     """The lakes whose water values at the start moved in the second half of training."""
 

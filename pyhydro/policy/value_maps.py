@@ -13,7 +13,6 @@ from pyhydro.policy.water_table import store_units
 from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch, Want
 from pyhydro.training.risk import risk_weights
-from pyhydro.training.survey import survey_seconds
 
 
 class ValueMap(NamedTuple):
@@ -26,17 +25,19 @@ class ValueMap(NamedTuple):
     value_unit: str | None
 
 
-def affordable_maps(policy: Policy, levels: int, seconds: float) -> int:
-    return int(seconds / survey_seconds(policy._program, levels))
-
-
-def value_map(policy: Policy, reservoir: str, levels: int, stages: range, per: str) -> ValueMap:
-    """Stages count from 0."""
+def value_map(
+    policy: Policy, reservoir: str, levels: int | None, stages: range, per: str
+) -> ValueMap:
+    """Stages count from 0. Without `levels`, the rows are those of the lake's usual table."""
     program = policy._program
     state = program.state_named(reservoir)
     ranges = np.array([_volume_range(program, state, stage) for stage in stages])
-    bounds = _volumes(reservoir, ranges.min(), ranges.max(), levels + 1)
-    volumes = (bounds[:-1] + bounds[1:]) / 2
+    if levels is None:
+        volumes = policy._ranges.levels(state)
+        bounds = np.r_[volumes[0], (volumes[:-1] + volumes[1:]) / 2, volumes[-1]]
+    else:
+        bounds = _volumes(reservoir, ranges.min(), ranges.max(), levels + 1)
+        volumes = (bounds[:-1] + bounds[1:]) / 2
     survey, (divisor, unit) = policy._survey(state, volumes), policy._per(per, state, volumes)
     inside = (ranges[:, 0] <= volumes[:, None]) & (volumes[:, None] <= ranges[:, 1])
     values = np.where(inside, (survey.values / divisor)[stages].T, np.nan)

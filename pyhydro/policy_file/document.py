@@ -26,7 +26,8 @@ FORMAT = 5
 """Format 2 adds feasibility cuts, and what training measured. Both may be absent. From format 3,
 water balances by block unless the case says otherwise. Format 4 adds fitted parameters, and lags
 with a longer memory. It may have changes, forecasts and an endless horizon. Format 5 adds the
-training's plan and its simulated cost, and may have a risk that varies by stage."""
+training's plan and its simulated cost, and may have a risk that varies by stage. It may hold the
+tables that training audited."""
 
 SofReader = Callable[[Data, str], Program]
 

@@ -11,9 +11,10 @@ from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.planning import is_system_plan
 from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.results.totals import largest_reservoirs
-from pyhydro.policy.value_maps import affordable_maps
+from pyhydro.policy.results.water_tables import tabled_lakes
 from pyhydro.report import plot
 from pyhydro.report.fans import shortage
+from pyhydro.report.values import draw_map
 from pyhydro.system.energy import energy_of_water
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import expand
@@ -22,8 +23,7 @@ from pyhydro.uncertainty.models.markov import MarkovChain
 from pyhydro.uncertainty.models.price.joint import inflow_model
 
 MOST_OF_A_KIND = 4
-MAP_LEVELS, MAP_TIMES = 10, 13
-MAP_SECONDS = 15.0
+MOST_MAPS, MAP_TIMES = 2, 13
 
 
 class Picture(NamedTuple):
@@ -87,15 +87,13 @@ def _water(simulation: Simulation) -> Iterator[Picture]:
 def _value_maps(policy: Policy) -> Iterator[Picture]:
     if not policy.case or not isinstance(policy, CutPolicy) or policy.training.method == "myopic":
         return
-    affordable = affordable_maps(policy, MAP_LEVELS, MAP_SECONDS)
     energies = energy_of_water(policy.case.system, policy.case.horizon)
-    for lake in largest_reservoirs(policy.case)[: min(affordable, 2)]:
-        keys: dict[str, Any] = {"per": "MWh" if energies[lake.name].all() else "volume"}
+    for lake in tabled_lakes(policy)[:MOST_MAPS]:
+        name = policy._program.states[lake].name
+        per = "MWh" if energies[name].all() else "volume"
         yield Picture(
-            partial(
-                plot.water_values, policy, lake.name, levels=MAP_LEVELS, times=MAP_TIMES, **keys
-            ),
-            f"What one more unit in {lake.name} is worth, with other stores at their initial "
+            partial(draw_map, policy, name, None, MAP_TIMES, per),
+            f"What one more unit in {name} is worth, with other stores at their initial "
             "volumes." + " Training does not support any hatched cells." * policy._is_sddp,
         )
 

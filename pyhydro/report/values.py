@@ -50,10 +50,17 @@ def water_values(
     Returns:
         The axes.
     """
-    from matplotlib.colors import BoundaryNorm
-
     _check_policy(policy, levels)
     check_count("times", times)
+    return draw_map(policy, reservoir, levels, times, per, ax)
+
+
+def draw_map(
+    policy: Policy, reservoir: str, levels: int | None, times: int, per: str, ax: Axes | None
+) -> Axes:
+    """Without `levels` it shows the lake's usual table, and so solves nothing twice."""
+    from matplotlib.colors import BoundaryNorm
+
     span = _first_year(policy)
     stages = range(0, span, -(-span // times))
     bounds, values, marks, volume_unit, value_unit = value_map(

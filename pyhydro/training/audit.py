@@ -1,6 +1,7 @@
 """Tests water values by training more where they are read, and seeing how far they move."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,16 @@ class Audit(NamedTuple):
         return has_moved | (np.isnan(self.after) != np.isnan(self.before))
 
 
+class _Expectations(dict[bytes, Floats]):
+    """Those of one stage, by trial state."""
+
+    def note(self, states: Floats, expected: Floats) -> None:
+        self.update(zip((x.tobytes() for x in states), expected.swapaxes(0, 1), strict=True))
+
+    def at(self, states: Floats) -> Floats:
+        return np.stack([self[state.tobytes()] for state in states], axis=1)
+
+
 class Surveyor:
     """Reads water values off a policy's cost-to-go, and audits them."""
 
@@ -78,23 +89,34 @@ class Surveyor:
         rng: np.random.Generator,
         cutter: Cutter | None = None,
         is_overdue: Callable[[], bool] = lambda: False,
+        before: Floats | None = None,
     ) -> Audit | None:
         """One backward pass over the cells and some exploration paths. None if it was cut short.
 
-        The cuts stay as they are, unless a training's own `cutter` is given.
+        The cuts stay as they are, unless a training's own `cutter` is given. `before` has the
+        cells' values, if they are known already.
         """
-        program, before = self._program, self.water_values(cuts, cells)
+        program = self._program
+        before = self.water_values(cuts, cells) if before is None else before
         at = [self._ranges.cells(t, cells.stores, cells.volumes) for t in range(len(cuts))]
         decide = training_decider(self._solver, cuts)
         visited = explore(program, decide, self._ranges, paths, rng, at)
         trials = [Trials.all_far(np.vstack(pair)) for pair in zip(at, visited, strict=True)]
-        after, in_place = np.empty_like(before), cutter is not None
-        for stage, future in backward(cutter or self._cutter, cuts, trials, in_place):
+        after, seen = np.empty_like(before), _Expectations()
+        observed = replace(cutter or self._cutter, observe=seen.note)
+        for stage, future in backward(observed, cuts, trials, in_place=cutter is not None):
             if is_overdue():
                 return None
-            if stage < len(after):
-                after[stage] = self._values(stage, future, cells)
-        return Audit(before, after, cells.stores, NOISE * value_unit(program)[cells.stores])
+            # The LPs that made the later stage's cuts have also valued its cells.
+            if (later := stage + 1) < len(after):
+                after[later] = self._read(later, seen.at(at[later]), cells)
+            if stage == 0:
+                after[0] = self._values(0, future, cells)
+            seen.clear()
+        return self.compared(before, after, cells)
+
+    def compared(self, before: Floats, after: Floats, cells: Cells) -> Audit:
+        return Audit(before, after, cells.stores, NOISE * value_unit(self._program)[cells.stores])
 
     def retrained(self, cuts: Sequence[Cuts], stage: int, start: Position) -> Cuts:
         """The cost-to-go after a stage, with more training from where it closes. It is a copy."""
@@ -113,6 +135,9 @@ class Surveyor:
     def _values(self, stage: int, future: Future, cells: Cells, side: int = 1) -> Floats:
         states = self._ranges.cells(stage, cells.stores, cells.volumes, side)
         expected = expectation_at(self._program, self._solver, stage, future, states)
+        return self._read(stage, expected, cells)
+
+    def _read(self, stage: int, expected: Floats, cells: Cells) -> Floats:
         chances = self._chances[stage]
         if cells.node is not None and len(chances) > 1:
             if cells.node >= len(chances):

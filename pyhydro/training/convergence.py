@@ -102,6 +102,36 @@ class Settled:
 
 
 @dataclass(frozen=True)
+class Slowed:
+    """Ends a long run whose bound still creeps, at half the gap that a stalled one may have."""
+
+    gap: float = CONVERGED_GAP / 2
+    least_seconds: float = 30.0
+    least_iterations: int = 100
+    late_share: float = 0.05
+    """Of the bound's whole rise, the most that may come late. A fixed cost cannot shrink it."""
+
+    def awaited_gap(self, log: Log) -> float | None:
+        if work(log) < self.least_seconds or log.iterations <= self.least_iterations:
+            return None
+        # About as much is still to come as the second half has brought.
+        first, half, last = (log.bounds[k] for k in (0, log.iterations // 2, -1))
+        is_slow = last - half <= min(self.gap / 2 * abs(last), self.late_share * (last - first))
+        # Refinement lifts the bound at a stroke, which says nothing of its pace.
+        return self.gap if is_slow or log.refined else None
+
+    def reached(self, log: Log, cost: PolicyCost) -> Stop | None:
+        program, bound = log.program, log.bounds[-1]
+        if self.awaited_gap(log) is None or not is_confirmed(program, cost, bound):
+            return None
+        mean, high = (gap_to(program, each, bound) for each in (cost.mean, cost.high))
+        if not (mean <= self.gap and high <= CONVERGED_GAP):
+            return None
+        how = f"the gap is estimated at under {100 * self.gap:g}%"
+        return Stop("stalled", f"The bound has nearly settled, and {how}.")
+
+
+@dataclass(frozen=True)
 class Convergence:
     """Stops at the first of its goals, once the water values have had their turn."""
 
@@ -112,7 +142,7 @@ class Convergence:
         return max((gap for gap in gaps if gap is not None), default=None)
 
     def awaits_tables(self, log: Log) -> bool:
-        return "refinement" in log.plan and log.refined is None and self._reached(log) is not None
+        return log.awaits_refinement and self._reached(log) is not None
 
     def check(self, log: Log) -> Stop | None:
         """The reason names whatever the verdict will doubt."""

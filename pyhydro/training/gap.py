@@ -64,12 +64,16 @@ def policy_cost(
     bound: float,
     paths: int,
     rng: np.random.Generator,
+    simulates: bool = True,
 ) -> PolicyCost:
-    """Exact on a small tree, and otherwise estimated on fresh paths."""
+    """Exact on a small tree, and otherwise estimated on fresh paths.
+
+    Unless it `simulates`, an estimate lacks its second route, which takes half of the work.
+    """
     with one_blas_thread():
         try:
             if not has_small_tree(program):
-                return _estimated(program, solver, cuts, bound, paths, rng)
+                return _estimated(program, solver, cuts, bound, paths, rng, simulates)
             exact = tree_value(program, cut_decider(solver, cuts))
         except InfeasibleError:
             return PolicyCost(math.inf, math.inf, math.inf, paths)
@@ -83,9 +87,12 @@ def _estimated(
     bound: float,
     paths: int,
     rng: np.random.Generator,
+    simulates: bool,
 ) -> PolicyCost:
     ranking, decide = Ranking(program), cut_decider(solver, cuts)
     sums, variance = residuals(solver, cuts, ranking, 0, Position.at(program.initial, paths), rng)
+    if not simulates and not program.repeat:  # Later rounds start where simulated paths end.
+        return _from_residuals(program, sums, bound)
     # Simulated paths get half as much work again, unless they must go on for years.
     outcomes = np.mean([len(layer.node) for layer in program.lattice.layers])
     others = paths if program.repeat else int(np.clip(paths * outcomes / 2, paths, MOST_PATHS))
@@ -96,19 +103,23 @@ def _estimated(
         discount = program.cycle_discount
         sums = sums + rng.permutation(later.sums) * discount / (1 - discount)
         variance += later.variance * discount**2 / (1 - discount)
-    mean, half_width = estimate(sums)
-    # Residuals are skewed, so the top allows for more of the worst than the sample has met.
-    unseen = UNSEEN / paths * max(float(sums.max()) - bound, 0.0)
-    unseen += MISRANKED * program.risk_averse * max(mean - bound, 0.0)
     simulations = [_mean_and_error(paid.costs, variance)]
     for run in _runs_to_try(program, rng):
         sampler, few = at_random(ranking, rng, run), max(others // MOST_RUNS, LEAST_PATHS)
         costs = simulated_costs(program, decide, cuts[-1], few, sampler, rng).costs
         simulations.append(_mean_and_error(costs, variance))
     # Each of several is at most the risk-adjusted cost, so the one that is surely highest counts.
-    simulated = max(simulations, key=lambda found: found[0] - DOUBTFUL * found[1])
-    interval = mean - half_width, mean + half_width + unseen
-    return PolicyCost(mean, *interval, paths, *simulated, paid.extrapolated)
+    mean, error = max(simulations, key=lambda found: found[0] - DOUBTFUL * found[1])
+    cost = _from_residuals(program, sums, bound)
+    return cost._replace(simulated=mean, simulated_error=error, extrapolated=paid.extrapolated)
+
+
+def _from_residuals(program: Program, sums: Floats, bound: float) -> PolicyCost:
+    mean, half_width = estimate(sums)
+    # Residuals are skewed, so the top allows for more of the worst than the sample has met.
+    unseen = UNSEEN / len(sums) * max(float(sums.max()) - bound, 0.0)
+    unseen += MISRANKED * program.risk_averse * max(mean - bound, 0.0)
+    return PolicyCost(mean, mean - half_width, mean + half_width + unseen, len(sums))
 
 
 def _runs_to_try(program: Program, rng: np.random.Generator) -> list[int]:

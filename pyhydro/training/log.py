@@ -1,5 +1,6 @@
 """The record of a training run. Devices and stopping rules read it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,8 @@ from pyhydro.training.ranges import Ranges
 
 PlanRecord = dict[str, dict[str, float | None]]
 """The numbers of each device that a run has."""
+AuditedTables = dict[str, list[list[float | None]]]
+"""By lake: its water values by stage and level, as they were before an audit. None is for NaN."""
 
 
 class PolicyCost(NamedTuple):
@@ -30,6 +33,11 @@ class PolicyCost(NamedTuple):
     extrapolated: float = 0.0
     """The weight of the rounds of an endless horizon that no path has reached."""
 
+    @property
+    def lacks_simulation(self) -> bool:
+        """Such an estimate is not enough for the verdict."""
+        return self.paths > 0 and self.simulated is None and math.isfinite(self.mean)
+
 
 class Refined(NamedTuple):
     """The outcome of training at the cells of the water-value tables."""
@@ -37,6 +45,8 @@ class Refined(NamedTuple):
     iteration: int
     unsettled: float
     """The share of the cells that its last pass still moved."""
+    tables: AuditedTables
+    """As that pass found them."""
 
 
 @dataclass
@@ -71,6 +81,11 @@ class Log:
     def cost(self) -> PolicyCost | None:
         """That of the current cuts, if it has been measured."""
         return self.costs.get(self.iterations)
+
+    @property
+    def awaits_refinement(self) -> bool:
+        """Whether the tables have yet to get their turn. No goal ends the training before that."""
+        return "refinement" in self.plan and self.refined is None
 
     def record(self, bound: float, forward_costs: Sequence[float], seconds: float) -> None:
         """Until a round ends, the bound is the one before."""

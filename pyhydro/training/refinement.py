@@ -6,10 +6,11 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 from pyhydro.arrays import Ints
+from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.training.audit import UNSETTLED_CELLS, Cells, Surveyor
+from pyhydro.training.audit import UNSETTLED_CELLS, Audit, Cells, Surveyor
 from pyhydro.training.cuts import Cutter
-from pyhydro.training.log import Log
+from pyhydro.training.log import AuditedTables, Log, Refined
 from pyhydro.training.ranges import FEW_STORES
 
 
@@ -35,22 +36,24 @@ class Refinement:
 
     def settle(
         self, cutter: Cutter, cuts: Sequence[Cuts], is_overdue: Callable[[], bool]
-    ) -> float | None:
-        """Returns the share of the cells that still move, or None if it was cut short."""
+    ) -> Refined | None:
+        """None if it was cut short."""
         log, sweep = self.log, self.log.sweep_seconds
         if not len(log.ranges.lakes):
-            return 0.0
+            return Refined(log.iterations, 0.0, {})
         surveyor = Surveyor(log.program, cutter.solver, log.ranges)
         cutter = replace(cutter, sampled=None, only_new=True)
         patience = max(self.patience_seconds, self.patience_share * log.iterations * sweep)
         affordable = min(int(self.exact_seconds / 4 / sweep), self.most_paths)
         spent, quiet, paths, history = 0.0, 0, 0, dict[float, float]()
+        known = None
         while True:
             cells = Cells(*log.ranges.grid(self._some_lakes()))
             paths = max(min(2 * paths, affordable), 3 * len(cells.stores))
-            audit = surveyor.audit(cuts, cells, paths, self.rng, cutter, is_overdue)
+            audit = surveyor.audit(cuts, cells, paths, self.rng, cutter, is_overdue, known)
             if audit is None:
                 return None
+            known = audit.after if len(log.ranges.lakes) <= FEW_STORES else None
             slowing = 1 + max(pool.most for pool in cuts) / self.slow_pool
             spent += 2 * log.pass_seconds + (3 * len(cells.stores) + paths) * sweep * slowing
             moved = audit.moved(self.exact_move, self.exact_small_value).mean()
@@ -58,11 +61,18 @@ class Refinement:
             history[spent] = unsettled = float(audit.moved().mean())
             is_enough = spent > self.exact_seconds and unsettled <= UNSETTLED_CELLS
             if quiet == 2 or is_enough or (spent > patience and _is_stuck(history, spent)):
-                return unsettled
+                return Refined(log.iterations, unsettled, _tables_before(log.program, audit))
 
     def _some_lakes(self) -> Ints:
         lakes = self.log.ranges.lakes
         return lakes if len(lakes) <= FEW_STORES else self.rng.permutation(lakes)[:FEW_STORES]
+
+
+def _tables_before(program: Program, audit: Audit) -> AuditedTables:
+    values = audit.before.astype(object)
+    values[np.isnan(audit.before)] = None
+    lakes = np.unique(audit.stores)
+    return {program.states[x].name: values[:, audit.stores == x].tolist() for x in lakes}
 
 
 def _is_stuck(history: dict[float, float], spent: float) -> bool:

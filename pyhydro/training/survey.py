@@ -42,10 +42,23 @@ def survey_cuts(program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: C
     with one_blas_thread():
         audit = surveyor.audit(cuts, cells, paths, np.random.default_rng(0))
     assert audit is not None
-    marks, width = audit.moved(), (ranges.highest - ranges.lowest)[cells.stores[0]]
-    if len(ranges.stores) > 1:
-        marks = _with_neighbours(marks, cells, width)
-    return Survey(surveyor.completed(cuts, cells, audit.before), marks, float(audit.moved().mean()))
+    return _marked(surveyor.completed(cuts, cells, audit.before), audit.moved(), ranges, cells)
+
+
+def survey_refined(
+    program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: Cells, before: Floats
+) -> Survey:
+    """For cells that training has audited: those that have moved since `before` that are marked."""
+    surveyor = Surveyor(program, stage_solver(program, threads=None), ranges)
+    with one_blas_thread():
+        audit = surveyor.compared(before, surveyor.water_values(cuts, cells), cells)
+    return _marked(surveyor.completed(cuts, cells, audit.after), audit.moved(), ranges, cells)
+
+
+def _marked(values: Floats, moved: Bools, ranges: Ranges, cells: Cells) -> Survey:
+    width = (ranges.highest - ranges.lowest)[cells.stores[0]]
+    marks = _with_neighbours(moved, cells, width) if len(ranges.stores) > 1 else moved
+    return Survey(values, marks, float(moved.mean()))
 
 
 def _with_neighbours(marks: Bools, cells: Cells, width: float) -> Bools:
@@ -79,7 +92,7 @@ def survey_optimum(program: Program, ranges: Ranges, decide: Decider, cells: Cel
 def survey_seconds(program: Program, cells: int) -> float:
     """With many states, an LP at a scattered one starts far from its optimum."""
     scattering = 1 + min(len(program.states) / 100, 2)
-    return (3 * cells + max(_paths(program), cells)) * sweep_seconds(program) * scattering
+    return (2 * cells + max(_paths(program), cells)) * sweep_seconds(program) * scattering
 
 
 def retrained_values(

@@ -11,7 +11,7 @@ from pyhydro.solvers.interface import StageSolver
 from pyhydro.training.cuts import Trials
 from pyhydro.training.dead_end import explain_dead_end
 from pyhydro.training.evaluation import discounted
-from pyhydro.training.log import Log
+from pyhydro.training.log import Log, Refined
 from pyhydro.training.passes import Position, backward, training_decider, walk
 from pyhydro.training.plan import Plan
 from pyhydro.training.trial_states import HeadStart
@@ -46,8 +46,8 @@ class Monitor(Protocol):
     def awaits_tables(self) -> bool:
         """Whether a goal is reached but for the plan's refinement of the water-value tables."""
 
-    def record_tables(self, unsettled: float | None) -> None:
-        """Takes the share of their cells that still move, or None if the work was cut short."""
+    def record_tables(self, refined: Refined | None) -> None:
+        """Takes the outcome of that, or None if the work was cut short."""
 
 
 class Forward(NamedTuple):

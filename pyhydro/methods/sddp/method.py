@@ -22,7 +22,7 @@ from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.policy_file.container import check_policy_path
 from pyhydro.program.program import Program
-from pyhydro.training.convergence import Convergence, Gap, Goal, Optimal, Settled
+from pyhydro.training.convergence import Convergence, Gap, Goal, Optimal, Settled, Slowed
 from pyhydro.training.drift import drifting_lakes
 from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.log import Log
@@ -202,6 +202,8 @@ class SDDP(SolverOptions):
             else:
                 stalled = Stalled(tolerance=2e-3, after=3000 if is_small else 0)
             goals.append(Settled(stalled, self.gap))
+            if self.gap is None and not is_small:
+                goals.append(Slowed())
         return goals
 
 
@@ -230,8 +232,9 @@ def _record(
         lp_oversized=earlier.lp_oversized + trained.lp_oversized,
         seed=seed,
         plan=log.plan,
-        _cost=log.cost,
+        _cost=None if log.cost is None or log.cost.lacks_simulation else log.cost,
         _unsettled=None if log.refined is None else log.refined.unsettled,
+        _audited={} if log.refined is None else log.refined.tables,
         _drifting=drifting_lakes(log),
     )
 

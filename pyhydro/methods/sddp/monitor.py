@@ -72,9 +72,8 @@ class TrainingMonitor:
     def awaits_tables(self) -> bool:
         return self._review.convergence.awaits_tables(self.log)
 
-    def record_tables(self, unsettled: float | None) -> None:
-        if unsettled is not None:
-            self.log.refined = Refined(self.log.iterations, unsettled)
+    def record_tables(self, refined: Refined | None) -> None:
+        self.log.refined = refined
 
     def should_stop(self, bound: float, forward_costs: Sequence[float], cuts: CurrentCuts) -> bool:
         assert self._start is not None

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.policy.decider import Run
 from pyhydro.program.program import Program
 from pyhydro.program.rounding import value_unit
 from pyhydro.program.scaling import scaled_stages
@@ -64,10 +65,10 @@ class _Range(NamedTuple):
 
 class Trader:
     def __init__(
-        self, program: Program, futures: Sequence[Future], ranges: Ranges, lp_solver: str
+        self, program: Program, futures: Sequence[Future], ranges: Ranges, run: Run
     ) -> None:
         self._program, self._futures, self._slivers = program, futures, ranges.nudges
-        self._solver = dual_solver(trading_twin(program), lp_solver)
+        self._solver = dual_solver(trading_twin(program), run.lp_solver, run.threads)
         self._is_store = np.array([state.kind != "lag" for state in program.states], dtype=bool)
         self._unit = value_unit(program)
 

@@ -5,12 +5,11 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from pyhydro.arrays import Ints
 from pyhydro.errors import PyhydroWarning
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.water_table import store_units
 from pyhydro.training.effort import sweep_seconds
-from pyhydro.training.ranges import LEVELS
-from pyhydro.training.survey import survey_seconds
 
 TABLE_SECONDS = 60.0
 """The tables may take this long, or half as long as the training."""
@@ -20,10 +19,8 @@ def tidy_water_values(policy: Policy) -> pd.DataFrame | None:
     """A row for each lake, stage and level. None where there is nothing to tabulate."""
     if policy.case is None or not policy._has_affordable_tables or not len(policy._ranges.lakes):
         return None
-    program, lakes = policy._program, policy._ranges.largest_lakes()
-    budget = max(TABLE_SECONDS, policy.training.iterations * sweep_seconds(program) / 2)
-    affordable = int(budget / survey_seconds(program, LEVELS))
-    if affordable < len(lakes):
+    lakes, tabled = policy._ranges.lakes, tabled_lakes(policy)
+    if (affordable := len(tabled)) < len(lakes):
         warnings.warn(
             f"water-value tables for all {len(lakes):,} lakes would take too long, so the folder "
             f"has {f'those of the {affordable:,} largest' if affordable else 'none'}. "
@@ -31,8 +28,15 @@ def tidy_water_values(policy: Policy) -> pd.DataFrame | None:
             PyhydroWarning,
             stacklevel=4,
         )
-    tables = [_table_of(policy, lake) for lake in sorted(lakes[:affordable])]
+    tables = [_table_of(policy, lake) for lake in sorted(tabled)]
     return pd.concat(tables) if tables else None
+
+
+def tabled_lakes(policy: Policy) -> Ints:
+    """From the largest down, those whose tables are not too much work."""
+    lakes = policy._ranges.largest_lakes()
+    budget = max(TABLE_SECONDS, policy.training.iterations * sweep_seconds(policy._program) / 2)
+    return lakes[np.cumsum([policy._table_seconds(lake) for lake in lakes]) <= budget]
 
 
 def _table_of(policy: Policy, lake: int) -> pd.DataFrame:
