@@ -4,6 +4,7 @@
 
 It needs Python 3.12 or later, with pyhydro, pyarrow and novomodelo-python 0.23.2. With
 `--stages 2` the bound is the optimum, which shows that both tools have the same problem.
+With `--paths`, its own simulator then runs the policy on those inflows.
 """
 
 import argparse
@@ -11,6 +12,7 @@ import json
 import tempfile
 import time
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -158,16 +160,24 @@ class Translation:
         number, stage = np.indices((parts, len(self.stages)), dtype=np.int32).reshape(2, -1)
         return pd.DataFrame({f"{kind}_id": number, "stage_id": stage} | values)
 
+    def inflows(self, stages: Iterable[np.ndarray], types: dict[str, str]) -> pd.DataFrame:
+        """A row for each stage, outcome and lake, from each stage's values [outcome, series]."""
+        series, lakes, rows = list(self.case.uncertainty.series), self.system.reservoirs, []
+        columns = [series.index(lake.inflow) if lake.inflow else -1 for lake in lakes]
+        for stage, values in enumerate(stages):
+            flows = np.pad(values, [(0, 0), (0, 1)])[:, columns]
+            outcome, lake = np.indices(flows.shape).reshape(2, -1)
+            rows.append(np.column_stack([np.full(flows.size, stage), outcome, lake, flows.ravel()]))
+        return pd.DataFrame(np.concatenate(rows), columns=list(types)).astype(types)
+
     def openings(self) -> pd.DataFrame:
         """With a mean of 0 and a deviation of 1, the noise is the inflow itself."""
-        series, rows = list(self.case.uncertainty.series), []
-        for stage, layer in enumerate(self.case.lattice.layers):
-            for outcome, values in enumerate(layer.values):
-                for k, lake in enumerate(self.system.reservoirs):
-                    value = values[series.index(lake.inflow)] if lake.inflow else 0.0
-                    rows.append((stage, outcome, k, value))
         types = {"stage_id": "i4", "opening_index": "u4", "entity_index": "u4", "value": "f8"}
-        return pd.DataFrame(rows, columns=list(types)).astype(types)
+        return self.inflows((layer.values for layer in self.case.lattice.layers), types)
+
+    def scenarios(self, paths: np.ndarray) -> pd.DataFrame:
+        types = {"stage_id": "i4", "scenario_id": "i4", "hydro_id": "i4", "value_m3s": "f8"}
+        return self.inflows(paths.swapaxes(0, 1), types)
 
     def deficit_depths(self) -> pd.DataFrame:
         """The last tier must be without a limit."""
@@ -217,14 +227,11 @@ class Translation:
             table.to_parquet(folder / f"{name}.parquet", index=False)
 
 
-def train(case: ph.Case, iterations: int) -> dict[str, float]:
-    translation, events = Translation(case), []
-    with tempfile.TemporaryDirectory() as folder:
-        translation.write(Path(folder), iterations)
-        study = novomodelo.Study(folder, threads=1)
-        started = time.process_time()
-        study.train(on_iteration=events.append)
-        cpu_seconds = time.process_time() - started
+def train(translation: Translation, folder: Path) -> dict[str, Any]:
+    study, events = novomodelo.Study(folder, threads=1), []
+    started = time.process_time()
+    study.train(on_iteration=events.append)
+    cpu_seconds = time.process_time() - started
     return {
         "iterations": len(events),
         # The smaller of its wall and processor time, so that other work cannot flatter us.
@@ -233,14 +240,39 @@ def train(case: ph.Case, iterations: int) -> dict[str, float]:
     }
 
 
+def simulate(translation: Translation, folder: Path, paths: np.ndarray) -> list[float]:
+    """Each path's discounted cost. The study is a new one, so the training never saw the paths."""
+    file = folder / "scenarios/external_inflow_scenarios.parquet"
+    translation.scenarios(paths).to_parquet(file, index=False)
+    simulation = {
+        "enabled": True,
+        "selection": {"method": "replay"},
+        "scenario_source": {"inflow": {"scheme": "external"}, "seed": 0},
+        "cut_set": "all",  # Also those that its cut selection has set aside.
+    }
+    study = novomodelo.Study(folder, threads=1, config_overrides={"simulation": simulation})
+    study.simulate(study.load_policy())
+    summary = pd.read_parquet(Path(study.output_dir, "simulation/scenario_summary.parquet"))
+    costs = summary.set_index("scenario_id")["discounted_immediate_cost"]
+    return (costs.loc[range(len(paths))] / translation.money).tolist()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("case", type=Path)
     parser.add_argument("--stages", type=int, default=60)
     parser.add_argument("--iterations", type=int, default=100)
+    parser.add_argument("--paths", type=Path, help="a .npy file, indexed [path, stage, series]")
     args = parser.parse_args()
     warnings.simplefilter("ignore", ph.PyhydroWarning)
-    print(json.dumps(train(ph.read_case(args.case, stages=args.stages), args.iterations)))
+    translation = Translation(ph.read_case(args.case, stages=args.stages))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        translation.write(folder, args.iterations)
+        result = train(translation, folder)
+        if args.paths:
+            result["costs"] = simulate(translation, folder, np.load(args.paths))
+    print(json.dumps(result))
 
 
 if __name__ == "__main__":
