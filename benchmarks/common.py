@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -13,7 +14,7 @@ from typing import Any
 # Keeps the numerical libraries from using cores that the command did not ask for.
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 SEEDS = 0, 1, 2
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
 
 
 @dataclass(frozen=True)
@@ -23,11 +24,12 @@ class Run:
     peak_megabytes: float
 
 
-def run_python(*arguments: object, folder: Path | None = None) -> Run:
-    """Run this interpreter, on Linux or macOS. The command's standard error passes through."""
-    command = [sys.executable, *map(str, arguments)]
+def run_python(*arguments: object, folder: Path | None = None, python: str = sys.executable) -> Run:
+    """Run an interpreter, on Linux or macOS. The command's standard error passes through."""
+    command = [python, *map(str, arguments)]
     print("Running", *command[1:], file=sys.stderr)
-    environment = os.environ | ONE_THREAD
+    # Whatever pyhydro the interpreter has installed, it imports this copy or the one in `folder`.
+    environment = os.environ | ONE_THREAD | {"PYTHONPATH": str((folder or HERE.parent).resolve())}
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment, cwd=folder) as process:
         assert process.stdout is not None
         printed = process.stdout.read()
@@ -40,35 +42,23 @@ def run_python(*arguments: object, folder: Path | None = None) -> Run:
     return Run(json.loads(printed), peak_bytes / 1e6)
 
 
+def flags(**options: object) -> list[str]:
+    """`time_limit=5` stands for `--time-limit=5`."""
+    return [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
+
+
 def solve(case: Path | str, checkout: Path | None = None, **options: object) -> Run:
-    """Run `pyhydro solve`, perhaps another copy's. `time_limit=5` stands for `--time-limit 5`."""
-    flags = [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
-    return run_python("-m", "pyhydro", "solve", case, *flags, "--json", folder=checkout)
+    """Run `pyhydro solve`, perhaps another copy's."""
+    return run_python("-m", "pyhydro", "solve", case, *flags(**options), "--json", folder=checkout)
 
 
 def run_baseline(data: Path, *options: object) -> dict[str, Any]:
     return run_python(HERE / "textbook.py", data, *options).result
 
 
-def race_peer(case: Path, python: str, stages: int, their_iterations: int, iterations: int) -> None:
-    """How much sooner one thread has the bound with which the peer ends."""
-    command = [python, HERE / "peer.py", case, f"--stages={stages}"]
-    command.append(f"--iterations={their_iterations}")
-    print("Running", *command[1:], file=sys.stderr)
-    theirs = json.loads(subprocess.check_output(command))
-    seconds, target = theirs["seconds"], theirs["lower_bound"]
-    rows, times = {"Novomodelo": f"{seconds:.0f} s to {target:,.0f}"}, []
-    for seed in SEEDS:
-        options = {"stages": stages, "iterations": iterations, "seed": seed}
-        ours = solve(case, **options, threads=1, simulate=0).result
-        times.append(next((at for at, bound in ours["history"] if bound >= target), math.inf))
-        handed = (ours["lp_fallbacks"] + ours["lp_oversized"]) / ours["lp_solves"]
-        rows[f"Seed {seed}"] = (
-            f"{times[-1]:.2f} s. {iterations:,} iterations take {ours['seconds']:.1f} s, to "
-            f"{ours['lower_bound']:,.0f}, with {handed:.4%} of LPs handed to HiGHS"
-        )
-    rows["Median speed ratio"] = f"{seconds / median(times):.0f}"
-    print_table(f"Novomodelo's bound after {theirs['iterations']} iterations: {case.name}", rows)
+def handed_share(result: dict[str, Any]) -> float:
+    """Of a run's LPs, those that HiGHS solved in place of the compiled solver."""
+    return (result["lp_fallbacks"] + result["lp_oversized"]) / result["lp_solves"]
 
 
 def measure_gap(data: Path, case: Path, baselines: float, paths: int) -> None:
@@ -88,6 +78,11 @@ def measure_gap(data: Path, case: Path, baselines: float, paths: int) -> None:
         )
     rows["Median gap"] = f"{median(gaps):.2%}"
     print_table(f"The gap to the mean of {paths:,} paths: {case.name}", rows)
+
+
+def spread(values: Sequence[float], style: str) -> str:
+    """The median, with the range."""
+    return f"{median(values):{style}} ({min(values):{style}} to {max(values):{style}})"
 
 
 def print_table(title: str, rows: dict[str, str]) -> None:

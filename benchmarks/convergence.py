@@ -11,7 +11,10 @@ import argparse
 from pathlib import Path
 
 import cases
-from common import measure_gap, print_table, race_peer, solve
+from common import measure_gap, print_table, solve
+from race import Race, add_peer_options, race_peer
+
+RACE = Race(stages=60, their_iterations=300, iterations=600, first_checkpoint=50, paths=1000)
 
 
 def measure_threads(data: Path, iterations: int) -> None:
@@ -31,7 +34,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of the real data")
     parser.add_argument("--only", choices=["threads", "gap", "peer"])
-    parser.add_argument("--peer-python", help="without it, the peer is left out")
+    add_peer_options(parser)
     parser.add_argument("--baselines", type=float, default=6, help="the gap run's training time")
     args = parser.parse_args()
     solve(cases.brazil_lattice(args.data), stages=2, iterations=1)  # Fills the compiler's cache.
@@ -40,7 +43,7 @@ def main() -> None:
     if args.only in (None, "gap"):
         measure_gap(args.data, cases.brazil_lattice(args.data), args.baselines, 50_000)
     if args.only in (None, "peer") and args.peer_python:
-        race_peer(cases.brazil(args.data), args.peer_python, 60, 300, iterations=600)
+        race_peer(cases.brazil(args.data), RACE, args.peer_python, args.peer_results)
 
 
 if __name__ == "__main__":
