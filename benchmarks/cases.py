@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from common import HERE
 
 from pyhydro.io.case_writer import toml_pairs, write_deck
 
@@ -59,6 +60,27 @@ def uruguay(data: Path, base: str = "uruguay") -> Path:
     }
     keys = {"horizon": {"extra_stages": 0}, "uncertainty": {"history": history}}
     return write(f"{base}-real", {"base": base} | keys)
+
+
+def producer(data: Path, blocks: int) -> Path:
+    """A made-up river with a pump and a battery, over 52 weeks of so many blocks.
+
+    The inflows and the hourly shape of the price are real.
+    """
+    shape = {"file": str((data / "exports/elspot_2018.csv").resolve()), "column": "SYS"}
+    stations = {"top": ("16.75", 1.369), "middle": ("20.2", 1.6), "low": ("24.9", 1.5)}
+    history = {
+        lake: {"file": str((data / f"norway/{station}.txt").resolve()), "scale": scale}
+        for lake, (station, scale) in stations.items()
+    }
+    spot = {"name": "spot", "price": "price", "max_sell": 400, "max_buy": 100, "price_shape": shape}
+    keys = {"horizon": {"blocks": blocks}, "market": [spot], "uncertainty": {"history": history}}
+    return write(f"producer-{blocks}", {"base": str(HERE / "producer.toml")} | keys)
+
+
+def deck(data: Path) -> Path:
+    """The deck of January 2018 without its post-study years, so that `stages` are all there are."""
+    return write("deck", {"base": str((data / "newave").resolve()), "horizon": {"extra_stages": 0}})
 
 
 def brazil_plants(data: Path) -> Path:
