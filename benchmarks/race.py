@@ -28,7 +28,8 @@ STANDARD_ERRORS = 2
 """Our mean cost must be below the peer's by so many, so that lucky paths cannot decide."""
 IN_A_ROW = 3
 """So many checkpoints must all be cheaper, since a policy's cost does not fall steadily."""
-TOLERANCE = 1e-6
+TOLERANCE = 1e-5
+"""Of a path over two stages. It is far below any standard error in the race."""
 
 
 class Race(NamedTuple):
