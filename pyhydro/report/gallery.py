@@ -88,8 +88,7 @@ def _value_maps(policy: Policy) -> Iterator[Picture]:
     if not policy.case or not isinstance(policy, CutPolicy) or policy.training.method == "myopic":
         return
     energies = energy_of_water(policy.case.system, policy.case.horizon)
-    for lake in tabled_lakes(policy)[:MOST_MAPS]:
-        name = policy._program.states[lake].name
+    for name in list(tabled_lakes(policy))[:MOST_MAPS]:
         per = "MWh" if energies[name].all() else "volume"
         yield Picture(
             partial(draw_map, policy, name, None, MAP_TIMES, per),

@@ -5,7 +5,6 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Ints
 from pyhydro.errors import PyhydroWarning
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.water_table import store_units
@@ -28,15 +27,16 @@ def tidy_water_values(policy: Policy) -> pd.DataFrame | None:
             PyhydroWarning,
             stacklevel=4,
         )
-    tables = [_table_of(policy, lake) for lake in sorted(tabled)]
+    tables = [_table_of(policy, lake) for lake in sorted(tabled.values())]
     return pd.concat(tables) if tables else None
 
 
-def tabled_lakes(policy: Policy) -> Ints:
-    """From the largest down, those whose tables are not too much work."""
+def tabled_lakes(policy: Policy) -> dict[str, int]:
+    """By name, from the largest down: the states of those whose tables are not too much work."""
     lakes = policy._ranges.largest_lakes()
     budget = max(TABLE_SECONDS, policy.training.iterations * sweep_seconds(policy._program) / 2)
-    return lakes[np.cumsum([policy._table_seconds(lake) for lake in lakes]) <= budget]
+    seconds = np.cumsum([policy._table_seconds(lake) for lake in lakes])
+    return {policy._program.states[lake].name: lake for lake in lakes[seconds <= budget]}
 
 
 def _table_of(policy: Policy, lake: int) -> pd.DataFrame:
