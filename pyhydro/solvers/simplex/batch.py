@@ -18,7 +18,7 @@ from pyhydro.solvers.simplex.inverse import (
     rows_in_use,
     use_rows,
 )
-from pyhydro.solvers.simplex.pivot import perturb, pivot
+from pyhydro.solvers.simplex.pivot import FAILED, STALLED, perturb, pivot
 from pyhydro.solvers.simplex.slots import (
     Pool,
     holds,
@@ -32,6 +32,8 @@ from pyhydro.solvers.simplex.tableau import EMPTY, Problem, Tableau
 
 ATTEMPTS = 6
 COLD_ATTEMPT = 3
+STALLS = 4
+"""After so many pivots that gain nothing, the costs are perturbed."""
 OPTIMAL, STUCK, INFEASIBLE = range(3)
 
 
@@ -118,30 +120,35 @@ def _solve(lp: Tableau, problem: Problem, pool: Pool) -> int:
 
 @step
 def _iterate(lp: Tableau, problem: Problem, pool: Pool) -> int:
-    """Pivots until no bound and no cut is violated."""
-    patience, cut = (100 + 5 * len(lp.basic)) * (1 + len(pool.hessian)), EMPTY
+    """Pivots until no bound and no cut is violated, under the true costs."""
+    cut, stalls, patience, is_perturbed = EMPTY, 0, STALLS, False
     review(lp)
-    for iteration in range(4 * patience):
+    for _ in range((400 + 20 * len(lp.basic)) * (1 + len(pool.hessian))):
         if is_worn(lp):
             if not refactor(lp):
                 refresh(lp)
             review(lp)
-        if iteration == patience:
+        if stalls == patience:
             perturb(lp)
+            patience, is_perturbed = 4 * patience, True
         position = choose_leaving(lp)
         if position >= 0:
-            if not pivot(lp, position):
+            outcome = pivot(lp, position)
+            if outcome == FAILED:
                 return INFEASIBLE
-            cut = EMPTY
-        elif cut > EMPTY:
-            # The worst cut seemed violated by rounding alone: its row needs no pivot.
-            return OPTIMAL
-        else:
-            cut = _violated_cut(lp, problem, pool)
-            if cut == EMPTY:
-                return OPTIMAL
+            cut, stalls = EMPTY, stalls + (outcome == STALLED)
+            continue
+        # If the worst cut's row needed no pivot, it seemed violated by rounding alone.
+        cut = EMPTY if cut > EMPTY else _violated_cut(lp, problem, pool)
+        if cut != EMPTY:
             if not insert_cut(lp, problem, pool, cut):
                 return STUCK
+        elif is_perturbed:
+            refresh(lp)
+            review(lp)
+            is_perturbed = False
+        else:
+            return OPTIMAL
     return STUCK
 
 

@@ -22,17 +22,22 @@ from pyhydro.solvers.simplex.tableau import (
     Tableau,
 )
 
+FAILED, STALLED, ADVANCED = range(3)
+PERTURBATION = 5e-9
+"""Far above the dual tolerance, and far below the tilt that breaks a decision's ties."""
+
 
 @step
-def pivot(lp: Tableau, position: int) -> bool:
-    """Moves a basic column to the bound that it violates. False if no column can replace it."""
+def pivot(lp: Tableau, position: int) -> int:
+    """Moves a basic column to the bound that it violates. It fails if no column can replace it."""
     leaving = lp.basic[position]
     side = 1.0 if lp.x[leaving] < lp.lower[leaving] else -1.0
     bound = lp.lower[leaving] if side > 0.0 else lp.upper[leaving]
     load_pivot_row(lp, position, side)
     entering = _ratio_test(lp, abs(lp.x[leaving] - bound))
     if entering < 0:
-        return False
+        return FAILED
+    is_degenerate = abs(lp.reduced[entering]) <= DUAL_TOLERANCE
     # Harris's tolerance can leave the entering column's reduced cost on the wrong side of zero.
     dual_step = max(lp.reduced[entering] / lp.pivot_row[entering], 0.0)
     for k in range(row_size(lp)):
@@ -42,7 +47,7 @@ def pivot(lp: Tableau, position: int) -> bool:
 
     load_pivot_column(lp, entering, position)
     if not abs(lp.pivot_column[position]) > NEGLIGIBLE:  # The inverse has lost its accuracy.
-        return False
+        return FAILED
     primal_step = (lp.x[leaving] - bound) / lp.pivot_column[position]
     move_along_column(lp, primal_step)
     lp.x[entering] += primal_step
@@ -50,14 +55,14 @@ def pivot(lp: Tableau, position: int) -> bool:
     lp.side[leaving] = side if lp.lower[leaving] < lp.upper[leaving] else 0.0
     lp.side[entering] = 0.0
     exchange(lp, position, entering)
-    return True
+    return STALLED if is_degenerate else ADVANCED
 
 
 @step
 def perturb(lp: Tableau) -> None:
-    """Breaks the ties that make the simplex stall. The certificate sees the true costs."""
+    """Breaks the ties that make the simplex stall, as between hours that are all alike."""
     for j in range(len(lp.reduced)):
-        lp.reduced[j] += lp.side[j] * 1e-7 * (1.0 + (j * 0.6180339887) % 1.0)
+        lp.reduced[j] += lp.side[j] * PERTURBATION * (1.0 + (j * 0.6180339887) % 1.0)
 
 
 @step
