@@ -28,7 +28,7 @@ STANDARD_ERRORS = 2
 """Our mean cost must be below the peer's by so many, so that lucky paths cannot decide."""
 IN_A_ROW = 3
 """So many checkpoints must all be cheaper, since a policy's cost does not fall steadily."""
-TOLERANCE = 1e-5
+TOLERANCE = 1e-6
 """Of a path over two stages. It is far below any standard error in the race."""
 
 
@@ -91,8 +91,8 @@ def check_costs(path: Path, python: str) -> float:
     """Both tools solve two stages exactly, so any path's two costs may differ only by rounding."""
     case = ph.read_case(path, stages=2)
     paths = case.sample(50, seed=PATH_SEED)
-    theirs = run_peer(path, python, 30, paths)["costs"]
-    ours = path_costs(ph.SDDP(iterations=30, threads=1).train(case), paths)
+    theirs = run_peer(path, python, 150, paths)["costs"]
+    ours = path_costs(ph.SDDP(iterations=150, threads=1).train(case), paths)
     difference = np.abs(ours / theirs - 1).max()
     if not difference <= TOLERANCE:
         sys.exit(f"Over two stages, the two tools' costs of a path differ by {difference:.1e}.")
