@@ -1,11 +1,10 @@
-"""The time for one LP on each stage solver, from 20 to 3,000 rows. All series are synthetic.
+"""The time for one LP on each stage solver, from 20 to 12,000 rows. All series are synthetic.
 
     python benchmarks/sizes.py
 
-Run it on an idle machine. The row limits in solvers/sizes.py are set from it.
+Run it on an idle machine. The limits in solvers/sizes.py are set from it.
 """
 
-import dataclasses
 from collections.abc import Iterator
 from unittest import mock
 
@@ -20,30 +19,30 @@ from pyhydro.solvers.sizes import slot_count
 MOST_DENSE_ROWS = 400
 
 
+def cascade(lakes: int, stages: int, outcomes: int, blocks: int = 1) -> ph.Case:
+    """Its blocks are all alike, which makes the LP as degenerate as it can be."""
+    case = ph.synthetic_cascade(lakes, stages=stages, outcomes=outcomes)
+    buses = [bus.replace(demand=1.3 * bus.demand) for bus in case.system.buses]
+    horizon = case.horizon.replace(blocks=blocks)
+    return case.replace(system=case.system.replace(buses=buses), horizon=horizon)
+
+
 def cases() -> Iterator[tuple[str, ph.Case, int]]:
     """Each with its number of iterations."""
     for lakes in (10, 20, 40, 150):
-        case = ph.synthetic_cascade(lakes, stages=8, outcomes=20)
-        buses = [bus.replace(demand=1.3 * bus.demand) for bus in case.system.buses]
-        yield (
-            f"{lakes} lakes",
-            dataclasses.replace(case, system=case.system.replace(buses=buses)),
-            20,
-        )
+        yield f"{lakes} lakes", cascade(lakes, stages=8, outcomes=20), 20
     m3 = ph.read_case("uruguay-m3")
-    for blocks in (8, 24, 42, 84, 168, 504, 1512):
+    for blocks in (24, 84, 168, 504, 1512):
         horizon = ph.Horizon(4, "week", "2027-03-01", blocks=blocks, water_balance="stage")
-        yield (
-            f"{blocks} blocks",
-            dataclasses.replace(m3, horizon=horizon),
-            10 if blocks < 500 else 3,
-        )
+        yield f"{blocks} blocks", m3.replace(horizon=horizon), 10 if blocks < 500 else 3
+    for lakes, blocks in ((8, 168), (150, 8), (150, 24), (40, 168), (5, 2016), (150, 48)):
+        yield f"{lakes} lakes × {blocks} blocks", cascade(lakes, 2, 4, blocks), 2
 
 
 def microseconds(case: ph.Case, iterations: int, solver: str) -> float:
     """The median of three seeds."""
     options = {"lp_solver": "highs" if solver == "highs" else "auto", "whole_range": False}
-    limits = {"DENSE_ROWS": 0 if solver == "sparse" else 10**6, "MAX_ROWS": 10**6}
+    limits = {"DENSE_ROWS": 0 if solver == "sparse" else 10**6, "MAX_ROWS_BY_STATES": 10**9}
     with mock.patch.multiple(sizes, **limits):
         runs = [
             ph.SDDP(iterations=iterations, threads=1, seed=seed, **options).train(case).training

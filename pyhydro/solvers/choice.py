@@ -47,7 +47,7 @@ def prepare_solver(program: Program, name: str, before_compiling: Callable[[], N
 def dual_solver(program: Program, lp_solver: str, threads: int | None = 1) -> StageSolver:
     """For duals that users read. Which of two cuts that nearly tie is used depends on the start.
 
-    So small stages start cold, which takes under twice as long.
+    So all of a small stage's problems start from one basis, which takes under twice as long.
     """
     if lp_solver == "highs" or is_sparse(program):
         return stage_solver(program, lp_solver, threads)

@@ -1,12 +1,14 @@
-"""Which solver takes a stage, by its rows after presolve. benchmarks/sizes.py gives the limits."""
+"""Which solver takes a stage, by its shape after presolve. benchmarks/sizes.py gives the limits."""
 
 from pyhydro.program.presolve import presolved_stages
-from pyhydro.program.program import Program
+from pyhydro.program.program import Program, Structure
 
 DENSE_ROWS = 60
 """Up to this many rows, with one for each cut slot, the inverse is dense."""
-MAX_ROWS = 1000
-"""A stage with more rows of its own goes straight to HiGHS, which is far faster on some of them."""
+MAX_ROWS = 12_500
+"""A stage with more rows of its own goes straight to HiGHS."""
+MAX_ROWS_BY_STATES = 600_000
+"""So does one with many lakes in many blocks, whose factors fill in. HiGHS keeps them sparser."""
 
 
 def slot_count(states: int) -> int:
@@ -21,6 +23,11 @@ def is_sparse(program: Program) -> bool:
 
 
 def is_oversized(program: Program, stage: int) -> bool:
-    if len(program.stages[stage].rhs) <= MAX_ROWS:
+    if _fits(program.stages[stage].structure):
         return False
-    return len(presolved_stages(program)[stage].stage.rhs) > MAX_ROWS
+    return not _fits(presolved_stages(program)[stage].stage.structure)
+
+
+def _fits(structure: Structure) -> bool:
+    rows = len(structure.sense)
+    return rows <= MAX_ROWS and rows * len(structure.closing) <= MAX_ROWS_BY_STATES

@@ -12,6 +12,8 @@ from pyhydro.program.formulation import formulate
 from pyhydro.program.presolve import presolved_stages
 from pyhydro.solvers import sizes
 from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.simplex.etas import PIVOTS
 from pyhydro.training.drift import drifting_lakes
 from pyhydro.training.log import Log
 from pyhydro.training.sampled_outcomes import SampledOutcomes
@@ -182,6 +184,35 @@ def test_stages_that_go_to_highs_by_size_are_counted(monkeypatch, tmp_path):
     ph.SDDP(iterations=3).train(lakes(outcomes=3)).save(tmp_path / "policy.npz")
     training = ph.load_policy(tmp_path / "policy.npz").training
     assert (training.lp_oversized, training.lp_fallbacks) == (training.lp_solves, 0)
+
+
+@pytest.mark.parametrize(
+    ("lakes", "blocks", "is_ours"),
+    [(5, 672, True), (150, 24, True), (150, 48, False), (5, 3000, False)],
+)
+def test_the_solver_is_chosen_by_lakes_and_blocks(lakes, blocks, is_ours):
+    case = ph.synthetic_cascade(lakes, stages=2, outcomes=2)
+    program = formulate(case.replace(horizon=case.horizon.replace(blocks=blocks)))
+    assert sizes.is_oversized(program, 1) != is_ours
+
+
+def test_blocks_that_are_all_alike_do_not_stall_the_simplex():
+    """Together they cost what one block does. Left to stall, it takes six pivots for each row."""
+    case = ph.synthetic_cascade(150, stages=2, outcomes=3)
+    buses = [bus.replace(demand=1.3 * bus.demand) for bus in case.system.buses]
+    case = case.replace(system=case.system.replace(buses=buses))
+
+    def solved(blocks, name):
+        program = formulate(case.replace(horizon=case.horizon.replace(blocks=blocks)))
+        solver, future = stage_solver(program, name), Cuts(1, len(program.states), 0.0)
+        swept = Sweep(1, program.lattice.layers[1]).solve(solver, future, program.initial[None])
+        return solver, swept.answers.objective
+
+    solver, costs = solved(8, "auto")
+    assert costs.min() > 0 and costs == pytest.approx(solved(1, "highs")[1], rel=1e-9)
+    assert not solver.fallbacks and not solver.oversized
+    [tableau] = solver._tableaus.values()
+    assert tableau.inverse.counts[PIVOTS] < 4 * tableau.first_slot
 
 
 OWN_MODEL = """

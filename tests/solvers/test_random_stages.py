@@ -173,7 +173,7 @@ def test_the_sparse_kernel_on_hundreds_of_rows(kind, seed):
 
 @pytest.mark.parametrize("seed", slow_after(1, range(3)))
 def test_the_sparse_kernel_on_thousands_of_degenerate_rows(seed, monkeypatch):
-    monkeypatch.setattr(sizes, "MAX_ROWS", 10**6)
+    monkeypatch.setattr(sizes, "MAX_ROWS_BY_STATES", 10**9)
     lp = RandomStage(seed, degenerate=True, large=1000)
     check_optimum_and_subgradient("sparse", lp)
     # Hundreds of columns with neither a bound nor a cost can send an LP to HiGHS.
