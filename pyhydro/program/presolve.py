@@ -132,6 +132,8 @@ def _tighten(
     stage: Stage, rhs: Floats, rows: Ints, columns: Ints, coefficients: Floats
 ) -> tuple[tuple[Ints, Ints], Floats, Floats]:
     """The bounds that those rows imply, and for each side the rows that set one."""
+    if not len(rows):
+        return (rows, rows), stage.lower, stage.upper
     least, most = np.sort(
         np.array(row_range(stage.structure.sense, rhs))[:, rows] / coefficients, 0
     )

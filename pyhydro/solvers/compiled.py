@@ -23,6 +23,7 @@ from pyhydro.solvers.simplex.tableau import (
     new_problem,
     new_tableau,
     slack_basis,
+    with_tilt,
 )
 from pyhydro.solvers.sizes import is_oversized, is_sparse
 from pyhydro.solvers.steepness import money_factor
@@ -62,13 +63,15 @@ class CompiledSolver(LaneSolver):
         return answers
 
     def _cold_starts(self, stage: int, lanes: int) -> Ints:
-        return np.tile(slack_basis(self._tableau(stage, 0)), (lanes, 1))
+        return slack_basis(self._tableau(stage, 0))[None].repeat(lanes, axis=0)
 
     def _warm_starts(self, stage: int, lanes: int) -> Ints:
         """A new large stage starts where the last of its shape ended: 15 times faster than cold."""
+        if not self._is_sparse:
+            return super()._warm_starts(stage, lanes)
         structure = self._presolved[stage].reduction.structure
         shape = *structure.matrix.shape, len(structure.closing)
-        if self._is_sparse and stage not in self._warm and shape in self._latest:
+        if stage not in self._warm and shape in self._latest:
             self._warm[stage] = self._latest[shape].copy()
         self._latest[shape] = super()._warm_starts(stage, lanes)
         return self._latest[shape]
@@ -81,7 +84,7 @@ class CompiledSolver(LaneSolver):
             answers.primal[:] = presolved.fixed * presolved.whole.column
         certified, members = np.empty(count, dtype=np.bool_), min(len(bases), self._team.size)
         problem = self._problem(stage, want.is_decision)
-        if (factor := money_factor(presolved.whole, future)) > 1:
+        if self._may_blur and (factor := money_factor(presolved.whole, future)) > 1:
             problem = _in_larger_money(problem, factor)
         if self._heights.shape[1] < future.planes.shape[-1]:
             self._heights = np.empty((self._team.size, 2 * future.planes.shape[-1]))
@@ -100,7 +103,12 @@ class CompiledSolver(LaneSolver):
 
     def _problem(self, stage: int, tilted: bool) -> Problem:
         if (stage, tilted) not in self._problems:
-            self._problems[stage, tilted] = new_problem(self._presolved[stage], tilted)
+            presolved = self._presolved[stage]
+            self._problems[stage, tilted] = (
+                with_tilt(self._problem(stage, False), presolved)
+                if tilted
+                else new_problem(presolved)
+            )
         return self._problems[stage, tilted]
 
     def _tableau(self, stage: int, member: int) -> Tableau:

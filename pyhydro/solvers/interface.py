@@ -50,7 +50,7 @@ class Batch(NamedTuple):
     states: Floats
 
     def take(self, rows: Ints) -> "Batch":
-        return Batch(self.nodes[rows], self.values[rows], self.states[rows])
+        return Batch(self.nodes[rows], self.values.take(rows, 0), self.states.take(rows, 0))
 
     def distinct(self) -> tuple["Batch", Ints]:
         """Each problem once, and for every row the number of its equal among those."""
@@ -101,8 +101,13 @@ class Solutions(NamedTuple):
     def infeasible(self) -> Ints:
         return np.flatnonzero(self.objective == np.inf)
 
+    @property
+    def has_infeasible(self) -> bool:
+        """On a short batch, `argmax` is several times quicker than `max`."""
+        return bool(self.objective[self.objective.argmax()] == np.inf)
+
     def take(self, rows: Ints) -> "Solutions":
-        return Solutions._make(array[rows] for array in self)
+        return Solutions._make([array.take(rows, 0) for array in self])
 
     def put(self, rows: Ints, answers: "Solutions") -> None:
         for mine, theirs in zip(self, answers, strict=True):

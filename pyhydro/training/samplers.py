@@ -118,7 +118,7 @@ def every_outcome(program: Program) -> Sampler:
 
 def problems_of(program: Program, stage: int, outcomes: Ints, states: Floats) -> Batch:
     layer = program.lattice.layers[stage]
-    return Batch(layer.node[outcomes], layer.values[outcomes], states)
+    return Batch(layer.node[outcomes], layer.values.take(outcomes, 0), states)
 
 
 def tilted(chances: Floats, emphasis: Floats) -> Floats:

@@ -21,7 +21,7 @@ def merit_order(outputs, price):
     presolved = Presolve(
         [ScaledStage(stage, np.ones(1), np.ones(2), 1.0, np.zeros(0), None, None)]
     )[0]
-    problem, lp = new_problem(presolved, False), new_tableau(presolved.reduction, 0)
+    problem, lp = new_problem(presolved), new_tableau(presolved.reduction, 0)
     lp.cost[:], lp.lower[:], lp.upper[:] = problem.cost, problem.lower, problem.upper
     lp.rhs[0], lp.x[:2], lp.reduced[lp.theta + 1] = 3.0, outputs, -price
     return lp

@@ -237,20 +237,18 @@ def _with_slots_and_slacks(structure: Structure) -> list[tuple[Indices, Indices,
     return layouts
 
 
-def new_problem(presolved: Presolved, tilted: bool) -> Problem:
+def new_problem(presolved: Presolved) -> Problem:
     scaled, left, stage, fixed, _ = presolved
-    held = fixed[scaled.stage.structure.closing] * scaled.state_unit
+    held, terms = fixed[scaled.stage.structure.closing] * scaled.state_unit, stage.terms
     sense = np.append(stage.structure.sense, [AT_LEAST] * slot_count(len(stage.structure.closing)))
-    cost, tilt = np.r_[stage.cost, 1.0, np.zeros(len(sense))], scaled.tilt[left.states] * tilted
-    cost[stage.structure.closing] += tilt
-    others = stage.terms.where(stage.terms.target != RHS)
+    other_series = set(terms.series[terms.target != RHS].tolist()) - {NONE}
     return Problem(
         rhs=np.array(stage.rhs, float),
-        cost=cost,
-        lower=np.r_[stage.lower, 0.0, np.where(sense == AT_LEAST, -np.inf, 0.0)],
-        upper=np.r_[stage.upper, np.inf, np.where(sense == AT_MOST, np.inf, 0.0)],
-        terms=Terms._make([*np.array(stage.terms[:4], np.int64), stage.terms.factor.astype(float)]),
-        other_series=np.setdiff1d(others.series, [NONE]).astype(np.uint32),
+        cost=np.concatenate((stage.cost, [1.0], np.zeros(len(sense)))),
+        lower=np.concatenate((stage.lower, [0.0], np.where(sense == AT_LEAST, -np.inf, 0.0))),
+        upper=np.concatenate((stage.upper, [np.inf], np.where(sense == AT_MOST, np.inf, 0.0))),
+        terms=Terms._make([*np.array(terms[:4], np.int64), terms.factor.astype(float)]),
+        other_series=np.array(sorted(other_series), np.uint32),
         rows=left.rows.astype(np.uint32),
         columns=left.columns.astype(np.uint32),
         held=held,
@@ -259,12 +257,19 @@ def new_problem(presolved: Presolved, tilted: bool) -> Problem:
         row_scale=scaled.row[left.rows],
         column_scale=scaled.column[left.columns],
         money=scaled.money,
-        tilt=tilt,
-        is_tilted=tilted,
+        tilt=np.zeros(len(left.states)),
+        is_tilted=False,
     )
+
+
+def with_tilt(problem: Problem, presolved: Presolved) -> Problem:
+    """The same problem, with the costs that break ties."""
+    cost, tilt = problem.cost.copy(), presolved.whole.tilt[presolved.reduction.states]
+    cost[presolved.stage.structure.closing] += tilt
+    return problem._replace(cost=cost, tilt=tilt, is_tilted=True)
 
 
 def slack_basis(tableau: Tableau) -> Ints:
     """A stored basis lists `basic`, `side` and `slot_cut`, one after the other."""
-    slacks, columns = np.arange(tableau.theta + 1, len(tableau.x)), len(tableau.x)
-    return np.r_[slacks, [1] * columns, [EMPTY] * len(tableau.slot_cut)].astype(np.int64)
+    slacks, sides = np.arange(tableau.theta + 1, len(tableau.x)), np.ones(len(tableau.x), int)
+    return np.concatenate((slacks, sides, [EMPTY] * len(tableau.slot_cut)), dtype=np.int64)
