@@ -84,7 +84,7 @@ class CompiledSolver(LaneSolver):
             answers.primal[:] = presolved.fixed * presolved.whole.column
         certified, members = np.empty(count, dtype=np.bool_), min(len(bases), self._team.size)
         problem = self._problem(stage, want.is_decision)
-        if self._may_blur and (factor := money_factor(presolved.whole, future)) > 1:
+        if (factor := money_factor(presolved.whole, future)) > 1:
             problem = _in_larger_money(problem, factor)
         if self._heights.shape[1] < future.planes.shape[-1]:
             self._heights = np.empty((self._team.size, 2 * future.planes.shape[-1]))

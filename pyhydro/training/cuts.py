@@ -78,8 +78,13 @@ class Cutter:
         pool: Cuts,
         sampled: SampledOutcomes | None = None,
     ) -> None:
-        sweep = sweeps_of(self.program)[stage]
-        distinct = distinct_in_order(states) if len(states) > 1 else states
+        if not len(states):
+            return
+        sweep, distinct = sweeps_of(self.program)[stage], states
+        if len(states) > 1:
+            distinct = (
+                sampled.distinct_in_order(stage, states) if sampled else distinct_in_order(states)
+            )
         for chunk in sweep.chunks(distinct):
             swept = sampled and sampled.solve(self.solver, stage, future, chunk)
             swept = swept or sweep.solve(self.solver, future, chunk)
@@ -95,12 +100,12 @@ class Cutter:
         if self.observe is not None:
             self.observe(states, expected)
         planes = program.discount * expected
-        costs = planes[:, :, 0].copy()
-        planes[:, :, 0] -= np.vecdot(planes[:, :, 1:], states)
+        intercepts = planes[:, :, 0]
+        intercepts -= np.vecdot(planes[:, :, 1:], states)
         if swept.violations is None and not self.only_new:
             pool.add(planes)
             return
-        scaled = scaled_stages(program)[stage - 1]
+        scaled, costs = scaled_stages(program)[stage - 1], program.discount * expected[:, :, 0]
         for node, is_infeasible in enumerate(np.isnan(costs)):
             is_wanted = ~is_infeasible
             if self.only_new:
@@ -126,7 +131,7 @@ def expectation(program: Program, stage: int, swept: Swept) -> Floats:
             ]
         ).swapaxes(0, 1)
     else:
-        planes = (branching @ swept.tangents.reshape(outcomes, -1)).reshape(-1, count, width)
+        planes = branching.dot(swept.tangents.reshape(outcomes, -1)).reshape(-1, count, width)
     if swept.violations is not None:
         planes[branching @ (swept.violations[:, :, 0] > 0) > 0] = np.nan
     return planes

@@ -6,14 +6,21 @@ is not solved. The cuts are valid, and with few states and series nearly as high
 """
 
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Floats, Ints
 from pyhydro.program.program import NONE, RHS, Program
 from pyhydro.solvers.interface import Batch, Future, StageSolver, Want
 from pyhydro.training.log import Log
-from pyhydro.training.sweep import Sweep, Swept, sweeps_of
+from pyhydro.training.ordering import MAX_TOUR, distinct_in_order
+from pyhydro.training.sweep import Sweep, Swept, by_state, sweeps_of
+
+FAR_STATES = 2.5
+"""In steps between outcomes. Beyond this, it takes fewer pivots to solve all of a state's outcomes
+together, unlike as they are, than to change state with each outcome in turn."""
 
 
 @dataclass
@@ -52,6 +59,13 @@ class SampledOutcomes:
         share = outcomes / self.sweeps[stage].outcomes_a_node
         return share if share < 0.5 else 1.0
 
+    def distinct_in_order(self, stage: int, states: Floats) -> Floats:
+        """Compiled, because NumPy's tour takes a tenth as long as the few LPs that follow it."""
+        if len(states) > MAX_TOUR:
+            return distinct_in_order(states)
+        states = np.array(states, dtype=float, order="C")
+        return states[: self.sweeps[stage].kernels.put_in_order(states)]
+
     def solve(
         self, solver: StageSolver, stage: int, future: Future, states: Floats
     ) -> Swept | None:
@@ -78,13 +92,13 @@ class SampledOutcomes:
 
 class SampledSweep:
     def __init__(self, program: Program, sweep: Sweep, planes: int) -> None:
-        from pyhydro.solvers.simplex.envelope import new_envelope  # It loads Numba.
+        from pyhydro.solvers.simplex import envelope  # It loads Numba.
 
+        self.kernels = envelope
         self._sweep, lp, sizes = sweep, program.stages[sweep.stage], np.array(sweep.sizes)
         self.outcomes_a_node = float(sizes.mean())
-        self._group = np.repeat(np.arange(len(sizes)), sizes)
         room = max(planes, 3 * sizes.max())
-        self._envelope = new_envelope(sizes, sweep.values, len(program.states), room)
+        self._envelope = envelope.new_envelope(sizes, sweep.values, len(program.states), room)
         terms = lp.terms
         terms = terms.where((terms.target == RHS) & (terms.state == NONE) & (terms.series != NONE))
         self._rhs_by_series = np.zeros((len(lp.rhs), sweep.values.shape[1]))
@@ -102,33 +116,56 @@ class SampledSweep:
 
         It is None if one of those LPs is infeasible, which calls for a whole sweep.
         """
-        from pyhydro.solvers.simplex.envelope import find_tangents, remember
-
-        sweep, count = self._sweep, len(self._group)
-        edges = np.arange(runs + 1) * len(states) // runs
-        place, run = sweep.visits(runs)
-        point = edges[run] + (place + rng.integers(len(states))) % np.diff(edges)[run]
-        batch = Batch(sweep.nodes[place], sweep.values.take(place, 0), states.take(point, 0))
+        sweep = self._sweep
+        deal = _deal(sweep.sizes, len(states), runs, sweep.are_near(states, FAR_STATES))
+        point = deal.first + (deal.place + rng.integers(len(states))) % deal.length
+        batch = sweep.problems(deal.place, states.take(point, 0))
         answers = solver.attempt(sweep.stage, future, batch, Want.DUALS)
-        if answers.objective.max() == np.inf:
+        if answers.has_infeasible:
             return None
-        by_series = answers.duals @ self._rhs_by_series
-        at_zero = np.vecdot(answers.slopes, batch.states) + np.vecdot(by_series, batch.values)
-        planes = np.empty((runs, count, 1 + states.shape[1] + by_series.shape[1]))
-        planes[run, place] = np.column_stack(
-            [answers.objective - at_zero, answers.slopes, by_series]
+        solved = self.kernels.Tangents(
+            answers.objective, answers.slopes, answers.duals.dot(self._rhs_by_series)
         )
         tangents = np.zeros((len(sweep.layer.node), len(states), 1 + states.shape[1]))
-        for own, first, stop in zip(planes, edges.tolist(), edges[1:].tolist(), strict=False):
-            remember(self._envelope, self._group, own)
-            find_tangents(self._envelope, states, first, stop, sweep.order, tangents)
+        self.kernels.fill_tangents(
+            self._envelope, batch, solved, deal.items, deal.edges, states, sweep.order, tangents
+        )
         return Swept(tangents, None, batch, answers)
+
+
+class _Deal(NamedTuple):
+    """How a batch shares out the outcomes among runs of states."""
+
+    edges: Ints
+    """The first state of each run, and then the number of states."""
+    items: Ints
+    """Indexed [run, outcome]: the number of that problem."""
+    place: Ints
+    """By problem: its outcome, as the next two are its run's first state and length."""
+    first: Ints
+    length: Ints
+
+
+@lru_cache(maxsize=16)
+def _deal(outcomes_by_node: tuple[int, ...], states: int, runs: int, are_near: bool) -> _Deal:
+    edges = np.arange(runs + 1) * states // runs
+    place, run = by_state(outcomes_by_node, runs)
+    lengths = np.diff(edges)
+    if not are_near:
+        node = np.repeat(np.arange(len(outcomes_by_node)), outcomes_by_node)[place]
+        point = edges[run] + place % lengths[run]
+        order = np.lexsort((np.where(point & 1, -place, place), point, node))
+        place, run = place[order], run[order]
+    items = np.lexsort((place, run)).reshape(runs, -1)
+    return _Deal(edges, items, place, edges[run], lengths[run])
 
 
 def warm_up() -> None:
     """Loads the compiled code, so that later timings leave that out."""
-    from pyhydro.solvers.simplex.envelope import find_tangents, new_envelope, remember
+    from pyhydro.solvers.simplex.envelope import Tangents, fill_tangents, new_envelope, put_in_order
 
-    envelope, first = new_envelope(np.ones(1, int), np.zeros((1, 0)), 0, 1), np.zeros(1, np.int64)
-    remember(envelope, first, np.zeros((1, 1)))
-    find_tangents(envelope, np.zeros((1, 0)), 0, 1, first, np.zeros((1, 1, 1)))
+    none, first, deal = np.zeros((1, 0)), np.zeros(1, np.int64), _deal((1,), 1, 1, True)
+    envelope, solved = new_envelope(first + 1, none, 0, 1), Tangents(np.zeros(1), none, none)
+    batch, tangents = Batch(first, none, none), np.zeros((1, 1, 1))
+    fill_tangents(envelope, batch, solved, deal.items, deal.edges, none, first, tangents)
+    put_in_order(none)

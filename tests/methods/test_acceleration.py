@@ -13,11 +13,13 @@ from pyhydro.program.presolve import presolved_stages
 from pyhydro.solvers import sizes
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.solvers.interface import Batch, Want
 from pyhydro.solvers.simplex.etas import PIVOTS
 from pyhydro.training.drift import drifting_lakes
 from pyhydro.training.log import Log
+from pyhydro.training.ordering import distinct_in_order
 from pyhydro.training.sampled_outcomes import SampledOutcomes
-from pyhydro.training.sweep import Sweep
+from pyhydro.training.sweep import sweeps_of
 from pyhydro.training.trial_states import Damping
 
 
@@ -54,13 +56,15 @@ def lakes(seed=0, stages=4, outcomes=30, nodes=1, risk=None, **keys):
 
 @pytest.mark.parametrize("lp_solver", ["auto", "highs"])
 @pytest.mark.parametrize(("seed", "nodes"), [(0, 1), (1, 1), (2, 3)])
-def test_a_sampled_plane_is_below_the_cost_and_exact_where_solved(seed, nodes, lp_solver):
+@pytest.mark.parametrize("spread", [0.05, 1], ids=["near", "far"])
+def test_a_sampled_plane_is_below_the_cost_and_exact_where_solved(seed, nodes, lp_solver, spread):
     policy = ph.SDDP(iterations=20).train(lakes(seed, nodes=nodes))
     program, future, rng = policy._program, policy._cuts[1], np.random.default_rng(seed)
-    solver, sweep = stage_solver(program, lp_solver), Sweep(1, program.lattice.layers[1])
+    solver, sweep = stage_solver(program, lp_solver), sweeps_of(program)[1]
     sampled = SampledOutcomes(Log(program), rng).sweeps[1]
     for runs in 1, 3, 12, 5:  # More planes than there is room for.
         states, others = rng.uniform(0, 20, (2, 12, 3))
+        states += (1 - spread) * (15 - states)
         found = sampled.solve(solver, future, states, runs, rng).tangents
         true, elsewhere = (
             sweep.solve(solver, future, x).tangents[:, :, 0] for x in (states, others)
@@ -71,6 +75,31 @@ def test_a_sampled_plane_is_below_the_cost_and_exact_where_solved(seed, nodes, l
         assert (
             found[:, :, 0] + np.vecdot(found[:, :, 1:], others - states) < elsewhere + 1e-6
         ).all()
+
+
+@pytest.mark.parametrize("nodes", [1, 3])
+@pytest.mark.parametrize(("spread", "changes"), [(0.01, "states"), (100, "values")])
+def test_a_sweep_mostly_changes_whichever_is_nearer(nodes, spread, changes):
+    policy = ph.SDDP(iterations=5).train(lakes(nodes=nodes))
+    program, future = policy._program, policy._cuts[1]
+    solver, layer = stage_solver(program, "auto"), program.lattice.layers[1]
+    states = 1 + spread * np.linspace([0, 0, 0], [1, 1, 0], 6)
+    swept = sweeps_of(program)[1].solve(solver, future, states)
+    assert np.diff(getattr(swept.batch, changes), axis=0).any(axis=1).mean() > 0.8
+    assert np.count_nonzero(np.diff(swept.batch.nodes)) == nodes - 1
+    for point, state in enumerate(states):
+        batch = Batch(layer.node, layer.values, np.tile(state, (len(layer.node), 1)))
+        alone = solver.solve(1, future, batch, Want.VALUE)
+        assert swept.tangents[:, point, 0] == pytest.approx(alone.objective, abs=1e-6)
+
+
+@pytest.mark.parametrize("distinct", [1, 2, 40])
+def test_the_compiled_tour_is_the_plain_one(distinct):
+    rng = np.random.default_rng(0)
+    states = rng.uniform(0, 20, (distinct, 3))[rng.integers(distinct, size=60)]
+    sampled, before = SampledOutcomes(Log(formulate(lakes())), rng), states.copy()
+    assert np.array_equal(sampled.distinct_in_order(1, states), distinct_in_order(states))
+    assert np.array_equal(states, before)
 
 
 def test_an_uncertain_cost_within_a_node_rules_sampling_out():
@@ -205,7 +234,7 @@ def test_blocks_that_are_all_alike_do_not_stall_the_simplex():
     def solved(blocks, name):
         program = formulate(case.replace(horizon=case.horizon.replace(blocks=blocks)))
         solver, future = stage_solver(program, name), Cuts(1, len(program.states), 0.0)
-        swept = Sweep(1, program.lattice.layers[1]).solve(solver, future, program.initial[None])
+        swept = sweeps_of(program)[1].solve(solver, future, program.initial[None])
         return solver, swept.answers.objective
 
     solver, costs = solved(8, "auto")

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.jit import kernel, pinned, step
+from pyhydro.solvers.interface import Batch
 from pyhydro.solvers.simplex.scan import measure_heights
 
 TOGETHER = 4
@@ -33,6 +34,14 @@ class Envelope(NamedTuple):
     best: Ints
 
 
+class Tangents(NamedTuple):
+    """What some solved problems gave, one a row."""
+
+    objective: Floats
+    by_state: Floats
+    by_series: Floats
+
+
 def new_envelope(sizes: Ints, values: Floats, states: int, room: int) -> Envelope:
     """`sizes` is the number of outcomes in each node, and `room` that of planes."""
     nodes, room = len(sizes), room + -room % TOGETHER
@@ -52,24 +61,43 @@ def new_envelope(sizes: Ints, values: Floats, states: int, room: int) -> Envelop
 
 
 @kernel
-def _remember(envelope: Envelope, nodes: Ints, planes: Floats) -> None:
-    """Takes planes indexed [plane, intercept then slopes by state then by series]."""
-    width = envelope.planes.shape[1]
-    for item in range(len(nodes)):
-        node, plane = nodes[item], planes[item]
-        place, start, stop = (
-            _free_place(envelope, node),
-            envelope.first[node],
-            envelope.first[node + 1],
-        )
-        for k in range(width):
-            envelope.planes[node, k, place] = plane[k]
-        rises = envelope.rises[place][start:stop]
-        rises[:] = 0.0
-        for series in range(len(envelope.values)):
-            slope, values = plane[width + series], envelope.values[series][start:stop]
-            for k in range(len(rises)):
-                rises[k] += slope * values[k]
+def _fill_tangents(
+    envelope: Envelope,
+    batch: Batch,
+    solved: Tangents,
+    items: Ints,
+    edges: Ints,
+    states: Floats,
+    rows: Ints,
+    tangents: Floats,
+) -> None:
+    """Fills tangents[row of an outcome, state, height then slopes], a run of states at a time.
+
+    `edges` bounds the runs, and items[run, outcome] is the problem that was solved for one.
+    """
+    for run in range(len(items)):
+        for node in range(len(envelope.planes)):
+            for outcome in range(envelope.first[node], envelope.first[node + 1]):
+                _remember(envelope, node, batch, solved, items[run, outcome])
+            for point in range(edges[run], edges[run + 1]):
+                _find_tangents(envelope, node, states, point, rows, tangents)
+
+
+@step
+def _remember(envelope: Envelope, node: int, batch: Batch, solved: Tangents, item: int) -> None:
+    place, intercept = _free_place(envelope, node), solved.objective[item]
+    for k in range(batch.states.shape[1]):
+        envelope.planes[node, 1 + k, place] = solved.by_state[item, k]
+        intercept -= solved.by_state[item, k] * batch.states[item, k]
+    start, stop = envelope.first[node], envelope.first[node + 1]
+    rises = envelope.rises[place][start:stop]
+    rises[:] = 0.0
+    for series in range(len(envelope.values)):
+        slope, values = solved.by_series[item, series], envelope.values[series][start:stop]
+        intercept -= slope * batch.values[item, series]
+        for k in range(len(rises)):
+            rises[k] += slope * values[k]
+    envelope.planes[node, 0, place] = intercept
 
 
 @step
@@ -81,24 +109,18 @@ def _free_place(envelope: Envelope, node: int) -> int:
     return place
 
 
-@kernel
+@step
 def _find_tangents(
-    envelope: Envelope, states: Floats, start: int, stop: int, rows: Ints, tangents: Floats
+    envelope: Envelope, node: int, states: Floats, point: int, rows: Ints, tangents: Floats
 ) -> None:
-    """Fills tangents[row of an outcome, state, height then slopes], for a run of the states.
-
-    Every node must have a plane.
-    """
-    for node in range(len(envelope.planes)):
-        planes, first, last = envelope.planes[node], envelope.first[node], envelope.first[node + 1]
-        for point in range(start, stop):
-            measure_heights(planes, len(envelope.heights), states[point], envelope.heights)
-            _find_highest(envelope, first, last)
-            for outcome in range(first, last):
-                best, tangent = envelope.best[outcome], tangents[rows[outcome], point]
-                envelope.is_recent[node, best], tangent[0] = True, envelope.top[outcome]
-                for k in range(1, len(planes)):
-                    tangent[k] = planes[k, best]
+    planes, first, last = envelope.planes[node], envelope.first[node], envelope.first[node + 1]
+    measure_heights(planes, len(envelope.heights), states[point], envelope.heights)
+    _find_highest(envelope, first, last)
+    for outcome in range(first, last):
+        best, tangent = envelope.best[outcome], tangents[rows[outcome], point]
+        envelope.is_recent[node, best], tangent[0] = True, envelope.top[outcome]
+        for k in range(1, len(planes)):
+            tangent[k] = planes[k, best]
 
 
 @step
@@ -123,4 +145,29 @@ def _higher(height: float, number: int, other: float, other_number: int) -> tupl
     return other if is_higher else height, other_number if is_higher else number
 
 
-remember, find_tangents = pinned(_remember, type), pinned(_find_tangents, type)
+@kernel
+def _put_in_order(states: Floats) -> int:
+    """Rearranges them as a tour, with each state once. Returns how many that leaves."""
+    count = 0
+    for left in range(len(states)):
+        chosen, least = left, np.inf
+        for other in range(left, len(states)):
+            distance = _distance(states[other], states[count - 1]) if count else states[other].sum()
+            if distance < least:
+                chosen, least = other, distance
+        for k in range(states.shape[1]):
+            level, states[chosen, k] = states[chosen, k], states[left, k]
+            states[count, k] = level
+        count += count == 0 or least > 0
+    return count
+
+
+@step
+def _distance(one: Floats, other: Floats) -> float:
+    distance = 0.0
+    for k in range(len(one)):
+        distance += abs(one[k] - other[k])
+    return distance
+
+
+fill_tangents, put_in_order = pinned(_fill_tangents, type), pinned(_put_in_order, type)
