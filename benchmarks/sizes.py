@@ -5,6 +5,7 @@
 Run it on an idle machine. The limits in solvers/sizes.py are set from it.
 """
 
+import sys
 from collections.abc import Iterator
 from unittest import mock
 
@@ -40,13 +41,13 @@ def cases() -> Iterator[tuple[str, ph.Case, int]]:
 
 
 def microseconds(case: ph.Case, iterations: int, solver: str) -> float:
-    """The median of three seeds."""
+    """The median of three seeds, or one seed where the stages are slow."""
     options = {"lp_solver": "highs" if solver == "highs" else "auto", "whole_range": False}
     limits = {"DENSE_ROWS": 0 if solver == "sparse" else 10**6, "MAX_ROWS_BY_STATES": 10**9}
     with mock.patch.multiple(sizes, **limits):
         runs = [
             ph.SDDP(iterations=iterations, threads=1, seed=seed, **options).train(case).training
-            for seed in range(3)
+            for seed in range(3 if iterations > 3 else 1)
         ]
     return float(np.median([1e6 * run.seconds / run.lp_solves for run in runs]))
 
@@ -59,6 +60,7 @@ def main() -> None:
         dense = microseconds(case, iterations, "dense") if size <= MOST_DENSE_ROWS else np.nan
         sparse, highs = (microseconds(case, iterations, each) for each in ("sparse", "highs"))
         rows[name] = f"{size:6} {dense:7.0f} {sparse:7.0f} {highs:7.0f}"
+        print(name, rows[name], file=sys.stderr)
     print_table("µs an LP, with Python's share. Rows include the cut slots", rows)
 
 

@@ -2,8 +2,8 @@
 
     python benchmarks/versions.py DATA CHECKOUT
 
-CHECKOUT is a copy of the repository at that version. The bounds are those with which Novomodelo
-ends in convergence.py and national.py.
+CHECKOUT is a copy of the repository at that version. The bounds are those with which Novomodelo has
+ended on the cases of convergence.py and national.py. On the second it varies, and this is its best.
 """
 
 import argparse
