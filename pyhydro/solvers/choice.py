@@ -51,6 +51,6 @@ def dual_solver(program: Program, lp_solver: str, threads: int | None = 1) -> St
     """
     if lp_solver == "highs" or is_sparse(program):
         return stage_solver(program, lp_solver, threads)
-    from pyhydro.solvers.compiled import ColdSolver
+    from pyhydro.solvers.compiled import OneBasisSolver
 
-    return ColdSolver(program, threads)
+    return OneBasisSolver(program, threads)

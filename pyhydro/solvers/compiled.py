@@ -66,7 +66,7 @@ class CompiledSolver(LaneSolver):
         return slack_basis(self._tableau(stage, 0))[None].repeat(lanes, axis=0)
 
     def _warm_starts(self, stage: int, lanes: int) -> Ints:
-        """A new large stage starts where the last of its shape ended: 15 times faster than cold."""
+        """A new large stage starts where the last of its shape ended, which spares a cold start."""
         if not self._is_sparse:
             return super()._warm_starts(stage, lanes)
         structure = self._presolved[stage].reduction.structure
@@ -118,7 +118,7 @@ class CompiledSolver(LaneSolver):
         return self._tableaus[key]
 
 
-class ColdSolver(CompiledSolver):
+class OneBasisSolver(CompiledSolver):
     """Starts all of a stage's problems from one basis, so that no answer depends on another."""
 
     def _solve_lanes(
