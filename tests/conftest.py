@@ -46,7 +46,7 @@ def pytest_configure(config):
 @pytest.fixture
 def large_plan(monkeypatch):
     """Trains and judges a small tree as if it were large, so that the oracle can check that."""
-    monkeypatch.setattr("pyhydro.training.evaluation.SMALL_TREE", 0)
+    monkeypatch.setattr("pyhydro.program.extent.SMALL_TREE", 0)
 
 
 @pytest.fixture(scope="session")

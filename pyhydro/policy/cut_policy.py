@@ -15,17 +15,17 @@ from pyhydro.policy.decider import Run, lenient_decider
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.prices.handover import Trader
 from pyhydro.policy.training import Training
+from pyhydro.program.extent import FEW_STORES, has_small_tree
 from pyhydro.program.program import Program
 from pyhydro.program.rounding import value_unit
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.interface import Batch, Future
 from pyhydro.training.audit import Cells
 from pyhydro.training.effort import sweep_seconds
-from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.gap import measure_seconds, policy_cost, sample_size
 from pyhydro.training.log import PolicyCost
 from pyhydro.training.passes import Decider, cut_decider
-from pyhydro.training.ranges import FEW_STORES, LEVELS
+from pyhydro.training.ranges import LEVELS
 from pyhydro.training.survey import (
     Survey,
     retrained_values,

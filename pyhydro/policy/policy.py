@@ -36,6 +36,7 @@ from pyhydro.policy.training import Training
 from pyhydro.policy.water_table import as_frame, energies, store_units, table_volumes
 from pyhydro.policy.wording import Scope, proven_bounds
 from pyhydro.policy_file.document import Stored, write_policy
+from pyhydro.program.extent import has_small_tree
 from pyhydro.program.program import Program
 from pyhydro.program.rounding import cleaned, value_noise, value_unit
 from pyhydro.program.scaling import nudges
@@ -44,7 +45,7 @@ from pyhydro.solvers.interface import Batch, Want
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.training.audit import UNSETTLED_CELLS, Cells
 from pyhydro.training.endless import refuse_endless
-from pyhydro.training.evaluation import discounted, follow_paths, has_small_tree
+from pyhydro.training.evaluation import discounted, follow_paths
 from pyhydro.training.passes import Decider, expected_value
 from pyhydro.training.ranges import LEVELS, Ranges
 from pyhydro.training.survey import Survey, survey_optimum, survey_seconds

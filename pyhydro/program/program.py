@@ -176,6 +176,8 @@ class State(NamedTuple):
     """Between equally cheap decisions, how much keeping a unit of it is favoured: about 1 to 3."""
     most: float = np.inf
     """What it cannot pass on the lattice, where no bound says so."""
+    depth: float = 0.0
+    """For water: how many reservoirs it may yet pass, with its own."""
 
 
 class StepRisk(NamedTuple):

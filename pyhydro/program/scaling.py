@@ -13,10 +13,10 @@ from scipy.sparse import csr_array, diags_array
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.program import COST, RHS, Program, Stage, Structure
-from pyhydro.program.reach import Reach, measure_reach, typical
+from pyhydro.program.reach import Reach, measure_reach
+from pyhydro.program.tilt import margin, tie_break
 
 PASSES = 4
-TILT = 1e-7
 STEEP = 2.0**13
 """A cost or a cut that is steeper than this, in scaled units, is held up to so many times tighter.
 
@@ -36,7 +36,7 @@ class ScaledStage(NamedTuple):
     column: Floats
     money: float
     tilt: Floats
-    """A cost on each closing state, just large enough to break ties."""
+    """The cost that a decision by cuts adds to each closing state."""
     reach: Reach
     no_limit: Floats
     """By column, in natural units: a bound beyond this stands for none."""
@@ -129,17 +129,9 @@ def _scale_stage(
         upper / column,
         terms._replace(factor=factor),
     )
-    tilt = _tilt(program, column[structure.closing])
+    units = column[structure.closing]
+    tilt = tie_break(program, units) + margin(program, units, reach.sizes)
     return ScaledStage(scaled, row, column, money, tilt, reach, no_limit)
-
-
-def _tilt(program: Program, units: Floats) -> Floats:
-    """States of one kind are compared in natural units."""
-    kinds = np.array([state.kind.replace("transit", "reservoir") for state in program.states])
-    tilt = -TILT * np.array([state.preference for state in program.states]) * units
-    for kind in set(kinds):
-        tilt[kinds == kind] /= typical(units[kinds == kind])
-    return tilt
 
 
 def _balance(matrix: csr_array) -> tuple[Floats, Floats]:

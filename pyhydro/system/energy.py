@@ -44,6 +44,15 @@ def downstream_first(system: System) -> list[str]:
     return list(TopologicalSorter(_below(system)).static_order())
 
 
+def depths_of(system: System) -> dict[str, int]:
+    """By reservoir: how many there are on its longest way to the sea, with itself."""
+    below = _below(system)
+    depths: dict[str, int] = {}
+    for lake in downstream_first(system):
+        depths[lake] = 1 + max((depths[other] for other in below[lake]), default=0)
+    return depths
+
+
 def energy_of_water(
     system: System, horizon: Horizon, volumes: Mapping[str, Floats | float] | None = None
 ) -> dict[str, Floats]:

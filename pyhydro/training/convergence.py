@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
+from pyhydro.program.extent import has_small_tree
 from pyhydro.training.audit import UNSETTLED_CELLS
 from pyhydro.training.drift import drifting_lakes
-from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.gap import (
     CONVERGED_GAP,
     OPTIMAL_GAP,

@@ -6,10 +6,10 @@ that holds little of the system's worth. So each one's value is compared with th
 
 import numpy as np
 
+from pyhydro.program.extent import FEW_STORES
 from pyhydro.program.rounding import value_unit
 from pyhydro.training.audit import NOISE, SMALL_VALUE
 from pyhydro.training.log import Log
-from pyhydro.training.ranges import FEW_STORES
 
 DRIFT = 0.1
 

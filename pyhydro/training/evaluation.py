@@ -12,9 +12,6 @@ from pyhydro.training.risk import risk_by_parent
 from pyhydro.training.samplers import every_outcome, given
 from pyhydro.uncertainty.lattices.paths import Paths
 
-SMALL_TREE = 20_000
-"""Up to this many tree nodes, a policy's cost is computed exactly."""
-
 Observer = Callable[[int, Ints, Batch, Solutions], None]
 """Sees a stage, and then the path numbers, problems and answers, row for row."""
 
@@ -40,10 +37,6 @@ def follow_paths(
 
 def discounted(program: Program, stage_costs: Floats) -> Floats:
     return (stage_costs * program.discount ** np.arange(stage_costs.shape[-1])).sum(axis=-1)
-
-
-def has_small_tree(program: Program) -> bool:
-    return not program.repeat and sum(program.lattice.tree_sizes()) <= SMALL_TREE
 
 
 def walk_the_tree(program: Program, decide: Decider) -> Iterator[Step]:

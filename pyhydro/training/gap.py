@@ -9,13 +9,14 @@ from pyhydro.arrays import Floats
 from pyhydro.display import number
 from pyhydro.errors import InfeasibleError, SolveError
 from pyhydro.parallel import one_blas_thread
+from pyhydro.program.extent import has_small_tree
 from pyhydro.program.program import Program
 from pyhydro.program.rounding import cost_noise, cost_rounding, penalty_rounding
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
 from pyhydro.training.effort import path_seconds, sweep_seconds
 from pyhydro.training.endless import simulated_costs
-from pyhydro.training.evaluation import has_small_tree, tree_value
+from pyhydro.training.evaluation import tree_value
 from pyhydro.training.log import PolicyCost
 from pyhydro.training.passes import Position, cut_decider
 from pyhydro.training.ranking import Ranking, run_count

@@ -9,15 +9,14 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.parallel import Team
+from pyhydro.program.extent import FEW_STORES, has_small_tree
 from pyhydro.program.program import NONE, Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
 from pyhydro.training.cuts import Cutter, Trials
 from pyhydro.training.effort import stage_seconds
-from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.log import Log, PlanRecord
 from pyhydro.training.passes import Decider, Sampler
-from pyhydro.training.ranges import FEW_STORES
 from pyhydro.training.ranking import Ranking, run_count
 from pyhydro.training.refinement import Refinement
 from pyhydro.training.sampled_outcomes import SampledOutcomes

@@ -4,12 +4,11 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
+from pyhydro.program.extent import FEW_STORES
 from pyhydro.program.program import UNNAMED, Program
 from pyhydro.program.scaling import nudges, scaled_stages
 
 LEVELS = 11
-FEW_STORES = 6
-"""Up to this many, states are drawn from the whole box. More fill and empty together."""
 OVERHANG = 0.05
 """Draws reach this far past each end, and are cut off. Empty and full lakes are common."""
 WIDE = 100
@@ -77,7 +76,7 @@ class Ranges:
         return cells
 
     def draw(self, stage: int, count: int, rng: np.random.Generator) -> Floats:
-        """Half vary one store as a table does, and half vary them all."""
+        """Half vary one store as a table does, and half vary them all: together, if many."""
         stores, states = self.stores, np.tile(self.held(stage), (count, 1))
         if not len(stores):
             return states

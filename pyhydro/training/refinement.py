@@ -6,12 +6,12 @@ from dataclasses import KW_ONLY, dataclass, replace
 import numpy as np
 
 from pyhydro.arrays import Ints
+from pyhydro.program.extent import FEW_STORES
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.training.audit import UNSETTLED_CELLS, Audit, Cells, Surveyor
 from pyhydro.training.cuts import Cutter
 from pyhydro.training.log import AuditedTables, Log, Refined
-from pyhydro.training.ranges import FEW_STORES
 
 
 @dataclass

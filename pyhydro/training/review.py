@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyhydro.program.extent import has_small_tree
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.training.convergence import MOST_ITERATIONS, PATIENCE_SECONDS, Convergence, work
-from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.gap import (
     LEAST_PATHS,
     check_bound,

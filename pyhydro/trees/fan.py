@@ -14,6 +14,7 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.program.extensive import Level, extensive_form, row_range
 from pyhydro.program.program import COST, LOWER, NONE, RHS, UPPER, Program, Terms
 from pyhydro.program.scaling import scaled_stages
+from pyhydro.program.tilt import tie_break
 from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch
@@ -102,7 +103,7 @@ class FanModel:
         self._known = fan.lp.matrix.tocsr()[*self._entries] if pairs.size else np.zeros(0)
         first = fan.stages[0]
         self._tilt = np.zeros(len(fan.lp.cost))
-        self._tilt[first.stage.structure.closing] = first.tilt
+        self._tilt[first.stage.structure.closing] = tie_break(fan.program, first.state_unit)
 
     def solve(self, problem: Batch, scenarios: Scenarios) -> highspy.Highs:
         """Ties in the first stage go to the decision that keeps the most water."""

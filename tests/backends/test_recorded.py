@@ -120,9 +120,9 @@ def test_a_file_that_sddp_jl_wrote_for_our_export_gives_the_optimum():
 
 
 def test_cuts_from_paths_that_broke_ties_otherwise_are_completed(monkeypatch, tmp_path):
-    file, tilt = tmp_path / "cuts.json", scaling._tilt
+    file, tilt = tmp_path / "cuts.json", scaling.tie_break
     with monkeypatch.context() as patch:
-        patch.setattr(scaling, "_tilt", lambda *arguments: -tilt(*arguments))
+        patch.setattr(scaling, "tie_break", lambda *arguments: -tilt(*arguments))
         ph.write_cuts(ph.SDDP(whole_range=False).train(example("tutorial")), file)
     assert exact_cost(ph.policy_from_cuts(example("tutorial"), file)) == pytest.approx(463.5)
     monkeypatch.setattr(cut_files, "with_ties_settled", lambda program, cuts: cuts)

@@ -21,10 +21,10 @@ from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.policy_file.container import check_policy_path
+from pyhydro.program.extent import has_small_tree
 from pyhydro.program.program import Program
 from pyhydro.training.convergence import Convergence, Gap, Goal, Optimal, Settled, Slowed
 from pyhydro.training.drift import drifting_lakes
-from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.log import Log
 from pyhydro.training.review import Review
 from pyhydro.training.stopping import IterationLimit, Stalled, Stop, StoppingRule, TimeLimit

@@ -8,13 +8,14 @@ import copy
 from collections.abc import Sequence
 
 from pyhydro.errors import SolveError
+from pyhydro.program.extent import has_small_tree
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
 from pyhydro.training.cuts import Cutter, Trials
-from pyhydro.training.evaluation import has_small_tree, tree_value, walk_the_tree
+from pyhydro.training.evaluation import tree_value, walk_the_tree
 from pyhydro.training.passes import backward, cut_decider, expected_value
 
 MOST_PASSES = 30

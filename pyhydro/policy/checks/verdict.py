@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from pyhydro.display import number, some_names
 from pyhydro.policy.training import Training
+from pyhydro.program.extent import FEW_STORES
 from pyhydro.program.program import Program
 from pyhydro.training.audit import UNSETTLED_CELLS
 from pyhydro.training.gap import (
@@ -17,7 +18,7 @@ from pyhydro.training.gap import (
     scaled_gap,
 )
 from pyhydro.training.log import PolicyCost
-from pyhydro.training.ranges import FEW_STORES, Ranges
+from pyhydro.training.ranges import Ranges
 
 _TRAIN_ON = "Train on: resume the saved policy, with a higher limit or none."
 

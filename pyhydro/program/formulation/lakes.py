@@ -32,7 +32,7 @@ class Lake(NamedTuple):
     """The other rows to which its plants add the volume that they take."""
 
 
-def add_reservoir(draft: Draft, reservoir: Reservoir, preference: float) -> Lake:
+def add_reservoir(draft: Draft, reservoir: Reservoir, preference: float, depth: int) -> Lake:
     builder, name, who = draft.builder, reservoir.name, owner("reservoir", reservoir.name)
     least, most = draft.by_stage(reservoir.min), draft.by_stage(reservoir.max)
     remedy = "replace min by soft_min, with a soft_penalty"
@@ -41,7 +41,8 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, preference: float) -> Lake
     # Even where the water balances once a stage, it matters when a delayed spill sets out.
     spills = draft.blocks if reservoir.spill_delay else draft.steps
     spill = builder.columns(Label(who, "spill"), spills, cost=reservoir.spill_cost)
-    state = draft.add_state(State("reservoir", name, reservoir.initial, preference), closing)
+    water = State("reservoir", name, reservoir.initial, preference, depth=depth)
+    state = draft.add_state(water, closing)
 
     levels = np.r_[_add_inner_levels(draft, reservoir, label, closing), closing]
     balance = builder.rows(Label(who, "water balance"), EQUAL, blocks=draft.steps)

@@ -75,13 +75,13 @@ def _add_transit(draft: Draft, name: str, lake: Lake, routes: list[Route]) -> No
     due, later = builder.columns(label, count), builder.rows(label, EQUAL, blocks=count)
     builder.add(later, due, 1.0)
     rows, most = np.r_[lake.balance, later], sum(_most_due(draft, route) for route in routes)
+    stored = draft.states[lake.state]
     for k in range(count):
         # Between the lake's own preference, and that of any lake above it.
-        preference = (
-            draft.states[lake.state].preference + (k + 1) / count / len(draft.system.reservoirs) / 2
-        )
+        preference = stored.preference + (k + 1) / count / len(draft.system.reservoirs) / 2
         volume = float(opening[k]) * draft.horizon.volume_factor
-        state = State("transit", f"{name}{TRANSIT_STEP}{k + 1}", volume, preference, most)
+        step = f"{name}{TRANSIT_STEP}{k + 1}"
+        state = State("transit", step, volume, preference, most, stored.depth)
         builder.add_opening(rows[k : k + 1], draft.add_state(state, due[k : k + 1]), -1.0)
     for route, (blocks, steps, shares) in zip(routes, arrivals, strict=True):
         volumes = np.broadcast_to(route.volume, draft.block_volume.shape)[:, blocks]

@@ -10,13 +10,17 @@ from pyhydro.program.formulation.switches import add_switch, greatest, shut_when
 from pyhydro.program.formulation.transit import Route, add_routes
 from pyhydro.program.program import AT_LEAST, Label
 from pyhydro.system.components import Canal, Hydro, Pump
-from pyhydro.system.energy import downstream_first
+from pyhydro.system.energy import depths_of, downstream_first
 from pyhydro.system.system import System
 
 
 def add_rivers(draft: Draft, balances: Balances) -> None:
-    system, preferences = draft.system, _upstream_first(draft.system)
-    lakes = {x.name: add_reservoir(draft, x, preferences[x.name]) for x in system.reservoirs}
+    system = draft.system
+    preferences, depths = _upstream_first(system), depths_of(system)
+    lakes = {
+        x.name: add_reservoir(draft, x, preferences[x.name], depths[x.name])
+        for x in system.reservoirs
+    }
     routes = [Route.of_spill(each, lakes[each.name].spill) for each in system.reservoirs]
     for hydro in system.hydros:
         routes.append(_add_hydro(draft, hydro, lakes[hydro.reservoir], balances[hydro.bus]))

@@ -8,12 +8,12 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import SolveError
 from pyhydro.methods.sddp.julia.model import ADVICE, JuliaInterrupt, Model, TrialBatch
 from pyhydro.methods.sddp.julia.shares import Shares
+from pyhydro.program.extent import has_small_tree
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import StageSolver
 from pyhydro.solvers.steepness import in_money_for
 from pyhydro.training.cuts import Trials, expectation
-from pyhydro.training.evaluation import has_small_tree
 from pyhydro.training.ordering import distinct_in_order
 from pyhydro.training.plan import Plan
 from pyhydro.training.trainer import Forward, Monitor, Trainer
