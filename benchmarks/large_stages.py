@@ -34,7 +34,7 @@ HOURS = 168
 SIZES = {
     "hourly": {"stages": 13, "iterations": 20},
     "quarter-hourly": {"stages": 4, "iterations": 10},
-    "deck": {"stages": 6, "iterations": 40},
+    "deck": {"stages": 4, "iterations": 100},
     "cluster": {"stages": 13, "iterations": 100},
 }
 """Fewer stages leave time for more iterations, and so for more cuts in each LP."""
@@ -61,18 +61,20 @@ def microseconds(run: dict[str, Any]) -> float:
 
 
 def measure_speed(case: Path, other: Solver, stages: int, iterations: int) -> None:
+    """Against another version, ours trains on until it has as many cuts."""
     rows, ratios, shares = {}, [], []
     for seed in SEEDS:
-        runs = {
-            solver.label: solver.train(case, stages=stages, iterations=iterations, seed=seed)
-            for solver in (OURS, other)
-        }
-        for label, run in runs.items():
+        theirs = other.train(case, stages=stages, iterations=iterations, seed=seed)
+        ours = OURS.train(case, stages=stages, iterations=iterations, seed=seed)
+        longer = iterations
+        while other.checkout and ours["cuts"] < theirs["cuts"]:
+            longer = math.ceil(1.05 * longer * theirs["cuts"] / ours["cuts"])
+            ours = OURS.train(case, stages=stages, iterations=longer, seed=seed)
+        for label, run in {OURS.label: ours, other.label: theirs}.items():
             rows[f"Seed {seed}, {label}"] = (
                 f"{microseconds(run):,.0f} µs per LP: {run['lp_solves']:,} LPs in "
                 f"{run['seconds']:.1f} s, {run['cuts']:,} cuts, bound {run['lower_bound']:,.0f}"
             )
-        ours, theirs = runs.values()
         ratios.append(microseconds(theirs) / microseconds(ours))
         shares.append(handed_share(ours))
     rows["Median speed ratio"] = spread(ratios, ".2f")
