@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
+from pyhydro.policy.prices import handover
+from pyhydro.training.effort import stage_seconds
 from tests import oracle
 from tests.cases import example
 from tests.lakes import Lake
@@ -164,3 +166,22 @@ def test_a_paths_prices_do_not_depend_on_the_other_paths(max_flow):
             own = getattr(few, table)
             expected = getattr(among_all, table).loc[own.index].to_numpy()
             assert own.to_numpy() == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_rare_drought_carries_the_scarcity_price_on_a_large_stage():
+    """Gas at 100 saves just the water that the one dry outcome of 30 needs to avoid a deficit."""
+    system = ph.System(
+        buses=[ph.Bus("grid", demand=100, deficit=[ph.Deficit(cost=5000)])],
+        reservoirs=[ph.Reservoir("lake", max=100, initial=22, inflow="river", end_value=0)],
+        hydros=[ph.Hydro("dam", reservoir="lake", max_flow=60, productivity=2)],
+        thermals=[ph.Thermal("gas", max=50, cost=[100, 60])],
+    )
+    second = [[2.0]] + [[80.0 + k] for k in range(29)]  # All the others have water to spare.
+    inflows = ph.Explicit(["river"], [{"outcomes": [[[20.0]]]}, {"outcomes": [second]}])
+    case = ph.Case(system, ph.Horizon(2, "week", "2027-01-04", blocks=672), inflows)
+    policy = ph.SDDP().train(case)
+    assert stage_seconds(policy._program, 1) > handover.LARGE_STAGE_SECONDS
+    prices = ph.simulate(policy, case.lattice.enumerate()).prices["grid"]
+    by_path = prices.groupby(["path", "stage"]).mean().unstack().to_numpy()
+    assert by_path[:, 0] == pytest.approx(100.0)
+    assert by_path[:, 1] == pytest.approx([30 * 100.0] + [0.0] * 29, abs=1e-4)

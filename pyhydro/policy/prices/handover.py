@@ -27,8 +27,12 @@ from pyhydro.trees.siblings import Offer, Siblings, shared_slopes
 EXTREME = 1e4
 """In scaled units: a price beyond any water value."""
 SAME = 1e-7
-SIBLING_SECONDS = 2e-3
-"""A stage whose outcomes take longer than this to solve is priced without looking at them all."""
+ALIKE = 1e-3
+LARGE_STAGE_SECONDS = 2e-3
+"""Where a stage's outcomes take longer, a range of values that are only `ALIKE` is left as it is.
+
+Token costs make many such, and sharing them out took fifty times as long as simulating Brazil.
+"""
 SIBLINGS_A_BATCH = 10_000
 
 
@@ -96,13 +100,12 @@ class Trader:
         self, stage: int, batch: Batch, before: Handover, answers: Solutions, is_first: bool
     ) -> None:
         """Replaces the duals and slopes of the answers. The decisions stand."""
-        if not is_first and stage_seconds(self._program, stage) <= SIBLING_SECONDS:
+        rows, targets = np.arange(len(batch.nodes)), before
+        if not is_first:
             values = self._value_range(stage, batch, before, Want.DUALS)
-            _take_duals(answers, np.arange(len(batch.nodes)), values.more)
+            _take_duals(answers, rows, values.more)
             rows = np.flatnonzero(values.is_kinked.any(axis=1))
             targets = self._targets(stage, batch.take(rows), before.take(rows), values.take(rows))
-        else:
-            rows, targets = np.arange(len(batch.nodes)), before
         if len(rows):
             traded = self._trade(stage, batch.take(rows), self._offer(targets), Want.DUALS)
             _take_duals(answers, rows, traded)
@@ -179,7 +182,8 @@ class Trader:
         more = self._trade(stage, batch, Offer(-extreme, 0 * sliver, sliver), want)
         less = self._trade(stage, batch, Offer(extreme, -sliver, 0 * sliver), Want.VALUE)
         low, high = -more.slopes, -less.slopes
-        differ = np.abs(high - low) > SAME * (self._unit + np.abs(high))
+        same = ALIKE if stage_seconds(self._program, stage) > LARGE_STAGE_SECONDS else SAME
+        differ = np.abs(high - low) > same * (self._unit + np.abs(high))
         return _Range(low, high, varies & differ, more)
 
     def _offer(self, before: Handover) -> Offer:
