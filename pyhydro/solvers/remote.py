@@ -73,6 +73,7 @@ class Courier:
         cluster.tidy_up_with(partial(_close_workshop, self._run))
         self._kept: dict[_Place, _Kept] = {}
         self._tickets = itertools.count()
+        self._in_hand: list[Any] = []
 
     def solve(self, job: Job, tasks: int) -> tuple[Solutions, Bools]:
         """Up to so many workers get one task each.
@@ -87,28 +88,40 @@ class Courier:
         for number, worker in enumerate(workers):
             if len(lanes := np.flatnonzero(owners == number)):
                 part = job.part(lanes)
-                shares.append((lanes, (worker, part, *self._send(worker, part))))
+                shares.append((lanes, part, self._packed(worker, part)))
+        # Dask sends one message, and then waits 10 ms before the next. So all tasks go together,
+        # and only then the word that the last ones are no longer needed.
+        self._in_hand = [self._send(task) for _, _, task in shares]
         count, lp = len(job.batch.nodes), self._program.stages[job.stage]
         answers, certain = Solutions.empty(lp, count, job.want), np.empty(count, dtype=np.bool_)
         # The job stays as it is until every answer is in, in case it must be solved here.
-        for lanes, answer in [(lanes, self._receive(*sent)) for lanes, sent in shares]:
+        received = [
+            (lanes, self._receive(part, task, pending))
+            for (lanes, part, task), pending in zip(shares, self._in_hand, strict=True)
+        ]
+        for lanes, answer in received:
             rows = job.rows_of(lanes)
             found, certain[rows], job.warm[lanes] = answer
             answers.put(rows, found)
         return answers, certain
 
-    def _send(self, worker: str, job: Job) -> tuple[_Task, Any]:
+    def _packed(self, worker: str, job: Job) -> _Task:
         place = worker, job.stage
-        task = _pack(job, self._run, place, next(self._tickets), self._kept.pop(place, None))
+        return _pack(job, self._run, place, next(self._tickets), self._kept.pop(place, None))
+
+    def _send(self, task: _Task) -> Any:
+        worker = task.place[0]
         new_solver = None if worker in self._set_up else self._new_solver
         self._set_up.add(worker)
-        return task, self._cluster.start(_solve, new_solver, task, worker)
+        return self._cluster.start(_solve, new_solver, task, worker)
 
-    def _receive(self, worker: str, job: Job, task: _Task, pending: Any) -> _Answer:
+    def _receive(self, job: Job, task: _Task, pending: Any) -> _Answer:
+        worker = task.place[0]
         if (answer := self._cluster.result(pending, patience=0)) is None:
             self._cluster.forget_workers()  # One has probably been lost.
             self._set_up.discard(worker)
-            return self._receive(worker, job, *self._send(worker, job))
+            task = self._packed(worker, job)
+            return self._receive(job, task, self._send(task))
         assert isinstance(job.future, Cuts)
         count = task.known.copy()
         count[list(task.new_cuts)] = job.future.count[list(task.new_cuts)]
