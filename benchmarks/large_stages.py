@@ -134,6 +134,7 @@ def main() -> None:
         measure_speed(cases.deck(args.data), other, **sizes["deck"])
     if args.only in (None, "cluster"):
         measure_cluster(hourly, **sizes["cluster"])
+        measure_cluster(hourly, **sizes["cluster"], forward_passes=50)
 
 
 if __name__ == "__main__":

@@ -177,10 +177,13 @@ class Trader:
         self, stage: int, batch: Batch, before: Handover, want: Want = Want.VALUE
     ) -> _Range:
         varies = before.is_most | before.is_least
-        extreme = np.broadcast_to(EXTREME * self._unit, varies.shape)
-        sliver = self._slivers * varies
-        more = self._trade(stage, batch, Offer(-extreme, 0 * sliver, sliver), want)
-        less = self._trade(stage, batch, Offer(extreme, -sliver, 0 * sliver), Want.VALUE)
+        # Each problem buys a sliver and then sells one, which takes hardly a pivot more.
+        twice = np.arange(len(varies)).repeat(2)
+        signs = np.tile([[1.0], [-1.0]], (len(varies), 1))
+        traded = signs * self._slivers * varies[twice]
+        offer = Offer(-signs * EXTREME * self._unit, traded.clip(max=0.0), traded.clip(min=0.0))
+        both = self._trade(stage, batch.take(twice), offer, want)
+        more, less = (both.take(np.arange(first, len(twice), 2)) for first in (0, 1))
         low, high = -more.slopes, -less.slopes
         same = ALIKE if stage_seconds(self._program, stage) > LARGE_STAGE_SECONDS else SAME
         differ = np.abs(high - low) > same * (self._unit + np.abs(high))
