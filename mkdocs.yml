@@ -70,6 +70,7 @@ nav:
       - Water values and prices: water-values.md
       - Uncertainty models: uncertainty.md
       - Rivers and grids: rivers.md
+      - Equivalent reservoirs: equivalents.md
       - Hard limits: hard-limits.md
       - Detailed simulation: detailed.md
       - Other methods: methods.md

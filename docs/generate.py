@@ -53,6 +53,7 @@ FUTURES = f"| `futures` | the quotes to fit, with a column a maturity: {FILE} | 
 def sections():
     yield "[horizon]", ph.Horizon
     yield "[risk]", ph.Risk
+    yield "[equivalents]", ph.Equivalents
     for kind in GROUPS:
         yield f"[[{kind}]]", getattr(ph, kind.capitalize())
         if kind == "bus":

@@ -41,6 +41,7 @@ from pyhydro.system.components import (
     Reservoir,
     Thermal,
 )
+from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import System
@@ -71,6 +72,7 @@ __all__ = [
     "Change",
     "Constraint",
     "Deficit",
+    "Equivalents",
     "Exact",
     "Explicit",
     "Foresight",

@@ -14,6 +14,7 @@ from pyhydro.system.change import warn_of_odd_changes
 from pyhydro.system.declaration import located
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.energy import energy_of_series
+from pyhydro.system.equivalents import Equivalents, Grouping, check_groups, grouping
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.limits import (
     check_limits,
@@ -69,6 +70,7 @@ class Case:
         source: The file's name, for messages.
         notes: What its readers should know.
         currency: The name of the money, such as "EUR". Nothing is converted.
+        equivalents: Joins groups of lakes into stores of energy in the later stages.
 
     Examples:
         >>> import pyhydro as ph
@@ -90,6 +92,7 @@ class Case:
     source: str | None
     notes: Sequence[str]
     currency: str | None
+    equivalents: Equivalents | None
 
     def __init__(
         self,
@@ -103,11 +106,12 @@ class Case:
         source: str | None = None,
         notes: Sequence[str] = (),
         currency: str | None = None,
+        equivalents: Equivalents | None = None,
     ) -> None:
         risk = Risk() if risk is None else risk
         vars(self).update(system=system, horizon=horizon, uncertainty=uncertainty)
         vars(self).update(risk=risk, name=name, end_value=end_value, source=source)
-        vars(self).update(currency=currency)
+        vars(self).update(currency=currency, equivalents=equivalents)
         with located(source):
             vars(self)["notes"] = _read_notes(notes)
             self._check_types()
@@ -116,6 +120,8 @@ class Case:
             check_risk(risk, horizon.extended())
             if end_value is not None:
                 end_value.check(system, horizon)
+            if equivalents is not None:
+                check_groups(equivalents, system)
             self._weigh_by_energy()
         warn_of_mixed_clocks(system, risk)
         warn_of_reused_tables(system, risk, horizon.extended()._written)
@@ -186,6 +192,16 @@ class Case:
         if isinstance(model := inflow_model(self._model), HistoryModel) and model.warn:
             model._tell(self._scores, stacklevel=4, source=self.source)
         return lattice
+
+    @cached_property
+    def _grouping(self) -> Grouping:
+        return grouping(self.equivalents, self.system, self.horizon.extended())
+
+    @property
+    def _stages_by_plant(self) -> int:
+        if self.equivalents is None or not self._grouping.joined:
+            return self.horizon.extended().stages
+        return self.equivalents.after
 
     @cached_property
     def _model(self) -> Any:
@@ -271,6 +287,8 @@ class Case:
             )
         if not isinstance(self.end_value, EndCuts | None):
             raise InputError("end_value must come from a policy, as in policy.end_value(stage).")
+        if not isinstance(self.equivalents, Equivalents | None):
+            raise InputError(f"equivalents must be an Equivalents, not {show(self.equivalents)}.")
         if not self.system.buses and not self.system.reservoirs:
             raise InputError("the system is empty. Add a bus, and the plants that serve it.")
 

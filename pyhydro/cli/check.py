@@ -31,6 +31,7 @@ def check(
     stages: options.Stages = None,
     julia_solver: options.JuliaSolver = None,
     julia_attributes: options.JuliaAttributes = None,
+    equivalents_after: options.EquivalentsAfter = None,
 ) -> None:
     """Validate and summarise a case without solving it, or verify a back end."""
     with reporting_problems():
@@ -39,7 +40,7 @@ def check(
             raise InputError("there is nothing to check. Give a case, or --backend julia.")
         if source is not None:
             with listing_tables() as tables:
-                problem = read_problem(source, stages)
+                problem = read_problem(source, stages, equivalents_after)
             *lines, verdict = describe_problem(problem, warn_of_idle_parts(problem, None))
             for file, notes in tables.items():
                 lines += [f"Read {Path(file).name}", *(f"  {note}" for note in notes), ""]

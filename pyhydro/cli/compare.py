@@ -50,13 +50,14 @@ def compare(
     as_json: options.Json = False,
     julia_solver: options.JuliaSolver = None,
     julia_attributes: options.JuliaAttributes = None,
+    equivalents_after: options.EquivalentsAfter = None,
 ) -> None:
     """Compare several methods on a case, or several variants of a case, on the same paths.
 
     Differences are against the first.
     """
     with reporting_problems():
-        problems = {source: read_problem(source, stages) for source in sources}
+        problems = {source: read_problem(source, stages, equivalents_after) for source in sources}
         first, names = problems[sources[0]], _method_names(methods, problems)
         chosen = chosen_backend(backend, julia_solver, julia_attributes)
         own = {"backend": chosen, "iterations": iterations, "gap": gap}

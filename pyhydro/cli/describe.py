@@ -19,6 +19,7 @@ from pyhydro.policy.wording import (
     gap_precision,
     handed_to_highs,
     in_currency,
+    joined_stages,
     percent,
     proven_bounds,
     truncation,
@@ -47,6 +48,7 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
         *([training.done_by] if training.done_by else []),
         *([f"HiGHS solved {handed}"] if (handed := handed_to_highs(training)) else []),
         *([policy.verdict.text] if policy.verdict else []),
+        *([joined] if (joined := joined_stages(policy.case)) else []),
         *_inflow_misses(policy.case),
         *_notes(policy.case),
         "",
@@ -171,6 +173,7 @@ def describe_comparison(
         notes += _training_errors(policies)
     elif table.attrs["certified_gap"] is not None:
         notes.append(f"The proven bounds are {table.attrs['certified_gap']:z.2%} apart.")
+    notes += dict.fromkeys(filter(None, (joined_stages(x.case) for x in policies.values())))
     title = f"{first._scope.title}: {count(table.attrs['paths'], 'path')}"
     return [title, "", *tabulated(rows), "", *notes]
 
@@ -190,6 +193,16 @@ def _training_errors(policies: Mapping[str, Policy]) -> list[str]:
     return [
         f"Beyond the intervals, training can put a difference off by up to "
         f"{number(max(map(abs, excesses)), 2)}."
+    ]
+
+
+def _equivalents(case: Case) -> list[str]:
+    joined, apart = case._grouping
+    none = "No lakes are joined: that takes a stage after `after`, and a group with two stores."
+    return [
+        joined_stages(case) or none,
+        *(f"- {group}: {some_names(lakes)}" for group, lakes in joined.items()),
+        *(f'- "{lake}" stays by plant: {why}.' for lake, why in apart.items()),
     ]
 
 
@@ -221,6 +234,8 @@ def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
         lakes = [lake.name for lake in totals.largest_reservoirs(case)]
         rows.append(("Largest lakes", some_names(lakes) or "none can store water"))
         table = _by_bus(case)
+    if case is not None and case.equivalents is not None:
+        table += ["", *_equivalents(case)]
     if case is not None and case.notes:
         table += ["", "Notes", *(f"- {note}" for note in case.notes)]
     verdict = "No fault was found."

@@ -16,6 +16,7 @@ def export(
     source: options.Case,
     file: Annotated[Path, typer.Argument(help="The file to write, such as case.sof.json.")],
     stages: options.Stages = None,
+    equivalents_after: options.EquivalentsAfter = None,
 ) -> None:
     """Write a case as StochOptFormat, which SDDP.jl and other solvers read."""
     with reporting_problems():
@@ -25,5 +26,5 @@ def export(
             )
         if file.exists() and Path(source).exists() and file.samefile(source):
             raise InputError(f"{file} is the file to be read. Give the export another name.")
-        bound = write_sof(read_problem(source, stages), file)
+        bound = write_sof(read_problem(source, stages, equivalents_after), file)
         print_lines([f"Wrote {file}. Give SDDP.read_from_file the keyword bound = {bound!r}."])

@@ -84,6 +84,12 @@ LpSolver = Annotated[
 Stages = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Use N stages in place of the case's own.")
 ]
+EquivalentsAfter = Annotated[
+    int | None,
+    typer.Option(
+        min=0, metavar="N", help="Plan N stages by plant, and the rest by groups of lakes."
+    ),
+]
 Iterations = Annotated[int | None, typer.Option(min=1, metavar="N", help="Train for N iterations.")]
 TimeLimit = Annotated[
     float | None,

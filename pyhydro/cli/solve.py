@@ -47,6 +47,7 @@ def solve(
     warm_start: options.WarmStart = None,
     julia_solver: options.JuliaSolver = None,
     julia_attributes: options.JuliaAttributes = None,
+    equivalents_after: options.EquivalentsAfter = None,
 ) -> None:
     """Train a policy for a case, simulate it, and print its cost and water values.
 
@@ -65,7 +66,7 @@ def solve(
         }
         (trainer,) = configure([method], own, {**common, "checkpoint": out and out / POLICY})
         earlier = _earlier_policy(method, resume=resume, warm_start=warm_start)
-        case = read_problem(source, stages)
+        case = read_problem(source, stages, equivalents_after)
         warn_of_idle_parts(case)
         # Drawn first, so that a fault in them does not cost the training.
         futures = draw_paths(case, paths, on.value, seed) if paths else None
@@ -89,6 +90,7 @@ def solve(
         }
         settings |= {"simulate": paths, "on": on.value, "resume": resume and str(resume)}
         settings |= {"detailed": detailed, "warm_start": warm_start and str(warm_start)}
+        settings |= {"equivalents_after": equivalents_after}
         if isinstance(chosen, JuliaBackend):
             settings |= {"backend": chosen.name, "julia_solver": chosen.solver}
             settings |= {"julia_attributes": julia_attributes}

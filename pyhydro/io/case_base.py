@@ -25,6 +25,8 @@ def over_base(base: Table, document: Table, source: str) -> Table:
         )
     for doubt in doubts:
         warnings.warn(f"{source}: {doubt}", PyhydroWarning, stacklevel=2)
+    if "groups" in document.get("equivalents", {}):  # Merged, they would list a lake twice.
+        base.get("equivalents", {}).pop("groups", None)
     document["change"] = base.get("change", []) + document.get("change", [])
     return _merged(base, document)
 

@@ -30,6 +30,7 @@ from pyhydro.io.text import read_text
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import located
 from pyhydro.system.end_cuts import EndCuts
+from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import GROUPS, System
@@ -39,7 +40,7 @@ FORMAT = 1
 MAX_BYTES = 20_000_000
 MAX_BASES = 32
 
-_TABLES = ("horizon", "risk", "uncertainty", "end_value")
+_TABLES = ("horizon", "risk", "uncertainty", "end_value", "equivalents")
 _TOP_LEVEL = ("format", "name", "notes", "currency", "base", *_TABLES, *GROUPS, "change")
 
 # What a line that TOML refuses may look like, and the usual cure.
@@ -57,13 +58,20 @@ _SYNTAX_ADVICE = (
 )
 
 
-def read_case(source: str | os.PathLike[str], *, stages: int | None = None) -> Case:
+def read_case(
+    source: str | os.PathLike[str],
+    *,
+    stages: int | None = None,
+    equivalents_after: int | None = None,
+) -> Case:
     """Reads and checks a case.
 
     Args:
         source: A TOML file, a bundled case's name, a NEWAVE deck as a folder or a zip, or a folder
             with the public Brazilian data.
         stages: Overrides the horizon's number of stages.
+        equivalents_after: Overrides the number of stages that are planned by plant, before
+            `Equivalents` join the lakes.
 
     Returns:
         The case, with its model fitted.
@@ -76,6 +84,8 @@ def read_case(source: str | os.PathLike[str], *, stages: int | None = None) -> C
         raise InputError(f"a case is a path or a bundled case's name, not {show(source)}.")
     path = _find(Path(source), os.fspath(source))
     document, files = _read_with_bases(path, ())
+    if equivalents_after is not None:
+        document["equivalents"] = document.get("equivalents", {}) | {"after": equivalents_after}
     name, *bases = map(_shown, files)
     try:
         return _build(document, stages, name)
@@ -249,6 +259,8 @@ def _build(document: Table, stages: int | None, source: str) -> Case:
         with located("end_value"):
             end_value = _read_end_value(document["end_value"], horizon)
     keys: Table = {"end_value": end_value, "source": source, "notes": document.get("notes", ())}
+    if "equivalents" in document:
+        keys["equivalents"] = Equivalents(**document["equivalents"])
     return Case(system, horizon, uncertainty, risk, name, currency=document.get("currency"), **keys)
 
 

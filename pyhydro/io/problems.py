@@ -7,10 +7,14 @@ from pyhydro.io.sof.reader import read_sof
 from pyhydro.program.program import Program
 
 
-def read_problem(source: str, stages: int | None = None) -> Case | Program:
+def read_problem(
+    source: str, stages: int | None = None, equivalents_after: int | None = None
+) -> Case | Program:
     """A case file, a bundled case, or a StochOptFormat file."""
     if not source.lower().endswith((".json", ".json.gz")):
-        return read_case(source, stages=stages)
+        return read_case(source, stages=stages, equivalents_after=equivalents_after)
     if stages is not None:
         raise InputError("a StochOptFormat file fixes its stages. Leave --stages out.")
+    if equivalents_after is not None:
+        raise InputError("a StochOptFormat file has no lakes. Leave --equivalents-after out.")
     return read_sof(source)

@@ -4,6 +4,7 @@ import json
 import math
 from typing import Any
 
+from pyhydro.case import Case
 from pyhydro.io.tidy import plan_tables
 from pyhydro.policy.checks.verdict import Verdict
 from pyhydro.policy.decision import Decision
@@ -45,6 +46,7 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "truncation_error": None if simulation is None else simulation.truncation_error,
         "currency": policy.case and policy.case.currency,
         "notes": list(policy.case.notes) if policy.case else [],
+        "equivalents": _equivalents(policy.case),
         "water_values": {name: _finite(value) for name, value in water_values.items()},
     }
 
@@ -74,6 +76,12 @@ def summarize_comparison(table: Any, key: str = "methods") -> dict[str, Any]:
     rows = {name: {k: _finite(value) for k, value in row.items()} for name, row in table.iterrows()}
     totals = ("paths", "lower_bound", "upper_bound", "certified_gap", "extra_stages")
     return {total: table.attrs[total] for total in totals} | {key: rows}
+
+
+def _equivalents(case: Case | None) -> dict[str, Any] | None:
+    if case is None or not case._grouping.joined:
+        return None
+    return {"after": case._stages_by_plant, "groups": case._grouping.joined}
 
 
 def _verdict(verdict: Verdict) -> dict[str, Any]:

@@ -34,7 +34,7 @@ from pyhydro.policy.prices.pricing import PricedDecider
 from pyhydro.policy.prices.tree_prices import tree_prices
 from pyhydro.policy.training import Training
 from pyhydro.policy.water_table import as_frame, energies, store_units, table_volumes
-from pyhydro.policy.wording import Scope, proven_bounds
+from pyhydro.policy.wording import Scope, joined_stages, proven_bounds
 from pyhydro.policy_file.document import Stored, write_policy
 from pyhydro.program.extent import has_small_tree
 from pyhydro.program.program import Program
@@ -97,6 +97,7 @@ class Policy(ABC):
             **dict(proven_bounds(training, self._scope.bounded, sign)),
             f"Predicted {noun}": training.predicted and sign * training.predicted,
             "Training": self.verdict and self.verdict.text,
+            "Model": joined_stages(self.case),
         }
         return html_card(f"Policy for {title}", facts, {"water_values": self.water_values})
 
@@ -166,6 +167,9 @@ class Policy(ABC):
         answer = decide(stage - 1, problem, Want.DETAIL, np.zeros(1, dtype=np.int64))
         check_limits(program, stage - 1, problem, answer)
         self._warn_if_unsupported(stage - 1, problem)
+        if stage > self.case._stages_by_plant:
+            message = f"this is no dispatch by plant. {joined_stages(self.case)}"
+            warnings.warn(message, PyhydroWarning, stacklevel=2)
         if self._plans_on_its_nodes:
             warn_of_a_far_price(self.case, program, stage - 1, problem)
         return Decision(self.case, program, stage - 1, problem, answer)

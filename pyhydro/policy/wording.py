@@ -95,6 +95,18 @@ def handed_to_highs(training: Training) -> str | None:
     return None
 
 
+def joined_stages(case: Case | None) -> str | None:
+    """What a reader must know of a result, if some of its stages have equivalent reservoirs."""
+    if case is None or not case._grouping.joined:
+        return None
+    groups = case._grouping.joined
+    return (
+        f"From stage {case._stages_by_plant + 1:,}, {sum(map(len, groups.values())):,} reservoirs "
+        f"are joined into {count(len(groups), 'store')} of energy. Bounds and costs are those of "
+        "that model, and there a lake's or plant's figures are only shares of its group's."
+    )
+
+
 def in_currency(case: Case | None, unit: str | None) -> str:
     """Tables keep the unit "money", on which programs rely. People get the case's name for it."""
     return (unit or "").replace("money", (case and case.currency) or "money")

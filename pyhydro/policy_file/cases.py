@@ -17,6 +17,7 @@ from pyhydro.system.changed import unchanged
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import Declaration
 from pyhydro.system.end_cuts import EndCuts
+from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import GROUPS, System
@@ -38,6 +39,7 @@ def encode_case(case: Case, defaults: bool = False) -> Data:
     data |= {"change": _plain(case.system.changes, defaults), "currency": case.currency}
     data["uncertainty"] = _encode_model(case._model, defaults)
     data["end_value"] = None if case.end_value is None else dataclasses.asdict(case.end_value)
+    data["equivalents"] = _plain(case.equivalents, defaults)
     return data
 
 
@@ -56,6 +58,7 @@ def decode_case(data: Data, lattice: Lattice) -> Case:
             source=data["source"],
             notes=data.get("notes", ()),
             currency=data.get("currency"),
+            equivalents=Equivalents(**data["equivalents"]) if data.get("equivalents") else None,
         )
     vars(case)["lattice"] = lattice
     return case

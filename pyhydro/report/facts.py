@@ -16,6 +16,7 @@ from pyhydro.policy.wording import (
     gap_precision,
     handed_to_highs,
     in_currency,
+    joined_stages,
     percent,
     proven_bounds,
 )
@@ -66,6 +67,8 @@ def subtitle(policy: Policy, simulation: Simulation | None) -> str:
     if repeat := policy._scope.repeat:
         text += f", of which the last {repeat:,} repeat for ever"
     text += f", by {policy.training.method}. "
+    if joined := joined_stages(policy.case):
+        text += f"{joined} "
     if simulation is None:
         return text + "The policy was not simulated."
     source = "" if simulation.on == "given" else f" of the {simulation.on}"
@@ -263,7 +266,8 @@ def head_energy(simulation: Simulation | None) -> Listing | None:
         or all(hydro.head is None for hydro in case.system.hydros)
     ):
         return None
-    hours, weights = case.horizon.block_hours, simulation._detail_weights
+    by_plant = np.arange(case.horizon.stages) < case._stages_by_plant
+    hours, weights = case.horizon.block_hours * by_plant[:, None], simulation._detail_weights
     relaxed, true = (
         np.tensordot(hours, np.average(as_array(simulation, table), axis=0, weights=weights))
         for table in (simulation.generation, simulation.true_generation)

@@ -74,6 +74,9 @@ def _case_from(case: Case, stage: int, program: Program) -> Case:
     vars(later).update(risk=case.risk.model_copy(update=risk))
     vars(later).update(system=case.system.model_copy(update=groups), lattice=program.lattice)
     vars(later).update(horizon=_horizon_from(case.horizon, stage), _model=program.lattice)
+    if case.equivalents is not None:
+        after = max(case.equivalents.after - stage, 0)
+        vars(later).update(equivalents=case.equivalents.replace(after=after))
     return later
 
 

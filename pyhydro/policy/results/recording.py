@@ -71,6 +71,7 @@ class Recording:
         self.unreal = np.zeros((paths, len(self.relaxations), 2))
         """By path and relaxation: the energy that is not real, and all its energy."""
         self._hours = np.ones((0, 0)) if case is None else case.horizon.block_hours
+        self._stages_by_plant = 0 if case is None else case._stages_by_plant
 
     def part(self, rows: range) -> "Recording":
         """A recording of some paths, numbered from 0, that writes into this one."""
@@ -99,7 +100,7 @@ class Recording:
         answers = without_noise(self._program, stage, answers)
         if len(wanted):
             self._keep_detail(stage, paths[wanted], batch.take(wanted), answers.take(wanted))
-        if self.relaxations:
+        if self.relaxations and stage < self._stages_by_plant:
             self.unreal[paths] += self._unreal(stage, batch, answers)
         if readouts := self._program.stages[stage].readouts:
             self.unserved[paths, stage] = _from_primal(readouts["unserved"], answers).sum(axis=1)

@@ -17,7 +17,7 @@ from pyhydro.policy.results.planning import plan
 from pyhydro.policy.results.recording import Recording
 from pyhydro.policy.results.relaxations import those_that_matter
 from pyhydro.policy.results.true_head import true_generation, true_heads
-from pyhydro.policy.wording import Scope
+from pyhydro.policy.wording import Scope, joined_stages
 from pyhydro.program.rounding import NEGLIGIBLE, ROUNDING, clean_costs, cost_noise
 from pyhydro.system.calendar import PERIODS
 from pyhydro.training.evaluation import discounted
@@ -116,6 +116,7 @@ class Simulation:
             "95% half-width": self.half_width,
             "Gap": None if self.gap is None else f"{self.gap:z.2%}",
             "Shortage risk": f"{self.shortage_risk:.1%}",
+            "Model": joined_stages(self.policy.case),
             "Tables": ", ".join(
                 name for name, table in self._program.tables.items() if table.names
             ),

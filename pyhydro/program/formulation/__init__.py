@@ -1,5 +1,7 @@
 """The one formulation: each component's equations, written once into a Program."""
 
+from itertools import pairwise
+
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.program.formulation import (
@@ -27,10 +29,7 @@ def formulate(case: Case, detailed: bool = False) -> Program:
     Its states are the convex program's, and then whether each plant is running.
     """
     _refuse_if_too_large(case)
-    last, repeat = case.horizon.extended().stages - 1, case.horizon.repeat or 0
-    # The last stage is drafted apart because the end value adds to its LP.
-    runs = [range(last + 1)] if repeat else [range(last), range(last, last + 1)]
-    drafts = [_draft(Draft(case, stages, detailed)) for stages in runs if stages]
+    repeat, drafts = case.horizon.repeat or 0, _drafts(case, detailed)
     return Program(
         stages=tuple(stage for draft in drafts for stage in draft.finish()),
         states=tuple(drafts[-1].states),
@@ -43,6 +42,24 @@ def formulate(case: Case, detailed: bool = False) -> Program:
         repeat=repeat,
         copies=repeat,
     )
+
+
+def _drafts(case: Case, detailed: bool) -> list[Draft]:
+    """The last stage is drafted apart, because the end value adds to its LP."""
+    count, by_plant = case.horizon.extended().stages, case._stages_by_plant
+    if detailed and by_plant < count:
+        raise InputError(
+            f"{case.source or 'case'}: a detailed simulation needs every stage by plant, but "
+            "equivalents join the later ones. Train without them, or simulate without detail."
+        )
+    edges = sorted({0, by_plant, count if case.horizon.repeat else count - 1, count})
+    # Result tables list their columns as the stages by plant do, even if there are none.
+    earlier, drafts = None if by_plant else _draft(Draft(case, range(1))), []
+    for start, stop in pairwise(edges):
+        groups = case._grouping.joined if start >= by_plant else None
+        earlier = _draft(Draft(case, range(start, stop), detailed, groups, earlier))
+        drafts.append(earlier)
+    return drafts
 
 
 def _draft(draft: Draft) -> Draft:

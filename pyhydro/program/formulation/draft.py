@@ -13,10 +13,13 @@ from pyhydro.program.builder import PRIMAL, Amount, Builder, Uncertain
 from pyhydro.program.program import Label, Stage, State, Table
 from pyhydro.system.changed import overlay, spells_of, widened
 from pyhydro.system.components import Hydro, Thermal
+from pyhydro.system.equivalents import Groups
 from pyhydro.system.horizon import block_shares_of, stage_means
 from pyhydro.system.profiles import Profile, expand
 
 Result = TypeVar("Result")
+_Member = tuple[str, str, int]
+"""Of a result table: a kind, a name, and its number among those that have both."""
 
 
 class _Kind(NamedTuple):
@@ -74,7 +77,18 @@ class Unit(NamedTuple):
 
 
 class Draft:
-    def __init__(self, case: Case, stages: range, is_detailed: bool = False) -> None:
+    def __init__(
+        self,
+        case: Case,
+        stages: range,
+        is_detailed: bool = False,
+        groups: Groups | None = None,
+        earlier: "Draft | None" = None,
+    ) -> None:
+        """Its result tables have the columns of the `earlier` draft's, which gets its new ones."""
+        self.groups = groups or {}
+        """The reservoirs that these stages join."""
+        self.joined = {lake for lakes in self.groups.values() for lake in lakes}
         self.is_detailed = is_detailed
         """Whether to state the true physics, which are not convex."""
         self.case, self.system, self.horizon = case, case.system, case.horizon.extended()
@@ -101,7 +115,10 @@ class Draft:
         """The parts of those quantities that no decision changes."""
         self.units: list[Unit] = []
         self._results: dict[object, Any] = {}
-        self._members: dict[str, list[tuple[str, str]]] = {name: [] for name in TABLES}
+        self._members: dict[str, dict[_Member, int]] = (
+            earlier._members if earlier else {name: {} for name in TABLES}
+        )
+        self._counts = Counter[tuple[str, str, str]]()
 
     def by_block(self, profile: Any) -> Amount:
         return self._amount(profile, lambda values: values[self.stages])
@@ -152,13 +169,17 @@ class Draft:
 
     def entries(self, table: str, kind: str, name: str) -> Ints:
         """Gives a component a column in a result table."""
+        self._counts[table, kind, name] += 1
+        return self.place(table, kind, name, self._counts[table, kind, name])
+
+    def place(self, table: str, kind: str, name: str, number: int = 1) -> Ints:
+        """The entries of the first component of that name, or of a later one."""
         members, size = self._members[table], self._blocks_of(table) * TABLES[table].sides
-        members.append((kind, name))
-        return np.arange(size) + (len(members) - 1) * size
+        return np.arange(size) + members.setdefault((kind, name, number), len(members)) * size
 
     def count(self, table: str, kind: str, name: str) -> int:
         """How many components of that name have entries in a table so far."""
-        return self._members[table].count((kind, name))
+        return self._counts[table, kind, name]
 
     def report(
         self, table: str, kind: str, name: str, columns: Ints, weight: Floats | float = 1.0
@@ -215,7 +236,7 @@ class Draft:
         physical = self.horizon.units == "physical"
         return {
             name: Table(
-                _distinct_names(self._members[name]),
+                _distinct_names(list(self._members[name])),
                 kind.physical_unit if physical else kind.stage_unit,
                 self._blocks_of(name),
                 kind.sides,
@@ -235,13 +256,11 @@ def owner(kind: str, name: str) -> str:
     return f'{kind} "{name}"'
 
 
-def _distinct_names(members: list[tuple[str, str]]) -> tuple[str, ...]:
+def _distinct_names(members: list[_Member]) -> tuple[str, ...]:
     """Plain names, with the kind or a number added only where two would be alike."""
-    by_name, by_member = Counter(name for _, name in members), Counter(members)
-    seen: Counter[tuple[str, str]] = Counter()
-    names = []
-    for kind, name in members:
-        seen[kind, name] += 1
-        suffix = seen[kind, name] if by_member[kind, name] > 1 else kind
-        names.append(name if by_name[name] == 1 else f"{name} ({suffix})")
-    return tuple(names)
+    by_name = Counter(name for _, name, _ in members)
+    by_kind = Counter((kind, name) for kind, name, _ in members)
+    return tuple(
+        name if by_name[name] == 1 else f"{name} ({number if by_kind[kind, name] > 1 else kind})"
+        for kind, name, number in members
+    )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.builder import SLOPE
+from pyhydro.program.builder import SLOPE, Amount
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.formulation.operating_limits import (
     add_outflow_limits,
@@ -32,7 +32,11 @@ class Lake(NamedTuple):
     """The other rows to which its plants add the volume that they take."""
 
 
-def add_reservoir(draft: Draft, reservoir: Reservoir, preference: float, depth: int) -> Lake:
+Inlet = list[tuple[Ints, Floats | float]]
+"""Where arriving water goes: balances, a row a step, and what a unit of it adds to each."""
+
+
+def add_reservoir(draft: Draft, reservoir: Reservoir, water: State) -> Lake:
     builder, name, who = draft.builder, reservoir.name, owner("reservoir", reservoir.name)
     least, most = draft.by_stage(reservoir.min), draft.by_stage(reservoir.max)
     remedy = "replace min by soft_min, with a soft_penalty"
@@ -41,14 +45,12 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, preference: float, depth: 
     # Even where the water balances once a stage, it matters when a delayed spill sets out.
     spills = draft.blocks if reservoir.spill_delay else draft.steps
     spill = builder.columns(Label(who, "spill"), spills, cost=reservoir.spill_cost)
-    water = State("reservoir", name, reservoir.initial, preference, depth=depth)
     state = draft.add_state(water, closing)
 
     levels = np.r_[_add_inner_levels(draft, reservoir, label, closing), closing]
     balance = builder.rows(Label(who, "water balance"), EQUAL, blocks=draft.steps)
-    _add_inflow(draft, reservoir, balance)
-    if reservoir.return_flow != 0:
-        builder.increase(RHS, balance, draft.by_step(reservoir.return_flow) * draft.step_volume)
+    add_inflow(draft, reservoir, [(balance, 1.0)])
+    add_return_flow(draft, reservoir, [(balance, 1.0)])
     builder.add(balance, levels, 1.0)
     builder.add(balance, spill, 1.0)
     builder.add_opening(balance[:1], state, -1.0)
@@ -59,18 +61,37 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, preference: float, depth: 
         on_turbined.append(builder.rows(Label(who, "spill_first"), AT_MOST, most))
         builder.add(on_turbined[0], closing, 1.0)
     add_soft_storage_limits(draft, reservoir, closing)
-    most_evaporation = _add_evaporation(draft, reservoir, balance, state, closing)
-    add_shortfall(draft, reservoir, balance, most_evaporation)
-    _add_withdrawal(draft, reservoir, balance)
+    _add_evaporation(draft, reservoir, balance, state, closing)
+    add_shortfall(draft, reservoir, balance, most_evaporation(draft, reservoir))
+    add_withdrawal(draft, reservoir, balance)
 
-    draft.report("storage", "reservoir", name, closing)
+    _report_storage(draft, name, state, levels)
     draft.report("spill", "reservoir", name, spill)
     if draft.steps == draft.blocks:
-        draft.report("level", "reservoir", name, levels)
         draft.report("block_spill", "reservoir", name, spill)
-    builder.read("water_values", draft.entries("water_values", "reservoir", name), SLOPE, state, -1)
     on_turbined += add_outflow_limits(draft, reservoir, spill)
     return Lake(state, closing, spill, balance, on_turbined)
+
+
+def add_member(draft: Draft, reservoir: Reservoir, water: State, is_fed: bool) -> Lake:
+    """A lake of an equivalent reservoir. If it `is_fed` by plant, its spill passes all that on."""
+    builder, who, steps = draft.builder, owner("reservoir", reservoir.name), draft.steps * is_fed
+    least, most = draft.by_stage(reservoir.min), draft.by_stage(reservoir.max)
+    closing = builder.columns(Label(who, "closing volume", "min", "max"), 1, least, most)
+    state = draft.add_state(water, closing)
+    label = Label(who, "arriving water")
+    arriving, balance = builder.columns(label, steps), builder.rows(label, EQUAL, blocks=steps)
+    builder.add(balance, arriving, 1.0)
+    _report_storage(draft, reservoir.name, state, closing.repeat(draft.steps))
+    return Lake(state, closing, arriving, balance, [])
+
+
+def _report_storage(draft: Draft, name: str, state: int, levels: Ints) -> None:
+    draft.report("storage", "reservoir", name, levels[-1:])
+    if draft.steps == draft.blocks:
+        draft.report("level", "reservoir", name, levels)
+    entries = draft.entries("water_values", "reservoir", name)
+    draft.builder.read("water_values", entries, SLOPE, state, -1)
 
 
 def _add_inner_levels(draft: Draft, reservoir: Reservoir, label: Label, closing: Ints) -> Ints:
@@ -87,34 +108,59 @@ def _add_inner_levels(draft: Draft, reservoir: Reservoir, label: Label, closing:
     return draft.builder.columns(label, draft.steps - 1, least, most)
 
 
-def _add_inflow(draft: Draft, reservoir: Reservoir, balance: Ints) -> None:
+def add_inflow(draft: Draft, reservoir: Reservoir, inlet: Inlet) -> None:
     builder, key = draft.builder, ("inflow", "reservoir", reservoir.name)
     entries = draft.entries(*key)
     known: Any = reservoir.inflow
     if isinstance(known, str) and known in draft.lagged:
         column = draft.lagged[known]
         kept, known = overlay(known, draft.horizon)
-        builder.add(balance, column, -draft.step_volume * np.asarray(draft.by_step(kept)))
+        for rows, weight in inlet:
+            builder.add(rows, column, -draft.step_volume * np.asarray(draft.by_step(kept)) * weight)
         draft.add_to(entries, key, column, np.asarray(draft.by_stage(kept)))
-    builder.increase(RHS, balance, draft.by_step(known) * draft.step_volume)
+    for rows, weight in inlet:
+        builder.increase(RHS, rows, draft.by_step(known) * (draft.step_volume * weight))
     draft.add_constant(entries, key, draft.by_stage(known))
+
+
+def add_return_flow(draft: Draft, reservoir: Reservoir, inlet: Inlet) -> None:
+    for rows, weight in inlet if reservoir.return_flow != 0 else ():
+        volume = draft.by_step(reservoir.return_flow) * (draft.step_volume * weight)
+        draft.builder.increase(RHS, rows, volume)
+
+
+def evaporated(draft: Draft, reservoir: Reservoir) -> Amount:
+    """The volume that a unit of its area loses in each step."""
+    return draft.by_step(reservoir.evaporation) * (_as_flow(draft) * draft.step_volume)
+
+
+def most_evaporation(draft: Draft, reservoir: Reservoir) -> float:
+    """As a flow."""
+    if reservoir.area is None:
+        return 0.0
+    at_zero, slope = area_line(reservoir.area)
+    largest = at_zero + slope * draft.span(reservoir.max)[1]
+    return max(draft.span(reservoir.evaporation)[1], 0.0) * _as_flow(draft) * largest
+
+
+def _as_flow(draft: Draft) -> float:
+    is_physical = draft.horizon.units == "physical"
+    return HM3_A_MM_KM2 / 24 / draft.horizon.volume_factor if is_physical else 1.0
 
 
 def _add_evaporation(
     draft: Draft, reservoir: Reservoir, balance: Ints, state: int, closing: Ints
-) -> float:
-    """Returns the most that can evaporate, as a flow."""
+) -> None:
     if reservoir.area is None:
-        return 0.0
+        return
     builder, key = draft.builder, ("evaporation", "reservoir", reservoir.name)
-    is_physical = draft.horizon.units == "physical"
-    as_flow = HM3_A_MM_KM2 / 24 / draft.horizon.volume_factor if is_physical else 1.0
-    at_zero, slope = area_line(reservoir.area)
-    by_step = draft.by_step(reservoir.evaporation) * (as_flow * draft.step_volume)
+    (at_zero, slope), by_step = area_line(reservoir.area), evaporated(draft, reservoir)
     if slope == 0:
         builder.increase(RHS, balance, by_step * -at_zero)
-        lost = draft.by_stage(reservoir.evaporation) * (as_flow * draft.stage_volume * at_zero)
-        draft.add_constant(draft.entries(*key), key, lost)
+        per_depth = _as_flow(draft) * draft.stage_volume * at_zero
+        draft.add_constant(
+            draft.entries(*key), key, draft.by_stage(reservoir.evaporation) * per_depth
+        )
     else:
         label = Label(owner("reservoir", reservoir.name), "area")
         area, line = builder.columns(label, lower=-np.inf), builder.rows(label, EQUAL, at_zero)
@@ -124,11 +170,11 @@ def _add_evaporation(
         per_area: Floats = np.asarray(by_step)
         builder.add(balance, area, per_area)
         draft.report(*key, area, per_area.sum(axis=1, keepdims=True))
-    largest = at_zero + slope * draft.span(reservoir.max)[1]
-    return max(draft.span(reservoir.evaporation)[1], 0.0) * as_flow * largest
 
 
-def _add_withdrawal(draft: Draft, reservoir: Reservoir, balance: Ints) -> None:
+def add_withdrawal(
+    draft: Draft, reservoir: Reservoir, balance: Ints, weight: Floats | float = 1.0
+) -> None:
     if reservoir.withdrawal == 0:
         return
     builder, who = draft.builder, owner("reservoir", reservoir.name)
@@ -136,10 +182,10 @@ def _add_withdrawal(draft: Draft, reservoir: Reservoir, balance: Ints) -> None:
     label, key = Label(who, "withdrawal"), ("withdrawal", "reservoir", reservoir.name)
     hard = Label(who, "withdrawal", "withdrawal", remedy="add a withdrawal_penalty", measure="flow")
     taken = builder.columns(hard if penalty is None else label, draft.steps, wanted, wanted)
-    builder.add(balance, taken, draft.step_volume)
+    builder.add(balance, taken, draft.step_volume * weight)
     shares = draft.step_volume / draft.stage_volume
     entries = draft.report(*key, taken, shares)
     if penalty is not None:
         unmet = draft.violation(label, penalty, draft.steps, draft.step_volume, wanted)
-        builder.add(balance, unmet, -draft.step_volume)
+        builder.add(balance, unmet, -draft.step_volume * weight)
         draft.add_to(entries, key, unmet, -shares)

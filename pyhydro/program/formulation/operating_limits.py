@@ -38,13 +38,18 @@ def add_outflow_limits(draft: Draft, reservoir: Reservoir, spill: Ints) -> list[
     return rows
 
 
-def add_shortfall(draft: Draft, reservoir: Reservoir, balance: Ints, evaporation: float) -> None:
+def shortfall_price(draft: Draft, reservoir: Reservoir, evaporation: float) -> float | None:
     """A negative inflow, or that flow of evaporation, can ask for more water than the lake has."""
-    penalty, driest = reservoir.shortfall_penalty, draft.span(reservoir.inflow)[0]
-    if penalty is None and driest >= evaporation:
+    if reservoir.shortfall_penalty is not None:
+        return reservoir.shortfall_penalty
+    return draft.once(_prohibitive) if draft.span(reservoir.inflow)[0] < evaporation else None
+
+
+def add_shortfall(draft: Draft, reservoir: Reservoir, balance: Ints, evaporation: float) -> None:
+    if (price := shortfall_price(draft, reservoir, evaporation)) is None:
         return
+    penalty, driest = reservoir.shortfall_penalty, draft.span(reservoir.inflow)[0]
     label = Label(owner("reservoir", reservoir.name), "shortfall")
-    price = draft.once(_prohibitive) if penalty is None else penalty
     shortfall = draft.violation(label, price, draft.steps)
     draft.builder.add(balance, shortfall, -1.0)
     is_known = not isinstance(reservoir.inflow, str)

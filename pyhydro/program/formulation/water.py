@@ -1,28 +1,28 @@
 """The rivers: the plants, canals and pumps between the reservoirs."""
 
+from collections.abc import Iterator
+
 from pyhydro.arrays import Ints
 from pyhydro.program.builder import Amount
 from pyhydro.program.formulation.draft import Draft, Unit, owner
-from pyhydro.program.formulation.lakes import Lake, add_reservoir
+from pyhydro.program.formulation.equivalents.store import add_equivalents
+from pyhydro.program.formulation.lakes import Lake, add_member, add_reservoir
 from pyhydro.program.formulation.power import Balances
 from pyhydro.program.formulation.production import add_production
 from pyhydro.program.formulation.switches import add_switch, greatest, shut_when_on
 from pyhydro.program.formulation.transit import Route, add_routes
-from pyhydro.program.program import AT_LEAST, Label
+from pyhydro.program.program import AT_LEAST, Label, State
 from pyhydro.system.components import Canal, Hydro, Pump
 from pyhydro.system.energy import depths_of, downstream_first
 from pyhydro.system.system import System
 
 
 def add_rivers(draft: Draft, balances: Balances) -> None:
-    system = draft.system
-    preferences, depths = _upstream_first(system), depths_of(system)
-    lakes = {
-        x.name: add_reservoir(draft, x, preferences[x.name], depths[x.name])
-        for x in system.reservoirs
-    }
-    routes = [Route.of_spill(each, lakes[each.name].spill) for each in system.reservoirs]
-    for hydro in system.hydros:
+    system, lakes = draft.system, _add_lakes(draft)
+    joined, routes = draft.joined, list(_unused_delays(draft))
+    for lake in (x for x in system.reservoirs if x.name not in joined):
+        routes.append(Route.of_spill(lake, lakes[lake.name].spill))
+    for hydro in (x for x in system.hydros if x.reservoir not in joined):
         routes.append(_add_hydro(draft, hydro, lakes[hydro.reservoir], balances[hydro.bus]))
     for canal in system.canals:
         flow, _ = _add_flow(draft, canal, lakes[canal.reservoir])
@@ -31,6 +31,33 @@ def add_rivers(draft: Draft, balances: Balances) -> None:
     for pump in system.pumps:
         _add_pump(draft, pump, lakes, balances[pump.bus])
     add_routes(draft, routes, lakes)
+    add_equivalents(draft, lakes, balances)
+
+
+def _add_lakes(draft: Draft) -> dict[str, Lake]:
+    system, joined, lakes = draft.system, draft.joined, {}
+    preferences, depths = _upstream_first(system), depths_of(system)
+    fed = {x.to for x in system._routes if x.reservoir not in joined or x.delay}
+    fed |= {x.spill_to for x in system.reservoirs if x.name not in joined or x.spill_delay}
+    for lake in system.reservoirs:
+        name = lake.name
+        water = State("reservoir", name, lake.initial, preferences[name], depth=depths[name])
+        if name in joined:
+            lakes[name] = add_member(draft, lake, water, name in fed)
+        else:
+            lakes[name] = add_reservoir(draft, lake, water)
+    return lakes
+
+
+def _unused_delays(draft: Draft) -> Iterator[Route]:
+    """Water leaves a joined lake without delay. What it sent while by plant is still to arrive."""
+    system, joined = draft.system, draft.joined
+    lakes = [x for x in system.reservoirs if x.name in joined and x.spill_delay]
+    hydros = [x for x in system.hydros if x.reservoir in joined and x.delay]
+    if lakes or hydros:
+        none = draft.builder.columns(Label("groups", "delayed water"), draft.blocks, upper=0.0)
+        yield from (Route.of_spill(lake, none) for lake in lakes)
+        yield from (Route.of_flow(hydro, none, draft.block_volume) for hydro in hydros)
 
 
 def _upstream_first(system: System) -> dict[str, float]:

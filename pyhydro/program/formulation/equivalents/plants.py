@@ -1,0 +1,197 @@
+"""A group's plants on one bus, as one: their capacity, their run-of-river limits and their head."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.program.formulation.draft import Draft
+from pyhydro.program.formulation.equivalents.rivers import Pattern, Rivers
+from pyhydro.program.program import AT_MOST, COST, EQUAL, Label
+from pyhydro.system.components import Hydro
+from pyhydro.system.energy import best_productivity, dead_storage, true_output
+
+CLASSES = 3
+"""Run-of-river plants are sorted into so many, by how soon their turbines are full."""
+PLENTY = 1e30
+"""Stands for no limit where a share is taken."""
+
+Weighted = list[tuple[Ints, Floats | float]]
+
+
+class Plant(NamedTuple):
+    """Arrays are indexed [stage, block] or [stage, 1]."""
+
+    hydro: Hydro
+    productivity: Floats
+    energy: Floats
+    """MWh that it makes of each hm³ that leaves its lake, which other plants may share."""
+    capacity: Floats
+    """In MW, with a full lake."""
+    fall: Floats
+    """What that is less with an empty one."""
+
+
+def plants_of(draft: Draft, rivers: Rivers, lake: str) -> list[Plant]:
+    hydros, horizon = rivers.plants[lake], draft.horizon
+    empty = dead_storage(rivers.lakes[lake], horizon)
+    full = empty + rivers.useful[lake]
+    rates = [best_productivity(x, horizon, full)[draft.stages, None] for x in hydros]
+    flows = [np.asarray(draft.by_stage(x.max_flow)) for x in hydros]
+    shares = _shares(
+        [flow * (rate > 0) for flow, rate in zip(np.minimum(flows, PLENTY), rates, strict=True)]
+    )
+    plants = []
+    for hydro, rate, share in zip(hydros, rates, shares, strict=True):
+        most = _capacity(draft, hydro, full)
+        fall = most - _capacity(draft, hydro, empty) if hydro.head else np.zeros(most.shape)
+        plants.append(Plant(hydro, rate, rate * share / horizon.volume_factor, most, fall))
+    return plants
+
+
+def _capacity(draft: Draft, hydro: Hydro, volume: float) -> Floats:
+    flow = np.asarray(draft.by_block(hydro.max_flow))
+    if hydro.productivity is None:
+        return true_output(hydro, flow, volume)
+    rate = np.asarray(draft.by_block(hydro.productivity))
+    return np.where(rate > 0, flow, 0.0) * rate
+
+
+class Station:
+    """Its energy is that of the group's release, and what its turbines take of the other water."""
+
+    def __init__(
+        self, draft: Draft, who: str, plants: Sequence[Plant], pattern: Pattern, release: Ints
+    ) -> None:
+        self._draft, self._who, self._plants, self._pattern = draft, who, plants, pattern
+        builder = draft.builder
+        self.run_of_river = builder.rows(
+            Label(who, "run-of-river energy"), EQUAL, blocks=draft.steps
+        )
+        """Like a water balance, but in MWh."""
+        segments = self._add_segments()
+        released = sum(x.energy * pattern.released[x.hydro.reservoir] for x in plants)
+        self._usable: Weighted = [(release, released), *segments]
+        self.outputs = self._add_outputs()
+        spill = builder.columns(Label(who, "spilled energy"), draft.steps)
+        rows = self._add_energy_rows(Label(who, "energy"), EQUAL, 1.0)
+        builder.add(rows, spill, 1.0)
+        self._report_spill([(spill, 1.0), *((columns, 1 - usable) for columns, usable in segments)])
+
+    def add_head(self, filling: Ints) -> None:
+        """The upper sides of the envelope that each plant has, at the group's mean filling."""
+        draft, who = self._draft, self._who
+        most, fall = (
+            np.sum([getattr(x, key) for x in self._plants], axis=0) for key in ("capacity", "fall")
+        )
+        if not fall.any() or np.isinf(most).any():
+            return
+        rows = draft.builder.rows(
+            Label(who, "capacity at its head"), AT_MOST, most - fall, draft.blocks
+        )
+        for columns in self.outputs:
+            draft.builder.add(rows, columns, 1.0)
+        draft.builder.add(rows, filling, -fall)
+        lost = np.divide(fall, most, out=np.zeros(most.shape), where=most > 0).min(axis=1)[:, None]
+        rows = self._add_energy_rows(Label(who, "energy at its head"), AT_MOST, 1 - lost)
+        draft.builder.add(rows, filling.repeat(draft.blocks), -fall * draft.block_hours)
+
+    def _add_energy_rows(self, label: Label, sense: int, share: Floats | float) -> Ints:
+        """The energy generated, less a share of the usable energy."""
+        builder = self._draft.builder
+        rows = builder.rows(label, sense, blocks=self._draft.steps)
+        for columns in self.outputs:
+            builder.add(rows, columns, self._draft.block_hours)
+        for columns, weight in self._usable:
+            builder.add(rows, columns, -share * weight)
+        return rows
+
+    def _add_segments(self) -> Weighted:
+        """Of the run-of-river energy, each with the share that can be used. They fill in order."""
+        draft, segments = self._draft, Weighted()
+        for number, (width, usable) in enumerate(self._run_of_river_curve(), 1):
+            label = Label(self._who, f"segment {number} of the run-of-river energy")
+            columns = draft.builder.columns(
+                label, draft.steps, upper=width * draft.step_volume / draft.stage_volume
+            )
+            draft.builder.add(self.run_of_river, columns, 1.0)
+            segments.append((columns, usable))
+        return segments
+
+    def _run_of_river_curve(self) -> list[tuple[Floats, Floats]]:
+        """As if the uncontrolled flows all rose and fell together."""
+        draft, stores = self._draft, self._pattern.stores
+        plants = [x for x in self._plants if x.hydro.reservoir not in stores]
+        if not plants:
+            return []
+        usual = np.hstack(
+            [x.energy * (self._pattern.uncontrolled(x.hydro.reservoir) + 1e-9) for x in plants]
+        )
+        most = np.column_stack([(x.capacity * draft.block_hours).sum(axis=1) for x in plants])
+        curves = np.array(list(map(_saturation, usual, most)))
+        return [(width[:, None], usable[:, None]) for width, usable in curves.transpose(2, 1, 0)]
+
+    def _add_outputs(self) -> list[Ints]:
+        """A plant that a constraint names has columns of its own. The others share theirs."""
+        named = self._draft.once(_constrained_plants)
+        pools = [[x] for x in self._plants if x.hydro.name in named]
+        pools.append([x for x in self._plants if x.hydro.name not in named])
+        return [self._add_output(pool) for pool in pools if pool]
+
+    def _add_output(self, pool: Sequence[Plant]) -> Ints:
+        draft, capacities = self._draft, [x.capacity for x in pool]
+        label = Label(self._who, "generation", upper_key="capacity", measure="power")
+        if len(pool) == 1:
+            label = label._replace(owner=pool[0].hydro.label)
+        columns = draft.builder.columns(label, draft.blocks, upper=np.sum(capacities, axis=0))
+        for plant, share in zip(pool, _shares(np.minimum(capacities, PLENTY)), strict=True):
+            rate = np.where(plant.productivity > 0, plant.productivity, np.inf)
+            draft.report("generation", "hydro", plant.hydro.name, columns, share)
+            draft.report("flow", "hydro", plant.hydro.name, columns, share / rate)
+        return columns
+
+    def _report_spill(self, lost: Weighted) -> None:
+        """Each lake is charged with a part, by its natural flow."""
+        draft, rivers = self._draft, self._draft.once(Rivers)
+        whole = sum(x.energy * rivers.passing[x.hydro.reservoir] for x in self._plants)
+        for name in dict.fromkeys(x.hydro.reservoir for x in self._plants):
+            volume = rivers.passing[name] / np.where(whole > 0, whole, np.inf)
+            for table in ("spill", "block_spill") if draft.steps == draft.blocks else ("spill",):
+                entries = draft.place(table, "reservoir", name)
+                for columns, weight in lost:
+                    draft.add_to(entries, (table, "reservoir", name), columns, volume * weight)
+            for columns, weight in lost:
+                draft.builder.increase(
+                    COST, columns, rivers.lakes[name].spill_cost * volume * weight
+                )
+
+
+def _saturation(usual: Floats, most: Floats) -> Floats:
+    """For plants of that usual and greatest energy: the width and usable share of each segment."""
+    order = np.argsort(most / np.maximum(usual, 1e-300), kind="stable")
+    order = order[usual[order] > 0]
+    shares = usual[order] / usual.sum() if len(order) else np.zeros(0)
+    middles = np.cumsum(shares) - shares / 2
+    classes = np.arange(len(order)) if len(order) <= CLASSES else (CLASSES * middles).astype(int)
+    curve, start, usable = np.zeros((2, CLASSES + 1)), 0.0, 1.0
+    for number in np.unique(classes):
+        share, full = shares[classes == number].sum(), most[order][classes == number].sum()
+        if np.isinf(full):
+            break
+        curve[:, number] = max(full / share - start, 0.0), usable
+        start, usable = max(full / share, start), usable - share
+    curve[:, -1] = np.inf, usable * (usable > 1e-9)
+    return curve
+
+
+def _shares(sizes: Sequence[Floats] | Floats) -> Floats:
+    total = np.sum(sizes, axis=0)
+    return np.array(sizes) / np.where(total > 0, total, 1.0)
+
+
+def _constrained_plants(draft: Draft) -> set[str]:
+    system = draft.system
+    names = (name for x in system.constraints for name in x.terms.get("generation", ()))
+    owners = (system.owner_of("generation", name) for name in names)
+    return {name for kind, name in owners if kind == "hydro"}

@@ -1,0 +1,128 @@
+"""Equivalent reservoirs: which lakes the later stages join into stores of energy."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any, ClassVar, NamedTuple
+
+from pydantic import PlainValidator
+
+from pyhydro.errors import InputError, suggest
+from pyhydro.system.components import Reservoir
+from pyhydro.system.declaration import Declaration, about
+from pyhydro.system.energy import buses_of_lakes, energy_of_water
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.profiles import expand
+from pyhydro.system.system import System
+from pyhydro.system.values import is_list, show, whole
+
+Groups = Mapping[str, Sequence[str]]
+
+
+def _read_groups(value: Any) -> dict[str, tuple[str, ...]] | None:
+    if value is None:
+        return None
+    example = 'like { north = ["upper", "lower"] }'
+    if not isinstance(value, Mapping) or not value:
+        raise InputError(f"must be a table of lists of reservoirs, {example}, not {show(value)}.")
+    for name, lakes in value.items():
+        if not is_list(lakes) or not all(isinstance(lake, str) for lake in lakes):
+            raise InputError(f'"{name}" must list reservoirs, {example}, not {show(lakes)}.')
+    return {str(name): tuple(lakes) for name, lakes in value.items()}
+
+
+class Equivalents(Declaration):
+    """Plans the first stages by plant, and the later ones with each group as one store of energy.
+
+    Examples:
+        >>> Equivalents(12, groups={"north": ["upper", "lower"]}).after
+        12
+    """
+
+    kind: ClassVar[str] = "equivalents"
+    _positional: ClassVar[tuple[str, ...]] = ("after",)
+
+    after: Annotated[int, whole(0, 1_000_000), about("so many stages are planned by plant")]
+    groups: Annotated[
+        Groups | None,
+        PlainValidator(_read_groups),
+        about("by name, a list of reservoirs; by default one group for each bus"),
+    ] = None
+
+
+class Grouping(NamedTuple):
+    """What the later stages make of the groups."""
+
+    joined: dict[str, list[str]]
+    """By group, the reservoirs that are joined. Two or more of them store water."""
+    apart: dict[str, str]
+    """By reservoir, why it stays by plant although its group is joined, or could otherwise be."""
+
+
+def check_groups(equivalents: Equivalents, system: System) -> None:
+    known, homes = [lake.name for lake in system.reservoirs], dict[str, str]()
+    for group, lakes in (equivalents.groups or {}).items():
+        for lake in lakes:
+            place = f'equivalents: groups: "{group}": reservoir "{lake}"'
+            if lake not in known:
+                raise InputError(f"{place} does not exist. {suggest(lake, known)}")
+            if lake in homes:
+                raise InputError(f'{place} is in "{homes[lake]}" already. List it once.')
+            homes[lake] = group
+
+
+def grouping(equivalents: Equivalents | None, system: System, horizon: Horizon) -> Grouping:
+    """A group with one lake that stores has nothing to join, and stays as it is."""
+    found = Grouping({}, {})
+    if equivalents is None or equivalents.after >= horizon.stages:
+        return found
+    reasons = dict(_misfits(system, horizon))
+    stores = {x.name for x in system.reservoirs if stores_water(x, horizon)}
+    for name, lakes in (equivalents.groups or _by_bus(system)).items():
+        if len(stores.intersection(lakes)) < 2:
+            continue
+        found.apart.update({lake: reasons[lake] for lake in lakes if lake in reasons})
+        fitting = [lake for lake in lakes if lake not in reasons]
+        if len(stores.intersection(fitting)) > 1:
+            found.joined[name] = fitting
+    return found
+
+
+def stores_water(lake: Reservoir, horizon: Horizon) -> bool:
+    if isinstance(lake.min, str) or isinstance(lake.max, str):
+        return True
+    return bool(
+        expand(lake.max, horizon).max() > min(expand(lake.min, horizon).min(), lake.initial)
+    )
+
+
+def _by_bus(system: System) -> Groups:
+    groups, buses = defaultdict(list), buses_of_lakes(system)
+    for lake in system.reservoirs:
+        if (bus := buses[lake.name]) is not None:
+            groups[bus].append(lake.name)
+    return groups
+
+
+def _misfits(system: System, horizon: Horizon) -> Iterator[tuple[str, str]]:
+    """The reservoirs that a store of energy cannot stand for, and why."""
+    for name, energy in energy_of_water(system, horizon).items():
+        if not energy.any():
+            yield name, "its water makes no power"
+    for lake in system.reservoirs:
+        plants = [hydro for hydro in system.hydros if hydro.reservoir == lake.name]
+        if len({hydro.to for hydro in plants} | {lake.spill_to} - {None}) > 1:
+            yield lake.name, "its water can go more than one way"
+        profiles = [each for part in (lake, *plants) for each in part.profiles()]
+        if any(isinstance(value, str) and key != "inflow" for key, value, _ in profiles):
+            yield lake.name, "more than its inflow is uncertain"
+        if lake.max_outflow is not None:
+            yield lake.name, "it has a max_outflow"
+    yield from ((canal.reservoir, "a canal leaves it") for canal in system.canals)
+    for pump in system.pumps:
+        yield from ((lake, "it has a pump") for lake in (pump.reservoir, pump.to) if lake)
+    lakes_of = {hydro.name: hydro.reservoir for hydro in system.hydros}
+    for constraint in system.constraints:
+        for table in sorted(constraint.terms.keys() & {"flow", "spill", "level"}):
+            for name in constraint.terms[table]:
+                kind, own = system.owner_of(table, name)
+                yield lakes_of[own] if kind == "hydro" else own, f"a constraint is on its {table}"
