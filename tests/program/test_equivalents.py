@@ -1,17 +1,33 @@
 """Equivalent reservoirs, against the model by plant and an extensive form written by hand."""
 
 import random
+import warnings
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
 import pyhydro as ph
+from tests.marks import slow_after
 from tests.random_cases import random_case, to_case
 
 GRID = ph.Bus("grid", demand=[30, 45, 60, 40], deficit=[ph.Deficit(cost=500)])
 GAS = [ph.Thermal("gas", max=10, cost=20), ph.Thermal("oil", max=12, cost=[70, 90])]
 FLOWS = [(1.0, 0.5), (6.0, 9.0), (14.0, 3.0)]
+
+HEAD = {"productivity": None, "efficiency": 1.0, "head": [[0, 120], [20, 200]]}
+TWINS = {
+    "plain": ({}, {}),
+    "dated limits": ({"min": [2, 6, 0, 3], "max": [20, 14, 20, 18]}, {"max_flow": [8, 0, 5, 8]}),
+    "soft volumes": ({"soft_min": 9, "soft_max": 13, "soft_penalty": 40}, {}),
+    "least outflow": ({"min_outflow": 7, "outflow_penalty": 300}, {}),
+    "hard least outflow": ({"min_outflow": 2}, {}),
+    "least flow": ({}, {"min_flow": 3, "min_flow_penalty": 900}),
+    "losses": ({"evaporation": 0.2, "area": 9, "withdrawal": 3, "withdrawal_penalty": 200}, {}),
+    "return flow": ({"return_flow": [2, 0]}, {}),
+    "end value": ({"end_value": [[0, 0], [8, 2000], [20, 2500]]}, {}),
+    "head": ({}, HEAD),
+}
 
 
 def case_of(lakes, plants, after=None, groups=None, flows=FLOWS, **parts):
@@ -107,21 +123,45 @@ def test_joining_that_river_changes_its_cost():
     assert optimum(river(0)) < 0.99 * optimum(river(None))
 
 
-def random_cases():
-    """With every kind of component and limit, where they have lakes to join."""
-    for seed in range(60):
-        case = to_case(random_case(seed, risk=seed % 3 == 0, limits=seed % 2, rivers=seed % 4 > 1))
-        groups = {"all": [x.name for x in case.system.reservoirs]}
-        case = case.replace(equivalents=ph.Equivalents(seed % 3, groups=groups))
-        if case._grouping.joined:
-            yield pytest.param(case, id=str(seed))
+def random_rivers(seed):
+    """Six lakes in two groups or none, on two buses, with whatever a store can stand for."""
+    rng, names = random.Random(seed), [f"lake {k}" for k in range(6)]
+    lakes, plants, groups = [], [], {}
+    for k, name in enumerate(names):
+        to, most = rng.choice([*names[k + 1 :], None]), rng.choice([0, 20, 20, 20]) if k > 1 else 20
+        lake_keys, plant_keys = TWINS[
+            rng.choice([x for x in TWINS if most and "hard" not in x] or ["losses"])
+        ]
+        own = lake(
+            name, most, most * rng.random(), inflow=rng.choice(["a", "b", -0.5, 2]), spill_to=to
+        )
+        lakes.append(own.replace(spill_cost=rng.choice([0, 0.1]), **lake_keys | {"min": 0}))
+        own = plant(
+            name, rng.uniform(0.1, 1), rng.uniform(3, 15), to=to, bus=rng.choice(["grid", "hills"])
+        )
+        plants.append(own.replace(delay=rng.choice([0, 0, 0.7]), **plant_keys))
+        groups.setdefault(
+            rng.choice(["west", "east", "east", name]) if k > 1 else "west", []
+        ).append(name)
+    parts = {"buses": [GRID, ph.Bus("hills")], "thermals": [x.replace(bus="grid") for x in GAS]}
+    parts["lines"] = [ph.Line(from_="hills", to="grid", capacity=12)]
+    horizon = {"blocks": rng.choice([1, 2]), "water_balance": rng.choice(["block", "stage"])}
+    case = case_of(lakes, plants, rng.randrange(4), groups, horizon=horizon, **parts)
+    return case.replace(risk=ph.Risk(0.5, 0.4) if seed % 3 == 0 else ph.Risk())
 
 
-@pytest.mark.parametrize("case", list(random_cases()))
-def test_sddp_finds_the_optimum_of_a_random_joined_case(case):
-    assert ph.SDDP(whole_range=False).train(case).objective == pytest.approx(
-        optimum(case), rel=1e-6
-    )
+@pytest.mark.parametrize("seed", slow_after(10, range(40)))
+def test_sddp_runs_a_random_joined_case_at_its_optimum(seed):
+    case = random_rivers(seed)
+    assert "west" in case._grouping.joined
+    policy = ph.SDDP(whole_range=False).train(case)
+    figures = [policy.objective, policy.verdict.expected_cost]
+    assert figures == pytest.approx([optimum(case)] * 2, rel=1e-6)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "this dispatch cannot quite be run")
+        result = ph.simulate(policy, 10)
+    assert result.energy_balance["energy"].sum() == pytest.approx(0.0, abs=1e-6)
+    assert result.cost_by_source["cost"].sum() == pytest.approx(result.mean)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -130,21 +170,6 @@ def test_with_one_lake_a_group_it_is_the_model_by_plant(seed):
     groups = {x.name: [x.name] for x in case.system.reservoirs}
     alone = case.replace(equivalents=ph.Equivalents(0, groups=groups))
     assert optimum(alone) == pytest.approx(optimum(case), rel=1e-9)
-
-
-HEAD = {"productivity": None, "efficiency": 1.0, "head": [[0, 120], [20, 200]]}
-TWINS = {
-    "plain": ({}, {}),
-    "dated limits": ({"min": [2, 6, 0, 3], "max": [20, 14, 20, 18]}, {"max_flow": [8, 0, 5, 8]}),
-    "soft volumes": ({"soft_min": 9, "soft_max": 13, "soft_penalty": 40}, {}),
-    "least outflow": ({"min_outflow": 7, "outflow_penalty": 300}, {}),
-    "hard least outflow": ({"min_outflow": 2}, {}),
-    "least flow": ({}, {"min_flow": 3, "min_flow_penalty": 900}),
-    "losses": ({"evaporation": 0.2, "area": 9, "withdrawal": 3, "withdrawal_penalty": 200}, {}),
-    "return flow": ({"return_flow": [2, 0]}, {}),
-    "end value": ({"end_value": [[0, 0], [8, 2000], [20, 2500]]}, {}),
-    "head": ({}, HEAD),
-}
 
 
 @pytest.mark.parametrize("blocks", [1, 2])
