@@ -18,20 +18,12 @@ BY_STATION = 2
 
 def read_inflows(deck: Deck, cascade: Cascade) -> tuple[Table, dict[str, str | float]]:
     """The [uncertainty] table, and by plant its series, or its inflow if that never varies."""
-    flows = _incremental(cascade, _history(deck, cascade))
+    flows = _cut_at_zero(deck, "vazoes", _incremental(cascade, _history(deck, cascade)))
     varies = flows.max() > flows.min()
     inflows = {name: name if varies[name] else float(flows[name].iloc[0]) for name in flows}
     flows = flows.loc[:, varies]
     if flows.empty:
         raise deck.damaged("vazoes", "no plant's flow ever varies")
-    if (negative := flows.clip(upper=0).mean()).any():
-        names = negative[negative < 0].sort_values().index.tolist()
-        deck.note(
-            "vazoes",
-            f"{len(names)} incremental inflows are negative at times, by {-negative.sum():,.0f} "
-            f"m³/s in all on average: {some_names(names)}. Water that a river then lacks is a "
-            "shortfall.",
-        )
     deck.note(
         "dger",
         "inflows follow pyhydro's PAR, plant by plant. The deck's order, iterations, series and "
@@ -74,6 +66,18 @@ def _incremental(cascade: Cascade, natural: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({cascade.plants[code].name: own for code, own in flows.items()})
 
 
+def _cut_at_zero(deck: Deck, kind: str, flows: pd.DataFrame) -> pd.DataFrame:
+    """A station can show less than those above it. NEWAVE takes no water out for that."""
+    added = -flows.clip(upper=0).mean()
+    if names := added[added > 0].sort_values(ascending=False).index.tolist():
+        deck.note(
+            kind,
+            "negative incremental inflows are cut at 0, as in NEWAVE. That adds "
+            f"{added.sum():,.1f} m³/s of water on average, at {some_names(names)}.",
+        )
+    return flows.clip(lower=0)
+
+
 def _recent(deck: Deck, cascade: Cascade, past: pd.DataFrame) -> Table:
     """VAZPAST.DAT has the last twelve months, each in the column of its calendar month."""
     key = "considera_tendencia_hidrologica_calculo_politica"
@@ -102,11 +106,4 @@ def _recent(deck: Deck, cascade: Cascade, past: pd.DataFrame) -> Table:
             )
     months = (deck.months[0].month - 1 + np.arange(12)) % 12 + 1
     recent = _incremental(cascade, natural.loc[months])[past.columns]
-    floors = pd.Series(np.where(past.min() < 0, -np.inf, 0.0), past.columns)
-    if names := recent.columns[(recent < floors).any()].tolist():
-        deck.note(
-            "vazpast",
-            f"incremental inflows of {some_names(names)} are raised to 0, below which their "
-            f"history never is: by up to {-recent[names].min(axis=None):,.0f} m³/s.",
-        )
-    return {"recent": recent.clip(lower=floors, axis=1).round(6).to_dict("list")}
+    return {"recent": _cut_at_zero(deck, "vazpast", recent).round(6).to_dict("list")}
