@@ -2,23 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 
 import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.display import some_names
 from pyhydro.io.newave.cascade import SEA, Cascade
+from pyhydro.io.newave.chains import Chains
 from pyhydro.io.newave.deck import Deck, Table, profile
 from pyhydro.io.newave.grid import Grid
-from pyhydro.io.newave.plant import Plant
+from pyhydro.io.newave.penalties import Penalties
+from pyhydro.io.newave.plant import HM3_AN_HOUR, Plant
 from pyhydro.system.energy import HOURS_A_MONTH
 
-HM3_AN_HOUR = 0.0036
-"""Of 1 m³/s."""
 SPILL_COST = 1.0
 """In R$/hm³, so that water is kept or turbined where it makes no difference."""
-LEAST_PRODUCTIVITY = 0.05
-"""For a penalty on water that gives no power."""
 MAXIMUM, MINIMUM = (1, 2), (1, 3)
 """The entries of DGER.DAT under which a limit of each side counts."""
 
@@ -26,6 +25,7 @@ MAXIMUM, MINIMUM = (1, 2), (1, 3)
 class Rivers:
     def __init__(self, deck: Deck, grid: Grid, cascade: Cascade) -> None:
         self._deck, self._grid, self._cascade = deck, grid, cascade
+        self._chains = Chains(deck, cascade)
         self.buses = self._buses_of_regions()
         self.energy = {SEA: 0.0}
         """By plant: MWh from a hm³ on its way to the sea, with all plants built."""
@@ -33,13 +33,18 @@ class Rivers:
             plant = cascade.plants[code]
             own = plant.productivity()[0] * plant.max_flow().any() / HM3_AN_HOUR
             self.energy[code] = own + self.energy[cascade.below[code]]
-        self._penalties = self._read_penalties()
+        self.penalties = Penalties(deck, self._chains, grid.deficit_cost)
         self._uses = self._read_uses()
 
-    def penalty(self, key: str, plant: Plant) -> float:
-        """In R$/MWh. Where the deck has none, the limit is as dear as a deficit."""
-        own = self._penalties[key]
-        return own.get(plant.entry.ree, own.get(None, self._grid.deficit_cost))
+    def penalty(self, key: str, plant: Plant | None = None) -> float:
+        """In R$/MWh, for a key of PENALID.DAT."""
+        return self.penalties.per_mwh(key, plant)
+
+    def turbine_limit(self, plant: Plant) -> Floats:
+        """The flow that TURBMAXT allows, which is at most what the machines take."""
+        if self._deck.flag("restricao_turbinamento") not in MAXIMUM:
+            return plant.max_flow()
+        return np.minimum(plant.max_flow(), plant.dated("TURBMAXT", np.inf))
 
     def parts(self, inflows: Mapping[str, str | float]) -> Table:
         plants = self._cascade.plants
@@ -49,11 +54,6 @@ class Rivers:
             "hydro": [self._hydro(code) for code, x in plants.items() if x.max_flow().any()],
             "canal": list(self._canals()),
         }
-
-    def _water_penalty(self, key: str, code: int) -> float:
-        """In R$/hm³, by the energy that the water would give."""
-        energy = max(self.energy[code], LEAST_PRODUCTIVITY / HM3_AN_HOUR)
-        return round(self.penalty(key, self._cascade.plants[code]) * energy)
 
     def _to(self, key: str, code: int) -> Table:
         below = self._cascade.below[code]
@@ -66,24 +66,28 @@ class Rivers:
         if plant.has("VMAXT") and plant.useful:
             table["full"] = round(plant.useful, 6)
         table |= {"inflow": inflow, **self._to("spill_to", code), "spill_cost": SPILL_COST}
-        # It is above what any water can be worth, so that it is paid only where a river runs dry.
-        table["shortfall_penalty"] = round(
-            2 * self._grid.deficit_cost * max(*self.energy.values(), 1.0)
-        )
+        table["shortfall_penalty"] = self._shortfall_penalty
         if (least := np.minimum(plant.dated("VMINT", 0.0), most)).any():
             table |= {
                 "soft_min": profile(least),
-                "soft_penalty": self._water_penalty("VOLMIN", code),
+                "soft_penalty": self.penalties.on_volume(plant, self.energy[code]),
             }
         if plant.evaporation().any() and plant.area():
             table |= {"evaporation": profile(plant.evaporation()), "area": plant.area()}
         taken = plant.filling_flow() - self._uses[code]
         if taken.max() > 0:
             table["withdrawal"] = profile(np.maximum(taken, 0.0))
-            table["withdrawal_penalty"] = self._water_penalty("DESVIO", code)
+            table["withdrawal_penalty"] = self.penalties.on_withdrawal(plant)
         if taken.min() < 0:
             table["return_flow"] = profile(np.maximum(-taken, 0.0))
         return table | self._outflow_limits(code)
+
+    @cached_property
+    def _shortfall_penalty(self) -> float:
+        """It is above what any water can be worth, so that it is paid only where a river runs dry."""
+        as_power = self._grid.deficit_cost * max(*self.energy.values(), 1.0)
+        withdrawn = map(self.penalties.on_withdrawal, self._cascade.plants.values())
+        return round(2 * max(as_power, *withdrawn))
 
     def _initial(self, plant: Plant, most: Floats) -> float:
         deck, share = self._deck, plant.entry.volume_inicial_percentual
@@ -112,20 +116,19 @@ class Rivers:
             table["min_outflow"] = profile(least)
         if plant.has("VAZMAXT") and deck.flag("restricao_defluencia"):
             table["max_outflow"] = profile(np.maximum(plant.dated("VAZMAXT", 1e6), least))
-        return table and table | {"outflow_penalty": self._water_penalty("VAZMIN", code)}
+        return table and table | {"outflow_penalty": self.penalties.on_flow("VAZMIN", plant)}
 
     def _hydro(self, code: int) -> Table:
         plant, limits = self._cascade.plants[code], self._deck.flag("restricao_turbinamento")
-        most = plant.max_flow()
-        if limits in MAXIMUM:
-            most = np.minimum(most, plant.dated("TURBMAXT", np.inf))
+        # With a price, TURBMAXT is a soft constraint of its own.
+        most = plant.max_flow() if self.penalties.has("TURBMX") else self.turbine_limit(plant)
         table = Table(name=plant.name, bus=self.buses[plant.entry.ree], reservoir=plant.name)
         table |= {**self._to("to", code), "max_flow": profile(most)}
         table["productivity"] = profile(plant.productivity())
         if limits in MINIMUM and (least := np.minimum(plant.dated("TURBMINT", 0.0), most)).any():
             table |= {
                 "min_flow": profile(least),
-                "min_flow_penalty": self._water_penalty("TURBMN", code),
+                "min_flow_penalty": self.penalties.on_flow("TURBMN", plant),
             }
         return table
 
@@ -151,7 +154,7 @@ class Rivers:
     def _buses_of_regions(self) -> dict[int, str]:
         """Before 2016 a plant named its subsystem, and there was no REE.DAT."""
         deck, grid = self._deck, self._grid
-        used = {plant.entry.ree for plant in self._cascade.plants.values()}
+        used = {plant.entry.ree for plant in self._chains.plants.values()}
         if not deck.folder.has("ree") and used <= grid.names.keys():
             return grid.names
         rows = deck.records("ree", "rees", "codigo", "submercado")
@@ -159,27 +162,6 @@ class Rivers:
         for code in used - buses.keys():
             raise deck.damaged("ree", f"it lacks the equivalent reservoir {code}")
         return buses
-
-    def _read_penalties(self) -> dict[str, dict[int | None, float]]:
-        deck, penalties = self._deck, defaultdict[str, dict[int | None, float]](dict)
-        if not deck.folder.has("penalid"):
-            deck.note("penalid", "the file is missing, so every limit is as dear as a deficit.")
-            return penalties
-        rows = deck.records("penalid", "penalidades", "variavel", "patamar_penalidade")
-        used = ["DESVIO", "VAZMIN", "VOLMIN", "TURBMN", "GHMIN"]
-        for row in rows.to_dict("records"):
-            region, price = row["codigo_ree_submercado"], row["valor_R$_MWh"]
-            if row["patamar_penalidade"] == 1 and price is not None and price > 0:
-                key = int(region) if region is not None and region > 0 else None
-                penalties[row["variavel"]][key] = float(price)
-        if others := sorted(set(rows["variavel"]) - set(used)):
-            deck.note("penalid", f"the penalties {', '.join(others)} are ignored.")
-        if not len(rows):
-            return penalties
-        is_second_tier = (rows["patamar_penalidade"] > 1) & rows["valor_R$_MWh"].notna()
-        if (rows["valor_R$_hm3"].notna() | is_second_tier).any():
-            deck.note("penalid", "penalties by the hm³, and second tiers, are ignored.")
-        return penalties
 
     def _read_uses(self) -> dict[int, Floats]:
         """By plant: the water that is added above it, which is negative where it is taken."""
@@ -198,7 +180,7 @@ class Rivers:
         installed = np.array([x.installed()[0] for x in plants.values()])
         available = np.array([(x.max_flow() * x.productivity())[0] for x in plants.values()])
         swing = sum(
-            x.max_flow()[0] * (x.productivity(x.useful) - x.productivity(0.0))[0]
+            x.max_flow()[0] * (x.productivity_at(1.0) - x.productivity_at(0.0))[0]
             for x in plants.values()
         )
         deck.note(
@@ -208,6 +190,12 @@ class Rivers:
             f"MW installed at the start, {available.sum():,.0f} are then available after outages. "
             f"From empty lakes to full, that would vary by {swing:,.0f} MW.",
         )
+        if unrated := [x.name for x in plants.values() if x.lacks_nominal_head()]:
+            deck.note(
+                "hidr",
+                f"turbines of {some_names(unrated)} have no nominal head, so their flow is not "
+                "corrected for the head.",
+            )
         ponds = {
             x.name: x.pondage * self.energy[k]
             for k, x in plants.items()
@@ -243,8 +231,3 @@ class Rivers:
             deck.note(
                 "modif", f"the records {', '.join(off)} are ignored: the deck switches them off."
             )
-        deck.note(
-            "penalid",
-            "a least outflow or volume, or a withdrawal, is soft at each plant. Its penalty a MWh "
-            "applies to the energy that the water gives from there to the sea.",
-        )

@@ -1,4 +1,4 @@
-"""Limits on several plants together, or on a plant's power: RE, GHMIN and CURVA."""
+"""Limits that are constraints of their own: RE, GHMIN, TURBMAXT and CURVA."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,7 @@ from pyhydro.arrays import Floats
 from pyhydro.io.newave.cascade import Cascade
 from pyhydro.io.newave.deck import POST_STUDY, Deck, Table, profile
 from pyhydro.io.newave.hydro import Rivers
-from pyhydro.io.newave.plant import Plant
+from pyhydro.io.newave.plant import HM3_AN_HOUR, Plant
 from pyhydro.system.energy import HOURS_A_MONTH
 
 
@@ -57,6 +57,22 @@ def least_generation(deck: Deck, cascade: Cascade, rivers: Rivers) -> Iterator[T
             penalty = rivers.penalty("GHMIN", plant) * HOURS_A_MONTH
             name = f"least generation of {plant.name}"
             yield {"name": name, "terms": terms, "min": profile(least), "penalty": penalty}
+    yield from greatest_turbine_flows(cascade, rivers)
+
+
+def greatest_turbine_flows(cascade: Cascade, rivers: Rivers) -> Iterator[Table]:
+    """TURBMAXT, where it is below what the machines take. Without a price it is in `max_flow`."""
+    if not rivers.penalties.has("TURBMX"):
+        return
+    for plant in cascade.plants.values():
+        if ((most := rivers.turbine_limit(plant)) < plant.max_flow()).any():
+            price = rivers.penalties.on_flow("TURBMX", plant)
+            yield {
+                "name": f"greatest turbined flow of {plant.name}",
+                "terms": {"flow": {plant.name: 1.0}},
+                "max": profile(most),
+                "penalty": round(price * HM3_AN_HOUR * HOURS_A_MONTH),
+            }
 
 
 def _least_by_month(deck: Deck, rows: pd.DataFrame) -> Floats:

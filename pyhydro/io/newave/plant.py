@@ -10,10 +10,14 @@ from numpy.polynomial import Polynomial
 from pyhydro.arrays import Floats
 from pyhydro.io.newave.deck import Deck
 
-HM3_A_DAY = 0.0864
+HM3_AN_HOUR, HM3_A_DAY = 0.0036, 0.0864
 """Of 1 m³/s."""
 SETS = 5
 PER_CENT_LOSS = 1
+KAPLAN = 2
+"""The type of turbine whose flow varies least with the head."""
+TYPICAL_SHARE = 0.65
+"""NEWAVE rates a lake's turbines at its mean level from empty to this share."""
 _MONTHS = ["JAN", "FEV", "MAR", "ABR", "MAI", "JUN", "JUL", "AGO", "SET", "OUT", "NOV", "DEZ"]
 _SCALARS = {
     "VAZMIN": "vazao_minima_historica",
@@ -129,23 +133,13 @@ class Plant:
     def has(self, keyword: str) -> bool:
         return bool(self._dated[keyword])
 
-    def productivity(self, volume: float | None = None) -> Floats:
-        """MW from a m³/s: at a useful volume, or else at the mean level over the useful range."""
-        data, level = self.data, self._level()
-        if not self.stores:
-            upper = self._fixed_level()
-        elif volume is None:
-            upper = (
-                np.diff(level.integ()([data["volume_minimo"], data["volume_maximo"]]))[0]
-                / self.useful
-            )
-        else:
-            upper = level(data["volume_minimo"] + volume)
-        head = self.dated("CMONT", upper) - self.dated("CFUGA", data["canal_fuga_medio"])
-        loss = (
-            head * data["perdas"] / 100 if data["tipo_perda"] == PER_CENT_LOSS else data["perdas"]
-        )
-        return np.maximum(data["produtibilidade_especifica"] * (head - loss), 0.0)
+    def productivity(self, share: float = 1.0) -> Floats:
+        """MW from a m³/s, at the mean level from empty to this share of the useful volume."""
+        return self.data["produtibilidade_especifica"] * self._head(self._mean_level(share))
+
+    def productivity_at(self, share: float) -> Floats:
+        """The same at the level of that share itself."""
+        return self.data["produtibilidade_especifica"] * self._head(self._level_at(share))
 
     def installed(self) -> Floats:
         """In MW."""
@@ -156,9 +150,12 @@ class Plant:
 
     def max_flow(self) -> Floats:
         """What the turbines take and the generators can use, less outages."""
-        nominal = self._machines() @ self._by_set("vazao_nominal_conjunto")
+        taken = (self._machines() * self._turbine_flows()).sum(axis=1)
         usable = self.installed() / np.maximum(self.productivity(), 1e-9)
-        return np.minimum(nominal, usable) * self.availability()
+        return np.minimum(taken, usable) * self.availability()
+
+    def lacks_nominal_head(self) -> bool:
+        return bool(self._machines()[:, self._by_set("queda_nominal_conjunto") <= 0].any())
 
     def evaporation(self) -> Floats:
         """In mm a day."""
@@ -199,6 +196,31 @@ class Plant:
         first = np.where(first == final, np.maximum(final - entering, 0), first)
         is_new = self.entry.usina_existente == "NE"
         return deck.holding_the_last_month(entered + (0 if is_new else first))
+
+    def _turbine_flows(self) -> Floats:
+        """Of one machine, indexed [month, set]. A turbine takes less under a lower head."""
+        head, nominal = self._head(self._mean_level(TYPICAL_SHARE)), self._by_set("queda_nominal_conjunto")
+        ratios = np.where(nominal > 0, head[:, None] / np.maximum(nominal, 1e-9), 1.0)
+        exponent = 0.2 if self.data["tipo_turbina"] == KAPLAN else 0.5
+        return self._by_set("vazao_nominal_conjunto") * ratios**exponent
+
+    def _head(self, level: float) -> Floats:
+        """The net one, in m."""
+        data = self.data
+        head = self.dated("CMONT", level) - self.dated("CFUGA", data["canal_fuga_medio"])
+        is_share = data["tipo_perda"] == PER_CENT_LOSS
+        return np.maximum(head - (head * data["perdas"] / 100 if is_share else data["perdas"]), 0.0)
+
+    def _level_at(self, share: float) -> float:
+        if not self.stores:
+            return self._fixed_level()
+        return self._level()(self.data["volume_minimo"] + share * self.useful)
+
+    def _mean_level(self, share: float) -> float:
+        least, volume = self.data["volume_minimo"], share * self.useful
+        if volume == 0:
+            return self._level_at(0.0)
+        return self._level().integ(lbnd=least)(least + volume) / volume
 
     def _by_set(self, key: str) -> Floats:
         return np.array([self.data[f"{key}_{k + 1}"] for k in range(SETS)], dtype=float)
