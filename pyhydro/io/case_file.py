@@ -220,7 +220,7 @@ def _dated_profiles(document: Table) -> Iterator[tuple[str, Table, str]]:
     for kind in GROUPS:
         for part in document.get(kind, ()):
             for key, value in part.items() if isinstance(part, dict) else ():
-                if isinstance(value, dict) and key not in ("terms", "deficit"):
+                if isinstance(value, dict) and key not in ("terms", "deficit", "energy_by_bus"):
                     yield f'{kind} "{part.get("name", "")}"', part, key
     risk = document.get("risk", {})
     yield from (("risk", risk, key) for key in Risk.model_fields if isinstance(risk.get(key), dict))

@@ -93,6 +93,21 @@ def buses_of_lakes(system: System) -> dict[str, str | None]:
     return buses
 
 
+def counted_energy(system: System, horizon: Horizon) -> dict[str, dict[str | None, Floats]]:
+    """By reservoir, bus and stage: the MWh for which a hm³ counts as stored energy.
+
+    That is a lake's `energy_by_bus`, or else its `energy_of_water` at its one bus.
+    """
+    energies, buses = energy_of_water(system, horizon), buses_of_lakes(system)
+
+    def of(lake: Reservoir) -> dict[str | None, Floats]:
+        if lake.energy_by_bus is None:
+            return {buses[lake.name]: energies[lake.name]}
+        return {bus: np.full(horizon.stages, x) for bus, x in lake.energy_by_bus.items()}
+
+    return {lake.name: of(lake) for lake in system.reservoirs}
+
+
 def dead_storage(lake: Reservoir, horizon: Horizon) -> float:
     """The volume below which a lake holds no energy: its least `min`, if that is known."""
     return 0.0 if isinstance(lake.min, str) else float(expand(lake.min, horizon).min())

@@ -125,6 +125,7 @@ class System(Declaration):
             own = [change for change in self.changes if change._target[0] == kind]
             object.__setattr__(self, group, with_changes(getattr(self, group), own))
         self._check_references()
+        self._check_energy_by_bus()
         self._check_cascade()
         check_grid(self.lines)
         for constraint in self.constraints:
@@ -167,6 +168,16 @@ class System(Declaration):
                 raise InputError(
                     f'{part.label}: {key.rstrip("_")} "{name}" does not exist. {advice}'
                 )
+
+    def _check_energy_by_bus(self) -> None:
+        buses = [bus.name for bus in self.buses]
+        for lake in self.reservoirs:
+            for name in lake.energy_by_bus or ():
+                if name not in buses:
+                    raise InputError(
+                        f'{lake.label}: energy_by_bus: bus "{name}" does not exist. '
+                        f"{suggest(name, buses)}"
+                    )
 
     def _check_cascade(self) -> None:
         routes = {(r.name, r.spill_to): f"{r.label}: spill_to" for r in self.reservoirs}

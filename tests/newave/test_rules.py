@@ -60,7 +60,9 @@ def test_water_is_not_made_up_to_meet_a_dear_withdrawal(tmp_path):
 
 
 def test_a_price_makes_the_greatest_turbined_flow_soft(case, tmp_path):
-    priced = ph.read_case(write_deck(tmp_path, penalid=FILES["penalid"] + " TURBMX         900.00\n"))
+    priced = ph.read_case(
+        write_deck(tmp_path, penalid=FILES["penalid"] + " TURBMX         900.00\n")
+    )
     limit = "constraints", "greatest turbined flow of ALTO"
     assert part(priced, *limit).terms == {"flow": {"ALTO": 1}}
     assert at(priced, *limit, "max", 7, 8, POST) == [144, 100, 100]

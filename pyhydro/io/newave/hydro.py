@@ -14,6 +14,7 @@ from pyhydro.io.newave.deck import Deck, Table, profile
 from pyhydro.io.newave.grid import Grid
 from pyhydro.io.newave.penalties import Penalties
 from pyhydro.io.newave.plant import HM3_AN_HOUR, Plant
+from pyhydro.io.newave.stored_energy import energy_by_region, note_stored_energy, opening_share
 from pyhydro.system.energy import HOURS_A_MONTH
 
 SPILL_COST = 1.0
@@ -26,7 +27,8 @@ class Rivers:
     def __init__(self, deck: Deck, grid: Grid, cascade: Cascade) -> None:
         self._deck, self._grid, self._cascade = deck, grid, cascade
         self._chains = Chains(deck, cascade)
-        self.buses = self._buses_of_regions()
+        self.buses, self._names = self._read_regions()
+        self.energy_by_region = energy_by_region(self._chains)
         self.energy = {SEA: 0.0}
         """By plant: MWh from a hm³ on its way to the sea, with all plants built."""
         for code in cascade.downstream_first:
@@ -49,6 +51,7 @@ class Rivers:
     def parts(self, inflows: Mapping[str, str | float]) -> Table:
         plants = self._cascade.plants
         self._note()
+        note_stored_energy(self._deck, self._chains, self._names)
         return {
             "reservoir": [self._reservoir(code, inflows[x.name]) for code, x in plants.items()],
             "hydro": [self._hydro(code) for code, x in plants.items() if x.max_flow().any()],
@@ -80,27 +83,28 @@ class Rivers:
             table["withdrawal_penalty"] = self.penalties.on_withdrawal(plant)
         if taken.min() < 0:
             table["return_flow"] = profile(np.maximum(-taken, 0.0))
-        return table | self._outflow_limits(code)
+        return table | self._outflow_limits(code) | self._energy_by_bus(code)
+
+    def _energy_by_bus(self, code: int) -> Table:
+        """Only water that passes a plant with a twin counts otherwise than in any case."""
+        twinned = set(self._cascade.twins.values())
+        if twinned.isdisjoint(self._chains.down_from(code)):
+            return {}
+        energies = defaultdict[str, float](float)
+        for region, energy in self.energy_by_region[code].items():
+            energies[self.buses[region]] += energy
+        return {"energy_by_bus": {bus: round(float(x), 4) for bus, x in energies.items()}}
 
     @cached_property
     def _shortfall_penalty(self) -> float:
-        """It is above what any water can be worth, so that it is paid only where a river runs dry."""
+        """Above what any water can be worth, so that it is paid only where a river runs dry."""
         as_power = self._grid.deficit_cost * max(*self.energy.values(), 1.0)
         withdrawn = map(self.penalties.on_withdrawal, self._cascade.plants.values())
         return round(2 * max(as_power, *withdrawn))
 
     def _initial(self, plant: Plant, most: Floats) -> float:
-        deck, share = self._deck, plant.entry.volume_inicial_percentual
-        if not deck.flag("calcula_volume_inicial"):
-            shares = dict(zip(self.buses, deck.general.volume_inicial_subsistema, strict=False))
-            share = shares.get(plant.entry.ree)
-        if share is None or not 0 <= share <= 100:
-            kind = "confhd" if deck.flag("calcula_volume_inicial") else "dger"
-            fault = f"the initial volume of {plant.name} is not from 0 to 100%"
-            if kind == "dger":
-                fault += f". It needs one for each of {len(self.buses)} equivalent reservoirs"
-            raise deck.damaged(kind, fault)
-        volume = plant.useful * share / 100 * plant.exists[0]
+        deck = self._deck
+        volume = plant.useful * opening_share(deck, plant, list(self.buses)) * plant.exists[0]
         if volume > most.max() + 1e-6:
             deck.note(
                 "confhd",
@@ -151,17 +155,18 @@ class Rivers:
                     "max_flow": most,
                 }
 
-    def _buses_of_regions(self) -> dict[int, str]:
-        """Before 2016 a plant named its subsystem, and there was no REE.DAT."""
+    def _read_regions(self) -> tuple[dict[int, str], dict[int, str]]:
+        """By equivalent reservoir, its bus and its name. Before 2016 each was a subsystem."""
         deck, grid = self._deck, self._grid
         used = {plant.entry.ree for plant in self._chains.plants.values()}
         if not deck.folder.has("ree") and used <= grid.names.keys():
-            return grid.names
+            return grid.names, grid.names
         rows = deck.records("ree", "rees", "codigo", "submercado")
         buses = {row.codigo: grid.name("ree", row.submercado) for row in rows.itertuples()}
         for code in used - buses.keys():
             raise deck.damaged("ree", f"it lacks the equivalent reservoir {code}")
-        return buses
+        names = rows["nome"].fillna("").str.strip()
+        return buses, {k: x or f"{k}" for k, x in zip(rows["codigo"], names, strict=True)}
 
     def _read_uses(self) -> dict[int, Floats]:
         """By plant: the water that is added above it, which is negative where it is taken."""

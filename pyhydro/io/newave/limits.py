@@ -98,19 +98,23 @@ def security_curves(deck: Deck, cascade: Cascade, rivers: Rivers) -> Iterator[Ta
     is_once, month = deck.file("curva").configuracoes_penalizacao[:2]
     is_tested = deck.months.month == month if is_once else np.ones(len(deck.months), dtype=bool)
     for region, own in curves.groupby("codigo_ree"):
-        lakes = {k: x for k, x in cascade.plants.items() if x.entry.ree == region and x.stores}
+        lakes = {
+            plant: round(float(rivers.energy_by_region[code][region]), 4)
+            for code, plant in cascade.plants.items()
+            if plant.stores and region in rivers.energy_by_region[code]
+        }
         if not len(price := prices["penalidade"][prices["codigo_ree"] == region]):
             raise deck.damaged("curva", f"the curve of reservoir {region} has no penalty")
         shares = deck.monthly("curva", own, f"the curve of reservoir {region}") / 100
-        room = sum(x.useful * x.exists * rivers.energy[code] for code, x in lakes.items())
+        room = sum(x.useful * x.exists * energy for x, energy in lakes.items())
         if lakes:
-            terms = {"storage": {x.name: round(rivers.energy[k], 4) for k, x in lakes.items()}}
+            terms = {"storage": {x.name: energy for x, energy in lakes.items()}}
             table = {"name": f"security curve {region}", "terms": terms, "per": "stage"}
             yield table | {
                 "min": profile(shares * room * is_tested),
                 "penalty": float(price.iloc[0]),
             }
-    text = "a curve applies to the energy of its reservoir's own lakes, all the way to the sea."
+    text = "a curve is a share of its reservoir's stored energy, with that of its twins."
     if is_once:
         text += f" It is tested in month {month}, where NEWAVE charges the year's worst breach."
     deck.note("curva", text)

@@ -199,7 +199,10 @@ class Plant:
 
     def _turbine_flows(self) -> Floats:
         """Of one machine, indexed [month, set]. A turbine takes less under a lower head."""
-        head, nominal = self._head(self._mean_level(TYPICAL_SHARE)), self._by_set("queda_nominal_conjunto")
+        head, nominal = (
+            self._head(self._mean_level(TYPICAL_SHARE)),
+            self._by_set("queda_nominal_conjunto"),
+        )
         ratios = np.where(nominal > 0, head[:, None] / np.maximum(nominal, 1e-9), 1.0)
         exponent = 0.2 if self.data["tipo_turbina"] == KAPLAN else 0.5
         return self._by_set("vazao_nominal_conjunto") * ratios**exponent

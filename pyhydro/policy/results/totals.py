@@ -15,7 +15,7 @@ from pyhydro.system.energy import (
     HOURS_A_MONTH,
     best_productivity,
     buses_of_lakes,
-    energy_of_water,
+    counted_energy,
     true_output,
 )
 from pyhydro.system.horizon import stage_means
@@ -26,7 +26,7 @@ MANY_LAKES = 12
 LARGEST = 8
 NOTE = (
     "Demand is the mean, and plants count at their greatest. Storage is the energy that a bus's "
-    "lakes give on the way to the sea, at full head."
+    "lakes give on the way to the sea, at full head, unless the case splits it between buses."
 )
 
 
@@ -83,16 +83,18 @@ def _sums(case: Case, water_values: pd.Series | None) -> pd.DataFrame:
         sums[hydro.bus]["hydro"] += _greatest_output(case, hydro, full[hydro.reservoir])
     for thermal in system.thermals:
         sums[thermal.bus]["thermal"] += _values(case, thermal.max).max()
-    energies, buses = energy_of_water(system, case.horizon.extended()), buses_of_lakes(system)
+    counted, buses = counted_energy(system, case.horizon.extended()), buses_of_lakes(system)
     for lake in system.reservoirs:
-        (least, most), own = limits[lake.name], sums[buses[lake.name]]
+        least, most = limits[lake.name]
         most = most if most < NO_LIMIT else math.inf
-        if most > least and (energy := energies[lake.name][0]):
-            own["lakes"] += 1
+        energies = {bus: x[0] for bus, x in counted[lake.name].items() if x[0] and most > least}
+        sums[buses[lake.name]]["lakes"] += bool(energies)
+        for name, energy in energies.items():
+            own, share = sums[name], energy / sum(energies.values())
             own["room"] += (most - least) * energy
             own["stored"] += max(lake.initial - least, 0.0) * energy
             if water_values is not None and most < math.inf:
-                own["worth"] += (most - least) * water_values[lake.name]
+                own["worth"] += (most - least) * water_values[lake.name] * share
     columns = ["demand", "hydro", "thermal", "lakes", "room", "stored", "worth"]
     return pd.DataFrame(
         [[sums[x.name][key] for key in columns] for x in system.buses], None, columns

@@ -1,7 +1,8 @@
 """The components of a river: reservoirs, hydro plants, canals and pumps."""
 
 import math
-from typing import Annotated, ClassVar
+from collections.abc import Mapping
+from typing import Annotated, Any, ClassVar
 
 from pyhydro.errors import InputError
 from pyhydro.system.components.base import (
@@ -29,8 +30,17 @@ from pyhydro.system.values import (
     OptionalAmount,
     OptionalName,
     OptionalPositiveFraction,
+    optional,
+    read_by_name,
+    read_number,
     show,
 )
+
+
+def _read_energies(value: Any) -> dict[str, float]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"must be a table by bus, like {{ north = 250 }}, not {show(value)}.")
+    return read_by_name(value, lambda energy: read_number(energy, signed=False))
 
 
 class Reservoir(Component):
@@ -87,6 +97,15 @@ class Reservoir(Component):
     full: Annotated[
         OptionalAmount,
         about("the volume that results call 100%; by default the greatest max", "hm³"),
+    ] = None
+    energy_by_bus: Annotated[
+        Mapping[str, float] | None,
+        optional(_read_energies),
+        about(
+            "by bus, what its water counts for in stored energy and energy inflow; by default "
+            "all that it gives down to the sea, for one bus",
+            "MWh/hm³",
+        ),
     ] = None
 
     def _check(self) -> None:
