@@ -97,6 +97,12 @@ def test_results_and_constraints_follow_the_split():
     assert rows == [("1", "20", "50%", "5"), ("0", "60", "50%", "5"), ("1", "80", "50%", "5")]
 
 
+def test_a_stored_policy_keeps_the_split(tmp_path):
+    ph.SDDP().train(two_buses({"north": 3}, floor=15)).save(tmp_path / "policy.npz")
+    result = ph.simulate(ph.load_policy(tmp_path / "policy.npz"), 1)
+    assert result.stored_energy.iloc[0].tolist() == pytest.approx([0, 15])
+
+
 def test_the_end_value_is_of_the_split_total():
     """At 4 × 6 a unit, all 14 are kept. Without the split a unit would be worth 2 × 6, below 20."""
     case = two_buses({"south": 1, "north": 3}, energy_end_value=6)
