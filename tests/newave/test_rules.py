@@ -78,7 +78,7 @@ def test_the_price_of_electrical_limits_is_served(tmp_path):
     lines = "".join(f" {key}{price:15.2f}{region:17}\n" for key, price, region in prices)
     deck = Deck(Folder(write_deck(tmp_path, penalid=FILES["penalid"] + lines)))
     rivers = Rivers(deck, Grid(deck), cascade := Cascade(deck))
-    assert [rivers.penalty("ELETRI", x) for x in (cascade.plants[1], None)] == [700, 800]
+    assert [rivers.penalty("ELETRI", cascade.plants[code]) for code in (1, 2)] == [700, 800]
     assert "PENALID.DAT: the penalties INTMIN are ignored." in deck.notes
 
 

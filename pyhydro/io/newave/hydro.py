@@ -38,7 +38,7 @@ class Rivers:
         self.penalties = Penalties(deck, self._chains, grid.deficit_cost)
         self._uses = self._read_uses()
 
-    def penalty(self, key: str, plant: Plant | None = None) -> float:
+    def penalty(self, key: str, plant: Plant) -> float:
         """In R$/MWh, for a key of PENALID.DAT."""
         return self.penalties.per_mwh(key, plant)
 

@@ -31,14 +31,9 @@ class Penalties:
     def has(self, key: str) -> bool:
         return bool(self._prices[key])
 
-    def per_mwh(self, key: str, plant: Plant | None = None) -> float:
-        """Where the deck has none, the limit is as dear as a deficit.
-
-        A limit that belongs to no plant takes the dearest of the equivalent reservoirs' prices.
-        """
+    def per_mwh(self, key: str, plant: Plant) -> float:
+        """Where the deck has none, the limit is as dear as a deficit."""
         prices = self._prices[key]
-        if plant is None:
-            return max(prices.values(), default=self._deficit_cost)
         return prices.get(plant.entry.ree, prices.get(None, self._deficit_cost))
 
     def on_flow(self, key: str, plant: Plant) -> float:

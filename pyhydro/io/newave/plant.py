@@ -149,7 +149,10 @@ class Plant:
         return (1 - self.data["teif"] / 100) * (1 - self.data["ip"] / 100)
 
     def max_flow(self) -> Floats:
-        """What the turbines take and the generators can use, less outages."""
+        """What the turbines take and the generators can use, less outages.
+
+        The generators' limit is at the case's own productivity, so power never passes their rating.
+        """
         taken = (self._machines() * self._turbine_flows()).sum(axis=1)
         usable = self.installed() / np.maximum(self.productivity(), 1e-9)
         return np.minimum(taken, usable) * self.availability()
