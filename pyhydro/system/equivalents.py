@@ -11,7 +11,7 @@ from pyhydro.system.components import Reservoir
 from pyhydro.system.declaration import Declaration, about
 from pyhydro.system.energy import buses_of_lakes, energy_of_water
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.profiles import expand
+from pyhydro.system.profiles import expand, extremes
 from pyhydro.system.system import System
 from pyhydro.system.values import is_list, show, whole
 
@@ -120,9 +120,17 @@ def _misfits(system: System, horizon: Horizon) -> Iterator[tuple[str, str]]:
     yield from ((canal.reservoir, "a canal leaves it") for canal in system.canals)
     for pump in system.pumps:
         yield from ((lake, "it has a pump") for lake in (pump.reservoir, pump.to) if lake)
-    lakes_of = {hydro.name: hydro.reservoir for hydro in system.hydros}
-    for constraint in system.constraints:
-        for table in sorted(constraint.terms.keys() & {"flow", "spill", "level"}):
-            for name in constraint.terms[table]:
-                kind, own = system.owner_of(table, name)
-                yield lakes_of[own] if kind == "hydro" else own, f"a constraint is on its {table}"
+    for table in ("spill", "level"):
+        yield from ((x, f"a constraint is on its {table}") for x in constrained(system, table))
+    named = constrained(system, "flow")
+    for hydro in (x for x in system.hydros if x.name in named):
+        if hydro.productivity is None or extremes(hydro.productivity)[0] == 0:
+            yield hydro.reservoir, "a constraint is on a flow that its power does not tell"
+
+
+def constrained(system: System, table: str) -> list[str]:
+    """The reservoirs or hydro plants whose quantity in that table some constraint has."""
+    owners = (
+        system.owner_of(table, name) for x in system.constraints for name in x.terms.get(table, ())
+    )
+    return [name for kind, name in owners if kind in ("reservoir", "hydro")]

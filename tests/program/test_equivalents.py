@@ -222,10 +222,11 @@ def test_water_on_its_way_at_the_join_still_arrives():
         assert optimum(case) == pytest.approx(0.9**3 * (10 - 5))
 
 
-def test_a_constraint_on_one_plant_leaves_the_others_free():
+@pytest.mark.parametrize(("table", "most"), [("generation", 5), ("flow", 10)])
+def test_a_constraint_on_one_plant_leaves_the_others_free(table, most):
     lakes = [lake("left", 99, 99), lake("right", 99, 99)]
-    plants = [plant("left", 1, 20), plant("right", 1, 20)]
-    limit = ph.Constraint("line", terms={"generation": {"left": 1}}, max=5)
+    plants = [plant("left", 0.5, 20), plant("right", 1, 20)]
+    limit = ph.Constraint("line", terms={table: {"left": 1}}, max=most)
     case = case_of(lakes, plants, 0, constraints=[limit])
     power = ph.simulate(ph.Exact().train(case), 1).generation[["left", "right"]]
     assert power.to_numpy() == pytest.approx(np.tile([5, 20], (4, 1)))

@@ -102,8 +102,12 @@ class Lags:
         return state
 
     def may_be_negative(self, least_noise: Floats) -> Bools:
-        """By series: whether any path through the outcomes can be, for all that the signs show."""
-        doubted = (least_noise < 0) | (np.minimum(self.intercept, self.offset) < 0).any(axis=0)
+        """By series: whether any path through the outcomes can be, for all that the signs show.
+
+        The least noise is indexed [stage, series].
+        """
+        unaided = self.offset + least_noise * self.intercept
+        doubted = (np.min([least_noise, self.intercept, unaided], axis=0) < 0).any(axis=0)
         doubted |= (np.minimum(self.phi, self.trend) < 0).any(axis=(0, 2))
         uses, feeds = ((self.phi != 0) | (self.trend != 0)).any(axis=0), self.gather.any(axis=0)
         states, carries = self.initial < 0, self.carry.any(axis=0)

@@ -165,13 +165,14 @@ class Lattice:
 
     def _spans(self) -> tuple[Floats, Floats]:
         """Each series' least and greatest value. With lags, only sample paths can show them."""
-        least = np.min([layer.values.min(axis=0) for layer in self.layers], axis=0)
+        by_stage = np.array([layer.values.min(axis=0) for layer in self.layers])
+        least = by_stage.min(axis=0)
         most = np.max([layer.values.max(axis=0) for layer in self.layers], axis=0)
         if (lags := self.lags) is not None:
             own, paths = slice(lags.width), max(SPAN_NUMBERS // (len(self.layers) * len(most)), 10)
             sample = self.sample(min(paths, 1000)).values[..., own]
             lowest = np.minimum(sample.min(axis=(0, 1)), -np.finfo(float).tiny)
-            least[own] = np.where(lags.may_be_negative(least[own]), lowest, 0.0)
+            least[own] = np.where(lags.may_be_negative(by_stage[:, own]), lowest, 0.0)
             most[own] = 2 * np.abs(sample).max(axis=(0, 1))
         return least, most
 

@@ -11,6 +11,7 @@ from pyhydro.program.formulation.equivalents.rivers import Pattern, Rivers
 from pyhydro.program.program import AT_MOST, COST, EQUAL, Label
 from pyhydro.system.components import Hydro
 from pyhydro.system.energy import best_productivity, dead_storage, true_output
+from pyhydro.system.equivalents import constrained
 
 CLASSES = 3
 """Run-of-river plants are sorted into so many, by how soon their turbines are full."""
@@ -191,7 +192,4 @@ def _shares(sizes: Sequence[Floats] | Floats) -> Floats:
 
 
 def _constrained_plants(draft: Draft) -> set[str]:
-    system = draft.system
-    names = (name for x in system.constraints for name in x.terms.get("generation", ()))
-    owners = (system.owner_of("generation", name) for name in names)
-    return {name for kind, name in owners if kind == "hydro"}
+    return {*constrained(draft.system, "generation"), *constrained(draft.system, "flow")}
