@@ -7,8 +7,10 @@ from typing import Any
 
 from pyhydro.display import some_names
 from pyhydro.io.newave import files
-from pyhydro.io.newave.deck import Deck, distinct_names
-from pyhydro.io.newave.plant import Plant
+from pyhydro.io.newave.deck import OUTSIDE, Deck, distinct_names
+from pyhydro.io.newave.layouts.lines import LINE
+from pyhydro.io.newave.layouts.modif import DATED, Change
+from pyhydro.io.newave.plant import SETS, Plant
 
 SEA = 0
 _NEEDED = (
@@ -87,39 +89,45 @@ class Cascade:
         return code
 
     def _apply_changes(self) -> None:
-        deck, plant, ignored = self._deck, None, Counter[str]()
+        deck, ignored = self._deck, Counter[str]()
         is_changed = any(each.entry.usina_modificada for each in self.plants.values())
         if not is_changed and not deck.folder.has("modif"):
             return
-        for keyword, values in self._changes():
-            if keyword == "USINA":
-                code, plant = values[0], self.plants.get(values[0])
-            elif plant is None or not plant.entry.usina_modificada:
-                ignored[f"of plant {code}"] += code not in self.twins
-            elif not plant.change(keyword, values):
-                ignored[f"of the kind {keyword}"] += 1
+        for change in deck.file("modif", ", and some plants are marked as changed").changes:
+            plant = self.plants.get(change.plant)
+            if plant is None or not plant.entry.usina_modificada:
+                ignored[f"of plant {change.plant}"] += change.plant not in self.twins
+            elif not self._is_in_the_study(change):
+                deck.ignore("modif", [change.line.number], OUTSIDE)
+            elif plant.change(change.keyword, change.values):
+                self._check_further_numbers(change)
+            else:
+                ignored[f"of the kind {change.keyword}"] += 1
         for which, count in (+ignored).items():
             is_of_plant = which.startswith("of plant")
             why = ", which the study lacks or does not mark as changed" if is_of_plant else ""
             deck.note("modif", f"{count} records are ignored {which}{why}.")
 
-    def _changes(self) -> Iterator[tuple[str, list[Any]]]:
-        """inewave keeps a line that it does not know as text."""
-        deck, plant = self._deck, None
-        for record in deck.file("modif", ", and some plants are marked as changed").data:
-            if isinstance(record.data, str) or record.data is None:
-                keyword, values = (record.data or "").strip().partition(" ")[0].upper(), []
-                if keyword in ("", "P.CHAVE") or set(keyword) == {"X"}:
-                    continue
-                keyword = f'"{keyword}"'
-            else:
-                keyword, values = record.IDENTIFIER.strip(), list(record.data)
-            plant = values[0] if keyword == "USINA" else plant
-            if plant is None or None in (values[:1] if keyword == "USINA" else values):
-                known = " ".join(str(x) for x in values if x is not None)
-                fault = "has no plant" if plant is None else f"of plant {plant} lacks a number"
-                raise deck.damaged("modif", f'the record "{keyword} {known}" {fault}')
-            yield keyword, values
+    def _is_in_the_study(self, change: Change) -> bool:
+        """A change from before the study holds until the next."""
+        if change.keyword not in DATED:
+            return True
+        if (year := change.values[1]) in ("PRE", "POS"):
+            return year == "POS" and bool(self._deck.is_post.any())
+        return year <= self._deck.last_year
+
+    def _check_further_numbers(self, change: Change) -> None:
+        if change.keyword in ("VAZMIN", "VAZMINT") and change.further:
+            self._deck.note(
+                "modif",
+                f"the least outflow of {self._names[change.plant]} has a second value, down to "
+                "which NEWAVE may relax it. That is ignored, and the first holds at one penalty.",
+            )
+        elif any(number != change.values[-1] for number in change.further):
+            raise change.line.fault(
+                f"has more numbers than {change.keyword} takes. A limit must be the same in all "
+                "blocks, and a comment must start with a word"
+            )
 
     def _apply_expansion(self) -> None:
         deck = self._deck
@@ -128,22 +136,36 @@ class Cascade:
             return
         rows = deck.records("exph", "expansoes", "codigo_usina", why=", and some plants expand")
         for code, own in self.own("exph", rows).groupby("codigo_usina"):
-            is_filling = own[["data_inicio_enchimento", "duracao_enchimento"]].notna().all(axis=1)
-            is_entry = own[["data_entrada_operacao", "potencia_instalada"]].notna().all(axis=1)
-            if not (is_filling | is_entry).all() or (own["conjunto_maquina_entrada"] > 5).any():
-                raise deck.damaged("exph", f"a record of {self._names[code]} is incomplete")
-            if self.plants[code] in grows:
-                self.plants[code].expand(own)
-            else:
-                deck.note(
-                    "exph",
-                    f"{self._names[code]} is marked as complete, so its "
-                    f"{own['potencia_instalada'].sum():,.0f} MW are not added.",
+            self._check_expansion(own)
+            if (plant := self.plants[code]) not in grows:
+                deck.ignore("exph", own[LINE], f"{plant.name} is marked as complete")
+                continue
+            plant.expand(own)
+            fillings = own[LINE][own["data_inicio_enchimento"].notna()]
+            spare = fillings.iloc[1:] if plant.entry.usina_existente == "NE" else fillings
+            if len(spare):
+                text = (
+                    f"the filling on line {spare.iloc[0]} is ignored: {plant.name} is full by then."
                 )
+                deck.note("exph", text)
         if never := [x.name for x in grows if not x.exists.any()]:
             deck.note(
                 "exph",
                 f"{some_names(never)} never fill their dead storage, and only pass water on.",
+            )
+
+    def _check_expansion(self, rows: Any) -> None:
+        """A unit names its set. In older decks its power shows the set."""
+        is_filling = rows[["data_inicio_enchimento", "duracao_enchimento"]].notna().all(axis=1)
+        sets, enters = rows["conjunto_maquina_entrada"], rows["data_entrada_operacao"].notna()
+        has_set = sets.between(1, SETS) | (sets.isna() & rows["potencia_instalada"].notna())
+        is_whole = (is_filling | enters) & (has_set | ~enters)
+        is_whole &= is_filling | rows["data_inicio_enchimento"].isna()
+        for line in rows[LINE][~is_whole][:1]:
+            raise self._deck.damaged(
+                "exph",
+                f"line {line} is incomplete. A filling needs its start and its months, and a unit "
+                f"its date and its set, from 1 to {SETS}",
             )
 
     def _note(self) -> None:

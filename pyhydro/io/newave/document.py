@@ -8,11 +8,14 @@ from pyhydro.arrays import Floats
 from pyhydro.io.newave import limits
 from pyhydro.io.newave.cascade import Cascade
 from pyhydro.io.newave.deck import Deck, Table, profile
+from pyhydro.io.newave.electrical import SpecialLimits
 from pyhydro.io.newave.folder import Folder
 from pyhydro.io.newave.grid import Grid
 from pyhydro.io.newave.hydro import Rivers
 from pyhydro.io.newave.inflows import read_inflows
+from pyhydro.io.newave.layouts.lines import LINE
 from pyhydro.io.newave.thermal import read_thermals
+from pyhydro.io.newave.unused import note_unused
 from pyhydro.system.declaration import located
 
 _NOT_MODELLED = {
@@ -29,11 +32,11 @@ _NOT_MODELLED = {
     "restricao_lpp_defluencia_maxima_ree": "piecewise limits on a reservoir's outflow",
     "restricao_lpp_turbinamento_maximo_uhe": "piecewise limits on a plant's turbined flow",
     "restricao_lpp_defluencia_maxima_uhe": "piecewise limits on a plant's outflow",
-    "restricoes_eletricas_especiais": "special electrical limits",
     "fcf_pos_estudo": "outside cuts after the study",
     "estacoes_bombeamento": "pumping stations",
     "restricoes_rhq": "joint limits on flows",
     "restricoes_rhv": "joint limits on volumes",
+    "sazonaliza_gtmin_gtmax": "seasonal thermal limits after the study",
 }
 BY_MONTH = 2
 
@@ -55,15 +58,18 @@ def deck_document(path: Path) -> Table:
             **grid.buses(must_run),
             "line": grid.lines(),
             **rivers.parts(inflows),
-            "thermal": thermals,
+            "thermal": list(thermals.values()),
             "constraint": [
                 *grid.grouped_limits(),
                 *limits.electrical_limits(deck, cascade),
+                *SpecialLimits(deck, grid, cascade, rivers, thermals).constraints(),
                 *limits.least_generation(deck, cascade, rivers),
                 *limits.security_curves(deck, cascade, rivers),
             ],
         }
-    return document | {"notes": [*sorted(set(deck.notes)), *_left_out(deck)]}
+        note_unused(deck, cascade)
+    notes = sorted({*deck.notes, *deck.notes_on_lines()})
+    return document | {"notes": [*notes, *_left_out(deck)]}
 
 
 def _horizon(deck: Deck, grid: Grid) -> Table:
@@ -83,12 +89,13 @@ def _risk(deck: Deck) -> Table:
     """NEWAVE's α is the tail, and its λ the weight."""
     if not deck.flag("cvar"):
         return {}
-    cvar = deck.file("cvar", f", and {deck.folder.name('dger')} asks for it")
+    constants = deck.switched_on("cvar", "cvar", "constantes")
     if deck.flag("cvar") == BY_MONTH:
+        deck.ignore("cvar", constants[LINE], "the deck asks for values by month")
         tails, weights = _risk_by_month(deck)
         return {"weight": profile(weights / 100), "tail": profile(tails / 100)}
-    tail, weight = cvar.valores_constantes or (None, None)
-    if tail is None or weight is None or not (0 < tail <= 100 and 0 <= weight <= 100):
+    tail, weight = (float(constants[key].iloc[0]) for key in ("alfa", "lambda"))
+    if not (0 < tail <= 100 and 0 <= weight <= 100):
         raise deck.damaged("cvar", "α and λ must be percentages")
     return {"weight": weight / 100, "tail": tail / 100}
 

@@ -33,6 +33,7 @@ _INDEX = {
     36: "re",
 }
 """The file that each line of ARQUIVOS.DAT names."""
+_CSV_FILES = {"indices": "indices.csv", "restricao-eletrica": "restricao-eletrica.csv"}
 
 
 def is_deck(path: Path) -> bool:
@@ -51,7 +52,7 @@ class Folder:
             if (other := self._names.setdefault(name.lower(), name)) != name:
                 raise InputError(f"the deck has both {other} and {name}. Remove one of them.")
         self._opened: set[str] = set()
-        self._aliases: dict[str, str] = {}
+        self._aliases = dict(_CSV_FILES)
         if self.has("caso"):
             self._aliases["arquivos"] = self.text("caso").strip().partition("\n")[0].strip()
         if self.has("arquivos"):
@@ -59,10 +60,19 @@ class Folder:
             named = {_INDEX[k]: line[30:70].strip() for k, line in enumerate(lines) if k in _INDEX}
             self._aliases |= {kind: name for kind, name in named.items() if name}
 
+    def follow_index(self, kind: str, subject: str) -> bool:
+        """Takes a CSV file's name from its subject's line of indices.csv, if there is one."""
+        rows = self.text("indices").split("\n") if self.has("indices") else []
+        for first, *others in ([field.strip() for field in row.split(";")] for row in rows):
+            if first.upper() == subject and (name := "".join(others[1:2])):
+                self._aliases[kind] = name
+                return True
+        return False
+
     def name(self, kind: str) -> str:
         """As the deck spells it."""
         name = self._aliases.get(kind, f"{kind}.dat")
-        return self._names.get(name.lower(), name.upper())
+        return self._names.get(name.lower(), name if kind in _CSV_FILES else name.upper())
 
     def has(self, kind: str) -> bool:
         return self.name(kind) in self._readers
@@ -98,11 +108,13 @@ def _in_folder(path: Path) -> dict[str, Callable[[], bytes]]:
 def _in_zip(path: Path) -> dict[str, Callable[[], bytes]]:
     try:
         with zipfile.ZipFile(path) as archive:
-            members = {PurePosixPath(x.filename): x for x in archive.infolist() if not x.is_dir()}
+            # Some Windows tools write backslashes.
+            named = {x.filename.replace("\\", "/"): x for x in archive.infolist()}
     except FileNotFoundError:
         raise InputError("the file does not exist. Check its name and folder.") from None
     except zipfile.BadZipFile:
         raise InputError("this is no zip, or it is cut short. Download it again.") from None
+    members = {PurePosixPath(name): x for name, x in named.items() if not name.endswith("/")}
     homes = sorted({name.parent for name in members if name.name.lower() in _SIGNS})
     if len(homes) != 1:
         inner = [str(x) for x in homes] or [str(x) for x in members if x.suffix.lower() == ".zip"]

@@ -1,17 +1,18 @@
 """Subsystems, their demand net of small plants, load blocks, and interchange."""
 
-import re
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Bools, Floats
 from pyhydro.io.newave.deck import Deck, Table, profile
+from pyhydro.io.newave.layouts.lines import LINE
 
 TOLL = 0.001
 """In R$/MWh, so that power takes no needless loop."""
+NO_LIMIT = -1
 
 
 class Grid:
@@ -20,6 +21,7 @@ class Grid:
         self._tiers = deck.records(
             "sistema", "custo_deficit", "codigo_submercado", "nome_submercado"
         )
+        deck.refuse_repeats("sistema", self._tiers, "codigo_submercado")
         codes, names = self._tiers["codigo_submercado"], self._tiers["nome_submercado"]
         self.names: dict[int, str] = dict(zip(codes, names.str.strip(), strict=True))
         self._real = sorted(set(codes[self._tiers["ficticio"] != 1]))
@@ -27,7 +29,8 @@ class Grid:
             raise deck.damaged("sistema", "it has no subsystem")
         self.deficit_cost = float(self._tiers["custo"].max())
         self.shares = self._block_shares()
-        self._capacities = dict(self._read_capacities())
+        self.capacities = dict(self._read_capacities())
+        """By the codes of a direction that is ever open, indexed [month, block]."""
 
     def name(self, kind: str, code: int) -> str:
         if code not in self.names:
@@ -35,6 +38,9 @@ class Grid:
                 kind, f"subsystem {code} is not in {self._deck.folder.name('sistema')}"
             )
         return self.names[code]
+
+    def line_name(self, kind: str, *codes: int) -> str:
+        return " → ".join(self.name(kind, code) for code in codes)
 
     def buses(self, must_run: Mapping[str, Floats]) -> Table:
         """With what takes up a surplus: of small plants, or of thermal plants that must run."""
@@ -80,7 +86,7 @@ class Grid:
                 "cost": TOLL,
             }
             | ({"loss": losses[a, b]} if losses.get((a, b)) else {})
-            for (a, b), capacity in self._capacities.items()
+            for (a, b), capacity in self.capacities.items()
         ]
 
     def grouped_limits(self) -> Iterator[Table]:
@@ -89,38 +95,58 @@ class Grid:
         groups = deck.switched_on(
             key, "agrint", "agrupamentos", "agrupamento", *ends, "coeficiente"
         )
-        limits = deck.switched_on(
-            key, "agrint", "limites_agrupamentos", "agrupamento", "data_inicio"
-        )
+        limits = deck.switched_on(key, "agrint", "limites_agrupamentos", "agrupamento", "valor")
+        is_idle = ~groups["agrupamento"].isin(limits["agrupamento"])
+        deck.ignore("agrint", groups[LINE][is_idle], "the group has no limit")
         for number, own in limits.groupby("agrupamento"):
-            terms, free = defaultdict[str, float](float), np.ones(self.shares.shape)
             if not len(members := groups[groups["agrupamento"] == number]):
                 raise deck.damaged("agrint", f"group {number} has limits, but no lines")
-            for a, b, weight in members[[*ends, "coeficiente"]].itertuples(index=False):
-                name = f"{self.name('agrint', a)} → {self.name('agrint', b)}"
-                if (a, b) in self._capacities:  # A direction that is always shut carries nothing.
-                    terms[name] += weight
-                    free += abs(weight) * self._capacities[a, b]
-            most = free.copy()
-            for row in own[own["patamar"] <= deck.blocks].itertuples():
-                if pd.isna(row.valor):
-                    raise deck.damaged("agrint", f"a limit of group {number} is not a number")
-                if row.valor >= 0:  # −1 stands for no limit.
-                    months = deck.spell("agrint", row.data_inicio, row.data_fim)
-                    most[months, row.patamar - 1] = row.valor
-            if terms:
-                name = f"group {number} {own['comentario'].fillna('').iloc[0]}".strip()
-                most = profile(deck.holding_the_last_month(most))
-                yield {"name": name, "terms": {"transfers": dict(terms)}, "max": most}
+            if weights := self._weights(members):
+                name = f"group {number} {own['comentario'].iloc[0]}".strip()
+                terms = {self.line_name("agrint", *pair): x for pair, x in weights.items()}
+                most = profile(self._group_limit(own, weights))
+                yield {"name": name, "terms": {"transfers": terms}, "max": most}
+            else:
+                deck.ignore("agrint", own[LINE], "all of the group's lines are shut")
+
+    def _weights(self, members: pd.DataFrame) -> dict[tuple[int, int], float]:
+        deck, weights = self._deck, {}
+        is_replaced = members.duplicated(["submercado_de", "submercado_para"], keep="last")
+        deck.ignore("agrint", members[LINE][is_replaced], "a later one has the same group and pair")
+        for row in members[~is_replaced].itertuples():
+            name = self.line_name("agrint", *(pair := (row.submercado_de, row.submercado_para)))
+            if pair in self.capacities:
+                weights[pair] = row.coeficiente
+            else:
+                deck.ignore("agrint", [row.line], f"{name} is always shut")
+        return weights
+
+    def _group_limit(self, rows: pd.DataFrame, weights: Mapping[tuple[int, int], float]) -> Floats:
+        """Where there is none, it is more than the lines can carry."""
+        most = np.ones(self.shares.shape)
+        for pair, weight in weights.items():
+            most += abs(weight) * self.capacities[pair]
+        for row in rows.itertuples():
+            if row.valor >= 0:
+                most[self._months_of_limit(row), row.patamar - 1] = row.valor
+            elif row.valor != NO_LIMIT:
+                fault = f"line {row.line} has a negative limit other than -1, which stands for none"
+                raise self._deck.damaged("agrint", fault)
+        return self._deck.holding_the_last_month(most)
+
+    def _months_of_limit(self, row: Any) -> Bools:
+        """Either date may be blank, for the study's own."""
+        deck = self._deck
+        if pd.notna(row.data_inicio):
+            return deck.spell("agrint", row.data_inicio, row.data_fim)
+        if pd.isna(row.data_fim):
+            raise deck.damaged("agrint", f"line {row.line} has neither a first month nor a last")
+        return deck.between(deck.months[0], row.data_fim)
 
     def _block_shares(self) -> Floats:
         deck = self._deck
         if deck.blocks == 1:
             return deck.constant(1.0)[:, None]
-        if not deck.flag("duracao_por_patamar"):
-            raise deck.damaged(
-                "dger", "DURACAO POR PATAMAR is 0, and only durations by year are read"
-            )
         rows = deck.records("patamar", "duracao_mensal_patamares", "data", "patamar")
         shares = deck.by_block("patamar", rows, "a block's duration")
         if np.abs(shares.sum(axis=1) - 1).max() > 0.01:
@@ -137,15 +163,21 @@ class Grid:
             "patamar", rows[(rows[list(keys)] == pd.Series(keys)).all(axis=1)], what
         )
 
+    def _of_subsystem(self, kind: str, rows: pd.DataFrame, code: int) -> pd.DataFrame:
+        """A code that is no subsystem's is refused, since its power would be lost."""
+        for other in set(rows["codigo_submercado"]):
+            self.name(kind, other)
+        return rows[rows["codigo_submercado"] == code]
+
     def _load(self, code: int) -> Floats:
         deck, what = self._deck, f"the load of {self.names[code]}"
         rows = deck.records("sistema", "mercado_energia", "codigo_submercado", "data")
-        load = deck.monthly("sistema", rows[rows["codigo_submercado"] == code], what)
+        load = deck.monthly("sistema", self._of_subsystem("sistema", rows, code), what)
         added = deck.switched_on(
             "considera_carga_adicional", "c_adic", "cargas", "codigo_submercado", "data"
         )
-        for own in _runs(added[added["codigo_submercado"] == code]):
-            reason = f'{what}, entry "{str(own["razao"].iloc[0]).strip()}",'
+        for own in _tables(self._of_subsystem("c_adic", added, code)):
+            reason = f'{what}, entry "{own["razao"].iloc[0]}",'
             load = load + deck.monthly("c_adic", own, reason)
         return load[:, None] * self._factors("carga_patamares", what, codigo_submercado=code)
 
@@ -154,7 +186,7 @@ class Grid:
         deck, what = self._deck, f"the small plants of {self.names[code]}"
         rows = deck.records("sistema", "geracao_usinas_nao_simuladas", "codigo_submercado", "data")
         total = np.zeros(self.shares.shape)
-        for own in _runs(rows[rows["codigo_submercado"] == code]):
+        for own in _tables(self._of_subsystem("sistema", rows, code)):
             output = deck.monthly("sistema", own, what)[:, None]
             source = own["indice_bloco"].iloc[0]
             if pd.notna(source):
@@ -178,11 +210,9 @@ class Grid:
             a, b = (b, a) if is_back else (a, b)
             what = f"the interchange from {self.name('sistema', a)} to {self.name('sistema', b)}"
             if (is_least := own["flag"] == 1).any():
-                deck.note(
-                    "sistema",
-                    f"a least flow on {what} is ignored: up to {own['valor'][is_least].max():,.0f} "
-                    f"MW.",
-                )
+                most = own["valor"][is_least].max()
+                why = f"a least flow on {what}, of up to {most:,.0f} MW, is not modelled"
+                deck.ignore("sistema", own[LINE][is_least], why)
             if is_least.all():
                 continue
             limit = deck.monthly("sistema", own[~is_least], what)
@@ -193,7 +223,6 @@ class Grid:
                 yield (a, b), limit[:, None] * factors
 
     def _losses(self) -> dict[tuple[int, int], float]:
-        """inewave does not read this file. Its last part lists a pair, and then its factors."""
         deck = self._deck
         if not deck.flag("perdas_rede_transmissao"):
             return {}
@@ -202,15 +231,12 @@ class Grid:
                 "loss", "the file is missing, though the deck asks for losses. None are applied."
             )
             return {}
-        *plants, lines = re.split(r"(?m)^FAT.*\n.*\n", deck.folder.text("loss"))
-        if any(re.search(r"\.\d", part) for part in plants):
-            deck.note("loss", "the loss factors of plants and of demand are ignored.")
-        pairs = re.split(r"(?m)^ *(\d+) +(\d+) *$", lines)[1:]
-        losses = {
-            (int(a), int(b)): round(float(np.mean(list(map(float, factors)))), 5)
-            for a, b, text in zip(pairs[::3], pairs[1::3], pairs[2::3], strict=True)
-            if (factors := re.findall(r"\d*\.\d+", text))
-        }
+        rows, losses = deck.records("loss", "intercambios", "submercado_de", "submercado_para"), {}
+        for pair, own in rows.groupby(["submercado_de", "submercado_para"]):
+            if pair in self.capacities:
+                losses[pair] = round(float(own["valor"].mean()), 5)
+            else:
+                deck.ignore("loss", own[LINE], "the direction is always shut")
         if losses:
             deck.note(
                 "loss",
@@ -219,7 +245,5 @@ class Grid:
         return losses
 
 
-def _runs(rows: pd.DataFrame) -> list[pd.DataFrame]:
-    """Tables that follow each other. A new one starts where the dates start again."""
-    dates = np.array([12 * date.year + date.month for date in rows["data"]], dtype=int)
-    return [own for _, own in rows.groupby(np.cumsum(np.diff(dates, prepend=10**9) <= 0))]
+def _tables(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    return [own for _, own in rows.groupby("table")] if len(rows) else []

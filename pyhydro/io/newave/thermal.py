@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Bools, Floats
 from pyhydro.display import some_names
-from pyhydro.io.newave.deck import Deck, Table, distinct_names, profile
+from pyhydro.io.newave.deck import OUTSIDE, Deck, Table, distinct_names, profile
 from pyhydro.io.newave.grid import Grid
+from pyhydro.io.newave.layouts.lines import LINE
 
 _KEYS = {
     "POTEF": "potencia_instalada",
@@ -24,15 +25,16 @@ ROUNDING = 0.05
 """In MW."""
 
 
-def read_thermals(deck: Deck, grid: Grid) -> tuple[list[Table], dict[str, Floats]]:
-    """The plants, and by bus their least output, indexed [month, block]."""
+def read_thermals(deck: Deck, grid: Grid) -> tuple[dict[int, Table], dict[str, Floats]]:
+    """The plants by code, and by bus their least output, indexed [month, block]."""
     plants = deck.records(
         "conft", "usinas", "codigo_usina", "submercado", "usina_existente", "classe"
     )
+    deck.refuse_repeats("conft", plants, "codigo_usina")
     for status in set(plants["usina_existente"]) - {"EX", "EE", "NE", "NC"}:
         raise deck.damaged("conft", f'the status "{status}" is not EX, EE, NE or NC')
     reader, names = _Reader(deck, plants), distinct_names(plants) if len(plants) else {}
-    tables, must_run, idle, lowered = [], defaultdict[str, Any](float), [], {}
+    tables, must_run, idle, lowered = {}, defaultdict[str, Any](float), [], {}
     for plant in plants.itertuples():
         name, (least, most) = names[plant.codigo_usina], reader.limits(plant)
         if plant.usina_existente == "NC" or not most.any():
@@ -43,7 +45,7 @@ def read_thermals(deck: Deck, grid: Grid) -> tuple[list[Table], dict[str, Floats
         bus = grid.name("conft", plant.submercado)
         least, most = reader.with_notice(plant.codigo_usina, np.minimum(least, most), most)
         table = {"name": name, "bus": bus, "min": profile(least), "max": profile(most)}
-        tables.append(table | {"cost": profile(reader.cost(plant.classe))})
+        tables[plant.codigo_usina] = table | {"cost": profile(reader.cost(plant.classe))}
         must_run[bus] = must_run[bus] + least
     if idle:
         deck.note(
@@ -65,7 +67,9 @@ class _Reader:
         self._data = deck.records("term", "usinas", "codigo_usina", "mes", *_KEYS.values())
         self._costs = deck.records("clast", "usinas", "codigo_usina", "indice_ano_estudo")
         self._dated_costs = deck.records("clast", "modificacoes", "codigo_usina", "custo")
-        self._changes = pd.DataFrame(columns=["codigo_usina", "tipo"])
+        deck.refuse_repeats("term", self._data, "codigo_usina")
+        deck.refuse_repeats("clast", self._costs, "codigo_usina")
+        self._changes = pd.DataFrame(columns=["codigo_usina", "tipo", LINE])
         if deck.folder.has("expt") or plants["usina_existente"].isin(["EE", "NE"]).any():
             needed = ["codigo_usina", "tipo", "modificacao", "data_inicio"]
             self._changes = deck.records(
@@ -84,19 +88,22 @@ class _Reader:
             )
         needed = ["codigo_usina", "lag", "patamar"]
         self._ordered = deck.switched_on("despacho_antecipado_gnl", "adterm", "despachos", *needed)
-        for kind, rows in (
-            ("expt", self._changes),
-            ("manutt", self._works),
-            ("adterm", self._ordered),
+        self._note_strays(plants)
+
+    def _note_strays(self, plants: pd.DataFrame) -> None:
+        deck, used = self._deck, plants[plants["usina_existente"] != "NC"]
+        for kind, rows, key in (
+            ("term", self._data, "codigo_usina"),
+            ("expt", self._changes, "codigo_usina"),
+            ("manutt", self._works, "codigo_usina"),
+            ("adterm", self._ordered, "codigo_usina"),
+            ("clast", self._costs, "classe"),
+            ("clast", self._dated_costs, "classe"),
         ):
-            if strays := sorted(set(rows["codigo_usina"]) - set(plants["codigo_usina"])):
-                deck.note(
-                    kind,
-                    f"the records of plants {some_names(list(map(str, strays)))} are ignored: they "
-                    f"are not in the study.",
-                )
-        if unknown := sorted(set(self._changes["tipo"]) - set(_KEYS)):
-            deck.note("expt", f"records of the kinds {', '.join(unknown)} are ignored.")
+            is_stray = ~rows["codigo_usina"].isin(used[key])
+            deck.ignore(kind, rows[LINE][is_stray], "no plant of the study has the code")
+        for row in self._changes[~self._changes["tipo"].isin(_KEYS)].itertuples():
+            deck.ignore("expt", [row.line], f'the kind "{row.tipo}" is not known')
 
     def limits(self, plant: Any) -> tuple[Floats, Floats]:
         """A year's schedule of maintenance takes the place of the usual rate."""
@@ -115,15 +122,21 @@ class _Reader:
 
     def cost(self, code: int) -> Floats:
         deck, own = self._deck, self._costs[self._costs["codigo_usina"] == code]
-        by_year = own.drop_duplicates("indice_ano_estudo").set_index("indice_ano_estudo")
+        by_year = own.set_index("indice_ano_estudo")
         years = np.minimum(deck.months.year, deck.last_year) - deck.months[0].year + 1
         costs = by_year.reindex(years, columns=["valor"])["valor"].to_numpy(float, copy=True)
         if np.isnan(costs).any():
             raise deck.damaged("clast", f"class {code} lacks a cost for some year")
         for row in self._dated_costs[self._dated_costs["codigo_usina"] == code].itertuples():
-            start = pd.Timestamp.min if pd.isna(row.data_inicio) else row.data_inicio
-            costs[deck.spell("clast", start, row.data_fim)] = row.custo
+            costs[self._months_of_cost(row)] = row.custo
         return deck.holding_the_last_month(costs)
+
+    def _months_of_cost(self, row: Any) -> Bools:
+        """A change without any date is for the first month alone."""
+        deck, first = self._deck, self._deck.months[0]
+        if pd.notna(row.data_inicio):
+            return deck.spell("clast", row.data_inicio, row.data_fim)
+        return deck.between(first, first if pd.isna(row.data_fim) else row.data_fim)
 
     def with_notice(self, code: int, least: Floats, most: Floats) -> tuple[Floats, Floats]:
         """By block. An LNG plant's first months have been ordered already."""
@@ -134,9 +147,13 @@ class _Reader:
         for row in orders[orders["patamar"] <= self._deck.blocks].itertuples():
             if pd.isna(row.valor):
                 raise self._deck.damaged("adterm", f"an order of plant {code} is blank")
-            if 1 <= row.lag <= len(least):
-                place = row.lag - 1, row.patamar - 1
-                least[place] = most[place] = np.clip(row.valor, least[place], most[place])
+            if row.lag > len(least):
+                self._deck.ignore("adterm", [row.line], OUTSIDE)
+                continue
+            place = row.lag - 1, row.patamar - 1
+            least[place] = most[place] = np.clip(row.valor, least[place], most[place])
+            if abs(most[place] - row.valor) > ROUNDING:
+                self._deck.note("adterm", f"orders of plant {code} are moved into its limits.")
         return least, most
 
     def note_notice(self) -> None:
