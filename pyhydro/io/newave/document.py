@@ -94,6 +94,8 @@ def _risk(deck: Deck) -> Table:
         deck.ignore("cvar", constants[LINE], "the deck asks for values by month")
         tails, weights = _risk_by_month(deck)
         return {"weight": profile(weights / 100), "tail": profile(tails / 100)}
+    for table in ("alfa_variavel", "lambda_variavel"):
+        deck.ignore("cvar", deck.records("cvar", table)[LINE], "the deck asks for constant values")
     tail, weight = (float(constants[key].iloc[0]) for key in ("alfa", "lambda"))
     if not (0 < tail <= 100 and 0 <= weight <= 100):
         raise deck.damaged("cvar", "α and λ must be percentages")

@@ -118,10 +118,12 @@ def _in_zip(path: Path) -> dict[str, Callable[[], bytes]]:
     homes = sorted({name.parent for name in members if name.name.lower() in _SIGNS})
     if len(homes) != 1:
         inner = [str(x) for x in homes] or [str(x) for x in members if x.suffix.lower() == ".zip"]
-        advice = (
-            f"Unpack it, and give one of {', '.join(inner[:6])}." if inner else "Check the file."
+        if not inner:
+            raise InputError("the zip holds no NEWAVE decks. Check the file.")
+        held = f"{len(homes)} NEWAVE decks" if homes else "other zips, and no deck of its own"
+        raise InputError(
+            f"the zip holds {held}. Unpack it, and give one of {', '.join(inner[:6])}."
         )
-        raise InputError(f"the zip holds {len(homes) or 'no'} NEWAVE decks. {advice}")
     own = {name.name: member for name, member in members.items() if name.parent == homes[0]}
     return {name: partial(_unpacked, path, member) for name, member in own.items()}
 

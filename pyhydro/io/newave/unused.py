@@ -9,7 +9,7 @@ from pyhydro.io.newave.cascade import Cascade
 from pyhydro.io.newave.deck import OUTSIDE, POST_STUDY, Deck
 from pyhydro.io.newave.layouts.lines import LINE
 
-_BY_MONTH = ("sistema", "patamar", "c_adic", "cvar")
+_BY_MONTH = ("sistema", "patamar", "c_adic")
 """The files whose tables by month are all taken through `Deck.monthly`."""
 
 

@@ -65,9 +65,9 @@ def _interchange(lines: Lines) -> Iterator[Row]:
     for heading, years in tables:
         keys = heading.read(_PAIR | {"flag": whole(23, 24)})
         forth, back = _split_where_years_restart(years)
-        if not back:  # Decks written by inewave repeat the pair in place of a blank line.
+        if not back:  # In place of a blank line, some decks repeat the pair, in either order.
             again, back = next(tables, (heading, []))
-            if not back or any(again.value(field) != keys[key] for key, field in _PAIR.items()):
+            if not back or set(map(again.value, _PAIR.values())) != {keys[key] for key in _PAIR}:
                 raise heading.fault("starts an interchange that has no limits for the way back")
         for is_back, own in enumerate((forth, back)):
             yield from (keys | {"sentido": is_back} | x for x in by_month(lines, own, _MEAN_MW))

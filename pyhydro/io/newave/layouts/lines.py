@@ -119,9 +119,10 @@ class Line(NamedTuple):
         return self.fault(f"has a number outside its columns, in column {place + 1}")
 
     def closes(self, mark: str) -> bool:
-        """A line of only nines closes any table. The table's own mark may have a comment too."""
-        words = self.text.split()
-        is_mark = words in (["999"], ["9999"]) or words[:1] == [mark]
+        """A line of only nines closes any table. The table's own mark may have words after it."""
+        first, second, *_ = *self.text.split(), "", ""
+        is_mark = first == mark and not _REAL.fullmatch(second)
+        is_mark |= first in ("999", "9999") and not second
         return is_mark and bool(self.text[:5].strip())
 
 

@@ -9,12 +9,12 @@ from pyhydro.io.newave.layouts.lines import LINE, Field, Layout, Line, Lines, Ro
 POST_STUDY = 9999
 """The year of a row marked POS."""
 NO_PRE_STUDY = "pre-study years are not modelled"
-_YEAR = re.compile(r"\s{0,3}([12]\d{3}|PRE|POS)(?!\S)", re.IGNORECASE)
+_YEAR = re.compile(r"\s{0,3}([12]\d{3}|PRE|POS|9999)(?!\S)", re.IGNORECASE)
 
 
 def year_of(line: Line) -> str:
-    """Empty if the line starts with none."""
-    return match[1].upper() if (match := _YEAR.match(line.text)) else ""
+    """Empty if the line starts with none. inewave may write POS as 9999."""
+    return match[1].upper().replace("9999", "POS") if (match := _YEAR.match(line.text)) else ""
 
 
 def is_of_a_year(line: Line) -> bool:
@@ -50,7 +50,8 @@ def by_month(
         if year == "PRE":
             lines.ignore(line, NO_PRE_STUDY)
             continue
-        line.check_columns([text(0, line.text.upper().find(year) + len(year)), *months])
+        label = _YEAR.match(line.text)
+        line.check_columns([text(0, label.end() if label else 0), *months])
         for number, field in enumerate(months, 1):
             value = line.value(field, f", so {what} has no number for {number}/{year}")
             date = datetime(POST_STUDY if year == "POS" else int(year), number, 1)
