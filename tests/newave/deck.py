@@ -344,7 +344,10 @@ def natural_flows():
 
 
 def write_deck(folder, **changes):
-    """A change is a file's whole content, a pair of old and new text, or None to leave it out."""
+    """A change is a file's whole content, a pair of old and new text, or None to leave it out.
+
+    A name without an ending is that of a .DAT file.
+    """
     folder.mkdir(exist_ok=True)
     for name, content in (
         FILES
@@ -360,5 +363,5 @@ def write_deck(folder, **changes):
                 if isinstance(content, str)
                 else content
             )
-            (folder / f"{name}.dat".upper()).write_bytes(data)
+            (folder / (name if "." in name else f"{name}.dat".upper())).write_bytes(data)
     return folder

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cached_property
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -58,6 +57,8 @@ class Deck:
                 "dger", "DURACAO POR PATAMAR is 0, and only durations by year are read"
             )
         self._readers = files.readers(self.blocks, years)
+        self.regions = self._read_regions() if folder.has("ree") else {}
+        """By code. Decks from before 2016 have no REE.DAT, and so none."""
 
     def file(self, kind: str, why: str = "") -> Any:
         """`why` says what needs it, should it be missing."""
@@ -68,11 +69,7 @@ class Deck:
             self._ignore_as_read(kind, lines)
         return self.opened[kind]
 
-    @cached_property
-    def regions(self) -> dict[int, Region]:
-        """By code. Decks from before 2016 have no REE.DAT, and so none."""
-        if not self.folder.has("ree"):
-            return {}
+    def _read_regions(self) -> dict[int, Region]:
         rows = self.records("ree", "rees", "codigo", "submercado")
         self.refuse_repeats("ree", rows, "codigo")
         return {

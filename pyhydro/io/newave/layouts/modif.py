@@ -53,6 +53,9 @@ def modif(lines: Lines) -> dict[str, Any]:
     changes, plant = [], None
     for line in lines.until_the_end():
         keyword, *words = _words(line)
+        if keyword == "CDESVIO" and len(_numbers(words)) == 1:
+            lines.ignore(line, "the canal has no greatest flow")
+            continue
         values = _values(line, keyword, words)
         if keyword == "USINA":
             plant = values[0]
