@@ -115,7 +115,9 @@ def test_a_file_that_is_missing_or_switched_off(tmp_path):
     with pytest.raises(ph.InputError, match=r"Limites\.csv is missing, and indices\.csv names it"):
         read(tmp_path / "named", **{"limites.csv": None})
     notes = read(tmp_path / "none", **{"limites.csv": None, "indices.csv": None}).notes
-    assert any("special electrical limits, but the deck has no such file" in x for x in notes)
+    assert any("special electrical limits, but indices.csv names no such" in x for x in notes)
+    notes = read(tmp_path / "empty", **{"limites.csv": ""}).notes
+    assert any("special electrical limits, but the file has none" in x for x in notes)
     off = read(tmp_path / "off", dger=general())
     assert "limites.csv" in off.notes[-1]
     assert not any(x.name.startswith("electrical") for x in off.system.constraints)

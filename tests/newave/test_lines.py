@@ -124,6 +124,10 @@ def test_a_least_generation_from_before_the_study_does_not_hold_in_it(tmp_path):
     assert any("GHMIN.DAT: line 3 is ignored, since pre-study" in x for x in case.notes)
 
 
+def test_losses_that_are_asked_for_and_not_given_are_noted(tmp_path):
+    assert any("but the file has none" in note for note in read(tmp_path, loss="").notes)
+
+
 def added(name, after, lines):
     """The change, and the number of the last line that it adds."""
     above = FILES[name][: FILES[name].index(after) + len(after)] + lines

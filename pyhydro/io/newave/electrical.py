@@ -148,18 +148,18 @@ def _by_limit(deck: Deck) -> dict[int, dict[str, list[_Record]]]:
     return limits
 
 
-def _lines(deck: Deck) -> Iterator[Line]:
+def _lines(deck: Deck) -> list[Line]:
     """Without the comments."""
-    folder = deck.folder
+    folder, index = deck.folder, deck.folder.name("indices")
     if not deck.flag("restricoes_eletricas_especiais"):
-        return
+        return []
     if not folder.follow_index(KIND, "RESTRICAO-ELETRICA-ESPECIAL") and not folder.has(KIND):
-        deck.note("dger", "it asks for special electrical limits, but the deck has no such file.")
-        return
-    lines = files.lines_of(folder, KIND, f", and {folder.name('indices')} names it")
-    for line in lines.take_while(lambda _: True):
-        if line.text.strip('; \t"')[:1] not in ("", "&"):
-            yield line
+        deck.note("dger", f"it asks for special electrical limits, but {index} names no such file.")
+        return []
+    lines = files.lines_of(folder, KIND, f", and {index} names it").take_while(lambda _: True)
+    if not (records := [x for x in lines if x.text.strip('; \t"')[:1] not in ("", "&")]):
+        deck.note(KIND, "the deck asks for special electrical limits, but the file has none.")
+    return records
 
 
 def _terms(formula: _Record) -> list[_Term]:

@@ -1,5 +1,6 @@
 """The files of a deck, in a folder or a zip, and in any letter case."""
 
+import csv
 import os
 import zipfile
 import zlib
@@ -63,9 +64,9 @@ class Folder:
     def follow_index(self, kind: str, subject: str) -> bool:
         """Takes a CSV file's name from its subject's line of indices.csv, if there is one."""
         rows = self.text("indices").split("\n") if self.has("indices") else []
-        for first, *others in ([field.strip() for field in row.split(";")] for row in rows):
-            if first.upper() == subject and (name := "".join(others[1:2])):
-                self._aliases[kind] = name
+        for fields in (next(csv.reader([row], delimiter=";")) for row in rows):
+            if len(fields) > 2 and fields[0].strip().upper() == subject:
+                self._aliases[kind] = fields[2].strip()
                 return True
         return False
 

@@ -237,6 +237,8 @@ class Grid:
                 losses[pair] = round(float(own["valor"].mean()), 5)
             else:
                 deck.ignore("loss", own[LINE], "the direction is always shut")
+        if not len(rows):
+            deck.note("loss", "the deck asks for losses, but the file has none for interchange.")
         if losses:
             deck.note(
                 "loss",
