@@ -158,6 +158,8 @@ def added(name, after, lines):
         (*added("re", "LINHA\n", "  1  1 2030  2 2030 0 5.0\n"), "the study has no such date"),
         (*added("curva", "1500.00\n", "   3       1500.00\n"), "the REE has no curve"),
         (*added("curva", "1500.00\n", "   1       1600.00\n"), "an earlier one has the same"),
+        (*added("penalid", HEADING, " DESVIO        9000.00\n"), "a later one has the same kind"),
+        (*added("penalid", HEADING, " GHMIN            0.00\n"), "there is no price per MWh"),
         (*added("vazpast", HEADING, f"    9{'':13}{months(5, 10)}\n"), "no plant has the station"),
         (*added("loss", " XXXX\n", "    1   1  0.010\n"), "the losses of plants and of demand"),
         ("expt", ("XXXX\n", ""), 2, "a heading belongs there"),

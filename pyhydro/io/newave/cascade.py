@@ -50,6 +50,8 @@ class Cascade:
             self.downstream_first = list(TopologicalSorter(graph).static_order())
         except CycleError as error:
             raise deck.damaged("confhd", f"the plants {error.args[1]} flow in a circle") from None
+        self.changes = self._read_changes()
+        """The records of MODIF.DAT, with those of twins."""
         self._apply_changes()
         self._apply_expansion()
         self._note()
@@ -88,12 +90,15 @@ class Cascade:
                 return self.twins.get(code, code)
         return code
 
+    def _read_changes(self) -> list[Change]:
+        is_changed = any(each.entry.usina_modificada for each in self.plants.values())
+        if not is_changed and not self._deck.folder.has("modif"):
+            return []
+        return self._deck.file("modif", ", and some plants are marked as changed").changes
+
     def _apply_changes(self) -> None:
         deck, ignored = self._deck, Counter[str]()
-        is_changed = any(each.entry.usina_modificada for each in self.plants.values())
-        if not is_changed and not deck.folder.has("modif"):
-            return
-        for change in deck.file("modif", ", and some plants are marked as changed").changes:
+        for change in self.changes:
             plant = self.plants.get(change.plant)
             if plant is None or not plant.entry.usina_modificada:
                 ignored[f"of plant {change.plant}"] += change.plant not in self.twins

@@ -29,6 +29,7 @@ def note_unused(deck: Deck, cascade: Cascade) -> None:
     _note_strays(deck, "curva", "custos_penalidades", "codigo_ree", curved, "the REE has no curve")
     _note_repeats(deck, "curva", "custos_penalidades", ["codigo_ree"])
     _note_repeats(deck, "vazpast", "tendencia", ["codigo_posto", "mes"])
+    _note_penalties(deck)
 
 
 def _outside_the_study(deck: Deck, kind: str, rows: pd.DataFrame) -> set[int]:
@@ -77,6 +78,17 @@ def _column(deck: Deck, kind: str, table: str, key: str) -> list[int]:
 def _note_strays(deck: Deck, kind: str, table: str, key: str, known: list[int], why: str) -> None:
     if len(rows := _table(deck, kind, table)):
         deck.ignore(kind, rows[LINE][~rows[key].isin(known)], why)
+
+
+def _note_penalties(deck: Deck) -> None:
+    """A kind has one price in each REE, whatever the block."""
+    if len(rows := _table(deck, "penalid", "penalidades")):
+        rows = rows[rows["patamar_penalidade"] == 1]
+        has_price = rows["valor_R$_MWh"] > 0
+        deck.ignore("penalid", rows[LINE][~has_price], "there is no price per MWh above 0")
+        rows = rows[has_price]
+        is_replaced = rows.duplicated(["variavel", "codigo_ree_submercado"], keep="last")
+        deck.ignore("penalid", rows[LINE][is_replaced], "a later one has the same kind and REE")
 
 
 def _note_repeats(deck: Deck, kind: str, table: str, keys: list[str]) -> None:
