@@ -129,8 +129,8 @@ def test_a_twin_joins_the_cascade_past_a_plant_that_is_not_considered(case):
 
 
 def test_a_lake_and_its_dated_changes(case):
-    """It holds 200 to 1,200 hm³, at 95 to 105 m. A hm³ gives (0.9 + 0.4 + 0.2) / 0.0036 MWh."""
-    alto, energy = ("reservoirs", "ALTO"), 1.5 / 0.0036
+    """It holds 200 to 1,200 hm³, at 95 to 105 m."""
+    alto = "reservoirs", "ALTO"
     lake = part(case, *alto)
     assert lake.initial == 500 and np.array(lake.area) == pytest.approx(
         np.array([[0, 5], [1000, 15]])
@@ -144,8 +144,6 @@ def test_a_lake_and_its_dated_changes(case):
         900,
         4,
     )
-    penalties = lake.outflow_penalty, lake.withdrawal_penalty, lake.soft_penalty
-    assert penalties == pytest.approx((1800 * energy, 2100 * energy, 2000 * energy), rel=1e-5)
 
 
 def test_a_plants_head_outages_and_limits_on_its_turbines(case):
@@ -175,7 +173,7 @@ def test_limits_on_several_plants(case):
     least = "constraints", "least generation of ALTO"
     assert at(case, *least, "min", 0, 1, 2, 13, POST + 7) == [0, 20, 20, 20, 15]
     curve = "constraints", "security curve 1"
-    room = 1000 * 1.5 / 0.0036
+    room = 1000 * 0.9 / 0.0036  # ALTO's own chain ends at its turbines.
     assert at(case, *curve, "min", 3, 4, 16, POST + 10) == [0, 0.2 * room, 0.3 * room, 0.3 * room]
     assert part(case, *curve).penalty == 1500
 

@@ -179,8 +179,8 @@ class Cascade:
             names = some_names([self._names[code] for code in self.twins])
             deck.note(
                 "confhd",
-                f"{len(self.twins)} fictitious twins only join the cascades, and their own records "
-                f"are ignored: {names}. A lake's energy counts for its own subsystem alone.",
+                f"{len(self.twins)} fictitious twins only join the cascades and split the stored "
+                f"energy: {names}. Of their own records, only VOLMIN and VOLMAX are used.",
             )
         unused = [self._names[k] for k, x in self._entries.items() if x.usina_existente == "NC"]
         if unused:

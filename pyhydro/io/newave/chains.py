@@ -53,9 +53,6 @@ class Chains:
     def _change_twins(self) -> None:
         """A twin's records can give it only a part of the lake."""
         changed = {x for x in self._cascade.twins if self.plants[x].entry.usina_modificada}
-        code = None
-        for keyword, values in self._cascade._changes() if changed else ():
-            if keyword == "USINA":
-                code = values[0]
-            elif code in changed and keyword in ("VOLMIN", "VOLMAX"):
-                self.plants[code].change(keyword, values)
+        for change in self._cascade.changes:
+            if change.plant in changed and change.keyword in ("VOLMIN", "VOLMAX"):
+                self.plants[change.plant].change(change.keyword, change.values)
