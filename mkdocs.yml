@@ -81,6 +81,7 @@ nav:
   - Reference:
       - The case file: case-file.md
       - Every key: reference.md
+      - A NEWAVE deck's files: newave-files.md
       - History files: history-files.md
       - Results and commands: results.md
       - Plots and the report: plots.md

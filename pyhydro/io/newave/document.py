@@ -9,6 +9,7 @@ from pyhydro.io.newave import limits
 from pyhydro.io.newave.cascade import Cascade
 from pyhydro.io.newave.deck import Deck, Table, profile
 from pyhydro.io.newave.electrical import SpecialLimits
+from pyhydro.io.newave.equivalents import read_equivalents
 from pyhydro.io.newave.folder import Folder
 from pyhydro.io.newave.grid import Grid
 from pyhydro.io.newave.hydro import Rivers
@@ -54,6 +55,7 @@ def deck_document(path: Path) -> Table:
             "currency": "R$",
             "horizon": _horizon(deck, grid),
             "risk": _risk(deck),
+            "equivalents": read_equivalents(deck, cascade),
             "uncertainty": uncertainty,
             **grid.buses(must_run),
             "line": grid.lines(),
@@ -64,6 +66,7 @@ def deck_document(path: Path) -> Table:
                 *limits.electrical_limits(deck, cascade),
                 *SpecialLimits(deck, grid, cascade, rivers, thermals).constraints(),
                 *limits.least_generation(deck, cascade, rivers),
+                *limits.greatest_turbine_flows(cascade, rivers),
                 *limits.security_curves(deck, cascade, rivers),
             ],
         }

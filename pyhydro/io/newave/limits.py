@@ -57,7 +57,6 @@ def least_generation(deck: Deck, cascade: Cascade, rivers: Rivers) -> Iterator[T
             penalty = rivers.penalty("GHMIN", plant) * HOURS_A_MONTH
             name = f"least generation of {plant.name}"
             yield {"name": name, "terms": terms, "min": profile(least), "penalty": penalty}
-    yield from greatest_turbine_flows(cascade, rivers)
 
 
 def greatest_turbine_flows(cascade: Cascade, rivers: Rivers) -> Iterator[Table]:
