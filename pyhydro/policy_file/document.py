@@ -27,7 +27,7 @@ FORMAT = 5
 water balances by block unless the case says otherwise. Format 4 adds fitted parameters, and lags
 with a longer memory. It may have changes, forecasts and an endless horizon. Format 5 adds the
 training's plan and its simulated cost, and may have a risk that varies by stage. It may hold the
-tables that training audited."""
+tables that training audited, equivalent reservoirs and a lake's energy by bus."""
 
 SofReader = Callable[[Data, str], Program]
 

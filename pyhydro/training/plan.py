@@ -22,13 +22,11 @@ from pyhydro.training.refinement import Refinement
 from pyhydro.training.sampled_outcomes import SampledOutcomes
 from pyhydro.training.samplers import by_risk, plain, stratified
 from pyhydro.training.selection import Selection
-from pyhydro.training.trial_states import Damping, Exploration, LaterYears
+from pyhydro.training.trial_states import Damping, Exploration, LaterYears, Levelling
 
 Samplers = Callable[[int, np.random.Generator], Sampler]
 """Makes one for so many paths."""
 
-FEW_LAKES_DAMPING = 50
-"""With few lakes, so many iterations' cuts surround the policy's states, and damping can end."""
 FIRST_WITNESSES = 50
 
 
@@ -114,6 +112,7 @@ class Plan:
     importance: Importance | None = None
     later_years: LaterYears | None = None
     damping: Damping | None = None
+    levelling: Levelling | None = None
     exploration: Exploration | None = None
     sampled_outcomes: SampledOutcomes | None = None
     selection: Selection | None = None
@@ -142,6 +141,8 @@ class Plan:
         """For a round whose paths had those opening states, indexed [stage, path, state]."""
         if self.damping is not None:
             self.damping.damp(states)
+        if self.levelling is not None:
+            self.levelling.level(states)
         return self.around(decide, states)
 
     def around(self, decide: Decider, states: Floats) -> list[Trials]:
@@ -177,7 +178,7 @@ def make_plan(
     plan = Plan(log, rng, forward_passes, samplers)
     exploring, sampling, refining, returning = rng.spawn(4)
     # A small tree is solved exactly, which takes single passes and every cut.
-    is_large, has_many_lakes = not has_small_tree(program), len(ranges.stores) > FEW_STORES
+    is_large, has_many_lakes = not has_small_tree(program), len(ranges.lakes) > FEW_STORES
     if is_large:
         plan.rounds = None if forward_passes else Rounds(program)
         plan.selection = Selection(program, cuts, Team(threads))
@@ -193,8 +194,10 @@ def make_plan(
     if plan.selection is not None:
         for stage in range(1, len(cuts)):  # A resumed policy has cuts to protect already.
             plan.selection.protect(stage - 1, ranges.draw(stage, FIRST_WITNESSES, exploring))
-    if is_large and (has_many_lakes or not is_warm):
-        plan.damping = Damping(log, until=None if has_many_lakes else FEW_LAKES_DAMPING)
+    if is_large and not is_warm:
+        plan.damping = Damping(log, until=Damping.first if has_many_lakes else Damping.until)
+    if is_large and has_many_lakes:
+        plan.levelling = Levelling(log)
     if is_large and (sampled := SampledOutcomes(log, sampling)).sweeps:
         plan.sampled_outcomes = sampled
     return plan

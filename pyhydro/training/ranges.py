@@ -64,6 +64,15 @@ class Ranges:
             self._held[stage] = np.clip(typical, *self._openings[stage])
         return self._held[stage]
 
+    def levelled(self, stage: int, states: Floats) -> Floats:
+        """The same water, in lakes that are as equally full as the stage's limits allow."""
+        lakes, levelled = self.lakes, states.copy()
+        lowest, widths = self.lowest[lakes], (self.highest - self.lowest)[lakes]
+        filling = (states[:, lakes] - lowest).sum(axis=1, keepdims=True) / widths.sum()
+        least, most = (limits[lakes] for limits in self._openings[stage])
+        levelled[:, lakes] = np.clip(lowest + filling * widths, least, most)
+        return levelled
+
     def cells(self, stage: int, states: Ints, volumes: Floats, side: int = 1) -> Floats:
         """A state for each pair of store and volume, with all others held.
 

@@ -108,8 +108,8 @@ class Damping:
     first: int = 4
     """So many iterations are all damped. After them every other one is, because the policy's cost
     falls only with cuts at its own states."""
-    until: int | None = None
-    """The iteration at which it ends."""
+    until: int = 50
+    """With few lakes, so many iterations' cuts surround the policy's states."""
 
     def __post_init__(self) -> None:
         stages = range(len(self.log.program.stages))
@@ -119,9 +119,31 @@ class Damping:
         """Takes a round's opening states, indexed [stage, path, state], and moves some of them."""
         numbers = self.log.iterations + np.arange(states.shape[1])
         is_damped = (numbers < self.first) | (numbers % 2 == 1)
-        if len(paths := np.flatnonzero(is_damped & (numbers < (self.until or np.inf)))):
+        if len(paths := np.flatnonzero(is_damped & (numbers < self.until))):
             last = self._last[:, np.arange(len(paths)) % self._last.shape[1]]
             self._last = states[:, paths] = last + (1 - self.weight) * (states[:, paths] - last)
+
+
+@dataclass
+class Levelling:
+    """For many lakes: every other path's trial states move towards lakes that are equally full.
+
+    A policy with few cuts empties some lakes and fills others. A cut made there values only the
+    empty ones, so the stage before escapes it by drawing on the rest. One made between values all.
+    """
+
+    log: Log
+    _: KW_ONLY
+    weight: float = 0.7
+    """Of the equal filling."""
+    after: int = Damping.first
+
+    def level(self, states: Floats) -> None:
+        """Takes a round's opening states, indexed [stage, path, state], and moves some of them."""
+        numbers = self.log.iterations + np.arange(states.shape[1])
+        paths = np.flatnonzero((numbers >= self.after) & (numbers % 2 == 1))
+        for stage, own in enumerate(states[:, paths]):
+            states[stage, paths] += self.weight * (self.log.ranges.levelled(stage, own) - own)
 
 
 @dataclass

@@ -20,7 +20,7 @@ from pyhydro.training.log import Log
 from pyhydro.training.ordering import distinct_in_order
 from pyhydro.training.sampled_outcomes import SampledOutcomes
 from pyhydro.training.sweep import sweeps_of
-from pyhydro.training.trial_states import Damping
+from pyhydro.training.trial_states import Damping, Levelling
 
 
 def lakes(seed=0, stages=4, outcomes=30, nodes=1, risk=None, **keys):
@@ -139,6 +139,16 @@ def test_damping_by_hand():
     log.record(0, [0] * 10, 0)
     damping.damp(states)
     assert states[1] == pytest.approx(np.array([[2, 7, 1], [9, 7, 1]]))
+
+
+def test_levelling_by_hand():
+    """Lakes of 30 and 20 that hold 20 together are equally full with 12 and 8."""
+    levelling = Levelling(log := Log(formulate(lakes(stages=2))))
+    states = np.array([[[9.0, 4, 1]] * 2, [[2.0, 18, 1]] * 2])
+    log.record(0, [0] * 10, 0)
+    levelling.level(states)
+    assert states[0] == pytest.approx(np.array([[9, 4, 1]] * 2))
+    assert states[1] == pytest.approx(np.array([[2, 18, 1], [9, 11, 1]]))
 
 
 def test_a_national_bound_has_no_flat_start(shared):

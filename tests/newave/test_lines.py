@@ -42,6 +42,27 @@ def test_the_regions_and_their_first_aggregated_month(tmp_path):
     assert Deck(Folder(write_deck(tmp_path / "old", ree=None))).regions == {}
 
 
+@pytest.mark.parametrize(
+    ("ree", "after", "note"),
+    [
+        (FILES["ree"], 12, "no months by plant are given"),
+        (REE, 16, "not joined in one month. Here all are in 07/2031"),
+        (REE.replace("       2\n", "       2   7 2031\n"), 16, None),
+    ],
+    ids=["no month", "one of two", "both"],
+)
+def test_a_deck_follows_its_own_equivalent_reservoirs(ree, after, note, tmp_path):
+    case = read(tmp_path, ree=ree)
+    assert case.equivalents.after == after
+    assert list(case.equivalents.groups) == ["1 SUDESTE", "3 NORDESTE"]
+    assert "ALTO" in case.equivalents.groups["1 SUDESTE"]
+    notes = [x for x in case.notes if x.startswith("ree.dat")]
+    assert [note in x for x in notes] == [True] * (note is not None)
+    assert ph.read_case(tmp_path, equivalents_after=3).equivalents == case.equivalents.replace(
+        after=3
+    )
+
+
 @pytest.mark.parametrize("slash", ["/", "\\"])
 def test_a_zip_may_have_either_slash(slash, plain, tmp_path):
     with zipfile.ZipFile(tmp_path / "NW.zip", "w") as archive:

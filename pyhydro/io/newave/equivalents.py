@@ -27,5 +27,7 @@ def _months_by_plant(deck: Deck) -> int:
         )
         return MONTHS_BY_PLANT
     if len(dates) > 1:
-        deck.note("ree", f"the REEs are not joined in one month. Here all are in {max(given):%m/%Y}.")
+        deck.note(
+            "ree", f"the REEs are not joined in one month. Here all are in {max(given):%m/%Y}."
+        )
     return int((deck.months < max(given)).sum())
