@@ -167,7 +167,7 @@ class Policy(ABC):
         answer = decide(stage - 1, problem, Want.DETAIL, np.zeros(1, dtype=np.int64))
         check_limits(program, stage - 1, problem, answer)
         self._warn_if_unsupported(stage - 1, problem)
-        if stage > self.case._stages_by_plant:
+        if self.case is not None and stage > self.case._stages_by_plant:
             message = f"this is no dispatch by plant. {joined_stages(self.case)}"
             warnings.warn(message, PyhydroWarning, stacklevel=2)
         if self._plans_on_its_nodes:

@@ -46,8 +46,8 @@ def test_the_regions_and_their_first_aggregated_month(tmp_path):
     ("ree", "after", "note"),
     [
         (FILES["ree"], 12, "no months by plant are given"),
-        (REE, 16, "not joined in one month. Here all are in 07/2031"),
-        (REE.replace("       2\n", "       2   7 2031\n"), 16, None),
+        (REE.replace(" 7 2031", "10 2031"), 15, "not joined in one month. Here all are in 10/2031"),
+        (REE.replace("       2\n", "       2   7 2031\n").replace(" 7 2031", " 9 2030"), 2, None),
     ],
     ids=["no month", "one of two", "both"],
 )

@@ -54,7 +54,7 @@ def plants_of(draft: Draft, rivers: Rivers, lake: str) -> list[Plant]:
 def _capacity(draft: Draft, hydro: Hydro, volume: float) -> Floats:
     flow = np.asarray(draft.by_block(hydro.max_flow))
     if hydro.productivity is None:
-        return true_output(hydro, flow, volume)
+        return true_output(hydro, flow, np.asarray(volume))
     rate = np.asarray(draft.by_block(hydro.productivity))
     return np.where(rate > 0, flow, 0.0) * rate
 

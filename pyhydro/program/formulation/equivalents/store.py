@@ -42,7 +42,7 @@ def add_equivalents(draft: Draft, lakes: Mapping[str, Lake], buses: Balances) ->
 
     for name, store in homes.items():
         store.add_water(draft.once(Rivers).lakes[name], inlet(name))
-        if homes.get(below := draft.once(Rivers).below[name]) is not store:
+        if (below := draft.once(Rivers).below[name]) not in store.pattern.members:
             _pour(draft, inlet(below), store.release, store.pattern.released[name])
 
 
