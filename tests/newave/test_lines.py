@@ -56,7 +56,7 @@ def test_a_deck_follows_its_own_equivalent_reservoirs(ree, after, note, tmp_path
     assert case.equivalents.after == after
     assert list(case.equivalents.groups) == ["1 SUDESTE", "3 NORDESTE"]
     assert "ALTO" in case.equivalents.groups["1 SUDESTE"]
-    notes = [x for x in case.notes if x.startswith("ree.dat")]
+    notes = [x for x in case.notes if x.upper().startswith("REE.DAT")]
     assert [note in x for x in notes] == [True] * (note is not None)
     assert ph.read_case(tmp_path, equivalents_after=3).equivalents == case.equivalents.replace(
         after=3
