@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.program import (
     COST,
+    EQUAL,
     LOWER,
     NONE,
     RHS,
@@ -76,6 +77,7 @@ class Builder:
         self._closing: list[int] = []
         self.switches: list[tuple[int, int]] = []
         self.products: list[Product] = []
+        self._definitions: list[tuple[int, int]] = []
         self._matrix = _Entries(stages, 2)
         self._known = [_Entries(stages, 1) for _ in (RHS, COST, LOWER, UPPER)]
         self._terms = _Entries(stages, 4)
@@ -100,6 +102,13 @@ class Builder:
         self._sense += [sense] * blocks
         self.increase(RHS, rows, rhs)
         return rows
+
+    def definition(self, label: Label, column: Ints, rhs: Amount = 0.0) -> Ints:
+        """The row of: column + what is added to it = rhs. See `Structure.definitions`."""
+        row = self.rows(label, EQUAL, rhs)
+        self.add(row, column, 1.0)
+        self._definitions.append((int(row[0]), int(column[0])))
+        return row
 
     def state(self, column: Ints) -> int:
         """Carries a column into the next stage, and returns the new state's number."""
@@ -164,6 +173,7 @@ class Builder:
             tuple(self._rows),
             tuple(self.switches),
             tuple(self.products),
+            tuple(self._definitions),
         )
         structures = {id(matrix): Structure(matrix, *common) for matrix in matrices}
         return [structures[id(matrix)] for matrix in matrices]

@@ -33,6 +33,7 @@ def _with_misses(structure: Structure, unit: Floats) -> Structure:
         structure,
         matrix=csr_array(hstack([structure.matrix, misses, -misses])),
         columns=structure.columns + 2 * structure.rows,
+        definitions=(),
     )
 
 

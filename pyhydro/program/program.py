@@ -104,6 +104,9 @@ class Structure:
     switches: tuple[tuple[int, int], ...] = ()
     """In a detailed program: each column that is 0 or 1, and the column that needs it to be 1."""
     products: tuple[Product, ...] = ()
+    definitions: tuple[tuple[int, int], ...] = ()
+    """Each equation that only says what a column is, with that column. Its bounds never bind, and
+    no other such equation has it."""
 
 
 class StageData(NamedTuple):

@@ -89,6 +89,7 @@ def _with_trades(
             stage.structure,
             matrix=csr_array(hstack([stage.structure.matrix, trades])),
             columns=stage.structure.columns + (Label("trade", "purchase"),) * states,
+            definitions=(),
         )
     offers = Terms(
         target=np.repeat([COST, LOWER, UPPER], states),

@@ -1,14 +1,16 @@
 """Chooses a stage solver by name."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 from pyhydro.cluster import Cluster
 from pyhydro.errors import InputError, suggest
 from pyhydro.program.program import Program
+from pyhydro.solvers.condensing import CondensingSolver
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import StageSolver
-from pyhydro.solvers.sizes import is_oversized, is_sparse
+from pyhydro.solvers.sizes import MANY_DEFINITIONS, is_oversized, is_sparse
 
 LpSolver = Literal["auto", "highs"]
 
@@ -28,7 +30,10 @@ def stage_solver(
     # Imported here because it loads Numba.
     from pyhydro.solvers.compiled import CompiledSolver
 
-    return CompiledSolver(program, threads, cluster)
+    compiled = partial(CompiledSolver, threads=threads, cluster=cluster)
+    if min(len(stage.structure.definitions) for stage in program.stages) >= MANY_DEFINITIONS:
+        return CondensingSolver(program, compiled)
+    return compiled(program)
 
 
 def oversized_stages(program: Program) -> int:

@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pyhydro.arrays import Floats, Ints
 
@@ -67,6 +68,15 @@ class Cuts:
         vars(part).update(vars(self))
         part.count = np.where(np.isin(self._nodes, nodes), self.count, 0)
         return part
+
+    def over(self, offset: Floats, weights: csr_array) -> "Cuts":
+        """The same cuts as functions of y, where the closing state is offset + weights @ y."""
+        other = self.only(self._nodes)
+        other.planes = np.empty(self.planes.shape)
+        for own, planes in zip(other.planes, self.planes, strict=True):
+            own[0], own[1:] = planes[0] + offset @ planes[1:], weights.T @ planes[1:]
+        other.feasibility = self.feasibility and self.feasibility.over(offset, weights)
+        return other
 
     def __getstate__(self) -> tuple[float, list[Floats], "Cuts | None"]:
         return self.floor, [self.of(node) for node in range(len(self.count))], self.feasibility

@@ -5,7 +5,7 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.builder import Uncertain
 from pyhydro.program.formulation.draft import Draft, owner
-from pyhydro.program.program import EQUAL, RHS, Label, State
+from pyhydro.program.program import EQUAL, Label, State
 from pyhydro.uncertainty.lattices.lags import Lags
 
 OUT_OF_REACH = 100
@@ -27,9 +27,8 @@ def add_lags(draft: Draft) -> None:
         draft.add_state(State("lag", name, lags.initial[state], preference=0.0), closing)
     for series, name in enumerate(names):
         label = Label(owner("series", name), "autoregression")
-        row = builder.rows(label, EQUAL, Uncertain(series, lags.intercept[stages, series, None]))
-        builder.increase(RHS, row, lags.offset[stages, series, None])
-        builder.add(row, draft.lagged[name], 1.0)
+        noise = Uncertain(series, *(x[stages, series, None] for x in (lags.intercept, lags.offset)))
+        row = builder.definition(label, draft.lagged[name], noise)
         phi, trend = lags.phi[stages, series], lags.trend[stages, series]
         for state in np.flatnonzero(phi.any(axis=0)).tolist():
             builder.add_opening(row, state, Uncertain(series, -phi[:, state, None]))

@@ -163,8 +163,8 @@ def _add_evaporation(
         )
     else:
         label = Label(owner("reservoir", reservoir.name), "area")
-        area, line = builder.columns(label, lower=-np.inf), builder.rows(label, EQUAL, at_zero)
-        builder.add(line, area, 1.0)
+        area = builder.columns(label, lower=-np.inf)
+        line = builder.definition(label, area, at_zero)
         builder.add(line, closing, -slope / 2)
         builder.add_opening(line, state, -slope / 2)
         per_area: Floats = np.asarray(by_step)

@@ -115,11 +115,8 @@ class _Store:
         stored = builder.columns(label, upper=room)
         builder.add(self._balance, stored, 1.0)
         for lake, low, width in zip(stores, least, widths, strict=True):
-            own, row = (
-                self._lakes[lake.name],
-                builder.rows(Label(lake.label, "filling"), EQUAL, low),
-            )
-            builder.add(row, own.closing, 1.0)
+            own = self._lakes[lake.name]
+            row = builder.definition(Label(lake.label, "filling"), own.closing, low)
             builder.add(row, stored, -width / np.where(room > 0, room, 1.0))
             builder.add_opening(self._balance, own.state, -energy[lake.name])
             builder.increase(RHS, self._balance, -energy[lake.name] * low)
