@@ -388,6 +388,8 @@ class Stage:
             self.turbined[plant["reservoir"]].append((flow, self.k * self.h[block]))
             if "productivity" in plant:
                 self.inject(plant, block, flow, self.value(plant, "productivity", block))
+                if "productivity_fall" in plant:
+                    self.add_fall(plant, block, flow, high)
             elif "power" in plant:
                 points = [(self.lp.variable(), *point) for point in [[0, 0], *plant["power"]]]
                 self.lp.equal([(share, 1) for share, _, _ in points], 1)
@@ -402,6 +404,17 @@ class Stage:
                 for sign, a, b in corners:
                     self.lp.at_most(times(sign, [(head, b), (flow, a), (w, -1)]), sign * a * b)
                 self.inject(plant, block, w, 0.00981 * plant["efficiency"])
+
+    def add_fall(self, plant, block, flow, most):
+        """The flow beyond filling × max_flow loses that share of its power."""
+        key, beyond = ("reservoir", plant["reservoir"]), self.lp.variable()
+        (lake,) = (x for x in self.case["reservoir"] if x["name"] == plant["reservoir"])
+        half = most / lake["full"] / 2
+        mean = [(self.opening[key], -half), (self.closing[key], -half)]
+        self.lp.at_most([(flow, 1), (beyond, -1), *mean], 0)
+        self.lp.at_most([(beyond, 1), (flow, -1)], 0)
+        rate = self.value(plant, "productivity", block)
+        self.inject(plant, block, beyond, -rate * plant["productivity_fall"])
 
     def head(self, plant):
         points = [(self.lp.variable(), volume, metres) for volume, metres in plant["head"]]

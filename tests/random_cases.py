@@ -81,6 +81,7 @@ class _Rivers:
         for lake, plant in zip(lakes, case["hydro"], strict=True):
             self.lake(lake)
             self.plant(plant)
+            self.fall(lake, plant)
         for plant in case["thermal"]:
             if draw.chance(0.5):
                 plant["ramp"] = draw.between(0, 10) * draw.blocks / draw.hours
@@ -126,6 +127,11 @@ class _Rivers:
             plant["productivity"] = draw.profile(0.5, 1.5, uncertain=0)
         if draw.chance(0.5):
             plant["ramp"] = draw.between(0, 12) * draw.blocks / draw.hours
+
+    def fall(self, lake, plant):
+        is_known = not any(isinstance(x, str) for x in (lake["max"], plant["max_flow"]))
+        if "productivity" in plant and is_known and lake["initial"] > 0:
+            plant["productivity_fall"], lake["full"] = 0.3, 100 * self.draw.volume
 
     def canal(self, lakes):
         draw = self.draw

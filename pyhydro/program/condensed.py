@@ -93,7 +93,9 @@ def _substitute(stage: Stage, rows: Ints, columns: Ints, closing: Ints) -> Stage
     identity = eye_array(len(stage.rhs), format="csr")
     kept = np.delete(np.arange(len(stage.rhs)), rows)
     pivots = matrix[rows][:, columns].diagonal()
-    mix = csr_array((identity - matrix[:, columns] @ diags_array(1 / pivots) @ identity[rows])[kept])
+    mix = csr_array(
+        (identity - matrix[:, columns] @ diags_array(1 / pivots) @ identity[rows])[kept]
+    )
     is_left = ~np.isin(np.arange(len(stage.cost)), columns)
     smaller = csr_array(mix @ matrix @ diags_array(is_left.astype(float)))
     smaller.eliminate_zeros()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy.sparse import csr_array, diags_array
+from scipy.sparse import coo_array, csr_array, diags_array
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.program import COST, RHS, Program, Stage, Structure
@@ -17,6 +17,8 @@ from pyhydro.program.reach import Reach, measure_reach
 from pyhydro.program.tilt import margin, tie_break
 
 PASSES = 4
+NOISE = 1e-9
+"""Of the largest entry in its row, and of that in its column."""
 STEEP = 2.0**13
 """A cost or a cut that is steeper than this, in scaled units, is held up to so many times tighter.
 
@@ -136,13 +138,24 @@ def _scale_stage(
 
 def _balance(matrix: csr_array) -> tuple[Floats, Floats]:
     """Geometric scaling: the entries of each row and column average 1, in logarithms."""
-    entries = matrix.tocoo()
+    entries = _without_noise(matrix.tocoo())
     size = np.log2(np.abs(entries.data))
     row, column = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
     for _ in range(PASSES):
         row = _mean_by(entries.row, size + column[entries.col], len(row))
         column = _mean_by(entries.col, row[entries.row] - size, len(column))
     return np.exp2(np.round(row)), np.exp2(np.round(column))
+
+
+def _without_noise(entries: coo_array) -> coo_array:
+    """A cut's slope of 1e-15 is rounding. To bring it near 1 would ruin its row and its column."""
+    sizes, is_noise = np.abs(entries.data), np.ones(entries.nnz, dtype=bool)
+    for lines, count in zip(entries.coords, entries.shape, strict=True):
+        largest = np.zeros(count)
+        np.maximum.at(largest, lines, sizes)
+        is_noise &= sizes < NOISE * largest[lines]
+    places = tuple(lines[~is_noise] for lines in entries.coords)
+    return coo_array((entries.data[~is_noise], places), entries.shape)
 
 
 def _mean_by(groups: Ints, values: Floats, count: int) -> Floats:

@@ -32,7 +32,7 @@ def true_output(hydro: Hydro, flow: Floats, mean_volume: Floats) -> Floats:
 
 
 def best_productivity(hydro: Hydro, horizon: Horizon, volume: Floats | float) -> Floats:
-    """MW from a m³/s, by stage. That of a power curve is its first, steepest slope."""
+    """MW from a m³/s, by stage: a power curve's steepest slope, and before any productivity_fall."""
     if hydro.productivity is not None:
         return stage_means(expand(hydro.productivity, horizon), horizon)
     flow = np.full(horizon.stages, from_origin(hydro.power)[1][0] if hydro.power else 1.0)
@@ -111,6 +111,10 @@ def counted_energy(system: System, horizon: Horizon) -> dict[str, dict[str | Non
 def dead_storage(lake: Reservoir, horizon: Horizon) -> float:
     """The volume below which a lake holds no energy: its least `min`, if that is known."""
     return 0.0 if isinstance(lake.min, str) else float(expand(lake.min, horizon).min())
+
+
+def full_volume(lake: Reservoir) -> float:
+    return _greatest(lake) if lake.full is None else lake.full
 
 
 def _below(system: System, with_plants: bool = True) -> dict[str, list[str]]:

@@ -4,12 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, NamedTuple
 
+import numpy as np
 from pydantic import PlainValidator
 
 from pyhydro.errors import InputError, suggest
 from pyhydro.system.components import Reservoir
 from pyhydro.system.declaration import Declaration, about
-from pyhydro.system.energy import buses_of_lakes, energy_of_water
+from pyhydro.system.energy import best_productivity, buses_of_lakes, energy_of_water, full_volume
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import expand, extremes
 from pyhydro.system.system import System
@@ -75,9 +76,11 @@ def grouping(equivalents: Equivalents | None, system: System, horizon: Horizon) 
     found = Grouping({}, {})
     if equivalents is None or equivalents.after >= horizon.stages:
         return found
-    reasons = dict(_misfits(system, horizon))
+    groups, reasons = equivalents.groups or _by_bus(system), dict(_misfits(system, horizon))
     stores = {x.name for x in system.reservoirs if stores_water(x, horizon)}
-    for name, lakes in (equivalents.groups or _by_bus(system)).items():
+    wholes = [stores.intersection(lakes) - reasons.keys() for lakes in groups.values()]
+    reasons |= dict.fromkeys(_singled_out(system, wholes), "a constraint is on its own storage")
+    for name, lakes in groups.items():
         if len(stores.intersection(lakes)) < 2:
             continue
         found.apart.update({lake: reasons[lake] for lake in lakes if lake in reasons})
@@ -115,6 +118,9 @@ def _misfits(system: System, horizon: Horizon) -> Iterator[tuple[str, str]]:
         profiles = [each for part in (lake, *plants) for each in part.profiles()]
         if any(isinstance(value, str) and key != "inflow" for key, value, _ in profiles):
             yield lake.name, "more than its inflow is uncertain"
+        rates = [best_productivity(x, horizon, full_volume(lake)) for x in plants]
+        if not all(np.allclose(rate, rates[0]) for rate in rates):
+            yield lake.name, "its plants differ in productivity"
         if lake.max_outflow is not None:
             yield lake.name, "it has a max_outflow"
     yield from ((canal.reservoir, "a canal leaves it") for canal in system.canals)
@@ -126,6 +132,15 @@ def _misfits(system: System, horizon: Horizon) -> Iterator[tuple[str, str]]:
     for hydro in (x for x in system.hydros if x.name in named):
         if hydro.productivity is None or extremes(hydro.productivity)[0] == 0:
             yield hydro.reservoir, "a constraint is on a flow that its power does not tell"
+
+
+def _singled_out(system: System, groups: Sequence[set[str]]) -> Iterator[str]:
+    """A limit on one lake would bind its whole group. One on a whole group is meant to."""
+    for constraint in system.constraints:
+        names = constraint.terms.get("storage", ())
+        lakes = {system.owner_of("storage", name)[1] for name in names}
+        if not any(group and group <= lakes for group in groups):
+            yield from lakes
 
 
 def constrained(system: System, table: str) -> list[str]:

@@ -13,6 +13,7 @@ from pyhydro.system.components import Component, Constraint, Market, Reservoir
 from pyhydro.system.curves import area_line
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import located
+from pyhydro.system.energy import full_volume
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import Profile, check_shape, expand, extremes
 from pyhydro.system.risk import Risk, risk_profiles
@@ -57,6 +58,11 @@ def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
         reservoir = reservoirs[hydro.reservoir]
         if known(reservoir.min, reservoir.max):
             _check_covers(hydro, "head", reservoir, span)
+        if hydro._has_fall and not 0 < full_volume(reservoir) < np.inf:
+            raise InputError(
+                f"{hydro.label}: productivity_fall needs to know when {reservoir.label} is full. "
+                "Give that a max in numbers above 0, or a full."
+            )
 
 
 def check_risk(risk: Risk, horizon: Horizon) -> None:

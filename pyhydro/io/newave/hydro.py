@@ -19,6 +19,8 @@ from pyhydro.system.energy import HOURS_A_MONTH
 
 SPILL_COST = 1.0
 """In R$/hm³, so that water is kept or turbined where it makes no difference."""
+LARGE_SWING = 150.0
+"""In MW. Such plants have four fifths of what the heads change in Brazil, and each takes six rows."""
 MAXIMUM, MINIMUM = (1, 2), (1, 3)
 """The entries of DGER.DAT under which a limit of each side counts."""
 
@@ -29,6 +31,7 @@ class Rivers:
         self._chains = Chains(deck, cascade)
         self.buses, self._names = self._read_regions()
         self.energy_by_region = energy_by_region(self._chains)
+        self._falling = {code for code, x in cascade.plants.items() if x.swing() >= LARGE_SWING}
         self.energy = {SEA: 0.0}
         """By plant: MWh from a hm³ on its way to the sea, with all plants built."""
         for code in cascade.downstream_first:
@@ -86,9 +89,9 @@ class Rivers:
         return table | self._outflow_limits(code) | self._energy_by_bus(code)
 
     def _energy_by_bus(self, code: int) -> Table:
-        """Only water that passes a plant with a twin counts otherwise than in any case."""
-        twinned = set(self._cascade.twins.values())
-        if twinned.isdisjoint(self._chains.down_from(code)):
+        """Water counts otherwise than in any case where it passes a twin, or a head that varies."""
+        special = {*self._cascade.twins.values(), *self._falling}
+        if special.isdisjoint(self._chains.down_from(code)):
             return {}
         energies = defaultdict[str, float](float)
         for region, energy in self.energy_by_region[code].items():
@@ -127,8 +130,12 @@ class Rivers:
         # With a price, TURBMAXT is a soft constraint of its own.
         most = plant.max_flow() if self.penalties.has("TURBMX") else self.turbine_limit(plant)
         table = Table(name=plant.name, bus=self.buses[plant.entry.ree], reservoir=plant.name)
-        table |= {**self._to("to", code), "max_flow": profile(most)}
-        table["productivity"] = profile(plant.productivity())
+        rate = plant.productivity()
+        if code in self._falling:
+            rate, fall = plant.falling_productivity()
+            most = np.minimum(most, plant.installed() * plant.availability() / rate)
+            table["productivity_fall"] = profile(fall)
+        table |= {**self._to("to", code), "max_flow": profile(most), "productivity": profile(rate)}
         if limits in MINIMUM and (least := np.minimum(plant.dated("TURBMINT", 0.0), most)).any():
             table |= {
                 "min_flow": profile(least),
@@ -161,12 +168,11 @@ class Rivers:
         used = {plant.entry.ree for plant in self._chains.plants.values()}
         if not deck.folder.has("ree") and used <= grid.names.keys():
             return grid.names, grid.names
-        rows = deck.records("ree", "rees", "codigo", "submercado")
-        buses = {row.codigo: grid.name("ree", row.submercado) for row in rows.itertuples()}
-        for code in used - buses.keys():
+        deck.file("ree")  # It is an error if that is missing.
+        for code in used - deck.regions.keys():
             raise deck.damaged("ree", f"it lacks the equivalent reservoir {code}")
-        names = rows["nome"].fillna("").str.strip()
-        return buses, {k: x or f"{k}" for k, x in zip(rows["codigo"], names, strict=True)}
+        buses = {code: grid.name("ree", x.subsystem) for code, x in deck.regions.items()}
+        return buses, {code: x.name or f"{code}" for code, x in deck.regions.items()}
 
     def _read_uses(self) -> dict[int, Floats]:
         """By plant: the water that is added above it, which is negative where it is taken."""
@@ -184,16 +190,15 @@ class Rivers:
         deck, plants = self._deck, self._cascade.plants
         installed = np.array([x.installed()[0] for x in plants.values()])
         available = np.array([(x.max_flow() * x.productivity())[0] for x in plants.values()])
-        swing = sum(
-            x.max_flow()[0] * (x.productivity_at(1.0) - x.productivity_at(0.0))[0]
-            for x in plants.values()
-        )
+        swings = {code: x.swing() for code, x in plants.items()}
+        followed = sum(swings[code] for code in self._falling)
         deck.note(
             "hidr",
-            f"heads are fixed, at each lake's mean level and the mean tailwater. Of "
-            f"{installed.sum():,.0f} "
-            f"MW installed at the start, {available.sum():,.0f} are then available after outages. "
-            f"From empty lakes to full, that would vary by {swing:,.0f} MW.",
+            f"of {installed.sum():,.0f} MW installed at the start, {available.sum():,.0f} are "
+            "available at mean heads and after outages. From full lakes to empty, "
+            f"{len(self._falling)} plants lose {followed:,.0f} MW with their heads. The others' "
+            f"heads are fixed, though they would lose {sum(swings.values()) - followed:,.0f} MW. "
+            "Tailwaters do not rise with the flow.",
         )
         if unrated := [x.name for x in plants.values() if x.lacks_nominal_head()]:
             deck.note(

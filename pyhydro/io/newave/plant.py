@@ -18,6 +18,8 @@ KAPLAN = 2
 """The type of turbine whose flow varies least with the head."""
 TYPICAL_SHARE = 0.65
 """NEWAVE rates a lake's turbines at its mean level from empty to this share."""
+GRID = 20
+"""So many flows, and as many volumes, stand for all."""
 _MONTHS = ["JAN", "FEV", "MAR", "ABR", "MAI", "JUN", "JUL", "AGO", "SET", "OUT", "NOV", "DEZ"]
 _SCALARS = {
     "VAZMIN": "vazao_minima_historica",
@@ -140,6 +142,22 @@ class Plant:
     def productivity_at(self, share: float) -> Floats:
         """The same at the level of that share itself."""
         return self.data["produtibilidade_especifica"] * self._head(self._level_at(share))
+
+    def swing(self) -> float:
+        """The MW by which its greatest power varies from an empty lake to a full one, at most."""
+        rise = self.productivity_at(1.0) - self.productivity_at(0.0)
+        return float((self.max_flow() * rise).max())
+
+    def falling_productivity(self) -> tuple[Floats, Floats]:
+        """That of a full lake, and the share of it that an empty one lacks.
+
+        Like NEWAVE's planes, they fit the true power by least squares, over all flows and volumes.
+        """
+        shares = (np.arange(GRID) + 0.5) / GRID
+        flow, filling = (x.ravel() for x in np.meshgrid(shares, shares))
+        true = flow[:, None] * np.repeat([self.productivity_at(x) for x in shares], GRID, axis=0)
+        low, gain = np.linalg.lstsq(np.c_[flow, np.minimum(flow, filling)], true, rcond=None)[0]
+        return low + gain, gain / (low + gain)
 
     def installed(self) -> Floats:
         """In MW."""

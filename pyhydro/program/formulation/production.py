@@ -10,7 +10,7 @@ from pyhydro.program.formulation.switches import ROOM, add_switch
 from pyhydro.program.program import AT_LEAST, AT_MOST, EQUAL, Label, Product
 from pyhydro.system.components import Hydro
 from pyhydro.system.curves import from_origin
-from pyhydro.system.energy import MEGAWATTS_PER_METRE_AND_CUMEC
+from pyhydro.system.energy import MEGAWATTS_PER_METRE_AND_CUMEC, full_volume
 
 
 def add_production(
@@ -19,6 +19,8 @@ def add_production(
     """Columns, and the power that a unit of each gives."""
     if hydro.power is not None:
         return _add_power_curve(draft, hydro, flow)
+    if hydro._has_fall:
+        return _add_falling_productivity(draft, hydro, flow, lake)
     if hydro.efficiency is None:
         return [(flow, np.asarray(draft.by_block(hydro.productivity)))]
     if draft.is_detailed:
@@ -26,6 +28,29 @@ def add_production(
     else:
         product = _add_envelope(draft, hydro, flow, low_flow, lake)
     return [(product, MEGAWATTS_PER_METRE_AND_CUMEC * hydro.efficiency)]
+
+
+def _add_falling_productivity(
+    draft: Draft, hydro: Hydro, flow: Ints, lake: Lake
+) -> list[tuple[Ints, Floats | float]]:
+    """A lake that is a third full gives a third of the greatest flow its whole productivity."""
+    builder, label = draft.builder, Label(owner("hydro", hydro.name), "flow at full head")
+    most = np.asarray(draft.by_block(hydro.max_flow))
+    high = builder.columns(label, draft.blocks, upper=most)
+    part = builder.rows(label, AT_MOST, blocks=draft.blocks)
+    builder.add(part, high, 1.0)
+    builder.add(part, flow, -1.0)
+    reservoir = next(x for x in draft.system.reservoirs if x.name == hydro.reservoir)
+    rows, per_volume = (
+        builder.rows(label, AT_MOST, blocks=draft.blocks),
+        most / full_volume(reservoir),
+    )
+    builder.add(rows, high, 1.0)
+    builder.add(rows, lake.closing, -per_volume / 2)
+    builder.add_opening(rows, lake.state, -per_volume / 2)
+    rate = np.asarray(draft.by_block(hydro.productivity))
+    lost = rate * np.asarray(draft.by_stage(hydro.productivity_fall))
+    return [(flow, rate - lost), (high, lost)]
 
 
 def _add_power_curve(draft: Draft, hydro: Hydro, flow: Ints) -> list[tuple[Ints, Floats | float]]:

@@ -9,9 +9,10 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.formulation.equivalents.rivers import Pattern, Rivers
 from pyhydro.program.program import AT_MOST, COST, EQUAL, Label
-from pyhydro.system.components import Hydro
-from pyhydro.system.energy import best_productivity, dead_storage, true_output
+from pyhydro.system.components import Hydro, Reservoir
+from pyhydro.system.energy import best_productivity, dead_storage, full_volume, true_output
 from pyhydro.system.equivalents import constrained
+from pyhydro.system.profiles import expand
 
 CLASSES = 3
 """Run-of-river plants are sorted into so many, by how soon their turbines are full."""
@@ -34,28 +35,39 @@ class Plant(NamedTuple):
     """What that is less with an empty one."""
 
 
-def plants_of(draft: Draft, rivers: Rivers, lake: str) -> list[Plant]:
-    hydros, horizon = rivers.plants[lake], draft.horizon
-    empty = dead_storage(rivers.lakes[lake], horizon)
-    full = empty + rivers.useful[lake]
-    rates = [best_productivity(x, horizon, full)[draft.stages, None] for x in hydros]
-    flows = [np.asarray(draft.by_stage(x.max_flow)) for x in hydros]
-    shares = _shares(
-        [flow * (rate > 0) for flow, rate in zip(np.minimum(flows, PLENTY), rates, strict=True)]
-    )
+def plants_of(draft: Draft, rivers: Rivers, name: str) -> list[Plant]:
+    """They are alike in productivity, so their shares of the water matter only to their buses."""
+    hydros, horizon, lake = rivers.plants[name], draft.horizon, rivers.lakes[name]
+    empty = dead_storage(lake, horizon)
+    full = empty + rivers.useful[name]
+    shares = _shares([_flow_when_built(draft, x) for x in hydros])
     plants = []
-    for hydro, rate, share in zip(hydros, rates, shares, strict=True):
-        most = _capacity(draft, hydro, full)
-        fall = most - _capacity(draft, hydro, empty) if hydro.head else np.zeros(most.shape)
+    for hydro, share in zip(hydros, shares, strict=True):
+        rate = best_productivity(hydro, horizon, full)[draft.stages, None]
+        most = _capacity(draft, hydro, lake, full)
+        fall = np.zeros(most.shape)
+        if hydro.head or hydro._has_fall:
+            fall = most - _capacity(draft, hydro, lake, empty)
         plants.append(Plant(hydro, rate, rate * share / horizon.volume_factor, most, fall))
     return plants
 
 
-def _capacity(draft: Draft, hydro: Hydro, volume: float) -> Floats:
+def _flow_when_built(draft: Draft, hydro: Hydro) -> Floats:
+    """An outage takes a plant's capacity and not its water's energy: other lakes release instead."""
+    most = np.minimum(expand(hydro.max_flow, draft.horizon).max(axis=1), PLENTY)
+    is_built = np.maximum.accumulate(most) > 0
+    is_kept = np.maximum.accumulate(most[::-1])[::-1] > 0
+    return (most.max() * (is_built & is_kept))[draft.stages, None]
+
+
+def _capacity(draft: Draft, hydro: Hydro, lake: Reservoir, volume: float) -> Floats:
     flow = np.asarray(draft.by_block(hydro.max_flow))
     if hydro.productivity is None:
         return true_output(hydro, flow, np.asarray(volume))
     rate = np.asarray(draft.by_block(hydro.productivity))
+    if hydro._has_fall:
+        fall = np.asarray(draft.by_stage(hydro.productivity_fall))
+        rate = rate * (1 - fall * (1 - volume / full_volume(lake)))
     return np.where(rate > 0, flow, 0.0) * rate
 
 
