@@ -150,6 +150,10 @@ class Case:
             raise InputError(f'case: unknown key "{key}". {suggest(key, known)}')
         return replace(self, **changes)
 
+    @cached_property
+    def _trained_horizon(self) -> Horizon:
+        return self.horizon.extended()
+
     def __repr__(self) -> str:
         parts = sum(1 for _ in self.system.components())
         return f"<Case {self.name!r}: {parts} components, {self.horizon.stages} stages>"

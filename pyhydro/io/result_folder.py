@@ -31,6 +31,7 @@ HEADINGS = {
     "limits": "limit,share,price,unit",
     "by_month": f"date,bus,{','.join(UNITS)}",
     "by_year": f"year,bus,{','.join(UNITS)}",
+    "key_figures": "figure,bus,year,value,unit",
     "paths": f"table,path,{_LABELS},value",
     **dict.fromkeys([*TABLES, "head", "true_generation"], f"{_LABELS},mean,p05,p25,p50,p75,p95"),
 }

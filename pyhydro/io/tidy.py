@@ -8,6 +8,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
+from pyhydro.policy.results.key_figures import key_figures
 from pyhydro.policy.results.planning import is_system_plan
 from pyhydro.policy.results.simulation import Simulation
 from pyhydro.program.program import Table
@@ -25,7 +26,7 @@ def tidy_names(case: Case | None, tables: Mapping[str, Table], detailed: bool) -
     if case is not None and detailed:
         names += [*_result_names(case, tables), "paths", "limits"]
         if is_system_plan(case):
-            names += ["by_month", "by_year"]
+            names += ["by_month", "by_year", "key_figures"]
     return names
 
 
@@ -74,6 +75,7 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "limits", simulation.limits.reset_index()
     if is_system_plan(case):
         yield from plan_tables(simulation)
+        yield "key_figures", key_figures(simulation)
 
 
 def plan_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:

@@ -163,7 +163,9 @@ class Policy(ABC):
         outcome = program.lattice.outcomes_of(path.values)[:, stage - 1]
         problem = Batch(path.nodes[:, stage - 1], outcome, state[None])
         run = Run(seed=seed, paths=None if self._sees_the_future else path, may_break=True)
-        decide = PricedDecider(self._decider(run), 1, None, self._trader(run))
+        decide = PricedDecider(
+            self._decider(run), 1, len(self._program.stages), None, self._trader(run)
+        )
         answer = decide(stage - 1, problem, Want.DETAIL, np.zeros(1, dtype=np.int64))
         check_limits(program, stage - 1, problem, answer)
         self._warn_if_unsupported(stage - 1, problem)
@@ -295,7 +297,8 @@ class Policy(ABC):
         program, tree = self._program, None
         if has_small_tree(program):
             tree = tree_prices(program, self._tree_price_columns)
-        return PricedDecider(decide, paths, tree, self._trader(run))
+        # The first stage that is not reported still prices the limits of the one before.
+        return PricedDecider(decide, paths, program.reported_stages, tree, self._trader(run))
 
     def _trader(self, run: Run) -> Trader | None:
         return None

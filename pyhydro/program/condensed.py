@@ -47,7 +47,7 @@ def condensed(program: Program) -> Condensed:
 
 def _condense(stage: Stage, scaled: ScaledStage) -> tuple[Stage, ScaledStage, Sharing | None]:
     rows, columns = np.array(stage.structure.definitions, np.int64).reshape(-1, 2).T
-    # A cost, such as an end value, would leave a constant behind. An uncertain state needs a column.
+    # A cost, such as an end value, would leave a constant. An uncertain state needs a column.
     is_state = np.isin(columns, stage.structure.closing)
     is_uncertain = np.isin(rows, stage.terms.position[stage.terms.target == RHS])
     is_free = (stage.cost[columns] == 0) & ~(is_state & is_uncertain)

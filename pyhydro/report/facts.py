@@ -8,7 +8,7 @@ import numpy as np
 
 from pyhydro._version import __version__
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results import planning, totals
+from pyhydro.policy.results import totals
 from pyhydro.policy.results.simulation import Simulation, simulated_gap
 from pyhydro.policy.wording import (
     RARE_PATHS,
@@ -38,6 +38,8 @@ class Listing(NamedTuple):
     note: str
     header: tuple[str, ...]
     rows: list[tuple[str, ...]]
+    to_fill: str = ""
+    """The heading of a last, empty column, in which the reader may type."""
 
 
 def amount(value: float) -> str:
@@ -193,21 +195,6 @@ def buses(policy: Policy) -> Listing | None:
         return None
     header, *rows = totals.totals_by_bus(policy.case, policy.water_values)
     return Listing("The system by bus, at the start", totals.NOTE, header, rows)
-
-
-def plan(simulation: Simulation | None) -> Iterator[Listing]:
-    if (
-        simulation is None
-        or not simulation.detail
-        or not planning.is_system_plan(simulation.policy.case)
-    ):
-        return
-    header, *rows = planning.marginal_costs(simulation)
-    note = f"The cost of one more MWh, as a mean over the blocks and {simulation.detail:,} paths."
-    yield Listing("Marginal cost by month", note, header, rows)
-    header, *rows = planning.years(simulation)
-    note = "Inflow is the natural energy inflow. Deficit risk is the chance of any in that year."
-    yield Listing("Year by year", f"{planning.scope(simulation)} {note}", header, rows)
 
 
 def penalties(simulation: Simulation | None) -> Listing | None:

@@ -10,7 +10,7 @@ from pyhydro.errors import InputError
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.results.simulation import Simulation, at_its_start
 from pyhydro.policy.wording import count
-from pyhydro.report import facts, operation
+from pyhydro.report import facts, monthly, operation
 from pyhydro.report.gallery import Picture, sections
 from pyhydro.report.river import river, river_inches
 
@@ -46,6 +46,7 @@ th { overflow-wrap: normal; }
 .wide, .narrow { overflow-x: auto; }
 .wide table { max-width: 52rem; overflow-wrap: normal; }
 @media (max-width: 30rem) { table { font-size: .85rem; } th, td { padding-right: .5rem; } }
+td[contenteditable] { background: #f1f6fa; min-width: 4rem; }
 summary { cursor: pointer; padding: .5rem 0; color: #0063a0; }
 """
 
@@ -73,9 +74,10 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         f"<h1>{title}</h1>\n<p>{escape(facts.subtitle(policy, simulation))}</p>",
         _verdict(policy),
         _model_verdict(policy),
+        *map(_listing, monthly.leading(simulation)),
         *map(_listing, operation.this_stage(policy, simulation)),
         _outlook([*facts.headlines(policy, simulation), *operation.risks(simulation)]),
-        *map(_listing, facts.plan(simulation)),
+        _listing(monthly.years(simulation)),
         _listing(facts.buses(at_its_start(policy, simulation))),
         *map(_listing, operation.totals(simulation)),
         _listing(facts.limits(simulation)),
@@ -141,19 +143,24 @@ def _quality(policy: Policy, simulation: Simulation | None) -> str:
 def _listing(listing: facts.Listing | None) -> str:
     if listing is None or not listing.rows:
         return ""
-    heading, note, header, rows = listing
-    text = f"<h2>{escape(heading)}</h2>\n<p>{escape(note)}</p>\n{_table(header, rows[:OPEN_ROWS])}"
+    heading, note, header, rows, to_fill = listing
+    table = partial(_table, header, to_fill=to_fill)
+    text = f"<h2>{escape(heading)}</h2>\n<p>{escape(note)}</p>\n{table(rows[:OPEN_ROWS])}"
     if rest := rows[OPEN_ROWS:]:
-        more = count(len(rest), "more row")
-        text += f"\n<details><summary>{more}</summary>{_table(header, rest)}</details>"
+        text += (
+            f"\n<details><summary>{count(len(rest), 'more row')}</summary>{table(rest)}</details>"
+        )
     return text
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    def line(tag: str, cells: Sequence[str]) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]], to_fill: str) -> str:
+    def line(tag: str, cells: Sequence[str], end: str = "") -> str:
+        return (
+            "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + f"{end}</tr>\n"
+        )
 
-    body = "".join(line("td", row) for row in rows)
+    header = [*header, to_fill] if to_fill else header
+    body = "".join(line("td", row, to_fill and "<td contenteditable></td>") for row in rows)
     table = f'<table class="numbers"><thead>{line("th", header)}</thead>\n{body}</table>'
     return f'<div class="{"wide" if len(header) > 4 else "narrow"}">{table}</div>'
 

@@ -10,7 +10,7 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.condensing import CondensingSolver
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import StageSolver
-from pyhydro.solvers.sizes import MANY_DEFINITIONS, is_oversized, is_sparse
+from pyhydro.solvers.sizes import is_condensed, is_oversized, is_sparse
 
 LpSolver = Literal["auto", "highs"]
 
@@ -31,9 +31,7 @@ def stage_solver(
     from pyhydro.solvers.compiled import CompiledSolver
 
     compiled = partial(CompiledSolver, threads=threads, cluster=cluster)
-    if min(len(stage.structure.definitions) for stage in program.stages) >= MANY_DEFINITIONS:
-        return CondensingSolver(program, compiled)
-    return compiled(program)
+    return CondensingSolver(program, compiled) if is_condensed(program) else compiled(program)
 
 
 def oversized_stages(program: Program) -> int:

@@ -24,6 +24,10 @@ def is_sparse(program: Program) -> bool:
     return len(structure.sense) + slot_count(len(structure.closing)) > DENSE_ROWS
 
 
+def is_condensed(program: Program) -> bool:
+    return all(len(stage.structure.definitions) >= MANY_DEFINITIONS for stage in program.stages)
+
+
 def is_oversized(program: Program, stage: int) -> bool:
     if _fits(program.stages[stage].structure):
         return False

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from pyhydro.program.extent import has_small_tree
+from pyhydro.program.extent import FEW_STORES, has_small_tree
 from pyhydro.training.audit import UNSETTLED_CELLS
 from pyhydro.training.drift import drifting_lakes
 from pyhydro.training.gap import (
@@ -21,11 +21,13 @@ from pyhydro.training.gap import (
     scaled_gap,
 )
 from pyhydro.training.log import Log, PolicyCost
-from pyhydro.training.stopping import Stalled, Stop
+from pyhydro.training.stopping import Stalled, Stop, WorkLimit
 
 PATIENCE_SECONDS = 10.0
 """The default rule does not give up on less work than this."""
 MOST_ITERATIONS = 20_000
+MOST_SECONDS, LEAST_ITERATIONS = 400.0, 200
+"""With many lakes, a default run ends after so much work. Ten times more might halve its gap."""
 ENDLESS_GAP, ENDLESS_SECONDS = 2e-4, 5.0
 """An endless tree is never solved exactly, so a cheap one gets this near, within so much work."""
 
@@ -173,6 +175,14 @@ def work(log: Log) -> float:
     """In rough seconds. A small tree's iterations are single passes, and mostly Python's work."""
     overhead = log.pass_seconds if has_small_tree(log.program) else 0.0
     return log.iterations * (log.iteration_seconds + overhead)
+
+
+def work_limit(log: Log) -> WorkLimit | None:
+    """For a run that has been given no limit and no gap."""
+    if len(log.ranges.lakes) <= FEW_STORES or has_small_tree(log.program):
+        return None
+    affordable = max(int(MOST_SECONDS / log.sweep_seconds), LEAST_ITERATIONS)
+    return WorkLimit(affordable, log.earlier_iterations) if affordable < MOST_ITERATIONS else None
 
 
 def _is_cheap_and_endless(log: Log) -> bool:

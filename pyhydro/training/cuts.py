@@ -1,6 +1,6 @@
 """One step of dynamic programming: from a stage's outcomes to cuts for the stage before."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from pyhydro.arrays import Bools, Floats
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.solvers.interface import Future, StageSolver
+from pyhydro.solvers.interface import Batch, Future, StageSolver, Want
 from pyhydro.training.ordering import distinct_in_order
 from pyhydro.training.ranking import Ranking
 from pyhydro.training.risk import risk_weights
@@ -27,6 +27,12 @@ class Trials(NamedTuple):
     near: Floats
     """On or near the policy's own paths, where many planes are known already."""
     far: Floats
+    undecided: Sequence[Batch] = ()
+    """Problems of the stage before. Each batch closes at more, under the cuts made till then."""
+
+    @property
+    def known(self) -> Floats:
+        return np.concatenate([self.near, self.far])
 
     @classmethod
     def all_far(cls, states: Floats) -> "Trials":
@@ -48,11 +54,15 @@ class Cutter:
     """Sees some trial states, and the `expectation` at them."""
 
     def cut(self, stage: int, trials: Trials, future: Cuts, pool: Cuts) -> None:
-        if self.sampled is not None and self.sampled.share(stage) < 1:
-            self._cut_at(stage, trials.near, future, pool, self.sampled)
+        sampled = self.sampled if self.sampled and self.sampled.share(stage) < 1 else None
+        if sampled is not None:
+            self._cut_at(stage, trials.near, future, pool, sampled)
             self._cut_at(stage, trials.far, future, pool)
         else:
-            self._cut_at(stage, np.concatenate(trials), future, pool)
+            self._cut_at(stage, trials.known, future, pool)
+        for problems in trials.undecided:
+            closing = self.solver.attempt(stage - 1, pool, problems, Want.DECISION).closing
+            self._cut_at(stage, closing, future, pool, sampled)
         if self.selection is not None:
             self.selection.protect(stage - 1, trials.far)
             self.selection.prune(stage)

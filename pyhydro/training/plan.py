@@ -12,7 +12,7 @@ from pyhydro.parallel import Team
 from pyhydro.program.extent import FEW_STORES, has_small_tree
 from pyhydro.program.program import NONE, Program
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.solvers.interface import StageSolver
+from pyhydro.solvers.interface import Batch, StageSolver
 from pyhydro.training.cuts import Cutter, Trials
 from pyhydro.training.effort import stage_seconds
 from pyhydro.training.log import Log, PlanRecord
@@ -22,12 +22,14 @@ from pyhydro.training.refinement import Refinement
 from pyhydro.training.sampled_outcomes import SampledOutcomes
 from pyhydro.training.samplers import by_risk, plain, stratified
 from pyhydro.training.selection import Selection
-from pyhydro.training.trial_states import Damping, Exploration, LaterYears, Levelling
+from pyhydro.training.trial_states import Damping, Exploration, LaterYears, Levelling, Redeciding
 
 Samplers = Callable[[int, np.random.Generator], Sampler]
 """Makes one for so many paths."""
 
 FIRST_WITNESSES = 50
+GROWTH_FOR_MANY_LAKES = 0.6
+"""Their cost-to-go keeps rising, so that only the last rounds' cuts count. Those must be many."""
 
 
 @dataclass
@@ -113,6 +115,7 @@ class Plan:
     later_years: LaterYears | None = None
     damping: Damping | None = None
     levelling: Levelling | None = None
+    redeciding: Redeciding | None = None
     exploration: Exploration | None = None
     sampled_outcomes: SampledOutcomes | None = None
     selection: Selection | None = None
@@ -137,13 +140,16 @@ class Plan:
         ranking = self.importance.ranking if self.importance else None
         return Cutter(self.log.program, solver, self.sampled_outcomes, self.selection, ranking)
 
-    def trial_states(self, decide: Decider, states: Floats) -> list[Trials]:
+    def trial_states(
+        self, decide: Decider, states: Floats, problems: Sequence[Batch]
+    ) -> list[Trials]:
         """For a round whose paths had those opening states, indexed [stage, path, state]."""
         if self.damping is not None:
             self.damping.damp(states)
         if self.levelling is not None:
             self.levelling.level(states)
-        return self.around(decide, states)
+        trials = self.around(decide, states)
+        return self.redeciding.split(trials, problems) if self.redeciding else trials
 
     def around(self, decide: Decider, states: Floats) -> list[Trials]:
         """Those states, and any of exploration paths."""
@@ -180,7 +186,8 @@ def make_plan(
     # A small tree is solved exactly, which takes single passes and every cut.
     is_large, has_many_lakes = not has_small_tree(program), len(ranges.lakes) > FEW_STORES
     if is_large:
-        plan.rounds = None if forward_passes else Rounds(program)
+        growth = GROWTH_FOR_MANY_LAKES if has_many_lakes else Rounds.growth
+        plan.rounds = None if forward_passes else Rounds(program, growth=growth)
         plan.selection = Selection(program, cuts, Team(threads))
     if program.risk_averse and samplers is None:
         plan.importance = Importance(log)
@@ -198,6 +205,7 @@ def make_plan(
         plan.damping = Damping(log, until=Damping.first if has_many_lakes else Damping.until)
     if is_large and has_many_lakes:
         plan.levelling = Levelling(log)
+        plan.redeciding = None if program.repeat else Redeciding()
     if is_large and (sampled := SampledOutcomes(log, sampling)).sweeps:
         plan.sampled_outcomes = sampled
     return plan

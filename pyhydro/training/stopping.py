@@ -38,6 +38,16 @@ class IterationLimit:
         return Stop("iterations", f"The limit of {self.iterations:,} iterations was reached.")
 
 
+class WorkLimit(IterationLimit):
+    """The iterations that a default run can afford."""
+
+    def check(self, log: Log) -> Stop | None:
+        reason = (
+            f"With so many lakes, training ends by itself after {self.iterations:,} iterations."
+        )
+        return super().check(log) and Stop("iterations", reason)
+
+
 @dataclass(frozen=True)
 class TimeLimit:
     seconds: float

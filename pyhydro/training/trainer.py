@@ -7,7 +7,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.solvers.interface import StageSolver
+from pyhydro.solvers.interface import Batch, StageSolver
 from pyhydro.training.cuts import Trials
 from pyhydro.training.dead_end import explain_dead_end
 from pyhydro.training.evaluation import discounted
@@ -55,6 +55,8 @@ class Forward(NamedTuple):
     """Opening ones, indexed [stage, path, state]."""
     costs: Floats
     """By path, discounted."""
+    problems: Sequence[Batch] = ()
+    """By stage, where the back end tells them."""
 
 
 class Trainer:
@@ -73,7 +75,7 @@ class Trainer:
         while True:
             paths = 1 if self._refine_if_awaited() else self.plan.paths()
             forward = self.forward(self.monitor.affordable(paths))
-            self.backward(self.plan.trial_states(self._decide, forward.states))
+            self.backward(self.plan.trial_states(self._decide, forward.states, forward.problems))
             if self._should_stop(forward):
                 return
 
@@ -94,12 +96,13 @@ class Trainer:
     def forward(self, paths: int) -> Forward:
         program, cuts, later_years = self.program, self.cuts, self.plan.later_years
         states = np.empty((len(cuts), paths, len(program.states)))
-        costs = np.empty((len(cuts), paths))
+        costs, problems = np.empty((len(cuts), paths)), list[Batch]()
         sampler, entry = self.plan.sampler(paths), program.cycle.start
 
         def follow(stages: range, start: Position) -> Position:
             for step in walk(self._decide, stages, start, sampler):
                 states[step.stage] = step.problems.states
+                problems.append(step.problems)
                 costs[step.stage] = step.answers.cost * (step.answers.objective < np.inf)
             return step.end
 
@@ -112,7 +115,7 @@ class Trainer:
             costs[-1] += end.cost_to_go(cuts[-1])
             if later_years is not None:
                 later_years.leaving(end)
-        return Forward(states, discounted(program, costs.T))
+        return Forward(states, discounted(program, costs.T), problems)
 
     def backward(self, trials: Sequence[Trials]) -> None:
         for _ in backward(self.cutter, self.cuts, trials):
@@ -121,7 +124,7 @@ class Trainer:
 
     def is_cut_short(self, trials: Sequence[Trials]) -> bool:
         """A single path's pass is always finished."""
-        return sum(map(len, trials[-1])) > 1 and self.monitor.is_overdue()
+        return len(trials[-1].known) > 1 and self.monitor.is_overdue()
 
     def _should_stop(self, forward: Forward) -> bool:
         bound, slopes = self.cutter.bound(self.cuts[0])

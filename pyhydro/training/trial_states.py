@@ -10,6 +10,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch
+from pyhydro.training.cuts import Trials
 from pyhydro.training.log import Log
 from pyhydro.training.passes import Decider, Position, walk
 from pyhydro.training.ranges import Ranges
@@ -144,6 +145,31 @@ class Levelling:
         paths = np.flatnonzero((numbers >= self.after) & (numbers % 2 == 1))
         for stage, own in enumerate(states[:, paths]):
             states[stage, paths] += self.weight * (self.log.ranges.levelled(stage, own) - own)
+
+
+@dataclass
+class Redeciding:
+    """For many lakes: most of a round's trial states are decided again, under its first new cuts.
+
+    A decision goes wherever the cuts promise too much. New cuts move those places, and the states
+    that the forward paths reached under the old ones would miss them.
+    """
+
+    _: KW_ONLY
+    parts: int = 4
+    """The first keeps its states, and each other one sees the cuts of those before it."""
+    least_paths: int = 16
+
+    def split(self, trials: Sequence[Trials], problems: Sequence[Batch]) -> list[Trials]:
+        """`problems` has those of the forward paths, by stage."""
+        if (paths := len(trials[0].near)) < self.least_paths:
+            return list(trials)
+        first, *others = np.array_split(np.arange(paths), self.parts)
+        split = [trials[0]]
+        for before, own, batch in zip(trials, trials[1:], problems, strict=False):
+            undecided = [batch._replace(states=before.near).take(rows) for rows in others]
+            split.append(Trials(own.near[first], own.far, undecided))
+        return split
 
 
 @dataclass

@@ -20,7 +20,7 @@ from pyhydro.system.energy import HOURS_A_MONTH
 SPILL_COST = 1.0
 """In R$/hm³, so that water is kept or turbined where it makes no difference."""
 LARGE_SWING = 150.0
-"""In MW. Such plants have four fifths of what the heads change in Brazil, and each takes six rows."""
+"""In MW. Such plants have four fifths of what heads change in Brazil, and each takes six rows."""
 MAXIMUM, MINIMUM = (1, 2), (1, 3)
 """The entries of DGER.DAT under which a limit of each side counts."""
 

@@ -23,7 +23,15 @@ from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.policy_file.container import check_policy_path
 from pyhydro.program.extent import has_small_tree
 from pyhydro.program.program import Program
-from pyhydro.training.convergence import Convergence, Gap, Goal, Optimal, Settled, Slowed
+from pyhydro.training.convergence import (
+    Convergence,
+    Gap,
+    Goal,
+    Optimal,
+    Settled,
+    Slowed,
+    work_limit,
+)
 from pyhydro.training.drift import drifting_lakes
 from pyhydro.training.log import Log
 from pyhydro.training.review import Review
@@ -37,8 +45,9 @@ class SDDP(SolverOptions):
     """Stochastic dual dynamic programming on a Markov lattice.
 
     Training stops at the first of `iterations`, `time_limit`, `gap` and the rules in `stop`. With
-    none of them, it stops when the bound, the gap and the water values have settled. Unless
-    `iterations` or `stop` is given, a small case also stops once its policy is proven optimal.
+    none of them, it stops when the bound, the gap and the water values have settled, or with
+    many lakes after some minutes' work. Unless `iterations` or `stop` is given, a small case also
+    stops once its policy is proven optimal.
 
     Args:
         iterations: The number of forward paths.
@@ -150,7 +159,7 @@ class SDDP(SolverOptions):
             check_policy_path(self.checkpoint)
             checkpoint = Checkpoint(self.checkpoint, so_far, self.checkpoint_seconds)
         review = Review(Convergence(self._goals(program)), self.seed, self.threads)
-        monitor = TrainingMonitor(log, self._rules(earlier), review, progress, checkpoint)
+        monitor = TrainingMonitor(log, self._rules(earlier, log), review, progress, checkpoint)
         with monitor.catching_interrupt():
             try:
                 trained = backend.train(program, cuts, settings, monitor, progress)
@@ -182,12 +191,14 @@ class SDDP(SolverOptions):
             raise InputError(f"stop takes rules such as Stalled(iterations=5), not {self.stop!r}.")
         return rules
 
-    def _rules(self, earlier: Training) -> list[StoppingRule]:
+    def _rules(self, earlier: Training, log: Log) -> list[StoppingRule]:
         rules = self._given_rules()
         if self.iterations is not None:
             rules.append(IterationLimit(self.iterations, earlier.iterations))
         if self.time_limit is not None:
             rules.append(TimeLimit(self.time_limit, earlier.seconds))
+        if not rules and self.gap is None and (limit := work_limit(log)):
+            rules.append(limit)
         return rules
 
     def _goals(self, program: Program) -> list[Goal]:

@@ -16,18 +16,25 @@ class PricedDecider:
     """
 
     def __init__(
-        self, decide: Decider, count: int, tree: TreePrices | None, trader: Trader | None
+        self,
+        decide: Decider,
+        count: int,
+        last_stage: int,
+        tree: TreePrices | None,
+        trader: Trader | None,
     ) -> None:
         self._decide, self._tree, self._trader = decide, tree, trader
         self._tree_nodes = np.full(count, OFF_TREE if tree is None else 0)
         self._before = None if trader is None else trader.opening(count)
-        self._is_first = True
+        self._is_first, self._last_stage = True, last_stage
 
     def __call__(
         self, stage: int, batch: Batch, want: Want, paths: Ints | None = None
     ) -> Solutions:
         assert paths is not None
         answers = self._decide(stage, batch, want, paths)
+        if stage > self._last_stage:
+            return answers
         rows = np.flatnonzero(paths < len(self._tree_nodes))
         own = answers.take(rows)
         self._reprice(stage, batch.take(rows), paths[rows], own)

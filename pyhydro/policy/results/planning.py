@@ -17,6 +17,8 @@ from pyhydro.system.horizon import stage_means
 if TYPE_CHECKING:
     from pyhydro.policy.results.simulation import Simulation
 
+FEW_BLOCKS = 6
+"""More than this do not fit side by side."""
 UNITS = {
     "marginal_cost": "money/MWh",
     "stored_energy": "MWmonth",
@@ -104,14 +106,40 @@ def _by_path(simulation: "Simulation", case: Case) -> dict[str, Floats]:
 
 def marginal_costs(simulation: "Simulation", months: int | None = None) -> list[tuple[str, ...]]:
     """A heading, and a row for each of the first so many months."""
-    table = simulation.by_month["marginal_cost"].unstack(sort=False)[_served(simulation)]
+    table = simulation.by_month["marginal_cost"].unstack(sort=False)[served_buses(simulation)]
     rows = [(f"{date:%Y-%m}", *(f"{x:z,.2f}" for x in row)) for date, *row in table.itertuples()]
     return [("Month", *table.columns), *rows[:months]]
 
 
+def first_month(simulation: "Simulation") -> list[tuple[str, ...]]:
+    """A heading, and a row for each bus: its marginal cost, in all and by block."""
+    prices, blocks = simulation._recording.table("prices", 1), simulation._case.horizon.blocks
+    by_block = np.average(prices[:, 0], 0, simulation._detail_weights)
+    shown = range(blocks if 1 < blocks <= FEW_BLOCKS else 0)
+    means = simulation.by_month["marginal_cost"].unstack(sort=False).iloc[0]
+    rows: list[tuple[str, ...]] = [("Bus", "All hours", *(f"Block {k + 1}" for k in shown))]
+    for number, bus in enumerate(simulation._case.system.buses):
+        if bus.demand != 0:
+            costs = means[bus.name], *by_block[shown, number]
+            rows.append((bus.name, *(f"{x:z,.2f}" for x in costs)))
+    return rows
+
+
+def stored_energies(simulation: "Simulation") -> list[tuple[str, ...]]:
+    """A heading, and a row for each month: how full each bus's lakes close, and their energy."""
+    months = simulation.by_month
+    shares = months["stored_percent"].unstack(sort=False).dropna(axis=1)
+    totals = months["stored_energy"].unstack(sort=False).iloc[:, -1]
+    rows = [
+        (f"{date:%Y-%m}", *(f"{x:z.0f}%" for x in row), f"{totals[date]:z,.0f}")
+        for date, *row in shares.itertuples()
+    ]
+    return [("Month", *shares.columns, "MWmonth"), *rows]
+
+
 def years(simulation: "Simulation") -> list[tuple[str, ...]]:
     """A heading, and a row for each year and bus."""
-    table, served = simulation.by_year, _served(simulation)
+    table, served = simulation.by_year, served_buses(simulation)
     rows: list[tuple[str, ...]] = [
         (
             "Year and bus",
@@ -140,5 +168,5 @@ def scope(simulation: "Simulation") -> str:
     )
 
 
-def _served(simulation: "Simulation") -> list[str]:
+def served_buses(simulation: "Simulation") -> list[str]:
     return [bus.name for bus in simulation._case.system.buses if bus.demand != 0]

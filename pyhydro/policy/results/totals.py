@@ -83,7 +83,7 @@ def _sums(case: Case, water_values: pd.Series | None) -> pd.DataFrame:
         sums[hydro.bus]["hydro"] += _greatest_output(case, hydro, full[hydro.reservoir])
     for thermal in system.thermals:
         sums[thermal.bus]["thermal"] += _values(case, thermal.max).max()
-    counted, buses = counted_energy(system, case.horizon.extended()), buses_of_lakes(system)
+    counted, buses = counted_energy(system, case._trained_horizon), buses_of_lakes(system)
     for lake in system.reservoirs:
         least, most = limits[lake.name]
         most = most if most < NO_LIMIT else math.inf
@@ -119,9 +119,9 @@ def limits_of(case: Case, lake: Reservoir) -> tuple[float, float]:
 def _values(case: Case, profile: Profile) -> Floats:
     """Indexed [reported stage, block]. An uncertain series counts by its mean."""
     if not isinstance(profile, str):
-        return expand(profile, case.horizon.extended())[: case.horizon.stages]
+        return expand(profile, case._trained_horizon)[: case.horizon.stages]
     lattice = case.lattice
-    kept, added = overlay(profile, case.horizon.extended())
+    kept, added = overlay(profile, case._trained_horizon)
     means = lattice._mean_outcomes[:, [lattice.series.index(profile)]]
     return (kept * means + added)[: case.horizon.stages]
 

@@ -11,7 +11,7 @@ from pyhydro.policy.water_table import store_units
 from pyhydro.training.effort import sweep_seconds
 
 TABLE_SECONDS = 60.0
-"""The tables may take this long, or half as long as the training."""
+"""The tables may take this long, or a quarter as long as the training."""
 
 
 def tidy_water_values(policy: Policy) -> pd.DataFrame | None:
@@ -34,7 +34,7 @@ def tidy_water_values(policy: Policy) -> pd.DataFrame | None:
 def tabled_lakes(policy: Policy) -> dict[str, int]:
     """By name, from the largest down: the states of those whose tables are not too much work."""
     lakes = policy._ranges.largest_lakes()
-    budget = max(TABLE_SECONDS, policy.training.iterations * sweep_seconds(policy._program) / 2)
+    budget = max(TABLE_SECONDS, policy.training.iterations * sweep_seconds(policy._program) / 4)
     seconds = np.cumsum([policy._table_seconds(lake) for lake in lakes])
     return {policy._program.states[lake].name: lake for lake in lakes[seconds <= budget]}
 

@@ -76,7 +76,7 @@ class JuliaBackend:
         load_solver(program, settings.lp_solver, progress)
         # SDDP.jl solves every outcome, and selects its own cuts.
         plan = EmbeddedBackend().plan(monitor.log, cuts, settings)
-        plan = replace(plan, sampled_outcomes=None, selection=None)
+        plan = replace(plan, sampled_outcomes=None, selection=None, redeciding=None)
         monitor.log.plan, monitor.log.has_general_solver = plan.record(), True
         model = Model(bridge, self.solver, program, cuts)
         model.send_cuts()

@@ -109,7 +109,7 @@ class JuliaTrainer(Trainer):
     def _batches(self, trials: Sequence[Trials]) -> Iterator[TrialBatch]:
         """One thread takes a round stage by stage. Several take it path by path."""
         stages = range(len(trials) - 1, 0, -1)
-        states = [np.concatenate(trials[stage]) for stage in stages]
+        states = [trials[stage].known for stage in stages]
         states = [distinct_in_order(own) if len(own) > 1 else own for own in states]
         if not states:
             return

@@ -53,7 +53,7 @@ def plants_of(draft: Draft, rivers: Rivers, name: str) -> list[Plant]:
 
 
 def _flow_when_built(draft: Draft, hydro: Hydro) -> Floats:
-    """An outage takes a plant's capacity and not its water's energy: other lakes release instead."""
+    """An outage takes a plant's capacity, and not its water's energy: other lakes release."""
     most = np.minimum(expand(hydro.max_flow, draft.horizon).max(axis=1), PLENTY)
     is_built = np.maximum.accumulate(most) > 0
     is_kept = np.maximum.accumulate(most[::-1])[::-1] > 0
