@@ -1,6 +1,8 @@
-"""A whole NEWAVE deck: its time, memory, bound and marginal costs.
+"""NEWAVE decks at the defaults: time, memory, gap, and the first month's marginal cost by seed.
 
-python benchmarks/deck.py DATA/newave
+    python benchmarks/deck.py DATA/newave DATA/newave_2023_01 DATA/newave_2026_01
+
+The first seed also writes the report. The others only train, and simulate a few paths.
 """
 
 import argparse
@@ -9,33 +11,46 @@ import time
 from pathlib import Path
 
 import pandas as pd
-from common import print_table, solve
+from common import SEEDS, Run, print_table, solve
+
+FEW_PATHS = 200
+
+
+def outcome(run: Run) -> str:
+    """The price is that of the deck's first subsystem."""
+    result, verdict = run.result, run.result["verdict"]
+    first, (low, high) = result["plan"]["by_month"][0], verdict["gap_interval"]
+    return (
+        f"{result['iterations']:,} iterations in {result['seconds'] / 60:.1f} min. Bound "
+        f"{result['lower_bound'] / 1e9:,.1f} bn, gap {verdict['gap']:.1%} ({low:.1%} to "
+        f"{high:.1%}). {first['bus']} {first['marginal_cost']:.2f} a MWh"
+    )
+
+
+def measure(deck: Path, seeds: list[int], out: Path) -> None:
+    rows = {}
+    for seed in seeds:
+        if seed != SEEDS[0]:
+            rows[f"Seed {seed}"] = outcome(solve(deck, threads=2, seed=seed, simulate=FEW_PATHS))
+            continue
+        started = time.perf_counter()
+        run = solve(deck, threads=2, seed=seed, out=out)
+        minutes = (time.perf_counter() - started) / 60
+        rows[f"Seed {seed}"] = outcome(run)
+        rows["With simulation and report"] = f"{minutes:.1f} min, {run.peak_megabytes:,.0f} MB"
+        print(pd.read_csv(out / "key_figures.csv", dtype={"year": str}).to_string(na_rep=""))
+    print_table(f"{deck.name}, on two threads", rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("deck", type=Path, help="the deck's folder or zip")
-    parser.add_argument("--minutes", type=float, default=15, help="of training")
+    parser.add_argument("decks", type=Path, nargs="+", help="each deck's folder or zip")
+    parser.add_argument("--seeds", type=int, nargs="+", default=list(SEEDS))
     parser.add_argument("--out", type=Path, help="a folder in which to keep the results")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        started = time.perf_counter()
-        out = args.out or Path(folder, "study")
-        run = solve(args.deck, time_limit=60 * args.minutes, threads=2, simulate=300, out=out)
-        minutes = (time.perf_counter() - started) / 60
-    result, simulation = run.result, run.result["simulation"]
-    rows = {
-        "Training": f"{result['seconds'] / 60:.1f} min, {result['iterations']:,} iterations",
-        "With simulation and report": f"{minutes:.1f} min, {run.peak_megabytes:,.0f} MB",
-        "Bound, with CVaR": f"{result['lower_bound']:,.0f}",
-        "Mean cost": f"{simulation['mean']:,.0f} ± {simulation['half_width']:,.0f}",
-    }
-    print_table(f"{args.deck.name}, on two threads", rows)
-    months = pd.DataFrame(result["plan"]["by_month"])
-    costs = months.pivot(index="date", columns="bus", values="marginal_cost")
-    print(f"\nMarginal costs a MWh\n{costs.head(12).round(1)}")
-    years = pd.DataFrame(result["plan"]["by_year"]).set_index(["year", "bus"])
-    print(f"\nBy year\n{years.round(3).to_string()}")
+        for deck in args.decks:
+            measure(deck, args.seeds, (args.out or Path(folder)) / deck.stem)
 
 
 if __name__ == "__main__":

@@ -388,7 +388,7 @@ class Stage:
             self.turbined[plant["reservoir"]].append((flow, self.k * self.h[block]))
             if "productivity" in plant:
                 self.inject(plant, block, flow, self.value(plant, "productivity", block))
-                if "productivity_fall" in plant:
+                if "capacity_fall" in plant:
                     self.add_fall(plant, block, flow, high)
             elif "power" in plant:
                 points = [(self.lp.variable(), *point) for point in [[0, 0], *plant["power"]]]
@@ -414,7 +414,7 @@ class Stage:
         self.lp.at_most([(flow, 1), (beyond, -1), *mean], 0)
         self.lp.at_most([(beyond, 1), (flow, -1)], 0)
         rate = self.value(plant, "productivity", block)
-        self.inject(plant, block, beyond, -rate * plant["productivity_fall"])
+        self.inject(plant, block, beyond, -rate * plant["capacity_fall"])
 
     def head(self, plant):
         points = [(self.lp.variable(), volume, metres) for volume, metres in plant["head"]]

@@ -131,7 +131,7 @@ class _Rivers:
     def fall(self, lake, plant):
         is_known = not any(isinstance(x, str) for x in (lake["max"], plant["max_flow"]))
         if "productivity" in plant and is_known and lake["initial"] > 0:
-            plant["productivity_fall"], lake["full"] = 0.3, 100 * self.draw.volume
+            plant["capacity_fall"], lake["full"] = 0.3, 100 * self.draw.volume
 
     def canal(self, lakes):
         draw = self.draw

@@ -5,11 +5,12 @@ from typing import Annotated
 
 import typer
 
-from pyhydro import InputError, write_sof
+from pyhydro import Case, InputError, write_sof
 from pyhydro.cli import options
 from pyhydro.cli.output import print_lines
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.io.problems import read_problem
+from pyhydro.policy.wording import joined_stages
 
 
 def export(
@@ -26,5 +27,7 @@ def export(
             )
         if file.exists() and Path(source).exists() and file.samefile(source):
             raise InputError(f"{file} is the file to be read. Give the export another name.")
-        bound = write_sof(read_problem(source, stages, equivalents_after), file)
+        bound = write_sof(problem := read_problem(source, stages, equivalents_after), file)
+        if isinstance(problem, Case) and (joined := joined_stages(problem)):
+            print_lines([joined])
         print_lines([f"Wrote {file}. Give SDDP.read_from_file the keyword bound = {bound!r}."])

@@ -32,7 +32,7 @@ def true_output(hydro: Hydro, flow: Floats, mean_volume: Floats) -> Floats:
 
 
 def best_productivity(hydro: Hydro, horizon: Horizon, volume: Floats | float) -> Floats:
-    """MW from a m³/s, by stage: a power curve's steepest slope, before any productivity_fall."""
+    """MW from a m³/s, by stage: a power curve's steepest slope, before any capacity_fall."""
     if hydro.productivity is not None:
         return stage_means(expand(hydro.productivity, horizon), horizon)
     flow = np.full(horizon.stages, from_origin(hydro.power)[1][0] if hydro.power else 1.0)

@@ -60,7 +60,7 @@ def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
             _check_covers(hydro, "head", reservoir, span)
         if hydro._has_fall and not 0 < full_volume(reservoir) < np.inf:
             raise InputError(
-                f"{hydro.label}: productivity_fall needs to know when {reservoir.label} is full. "
+                f"{hydro.label}: capacity_fall needs to know when {reservoir.label} is full. "
                 "Give that a max in numbers above 0, or a full."
             )
 

@@ -195,7 +195,8 @@ def make_plan(
         plan.later_years = LaterYears(log, returning)
     if not whole_range:
         return plan
-    plan.refinement = Refinement(log, refining)
+    if (refinement := Refinement(log, refining)).is_worthwhile:
+        plan.refinement = refinement
     if len(ranges.stores):
         plan.exploration = Exploration(log, exploring)
     if plan.selection is not None:

@@ -12,6 +12,7 @@ from pyhydro.solvers.cuts import Cuts
 from pyhydro.training.audit import UNSETTLED_CELLS, Audit, Cells, Surveyor
 from pyhydro.training.cuts import Cutter
 from pyhydro.training.log import AuditedTables, Log, Refined
+from pyhydro.training.ranges import LEVELS
 
 
 @dataclass
@@ -33,6 +34,13 @@ class Refinement:
     most_paths: int = 1000
     slow_pool: int = 1500
     """Scanning this many cuts takes about as long as the rest of a small LP."""
+    most_seconds: float = 100.0
+    """With many lakes a pass has only some of them. One that takes longer is not worth that."""
+
+    @property
+    def is_worthwhile(self) -> bool:
+        least_seconds = 6 * FEW_STORES * LEVELS * self.log.sweep_seconds
+        return len(self.log.ranges.lakes) <= FEW_STORES or least_seconds <= self.most_seconds
 
     def settle(
         self, cutter: Cutter, cuts: Sequence[Cuts], is_overdue: Callable[[], bool]

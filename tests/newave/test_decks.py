@@ -11,6 +11,8 @@ import pandas as pd
 import pytest
 
 import pyhydro as ph
+from pyhydro.policy.results import planning
+from pyhydro.policy.results.key_figures import key_figures
 from pyhydro.policy.results.totals import totals_by_bus
 from pyhydro.policy_file.differences import differences
 from tests.cli.conftest import run, run_json  # noqa: F401
@@ -70,6 +72,10 @@ def test_the_summary_and_the_report_speak_of_subsystems(run, run_json):
     plan = json.loads(Path("study/summary.json").read_text("utf-8"))["plan"]
     saved = pd.read_csv("study/by_year.csv")
     assert [row["thermal"] for row in plan["by_year"]] == pytest.approx(saved["thermal"].tolist())
+    order = ["Marginal cost in July 2030", "Stored energy by", "Beside an official", "Today&#x27;s"]
+    assert sorted(order, key=page.index) == order
+    figures = pd.read_csv("study/key_figures.csv").groupby("figure")["value"].sum()
+    assert figures["Cost, in all"] == pytest.approx(figures.filter(like="Cost of").sum())
     assert run_json("simulate", "study/policy.npz", "--simulate", 3)["notes"]
 
 
@@ -109,6 +115,16 @@ def test_the_monthly_plan_by_hand():
     assert year["deficit_risk"].to_dict() == {"north": 1, "south": 0, "total": 1}
     assert year.loc["total", "thermal"] == pytest.approx(6)
     assert result.by_month.loc[("2030-11-01", "total"), "marginal_cost"] == pytest.approx(1280 / 16)
+    assert planning.first_month(result)[1:] == [
+        ("north", "100.00", "100.00", "100.00"),
+        ("south", "20.00", "20.00", "20.00"),
+    ]
+    assert planning.stored_energies(result)[2] == ("2030-12", "50%", "50%", "50")
+    figures = key_figures(result).set_index(["figure", "bus", "year"])["value"]
+    assert figures["Cost of deficit", "", ""] == pytest.approx(900 * 1 * 744)
+    thermal = 100 * (2 * 720 + 2 * 744) + 20 * 4 * (720 + 744 + 744)
+    assert figures["Cost of thermal plants", "", ""] == pytest.approx(thermal)
+    assert figures["Marginal cost", "south", "2031"] == pytest.approx(20)
     with pytest.raises(ph.InputError, match="monthly stages"):
         _ = ph.simulate(ph.SDDP().train(ph.read_case("tutorial")), 1).by_year
 
@@ -227,6 +243,6 @@ def simplified(case, reference):
 @pytest.mark.slow
 def test_the_published_deck_agrees_with_an_independent_reading(shared):
     case = ph.read_case(shared / "data/newave")
-    assert any("Of 100,518 MW installed" in note for note in case.notes)
+    assert any("of 100,518 MW installed" in note for note in case.notes)
     two_stages = simplified(case, ph.read_case(shared / "cases/brazil_plants.toml", stages=2))
     assert ph.Exact().train(two_stages).objective == pytest.approx(482_273_008.19, rel=0.01)

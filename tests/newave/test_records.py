@@ -195,7 +195,7 @@ def test_inflows_are_incremental_and_start_from_the_last_twelve_months(case):
         "left out: VELHA",
         "left out, as in NEWAVE: FORA",
         "fictitious twins",
-        "Of 350 MW installed at the start, 170 are then available",
+        "of 350 MW installed at the start, 170 are available",
         "mean loss in all months: up to 3.0%",
     ],
 )

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
+from pyhydro.io.newave import hydro
 from pyhydro.io.newave.cascade import Cascade
 from pyhydro.io.newave.deck import Deck
 from pyhydro.io.newave.folder import Folder
@@ -102,3 +103,17 @@ def test_above_the_nominal_head_the_generator_limits_the_flow(tmp_path):
     """MEIO's 50 MW use 125 m³/s at 50 m, and 104.17 at 60 m, where its turbine would take 122."""
     case = ph.read_case(write_deck(tmp_path, hidr=with_turbines(2, 40, 1)))
     assert at(case, "hydros", "MEIO", "max_flow", 0, 1) == [100 * 1.25**0.5, 50 / 0.48]
+
+
+def test_a_large_swing_of_head_follows_the_true_power(case, tmp_path, monkeypatch):
+    """ALTO's level rises evenly from 95 m to 105 m. It loses a tenth, and gives 0.01 MW a metre."""
+    assert part(case, "hydros", "ALTO").capacity_fall == 0
+    monkeypatch.setattr(hydro, "LARGE_SWING", 1.0)
+    case = ph.read_case(write_deck(tmp_path))
+    (rate,), (fall,) = (at(case, "hydros", "ALTO", x, 0) for x in ("productivity", "capacity_fall"))
+    flow, filling = np.random.default_rng(0).random((2, 100_000))
+    true = 0.009 * (95 + 10 * filling) * flow
+    planned = rate * ((1 - fall) * flow + fall * np.minimum(flow, filling))
+    assert np.abs(planned - true).max() < 0.6 * np.abs(0.9 * flow - true).max()
+    assert planned.mean() == pytest.approx(true.mean(), rel=0.005)
+    assert has_note(case, "From full lakes to empty, 1 plants lose 13 MW with their heads")

@@ -27,6 +27,7 @@ TWINS = {
     "return flow": ({"return_flow": [2, 0]}, {}),
     "end value": ({"end_value": [[0, 0], [8, 2000], [20, 2500]]}, {}),
     "head": ({}, HEAD),
+    "falling capacity": ({}, {"capacity_fall": 0.4}),
 }
 
 
@@ -232,6 +233,32 @@ def test_a_constraint_on_one_plant_leaves_the_others_free(table, most):
     assert power.to_numpy() == pytest.approx(np.tile([5, 20], (4, 1)))
 
 
+def test_a_constraint_on_one_lakes_storage_leaves_the_others_free():
+    lakes = [lake(name, 20, 20, inflow="a") for name in ("left", "right", "kept")]
+    plants = [plant(x.name, 1, 20) for x in lakes]
+    limit = ph.Constraint("beach", terms={"storage": {"kept": 1}}, min=18, per="stage")
+    by_plant, joined = (case_of(lakes, plants, x, constraints=[limit]) for x in (None, 0))
+    assert joined._grouping.apart == {"kept": "a constraint is on its own storage"}
+    assert optimum(joined) == pytest.approx(optimum(by_plant), rel=1e-7)
+
+
+def test_a_lake_whose_plants_differ_in_productivity_stays_by_plant():
+    lakes = [lake(name, 20, 10, inflow="a") for name in ("left", "right", "mixed")]
+    plants = [plant(x.name, 1, 9) for x in lakes]
+    plants.append(ph.Hydro("old", reservoir="mixed", productivity=0.2, max_flow=30))
+    by_plant, joined = (case_of(lakes, plants, after) for after in (None, 0))
+    assert joined._grouping.apart == {"mixed": "its plants differ in productivity"}
+    assert optimum(joined) == pytest.approx(optimum(by_plant), rel=1e-7)
+
+
+def test_an_outage_takes_a_plants_capacity_and_not_the_others_energy():
+    """In stage 2 the right lake's 10 units must all give power, though the left plant is out."""
+    lakes = [lake("left", 20, 0), lake("right", 20, 10)]
+    plants = [plant("left", 1, [20, 0, 20, 20]), plant("right", 1, 20)]
+    bus = ph.Bus("grid", demand=[0, 15, 0, 0], deficit=[ph.Deficit(cost=1)])
+    assert optimum(case_of(lakes, plants, 0, buses=[bus], thermals=[])) == pytest.approx(0.9 * 5)
+
+
 def test_a_joined_lakes_water_value_is_a_finite_difference_of_the_cost():
     case, step = river(0), 1e-3
     values = ph.SDDP().train(case).water_values
@@ -241,6 +268,14 @@ def test_a_joined_lakes_water_value_is_a_finite_difference_of_the_cost():
         fuller = case.replace(system=case.system.replace(reservoirs=lakes))
         assert values[own.name] == pytest.approx((optimum(case) - optimum(fuller)) / step, rel=1e-4)
     assert values["top"] / values["mid"] == pytest.approx(3.5 / 1.5)
+
+
+def test_a_stores_spill_is_booked_as_spill():
+    lakes = [lake(name, 5, 5, inflow=9, spill_cost=2) for name in ("left", "right")]
+    case = case_of(lakes, [plant(x.name, 1, 4) for x in lakes], 0)
+    costs = ph.simulate(ph.SDDP().train(case), 1).cost_by_source["cost"].groupby("kind").sum()
+    assert costs["spill"] == pytest.approx(2 * 2 * 5 * (1 + 0.9 + 0.81 + 0.729))
+    assert "end value" not in costs
 
 
 def test_a_stored_policy_keeps_its_model(tmp_path):

@@ -134,7 +134,7 @@ class Rivers:
         if code in self._falling:
             rate, fall = plant.falling_productivity()
             most = np.minimum(most, plant.installed() * plant.availability() / rate)
-            table["productivity_fall"] = profile(fall)
+            table["capacity_fall"] = profile(fall)
         table |= {**self._to("to", code), "max_flow": profile(most), "productivity": profile(rate)}
         if limits in MINIMUM and (least := np.minimum(plant.dated("TURBMINT", 0.0), most)).any():
             table |= {

@@ -44,6 +44,8 @@ def _sources_of(label: Label) -> tuple[tuple[str, str], tuple[str, str]]:
         source = "penalty", f"{name}: {label.quantity.removeprefix('violation of ')}"
     elif kind == "reservoir" and label.quantity == "spill":
         source = "spill", name
+    elif kind == "group":  # Nothing else of an equivalent reservoir has a cost.
+        source = "spill", label.owner.removeprefix('group "').rpartition('"')[0]
     elif kind in ("thermal", "hydro", *KINDS):
         source = KINDS.get(kind, kind), name
     else:

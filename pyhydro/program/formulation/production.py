@@ -20,7 +20,7 @@ def add_production(
     if hydro.power is not None:
         return _add_power_curve(draft, hydro, flow)
     if hydro._has_fall:
-        return _add_falling_productivity(draft, hydro, flow, lake)
+        return _add_falling_capacity(draft, hydro, flow, lake)
     if hydro.efficiency is None:
         return [(flow, np.asarray(draft.by_block(hydro.productivity)))]
     if draft.is_detailed:
@@ -30,7 +30,7 @@ def add_production(
     return [(product, MEGAWATTS_PER_METRE_AND_CUMEC * hydro.efficiency)]
 
 
-def _add_falling_productivity(
+def _add_falling_capacity(
     draft: Draft, hydro: Hydro, flow: Ints, lake: Lake
 ) -> list[tuple[Ints, Floats | float]]:
     """A lake that is a third full gives a third of the greatest flow its whole productivity."""
@@ -49,7 +49,7 @@ def _add_falling_productivity(
     builder.add(rows, lake.closing, -per_volume / 2)
     builder.add_opening(rows, lake.state, -per_volume / 2)
     rate = np.asarray(draft.by_block(hydro.productivity))
-    lost = rate * np.asarray(draft.by_stage(hydro.productivity_fall))
+    lost = rate * np.asarray(draft.by_stage(hydro.capacity_fall))
     return [(flow, rate - lost), (high, lost)]
 
 

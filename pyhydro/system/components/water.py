@@ -178,8 +178,8 @@ class Hydro(Component):
     ] = 0.0
     start_cost: StartCost = 0.0
     initially_on: InitiallyOn = True
-    productivity_fall: Annotated[
-        StageLevel, about("the share of the productivity that is lost from a full lake to none")
+    capacity_fall: Annotated[
+        StageLevel, about("the share of the greatest power that is lost from a full lake to none")
     ] = 0.0
 
     def _check(self) -> None:
@@ -211,18 +211,18 @@ class Hydro(Component):
 
     @property
     def _has_fall(self) -> bool:
-        return self.productivity_fall != 0
+        return self.capacity_fall != 0
 
     def _check_fall(self) -> None:
         if not self._has_fall:
             return
         if self.productivity is None:
-            raise InputError("productivity_fall needs a productivity. Add one, or use head alone.")
-        if isinstance(self.productivity_fall, str) or extremes(self.productivity_fall)[1] >= 1:
-            raise InputError("productivity_fall must be shares below 1, such as 0.2. Give those.")
+            raise InputError("capacity_fall needs a productivity. Add one, or use head alone.")
+        if isinstance(self.capacity_fall, str) or extremes(self.capacity_fall)[1] >= 1:
+            raise InputError("capacity_fall must be shares below 1, such as 0.2. Give those.")
         if isinstance(self.max_flow, str) or math.isinf(extremes(self.max_flow)[1]):
             raise InputError(
-                "max_flow must be finite and not uncertain in a plant with a productivity_fall. "
+                "max_flow must be finite and not uncertain in a plant with a capacity_fall. "
                 "Give numbers."
             )
 

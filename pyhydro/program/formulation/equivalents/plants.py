@@ -66,7 +66,7 @@ def _capacity(draft: Draft, hydro: Hydro, lake: Reservoir, volume: float) -> Flo
         return true_output(hydro, flow, np.asarray(volume))
     rate = np.asarray(draft.by_block(hydro.productivity))
     if hydro._has_fall:
-        fall = np.asarray(draft.by_stage(hydro.productivity_fall))
+        fall = np.asarray(draft.by_stage(hydro.capacity_fall))
         rate = rate * (1 - fall * (1 - volume / full_volume(lake)))
     return np.where(rate > 0, flow, 0.0) * rate
 
