@@ -15,6 +15,7 @@ from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.solvers.job import Job
 from pyhydro.solvers.lanes import LaneSolver
+from pyhydro.solvers.room import Room, forget_factors
 from pyhydro.solvers.simplex.batch import solve_lanes
 from pyhydro.solvers.simplex.prune import keep_highest
 from pyhydro.solvers.simplex.tableau import (
@@ -43,7 +44,7 @@ class CompiledSolver(LaneSolver):
         self._presolved = presolved_stages(program)
         self._problems: dict[tuple[int, bool], Problem] = {}
         self._tableaus: dict[tuple[Structure, int], Tableau] = {}
-        self._rooms: list[dict[str, np.ndarray]] = [{} for _ in range(self._team.size)]
+        self._rooms = [Room() for _ in range(self._team.size)]
         self._latest: dict[tuple[int, ...], Ints] = {}
         self._heights = np.empty((self._team.size, 0))
         self._is_sparse = is_sparse(program)
@@ -116,7 +117,9 @@ class CompiledSolver(LaneSolver):
         reduction = self._presolved[stage].reduction
         if (key := (reduction.structure, member)) not in self._tableaus:
             own = new_tableau(reduction, len(self._program.states), self._is_sparse)
-            self._tableaus[key] = _in_room(own, self._rooms[member]) if self._is_sparse else own
+            self._tableaus[key] = self._rooms[member].house(own) if self._is_sparse else own
+        if self._is_sparse:
+            forget_factors(self._tableaus[key])
         return self._tableaus[key]
 
 
@@ -139,17 +142,6 @@ class OneBasisSolver(CompiledSolver):
             self._solve_here(Job(stage, future, problem, Want.VALUE, np.arange(2), basis))
             self._warm[stage] = basis
         return self._warm[stage]
-
-
-def _in_room(tableau: Tableau, room: dict[str, np.ndarray]) -> Tableau:
-    """Sparse factors are nearly all of its memory. Each lane makes them anew, so stages share."""
-    shared = {}
-    for name in "place", "value", "user", "user_value":
-        own = getattr(tableau.inverse, name)
-        if len(room.get(name, ())) < len(own):
-            room[name] = np.zeros(2 * len(own), own.dtype)
-        shared[name] = room[name][: len(own)]
-    return tableau._replace(inverse=tableau.inverse._replace(**shared))
 
 
 def _in_larger_money(problem: Problem, factor: float) -> Problem:

@@ -12,6 +12,7 @@ from pyhydro.training.cuts import Cutter, Trials
 from pyhydro.training.floors import empty_cuts
 from pyhydro.training.log import Log
 from pyhydro.training.refinement import Refinement
+from pyhydro.training.sweep import sweeps_of
 from pyhydro.training.trial_states import Redeciding
 
 
@@ -93,3 +94,18 @@ def test_slow_tables_are_refined_only_where_a_pass_has_them_all(count, is_refine
     log = Log(formulate(many_lakes(count)))
     assert Refinement(log, None).is_worthwhile
     assert Refinement(log, None, most_seconds=0).is_worthwhile == is_refined
+
+
+def test_a_stage_does_not_mind_what_another_left_in_their_room():
+    program = formulate(many_lakes(count=40))
+    cuts = ph.SDDP(iterations=20).train(program)._cuts
+    states, sweep = np.random.default_rng(0).uniform(0, 9, (2, 4, 40)), sweeps_of(program)[1]
+    tangents = []
+    for is_overwritten in False, True:
+        solver = stage_solver(program)
+        sweep.solve(solver, cuts[1], states[0])
+        assert len(solver._rooms[0]) == 4
+        for array in solver._rooms[0].values() if is_overwritten else ():
+            array.fill(1)
+        tangents.append(sweep.solve(solver, cuts[1], states[1]).tangents.tobytes())
+    assert tangents[0] == tangents[1]

@@ -110,7 +110,8 @@ def test_a_large_swing_of_head_follows_the_true_power(case, tmp_path, monkeypatc
     assert part(case, "hydros", "ALTO").capacity_fall == 0
     monkeypatch.setattr(hydro, "LARGE_SWING", 1.0)
     case = ph.read_case(write_deck(tmp_path))
-    (rate,), (fall,) = (at(case, "hydros", "ALTO", x, 0) for x in ("productivity", "capacity_fall"))
+    alto = part(case, "hydros", "ALTO")
+    rate, fall = alto.productivity[0], alto.capacity_fall[0]
     flow, filling = np.random.default_rng(0).random((2, 100_000))
     true = 0.009 * (95 + 10 * filling) * flow
     planned = rate * ((1 - fall) * flow + fall * np.minimum(flow, filling))

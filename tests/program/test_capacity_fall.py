@@ -34,9 +34,9 @@ def test_the_power_by_hand(volume, inflow, power):
         ({"capacity_fall": "series"}, "must be shares below 1"),
         ({"max_flow": float("inf")}, "max_flow must be finite"),
         ({"productivity": None, "power": [[10, 20]]}, "needs a productivity"),
-        ({"most": float("inf")}, 'needs to know when reservoir "lake" is full'),
+        ({"most": 0}, 'needs to know when reservoir "lake" is full'),
     ],
 )
 def test_bad_input_is_refused(keys, message):
     with pytest.raises(ph.InputError, match=message):
-        one_stage(50, 10, **keys)
+        one_stage(0, 10, **keys)
