@@ -30,7 +30,7 @@ def outcome(run: Run) -> str:
 def measure(deck: Path, seeds: list[int], out: Path) -> None:
     rows = {}
     for seed in seeds:
-        if seed != SEEDS[0]:
+        if seed != seeds[0]:
             rows[f"Seed {seed}"] = outcome(solve(deck, threads=2, seed=seed, simulate=FEW_PATHS))
             continue
         started = time.perf_counter()

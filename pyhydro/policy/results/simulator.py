@@ -124,8 +124,10 @@ def simulate(
 
 
 def paths_that_fit(policy: Policy, memory: int) -> int:
-    """Those whose tables take at most so many bytes, or else one."""
-    return max(memory // max(bytes_a_path(policy._program), 1), 1)
+    """Those whose tables take at most so many bytes with the largest unpacked, or else one."""
+    program = policy._program
+    widest = max((len(x.names) * x.blocks for x in program.tables.values()), default=0)
+    return max(memory // max(bytes_a_path(program) + 8 * widest * program.reported_stages, 1), 1)
 
 
 def _start(policy: Policy, stage: int, node: int | None) -> int:
