@@ -25,6 +25,11 @@ def end_cuts(
             "an end value needs cuts on storage alone, and these depend on past inflows too. "
             'Train the longer study from a case whose model has discretize = "lattice".'
         )
+    if any(state.kind == "breach" for state in program.states):
+        raise InputError(
+            "an end value needs cuts on storage alone, and these depend on a constraint's worst "
+            "breach too. Train the longer study without worst_until."
+        )
     if node is None and len(pool.count) > 1:
         raise InputError(f"stage {stage} has {len(pool.count)} nodes, from dry to wet. Give node.")
     node = 1 if node is None else node

@@ -25,7 +25,7 @@ RHS, COST, LOWER, UPPER = range(4)
 NONE = -1
 TRANSIT_STEP = ", due in step "
 """In the name of a state of water in transit, this stands between the lake and the step."""
-UNNAMED = ("lag", "transit")
+UNNAMED = ("lag", "transit", "breach")
 """The kinds of state that are no store of the user's."""
 
 Item = TypeVar("Item")

@@ -54,4 +54,8 @@ def _beside_an_official_run(simulation: Simulation) -> Listing:
         f"{count(simulation._scope.stages, 'month')}. Stored energy is that at the year's end. "
         "You can type into the last column and print the page, but it is not saved."
     )
+    if simulation._case._grouping.joined:
+        note += (
+            " Where lakes are joined they share their limits, so penalties are lower than by plant."
+        )
     return Listing("Beside an official run", note, ("Figure", "Unit", "Here"), rows, "Official")

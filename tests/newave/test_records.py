@@ -174,7 +174,8 @@ def test_limits_on_several_plants(case):
     assert at(case, *least, "min", 0, 1, 2, 13, POST + 7) == [0, 20, 20, 20, 15]
     curve = "constraints", "security curve 1"
     room = 1000 * 0.9 / 0.0036  # ALTO's own chain ends at its turbines.
-    assert at(case, *curve, "min", 3, 4, 16, POST + 10) == [0, 0.2 * room, 0.3 * room, 0.3 * room]
+    assert at(case, *curve, "min", 3, 4, 16, POST + 10) == [0.2 * room] * 2 + [0.3 * room] * 2
+    assert np.flatnonzero(part(case, *curve).worst_until).tolist() == [4, 16, POST + 10]
     assert part(case, *curve).penalty == 1500
 
 

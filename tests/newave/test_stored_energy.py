@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -45,7 +46,7 @@ def test_a_security_curve_is_a_share_of_its_reservoirs_energy(region, energy, tm
     )
     curve = "constraints", f"security curve {region}"
     assert part(case, *curve).terms["storage"] == pytest.approx({"ALTO": energy}, rel=1e-5)
-    floors = [0, 200 * energy, 300 * energy, 300 * energy]
+    floors = [200 * energy, 200 * energy, 300 * energy, 300 * energy]
     assert at(case, *curve, "min", 3, 4, 16, POST + 10) == floors
     assert part(case, *curve).penalty == 1500
 
@@ -68,7 +69,7 @@ def test_january_2023_agrees_with_the_official_run(shared):
     }
     by_bus = storage_by_bus(case)[:4] / 730.5
     assert by_bus == pytest.approx([204_602.5, 20_457.8, 51_715.8, 15_361.9], rel=0.01)
-    floors = [max(part(case, "constraints", f"security curve {k}").min) / 730.5 for k in (1, 3)]
+    floors = [np.max(part(case, "constraints", f"security curve {k}").min) / 730.5 for k in (1, 3)]
     assert floors == pytest.approx([10_194, 12_050], rel=0.01)
 
 

@@ -95,7 +95,7 @@ def security_curves(deck: Deck, cascade: Cascade, rivers: Rivers) -> Iterator[Ta
     if not len(curves):
         return
     is_once, month = deck.file("curva").configuracoes_penalizacao[:2]
-    is_tested = deck.months.month == month if is_once else np.ones(len(deck.months), dtype=bool)
+    periods = {"worst_until": (1 * (deck.months.month == month)).tolist()} if is_once else {}
     for region, own in curves.groupby("codigo_ree"):
         lakes = {
             plant: round(float(rivers.energy_by_region[code][region]), 4)
@@ -109,13 +109,10 @@ def security_curves(deck: Deck, cascade: Cascade, rivers: Rivers) -> Iterator[Ta
         if lakes:
             terms = {"storage": {x.name: energy for x, energy in lakes.items()}}
             table = {"name": f"security curve {region}", "terms": terms, "per": "stage"}
-            yield table | {
-                "min": profile(shares * room * is_tested),
-                "penalty": float(price.iloc[0]),
-            }
+            yield table | periods | {"min": profile(shares * room), "penalty": float(price.iloc[0])}
     text = "a curve is a share of its reservoir's stored energy, with that of its twins."
     if is_once:
-        text += f" It is tested in month {month}, where NEWAVE charges the year's worst breach."
+        text += f" The worst breach of each year up to month {month} is paid as it arises."
     deck.note("curva", text)
 
 

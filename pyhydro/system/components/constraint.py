@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import PlainValidator
 
 from pyhydro.errors import InputError, suggest
-from pyhydro.system.components.base import Component, OwnName
+from pyhydro.system.components.base import Component, OptionalStageLevel, OwnName
 from pyhydro.system.declaration import about
 from pyhydro.system.profiles import Profile, Varies
 from pyhydro.system.values import OptionalAmount, choice, read_by_name
@@ -73,7 +73,19 @@ class Constraint(Component):
     penalty: Annotated[
         OptionalAmount, about("makes it soft, at this cost for a unit over a whole stage", "money")
     ] = None
+    worst_until: Annotated[
+        OptionalStageLevel,
+        about("1 in each stage that ends a period, of which only the worst breach is paid"),
+    ] = None
 
     def _check(self) -> None:
+        if self.worst_until is not None:
+            self._check_periods()
         if self.min is None and self.max is None:
             raise InputError("min and max are both missing. Add one, or both for a range.")
+
+    def _check_periods(self) -> None:
+        if self.penalty is None or self.per != "stage":
+            raise InputError('worst_until needs a penalty, and per = "stage". Add them.')
+        if not isinstance(self.worst_until, tuple) or not set(self.worst_until) <= {0, 1}:
+            raise InputError("worst_until must be a list of 0 and 1 by stage, such as [0, 0, 1].")
