@@ -10,6 +10,8 @@ from pyhydro.report.facts import Listing, share
 
 LARGE = 1e8
 """From this total on, costs are in millions."""
+TOKEN = 0.1
+"""In money/MWh."""
 
 
 def leading(simulation: Simulation | None) -> Iterator[Listing]:
@@ -18,7 +20,8 @@ def leading(simulation: Simulation | None) -> Iterator[Listing]:
     paths, unit = count(simulation.detail, "path"), in_currency(simulation._case, "money/MWh")
     header, *rows = planning.first_month(simulation)
     note = f"The cost of one more MWh, in {unit}, as a mean over {paths}."
-    yield Listing(f"Marginal cost in {simulation.by_month.index[0][0]:%B %Y}", note, header, rows)
+    heading = f"Marginal cost in {simulation.by_month.index[0][0]:%B %Y}"
+    yield Listing(heading, " ".join([note, *_cautions(simulation)]), header, rows)
     header, *rows = planning.marginal_costs(simulation)
     yield Listing("Marginal cost by month", f"{note} Blocks count by their hours.", header, rows)
     header, *rows = planning.stored_energies(simulation)
@@ -33,6 +36,13 @@ def years(simulation: Simulation | None) -> Listing | None:
     header, *rows = planning.years(simulation)
     note = "Inflow is the natural energy inflow. Deficit risk is the chance of any in that year."
     return Listing("Year by year", f"{planning.scope(simulation)} {note}", header, rows)
+
+
+def _cautions(simulation: Simulation) -> Iterator[str]:
+    if (verdict := simulation.policy.verdict) is not None and not verdict.converged:
+        yield "Training has not converged, so more of it may move these figures."
+    if -TOKEN < simulation.by_month["marginal_cost"].min() < 0:
+        yield "One just below 0 means that water is spilled, at a token cost."
 
 
 def _has_plan(simulation: Simulation) -> bool:

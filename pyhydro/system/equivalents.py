@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import PlainValidator
 
 from pyhydro.errors import InputError, suggest
-from pyhydro.system.components import Reservoir
+from pyhydro.system.components import Hydro, Reservoir
 from pyhydro.system.declaration import Declaration, about
 from pyhydro.system.energy import best_productivity, buses_of_lakes, energy_of_water, full_volume
 from pyhydro.system.horizon import Horizon
@@ -76,7 +76,10 @@ def grouping(equivalents: Equivalents | None, system: System, horizon: Horizon) 
     found = Grouping({}, {})
     if equivalents is None or equivalents.after >= horizon.stages:
         return found
-    groups, reasons = equivalents.groups or _by_bus(system), dict(_misfits(system, horizon))
+    groups, reasons = (
+        equivalents.groups or _by_bus(system),
+        dict(_misfits(system, horizon, equivalents.after)),
+    )
     stores = {x.name for x in system.reservoirs if stores_water(x, horizon)}
     wholes = [stores.intersection(lakes) - reasons.keys() for lakes in groups.values()]
     reasons |= dict.fromkeys(_singled_out(system, wholes), "a constraint is on its own storage")
@@ -106,7 +109,7 @@ def _by_bus(system: System) -> Groups:
     return groups
 
 
-def _misfits(system: System, horizon: Horizon) -> Iterator[tuple[str, str]]:
+def _misfits(system: System, horizon: Horizon, after: int) -> Iterator[tuple[str, str]]:
     """The reservoirs that a store of energy cannot stand for, and why."""
     for name, energy in energy_of_water(system, horizon).items():
         if not energy.any():
@@ -130,8 +133,22 @@ def _misfits(system: System, horizon: Horizon) -> Iterator[tuple[str, str]]:
         yield from ((x, f"a constraint is on its {table}") for x in constrained(system, table))
     named = constrained(system, "flow")
     for hydro in (x for x in system.hydros if x.name in named):
-        if hydro.productivity is None or extremes(hydro.productivity)[0] == 0:
+        is_bent = hydro._has_fall and _limits_its_flow(system, hydro, horizon, after)
+        if is_bent or hydro.productivity is None or extremes(hydro.productivity)[0] == 0:
             yield hydro.reservoir, "a constraint is on a flow that its power does not tell"
+
+
+def _limits_its_flow(system: System, hydro: Hydro, horizon: Horizon, after: int) -> bool:
+    """In the joined stages. A limit that is there no less than the turbines' own does not."""
+    most = expand(hydro.max_flow, horizon)[after:] * (1 - 1e-6)
+    for own in system.constraints:
+        if hydro.name in (system.owner_of("flow", x)[1] for x in own.terms.get("flow", ())):
+            is_plain = own.terms == {"flow": {hydro.name: 1}} and own.min is None
+            if not is_plain or own.max is None or isinstance(own.max, str):
+                return True
+            if (expand(own.max, horizon)[after:] < most).any():
+                return True
+    return False
 
 
 def _singled_out(system: System, groups: Sequence[set[str]]) -> Iterator[str]:

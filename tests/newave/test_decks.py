@@ -116,8 +116,8 @@ def test_the_monthly_plan_by_hand():
     assert year.loc["total", "thermal"] == pytest.approx(6)
     assert result.by_month.loc[("2030-11-01", "total"), "marginal_cost"] == pytest.approx(1280 / 16)
     assert planning.first_month(result)[1:] == [
-        ("north", "100.00", "100.00", "100.00"),
-        ("south", "20.00", "20.00", "20.00"),
+        ("north", *["100.00"] * 5),
+        ("south", *["20.00"] * 5),
     ]
     assert planning.stored_energies(result)[2] == ("2030-12", "50%", "50%", "50")
     figures = key_figures(result).set_index(["figure", "bus", "year"])["value"]

@@ -28,6 +28,7 @@ TWINS = {
     "end value": ({"end_value": [[0, 0], [8, 2000], [20, 2500]]}, {}),
     "head": ({}, HEAD),
     "falling capacity": ({}, {"capacity_fall": 0.4}),
+    "the same, with dead storage": ({"min": 9, "full": 25}, {"capacity_fall": 0.4}),
 }
 
 
@@ -231,6 +232,24 @@ def test_a_constraint_on_one_plant_leaves_the_others_free(table, most):
     case = case_of(lakes, plants, 0, constraints=[limit])
     power = ph.simulate(ph.Exact().train(case), 1).generation[["left", "right"]]
     assert power.to_numpy() == pytest.approx(np.tile([5, 20], (4, 1)))
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        {"terms": {"generation": {"left": 1}}, "min": 10, "penalty": 100},
+        {"terms": {"generation": {"left": 1}}, "max": 5},
+        {"terms": {"flow": {"left": 1, "right": 1}}, "min": 20, "penalty": 100},
+        {"terms": {"flow": {"left": 1}}, "max": 8},
+    ],
+)
+def test_a_constraint_does_not_lift_a_falling_capacity(limit):
+    """The lakes can hold no more than half of what is full."""
+    lakes = [lake(name, 50, 50, full=100, inflow=10) for name in ("left", "right")]
+    plants = [plant(x.name, 1, 10, capacity_fall=0.2) for x in lakes]
+    constraints = [ph.Constraint("limit", **limit)]
+    by_plant, joined = (case_of(lakes, plants, x, constraints=constraints) for x in (None, 0))
+    assert optimum(joined) == pytest.approx(optimum(by_plant), rel=1e-7)
 
 
 def test_a_constraint_on_one_lakes_storage_leaves_the_others_free():

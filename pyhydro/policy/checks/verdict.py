@@ -84,7 +84,12 @@ def _doubt_of_the_cost(
         )
     if training.stop == "gap" or _is_close(program, training, bound, cost):
         return None
-    return f"the policy may fall short of the best by {number(cost.high - bound, 3)}"
+    doubt = f"the policy may fall short of the best by {number(cost.high - bound, 3)}"
+    if program.extra_stages:  # The costs that are shown beside it leave those out.
+        share, stages = gap_to(program, cost.high, bound), len(program.stages)
+        cost_name = "risk-adjusted cost" if program.risk_averse else "cost"
+        doubt += f", or {share:.0%} of its {cost_name} over all {stages:,} stages"
+    return doubt
 
 
 def _doubt_of_the_values(

@@ -1,5 +1,6 @@
 """A monthly plan in the figures that an operator publishes of its own runs."""
 
+import re
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,8 @@ PENALTIES = {
     "shortfall": "water that is lacking",
 }
 """By the key of the limit. All others are those of constraints."""
+NUMBER_OR_PLANT = re.compile(r" (\d+|of .*)$")
+"""Constraints whose names differ only in that count together."""
 BY_YEAR = {
     "marginal_cost": ("Marginal cost", "money/MWh"),
     "stored_energy": ("Stored energy", "MWmonth"),
@@ -45,7 +48,8 @@ def _costs(simulation: "Simulation") -> Iterator[Row]:
 
 def _part(kind: str, name: str) -> str:
     if kind == "penalty":
-        return f"penalties on {PENALTIES.get(name.rpartition(': ')[2], 'constraints')}"
+        owner, _, key = name.rpartition(": ")
+        return f"penalties on {PENALTIES.get(key) or NUMBER_OR_PLANT.sub('', owner)}"
     return f"{kind} plants" if kind in ("thermal", "hydro") else kind
 
 

@@ -112,15 +112,17 @@ def marginal_costs(simulation: "Simulation", months: int | None = None) -> list[
 
 
 def first_month(simulation: "Simulation") -> list[tuple[str, ...]]:
-    """A heading, and a row for each bus: its marginal cost, in all and by block."""
-    prices, blocks = simulation._recording.table("prices", 1), simulation._case.horizon.blocks
-    by_block = np.average(prices[:, 0], 0, simulation._detail_weights)
-    shown = range(blocks if 1 < blocks <= FEW_BLOCKS else 0)
-    means = simulation.by_month["marginal_cost"].unstack(sort=False).iloc[0]
-    rows: list[tuple[str, ...]] = [("Bus", "All hours", *(f"Block {k + 1}" for k in shown))]
+    """A heading, and a row for each bus: its mean marginal cost, by block too, and its range."""
+    horizon, weights = simulation._case.horizon, simulation._detail_weights
+    prices, hours = simulation._recording.table("prices", 1)[:, 0], horizon.block_hours[0]
+    by_block, by_path = np.average(prices, 0, weights), np.average(prices, 1, hours)
+    shown = range(horizon.blocks if 1 < horizon.blocks <= FEW_BLOCKS else 0)
+    blocks = (f"Block {k + 1}" for k in shown)
+    rows: list[tuple[str, ...]] = [("Bus", "All hours", *blocks, "Least path", "Greatest path")]
     for number, bus in enumerate(simulation._case.system.buses):
         if bus.demand != 0:
-            costs = means[bus.name], *by_block[shown, number]
+            own = by_path[:, number]
+            costs = np.average(own, 0, weights), *by_block[shown, number], own.min(), own.max()
             rows.append((bus.name, *(f"{x:z,.2f}" for x in costs)))
     return rows
 

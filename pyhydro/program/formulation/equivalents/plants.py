@@ -8,7 +8,7 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.formulation.equivalents.rivers import Pattern, Rivers
-from pyhydro.program.program import AT_MOST, COST, EQUAL, Label
+from pyhydro.program.program import AT_MOST, COST, EQUAL, RHS, Label
 from pyhydro.system.components import Hydro, Reservoir
 from pyhydro.system.energy import best_productivity, dead_storage, full_volume, true_output
 from pyhydro.system.equivalents import constrained
@@ -33,6 +33,10 @@ class Plant(NamedTuple):
     """In MW, with a full lake."""
     fall: Floats
     """What that is less with an empty one."""
+    base: Floats
+    """The part of it that needs no water in the lake."""
+    nominal: Floats
+    """What the greatest flow would give at the whole productivity."""
 
 
 def plants_of(draft: Draft, rivers: Rivers, name: str) -> list[Plant]:
@@ -48,7 +52,11 @@ def plants_of(draft: Draft, rivers: Rivers, name: str) -> list[Plant]:
         fall = np.zeros(most.shape)
         if hydro.head or hydro._has_fall:
             fall = most - _capacity(draft, hydro, lake, empty)
-        plants.append(Plant(hydro, rate, rate * share / horizon.volume_factor, most, fall))
+        base, nominal = most - fall, most
+        if hydro._has_fall:
+            base, nominal = (_capacity(draft, hydro, lake, x) for x in (0.0, full_volume(lake)))
+        energy = rate * share / horizon.volume_factor
+        plants.append(Plant(hydro, rate, energy, most, fall, base, nominal))
     return plants
 
 
@@ -86,7 +94,8 @@ class Station:
         segments = self._add_segments()
         released = sum(x.energy * pattern.released[x.hydro.reservoir] for x in plants)
         self._usable: Weighted = [(release, released), *segments]
-        self.outputs = self._add_outputs()
+        self._pools = _pools(draft, plants)
+        self.outputs = [self._add_output(pool) for pool in self._pools]
         spill = builder.columns(Label(who, "spilled energy"), draft.steps)
         rows = self._add_energy_rows(Label(who, "energy"), EQUAL, 1.0)
         builder.add(rows, spill, 1.0)
@@ -94,21 +103,24 @@ class Station:
 
     def add_head(self, filling: Ints) -> None:
         """The upper sides of the envelope that each plant has, at the group's mean filling."""
-        draft, who = self._draft, self._who
-        most, fall = (
-            np.sum([getattr(x, key) for x in self._plants], axis=0) for key in ("capacity", "fall")
-        )
+        draft, label = self._draft, Label(self._who, "capacity at its head")
+        for pool, columns in zip(self._pools, self.outputs, strict=True):
+            most, fall = _summed(pool, "capacity", "fall")
+            if fall.any() and np.isfinite(most).all():
+                rows = draft.builder.rows(label, AT_MOST, most - fall, draft.blocks)
+                draft.builder.add(rows, columns, 1.0)
+                draft.builder.add(rows, filling, -fall)
+        most, fall, base, nominal = _summed(self._plants, "capacity", "fall", "base", "nominal")
         if not fall.any() or np.isinf(most).any():
             return
-        rows = draft.builder.rows(
-            Label(who, "capacity at its head"), AT_MOST, most - fall, draft.blocks
-        )
-        for columns in self.outputs:
-            draft.builder.add(rows, columns, 1.0)
-        draft.builder.add(rows, filling, -fall)
-        lost = np.divide(fall, most, out=np.zeros(most.shape), where=most > 0).min(axis=1)[:, None]
-        rows = self._add_energy_rows(Label(who, "energy at its head"), AT_MOST, 1 - lost)
+        kept = np.divide(base, nominal, out=np.ones(most.shape), where=nominal > 0)
+        label = Label(self._who, "energy at its head")
+        rows = self._add_energy_rows(label, AT_MOST, kept.max(axis=1)[:, None])
         draft.builder.add(rows, filling.repeat(draft.blocks), -fall * draft.block_hours)
+        of_dead_storage = (most - fall - base) * draft.block_hours
+        draft.builder.increase(
+            RHS, rows, of_dead_storage.reshape(len(most), len(rows), -1).sum(axis=2)
+        )
 
     def _add_energy_rows(self, label: Label, sense: int, share: Floats | float) -> Ints:
         """The energy generated, less a share of the usable energy."""
@@ -145,13 +157,6 @@ class Station:
         curves = np.array(list(map(_saturation, usual, most)))
         return [(width[:, None], usable[:, None]) for width, usable in curves.transpose(2, 1, 0)]
 
-    def _add_outputs(self) -> list[Ints]:
-        """A plant that a constraint names has columns of its own. The others share theirs."""
-        named = self._draft.once(_constrained_plants)
-        pools = [[x] for x in self._plants if x.hydro.name in named]
-        pools.append([x for x in self._plants if x.hydro.name not in named])
-        return [self._add_output(pool) for pool in pools if pool]
-
     def _add_output(self, pool: Sequence[Plant]) -> Ints:
         draft, capacities = self._draft, [x.capacity for x in pool]
         label = Label(self._who, "generation", upper_key="capacity", measure="power")
@@ -178,6 +183,18 @@ class Station:
                 draft.builder.increase(
                     COST, columns, rivers.lakes[name].spill_cost * volume * weight
                 )
+
+
+def _pools(draft: Draft, plants: Sequence[Plant]) -> list[list[Plant]]:
+    """A plant that a constraint names has columns of its own. The others share theirs."""
+    named = draft.once(_constrained_plants)
+    pools = [[x] for x in plants if x.hydro.name in named]
+    pools.append([x for x in plants if x.hydro.name not in named])
+    return [pool for pool in pools if pool]
+
+
+def _summed(plants: Sequence[Plant], *keys: str) -> list[Floats]:
+    return [np.sum([getattr(x, key) for x in plants], axis=0) for key in keys]
 
 
 def _saturation(usual: Floats, most: Floats) -> Floats:
