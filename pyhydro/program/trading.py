@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.sparse import coo_array, csr_array, hstack
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.program.program import (
     COST,
     LOWER,
@@ -47,8 +47,7 @@ def trading_twin(program: Program) -> Program:
             lattice, series=lattice.series + ("trade",) * 3 * states, layers=tuple(layers)
         )
         natural, scaled, shared = [], [], _Structures()
-        # Past inflows are never traded, and their weights would give each season its own matrix.
-        stores = np.flatnonzero([state.kind != "lag" for state in program.states])
+        stores = np.flatnonzero(is_traded(program))
         for stage, own in zip(program.stages, scaled_stages(program), strict=True):
             first, unit = len(lattice.series), own.state_unit
             natural.append(_with_trades(stage, shared, stores, first, np.ones(states), 1.0))
@@ -62,6 +61,14 @@ def trading_twin(program: Program) -> Program:
         keep_scaling(twin, scaled)
         _known[program] = twin
     return _known[program]
+
+
+def is_traded(program: Program) -> Bools:
+    """By state. Past inflows are not, and their weights would give each season its own matrix.
+
+    Nor is a worst breach, which at 0 would put every problem on a kink.
+    """
+    return np.array([state.kind not in ("lag", "breach") for state in program.states], dtype=bool)
 
 
 def spread(numbers: Ints | Floats) -> Floats:

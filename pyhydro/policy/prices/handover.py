@@ -15,7 +15,7 @@ from pyhydro.policy.decider import Run
 from pyhydro.program.program import Program
 from pyhydro.program.rounding import value_unit
 from pyhydro.program.scaling import scaled_stages
-from pyhydro.program.trading import spread, trading_twin
+from pyhydro.program.trading import is_traded, spread, trading_twin
 from pyhydro.solvers.choice import dual_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
@@ -73,7 +73,7 @@ class Trader:
     ) -> None:
         self._program, self._futures, self._slivers = program, futures, ranges.nudges
         self._solver = dual_solver(trading_twin(program), run.lp_solver, run.threads)
-        self._is_store = np.array([state.kind != "lag" for state in program.states], dtype=bool)
+        self._is_store = is_traded(program)
         self._unit = value_unit(program)
 
     def opening(self, paths: int) -> Handover:
