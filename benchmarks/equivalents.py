@@ -68,7 +68,7 @@ def excess(costs: np.ndarray, least: np.ndarray) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("deck", type=Path, help="the deck's folder or zip")
-    parser.add_argument("--iterations", type=int, default=1000)
+    parser.add_argument("--iterations", type=int, default=800)
     args = parser.parse_args()
     warnings.simplefilter("ignore", ph.PyhydroWarning)
     case, method = south(args.deck), ph.SDDP(iterations=args.iterations)
