@@ -117,7 +117,10 @@ def test_a_gap_that_is_out_of_reach_is_not_called_settled():
 @pytest.mark.slow
 def test_the_default_stop_and_the_verdict_agree_on_a_year_of_brazil(shared):
     policy = ph.SDDP().train(ph.read_case(shared / "cases/brazil.toml", stages=12))
-    is_settled = policy.training.reason == "The bound and the gap have settled."
+    is_settled = policy.training.reason in (
+        "The bound and the gap have settled.",
+        "The bound has nearly settled, and the gap is estimated at under 1%.",
+    )
     assert policy.verdict.converged == is_settled
 
 
