@@ -183,15 +183,15 @@ class Case:
     def lattice(self) -> Lattice:
         """The uncertainty over the horizon, in the form that the methods train on."""
         if self.uncertainty is None:
-            return Lattice.certain(self.horizon.extended().stages)
+            return Lattice.certain(self._trained_horizon.stages)
         with located(self.source):
             with located("uncertainty"):
-                lattice = checked(self._discretize(self._model), self.horizon.extended().stages)
+                lattice = checked(self._discretize(self._model), self._trained_horizon.stages)
             outcomes = {
                 name: [layer.values[:, column] for layer in lattice.layers]
                 for column, name in enumerate(lattice.series)
             }
-            check_limits(self.system, self.horizon.extended(), outcomes)
+            check_limits(self.system, self._trained_horizon, outcomes)
         vars(self)["lattice"] = lattice  # The scores ask for it.
         if isinstance(model := inflow_model(self._model), HistoryModel) and model.warn:
             model._tell(self._scores, stacklevel=4, source=self.source)
@@ -199,12 +199,12 @@ class Case:
 
     @cached_property
     def _grouping(self) -> Grouping:
-        return grouping(self.equivalents, self.system, self.horizon.extended())
+        return grouping(self.equivalents, self.system, self._trained_horizon)
 
     @property
     def _stages_by_plant(self) -> int:
         if self.equivalents is None or not self._grouping.joined:
-            return self.horizon.extended().stages
+            return self._trained_horizon.stages
         return self.equivalents.after
 
     @cached_property
@@ -219,7 +219,7 @@ class Case:
         scores = model._scores(self.horizon.step)
         if not isinstance(model, InflowProcess):  # The others are their own lattices.
             return scores
-        return with_lattice(scores, model, self.lattice, self.horizon.extended())
+        return with_lattice(scores, model, self.lattice, self._trained_horizon)
 
     @cached_property
     def _spans(self) -> dict[str, tuple[float, float]]:
@@ -252,14 +252,14 @@ class Case:
             return self.lattice.sample(paths, seed)
         with located(self.source):
             if on == "history":
-                return history_windows(self._model, self.horizon.extended(), paths, seed)
+                return history_windows(self._model, self._trained_horizon, paths, seed)
             if self.uncertainty is None or isinstance(self.uncertainty, Lattice | Explicit):
                 return replace(self.lattice.sample(paths, seed), source="process")
-            sample = sample_process(self._model, self.horizon.extended(), paths, seed)
+            sample = sample_process(self._model, self._trained_horizon, paths, seed)
             return replace(sample, model=self._model)
 
     def _discretize(self, model: UncertaintyModel | Lattice) -> Lattice:
-        horizon = self.horizon.extended()
+        horizon = self._trained_horizon
         lattice = model if isinstance(model, Lattice) else model.discretize(horizon)
         if not isinstance(lattice, Lattice) or not set(model.series) <= set(lattice.series):
             raise InputError("discretize must return a Lattice with all of the model's series.")
@@ -269,7 +269,7 @@ class Case:
     def _weigh_by_energy(self) -> None:
         chain, model = inflow_model(self.uncertainty), self.uncertainty
         if isinstance(chain, MarkovChain) and chain.classify == "energy":
-            chain = chain._weighted_by(energy_of_series(self.system, self.horizon.extended()))
+            chain = chain._weighted_by(energy_of_series(self.system, self._trained_horizon))
             vars(self)["uncertainty"] = (
                 Joint(chain, model.price) if isinstance(model, Joint) else chain
             )

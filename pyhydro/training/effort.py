@@ -27,10 +27,10 @@ def path_seconds(program: Program, stages: range) -> float:
 def stage_seconds(program: Program, stage: int, lp_solver: str = "auto") -> float:
     lp, outcomes = program.stages[stage], len(program.lattice.layers[stage].node)
     rows, columns = len(lp.rhs) + slot_count(len(program.states)), len(lp.cost)
-    own_rows = len(lp.rhs) - len(lp.structure.definitions) * is_condensed(program)
     compiled = 1e-6 + 1e-7 * columns + 1e-8 * rows**2
     if rows > DENSE_ROWS:  # Most pivots then come from the lakes.
         compiled = 3e-8 * columns + 1e-7 * rows + 1e-6 * len(program.states)
+        own_rows = len(lp.rhs) - len(lp.structure.definitions) * is_condensed(program)
         # With many lakes and several blocks, pivots grow with the columns, and each with the rows.
         compiled = max(compiled, 9e-10 * own_rows * columns * min(len(program.states) / 150, 1))
     if is_oversized(program, stage):

@@ -54,10 +54,8 @@ def _add_worst_breach(
     state = draft.add_state(State("breach", name, 0.0, preference=-1.0), worst)
     builder.add(row, more, sense)
     builder.add_opening(row, state, sense)
-    carried, goes_on = (
-        builder.rows(own, EQUAL),
-        1 - np.asarray(draft.by_stage(constraint.worst_until)),
-    )
+    goes_on = 1 - np.asarray(draft.by_stage(constraint.worst_until))
+    carried = builder.rows(own, EQUAL)
     builder.add(carried, worst, 1.0)
     builder.add(carried, more, -goes_on)
     builder.add_opening(carried, state, -goes_on)

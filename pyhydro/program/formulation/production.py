@@ -41,10 +41,8 @@ def _add_falling_capacity(
     builder.add(part, high, 1.0)
     builder.add(part, flow, -1.0)
     reservoir = next(x for x in draft.system.reservoirs if x.name == hydro.reservoir)
-    rows, per_volume = (
-        builder.rows(label, AT_MOST, blocks=draft.blocks),
-        most / full_volume(reservoir),
-    )
+    per_volume = most / full_volume(reservoir)
+    rows = builder.rows(label, AT_MOST, blocks=draft.blocks)
     builder.add(rows, high, 1.0)
     builder.add(rows, lake.closing, -per_volume / 2)
     builder.add_opening(rows, lake.state, -per_volume / 2)
