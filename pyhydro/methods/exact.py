@@ -4,6 +4,7 @@ import time
 from dataclasses import dataclass, replace
 from typing import Any
 
+import highspy
 import numpy as np
 
 from pyhydro.arrays import Ints
@@ -14,9 +15,10 @@ from pyhydro.methods.sddp.method import SDDP
 from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
-from pyhydro.program.extensive import extensive_form
+from pyhydro.program.extensive import LinearProgram, extensive_form
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
+from pyhydro.program.tilt import Deferral
 from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch, Solutions, Want
@@ -84,15 +86,28 @@ class ExactPolicy(Policy):
     def _solve(self, stage: int, problem: Batch, want: Want, may_break: bool) -> Solutions:
         program, stages = self._program, scaled_stages(self._program)[stage:]
         levels = subtree(program, stage, problem.nodes[0], problem.values[0])
-        highs = new_model(extensive_form(program, stages, levels, problem.states[0]))
+        highs = new_model(lp := extensive_form(program, stages, levels, problem.states[0]))
         # A leaf's costs shrink with its chance, and would fall below the solver's tolerance.
         highs.setOptionValue("user_objective_scale", len(levels[-1].parent).bit_length() - 1)
         if (status := optimize(highs)) == Status.kOptimal:
-            return root_solution(program, stage, problem, highs, want)
+            answer = root_solution(program, stage, problem, highs, want)
+            if want == Want.DETAIL and _has_deferred(highs, lp, stages[0].deferral):
+                later = root_solution(program, stage, problem, highs, want)
+                return answer._replace(primal=later.primal, closing=later.closing, cost=later.cost)
+            return answer
         if status != Status.kInfeasible or not may_break:
             raise explain_failure(program, stage, problem, status)
         highs = solve_loosened_tree(highs, stages, [len(level.parent) for level in levels])
         return root_solution(program, stage, problem, highs, want, is_loosened=True)
+
+
+def _has_deferred(highs: highspy.Highs, lp: LinearProgram, late: Deferral) -> bool:
+    """Solves again, for the optimum whose first stage spills last."""
+    if not len(late.columns):
+        return False
+    columns = late.columns.astype(np.int32)
+    highs.changeColsCost(len(columns), columns, lp.cost[columns] + late.costs)
+    return optimize(highs) == Status.kOptimal
 
 
 def _optimum(policy: ExactPolicy) -> float:

@@ -46,7 +46,9 @@ class Label(NamedTuple):
     A column's limit is its lower bound, as far as that is above zero.
     """
     measure: str = ""
-    """For a limit whose price is reported: what it limits. See `policy/results/binding.py`."""
+    """For a limit whose price is reported: what it limits. See `simulation/binding.py`."""
+    is_deferred: bool = False
+    """For columns by block: of equally cheap decisions, the one that uses them last is taken."""
 
     def __str__(self) -> str:
         block = f", block {self.block}" if self.block else ""

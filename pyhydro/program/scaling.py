@@ -14,7 +14,7 @@ from scipy.sparse import coo_array, csr_array, diags_array
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.program import COST, RHS, Program, Stage, Structure
 from pyhydro.program.reach import Reach, measure_reach
-from pyhydro.program.tilt import margin, tie_break
+from pyhydro.program.tilt import Deferral, deferral, margin, tie_break
 
 PASSES = 4
 NOISE = 1e-9
@@ -42,6 +42,8 @@ class ScaledStage(NamedTuple):
     reach: Reach
     no_limit: Floats
     """By column, in natural units: a bound beyond this stands for none."""
+    deferral: Deferral = Deferral()
+    """The cost that any decision adds to other columns."""
 
     @property
     def state_unit(self) -> Floats:
@@ -91,7 +93,8 @@ def _scale(program: Program) -> list[ScaledStage]:
         column[[switch for switch, _ in structure.switches]] = 1 / quantity  # They stay 0 or 1.
         matrix = csr_array(diags_array(1 / row) @ structure.matrix @ diags_array(column))
         units = row * quantity, column * quantity
-        scaled[structure] = replace(structure, matrix=matrix), *units, no_limit
+        late = deferral(structure, column)
+        scaled[structure] = replace(structure, matrix=matrix), *units, no_limit, late
     return [
         _scale_stage(program, stage, *scaled[stage.structure], reach) for stage in program.stages
     ]
@@ -111,6 +114,7 @@ def _scale_stage(
     row: Floats,
     column: Floats,
     no_limit: Floats,
+    late: Deferral,
     reach: Reach,
 ) -> ScaledStage:
     terms, money = stage.terms, reach.quantity * reach.price
@@ -133,7 +137,7 @@ def _scale_stage(
     )
     units = column[structure.closing]
     tilt = tie_break(program, units) + margin(program, units, reach.sizes)
-    return ScaledStage(scaled, row, column, money, tilt, reach, no_limit)
+    return ScaledStage(scaled, row, column, money, tilt, reach, no_limit, late)
 
 
 def _balance(matrix: csr_array) -> tuple[Floats, Floats]:

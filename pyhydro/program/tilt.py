@@ -1,18 +1,45 @@
-"""Small costs on the closing states, in scaled units, by which a decision favours keeping water.
+"""Small costs, in scaled units, by which a decision favours keeping water, and spilling late.
 
 No cut, bound, cost or price includes them.
 """
 
+from collections import defaultdict
+from typing import NamedTuple
+
 import numpy as np
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Floats, Ints
 from pyhydro.program.extent import FEW_STORES, has_small_tree
-from pyhydro.program.program import Program
+from pyhydro.program.program import Program, Structure
 from pyhydro.program.reach import typical
 
 TIE_BREAK = 1e-7
 MARGIN = 3e-4
 """Of a typical price. Brazil by plant gains about as much from a third of it, or three times it."""
+A_BLOCK_EARLIER = 1e-8
+"""Ten times the tolerance of HiGHS."""
+
+
+class Deferral(NamedTuple):
+    """The costs of the columns that should be used as late as they can."""
+
+    columns: Ints = np.zeros(0, dtype=np.int64)
+    costs: Floats = np.zeros(0)
+
+    def spread_over(self, width: int) -> Floats:
+        return np.bincount(self.columns, self.costs, width).astype(float)
+
+
+def deferral(structure: Structure, units: Floats) -> Deferral:
+    """The blocks of one quantity are compared in natural units."""
+    runs = defaultdict(list)
+    for column, label in enumerate(structure.columns):
+        if label.is_deferred:
+            runs[label.owner].append(column)
+    costs = np.zeros(len(units))
+    for run in runs.values():
+        costs[run] = A_BLOCK_EARLIER * np.arange(len(run))[::-1] * units[run] / typical(units[run])
+    return Deferral(np.flatnonzero(costs), costs[costs > 0])
 
 
 def tie_break(program: Program, units: Floats) -> Floats:

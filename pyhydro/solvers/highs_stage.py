@@ -52,6 +52,8 @@ class StageModel:
             for chosen in (terms.target == RHS, terms.target == COST, terms.target >= LOWER)
         )
         self._cut_columns = np.append(self._closing, self._theta).astype(np.int32)
+        self._tilted_columns = np.r_[self._closing, scaled.deferral.columns].astype(np.int32)
+        self._tilt = np.r_[scaled.tilt, scaled.deferral.costs]
         self._max_cut_rows = 30 + 4 * len(self._closing)
         self._future, self._may_be_infeasible = future, may_be_infeasible
         self._node, self._tilted = -1, False
@@ -80,7 +82,7 @@ class StageModel:
         return WarmStart(self._cut_rows, columns, rows, self._state)
 
     def load(self, data: StageData, node: int) -> None:
-        self._closing_cost = data.cost[self._closing]
+        self._true_cost = data.cost[self._tilted_columns]
         self._take_planes(node)
         self._load(data)
         if node != self._node:
@@ -90,8 +92,8 @@ class StageModel:
 
     def solve(self, tilted: bool) -> Status:
         if tilted or self._tilted:
-            cost = self._closing_cost + tilted * self.scaled.tilt
-            self._highs.changeColsCost(len(cost), self._cut_columns[:-1], cost)
+            cost = self._true_cost + tilted * self._tilt
+            self._highs.changeColsCost(len(cost), self._tilted_columns, cost)
         self._tilted = tilted
         while (status := optimize(self._highs, self._may_be_infeasible)) == Status.kOptimal:
             self._read_solution()

@@ -53,7 +53,11 @@ def in_money_for(scaled: ScaledStage, future: Future) -> ScaledStage:
     stage, terms = scaled.stage, scaled.stage.terms
     terms = terms._replace(factor=terms.factor / np.where(terms.target == COST, factor, 1.0))
     stage = replace(stage, cost=stage.cost / factor, terms=terms)
-    return scaled._replace(stage=stage, money=scaled.money * factor, tilt=scaled.tilt / factor)
+    tilt, late = (
+        scaled.tilt / factor,
+        scaled.deferral._replace(costs=scaled.deferral.costs / factor),
+    )
+    return scaled._replace(stage=stage, money=scaled.money * factor, tilt=tilt, deferral=late)
 
 
 def warn_if_blurred(program: Program, stage: int, future: Future) -> None:

@@ -102,7 +102,8 @@ class FanModel:
         self._entry_of = entry_of.ravel()
         self._known = fan.lp.matrix.tocsr()[*self._entries] if pairs.size else np.zeros(0)
         first = fan.stages[0]
-        self._tilt = np.zeros(len(fan.lp.cost))
+        late = (x.deferral.spread_over(len(x.column)) for x in fan.stages)
+        self._tilt = np.concatenate(list(map(np.tile, late, fan.counts)))
         self._tilt[first.stage.structure.closing] = tie_break(fan.program, first.state_unit)
 
     def solve(self, problem: Batch, scenarios: Scenarios) -> highspy.Highs:

@@ -44,7 +44,9 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, water: State) -> Lake:
     closing = builder.columns(label, 1, least, most)
     # Even where the water balances once a stage, it matters when a delayed spill sets out.
     spills = draft.blocks if reservoir.spill_delay else draft.steps
-    spill = builder.columns(Label(who, "spill"), spills, cost=reservoir.spill_cost)
+    spill = builder.columns(
+        Label(who, "spill", is_deferred=True), spills, cost=reservoir.spill_cost
+    )
     state = draft.add_state(water, closing)
 
     levels = np.r_[_add_inner_levels(draft, reservoir, label, closing), closing]

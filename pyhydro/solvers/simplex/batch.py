@@ -228,10 +228,11 @@ def _read_answer(
     _untilted_duals(lp, problem, duals)
     for j in range(lp.theta):
         cost += lp.cost[j] * lp.x[j]
+    for k in range(len(problem.tilted)):
+        cost -= problem.tilt[k] * lp.x[problem.tilted[k]]
     for state in range(len(problem.held)):
         answers.closing[item, state], answers.slopes[item, state] = problem.held[state], 0.0
     for k in range(len(lp.closing)):
-        cost -= problem.tilt[k] * lp.x[lp.closing[k]]
         answers.closing[item, lp.varying[k]] = _natural_value(lp, problem, lp.closing[k])
     answers.cost[item] = cost * problem.money
     answers.objective[item] = (cost + lp.x[lp.theta]) * problem.money
@@ -250,12 +251,12 @@ def _untilted_duals(lp: Tableau, problem: Problem, duals: Floats) -> None:
     """The duals of this basis under the true costs, so that tie-breaking leaves no trace."""
     for row in range(lp.first_slot):
         duals[row] = -lp.reduced[lp.theta + 1 + row]
-    if not problem.is_tilted:
+    if len(problem.tilted) == 0:
         return
     by_column, by_position = lp.pivot_row, lp.pivot_column
     by_column[:] = 0.0
-    for state in range(len(lp.closing)):
-        by_column[lp.closing[state]] = -problem.tilt[state]
+    for k in range(len(problem.tilted)):
+        by_column[problem.tilted[k]] = -problem.tilt[k]
     for i in range(len(lp.basic)):
         by_position[i] = by_column[lp.basic[i]]
     add_row_mix(lp, by_position, duals)

@@ -140,8 +140,9 @@ class Problem(NamedTuple):
     row_scale: Floats
     column_scale: Floats
     money: float
+    tilted: Indices
+    """The columns whose cost has a `tilt`."""
     tilt: Floats
-    is_tilted: bool
 
 
 def new_tableau(reduction: Reduction, states: int, is_sparse: bool = False) -> Tableau:
@@ -257,16 +258,19 @@ def new_problem(presolved: Presolved) -> Problem:
         row_scale=scaled.row[left.rows],
         column_scale=scaled.column[left.columns],
         money=scaled.money,
-        tilt=np.zeros(len(left.states)),
-        is_tilted=False,
+        tilted=np.zeros(0, np.uint32),
+        tilt=np.zeros(0),
     )
 
 
 def with_tilt(problem: Problem, presolved: Presolved) -> Problem:
     """The same problem, with the costs that break ties."""
-    cost, tilt = problem.cost.copy(), presolved.whole.tilt[presolved.reduction.states]
-    cost[presolved.stage.structure.closing] += tilt
-    return problem._replace(cost=cost, tilt=tilt, is_tilted=True)
+    whole, left, cost = presolved.whole, presolved.reduction, problem.cost.copy()
+    tilt = whole.deferral.spread_over(len(whole.column))[left.columns]
+    tilt[left.structure.closing] += whole.tilt[left.states]
+    cost[: len(tilt)] += tilt
+    tilted = np.flatnonzero(tilt).astype(np.uint32)
+    return problem._replace(cost=cost, tilted=tilted, tilt=tilt[tilted])
 
 
 def slack_basis(tableau: Tableau) -> Ints:
