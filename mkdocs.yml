@@ -69,6 +69,7 @@ nav:
       - What the bound and the gap prove: bounds.md
       - Water values and prices: water-values.md
       - Uncertainty models: uncertainty.md
+      - Dates and blocks: time.md
       - Rivers and grids: rivers.md
       - Equivalent reservoirs: equivalents.md
       - Hard limits: hard-limits.md

@@ -11,8 +11,8 @@ import pandas as pd
 
 import pyhydro as ph
 from pyhydro.policy.cut_policy import CutPolicy
-from pyhydro.policy.results.key_figures import key_figures
 from pyhydro.program.formulation import formulate
+from pyhydro.simulation.key_figures import key_figures
 
 PATHS = 200
 

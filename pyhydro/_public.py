@@ -21,11 +21,12 @@ from pyhydro.methods.rolling.reoptimization import STRO, RollingIntrinsic
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.method import SDDP
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results.comparison import compare
-from pyhydro.policy.results.curves import water_value_curve
-from pyhydro.policy.results.simulation import Simulation
-from pyhydro.policy.results.simulator import simulate
+from pyhydro.policy.start import Start
 from pyhydro.report import plot
+from pyhydro.simulation.comparison import compare
+from pyhydro.simulation.curves import water_value_curve
+from pyhydro.simulation.simulation import Simulation
+from pyhydro.simulation.simulator import simulate
 from pyhydro.system.change import Change
 from pyhydro.system.components import (
     Battery,
@@ -104,6 +105,7 @@ __all__ = [
     "Simulation",
     "SolveError",
     "Stalled",
+    "Start",
     "Stop",
     "System",
     "Thermal",

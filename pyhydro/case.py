@@ -1,5 +1,6 @@
 """The case: a system, a horizon, its uncertainty and an attitude to risk, checked together."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -8,9 +9,8 @@ from typing import Any, Literal, Protocol, get_args
 import numpy as np
 
 from pyhydro.display import html_card, some_names
-from pyhydro.errors import InputError, suggest
+from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.options import check_count
-from pyhydro.system.change import warn_of_odd_changes
 from pyhydro.system.declaration import located
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.energy import energy_of_series
@@ -19,11 +19,14 @@ from pyhydro.system.horizon import Horizon
 from pyhydro.system.limits import (
     check_limits,
     check_risk,
+    warn_of_amounts,
     warn_of_flat_blocks,
     warn_of_mixed_clocks,
     warn_of_needless_end_values,
     warn_of_reused_tables,
 )
+from pyhydro.system.moving import Move, moved_lists, moved_system
+from pyhydro.system.odd_changes import warn_of_odd_changes
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import GROUPS, System
 from pyhydro.system.values import is_list, looks_like_number, show
@@ -37,6 +40,7 @@ from pyhydro.uncertainty.models.explicit import Explicit
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.inflow_process import InflowProcess
 from pyhydro.uncertainty.models.markov import MarkovChain
+from pyhydro.uncertainty.models.moving import moved_model
 from pyhydro.uncertainty.models.par.model import PAR
 from pyhydro.uncertainty.models.price.joint import Joint, inflow_model
 from pyhydro.uncertainty.models.price.model import SchwartzSmith
@@ -125,14 +129,20 @@ class Case:
             self._weigh_by_energy()
         warn_of_mixed_clocks(system, risk)
         warn_of_reused_tables(system, risk, horizon.extended()._written)
-        warn_of_odd_changes(system.changes, horizon.extended()._written)
+        warn_of_amounts(system, horizon)
+        warn_of_odd_changes(system, horizon.extended()._written)
         warn_of_needless_end_values(system, horizon)
         warn_of_flat_blocks(system, horizon)
+        for doubt in end_value.doubts(system, horizon.extended()) if end_value else ():
+            warnings.warn(f"{source or 'case'}: end_value: {doubt}", PyhydroWarning, stacklevel=2)
         if isinstance(uncertainty, Lattice | Explicit):
             _ = self.lattice  # There is nothing to fit, so its faults can be reported now.
 
     def replace(self, **changes: Any) -> "Case":
         """A checked copy in which some of the constructor's arguments are changed.
+
+        Where the horizon gets another start or step, the lists by stage that are as before keep
+        their dates, and so does a model that is not given anew.
 
         Args:
             **changes: New values, by the constructor's keywords.
@@ -148,7 +158,21 @@ class Case:
         known = [field.name for field in fields(self)]
         for key in changes.keys() - set(known):
             raise InputError(f'case: unknown key "{key}". {suggest(key, known)}')
+        horizon = changes.get("horizon")
+        if isinstance(horizon, Horizon) and (move := Move.between(self.horizon, horizon)):
+            with located(self.source):
+                changes = changes | self._moved(move, changes)
         return replace(self, **changes)
+
+    def _moved(self, move: Move, changes: dict[str, Any]) -> dict[str, Any]:
+        moved: dict[str, Any] = {"horizon": moved_lists(changes["horizon"], self.horizon, move)}
+        if isinstance(system := changes.get("system", self.system), System):
+            moved["system"] = moved_system(system, self.system, move)
+        if isinstance(risk := changes.get("risk", self.risk), Risk):
+            moved["risk"] = moved_lists(risk, self.risk, move)
+        if "uncertainty" not in changes:
+            moved["uncertainty"] = moved_model(self.uncertainty, move)
+        return moved
 
     @cached_property
     def _trained_horizon(self) -> Horizon:

@@ -32,6 +32,10 @@ def optimum(case):
             initial = store.get("initial", 0)
             state[kind, store["name"]] = lp.variable(initial, initial)
     state["parcels"] = list(parcels_before(lp, case))
+    for kind, key in ("hydro", "initial_flow"), ("thermal", "initial_output"):
+        for plant in (x for x in case.get(kind, []) if key in x):
+            before = lp.variable(plant[key], plant[key])
+            state["ramp", plant["name"]] = before, block_lengths(case["horizon"], 0)[-1]
     unit = money_unit(case)
     return unit * lp.minimize(future_cost(lp, case, 0, 0, state, unit))
 
@@ -121,6 +125,18 @@ def block_lengths(horizon, t):
     return [stage_hours(horizon, t) * share / sum(shares) for share in shares]
 
 
+def is_by_load(horizon):
+    shares = horizon.get("block_shares", [1])
+    is_unequal = any(len(set(x)) > 1 for x in (shares if isinstance(shares[0], list) else [shares]))
+    usual = "load" if is_unequal and horizon.get("water_balance") == "stage" else "chronological"
+    return horizon.get("blocks", 1) > 1 and horizon.get("block_kind", usual) == "load"
+
+
+def is_by_block(horizon, lake):
+    usual = horizon.get("water_balance", "stage" if is_by_load(horizon) else "block")
+    return lake.get("water_balance", "block" if lake["max"] == 0 else usual) == "block"
+
+
 def known_value(profile, t, block):
     if isinstance(profile, list):
         profile = profile[t % len(profile)]
@@ -198,7 +214,7 @@ def stage_hours(horizon, t):
     if horizon.get("units") == "stage":
         return 1
     if horizon["step"] != "month":
-        return {"day": 24, "week": 168}[horizon["step"]]
+        return {"hour": 1, "day": 24, "week": 168}[horizon["step"]]
     start = datetime.date.fromisoformat(str(horizon["start"]))
     year, month = divmod(12 * start.year + start.month - 1 + t, 12)
     return 24 * calendar.monthrange(year, month + 1)[1]
@@ -223,6 +239,9 @@ class Stage:
         self.h, self.k = block_lengths(horizon, t), volume_factor(horizon)
         start = sum(stage_hours(horizon, earlier) for earlier in range(t))
         self.spans = [(start + sum(self.h[:b]), start + sum(self.h[: b + 1])) for b in self.blocks]
+        if is_by_load(horizon):
+            self.spans = [(start, start + self.hours)] * len(self.blocks)
+        self.at_once = defaultdict(list)  # by (reservoir, block): what arrives without delay
         self.cost, self.closing = [], {"parcels": list(opening["parcels"])}
         self.angles = defaultdict(lambda: lp.variable(-math.inf))  # by (bus, block)
         self.power = defaultdict(list)  # by (bus, block): what is put in
@@ -260,12 +279,22 @@ class Stage:
 
     def send(self, lake, block, volume, delay):
         start, end = self.spans[block]
-        self.closing["parcels"].append((lake, start + delay, end + delay, volume))
+        if delay:
+            self.closing["parcels"].append((lake, start + delay, end + delay, volume))
+        else:
+            self.at_once[lake, block] += volume
 
     def add_ramp(self, part, columns):
-        for (one, other), lengths in zip(pairwise(columns), pairwise(self.h), strict=True):
-            for sign in (1, -1) if "ramp" in part else ():
-                self.lp.at_most([(one, sign), (other, -sign)], part["ramp"] * sum(lengths) / 2)
+        horizon, key = self.case["horizon"], ("ramp", part["name"])
+        if "ramp" not in part or is_by_load(horizon):
+            return
+        blocks = list(zip(columns, self.h, strict=True))
+        if horizon.get("ramp_across_stages"):
+            blocks = [self.opening[key], *blocks] if key in self.opening else blocks
+            self.closing[key] = blocks[-1]
+        for (one, before), (other, after) in pairwise(blocks):
+            for sign in 1, -1:
+                self.lp.at_most([(one, sign), (other, -sign)], part["ramp"] * (before + after) / 2)
 
     def inject(self, part, block, column, coefficient=1):
         self.power[part.get("bus", self.case["bus"][0]["name"]), block].append(
@@ -463,7 +492,8 @@ class Stage:
                 self.power[sender, block].append((flow, -1))
                 self.power[receiver, block].append((flow, 1 - line.get("loss", 0)))
                 net.append((flow, sign))
-            if "reactance" in line:
+            is_out = not any(self.value(line, key, block) for key in ("capacity", back))
+            if "reactance" in line and not is_out:
                 fall = [(self.angles[line["from"], block], -1), (self.angles[line["to"], block], 1)]
                 self.lp.equal(times(line["reactance"], net) + fall, 0)
 
@@ -480,13 +510,19 @@ class Stage:
         initial = lake.get("limits_from", lake.get("initial", 0))
         least = min([*all_values(self.case, lake.get("min", 0)), initial])
         limits = least, max(all_values(self.case, lake["max"]))
-        if self.case["horizon"].get("water_balance") == "stage":
+        horizon = self.case["horizon"]
+        if not is_by_block(horizon, lake) or is_by_load(horizon):
             limits = -math.inf, math.inf
         for block in self.blocks:
             after = closing if block == self.blocks[-1] else self.lp.variable(*limits)
-            gain = self.water[name, block] + arriving(
-                self.closing["parcels"], name, *self.spans[block]
-            )
+            delayed = arriving(self.closing["parcels"], name, *self.spans[block])
+            if is_by_load(horizon):
+                share = self.h[block] / self.hours
+                delayed = times(share, delayed)
+                if is_by_block(horizon, lake):  # Each load level has its share of the change.
+                    change = [(closing, share), (self.opening["reservoir", name], -share)]
+                    self.lp.equal([(after, -1), (level, 1), *change], 0)
+            gain = self.water[name, block] + self.at_once[name, block] + delayed
             inflow = self.k * self.h[block] * self.value(lake, "inflow", block)
             inflow += self.value(lake, "more_opening") * (block == 0)  # For finite differences.
             self.lp.equal([(after, 1), (level, -1), *times(-1, gain)], inflow)

@@ -22,7 +22,8 @@ def random_case(seed, *, risk=False, cost_scale=10, stages=None, limits=False, r
 
     A seed gives the same plants and lattice whatever the risk and the cost scale. `limits` adds
     pumps, soft limits, negative inflows, end-value tables and constraints. `rivers` adds unequal
-    blocks, delays, evaporation, withdrawals, curves, ramps, canals and a meshed grid with losses.
+    blocks, delays, evaporation, withdrawals, curves, ramps, canals, a meshed grid with losses, load
+    levels and lakes with their own water balance.
     """
     draw = _Draw(seed, cost_scale, stages)
     case = {"format": 1, "name": f"Synthetic case {seed}", "horizon": draw.horizon()}
@@ -31,9 +32,39 @@ def random_case(seed, *, risk=False, cost_scale=10, stages=None, limits=False, r
         case |= draw.limits(case)
     if rivers:
         _Rivers(draw, case).add()
+        _add_time(random.Random(seed), case)
     case["uncertainty"] = draw.uncertainty()
     if risk:
         case["risk"] = {"weight": draw.pick(0.25, 0.5, 0.9), "tail": draw.pick(0.05, 0.3, 0.6)}
+    return case
+
+
+def _add_time(rng, case):
+    horizon, rule = case["horizon"], case["constraint"][-1]
+    horizon["warn"] = False
+    if "level" in rule["terms"]:
+        return
+    if rng.random() < 0.3:
+        horizon["block_kind"] = rng.choice(["load", "load", "chronological"])
+    for lake in case["reservoir"]:
+        if rng.random() < 0.25:
+            lake["water_balance"] = rng.choice(["block", "stage"])
+
+
+def with_ramps_across(case, seed):
+    """Every plant's ramp then holds across stages. Its limits leave it room to meet that."""
+    rng, horizon = random.Random(seed), case["horizon"]
+    horizon |= {"ramp_across_stages": True, "block_kind": "chronological"}
+    for kind, least, key in (
+        ("hydro", "min_flow", "initial_flow"),
+        ("thermal", "min", "initial_output"),
+    ):
+        for plant in case[kind]:
+            plant.setdefault("ramp", rng.uniform(1, 6) / HOURS[horizon.get("step", "stage")])
+            if "min_flow_penalty" not in plant:
+                plant.pop(least, None)
+            if rng.random() < 0.5:
+                plant[key] = 0.0
     return case
 
 

@@ -5,13 +5,14 @@ from typing import Annotated
 
 import typer
 
+from pyhydro.case import Case
 from pyhydro.cases import bundled
 from pyhydro.cli import options
 from pyhydro.cli.describe import describe_problem
 from pyhydro.cli.idle import warn_of_idle_parts
 from pyhydro.cli.methods import chosen_backend
 from pyhydro.cli.options import BackendName
-from pyhydro.cli.output import print_lines
+from pyhydro.cli.output import notify, print_lines
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.errors import InputError, SolveError
 from pyhydro.io.case_file import read_case
@@ -19,6 +20,8 @@ from pyhydro.io.history_file import listing_tables
 from pyhydro.io.problems import read_problem
 from pyhydro.methods.sddp.backend import Backend
 from pyhydro.methods.sddp.verification import verify_backend
+from pyhydro.policy.doubts import doubts_of
+from pyhydro.program.formulation import formulate
 
 
 def check(
@@ -41,7 +44,13 @@ def check(
         if source is not None:
             with listing_tables() as tables:
                 problem = read_problem(source, stages, equivalents_after)
-            *lines, verdict = describe_problem(problem, warn_of_idle_parts(problem, None))
+            case, program = (
+                (problem, formulate(problem)) if isinstance(problem, Case) else (None, problem)
+            )
+            idle = warn_of_idle_parts(problem, None)
+            for doubt in doubts_of(case, program):
+                notify(f"warning: {program.source}: {doubt}")
+            *lines, verdict = describe_problem(case, program, idle)
             for file, notes in tables.items():
                 lines += [f"Read {Path(file).name}", *(f"  {note}" for note in notes), ""]
             print_lines([*lines, verdict])

@@ -18,9 +18,9 @@ from pyhydro.cli.progress import training_bar, waiting_bar
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.problems import read_problem
 from pyhydro.io.summary import summarize_comparison
-from pyhydro.policy.results.simulator import draw_paths
-from pyhydro.policy.results.variants import check_comparable
 from pyhydro.program.program import Program
+from pyhydro.simulation.simulator import draw_paths
+from pyhydro.simulation.variants import check_comparable
 from pyhydro.system.declaration import located
 
 

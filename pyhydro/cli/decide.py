@@ -17,9 +17,10 @@ from pyhydro.io.policies import load_policy
 from pyhydro.io.readings import read_readings
 from pyhydro.io.summary import summarize_decision
 from pyhydro.policy.decision import Decision
-from pyhydro.policy.results import outline
-from pyhydro.policy.results.totals import largest_reservoirs
+from pyhydro.policy.start import Start
 from pyhydro.policy.wording import Scope
+from pyhydro.simulation import outline
+from pyhydro.simulation.totals import largest_reservoirs
 
 
 def decide(
@@ -36,15 +37,13 @@ def decide(
         Path | None,
         typer.Option(metavar="FILE", help="The same, in columns name, storage, inflow and price."),
     ] = None,
-    recent: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME=A,B,...", help="The earlier stages' inflows, the latest last."),
-    ] = None,
+    recent: options.Recent = None,
     in_transit: options.InTransit = None,
     node: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="By default it follows from the values.")
     ] = None,
     as_json: options.Json = False,
+    last_output: options.LastOutput = None,
 ) -> None:
     """Decide one stage with a saved policy: its dispatch and its water values.
 
@@ -55,20 +54,13 @@ def decide(
         if (case := policy.case) is None:
             raise InputError("this policy has no case, and so no plants to dispatch. Simulate it.")
         read = {} if table is None else read_readings(table)
-        volumes = pairs.volumes_of(policy, read.get("storage", {})) | pairs.volumes(policy, storage)
+        volumes = read.get("storage", {}) | pairs.volumes(storage)
         values = _by_series(case, read.get("inflow", {}), read.get("price", {}))
         values |= _by_series(case, pairs.numbers("--inflow", inflow), {})
         if price is not None:
             values[_price_series(case)] = price
-        decision = policy.decide(
-            volumes,
-            values,
-            stage=stage,
-            date=date,
-            node=node,
-            in_transit=pairs.numbers("--in-transit", in_transit) or None,
-            recent=pairs.lists("--recent", recent),
-        )
+        start = start_from_flags(case, stage, date, volumes, in_transit, recent, last_output)
+        decision = policy.decide(inflow=values, node=node, start=start)
         warn_of_assumed_volumes(case, decision.stage, volumes)
         if as_json:
             print_json(summarize_decision(decision))
@@ -76,7 +68,28 @@ def decide(
             print_lines(_describe(case, policy._scope, decision))
 
 
-def warn_of_assumed_volumes(case: Case, stage: int, given: dict[str, float]) -> None:
+def start_from_flags(
+    case: Case | None,
+    stage: int | None,
+    date: str | None,
+    volumes: dict[str, float | str],
+    *flags: list[str] | None,
+) -> Start:
+    """The `flags` are --in-transit, --recent and --last-output."""
+    in_transit, recent, last_output = flags
+    lakes = {x.name: x.inflow for x in case.system.reservoirs} if case else {}
+    past = pairs.lists("--recent", recent).items()
+    return Start(
+        stage=stage,
+        date=date,
+        storage=volumes or None,
+        in_transit=pairs.numbers("--in-transit", in_transit) or None,
+        recent={_series_of(case, name, lakes) if case else name: own for name, own in past} or None,
+        last_output=pairs.numbers("--last-output", last_output) or None,
+    )
+
+
+def warn_of_assumed_volumes(case: Case, stage: int, given: Mapping[str, object]) -> None:
     if stage > 1 and (names := [x.name for x in largest_reservoirs(case) if x.name not in given]):
         warnings.warn(
             f"{some_names(names)}: the initial volume is taken as this stage's too. Give today's "

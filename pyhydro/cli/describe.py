@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 
 from pyhydro.case import Case
 from pyhydro.cli.output import aligned, tabulated
 from pyhydro.display import number, some_names
-from pyhydro.methods.method import case_and_program
+from pyhydro.policy.doubts import doubts_of
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results import planning, totals
-from pyhydro.policy.results.simulation import Simulation, at_its_start, simulated_gap
 from pyhydro.policy.wording import (
     RARE_PATHS,
     Scope,
@@ -25,6 +24,8 @@ from pyhydro.policy.wording import (
     truncation,
 )
 from pyhydro.program.program import Program
+from pyhydro.simulation import planning, totals
+from pyhydro.simulation.simulation import Simulation, first_water_values, simulated_gap
 from pyhydro.solvers.choice import oversized_stages
 from pyhydro.training.statistics import Estimate
 from pyhydro.uncertainty.models.price.joint import inflow_model
@@ -50,11 +51,12 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
         *([policy.verdict.text] if policy.verdict else []),
         *([joined] if (joined := joined_stages(policy.case)) else []),
         *_inflow_misses(policy.case),
+        *_doubts(policy),
         *_notes(policy.case),
         "",
         *rows,
         *_plan(simulation),
-        *_water_values(at_its_start(policy, simulation)),
+        *_water_values(policy, simulation),
     ]
 
 
@@ -85,6 +87,12 @@ def _plan(simulation: Simulation | None) -> list[str]:
         *tabulated(years),
         planning.scope(simulation),
     ]
+
+
+def _doubts(policy: Policy) -> list[str]:
+    if not (doubts := len(policy._doubts)):
+        return []
+    return [f"The case leaves {count(doubts, 'doubt')} about these results: see pyhydro check."]
 
 
 def _notes(case: Case | None) -> list[str]:
@@ -206,8 +214,7 @@ def _equivalents(case: Case) -> list[str]:
     ]
 
 
-def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
-    case, program = case_and_program(problem)
+def describe_problem(case: Case | None, program: Program, warnings: int) -> list[str]:
     layers, paths = program.lattice.layers, program.lattice.tree_sizes()[-1]
     widest = max(program.stages, key=lambda stage: len(stage.cost))
     rows = [] if case is None else list(case._facts().items())
@@ -243,7 +250,11 @@ def describe_problem(problem: Case | Program, warnings: int) -> list[str]:
         table += ["", case._scores._findings()]
         if case._scores.misses and inflow_model(case._model).warn:
             verdict = "No other fault was found."
-    if warnings:
+    if doubts := len(doubts_of(case, program)):
+        verdict = (
+            f"The results may not be what you mean: see the {count(doubts + warnings, 'warning')}."
+        )
+    elif warnings:
         verdict = f"Part of the case can do nothing useful: see the {count(warnings, 'warning')}."
     return [_title(case, Scope.of(case, program)), "", *aligned(rows), *table, "", verdict]
 
@@ -293,19 +304,19 @@ def _penalties(simulation: Simulation) -> list[tuple[str, str]]:
     return [("Penalty", line) for line in lines + rest]
 
 
-def _by_bus(case: Case, water_values: pd.Series | None = None) -> list[str]:
-    return ["", *tabulated(totals.totals_by_bus(case, water_values))] if case.system.buses else []
+def _by_bus(case: Case, *at_the_start: Any) -> list[str]:
+    return ["", *tabulated(totals.totals_by_bus(case, *at_the_start))] if case.system.buses else []
 
 
-def _water_values(policy: Policy) -> list[str]:
-    values, case, before, after = policy.water_values, policy.case, [], []
+def _water_values(policy: Policy, simulation: Simulation | None) -> list[str]:
+    values, case, before, after = first_water_values(policy, simulation), policy.case, [], []
     if values.empty:
         return []
     title = f"Water values at the start ({in_currency(case, values.attrs['unit'])})"
     if case is not None and totals.has_many_lakes(case):
         lakes = [lake.name for lake in totals.largest_reservoirs(case)[: totals.LARGEST]]
         lakes = lakes or list(values.index[: totals.LARGEST])
-        before = _by_bus(case, values)
+        before = _by_bus(case, values, simulation and simulation._opened_with())
         after = [f"  and {len(values) - len(lakes):,} other reservoirs: see --out or --json"]
         values = values[lakes]
     rows = [(f"  {name}", number(value)) for name, value in values.items()]

@@ -11,17 +11,15 @@ from pyhydro.errors import InputError
 from pyhydro.io.results import write_findings
 from pyhydro.io.summary import summarize
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results.detailed import check_method, detailed_program
-from pyhydro.policy.results.planning import is_system_plan
-from pyhydro.policy.results.simulator import paths_that_fit, simulate
+from pyhydro.policy.start import Start
 from pyhydro.program.program import Program
+from pyhydro.simulation.detailed import check_method, detailed_program
+from pyhydro.simulation.planning import is_system_plan
+from pyhydro.simulation.simulator import paths_that_fit, simulate
 from pyhydro.uncertainty.lattices.paths import Paths
 
 TABLE_BYTES = 400_000_000
-_OF_THE_SIMULATION = (
-    *("seed", "threads", "lp_solver", "scheduler", "detailed"),
-    *("stage", "date", "storage", "in_transit"),
-)
+_OF_THE_SIMULATION = "seed", "threads", "lp_solver", "scheduler", "detailed"
 
 
 def simulated_program(
@@ -42,6 +40,7 @@ def finish(
     settings: dict[str, Any],
     out: Path | None,
     as_json: bool,
+    start: Start | None = None,
 ) -> None:
     simulation = None
     if paths is not None:
@@ -49,7 +48,7 @@ def finish(
         detail = paths_that_fit(policy, TABLE_BYTES) if needs_tables else 0
         shared = {key: settings[key] for key in _OF_THE_SIMULATION if key in settings}
         with waiting_bar("Simulating"):
-            simulation = simulate(policy, paths, detail=detail, **shared)
+            simulation = simulate(policy, paths, detail=detail, start=start, **shared)
     with waiting_bar("Checking the policy"):
         result: Any = (summarize if as_json else describe)(policy, simulation)
     (print_json if as_json else print_lines)(result)

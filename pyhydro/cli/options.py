@@ -154,6 +154,14 @@ Storage = Annotated[
 InTransit = Annotated[
     list[str] | None, typer.Option(metavar="NAME=V", help="The volume on its way to a reservoir.")
 ]
+Recent = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=A,B,...", help="The earlier stages' inflows, the latest last."),
+]
+LastOutput = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=V", help="A ramping plant's output in the block before."),
+]
 Detailed = Annotated[
     bool,
     typer.Option(

@@ -1,11 +1,9 @@
 """Flags of the form NAME=VALUE."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
-from pyhydro.errors import InputError, suggest
-from pyhydro.policy.policy import Policy
-from pyhydro.policy.results.totals import limits_of
+from pyhydro.errors import InputError
 
 
 def numbers(flag: str, given: list[str] | None) -> dict[str, float]:
@@ -17,23 +15,10 @@ def lists(flag: str, given: list[str] | None) -> dict[str, list[float]]:
     return {name: [_number(flag, name, x) for x in text.split(",")] for name, text in pairs}
 
 
-def volumes(policy: Policy, given: list[str] | None) -> dict[str, float]:
-    return volumes_of(policy, dict(_pairs("--storage", given)))
-
-
-def volumes_of(policy: Policy, given: Mapping[str, float | str]) -> dict[str, float]:
-    return {name: _volume(policy, name, str(text)) for name, text in given.items()}
-
-
-def _volume(policy: Policy, name: str, text: str) -> float:
-    """A share is of the volume between the lake's least `min` and full."""
-    if not text.endswith("%") or policy.case is None:
-        return _number("--storage", name, text)
-    lakes = {lake.name: lake for lake in policy.case.system.reservoirs}
-    if name not in lakes:
-        raise InputError(f'--storage: reservoir "{name}" does not exist. {suggest(name, lakes)}')
-    least, most = limits_of(policy.case, lakes[name])
-    return least + _number("--storage", name, text[:-1]) / 100 * (most - least)
+def volumes(given: list[str] | None) -> dict[str, float | str]:
+    """A share stays text, for the policy to read."""
+    pairs = _pairs("--storage", given)
+    return {name: x if x.endswith("%") else _number("--storage", name, x) for name, x in pairs}
 
 
 def _pairs(flag: str, given: list[str] | None) -> Iterator[tuple[str, str]]:

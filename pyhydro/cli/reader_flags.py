@@ -16,6 +16,7 @@ from pyhydro.uncertainty.histories.history import History
 _FLAGS: dict[str, tuple[Any, str]] = {
     "column": (list[str], "A series to keep; repeat for more."),
     "scale": (float, "A factor on every value."),
+    "amounts": (str, "Each row is so many MWh, hm3 or mm, and not a rate."),
     "sheet": (str, "The sheet of a workbook."),
     "separator": (str, "The character between cells."),
     "encoding": (str, "The file's code page."),

@@ -1,10 +1,9 @@
 """`pyhydro simulate`: run a saved policy."""
 
 from contextlib import ExitStack
-from typing import Any
 
 from pyhydro.cli import options, pairs
-from pyhydro.cli.decide import warn_of_assumed_volumes
+from pyhydro.cli.decide import start_from_flags, warn_of_assumed_volumes
 from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.options import LpSolverName, SourceName
 from pyhydro.cli.problems import reporting_problems
@@ -12,7 +11,8 @@ from pyhydro.io.folder_swap import making_way
 from pyhydro.io.policies import load_policy, policy_path
 from pyhydro.io.result_folder import POLICY
 from pyhydro.io.results import table_names
-from pyhydro.policy.results.simulator import draw_paths
+from pyhydro.policy.start import Start
+from pyhydro.simulation.simulator import draw_paths
 from pyhydro.uncertainty.lattices.paths import Paths
 
 
@@ -31,6 +31,8 @@ def simulate(
     date: options.Date = None,
     storage: options.Storage = None,
     in_transit: options.InTransit = None,
+    recent: options.Recent = None,
+    last_output: options.LastOutput = None,
 ) -> None:
     """Simulate a saved policy. The file holds its case, so nothing else is needed.
 
@@ -38,17 +40,12 @@ def simulate(
     """
     with reporting_problems(), ExitStack() as stack:
         policy = load_policy(file)
-        start: dict[str, Any] = {
-            "stage": stage,
-            "date": date,
-            "storage": pairs.volumes(policy, storage) or None,
-        }
-        start["in_transit"] = pairs.numbers("--in-transit", in_transit) or None
+        flags = pairs.volumes(storage), in_transit, recent, last_output
+        start = start_from_flags(policy.case, stage, date, *flags)
         if policy.case is not None:
-            first = policy._stage_meant(stage, date)
-            warn_of_assumed_volumes(policy.case, first, start["storage"] or {})
+            warn_of_assumed_volumes(policy.case, policy._stage_meant(stage, date), flags[0])
         futures: Paths | int | None = paths or None
-        if paths and (on is not SourceName.LATTICE or not any(start.values())):
+        if paths and (on is not SourceName.LATTICE or start == Start()):
             futures = draw_paths(policy._problem, paths, on.value, seed)
         physics = simulated_program(policy._problem, policy.training.method, paths, detailed)
         tables = table_names(policy.case, (physics or policy._scope).tables, simulated=paths > 0)
@@ -58,5 +55,5 @@ def simulate(
                 policy.save(out / POLICY)
         settings = {"policy": str(file), "simulate": paths, "on": on.value, "seed": seed}
         settings |= {"lp_solver": lp_solver.value, "threads": threads, "scheduler": scheduler}
-        settings |= {"detailed": detailed, **start}
-        finish(policy, futures, settings, out, as_json)
+        settings |= {"detailed": detailed, **vars(start)}
+        finish(policy, futures, settings, out, as_json, start)

@@ -3,6 +3,7 @@
 from contextlib import ExitStack
 from pathlib import Path
 
+from pyhydro.case import Case
 from pyhydro.cli import options
 from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.idle import warn_of_idle_parts
@@ -16,11 +17,11 @@ from pyhydro.io.policies import load_policy, policy_path
 from pyhydro.io.problems import read_problem
 from pyhydro.io.result_folder import POLICY
 from pyhydro.io.results import table_names
-from pyhydro.methods.method import case_and_program
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.resumption import changes_since
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results.simulator import draw_paths
+from pyhydro.program.formulation import formulate
+from pyhydro.simulation.simulator import draw_paths
 
 
 def solve(
@@ -72,7 +73,7 @@ def solve(
         futures = draw_paths(case, paths, on.value, seed) if paths else None
         physics = simulated_program(case, method, paths, detailed)
         if out is not None:
-            declared, program = case_and_program(case)
+            declared, program = (case, formulate(case)) if isinstance(case, Case) else (None, case)
             tables = table_names(declared, (physics or program).tables, simulated=paths > 0)
             goes_on = resume is not None and not changes_since(earlier["resume"], case)
             keep = policy_path(resume) if resume and goes_on else None

@@ -1,34 +1,119 @@
-"""Lay a case file over its base, and say where what it inherits may be stale."""
+"""Lay a case file over its base."""
 
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from pyhydro.errors import PyhydroWarning
-from pyhydro.io.case_uncertainty import Table, inheritable, is_one_file
+from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.io.case_move import move_what_is_inherited
+from pyhydro.io.case_uncertainty import Table, inheritable
+from pyhydro.system.change import KINDS
+from pyhydro.system.declaration import located
+from pyhydro.system.system import DECLARED
+from pyhydro.system.values import show
 
 DECK = "deck"
 """In a document that rests on a NEWAVE deck: that deck's own horizon."""
 
 
+class ByName(list[Table]):
+    """Components that a file gives as tables by name, which merge into its base's."""
+
+
+def list_components(document: Table) -> None:
+    """Turns each [reservoir.lake] into an entry of a list, like [[reservoir]]."""
+    for kind in DECLARED:
+        tables = document.get(kind)
+        if (
+            isinstance(tables, dict)
+            and tables
+            and all(isinstance(x, dict) for x in tables.values())
+        ):
+            document[kind] = ByName(_named(kind, *pair) for pair in tables.items())
+
+
 def over_base(base: Table, document: Table, source: str) -> Table:
-    own = document.get("uncertainty", {})
+    """A file without a base has an empty one."""
     if "uncertainty" in base:
-        base["uncertainty"] = inheritable(base["uncertainty"], own)
-    doubts = list(_inherited_scales(base, document, ()))
-    start = DECK not in base and base.get("horizon", {}).get("start")  # A deck refuses another.
-    has_moved = start and str(document.get("horizon", {}).get("start", start)) != str(start)
-    if has_moved and (stale := _inherited_from_the_start(base.get("uncertainty", {}), own)):
-        doubts.append(
-            f"the horizon starts on another day than its base's, but keeps the base's "
-            f"{', '.join(stale)}, which count from the start. Give them anew."
-        )
-    for doubt in doubts:
-        warnings.warn(f"{source}: {doubt}", PyhydroWarning, stacklevel=2)
+        base["uncertainty"] = inheritable(base["uncertainty"], document.get("uncertainty", {}))
     if "groups" in document.get("equivalents", {}):  # Merged, they would list a lake twice.
         base.get("equivalents", {}).pop("groups", None)
-    document["change"] = base.get("change", []) + document.get("change", [])
-    return _merged(base, document)
+    doubts, merged = list(_inherited_scales(base, document, "")), _merged(base, document)
+    gone: list[tuple[str, str]] = []
+    for kind in (kind for kind in DECLARED if isinstance(document.get(kind), ByName)):
+        parts = merged[kind] = list(base.get(kind, []))
+        for own in document[kind]:
+            with located(f'{source}: {kind} "{_name(kind, own)}"'):
+                doubts += _merge_into(parts, kind, own, gone)
+    own_changes = document.get("change", [])
+    kept = [x for x in base.get("change", []) if not _is_void(x, own_changes, gone)]
+    merged["change"] = kept + own_changes
+    for doubt in doubts:
+        warnings.warn(f"{source}: {doubt}", PyhydroWarning, stacklevel=2)
+    if DECK not in base:  # A deck refuses another start.
+        move_what_is_inherited(merged, base, document, source)
+    return merged
+
+
+def _named(kind: str, name: str, table: Table) -> Table:
+    if kind != "line":
+        own = {"name": name}
+    elif len(ends := name.replace("→", "->").split("->")) == 2:
+        own = {"from": ends[0].strip(), "to": ends[1].strip()}
+    else:
+        raise InputError(f'line "{name}": name a line by its buses, as in [line."a -> b"].')
+    for key in (key for key in own if table.get(key, own[key]) != own[key]):
+        raise InputError(f'{kind} "{name}": {key} is given by the table\'s heading. Leave it out.')
+    return own | table
+
+
+def _name(kind: str, part: Any) -> str:
+    if not isinstance(part, dict):
+        return ""
+    return f"{part.get('from')} → {part.get('to')}" if kind == "line" else str(part.get("name"))
+
+
+def _merge_into(
+    parts: list[Table], kind: str, own: Table, gone: list[tuple[str, str]]
+) -> list[str]:
+    """Returns its doubts."""
+    name, names = _name(kind, own), [_name(kind, part) for part in parts]
+    if not isinstance(removes := own.pop("remove", False), bool):
+        raise InputError(f"remove must be true or false, without quotes, not {show(removes)}.")
+    if names.count(name) > 1:
+        raise InputError(f"the base has several of that name. Give them all anew, as [[{kind}]].")
+    if name not in names:
+        fields = DECLARED[kind].model_fields
+        is_whole = all((x.alias or key) in own for key, x in fields.items() if x.is_required())
+        if removes or (names and not is_whole):
+            raise InputError(
+                f"the base has no such {kind}. {suggest(name, names)}"
+                + " To add one, give all its keys." * (not removes)
+            )
+        parts.append(own)
+        return []
+    place = names.index(name)
+    inherited = parts.pop(place)
+    if removes:
+        gone.append((kind, name))
+        return []
+    parts.insert(place, _merged(inherited, own))
+    return list(_inherited_scales(inherited, own, f'{kind} "{name}": '))
+
+
+def _is_void(change: Any, later: list[Any], gone: list[tuple[str, str]]) -> bool:
+    """A base's change, if its component is gone, or if it is given again with other values."""
+    if not isinstance(change, dict):
+        return False
+    if any(str(change.get(kind)).replace("->", "→") == name for kind, name in gone):
+        return True
+    when_and_what = ("from", "to", "every", *KINDS)
+    return any(
+        isinstance(own, dict)
+        and own.keys() >= change.keys()
+        and all(own.get(key) == change.get(key) for key in when_and_what)
+        for own in later
+    )
 
 
 def _merged(base: Table, table: Table) -> Table:
@@ -42,29 +127,14 @@ def _shared_tables(base: Table, table: Table) -> list[str]:
     return [key for key in table if all(isinstance(x.get(key), dict) for x in (base, table))]
 
 
-def _inherited_scales(base: Table, table: Table, place: tuple[str, ...]) -> Iterator[str]:
+def _inherited_scales(base: Table, table: Table, place: str) -> Iterator[str]:
     """Another file may well have another unit."""
     is_new_file = "file" in base and table.get("file", base["file"]) != base["file"]
-    if is_new_file and base.get("scale", 1) != 1 and "scale" not in table:
-        yield (
-            f"{'.'.join(place)} names another file than its base, but keeps the base's scale of "
-            f"{base['scale']}. Give its own scale, which may be 1."
-        )
+    for key, plain in (("scale", 1), ("amounts", False)) if is_new_file else ():
+        if base.get(key, plain) != plain and key not in table:
+            yield (
+                f"{place.rstrip('.')} names another file than its base, but keeps the base's {key} "
+                f"of {show(base[key])}. Give its own {key}, which may be {show(plain)}."
+            )
     for key in _shared_tables(base, table):
-        yield from _inherited_scales(base[key], table[key], (*place, key))
-
-
-def _inherited_from_the_start(base: Table, own: Table) -> list[str]:
-    """The keys that hold values by stage, and so slide along with the start."""
-    stale = [key for key in ("first", "recent", "forecast") if _keeps_numbers(base, own, key)]
-    if "price" in base and _keeps_numbers(base["price"], own.get("price", {}), "forward"):
-        stale.append("price.forward")
-    return stale
-
-
-def _keeps_numbers(base: Any, own: Any, key: str) -> bool:
-    if not isinstance(base, dict) or not isinstance(own, dict):
-        return False
-    if isinstance(by_series := base.get(key), dict) and not is_one_file(by_series):
-        return any(_keeps_numbers(by_series, own.get(key, {}), name) for name in by_series)
-    return key not in own and isinstance(base.get(key), int | float | list)
+        yield from _inherited_scales(base[key], table[key], f"{place}{key}.")

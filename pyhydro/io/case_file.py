@@ -12,7 +12,7 @@ from pyhydro.case import Case
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.brazil import brazil_document, is_brazil_folder
-from pyhydro.io.case_base import DECK, over_base
+from pyhydro.io.case_base import DECK, list_components, over_base
 from pyhydro.io.case_uncertainty import (
     Table,
     anchor_file,
@@ -28,12 +28,13 @@ from pyhydro.io.policies import load_policy
 from pyhydro.io.tables.advice import as_keys
 from pyhydro.io.text import read_text
 from pyhydro.system.dated import DatedProfile
-from pyhydro.system.declaration import located
+from pyhydro.system.declaration import Declaration, located
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon
+from pyhydro.system.profiles import profile_keys
 from pyhydro.system.risk import Risk
-from pyhydro.system.system import GROUPS, System
+from pyhydro.system.system import DECLARED, GROUPS, System
 from pyhydro.system.values import show
 
 FORMAT = 1
@@ -83,12 +84,12 @@ def read_case(
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a case is a path or a bundled case's name, not {show(source)}.")
     path = _find(Path(source), os.fspath(source))
-    document, files = _read_with_bases(path, ())
+    document, files = _read_with_bases(path, (), stages)
     if equivalents_after is not None:
         document["equivalents"] = document.get("equivalents", {}) | {"after": equivalents_after}
     name, *bases = map(_shown, files)
     try:
-        return _build(document, stages, name)
+        return _build(document, name)
     except InputError as error:
         # The key at fault may stand in any file of the chain.
         place = f"{name} (based on {', '.join(bases)})" if bases else name
@@ -113,29 +114,37 @@ def _shown(path: Path) -> str:
     return path.name if path in bundled().values() else str(path)
 
 
-def _read_with_bases(path: Path, derived: tuple[Path, ...]) -> tuple[Table, tuple[Path, ...]]:
+def _read_with_bases(
+    path: Path, derived: tuple[Path, ...], stages: int | None = None
+) -> tuple[Table, tuple[Path, ...]]:
     """The document merged over its bases, and all their files, nearest first."""
-    files = (*derived, path)
+    document, files, base = _read_document(path), (*derived, path), Table()
+    if stages is not None and document.keys() & {"horizon", "base"}:
+        document["horizon"] = document.get("horizon", {}) | {"stages": stages}
+    if "base" in document:
+        with located(f"{_shown(path)}: base"):
+            base, files = _read_with_bases(_find_base(document.pop("base"), files), files)
+    return over_base(base, document, _shown(path)), files
+
+
+def _read_document(path: Path) -> Table:
     if os.path.isdir(path) and is_brazil_folder(path):  # noqa: PTH112 (as in _find)
-        return brazil_document(path), files
+        return brazil_document(path)
     if is_deck(path):
         document = deck_document(path)
-        return document | {DECK: document["horizon"]}, files
+        return document | {DECK: document["horizon"]}
     text = read_text(path, max_bytes=MAX_BYTES)
     with located(_shown(path)):
         document = _parse(text)
         _check_format(document)
+        list_components(document)
         _check_top_level(document)
         with located("uncertainty: history"):
             anchor_paths(document.get("uncertainty", {}), path.parent)
-        for _, part, key in _dated_profiles(document):
+        for _, _, part, key in _dated_profiles(document):
             anchor_file(part, key, path.parent)
         anchor_file(document.get("end_value", {}), "policy", path.parent)
-        if "base" not in document:
-            return document, files
-        with located("base"):
-            base, files = _read_with_bases(_find_base(document.pop("base"), files), files)
-    return over_base(base, document, _shown(path)), files
+    return document
 
 
 def _find_base(name: Any, files: tuple[Path, ...]) -> Path:
@@ -215,44 +224,44 @@ def _check_strays(header: str, tables: list[Any]) -> None:
             )
 
 
-def _dated_profiles(document: Table) -> Iterator[tuple[str, Table, str]]:
-    """The label, table and key of each profile that is { file = ... }."""
-    for kind in GROUPS:
-        for part in document.get(kind, ()):
-            for key, value in part.items() if isinstance(part, dict) else ():
-                if isinstance(value, dict) and key not in ("terms", "deficit", "energy_by_bus"):
-                    yield f'{kind} "{part.get("name", "")}"', part, key
-    risk = document.get("risk", {})
-    yield from (("risk", risk, key) for key in Risk.model_fields if isinstance(risk.get(key), dict))
+def _dated_profiles(document: Table) -> Iterator[tuple[str, str, Table, str]]:
+    """The label, unit, table and key of each profile that is { file = ... }."""
+    tables: list[tuple[type[Declaration], Any]] = [(Risk, document.get("risk", {}))]
+    tables += [(x, part) for kind, x in DECLARED.items() for part in document.get(kind, ())]
+    for declared, part in tables:
+        for key in profile_keys(declared) if isinstance(part, dict) else ():
+            if isinstance(part.get(key), dict):
+                yield declared._label_of(part), declared._unit_of(key), part, key
 
 
-def _read_dated_profiles(document: Table) -> None:
+def _read_dated_profiles(document: Table, horizon: Horizon) -> None:
     reader = HistoryReader(as_keys)
-    for label, part, key in _dated_profiles(document):
+    for label, unit, part, key in _dated_profiles(document):
         with located(f"{label}: {key}"):
-            part[key] = _read_dated(part[key], reader)
+            part[key] = _read_dated(part[key], reader, unit * (horizon.units == "physical"))
 
 
-def _read_dated(entry: Table, reader: HistoryReader) -> Any:
+def _read_dated(entry: Table, reader: HistoryReader, unit: str) -> Any:
     if not isinstance(repeats := entry.get("repeat", False), bool):
         raise InputError(f"repeat must be true or false, without quotes, not {show(repeats)}.")
-    table = read_table({key: x for key, x in entry.items() if key != "repeat"}, reader=reader)
+    options = {key: x for key, x in entry.items() if key != "repeat"}
+    table = read_table(options, reader=reader, unit=unit)
     return replace(DatedProfile.of(table), repeats=True) if repeats else table
 
 
-def _build(document: Table, stages: int | None, source: str) -> Case:
+def _build(document: Table, source: str) -> Case:
     if "horizon" not in document:
         raise InputError("horizon is missing. Add a [horizon] table with the number of stages.")
-    horizon = Horizon(**document["horizon"] | ({} if stages is None else {"stages": stages}))
+    horizon = Horizon(**document["horizon"])
     if DECK in document:
         _check_months(horizon, Horizon(**document[DECK]))
-    _read_dated_profiles(document)
+    _read_dated_profiles(document, horizon)
     groups = {group: document.get(kind, ()) for kind, group in GROUPS.items()}
     system = System(**groups, changes=document.get("change", ()))
     risk = Risk(**document.get("risk", {}))
     uncertainty = None
     if "uncertainty" in document:
-        uncertainty = read_uncertainty(document["uncertainty"], system.series)
+        uncertainty = read_uncertainty(document["uncertainty"], _series_units(system, horizon))
     name = document.get("name", Path(source).stem)
     end_value = None
     if "end_value" in document:
@@ -262,6 +271,16 @@ def _build(document: Table, stages: int | None, source: str) -> Case:
     if "equivalents" in document:
         keys["equivalents"] = Equivalents(**document["equivalents"])
     return Case(system, horizon, uncertainty, risk, name, currency=document.get("currency"), **keys)
+
+
+def _series_units(system: System, horizon: Horizon) -> dict[str, str]:
+    """Each uncertain series, with the unit of a key that names it."""
+    return {
+        str(profile): part._unit_of(key) * (horizon.units == "physical")
+        for part in system.components()
+        for key, profile, _ in part.profiles()
+        if isinstance(profile, str)
+    }
 
 
 def _check_months(horizon: Horizon, deck: Horizon) -> None:
@@ -284,12 +303,12 @@ def _read_end_value(table: Table, horizon: Horizon) -> EndCuts:
         raise InputError(f'unknown key "{key}". {suggest(key, ["policy", "stage", "node"])}')
     if not isinstance(table.get("policy"), Path):
         raise InputError('policy is missing. Add it, as in policy = "study/policy.npz".')
-    policy, stage = load_policy(table["policy"]), table.get("stage")
-    if stage is None:
-        longer = policy.case.horizon.extended() if policy.case else None
-        dated = longer is not None and longer.start and horizon.start
-        ends = list(longer.edges()[1:]) if longer and dated else []
-        if not ends or (end := horizon.extended().edges()[-1]) not in ends:
-            raise InputError("no stage of the policy ends on this horizon's last day. Give stage.")
-        stage = ends.index(end) + 1
-    return policy.end_value(stage, table.get("node"))
+    policy, stage, node = load_policy(table["policy"]), table.get("stage"), table.get("node")
+    if stage is not None:
+        return policy.end_value(stage, node)
+    longer = policy.case.horizon.extended() if policy.case else None
+    if longer is not None and longer.start and horizon.start:
+        end, ends = horizon.extended().edges()[-1], longer.edges()[1:]
+        if end in ends or (longer.repeat and end > ends[-1]):
+            return policy.end_value(node=node, date=(end - 1).item())
+    raise InputError("no stage of the policy ends on this horizon's last day. Give stage.")

@@ -1,14 +1,17 @@
 """The [uncertainty] table of a case file: which model, and the history that it is fitted to."""
 
 import inspect
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from pyhydro.case import UncertaintyModel
-from pyhydro.errors import InputError, suggest
+from pyhydro.display import some_names
+from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.io.history_file import HistoryReader, read_history
 from pyhydro.io.tables.advice import as_keys
+from pyhydro.system.amounts import AMOUNTS, amount_unit, as_rate
 from pyhydro.system.declaration import located
 from pyhydro.system.values import read_number, show
 from pyhydro.uncertainty.histories.history import History
@@ -18,9 +21,11 @@ from pyhydro.uncertainty.models.price.joint import Joint
 from pyhydro.uncertainty.models.price.model import SchwartzSmith
 
 Table = dict[str, Any]
+Units = Mapping[str, str]
+"""The series that a system names, each with its unit. In stage units they have none."""
 
 
-def read_uncertainty(table: Table, used: Sequence[str]) -> UncertaintyModel:
+def read_uncertainty(table: Table, used: Units) -> UncertaintyModel:
     """The model that the table describes, for a system that names the series in `used`."""
     if "price" not in table:
         return _read_model(table, used)
@@ -29,7 +34,7 @@ def read_uncertainty(table: Table, used: Sequence[str]) -> UncertaintyModel:
     rest = {key: value for key, value in table.items() if key != "price"}
     if not rest:
         return price
-    inflows = _read_model(rest, [name for name in used if name != price.name])
+    inflows = _read_model(rest, {name: x for name, x in used.items() if name != price.name})
     with located("uncertainty"):
         return Joint(inflows, price)
 
@@ -42,7 +47,7 @@ def _read_price(table: Any) -> SchwartzSmith:
     keys = {key: table[key] for key in table if key != "futures"}
     if "forward" in keys:
         with located("price: forward"):
-            keys["forward"] = _with_files(keys["forward"])
+            keys["forward"] = _with_files(keys["forward"], {})
     price = SchwartzSmith(**keys)
     if "futures" in table:
         with located("price: futures"):
@@ -52,14 +57,15 @@ def _read_price(table: Any) -> SchwartzSmith:
     return price
 
 
-def _read_model(table: Table, used: Sequence[str]) -> UncertaintyModel:
+def _read_model(table: Table, used: Units) -> UncertaintyModel:
     with located("uncertainty"):
         declared = _model(table)
         _refuse_unknown(table, _keys_of(declared))
     keys = {key: table[key] for key in table if key not in ("model", "history")}
     if "forecast" in keys:
         with located("uncertainty: forecast"):
-            keys["forecast"] = _with_files(keys["forecast"])
+            keys["forecast"] = _with_files(keys["forecast"], used)
+        _warn_of_empty_columns(keys["forecast"], used)
     model = declared(**keys)
     if not hasattr(model, "fit"):
         return model
@@ -70,13 +76,38 @@ def _read_model(table: Table, used: Sequence[str]) -> UncertaintyModel:
     return model._fit_quietly(history)  # The case will score it, on its own stages.
 
 
-def _with_files(entry: Any) -> Any:
+def _with_files(entry: Any, used: Units) -> Any:
     """A file, or a table by series in which some entries are files, with each of them read."""
     if isinstance(entry, Path) or is_one_file(entry):
-        return read_table(entry)
+        return _read_series(entry, used)
     if not isinstance(entry, dict):
         return entry
-    return {name: _with_files(own) for name, own in entry.items()}
+    return {name: _with_files(own, {name: used.get(name, "")}) for name, own in entry.items()}
+
+
+def _read_series(
+    entry: Any, used: Units, name: str | None = None, reader: HistoryReader | None = None
+) -> History:
+    """From one file. Its series can be amounts only if they have one unit."""
+    units = {unit for unit in used.values() if unit in AMOUNTS}
+    unit = units.pop() if len(units) == 1 else ""
+    history = read_table(entry, name, reader, unit)
+    if doubt := as_rate(amount_unit(history.table), unit):
+        _warn(f"{some_names(history.series)}: {doubt}")
+    return history
+
+
+def _warn_of_empty_columns(forecast: Any, used: Units) -> None:
+    empty = forecast.table.attrs.get("empty", ()) if isinstance(forecast, History) else ()
+    if names := [name for name in empty if name in used]:
+        _warn(
+            f"forecast: the column of {some_names(names)} is empty, so that has no forecast and "
+            "follows its history. Fill it in, or remove it."
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(f"uncertainty: {message}", PyhydroWarning, stacklevel=3)
 
 
 def inheritable(base: Table, table: Table) -> Table:
@@ -154,15 +185,15 @@ def _refuse_unknown(table: Table, known: Sequence[str]) -> None:
             raise InputError(f'unknown key "{key}". {suggest(key, known)}')
 
 
-def _read_histories(source: Any, used: Sequence[str]) -> History:
+def _read_histories(source: Any, used: Units) -> History:
     if isinstance(source, History):  # From a NEWAVE deck.
         return _named_columns(source, used)
     if isinstance(source, Path):
-        return _named_columns(read_table(source), used)
+        return _named_columns(_read_series(source, used), used)
     if not isinstance(source, dict) or not source:
         raise InputError(f"give a file's name, or a table of files by series, not {show(source)}.")
     if is_one_file(source) and "file" not in used:
-        history = read_table(source)
+        history = _read_series(source, used)
         if len(history.series) > 1 or history.series[0] in used:
             return _named_columns(history, used)
     if "file" in source and "file" not in used:
@@ -173,19 +204,21 @@ def _read_histories(source: Any, used: Sequence[str]) -> History:
     parts, reader = [], HistoryReader(as_keys)
     for name, entry in source.items():
         with located(f'series "{name}"'):
-            parts.append(read_table(entry, name, reader))
+            parts.append(_read_series(entry, {name: used.get(name, "")}, name, reader))
     return History.join(parts)
 
 
-def _named_columns(history: History, used: Sequence[str]) -> History:
+def _named_columns(history: History, used: Units) -> History:
     # Gaps in a column that nothing uses must not cost the others their years.
     if used and set(used) <= set(history.series):
         return history.select([name for name in history.series if name in used])
     return history  # The case will name the component whose series is missing.
 
 
-def read_table(entry: Any, name: str | None = None, reader: HistoryReader | None = None) -> History:
-    """A file, given by its path or by a table of the reader's options."""
+def read_table(
+    entry: Any, name: str | None = None, reader: HistoryReader | None = None, unit: str = ""
+) -> History:
+    """A file, given by its path or by a table of the reader's options, for a key of that unit."""
     options = dict(entry) if isinstance(entry, dict) else {"file": entry}
     _refuse_unknown(options, ["file", *_reader_options()])
     if "file" not in options:
@@ -199,6 +232,13 @@ def read_table(entry: Any, name: str | None = None, reader: HistoryReader | None
     for key in ("encoding", "separator", "sheet"):
         if not isinstance(options.get(key, ""), str):
             raise InputError(f"{key} must be text in quotes, not {show(options[key])}.")
+    if options.get("amounts") is True:
+        if unit not in AMOUNTS:
+            raise InputError(
+                f"amounts = true needs physical units, and one key in {' or '.join(AMOUNTS)}. "
+                "Leave it out, or give each series its own entry."
+            )
+        options["amounts"] = AMOUNTS[unit]
     return (reader or HistoryReader(as_keys)).read(file, name=name, **options)
 
 

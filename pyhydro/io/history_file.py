@@ -52,6 +52,7 @@ def read_history(
     dated_by: Literal["start", "end"] | None = None,
     to_timezone: str | None = None,
     grid: bool | None = None,
+    amounts: Literal["MWh", "hm³", "hm3", "mm", False] | None = None,
 ) -> History:
     """Read dated numbers from CSV, text, Excel or a pandas table.
 
@@ -85,6 +86,9 @@ def read_history(
         dated_by: Whether a row's time is the start or the end of its hour, day or week.
         to_timezone: The zone to which times are converted.
         grid: Whether numbered columns are the hours or days of each row, and not series.
+        amounts: The unit in which each row is an amount over its own interval. MWh then become MW,
+            hm³ become m³/s, and mm become mm a day. False says that the rows are rates, whatever
+            their heading.
 
     Returns:
         The series, on regular dates, with NaN in gaps.
@@ -138,6 +142,10 @@ class HistoryReader:
                 raise InputError(f"scale={scale!r} is not a finite number.")
             if (wanted := _listed(column)) == []:
                 raise InputError("column=[] names no series. Name one, or leave the option out.")
+            if isinstance(source, History) and form.get("amounts"):
+                raise InputError(
+                    "amounts= applies to the rows of a file. Give it when reading that."
+                )
             if isinstance(source, History):
                 return _finished(source.select(wanted or source.series), scale, name)
             if key not in self._tables:
@@ -210,6 +218,8 @@ def _finished(history: History, scale: float, name: str | None) -> History:
     table = history.table * scale
     if table.isna().all(axis=None):
         raise InputError("every value is missing. Check column= and missing=.")
+    if scale > 0 and not math.log10(scale).is_integer():  # It may well convert an amount.
+        table.attrs["amount"] = ""
     if name is not None:
         if len(history.series) > 1:
             shown = ", ".join(f'"{series}"' for series in history.series)

@@ -13,9 +13,9 @@ from typing import Any
 from pyhydro.errors import InputError
 from pyhydro.files import FilePath, starts_like
 from pyhydro.io.workbook import is_own_workbook
-from pyhydro.policy.results.planning import UNITS
 from pyhydro.policy_file.container import is_policy
 from pyhydro.program.formulation.draft import TABLES
+from pyhydro.simulation.planning import UNITS
 
 POLICY, SUMMARY, REPORT = "policy.npz", "summary.json", "report.html"
 WORKBOOK = "results.xlsx"

@@ -14,9 +14,9 @@ from pyhydro.io.summary import summarize
 from pyhydro.io.tidy import tidy_names, tidy_tables, to_csv
 from pyhydro.io.workbook import write_workbook
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results.simulation import Simulation, at_its_start
-from pyhydro.policy.results.water_tables import tidy_water_values
 from pyhydro.program.program import Table
+from pyhydro.simulation.simulation import Simulation, first_water_values, shown_opening
+from pyhydro.simulation.water_tables import tidy_water_values
 
 FORMAT = 1
 
@@ -77,10 +77,10 @@ def _write_findings(
     """Returns the names of the tables."""
     from pyhydro.report.html import render_report
 
-    values = at_its_start(policy, simulation).water_values
+    values = first_water_values(policy, simulation)
     today = values.rename("water_value").reset_index()
     tables = {"initial_water_values": today.assign(unit=values.attrs.get("unit"))}
-    if (by_storage := tidy_water_values(policy)) is not None:
+    if (by_storage := tidy_water_values(policy, shown_opening(policy, simulation))) is not None:
         tables["water_value_table"] = by_storage
     if simulation is not None:
         tables.update(tidy_tables(simulation))

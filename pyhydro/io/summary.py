@@ -9,14 +9,14 @@ from pyhydro.io.tidy import plan_tables
 from pyhydro.policy.checks.verdict import Verdict
 from pyhydro.policy.decision import Decision
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results import outline
-from pyhydro.policy.results.planning import is_system_plan
-from pyhydro.policy.results.simulation import Simulation, at_its_start
+from pyhydro.simulation import outline
+from pyhydro.simulation.planning import is_system_plan
+from pyhydro.simulation.simulation import Simulation, first_water_values
 
 
 def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str, Any]:
     """What ran, its bounds, its simulated cost and its water values. Revenue is negative."""
-    training, water_values = policy.training, at_its_start(policy, simulation).water_values
+    training, water_values = policy.training, first_water_values(policy, simulation)
     steady = None if simulation is None else simulation.steady_state_cost
     return {
         "method": training.method,
@@ -46,6 +46,7 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "truncation_error": None if simulation is None else simulation.truncation_error,
         "currency": policy.case and policy.case.currency,
         "notes": list(policy.case.notes) if policy.case else [],
+        "doubts": policy._doubts,
         "equivalents": _equivalents(policy.case),
         "water_values": {name: _finite(value) for name, value in water_values.items()},
     }

@@ -8,11 +8,11 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.policy.results.key_figures import key_figures
-from pyhydro.policy.results.planning import is_system_plan
-from pyhydro.policy.results.simulation import Simulation
 from pyhydro.program.program import Table
 from pyhydro.report.style import PERCENTILES, percentiles
+from pyhydro.simulation.key_figures import key_figures
+from pyhydro.simulation.planning import is_system_plan
+from pyhydro.simulation.simulation import Simulation
 from pyhydro.system.components.constraint import ENERGIES, TOTAL
 
 MAX_PATH_ROWS = 200_000
@@ -52,10 +52,10 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
     yield "shortage", simulation.shortage.reset_index()
     if len(paid := simulation.penalties_paid):
         yield "penalties_paid", paid.reset_index()
-    case, tables = simulation._runner.case, simulation._scope.tables
+    case, tables = simulation.policy.case, simulation._scope.tables
     if case is None or not simulation.detail:
         return
-    rows_a_path = case.horizon.stages * sum(
+    rows_a_path = len(simulation._stages) * sum(
         len(table.names) * table.blocks for table in tables.values()
     )
     first_paths = []
@@ -64,7 +64,7 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
         if name in ENERGIES and table.shape[1] > 1 and TOTAL not in table:
             table = table.assign(**{TOTAL: table.sum(axis=1)})  # Percentiles do not add up.
         values = table.to_numpy().reshape(simulation.detail, -1)
-        labels = _labels(table.loc[0], case.horizon.dates, table.attrs["unit"])
+        labels = _labels(table.loc[0], simulation._horizon.dates, table.attrs["unit"])
         spread = percentiles(values, simulation._detail_weights)
         columns = {f"p{share:02}": row for share, row in zip(PERCENTILES, spread, strict=True)}
         yield name, labels.assign(mean=np.average(values, 0, simulation._detail_weights), **columns)

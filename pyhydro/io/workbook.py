@@ -11,9 +11,9 @@ import pandas as pd
 
 from pyhydro.files import atomic_file
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results import outline
-from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.wording import in_currency, objective_of, proven_bounds
+from pyhydro.simulation import outline
+from pyhydro.simulation.simulation import Simulation
 from pyhydro.system.horizon import block_shares_of
 
 CREATOR = "pyhydro"
@@ -127,7 +127,7 @@ def _operation(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> It
 
 
 def _by_stage(simulation: Simulation, name: str) -> pd.DataFrame:
-    horizon, values = simulation._case.horizon, simulation._recording.table(name)
+    horizon, values = simulation._horizon, simulation._recording.table(name)
     weights = None if simulation._weights is None else simulation._weights[: len(values)]
     means = np.average(values, axis=0, weights=weights)
     shares = block_shares_of(horizon) if means.shape[1] > 1 else np.ones(means.shape[:2])

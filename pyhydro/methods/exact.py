@@ -113,7 +113,7 @@ def _has_deferred(highs: highspy.Highs, lp: LinearProgram, late: Deferral) -> bo
 def _optimum(policy: ExactPolicy) -> float:
     program = policy._program
     try:
-        return expected_value(program, policy._decider(Run()), program.initial)[0]
+        return expected_value(program, policy._decider(Run()))[0]
     except InfeasibleError:
         # Its feasibility cuts lead to the stage and the limits that are at fault.
         SDDP(iterations=SEARCH_ITERATIONS).train(program)

@@ -67,7 +67,7 @@ class Hull(SolverOptions):
             for node, node_costs in enumerate(program.discount * costs):
                 cuts[stage - 1].extend(node, lower_hull(grid.shares, node_costs) @ grid.to_shares)
             report_stage(progress, len(cuts) - stage, start)
-        bound, _ = expected_value(program, cut_decider(solver, cuts), program.initial)
+        bound, _ = expected_value(program, cut_decider(solver, cuts))
         seconds = time.perf_counter() - start
         training = Training(
             method="hull",

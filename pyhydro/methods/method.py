@@ -8,6 +8,7 @@ from typing import Protocol
 from pyhydro.case import Case
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.parallel import thread_count
+from pyhydro.policy.doubts import warn_of_doubts
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Progress, ProgressCallback
 from pyhydro.program.formulation import formulate
@@ -38,7 +39,8 @@ def case_and_program(problem: Case | Program) -> tuple[Case | None, Program]:
         return None, problem
     if not isinstance(problem, Case):
         raise InputError("train needs a Case. Read one with read_case, or build one with Case.")
-    return problem, formulate(problem)
+    warn_of_doubts(problem, program := formulate(problem))
+    return problem, program
 
 
 def load_solver(program: Program, lp_solver: str, progress: ProgressCallback | None) -> None:

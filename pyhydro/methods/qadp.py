@@ -81,7 +81,7 @@ class QuadraticADP(SolverOptions):
             mixed = program.discount * np.tensordot(layers[stage].transition, forms, axes=1)
             futures.insert(0, _in_natural_units(mixed, grid))
             report_stage(progress, len(layers) - stage, start)
-        predicted, _ = expected_value(program, cut_decider(solver, futures), program.initial)
+        predicted, _ = expected_value(program, cut_decider(solver, futures))
         training = Training(
             method="qadp",
             stop="complete",

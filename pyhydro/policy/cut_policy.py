@@ -25,7 +25,7 @@ from pyhydro.training.effort import sweep_seconds
 from pyhydro.training.gap import measure_seconds, policy_cost, sample_size
 from pyhydro.training.log import PolicyCost
 from pyhydro.training.passes import Decider, cut_decider
-from pyhydro.training.ranges import LEVELS
+from pyhydro.training.ranges import LEVELS, Ranges
 from pyhydro.training.survey import (
     Survey,
     retrained_values,
@@ -71,17 +71,20 @@ class CutPolicy(Policy):
     def _has_affordable_tables(self) -> bool:
         return self.training.method != "myopic"
 
-    def _read_cells(self, cells: Cells) -> Survey:
-        program, ranges, lake = self._program, self._ranges, int(cells.stores[0])
+    def _read_cells(self, ranges: Ranges, cells: Cells) -> Survey:
+        program, lake = self._program, int(cells.stores[0])
         if not self._is_sddp:
             return survey_futures(program, ranges, self._cuts, cells)
         is_usual = cells.node is None and np.array_equal(cells.volumes, ranges.levels(lake))
-        if is_usual and (before := self._before_audit(lake)) is not None:
+        before = self._before_audit(lake)
+        if is_usual and before is not None and ranges is self._tables().ranges:
             return survey_refined(program, ranges, self._cut_pools(), cells, before)
         return survey_cuts(program, ranges, self._cut_pools(), cells)
 
     def _before_audit(self, lake: int) -> Floats | None:
         """The usual table as training's last audit found it, if another audit would be slow."""
+        if self._ranges.has_others and not self.training._held:
+            return None
         table = self.training._audited.get(self._program.states[lake].name)
         is_slow = survey_seconds(self._program, LEVELS) > CHECK_SECONDS
         return np.array(table, dtype=float) if table and is_slow else None
@@ -115,7 +118,7 @@ class CutPolicy(Policy):
             return self.training._unsettled
         affordable = int(self._check_seconds / survey_seconds(self._program, LEVELS))
         lakes = self._ranges.largest_lakes()[: max(min(affordable, FEW_STORES), 1)]
-        shares = [self._survey(lake, self._ranges.levels(lake)).moved for lake in lakes]
+        shares = [self._tables().survey(lake, self._ranges.levels(lake)).moved for lake in lakes]
         return float(np.mean(shares)) if shares else 0.0
 
     def _warn_if_unsupported(self, stage: int, problem: Batch) -> None:

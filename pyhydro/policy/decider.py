@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhydro.arrays import Ints
+from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.solvers.highs import solve_loosened
 from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
@@ -27,6 +28,12 @@ class Run(NamedTuple):
     keeps_prices: bool = True
     rounds: int | None = None
     """Of an endless horizon, after the paths' own stages."""
+    opening: Opening | None = None
+    """By default the program's own. Paths cover the stages before it too."""
+
+    @property
+    def first_stage(self) -> int:
+        return self.opening.stage if self.opening else 0
 
 
 def lenient_decider(program: Program, solver: StageSolver, futures: Sequence[Future]) -> Decider:

@@ -10,40 +10,47 @@ from pyhydro.errors import InputError
 from pyhydro.options import check_count
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.system.end_cuts import EndCuts
-from pyhydro.system.horizon import step_edges
+from pyhydro.system.calendar import PERIODS
+from pyhydro.system.clock import step_edges
+from pyhydro.system.end_cuts import EndCuts, InflowMemory
+from pyhydro.system.horizon import Horizon
+from pyhydro.system.steps import arrival_steps
+
+_REFUSED = {
+    "breach": "a constraint's worst breach too. Train the longer study without worst_until.",
+    "memory": "the inflows that a still longer study remembers. Take the end value from that one.",
+}
 
 
 def end_cuts(
     case: Case | None, program: Program, cuts: Sequence[Cuts], stage: int, node: int | None
 ) -> EndCuts:
     """The stage and node count from 1."""
-    check_count("stage", stage, most=max(len(cuts) - 1, 0))
-    pool = cuts[stage - 1]
-    if case is None or program.lattice.lags is not None:
-        raise InputError(
-            "an end value needs cuts on storage alone, and these depend on past inflows too. "
-            'Train the longer study from a case whose model has discretize = "lattice".'
-        )
-    if any(state.kind == "breach" for state in program.states):
-        raise InputError(
-            "an end value needs cuts on storage alone, and these depend on a constraint's worst "
-            "breach too. Train the longer study without worst_until."
-        )
+    check_count("stage", stage, most=len(cuts) - (not program.repeat))
+    if case is None:
+        raise InputError("an end value needs a policy with a case, whose reservoirs it values.")
+    for kind in _REFUSED.keys() & {state.kind for state in program.states}:
+        raise InputError(f"these cuts cannot be an end value: they depend on {_REFUSED[kind]}")
+    pool, horizon = cuts[stage - 1], case.horizon.extended()
     if node is None and len(pool.count) > 1:
         raise InputError(f"stage {stage} has {len(pool.count)} nodes, from dry to wet. Give node.")
     node = 1 if node is None else node
     check_count("node", node, most=len(pool.count))
     flat = np.r_[pool.floor, np.zeros(len(program.states))]
-    planes = np.vstack([pool.of(node - 1).T, flat])
-    steps = max(map(len, program.transit_states().values()), default=0)
+    planes = np.unique(np.vstack([pool.of(node - 1).T, flat]), axis=0) / program.discount
+    feasibility = _feasibility_cuts(pool, node - 1)
     return EndCuts(
         states=[[state.kind, state.name] for state in program.states],
-        planes=np.unique(planes, axis=0) / program.discount,
+        planes=_around_typical_lags(program, stage, planes),
         floor=pool.floor / program.discount,
-        units=case.horizon.units,
-        feasibility=_feasibility_cuts(pool, node - 1),
-        steps=step_edges(case.horizon.extended(), stage)[1 : steps + 1].tolist(),
+        units=horizon.units,
+        feasibility=None
+        if feasibility is None
+        else _around_typical_lags(program, stage, feasibility),
+        steps=_transit_steps(case, program, stage),
+        day=_day_after(horizon, stage),
+        ranges=_ranges(program, stage),
+        memory=_memory(case, program, stage),
     )
 
 
@@ -53,3 +60,46 @@ def _feasibility_cuts(pool: Cuts, node: int) -> Floats | None:
         return None
     planes = pool.feasibility.of(node).T
     return planes / np.maximum(np.abs(planes[:, 1:]).max(axis=1, keepdims=True), 1e-9)
+
+
+def _around_typical_lags(program: Program, stage: int, planes: Floats) -> Floats:
+    typical = program.typical_lags(stage, np.zeros(len(program.states)))
+    return np.column_stack([planes[:, 0] + planes[:, 1:] @ typical, planes[:, 1:]])
+
+
+def _transit_steps(case: Case, program: Program, stage: int) -> dict[str, list[float]]:
+    horizon, due = case.horizon.extended(), program.transit_states()
+    stage -= program.repeat * (stage > program.reported_stages)
+    return {
+        x.name: step_edges(horizon, arrival_steps(x, horizon), stage)[1:][
+            : len(due[x.name])
+        ].tolist()
+        for x in case.system.reservoirs
+        if x.name in due
+    }
+
+
+def _day_after(horizon: Horizon, stage: int) -> str | None:
+    """A cycle that is not whole years has no place in the calendar."""
+    if horizon.start is None or (horizon.repeat or 0) % PERIODS[horizon.step or ""]:
+        return None
+    return str(horizon.edges()[stage])
+
+
+def _ranges(program: Program, stage: int) -> dict[str, list[float]]:
+    limits = zip(program.states, *program.opening_range(stage), strict=True)
+    return {x.name: [float(low), float(high)] for x, low, high in limits if x.kind == "reservoir"}
+
+
+def _memory(case: Case, program: Program, stage: int) -> InflowMemory | None:
+    lattice, hours = program.lattice, case.horizon.extended().hours[:stage]
+    if (lags := lattice.lags) is None:
+        return None
+    slopes, carried = np.empty(lags.gather[:stage].shape), np.eye(len(lags.initial))
+    for earlier in reversed(range(stage)):
+        slopes[earlier], carried = carried @ lags.gather[earlier], carried @ lags.carry[earlier]
+    lakes = [
+        [x.name for x in case.system.reservoirs if x.inflow == name] for name in lattice.series
+    ]
+    edges, means = np.r_[0, hours.cumsum()] - hours.sum(), lattice._mean_values[:stage]
+    return InflowMemory(lakes[: lags.width], edges, means[:, : lags.width], slopes)

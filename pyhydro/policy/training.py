@@ -59,6 +59,8 @@ class Training:
     """The share of the water-value tables' cells that their last audit moved, if there was one."""
     _audited: AuditedTables = field(default_factory=dict, repr=False)
     """The tables as that audit found them."""
+    _held: list[list[float]] = field(default_factory=list, repr=False)
+    """By stage, the mean state at which that audit held their other stores."""
     _drifting: list[str] = field(default_factory=list, repr=False)
     """The lakes whose water values at the start moved in the second half of training."""
 

@@ -10,9 +10,9 @@ from pyhydro.options import check_count
 from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.water_table import store_units
+from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
-from pyhydro.solvers.interface import Batch, Want
-from pyhydro.training.risk import risk_weights
+from pyhydro.training.passes import expected_value
 
 
 class ValueMap(NamedTuple):
@@ -38,7 +38,8 @@ def value_map(
     else:
         bounds = _volumes(reservoir, ranges.min(), ranges.max(), levels + 1)
         volumes = (bounds[:-1] + bounds[1:]) / 2
-    survey, (divisor, unit) = policy._survey(state, volumes), policy._per(per, state, volumes)
+    tables = policy._tables()
+    survey, (divisor, unit) = tables.survey(state, volumes), tables.per(per, state, volumes)
     inside = (ranges[:, 0] <= volumes[:, None]) & (volumes[:, None] <= ranges[:, 1])
     values = np.where(inside, (survey.values / divisor)[stages].T, np.nan)
     marks = inside & (survey.unsupported is not None and survey.unsupported[stages].T)
@@ -55,7 +56,12 @@ def cost_curve(
     if node is not None:
         check_count("node", node, most=len(program.lattice.layers[stage - 1].transition))
     volumes = _volumes(reservoir, *_volume_range(program, state, stage - 1), levels)
-    costs = [_expected_cost(policy, stage - 1, state, volume, node) for volume in volumes]
+    opening = Opening.of(program, stage - 1)
+    opening = opening if node is None else opening.after(node - 1)
+    ranges = policy._tables().ranges if policy._has_value_function else policy._ranges
+    states = np.tile(ranges.held(stage - 1), (len(volumes), 1))
+    states[:, state] = volumes
+    costs = [_expected_cost(policy, opening.at(own)) for own in states]
     return volumes, np.array(costs), store_units(program, state)[0]
 
 
@@ -74,21 +80,9 @@ def _volumes(reservoir: str, lowest: float, highest: float, levels: int) -> Floa
     return np.linspace(lowest, highest, levels)
 
 
-def _expected_cost(
-    policy: Policy, stage: int, state: int, volume: float, node: int | None
-) -> float:
+def _expected_cost(policy: Policy, opening: Opening) -> float:
     """NaN where it is infeasible."""
-    program = policy._program
-    layer, before = program.lattice.layers[stage], program.lattice.node_chances()[stage]
-    if node is not None:
-        before = np.eye(len(before))[node - 1]
-    possible = np.flatnonzero(before @ layer.branching)
-    states = np.tile(policy._ranges.held(stage), (len(possible), 1))
-    states[:, state] = volume
     try:
-        batch = Batch(layer.node[possible], layer.values[possible], states)
-        costs = policy._decider(Run())(stage, batch, Want.VALUE).objective
+        return expected_value(policy._program, policy._decider(Run()), opening)[0]
     except InfeasibleError:
         return np.nan
-    weights = risk_weights(program.risk_at(stage), layer.branching[:, possible], costs)
-    return float(before @ weights @ costs)

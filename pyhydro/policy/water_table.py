@@ -1,24 +1,106 @@
 """The table of water values by stage and opening volume."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.errors import InputError
+from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.options import check_count, check_positive
 from pyhydro.program.program import Program
 from pyhydro.system.energy import energy_of_water
+from pyhydro.training.audit import UNSETTLED_CELLS, Cells
 from pyhydro.training.ranges import Ranges
 from pyhydro.training.survey import Survey
 
+Others = Literal["expected", "initial"]
 MOST_LEVELS = 1000
-HELD = "Other stores hold their initial volumes, or the nearest that the stage's limits allow."
+HELD = {
+    "expected": "Other stores stand at their mean simulated levels of each stage.",
+    "initial": "Other stores hold their initial volumes, or the nearest that the stage's "
+    "limits allow.",
+}
 
 
-def table_volumes(ranges: Ranges, state: int, name: str, levels: int | Sequence[float]) -> Floats:
+@dataclass(eq=False)
+class WaterTables:
+    """A policy's tables, for one way of holding the other stores."""
+
+    case: Case | None
+    program: Program
+    ranges: Ranges
+    first_stage: int
+    others: Others
+    read: Callable[[Ranges, Cells], Survey]
+    _surveys: dict[tuple[int, bytes, int | None], Survey] = field(default_factory=dict)
+
+    def frame(
+        self, reservoir: str, levels: int | Sequence[float], per: str, node: int | None
+    ) -> pd.DataFrame:
+        program, state = self.program, self.program.state_named(reservoir)
+        if node is not None:
+            check_count("node", node, most=max(layer.nodes for layer in program.lattice.layers))
+        check_count("the stage of start", self.first_stage + 1, most=program.reported_stages)
+        volumes = _volumes(self.ranges, state, reservoir, levels)
+        divisor, unit = self.per(per, state, volumes)
+        values, unsupported, moved = self.survey(state, volumes, node and node - 1)
+        stages = pd.RangeIndex(1, len(values) + 1, name="stage")
+        table = pd.DataFrame(values / divisor, stages, pd.Index(volumes, name="storage"))
+        table, marks = table.iloc[self.first_stage :], None
+        if unsupported is not None:
+            cells = np.argwhere(unsupported[self.first_stage :])
+            marks = [(int(table.index[t]), float(volumes[k])) for t, k in cells]
+        if marks and moved > UNSETTLED_CELLS:
+            warnings.warn(
+                f"training does not support {len(marks) / table.size:.0%} of the table of "
+                f'"{reservoir}": .attrs["unsupported"] lists those cells. Train for longer.',
+                PyhydroWarning,
+                stacklevel=3,
+            )
+        table.attrs = {"unit": unit or "", "others": HELD[self.others], "unsupported": marks}
+        return table
+
+    def survey(self, state: int, volumes: Floats, node: int | None = None) -> Survey:
+        """For all reported stages. The node counts from 0."""
+        if (key := (state, volumes.tobytes(), node)) not in self._surveys:
+            cells = Cells(np.full(len(volumes), state), volumes, node)
+            self._surveys[key] = self.read(self.ranges, cells)
+        return self._surveys[key]
+
+    def per(self, per: str, state: int, volumes: Floats) -> tuple[Floats, str | None]:
+        """What a store's values are divided by, and their unit then."""
+        if per not in ("volume", "MWh"):
+            raise InputError(f'per must be "volume" or "MWh", not {per!r}.')
+        if per == "volume":
+            return np.ones(1), store_units(self.program, state)[1]
+        if np.isnan(divisor := self.energies(state, volumes)).all():
+            name = self.program.states[state].name
+            raise InputError(f'"{name}" feeds no plant, so its water has no value a MWh.')
+        return divisor, self.program.tables["prices"].unit
+
+    def energies(self, state: int, volumes: Floats) -> Floats:
+        """The MWh from a unit of a store, indexed [reported stage, volume]. NaN for nothing."""
+        if self.case is None:
+            raise InputError("this policy has no case, and so no plants to give energy.")
+        program, system, horizon = self.program, self.case.system, self.case.horizon.extended()
+        kind, name, *_ = program.states[state]
+        if kind == "battery":
+            (battery,) = (each for each in system.batteries if each.name == name)
+            return np.full((program.reported_stages, len(volumes)), battery.discharge_efficiency)
+        held = np.array([self.ranges.held(stage) for stage in range(horizon.stages)]).T
+        pairs = zip(program.states, held, strict=True)
+        lakes = {x.name: own for x, own in pairs if x.kind == "reservoir"}
+        by_volume = [energy_of_water(system, horizon, lakes | {name: x})[name] for x in volumes]
+        result = np.transpose(by_volume)[: program.reported_stages]
+        return np.where(result > 0, result, np.nan)
+
+
+def _volumes(ranges: Ranges, state: int, name: str, levels: int | Sequence[float]) -> Floats:
     if isinstance(levels, int | np.integer):
         check_count("levels", levels, least=2, most=MOST_LEVELS)
         if not np.isfinite(ranges.highest[state] - ranges.lowest[state]):
@@ -31,33 +113,6 @@ def table_volumes(ranges: Ranges, state: int, name: str, levels: int | Sequence[
         check_positive("each of levels", volume, allow_zero=True)
         ranges.check(state, volume)
     return np.array(levels, dtype=float)
-
-
-def energies(case: Case, program: Program, ranges: Ranges, state: int, volumes: Floats) -> Floats:
-    """What a unit of a store gives in MWh, indexed [reported stage, volume]. NaN for nothing."""
-    kind, name, *_ = program.states[state]
-    shape = program.reported_stages, len(volumes)
-    if kind == "battery":
-        (battery,) = (each for each in case.system.batteries if each.name == name)
-        return np.full(shape, battery.discharge_efficiency)
-    horizon = case.horizon.extended()
-    held = np.array([ranges.held(stage) for stage in range(horizon.stages)]).T
-    lakes = {
-        x.name: own for x, own in zip(program.states, held, strict=True) if x.kind == "reservoir"
-    }
-    by_volume = [energy_of_water(case.system, horizon, lakes | {name: v})[name] for v in volumes]
-    result = np.transpose(by_volume)[: shape[0]]
-    return np.where(result > 0, result, np.nan)
-
-
-def as_frame(survey: Survey, volumes: Floats, unit: str) -> pd.DataFrame:
-    stages = pd.RangeIndex(1, len(survey.values) + 1, name="stage")
-    table = pd.DataFrame(survey.values, stages, pd.Index(volumes, name="storage"), copy=True)
-    marks = None
-    if survey.unsupported is not None:
-        marks = [(int(t) + 1, float(volumes[k])) for t, k in np.argwhere(survey.unsupported)]
-    table.attrs = {"unit": unit, "others": HELD, "unsupported": marks}
-    return table
 
 
 def store_units(program: Program, state: int) -> tuple[str | None, str | None]:

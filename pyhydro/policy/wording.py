@@ -29,15 +29,16 @@ class Scope(NamedTuple):
     tables: Mapping[str, Table]
 
     @classmethod
-    def of(cls, case: Case | None, program: Program) -> "Scope":
+    def of(cls, case: Case | None, program: Program, first: int = 0) -> "Scope":
+        """From a first stage, counted from 0."""
         return cls(
             (case and case.name) or program.source or "Case",
             *objective_of(case or program),
-            program.reported_stages,
+            program.reported_stages - first,
             program.extra_stages,
             program.repeat,
             program.risk_averse,
-            not np.ptp(program.lattice.layers[0].values, axis=0).any(),
+            not np.ptp(program.lattice.layers[first].values, axis=0).any(),
             program.tables,
         )
 

@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import warnings
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,10 +14,11 @@ from pyhydro.case import Case
 from pyhydro.errors import PyhydroWarning
 from pyhydro.policy_file.fits import encode_fit, restore_fit
 from pyhydro.policy_file.futures import Data
+from pyhydro.program.program import TRANSIT_STEP
 from pyhydro.system.changed import unchanged
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import Declaration
-from pyhydro.system.end_cuts import EndCuts
+from pyhydro.system.end_cuts import EndCuts, InflowMemory
 from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
@@ -40,6 +42,7 @@ def encode_case(case: Case, defaults: bool = False) -> Data:
     data["uncertainty"] = _encode_model(case._model, defaults)
     data["end_value"] = None if case.end_value is None else dataclasses.asdict(case.end_value)
     data["equivalents"] = _plain(case.equivalents, defaults)
+    data["legacy_dates"] = case.horizon._is_legacy
     return data
 
 
@@ -48,13 +51,15 @@ def decode_case(data: Data, lattice: Lattice) -> Case:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PyhydroWarning)  # They were given when it was made.
         groups: Data = {group: _with_tables(data.get(kind, [])) for kind, group in GROUPS.items()}
+        horizon = Horizon(**data["horizon"])
+        horizon._is_legacy = bool(data["legacy_dates"])
         case = Case(
             System(**groups, changes=data.get("change", ())),
-            Horizon(**data["horizon"]),
+            horizon,
             _decode_model(data["uncertainty"], lattice),
             Risk(**_with_tables(data["risk"])),
             data["name"],
-            end_value=data["end_value"] and EndCuts(**data["end_value"]),
+            end_value=data["end_value"] and _decode_end_value(data["end_value"]),
             source=data["source"],
             notes=data.get("notes", ()),
             currency=data.get("currency"),
@@ -62,6 +67,17 @@ def decode_case(data: Data, lattice: Lattice) -> Case:
         )
     vars(case)["lattice"] = lattice
     return case
+
+
+def _decode_end_value(data: Data) -> EndCuts:
+    steps, memory = data.get("steps", ()), data.get("memory")
+    if not isinstance(steps, dict):  # Before format 5, all lakes had the same.
+        due = Counter(
+            x.rpartition(TRANSIT_STEP)[0] for kind, x in data["states"] if kind == "transit"
+        )
+        steps = {lake: steps[:count] for lake, count in due.items()}
+    keys: Data = {"steps": steps, "memory": memory and InflowMemory(**memory)}
+    return EndCuts(**data | keys)
 
 
 def encode_lattice(lattice: Lattice) -> Data:

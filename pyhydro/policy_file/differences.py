@@ -62,6 +62,7 @@ def differences(old: Case, new: Case) -> list[Difference]:
 
 def _comparable(case: Case) -> dict[str, Any]:
     data = {key: x for key, x in encode_case(case, defaults=True).items() if key not in _LABELS}
+    data["horizon"].pop("warn")
     if data["uncertainty"] is not None:
         data["uncertainty"].pop("warn", None)
     return data | {kind: _by_name(data[kind]) for kind in GROUPS}

@@ -19,15 +19,18 @@ from pyhydro.policy_file.cases import (
 from pyhydro.policy_file.container import DamageError, read_archive, write_archive
 from pyhydro.policy_file.futures import Data, decode_futures, encode_futures
 from pyhydro.program.formulation import formulate
+from pyhydro.program.likeness import is_same_problem
 from pyhydro.program.program import Program
 from pyhydro.system.declaration import located
+from pyhydro.uncertainty.lattices.lattice import Lattice
 
 FORMAT = 5
 """Format 2 adds feasibility cuts, and what training measured. Both may be absent. From format 3,
 water balances by block unless the case says otherwise. Format 4 adds fitted parameters, and lags
 with a longer memory. It may have changes, forecasts and an endless horizon. Format 5 adds the
 training's plan and its simulated cost, and may have a risk that varies by stage. It may hold the
-tables that training audited, equivalent reservoirs and a lake's energy by bus."""
+tables that training audited, equivalent reservoirs and a lake's energy by bus. Its case says
+whether it keeps the earlier formats' reading of dates."""
 
 SofReader = Callable[[Data, str], Program]
 
@@ -105,10 +108,31 @@ def _training(document: Data, program: Program) -> Data:
 def _case(document: Data) -> Case:
     if document["format"] < 3 and document["case"]["horizon"].get("blocks", 1) > 1:
         document["case"]["horizon"]["water_balance"] = "stage"  # It was trained on that model.
-    case = decode_case(document["case"], decode_lattice(document["lattice"]))
-    if len(case.lattice.layers) != case.horizon.extended().stages:
+    data, lattice = document["case"], decode_lattice(document["lattice"])
+    case = decode_case({"legacy_dates": True} | data, lattice)
+    if len(lattice.layers) != case.horizon.extended().stages:
         raise DamageError
+    if not case.horizon._is_legacy:
+        return case
+    if "legacy_dates" not in data and (same := _by_todays_rules(case, data, lattice)):
+        return same
+    warnings.warn(
+        f"{case.source or 'case'}: this policy was trained by an earlier release, which read its "
+        "dates or blocks less exactly. It runs as it was trained. For the corrected results, train "
+        "it again from its case file: the manual's page on upgrading lists them.",
+        PyhydroWarning,
+        stacklevel=2,
+    )
     return case
+
+
+def _by_todays_rules(legacy: Case, data: Data, lattice: Lattice) -> Case | None:
+    """The same case without the earlier reading of dates, unless that changes its program."""
+    try:
+        case = decode_case(data | {"legacy_dates": False}, lattice)
+        return case if is_same_problem(formulate(legacy), formulate(case)) else None
+    except InputError:
+        return None
 
 
 def _states(program: Program) -> list[list[Any]]:

@@ -6,11 +6,15 @@ from pyhydro.program.program import Program, Stage
 from pyhydro.uncertainty.lattices.lattice import Layer
 
 
-def has_same_future(old: Program, new: Program) -> bool:
+def is_same_problem(old: Program, new: Program) -> bool:
+    return has_same_future(old, new, first=0)
+
+
+def has_same_future(old: Program, new: Program, first: int = 1) -> bool:
     """Whether they agree in all that comes after the first stage."""
     if _outline(old) != _outline(new):
         return False
-    later = (zip(x.stages[1:], x.lattice.layers[1:], strict=True) for x in (old, new))
+    later = (zip(x.stages[first:], x.lattice.layers[first:], strict=True) for x in (old, new))
     return all(
         one.shape == other.shape and np.allclose(one, other, rtol=1e-12, atol=0)
         for before, now in zip(*later, strict=True)

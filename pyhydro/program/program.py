@@ -25,7 +25,7 @@ RHS, COST, LOWER, UPPER = range(4)
 NONE = -1
 TRANSIT_STEP = ", due in step "
 """In the name of a state of water in transit, this stands between the lake and the step."""
-UNNAMED = ("lag", "transit", "breach")
+UNNAMED = ("lag", "transit", "breach", "output", "memory")
 """The kinds of state that are no store of the user's."""
 
 Item = TypeVar("Item")
@@ -280,6 +280,10 @@ class Program:
                 return number
         hint = suggest(str(name), (state.name for _, state in stores))
         raise InputError(f'"{name}" is no reservoir or battery. {hint}')
+
+    def levels_in(self, state: Floats, kind: str = "reservoir") -> dict[str, float]:
+        """By name. The state may lack its last entries, or have more."""
+        return {x.name: own for x, own in zip(self.states, state, strict=False) if x.kind == kind}
 
     def transit_states(self) -> dict[str, list[int]]:
         """By the lake that it will reach, the states of the water that is due in each step."""

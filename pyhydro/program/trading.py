@@ -68,7 +68,9 @@ def is_traded(program: Program) -> Bools:
 
     Nor is a worst breach, which at 0 would put every problem on a kink.
     """
-    return np.array([state.kind not in ("lag", "breach") for state in program.states], dtype=bool)
+    return np.array(
+        [state.kind not in ("lag", "memory", "breach") for state in program.states], dtype=bool
+    )
 
 
 def spread(numbers: Ints | Floats) -> Floats:

@@ -12,9 +12,9 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.wording import in_currency
 from pyhydro.report import style
+from pyhydro.simulation.simulation import Simulation
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

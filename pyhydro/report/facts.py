@@ -8,8 +8,6 @@ import numpy as np
 
 from pyhydro._version import __version__
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results import totals
-from pyhydro.policy.results.simulation import Simulation, simulated_gap
 from pyhydro.policy.wording import (
     RARE_PATHS,
     count,
@@ -22,6 +20,8 @@ from pyhydro.policy.wording import (
 )
 from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.report.timeline import as_array
+from pyhydro.simulation import totals
+from pyhydro.simulation.simulation import Simulation, first_water_values, simulated_gap
 from pyhydro.uncertainty.scores.verdict import HEADINGS, shown_error
 
 
@@ -190,10 +190,12 @@ def _bounds(policy: Policy, noun: str, sign: int) -> Iterator[Headline]:
         yield Headline(f"Predicted {noun}", money(policy, sign * training.predicted), note)
 
 
-def buses(policy: Policy) -> Listing | None:
+def buses(policy: Policy, simulation: Simulation | None) -> Listing | None:
     if policy.case is None or not totals.has_many_lakes(policy.case):
         return None
-    header, *rows = totals.totals_by_bus(policy.case, policy.water_values)
+    values = first_water_values(policy, simulation)
+    volumes = simulation._opened_with() if simulation else None
+    header, *rows = totals.totals_by_bus(policy.case, values, volumes)
     return Listing("The system by bus, at the start", totals.NOTE, header, rows)
 
 
@@ -245,7 +247,7 @@ def scores(policy: Policy) -> Listing | None:
 
 
 def head_energy(simulation: Simulation | None) -> Listing | None:
-    case = simulation._runner.case if simulation and simulation.detail else None
+    case = simulation.policy.case if simulation and simulation.detail else None
     if (
         not simulation
         or simulation.convex
@@ -253,8 +255,8 @@ def head_energy(simulation: Simulation | None) -> Listing | None:
         or all(hydro.head is None for hydro in case.system.hydros)
     ):
         return None
-    by_plant = np.arange(case.horizon.stages) < case._stages_by_plant
-    hours, weights = case.horizon.block_hours * by_plant[:, None], simulation._detail_weights
+    by_plant = simulation._stages.to_numpy() <= case._stages_by_plant
+    hours, weights = simulation._horizon.block_hours * by_plant[:, None], simulation._detail_weights
     relaxed, true = (
         np.tensordot(hours, np.average(as_array(simulation, table), axis=0, weights=weights))
         for table in (simulation.generation, simulation.true_generation)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.errors import InputError, suggest
-from pyhydro.policy.results.planning import is_system_plan
-from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.wording import in_currency
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, edges, time_axis
+from pyhydro.simulation.planning import is_system_plan
+from pyhydro.simulation.simulation import Simulation
 from pyhydro.system.energy import HOURS_A_MONTH
 from pyhydro.system.horizon import stage_means
 
@@ -47,19 +47,16 @@ def fan(
     quantity = _QUANTITIES.get(table, table.replace("_", " ").capitalize())
     whose = style.shortened(frame.columns[columns[0]])
     title = f"{quantity}: {whose if len(columns) == 1 else f'total of {len(columns):,}'}"
-    horizon = simulation._case.horizon
-    # Load blocks do not follow each other in time.
-    is_by_load = horizon.water_balance == "stage" and is_system_plan(simulation.policy.case)
-    if blocks > 1 and (stages * blocks > MOST_STEPS or is_by_load):
+    horizon = simulation._horizon
+    if blocks > 1 and (stages * blocks > MOST_STEPS or not horizon._is_chronological):
         values, blocks = stage_means(values, horizon), 1
         title += ", stage means"
     values = values.reshape(paths, -1)
     if table == "storage":  # Volumes hold at the stages' ends, and start from the initial one.
-        reservoirs = simulation._case.system.reservoirs
-        initial = sum(reservoirs[column].initial for column in columns)
+        initial = sum(simulation._opened_with()[name] for name in frame.columns[columns])
         values = np.column_stack([np.full(paths, initial), values])
 
-    ax, times = style.axes(ax), edges(simulation._runner, range(stages), blocks)
+    ax, times = style.axes(ax), edges(simulation, range(stages), blocks)
     unit = frame.attrs["unit"]
     if table == "stored_energy" and is_system_plan(simulation.policy.case):
         values, unit = values / HOURS_A_MONTH, "MWmonth"
@@ -74,7 +71,7 @@ def fan(
 def shortage(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
     """The probability of shedding demand, by stage. It is often too small to show in a fan."""
     risk = 100 * simulation.shortage["probability"].to_numpy()
-    ax, times = style.axes(ax), edges(simulation._runner, range(len(risk)))
+    ax, times = style.axes(ax), edges(simulation, range(len(risk)))
     ax.fill_between(times, style.held(risk), step="post", color=style.RED, linewidth=0)
     ax.set_ylim(bottom=0)
     time_axis(ax, times)

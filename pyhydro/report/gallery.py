@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from pyhydro.case import Case
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results.planning import is_system_plan
-from pyhydro.policy.results.simulation import Simulation
-from pyhydro.policy.results.totals import largest_reservoirs
-from pyhydro.policy.results.water_tables import tabled_lakes
 from pyhydro.report import plot
 from pyhydro.report.fans import shortage
 from pyhydro.report.values import draw_map
+from pyhydro.simulation.planning import is_system_plan
+from pyhydro.simulation.simulation import Simulation
+from pyhydro.simulation.totals import largest_reservoirs
+from pyhydro.simulation.water_tables import tabled_lakes
 from pyhydro.system.energy import energy_of_water
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import expand
@@ -49,7 +49,7 @@ def _peak(profile: Any, horizon: Horizon) -> float:
 
 
 def _power(simulation: Simulation) -> Iterator[Picture]:
-    horizon, buses = simulation._case.horizon, simulation._case.system.buses
+    horizon, buses = simulation._horizon, simulation._case.system.buses
     if not buses:
         return
     yield Picture(
@@ -92,8 +92,8 @@ def _value_maps(policy: Policy) -> Iterator[Picture]:
         per = "MWh" if energies[name].all() else "volume"
         yield Picture(
             partial(draw_map, policy, name, None, MAP_TIMES, per),
-            f"What one more unit in {name} is worth, with other stores at their initial "
-            "volumes." + " Training does not support any hatched cells." * policy._is_sddp,
+            f"What one more unit in {name} is worth, with other stores at their mean "
+            "levels." + " Training does not support any hatched cells." * policy._is_sddp,
         )
 
 

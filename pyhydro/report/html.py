@@ -7,12 +7,13 @@ from functools import partial
 from html import escape
 
 from pyhydro.errors import InputError
+from pyhydro.policy.doubts import first_few
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results.simulation import Simulation, at_its_start
 from pyhydro.policy.wording import count
 from pyhydro.report import facts, monthly, operation
 from pyhydro.report.gallery import Picture, sections
 from pyhydro.report.river import river, river_inches
+from pyhydro.simulation.simulation import Simulation
 
 FIGURE_INCHES, DOTS_AN_INCH = (5.2, 3.5), 160
 """Small figures have large lettering, which stays legible on a phone."""
@@ -74,11 +75,12 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         f"<h1>{title}</h1>\n<p>{escape(facts.subtitle(policy, simulation))}</p>",
         _verdict(policy),
         _model_verdict(policy),
+        *(_notice(x[0].upper() + x[1:], True) for x in first_few(policy._doubts)),
         *map(_listing, monthly.leading(simulation)),
         *map(_listing, operation.this_stage(policy, simulation)),
         _outlook([*facts.headlines(policy, simulation), *operation.risks(simulation)]),
         _listing(monthly.years(simulation)),
-        _listing(facts.buses(at_its_start(policy, simulation))),
+        _listing(facts.buses(policy, simulation)),
         *map(_listing, operation.totals(simulation)),
         _listing(facts.limits(simulation)),
         _listing(facts.penalties(simulation)),

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from pyhydro.policy.results import planning
-from pyhydro.policy.results.key_figures import key_figures
-from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.wording import count, in_currency
 from pyhydro.report.facts import Listing, share
+from pyhydro.simulation import planning
+from pyhydro.simulation.key_figures import key_figures
+from pyhydro.simulation.simulation import Simulation
 
 LARGE = 1e8
 """From this total on, costs are in millions."""

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results import outline
-from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.wording import count, in_currency, objective_of, truncation
 from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.report import style
 from pyhydro.report.facts import Headline, Listing, amount, money, share
 from pyhydro.report.timeline import as_array
+from pyhydro.simulation import outline
+from pyhydro.simulation.simulation import Simulation
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.energy import energy_of_water
 
@@ -33,7 +33,10 @@ def this_stage(policy: Policy, simulation: Simulation | None) -> Iterator[Listin
     yield Listing("Today's water values", note, header, rows)
     if simulation is not None and len(dispatch):
         header, *rows = outline.as_rows(dispatch, amount)
-        days = outline.days_of(simulation._case, 0) or f"Stage {simulation._stages[0]}"
+        days = (
+            outline.days_of(simulation._case, simulation._opening.stage)
+            or f"Stage {simulation._stages[0]}"
+        )
         note = f"{days}. What takes power is negative."
         if not simulation._scope.is_first_stage_known:
             note += " Its inflows or prices are not known yet, so this is the mean of the paths."
@@ -116,7 +119,11 @@ def _spill(simulation: Simulation, scope: str) -> Listing:
     rows: list[tuple[str, float, float, float]] = []
     for lake, own in zip(case.system.reservoirs, np.moveaxis(spill, 2, 0), strict=True):
         lost = np.maximum(energies[lake.name] - energies.get(lake.spill_to or "", 0.0), 0.0)
-        by_path = own.sum(axis=1), own @ lost, own.sum(axis=1) > NEGLIGIBLE
+        by_path = (
+            own.sum(axis=1),
+            own @ lost[simulation._opening.stage :],
+            own.sum(axis=1) > NEGLIGIBLE,
+        )
         spilled, wasted, chance = np.average(by_path, axis=1, weights=weights)
         rows.append((lake.name, spilled, wasted, chance))
     rows.sort(key=lambda row: (-row[2], -row[1]))

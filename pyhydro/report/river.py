@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from pyhydro.case import Case
 from pyhydro.display import number
 from pyhydro.errors import InputError
-from pyhydro.policy.results.totals import limits_of
 from pyhydro.report import style
+from pyhydro.simulation.totals import limits_of
 from pyhydro.system.components import Reservoir
 from pyhydro.system.energy import downstream_first
 

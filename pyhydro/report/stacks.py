@@ -11,11 +11,11 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
-from pyhydro.policy.results.simulation import Simulation
 from pyhydro.policy.wording import count
 from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, edges, time_axis
+from pyhydro.simulation.simulation import Simulation
 from pyhydro.system.horizon import stage_means
 
 if TYPE_CHECKING:
@@ -96,7 +96,7 @@ def dispatch(
         The axes.
     """
     reader = _reader(simulation, bus, path)
-    horizon = simulation._case.horizon
+    horizon = simulation._horizon
     averaged = horizon.blocks > 1 and horizon.stages * horizon.blocks > MOST_STEPS
     ax = style.axes(ax)
     entries = _draw_stack(ax, reader, range(horizon.stages), 1 if averaged else horizon.blocks)
@@ -125,7 +125,7 @@ def week(
     """
     check_count("path", path, least=0)
     reader = _reader(simulation, bus, path)
-    horizon, system = simulation._case.horizon, simulation._case.system
+    horizon, system = simulation._horizon, simulation._case.system
     numbers = simulation._stages
     stage = numbers[0] if stage is None else stage
     check_count("stage", stage, least=numbers[0], most=numbers[-1])
@@ -135,9 +135,10 @@ def week(
     entries = _draw_stack(ax, reader, stages, horizon.blocks)
     if batteries := [battery for battery in system.batteries if reader.covers(battery.bus)]:
         closing = reader.total("battery_level", [battery.bus for battery in system.batteries])
-        levels = np.r_[sum(battery.initial for battery in batteries), closing.ravel()]
+        opening = simulation._opened_with("battery")
+        levels = np.r_[sum(opening[battery.name] for battery in batteries), closing.ravel()]
         shown = levels[stages.start * horizon.blocks : stages.stop * horizon.blocks + 1]
-        times, right = edges(simulation._runner, stages, horizon.blocks), ax.twinx()
+        times, right = edges(simulation, stages, horizon.blocks), ax.twinx()
         (line,) = right.plot(times, shown, color="#5b1a47", linewidth=1.1, linestyle="--")
         right.set_ylim(0, 1.05 * sum(battery.max for battery in batteries) or 1)
         right.spines["top"].set_visible(False)
@@ -223,11 +224,11 @@ def _draw_stack(ax: Axes, reader: _Reader, stages: range, blocks: int) -> list[t
     from matplotlib.colors import to_rgb
 
     def shown(power: Floats) -> Floats:
-        values = power if blocks > 1 else stage_means(power, simulation._case.horizon)
+        values = power if blocks > 1 else stage_means(power, simulation._horizon)
         return values[stages].ravel()
 
     simulation = reader.simulation
-    times = edges(simulation._runner, stages, blocks)
+    times = edges(simulation, stages, blocks)
     layers = [layer._replace(power=shown(layer.power)) for layer in _layers(reader)]
     tops = {is_use: np.zeros(len(times)) for is_use in (False, True)}
     entries: list[tuple[Any, str]] = []

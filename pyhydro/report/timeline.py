@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results.simulation import Simulation
+from pyhydro.simulation.simulation import Simulation
 from pyhydro.system.horizon import block_shares_of
 
 if TYPE_CHECKING:
@@ -25,16 +25,20 @@ def as_array(simulation: Simulation, table: pd.DataFrame) -> Floats:
     return table.to_numpy().reshape(paths, stages, len(table) // (paths * stages), table.shape[1])
 
 
-def edges(policy: Policy, stages: range, blocks: int = 1) -> np.ndarray:
+def edges(result: Policy | Simulation, stages: range, blocks: int = 1) -> np.ndarray:
     """When each block starts, and the last ends. Without dates, stage t is centred on t."""
+    if isinstance(result, Simulation):
+        first, horizon = result._opening.stage, result._horizon if result.policy.case else None
+    else:
+        first, horizon = 0, result.case.horizon if result.case else None
     shares = np.full((len(stages), blocks), 1 / blocks)
-    if policy.case is not None and blocks > 1:
-        shares = block_shares_of(policy.case.horizon)[stages]
+    if horizon is not None and blocks > 1:
+        shares = block_shares_of(horizon)[stages]
     starts = np.array(stages)[:, None] + shares.cumsum(axis=1) - shares
     positions = np.r_[starts.ravel(), stages.stop]
-    if policy.case is None or policy.case.horizon.start is None:
-        return positions + policy._skipped + 0.5
-    seconds = policy.case.horizon.edges().astype("datetime64[s]").astype(np.int64)
+    if horizon is None or horizon.start is None:
+        return positions + first + 0.5
+    seconds = horizon.edges().astype("datetime64[s]").astype(np.int64)
     times = np.interp(positions, np.arange(len(seconds)), seconds)
     return times.round().astype(np.int64).astype("datetime64[s]")
 

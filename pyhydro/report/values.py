@@ -36,7 +36,7 @@ def water_values(
 ) -> Axes:
     """A map of the water value by opening volume and stage, over the first year.
 
-    Other stores hold their initial volumes. Cells that training does not support are hatched, and
+    Other stores stand at their mean levels. Cells that training does not support are hatched, and
     the contours are at the steps of the colour scale.
 
     Args:
@@ -92,7 +92,7 @@ def cost_to_go(
     levels: int = 21,
     ax: Axes | None = None,
 ) -> Axes:
-    """The cost expected from the opening of a stage, by volume. Other stores hold initial volumes.
+    """The cost expected from the opening of a stage, by volume. Other stores are at mean levels.
 
     Args:
         policy: A trained policy.

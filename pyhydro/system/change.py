@@ -1,23 +1,20 @@
 """Dated exceptions to a component's profiles, such as an outage."""
 
 import datetime
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import ConfigDict
 
-from pyhydro.errors import InputError, PyhydroWarning, suggest
-from pyhydro.system.changed import Spell, covered, unchanged, with_spell
+from pyhydro.errors import InputError, suggest
+from pyhydro.system.changed import Spell, unchanged, with_spell
 from pyhydro.system.components import Component
 from pyhydro.system.declaration import Declaration, about, located
-from pyhydro.system.horizon import Horizon
-from pyhydro.system.profiles import Varies
-from pyhydro.system.values import optional, read_date, read_name, read_number
+from pyhydro.system.profiles import profile_keys
+from pyhydro.system.values import choice, optional, read_date, read_name, read_number
 
 KINDS = "bus reservoir hydro thermal renewable line market pump constraint canal".split()  # noqa: SIM905
-_AT_CLOSE = ("min", "max", "soft_min", "soft_max")
 _ZERO_IF_ABSENT = ("soft_min", "min_outflow")
 
 
@@ -54,6 +51,10 @@ class Change(Declaration):
         _Time, about("the first day, or an instant; by default the start", alias="from")
     ] = None
     to: Annotated[_Time, about("the last day, or an instant; by default it never ends")] = None
+    every: Annotated[
+        Annotated[Literal["year"], choice("year")] | None,
+        about('with "year", the dates recur in every year'),
+    ] = None
 
     @classmethod
     def _check_keys(cls, keys: Mapping[str, Any]) -> None:
@@ -63,7 +64,7 @@ class Change(Declaration):
                 f'must name one component, as in hydro = "dam". Its kind is one of '
                 f"{', '.join(KINDS)}."
             )
-        if not keys.keys() - {*kinds, "from", "from_", "to"}:
+        if not keys.keys() - {*kinds, "from", "from_", "to", "every"}:
             raise InputError("changes nothing. Add a key with its value, such as max_flow = 0.")
 
     @classmethod
@@ -87,8 +88,12 @@ class Change(Declaration):
                 raise InputError(f"{key} {error}") from None
         if self.from_ is None and self.to is None:
             raise InputError("from and to are both missing. Add one, as in from = 2027-03-01.")
-        if self._spell("").start >= self._spell("").end:
-            raise InputError(f"to ({self.to}) is before from ({self.from_}). Swap them.")
+        start, end, *_ = self._spell
+        if start >= end:
+            advice = "Over New Year, give to in the next year." if self.every else "Swap them."
+            raise InputError(f"to ({self.to}) is before from ({self.from_}). {advice}")
+        if self.every and end - start > np.timedelta64(366, "D"):
+            raise InputError('every = "year" needs from and to, at most a year apart. Give those.')
 
     @property
     def _target(self) -> tuple[str, str]:
@@ -98,13 +103,14 @@ class Change(Declaration):
     def _values(self) -> dict[str, float]:
         return {key: x for key, x in (self.model_extra or {}).items() if key not in KINDS}
 
-    def _spell(self, key: str) -> Spell:
+    @property
+    def _spell(self) -> Spell:
+        """Its dates."""
         start = np.datetime64(self.from_ or datetime.date.min, "s")
         end = np.datetime64(self.to or datetime.date.max, "s")
         if not isinstance(self.to, datetime.datetime):  # The last day counts whole.
             end += np.timedelta64(1, "D")
-        at_close = self._target[0] == "reservoir" and key in _AT_CLOSE
-        return Spell(start, end, self._values.get(key, 0.0), at_close)
+        return Spell(start, end, is_yearly=self.every is not None, kind=self._target[0])
 
 
 def with_changes(parts: Sequence[Component], changes: Iterable[Change]) -> tuple[Component, ...]:
@@ -116,35 +122,6 @@ def with_changes(parts: Sequence[Component], changes: Iterable[Change]) -> tuple
             place = _place(names, *change._target)
             changed[place] = _applied(change, changed[place])
     return tuple(changed)
-
-
-def warn_of_odd_changes(changes: Iterable[Change], horizon: Horizon) -> None:
-    for change in changes:
-        spells = [change._spell(key) for key in change._values]
-        stages = covered(spells[0]._replace(at_close=False), horizon).any(axis=1)
-        if stages.any() and not all(covered(spell, horizon).any() for spell in spells):
-            _warn(change, "a limit on volume holds at the close of a stage, and none falls in it.")
-        if horizon.repeat and spells[0].start >= horizon.edges()[-1]:
-            _warn(change, "it starts after the stages as written, so it is ignored. Add stages.")
-        cycle = covered(spells[0], horizon)[horizon.stages - (horizon.repeat or 0) :]
-        if cycle.any() and not (change.to is None and (cycle == 1).all()):
-            _warn(
-                change,
-                "it falls in the stages that repeat, and so recurs in each round of them. To have "
-                "it once, add stages, so that it comes before those.",
-            )
-
-
-def changes_outside(changes: Iterable[Change], horizon: Horizon) -> list[str]:
-    return [
-        f"{change.label}: its dates lie outside the horizon. Check them, or remove it."
-        for change in changes
-        if not covered(change._spell(""), horizon).any()
-    ]
-
-
-def _warn(change: Change, text: str) -> None:
-    warnings.warn(f"{change.label}: {text}", PyhydroWarning, stacklevel=4)
 
 
 def _as_declared(part: Component) -> Component:
@@ -162,8 +139,7 @@ def _place(names: list[str], kind: str, name: str) -> int:
 
 
 def _applied(change: Change, part: Component) -> Component:
-    fields = type(part).model_fields
-    keys = [key for key in fields if any(isinstance(x, Varies) for x in fields[key].metadata)]
+    keys = profile_keys(type(part))
     for key in change._values:
         if key not in keys:
             raise InputError(f'"{key}" is no key that can vary in time. {suggest(key, keys)}')
@@ -173,5 +149,8 @@ def _applied(change: Change, part: Component) -> Component:
         part.replace(**change._values)
     except InputError as error:
         raise InputError(str(error).removeprefix(f"{part.label}: ")) from None
-    spells = {key: with_spell(getattr(part, key), change._spell(key)) for key in change._values}
-    return part.model_copy(update=spells)
+    profiles = {}
+    for key, value in change._values.items():
+        spell = change._spell._replace(value=value, at_close=part._holds_at_close(key))
+        profiles[key] = with_spell(getattr(part, key), spell)
+    return part.model_copy(update=profiles)

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import Any, ClassVar, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationError
@@ -17,21 +17,29 @@ def about(meaning: str, unit: str = "", **options: Any) -> Any:
     return Field(description=meaning, json_schema_extra={"unit": unit}, **options)
 
 
+def _unit(field: FieldInfo) -> str:
+    extra = field.json_schema_extra
+    return str(extra.get("unit")) if isinstance(extra, dict) else ""
+
+
 def _meaning(field: FieldInfo) -> str:
-    text, extra = field.description or "", field.json_schema_extra
-    unit = extra.get("unit") if isinstance(extra, dict) else None
+    text, unit = field.description or "", _unit(field)
     return text[:1].upper() + text[1:] + (f" ({unit})." if unit else ".")
 
 
-@contextmanager
-def located(place: str | None) -> Iterator[None]:
+def located(place: str | None) -> AbstractContextManager[None]:
     """Puts the place in front of any InputError raised inside."""
+    return prefixed(f"{place}: " if place else "")
+
+
+@contextmanager
+def prefixed(words: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        if not place:
+        if not words:
             raise
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{words}{error}") from None
 
 
 class Declaration(BaseModel):
@@ -85,6 +93,10 @@ class Declaration(BaseModel):
 
     def _check(self) -> None:
         """Checks that span several keys."""
+
+    @classmethod
+    def _unit_of(cls, key: str) -> str:
+        return _unit(cls.model_fields[key])
 
     @classmethod
     def _label_of(cls, keys: Mapping[str, Any]) -> str:

@@ -96,8 +96,12 @@ def buses_of_lakes(system: System) -> dict[str, str | None]:
 def counted_energy(system: System, horizon: Horizon) -> dict[str, dict[str | None, Floats]]:
     """By reservoir, bus and stage: the MWh for which a hm³ counts as stored energy.
 
-    That is a lake's `energy_by_bus`, or else its `energy_of_water` at its one bus.
+    That is a lake's `energy_by_bus`, or else its `energy_of_water` at its one bus. Stored water can
+    wait for a plant to come back, so changes that end do not count.
     """
+    lasting = [x for x in system.changes if x.to is None or x._target[0] != "hydro"]
+    if len(lasting) < len(system.changes) and not horizon._is_legacy:
+        system = system.replace(changes=lasting)
     energies, buses = energy_of_water(system, horizon), buses_of_lakes(system)
 
     def of(lake: Reservoir) -> dict[str | None, Floats]:

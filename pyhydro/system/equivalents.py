@@ -13,6 +13,7 @@ from pyhydro.system.declaration import Declaration, about
 from pyhydro.system.energy import best_productivity, buses_of_lakes, energy_of_water, full_volume
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import expand, extremes
+from pyhydro.system.steps import has_levels, usual_steps
 from pyhydro.system.system import System
 from pyhydro.system.values import is_list, show, whole
 
@@ -124,6 +125,9 @@ def _misfits(system: System, horizon: Horizon, after: int) -> Iterator[tuple[str
         rates = [best_productivity(x, horizon, full_volume(lake)) for x in plants]
         if not all(np.allclose(rate, rates[0]) for rate in rates):
             yield lake.name, "its plants differ in productivity"
+        is_odd = has_levels(lake, horizon) != (usual_steps(horizon) == horizon.blocks)
+        if is_odd and horizon._is_chronological:
+            yield lake.name, "its water balances in other steps than the horizon's"
         if lake.max_outflow is not None:
             yield lake.name, "it has a max_outflow"
     yield from ((canal.reservoir, "a canal leaves it") for canal in system.canals)

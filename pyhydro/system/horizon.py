@@ -13,6 +13,7 @@ from pyhydro.system.calendar import Step, period_of
 from pyhydro.system.curves import EnergyValue
 from pyhydro.system.declaration import Declaration, about
 from pyhydro.system.values import (
+    Flag,
     OptionalDate,
     PositiveFraction,
     choice,
@@ -29,7 +30,7 @@ MAX_BLOCKS = 3_000
 MAX_TOTAL_BLOCKS = 2_000_000
 MOST_ROUND_DISCOUNT = 0.999
 
-_HM3_PER_FLOW_HOUR = 0.0036
+HM3_PER_FLOW_HOUR = 0.0036
 _LONGEST_DAYS = {"day": 1, "week": 7, "month": 31}
 _LEAST_SHARE = 1e-6
 
@@ -62,7 +63,9 @@ class Horizon(Declaration):
         about('the length of a stage: "day", "week" or "month"'),
     ] = None
     start: Annotated[OptionalDate, about("the date on which the first stage starts")] = None
-    blocks: Annotated[int, count(MAX_BLOCKS), about("chronological steps in a stage")] = 1
+    blocks: Annotated[
+        int, count(MAX_BLOCKS), about("the steps of time, or load levels, in a stage")
+    ] = 1
     units: Annotated[
         Literal["physical", "stage"],
         choice("physical", "stage"),
@@ -93,6 +96,22 @@ class Horizon(Declaration):
         Annotated[int, count(MAX_STAGES)] | None,
         about("the last so many stages repeat for ever, which needs a discount below 1"),
     ] = None
+    block_kind: Annotated[
+        Annotated[Literal["chronological", "load"], choice("chronological", "load")] | None,
+        about(
+            'blocks are "chronological", or "load" levels; by default load levels where they are '
+            'unequal and water_balance is "stage"'
+        ),
+    ] = None
+    ramp_across_stages: Annotated[
+        Flag, about("ramps also hold from a stage's last block to the next one's first")
+    ] = False
+    warn: Annotated[Flag, about("whether to warn where the blocks are too coarse for the data")] = (
+        True
+    )
+
+    _is_legacy: bool = False
+    """For a policy before format 5, whose dated data must reach the blocks as they did then."""
 
     def extended(self) -> "Horizon":
         """The horizon that is trained, with the extra stages as ordinary ones.
@@ -100,10 +119,19 @@ class Horizon(Declaration):
         With `repeat`, it has one more round of the stages that repeat, which stands for them all.
         """
         if self.repeat and not self._copies:
-            return _Looped(**self._with_stages(self.stages + self.repeat))
+            return self._as(_Looped, stages=self.stages + self.repeat)
         if not self.extra_stages:
             return self
-        return self.replace(stages=self.stages + self.extra_stages, extra_stages=0)
+        return self._as(Horizon, stages=self.stages + self.extra_stages, extra_stages=0)
+
+    @property
+    def _is_chronological(self) -> bool:
+        if self.blocks == 1 or self._is_legacy:
+            return True
+        if self.block_kind is not None:
+            return self.block_kind == "chronological"
+        shares = np.array(self.block_shares or [[1.0]])
+        return self.water_balance == "block" or not np.ptp(shares, axis=1).any()
 
     @property
     def _copies(self) -> int:
@@ -119,10 +147,22 @@ class Horizon(Declaration):
     @property
     def _written(self) -> "Horizon":
         """Without the copies."""
-        return Horizon(**self._with_stages(self.stages - self._copies)) if self._copies else self
+        return self._as(Horizon, stages=self.stages - self._copies) if self._copies else self
 
-    def _with_stages(self, stages: int) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in self.model_fields_set} | {"stages": stages}
+    def _from(self, stage: int) -> "Horizon":
+        """The reported stages from one on, counted from 0."""
+        if stage == 0:
+            return self
+        shares = self.block_shares and np.roll(self.block_shares, -stage, axis=0).tolist()
+        kind = "chronological" if self._is_chronological else "load"
+        keys = {"stages": self.stages - stage, "repeat": None, "block_shares": shares}
+        start = self.start and self.edges()[stage].item()
+        return self._as(Horizon, **keys, start=start, block_kind=kind)
+
+    def _as(self, kind: type["Horizon"], **changes: Any) -> "Horizon":
+        horizon = kind(**{key: getattr(self, key) for key in self.model_fields_set} | changes)
+        horizon._is_legacy = self._is_legacy
+        return horizon
 
     @property
     def hours(self) -> Floats:
@@ -141,7 +181,7 @@ class Horizon(Declaration):
     @property
     def volume_factor(self) -> float:
         """The volume that one unit of flow carries in one unit of `hours`."""
-        return 1.0 if self.units == "stage" else _HM3_PER_FLOW_HOUR
+        return 1.0 if self.units == "stage" else HM3_PER_FLOW_HOUR
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:
@@ -180,6 +220,8 @@ class Horizon(Declaration):
         return np.datetime64(self.start, "D") + steps * _LONGEST_DAYS[self.step]
 
     def _check(self) -> None:
+        if self.block_kind == "load" and "water_balance" not in self.model_fields_set:
+            vars(self)["water_balance"] = "stage"
         if self.stages * self.blocks > MAX_TOTAL_BLOCKS:
             raise InputError(
                 f"stages × blocks is {self.stages * self.blocks:,}, and the limit is "
@@ -240,22 +282,6 @@ class _Looped(Horizon):
 def block_shares_of(horizon: Horizon) -> Floats:
     """Each block's share of its stage, indexed [stage, block]."""
     return horizon.block_hours / horizon.hours[:, None]
-
-
-def block_edges(horizon: Horizon) -> Floats:
-    """When each block starts and ends, indexed [stage, edge], in hours from the first."""
-    hours = horizon.hours
-    within = np.pad(horizon.block_hours.cumsum(axis=1), [(0, 0), (1, 0)])
-    within[:, -1] = hours
-    return (hours.cumsum() - hours)[:, None] + within
-
-
-def step_edges(horizon: Horizon, stage: int = 0) -> Floats:
-    """Of the steps in which water balances, from a stage on, in hours from its opening."""
-    edges = block_edges(horizon)
-    steps = horizon.blocks if horizon.water_balance == "block" else 1
-    edges = np.r_[edges[stage:, :steps].ravel(), edges[-1, -1]]
-    return edges - edges[0]
 
 
 def stage_means(values: Floats, horizon: Horizon) -> Floats:

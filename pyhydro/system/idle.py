@@ -7,7 +7,6 @@ prices play no part, so a part that it reports is idle whatever the policy.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-from pyhydro.system.change import changes_outside
 from pyhydro.system.changed import widened
 from pyhydro.system.components import (
     Battery,
@@ -24,6 +23,7 @@ from pyhydro.system.components import (
 )
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.horizon import Horizon
+from pyhydro.system.odd_changes import changes_outside
 from pyhydro.system.profiles import Profile, expand
 from pyhydro.system.system import System
 
@@ -208,8 +208,12 @@ def _closed(part: Component, network: _Network) -> Iterator[str]:
     for key, target in (("delay", "to"), ("spill_delay", "spill_to")):
         if getattr(part, key, 0) and getattr(part, target) is None:
             yield f"{key} has no effect on water that goes to the sea. Give {target}, or drop it."
-    if getattr(part, "ramp", None) is not None and network.horizon.blocks == 1:
-        yield "ramp acts between the blocks of a stage, and there is one. Add blocks, or drop it."
+    is_alone = network.horizon.blocks == 1 and not network.horizon.ramp_across_stages
+    if getattr(part, "ramp", None) is not None and is_alone:
+        yield (
+            "ramp acts between the blocks of a stage, and there is one. Add blocks, set "
+            "ramp_across_stages, or drop it."
+        )
     if isinstance(part, Line) and not any(map(network.is_positive, (part.capacity, part._back))):
         yield "capacity is 0 in every stage, so it is never used. Raise capacity, or remove it."
     if isinstance(part, Market) and not any(

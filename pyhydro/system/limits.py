@@ -8,6 +8,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.display import some_names
 from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.system.amounts import as_rate
 from pyhydro.system.changed import overlay, unchanged, widened
 from pyhydro.system.components import Component, Constraint, Market, Reservoir
 from pyhydro.system.curves import area_line
@@ -17,6 +18,7 @@ from pyhydro.system.energy import full_volume
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import Profile, check_shape, expand, extremes
 from pyhydro.system.risk import Risk, risk_profiles
+from pyhydro.system.steps import has_levels, ramps_across_stages
 from pyhydro.system.system import System
 from pyhydro.system.values import show
 
@@ -51,6 +53,8 @@ def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
             if isinstance(part, Reservoir) and known(part.min):
                 _check_area(part, min(span(part.min)[0], part.initial))
             _check_against_horizon(part, horizon)
+            if isinstance(part, Constraint):
+                _check_levels(part, system, horizon)
         if isinstance(part, Reservoir) and known(part.min, part.max):
             _check_covers(part, "end_value", part, span)
     reservoirs = {reservoir.name: reservoir for reservoir in system.reservoirs}
@@ -97,6 +101,16 @@ def warn_of_reused_tables(system: System, risk: Risk, horizon: Horizon) -> None:
             PyhydroWarning,
             stacklevel=4,
         )
+
+
+def warn_of_amounts(system: System, horizon: Horizon) -> None:
+    for part in system.components() if horizon.units == "physical" else ():
+        for key, profile, _ in part.profiles():
+            table = unchanged(profile)
+            if isinstance(table, DatedProfile) and (
+                doubt := as_rate(table.unit, part._unit_of(key))
+            ):
+                warnings.warn(f"{part.label}: {key}: {doubt}", PyhydroWarning, stacklevel=4)
 
 
 def warn_of_needless_end_values(system: System, horizon: Horizon) -> None:
@@ -214,9 +228,21 @@ def _check_against_horizon(part: Component, horizon: Horizon) -> None:
         )
     if isinstance(part, Market) and part.price_shape is not None:
         _check_price_shape(part, expand(part.price_shape, horizon), horizon)
-    is_blind = horizon.water_balance == "stage" and horizon.blocks > 1
-    if isinstance(part, Constraint) and "level" in part.terms and is_blind:
-        raise InputError('terms: level needs water_balance = "block". Or else use storage.')
+    for key in ("initial_output", "initial_flow"):
+        if vars(part).get(key) is not None and not ramps_across_stages(part, horizon):
+            raise InputError(
+                f"{key} needs a ramp, and ramp_across_stages on chronological blocks. Add those, "
+                "or leave it out."
+            )
+
+
+def _check_levels(constraint: Constraint, system: System, horizon: Horizon) -> None:
+    named = {system.owner_of("level", name)[1] for name in constraint.terms.get("level", ())}
+    if any(lake.name in named and not has_levels(lake, horizon) for lake in system.reservoirs):
+        raise InputError(
+            'terms: level needs water_balance = "block", on chronological blocks. Or else use '
+            "storage."
+        )
 
 
 def _check_price_shape(market: Market, shape: Floats, horizon: Horizon) -> None:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 from pydantic_core import core_schema
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Bools, Floats
 from pyhydro.errors import InputError
 from pyhydro.system.changed import Changed, overlay, spells_of, unchanged, widened
 from pyhydro.system.dated import DatedProfile, is_table
@@ -59,6 +60,11 @@ class Varies:
         return read_number(value, signed=self.signed, unlimited=self.unlimited)
 
 
+def profile_keys(declared: type[BaseModel]) -> list[str]:
+    fields = declared.model_fields
+    return [key for key in fields if any(isinstance(x, Varies) for x in fields[key].metadata)]
+
+
 def check_shape(profile: Profile, horizon: Horizon) -> None:
     """Refuses a list by block whose length is not the horizon's number of blocks."""
     if spells_of(profile):
@@ -99,6 +105,26 @@ def expand(profile: Profile, horizon: Horizon) -> Floats:
     for stage in range(len(cycle)):
         cycle[stage] = profile[stage]
     return cycle[horizon._sources % len(cycle)]
+
+
+def is_dated(profile: Profile) -> bool:
+    return bool(spells_of(profile)) or isinstance(profile, DatedProfile)
+
+
+def dated_blocks(profile: Profile | None, horizon: Horizon) -> Bools:
+    """The chronological blocks in which a table or a change gives the value, by [stage, block]."""
+    blocks = np.zeros((horizon.stages, horizon.blocks), dtype=bool)
+    if horizon._is_legacy or not horizon._is_chronological:
+        return blocks
+    if isinstance(unchanged(profile), DatedProfile):
+        return ~blocks
+    return overlay(profile, horizon)[0] < 1 if spells_of(profile) else blocks
+
+
+def holds_at_close(profile: Profile | None, horizon: Horizon) -> bool:
+    """Whether its dated values are those of the instants at which blocks close."""
+    dated = [*spells_of(profile), unchanged(profile)]
+    return not horizon._is_legacy and any(getattr(each, "at_close", False) for each in dated)
 
 
 def extremes(profile: Profile) -> tuple[float, float]:

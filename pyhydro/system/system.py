@@ -25,6 +25,7 @@ from pyhydro.system.components import (
 from pyhydro.system.components.constraint import ENERGIES, QUANTITIES, TOTAL
 from pyhydro.system.declaration import Declaration, about, located, members
 from pyhydro.system.grid import check_grid
+from pyhydro.system.tables import load_order, with_tables_placed
 
 GROUPS = {
     "bus": "buses",
@@ -40,6 +41,8 @@ GROUPS = {
     "canal": "canals",
 }
 """The attribute of a System that holds each kind of component."""
+DECLARED = {declared.kind: declared for declared in Component.__subclasses__()}
+"""The class of each kind."""
 
 _ON_A_BUS = ("hydros", "thermals", "renewables", "batteries", "markets", "pumps")
 
@@ -121,9 +124,11 @@ class System(Declaration):
         for group in _ON_A_BUS:
             placed = tuple(self._on_its_bus(part) for part in getattr(self, group))
             object.__setattr__(self, group, placed)
+        order = load_order({kind: getattr(self, group) for kind, group in GROUPS.items()})
         for kind, group in GROUPS.items():
+            parts = [with_tables_placed(part, order) for part in getattr(self, group)]
             own = [change for change in self.changes if change._target[0] == kind]
-            object.__setattr__(self, group, with_changes(getattr(self, group), own))
+            object.__setattr__(self, group, with_changes(parts, own))
         self._check_references()
         self._check_energy_by_bus()
         self._check_cascade()

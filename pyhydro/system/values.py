@@ -5,6 +5,7 @@ A reader's message is the rest of a sentence that starts with the key: "max" + "
 
 import datetime
 import math
+import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any
 
@@ -188,6 +189,27 @@ def read_by_name(value: Any, read: Callable[[Any], Any] = read_number) -> dict[s
         except InputError as error:
             raise InputError(f'"{name}" {error}') from None
     return numbers
+
+
+class Percent(float):
+    """Of a store's usable range."""
+
+    def of(self, usable: tuple[float, float] | None) -> float:
+        if usable is None:
+            raise InputError(f"is {self:g}%, but its limits are uncertain. Give a volume.")
+        least, most = usable
+        return min(least + self / 100 * (most - least), math.inf if self > 100 else most)
+
+
+def read_stock(value: Any) -> float:
+    """An amount, or a `Percent` such as "45%"."""
+    if isinstance(value, Percent):
+        return value
+    if not isinstance(value, str) or not value.rstrip().endswith("%"):
+        return _read_amount(value)
+    if not re.fullmatch(r"\s*\d{1,9}(\.\d+)?\s*%\s*", value):
+        raise InputError(f'must be a number, or a share like "45.5%", not {show(value)}.')
+    return Percent(value.replace("%", ""))
 
 
 def _read_amount(value: Any) -> float:

@@ -68,7 +68,7 @@ class Surveyor:
 
     def __init__(self, program: Program, solver: StageSolver, ranges: Ranges) -> None:
         self._program, self._solver, self._ranges = program, solver, ranges
-        self._chances = program.lattice.node_chances()
+        self._chances = ranges.node_chances
 
     def water_values(self, futures: Sequence[Future], cells: Cells, side: int = 1) -> Floats:
         """Indexed [reported stage, cell]."""

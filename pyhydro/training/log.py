@@ -47,6 +47,8 @@ class Refined(NamedTuple):
     """The share of the cells that its last pass still moved."""
     tables: AuditedTables
     """As that pass found them."""
+    held: list[list[float]]
+    """By stage, the state at which their other stores stood."""
 
 
 @dataclass

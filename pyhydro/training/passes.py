@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
@@ -112,13 +113,18 @@ def backward(
 
 
 def expected_value(
-    program: Program, decide: Decider, state: Floats, stage: int = 0, previous: int = 0
+    program: Program, decide: Decider, opening: Opening | None = None
 ) -> tuple[float, Floats]:
-    """The risk-adjusted cost from a state before the stage's outcome is known, and its gradient."""
-    layer = program.lattice.layers[stage]
-    possible = np.flatnonzero(layer.branching[previous])
-    batch = Batch(layer.node[possible], layer.values[possible], np.tile(state, (len(possible), 1)))
-    answers = decide(stage, batch, Want.VALUE)
-    chances = layer.branching[previous, possible]
-    weights = risk_weights(program.risk_at(stage), chances, answers.objective)
+    """The risk-adjusted cost before the stage's outcome is known, and its gradient in the state."""
+    opening = opening or Opening.of(program)
+    layer, before = program.lattice.layers[opening.stage], np.flatnonzero(opening.chances)
+    possible = np.flatnonzero(layer.branching[before].any(axis=0))
+    states = np.tile(opening.state, (len(possible), 1))
+    batch = Batch(layer.node[possible], layer.values[possible], states)
+    answers, chances = (
+        decide(opening.stage, batch, Want.VALUE),
+        layer.branching[before][:, possible],
+    )
+    by_node = risk_weights(program.risk_at(opening.stage), chances, answers.objective)
+    weights = opening.chances[before] @ by_node
     return float(weights @ answers.objective), weights @ answers.slopes

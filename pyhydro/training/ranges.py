@@ -1,10 +1,13 @@
 """The range of storage over which water values are wanted, and states that cover it."""
 
+import copy
+
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.program.extent import FEW_STORES
+from pyhydro.program.opening import Opening
 from pyhydro.program.program import UNNAMED, Program
 from pyhydro.program.scaling import nudges, scaled_stages
 
@@ -37,6 +40,22 @@ class Ranges:
         self.nudges = nudges(program)
         self._widths = width
         self._held: dict[int, Floats] = {}
+        self.node_chances = program.lattice.node_chances()
+        """For each stage, those of the nodes before it."""
+
+    @property
+    def has_others(self) -> bool:
+        """Whether a table must hold anything but its own store, and past inflows."""
+        return sum(state.kind != "lag" for state in self._program.states) > 1
+
+    def around(self, states: Floats, opening: Opening | None = None) -> "Ranges":
+        """A copy that holds those states, by stage, and has the nodes' chances after an opening."""
+        ranges = copy.copy(self)
+        ranges._held = dict(enumerate(states))
+        if opening is not None and opening.stage:
+            later = opening.future(self._program.lattice).node_chances()[1:]
+            ranges.node_chances = [*self.node_chances[: opening.stage], opening.chances, *later]
+        return ranges
 
     def levels(self, state: int, count: int = LEVELS) -> Floats:
         return np.unique(np.linspace(self.lowest[state], self.highest[state], count))
@@ -58,11 +77,14 @@ class Ranges:
             )
 
     def held(self, stage: int) -> Floats:
-        """Every store at its initial volume, or the nearest with which the stage can open."""
+        """Where stores stand while one is varied: by default, at their initial volumes."""
         if stage not in self._held:
-            typical = self._program.typical_lags(stage, self._program.initial)
-            self._held[stage] = np.clip(typical, *self._openings[stage])
+            self._held[stage] = self.nearest(stage, self._program.initial)
         return self._held[stage]
+
+    def nearest(self, stage: int, state: Floats) -> Floats:
+        """With which the stage can open, after inflows that were as expected."""
+        return np.clip(self._program.typical_lags(stage, state), *self._openings[stage])
 
     def levelled(self, stage: int, states: Floats) -> Floats:
         """The same water, in lakes that are as equally full as the stage's limits allow."""

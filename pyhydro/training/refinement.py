@@ -7,11 +7,14 @@ import numpy as np
 
 from pyhydro.arrays import Ints
 from pyhydro.program.extent import FEW_STORES
+from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.training.audit import UNSETTLED_CELLS, Audit, Cells, Surveyor
 from pyhydro.training.cuts import Cutter
+from pyhydro.training.evaluation import expected_states
 from pyhydro.training.log import AuditedTables, Log, Refined
+from pyhydro.training.passes import training_decider
 from pyhydro.training.ranges import LEVELS
 
 
@@ -48,8 +51,14 @@ class Refinement:
         """None if it was cut short."""
         log, sweep = self.log, self.log.sweep_seconds
         if not len(log.ranges.lakes):
-            return Refined(log.iterations, 0.0, {})
-        surveyor = Surveyor(log.program, cutter.solver, log.ranges)
+            return Refined(log.iterations, 0.0, {}, [])
+        ranges, held = log.ranges, np.zeros((0, 0))
+        if ranges.has_others:
+            decide = training_decider(cutter.solver, cuts)
+            ranges = ranges.around(
+                held := expected_states(log.program, decide, Opening.of(log.program))
+            )
+        surveyor = Surveyor(log.program, cutter.solver, ranges)
         cutter = replace(cutter, sampled=None, only_new=True)
         patience = max(self.patience_seconds, self.patience_share * log.iterations * sweep)
         affordable = min(int(self.exact_seconds / 4 / sweep), self.most_paths)
@@ -69,7 +78,8 @@ class Refinement:
             history[spent] = unsettled = float(audit.moved().mean())
             is_enough = spent > self.exact_seconds and unsettled <= UNSETTLED_CELLS
             if quiet == 2 or is_enough or (spent > patience and _is_stuck(history, spent)):
-                return Refined(log.iterations, unsettled, _tables_before(log.program, audit))
+                tables = _tables_before(log.program, audit)
+                return Refined(log.iterations, unsettled, tables, held.tolist())
 
     def _some_lakes(self) -> Ints:
         lakes = self.log.ranges.lakes

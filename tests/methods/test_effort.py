@@ -76,7 +76,7 @@ def test_resumed_training_forgets_that_audit(settled):
 
 def test_the_reports_map_shows_the_folders_table(settled, monkeypatch, tmp_path):
     policy = copy.copy(settled)
-    policy._surveys = {}
+    policy._known_tables = {}
     audits = calls_of(monkeypatch, Surveyor, "audit")
     report = ph.write_results(tmp_path, policy)
     assert len(audits) == 1 and "What one more unit in lake is worth" in report.read_text("utf-8")

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import pyhydro as ph
-from pyhydro.policy.results.later import starting_at
 from pyhydro.program.formulation import formulate
+from pyhydro.simulation.simulation import first_water_values
 from tests import oracle
 from tests.random_cases import random_case, to_case
 
@@ -105,9 +105,8 @@ def test_prices_weigh_the_next_stage_by_its_own_risk(method, weight, price):
 @pytest.mark.parametrize("method", [ph.Exact(), ph.SDDP()], ids=lambda x: type(x).__name__)
 def test_a_later_start_keeps_each_stages_risk(method):
     policy = method.train(river(RISK, lake=20, initial=4))
-    later = starting_at(policy, 1, np.array([4.0]))
-    assert later.water_values["lake"] == pytest.approx(2.5, rel=1e-6)
-    assert later.case.risk.weight == (0, 0.5, 0.2)
+    later = first_water_values(policy, ph.simulate(policy, 2, stage=2, storage={"lake": 4}))
+    assert later["lake"] == pytest.approx(2.5, rel=1e-6)
 
 
 def test_a_short_list_repeats_through_the_extra_stages():

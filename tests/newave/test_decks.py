@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 import pyhydro as ph
-from pyhydro.policy.results import planning
-from pyhydro.policy.results.key_figures import key_figures
-from pyhydro.policy.results.totals import totals_by_bus
 from pyhydro.policy_file.differences import differences
+from pyhydro.simulation import planning
+from pyhydro.simulation.key_figures import key_figures
+from pyhydro.simulation.totals import totals_by_bus
 from tests.cli.conftest import run, run_json  # noqa: F401
 from tests.newave.deck import FILES, HIDR, general, natural_flows, write_deck
 

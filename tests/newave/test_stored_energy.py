@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pyhydro as ph
-from pyhydro.policy.results.totals import storage_by_bus, totals_by_bus
+from pyhydro.simulation.totals import storage_by_bus, totals_by_bus
 from tests.newave.deck import FILES, write_deck
 from tests.newave.test_records import POST, at, part
 

@@ -8,7 +8,7 @@ from typer.testing import CliRunner
 
 import pyhydro as ph
 from pyhydro.cli import app
-from pyhydro.policy.results import comparison
+from pyhydro.simulation import comparison
 from tests.cases import example
 from tests.known_cases import case_file
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import pyhydro as ph
-from pyhydro.policy.results import groups, simulator
+from pyhydro.simulation import groups, simulator
 from tests.cases import example, long_case
 
 

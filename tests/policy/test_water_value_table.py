@@ -97,7 +97,7 @@ def test_with_many_lakes_most_wrong_cells_are_marked():
         [is_far_off(t, x.water_values(t.columns)) for t, x in zip(tables, lakes, strict=True)]
     )
     assert np.array([marks(table) for table in tables])[wrong].mean() > 0.75
-    assert "initial volumes" in tables[0].attrs["others"]
+    assert "mean simulated levels" in tables[0].attrs["others"]
 
 
 def test_an_unsupported_table_and_decision_warn():

@@ -11,7 +11,7 @@ import pytest
 import pyhydro as ph
 from tests import oracle
 from tests.marks import slow, slow_after
-from tests.random_cases import random_case, to_case
+from tests.random_cases import random_case, to_case, with_ramps_across
 
 CASES = Path(__file__).parents[1] / "data" / "cases"
 
@@ -50,9 +50,10 @@ def seller(price, **parts):
     ],
 )
 def test_the_reference_cases(method, name, by_block, by_stage):
-    case = ph.read_case(CASES / f"{name}.toml")
+    case = with_horizon(ph.read_case(CASES / f"{name}.toml"), warn=False)
     assert method.train(case).objective == pytest.approx(by_block, rel=1e-6, abs=1e-6)
-    case = with_horizon(case, water_balance="stage")
+    lakes = [lake.replace(water_balance="stage") for lake in case.system.reservoirs]
+    case = case.replace(system=case.system.replace(reservoirs=lakes))
     assert method.train(case).objective == pytest.approx(by_stage, rel=1e-6)
 
 
@@ -70,10 +71,20 @@ def test_every_key_against_the_oracle(seed):
     assert policy.objective == pytest.approx(optimum, rel=1e-6, abs=1e-5)
 
 
+@pytest.mark.parametrize("seed", slow_after(8, range(24)))
+def test_ramps_across_stages_against_the_oracle(seed):
+    data = with_ramps_across(random_case(seed, rivers=True, risk=seed % 5 == 0), seed)
+    case, optimum = to_case(data), oracle.optimum(data)
+    assert ph.Exact().train(case).objective == pytest.approx(optimum, rel=1e-7, abs=1e-6)
+    assert ph.SDDP().train(case).objective == pytest.approx(optimum, rel=1e-6, abs=1e-5)
+
+
 @pytest.mark.parametrize("seed", range(40, 60))
 def test_lakes_keep_their_limits_and_all_balances_close(seed):
     data = random_case(seed, rivers=True, limits=True)
-    data["horizon"].pop("water_balance", None)
+    data["horizon"] |= {"water_balance": "block", "block_kind": "chronological"}
+    for lake in data["reservoir"]:
+        lake.pop("water_balance", None)
     case = to_case(data)
     result, hours = ph.simulate(ph.SDDP(iterations=8).train(case), 6), case.horizon.block_hours
     volumes = hours * case.horizon.volume_factor
@@ -327,7 +338,8 @@ def test_the_price_of_a_full_lake_and_of_a_turbine():
 
 def test_a_policy_from_before_keeps_its_water_balance():
     """The sample is run_of_river, as release 0.1 trained it."""
-    policy = ph.load_policy(CASES.parent / "format-1" / "blocks.npz")
+    with pytest.warns(ph.PyhydroWarning, match="trained by an earlier release"):
+        policy = ph.load_policy(CASES.parent / "format-1" / "blocks.npz")
     assert ph.simulate(policy, 1).mean == pytest.approx(-60_000)
     with pytest.warns(ph.PyhydroWarning, match='trained with water_balance = "stage"'):
         resumed = ph.SDDP(iterations=1).train(

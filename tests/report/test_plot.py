@@ -78,7 +78,12 @@ def test_storage_starts_from_the_initial_total(valley, ax):
 
 def test_cost_to_go_agrees_with_the_policy(valley, ax):
     ph.plot.cost_to_go(valley.policy, "upper", 3, node=2, levels=3, ax=ax)
-    expected = [valley.policy.cost_to_go({"upper": v}, 3, 2) for v in (100, 800, 1500)]
+    tree = valley.policy.case.lattice.enumerate()
+    result = ph.simulate(valley.policy, tree)
+    means = (tree.weights @ result.storage.xs(2, level="stage")).to_dict()
+    for name, levels in result.battery_level.items():
+        means[name] = tree.weights @ levels.xs(2, level="stage").groupby("path").last()
+    expected = [valley.policy.cost_to_go(means | {"upper": v}, 3, 2) for v in (100, 800, 1500)]
     assert ax.lines[0].get_ydata() == pytest.approx(expected)
 
 

@@ -134,7 +134,7 @@ def test_a_case_file_reads_a_table_beside_the_file_that_names_it(tmp_path):
     (tmp_path / "b.toml").write_text('format = 1\nbase = "base/a.toml"\nhorizon.blocks = 2\n')
     case = ph.read_case(tmp_path / "b.toml")
     (blocks,) = expand(case.system.buses[0].demand, case.horizon)
-    assert blocks == pytest.approx([101_211, 101_235], rel=1e-12)
+    assert blocks == pytest.approx([100_811, 100_835], rel=1e-12)  # A Thursday too: 4 May.
 
 
 def test_a_four_weekly_table_is_not_monthly():

@@ -14,7 +14,7 @@ from pyhydro.policy_file.differences import differences
 from pyhydro.system.profiles import expand
 from tests.histories import gpar_history
 
-WEEKS = ph.Horizon(3, "week", "2027-03-01")
+WEEKS = ph.Horizon(3, "week", "2027-03-01", warn=False)
 
 
 def system(*changes, inflow=0, **dam):
@@ -44,8 +44,10 @@ def test_an_outage_costs_its_four_days_of_gas_and_does_not_recur():
 )
 def test_blocks_have_the_mean_of_their_hours(spells):
     hours, changes, start = np.repeat([10.0, 12, 10], 168), [], datetime.datetime(2027, 3, 1)
+    spans = [set(range(first, first + length)) for first, length, _ in spells]
+    for k in sorted(range(len(spells)), key=lambda k: sum(spans[k] < other for other in spans)):
+        hours[[hour for hour in spans[k] if 0 <= hour < len(hours)]] = spells[k][2]
     for first, length, value in spells:
-        hours[max(first, 0) : max(first + length, 0)] = value
         opens, closes = (start + datetime.timedelta(hours=x) for x in (first, first + length))
         changes.append(ph.Change(hydro="dam", from_=opens, to=closes, max_flow=value))
     profile = system(*changes, max_flow=[10, 12]).hydros[0].max_flow
@@ -56,7 +58,7 @@ def test_blocks_have_the_mean_of_their_hours(spells):
 
 def test_load_blocks_share_an_outage_and_no_limit_gives_way_to_one():
     profile = system(outage(max_flow=3)).hydros[0].max_flow
-    by_load = expand(profile, WEEKS.replace(blocks=2, water_balance="stage"))
+    by_load = expand(profile, WEEKS.replace(blocks=2, block_kind="load"))
     assert by_load[0] == pytest.approx([8, 8])
     endless = system(outage(to=None, max_flow=3), max_flow=np.inf).hydros[0].max_flow
     assert expand(endless, WEEKS)[1:, 0].tolist() == [3, 3]
@@ -97,7 +99,8 @@ def test_an_inflow_on_lags_can_be_changed():
 def test_changes_belong_to_the_system_and_are_saved(tmp_path):
     changed = system(outage(max_flow=0), outage(to="2027-03-06T12:00:00", max_flow=4))
     assert changed.replace(changes=[]).hydros[0].max_flow == 10
-    case = ph.Case(changed.replace(thermals=[ph.Thermal("oil", max=10, cost=1)]), WEEKS)
+    with pytest.warns(ph.PyhydroWarning, match="overlap .* where 4 counts and not 0"):
+        case = ph.Case(changed.replace(thermals=[ph.Thermal("oil", max=10, cost=1)]), WEEKS)
     ph.SDDP().train(case).save(tmp_path / "policy.npz")
     loaded = ph.load_policy(tmp_path / "policy.npz")
     assert differences(case, loaded.case) == []

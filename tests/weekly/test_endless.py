@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.policy.decision import stage_meant
+from pyhydro.policy.stages import stage_meant
 from pyhydro.training.audit import SUPPORT
 from tests.backends.test_payload import optimum_of
 from tests.cases import example

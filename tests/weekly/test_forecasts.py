@@ -175,11 +175,8 @@ def test_a_curve_that_ends_inside_a_cycle_is_questioned():
 @pytest.mark.parametrize(
     ("lines", "words"),
     [
-        ("horizon.start = 2027-02-01", "keeps the base's first, forecast, price.forward,"),
-        (
-            "horizon.start = 2027-02-01\n[uncertainty]\nfirst.a = 2\nforecast.a = [2]",
-            "keeps the base's price.forward,",
-        ),
+        ("horizon.start = 2027-02-01", "first of a was for the earlier start"),
+        ("horizon.start = 2027-02-01\n[uncertainty]\nfirst.a = 2", None),
         ('uncertainty.history.a.file = "other.csv"', "uncertainty.history.a .* scale of 0.5"),
         ('uncertainty.history.a = { file = "other.csv", scale = 1 }', None),
         ("horizon.start = 2027-01-01", None),

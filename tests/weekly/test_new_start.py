@@ -1,14 +1,14 @@
 """Resuming from other volumes, warm starts, and simulating from a later stage."""
 
+from dataclasses import replace
 from statistics import fmean
 
 import pytest
 
 import pyhydro as ph
 from pyhydro.methods.sddp.warm_start import _aligned_stages
-from pyhydro.policy.results.later import starting_at
-from pyhydro.policy.results.simulation import at_its_start
 from pyhydro.program.formulation import formulate
+from pyhydro.simulation.simulation import first_water_values
 from tests import oracle
 from tests.histories import gpar_history
 from tests.lakes import Lake
@@ -140,7 +140,7 @@ def test_a_later_start_on_a_path_continues_that_path(method):
     policy, path = method.train(case), case.sample(1, "history")
     whole = ph.simulate(policy, path)
     storage = dict(whole.storage.loc[(0, 3)])
-    with pytest.warns(ph.PyhydroWarning, match="inflows before stage 4 are taken as expected"):
+    with pytest.warns(ph.PyhydroWarning, match="before stage 4 are taken as expected"):
         later = ph.simulate(policy, path, date="2027-04-09", storage=storage)
     assert later.mean == pytest.approx(whole.stage_costs.loc[0, 4])
     assert later.inflow.to_numpy() == pytest.approx(whole.inflow.to_numpy()[3:])
@@ -161,19 +161,20 @@ def remembering(**horizon):
 
 def test_foresight_from_a_later_stage_has_its_paths_water_values():
     policy = ph.Foresight().train(remembering())
-    with pytest.warns(ph.PyhydroWarning, match="inflows before stage 3"):
-        later = at_its_start(policy, ph.simulate(policy, 2, stage=3))
-    (lake, *_), step = policy.case.system.reservoirs, 1e-3
-    costs = []
-    for volume in (lake.initial, lake.initial + step):
-        state = later._program.state_with({lake.name: volume})
-        costs.append(starting_at(later, 0, state).expected_cost())
-    assert later.water_values[lake.name] == pytest.approx((costs[0] - costs[1]) / step, rel=1e-4)
+    (lake, *_), step, recent = policy.case.system.reservoirs, 1e-3, {"a": [45, 20], "b": [30, 15]}
+    starts = [
+        ph.Start(stage=3, storage={lake.name: lake.initial + x}, recent=recent) for x in (0, step)
+    ]
+    tree = policy._opening(starts[0]).typical_paths(policy.case.lattice, 100, 0)
+    low, high = (ph.simulate(policy, replace(tree, source="given"), start=x) for x in starts)
+    value = first_water_values(policy, low)[lake.name]
+    assert value == pytest.approx((low.mean - high.mean) / step, rel=1e-4)
 
 
 def test_starts_that_would_mislead_are_refused():
-    with pytest.raises(ph.InputError, match="own start"):
-        ph.simulate(ph.RollingIntrinsic().train(remembering()), 2, on="process", stage=1)
+    dry = ph.Start(stage=2, recent={"a": [9], "b": [9]})
+    with pytest.raises(ph.InputError, match="do not follow from recent"):
+        ph.simulate(ph.RollingIntrinsic().train(remembering()), 2, on="process", start=dry)
     endless = ph.Myopic().train(remembering(stages=12, repeat=12, discount=0.9))
     with pytest.raises(ph.InputError, match="stages as written"):
         ph.simulate(endless, 2, stage=13)

@@ -126,7 +126,7 @@ def test_variants_are_valued_against_the_first(run, run_json):
     outage = run_json("compare", "case.toml", "out.toml")["cases"]["out.toml"]
     assert outage["difference"] == pytest.approx(432 * 10) and not outage["difference_half_width"]
     assert "-4,320" in run("compare", "case.toml", "out.toml").stdout
-    Path("late.toml").write_text(start + "horizon.start = 2027-01-05")
+    Path("late.toml").write_text(CASE.replace("2027-01-04", "2027-01-05"))
     assert "Give them one horizon" in run("compare", "case.toml", "late.toml").stderr
     Path("euro.toml").write_text(start + 'currency = "EUR"')
     assert "its money is EUR" in run("compare", "case.toml", "euro.toml").stderr

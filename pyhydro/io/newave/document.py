@@ -85,6 +85,7 @@ def _horizon(deck: Deck, grid: Grid) -> Table:
         "blocks": int(deck.blocks),
         "block_shares": grid.shares.tolist(),
         "water_balance": "stage",
+        "block_kind": "load",
     }
 
 

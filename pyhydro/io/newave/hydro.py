@@ -71,6 +71,8 @@ class Rivers:
         table = {"name": plant.name, "max": profile(most), "initial": self._initial(plant, most)}
         if plant.has("VMAXT") and plant.useful:
             table["full"] = round(plant.useful, 6)
+        if not most.any():  # A deck's run-of-river plants may shift water between load levels.
+            table["water_balance"] = "stage"
         table |= {"inflow": inflow, **self._to("spill_to", code), "spill_cost": SPILL_COST}
         table["shortfall_penalty"] = self._shortfall_penalty
         if (least := np.minimum(plant.dated("VMINT", 0.0), most)).any():

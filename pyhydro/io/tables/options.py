@@ -8,6 +8,7 @@ from pyhydro.options import check_count
 from pyhydro.uncertainty.histories.spacing import FIRST_YEAR, LAST_YEAR, STEPS, HistoryStep
 
 _CHOICES = {
+    "amounts": ("MWh", "hm³", "hm3", "mm", False),
     "dated_by": ("start", "end"),
     "dayfirst": (True, False),
     "decimal": (".", ","),
@@ -22,6 +23,7 @@ _CHOICES = {
 class Options:
     """The options of `read_history`, which describes them. None leaves one to the file."""
 
+    amounts: str | bool | None = None
     date_column: tuple[str | int, ...] | None = None
     date_format: str | None = None
     dated_by: str | None = None

@@ -15,7 +15,8 @@ from pyhydro.io.tables.notes import Notes, some_columns
 from pyhydro.io.tables.options import Options
 from pyhydro.io.tables.roles import time_columns
 from pyhydro.io.tables.table import Table, column_called, columns_headed
-from pyhydro.uncertainty.histories.history import History
+from pyhydro.system.amounts import amount_unit, to_rates
+from pyhydro.uncertainty.histories.history import History, HistoryStep
 
 
 class SeriesTable:
@@ -60,7 +61,13 @@ class SeriesTable:
             notes.doubts += notes.about_columns
         if self._days.weeks:
             frame.attrs["weeks"] = self._days.weeks
-        return History(frame, asked or shown), notes
+        if not wanted:
+            frame.attrs["empty"] = self._empty_columns()
+        return _as_rates(frame.sort_index(), asked or shown, self._options.amounts), notes
+
+    def _empty_columns(self) -> list[str]:
+        pairs = zip(self._table.headings, self._table.columns, strict=True)
+        return [name for name, cells in pairs if name and all(map(numbers.is_missing, cells))]
 
     def _choose(self, wanted: list[str] | None) -> tuple[list[int], list[str]]:
         """The columns, and in a table of stacks their names."""
@@ -101,6 +108,16 @@ class SeriesTable:
                 values = frame.iloc[:, place].to_numpy()
                 frame.isetitem(place, without_marks(name, values, lines, notes))
         return stacks.one_row_a_date(frame, lines, self._options)
+
+
+def _as_rates(frame: pd.DataFrame, step: HistoryStep | None, unit: str | bool | None) -> History:
+    """Rows within an hour must be converted before they are averaged, and others after."""
+    frame.attrs["amount"] = amount_unit(frame) if unit is None else ""
+    history = History(frame, step)
+    if not isinstance(unit, str):
+        return history
+    rows = frame if history.step == "hour" else history.table
+    return History(to_rates(rows, unit.replace("3", "³"), history.step), history.step)
 
 
 def _usual_decimal(table: Table, columns: list[int], separator: str | None) -> dict[int, str]:

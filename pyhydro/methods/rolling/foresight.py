@@ -13,6 +13,7 @@ from pyhydro.methods.method import case_and_program
 from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
+from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch, Solutions, Want, unscale
 from pyhydro.training.endless import refuse_endless
@@ -72,31 +73,32 @@ class ForesightPolicy(Policy):
         if run.paths is None:
             raise InputError("perfect foresight needs whole paths, so it can only be simulated.")
         outcomes = self._program.lattice.outcomes_of(run.paths.values)
-        return _Plans(self._program, outcomes, run.may_break)
+        return _Plans(self._program, run.first_stage, outcomes, run.may_break)
 
-    def _initial_slopes(self, state: Floats) -> Floats:
-        lattice = self._program.lattice
-        is_small = lattice.has_at_most(MAX_EXACT_PATHS)
-        paths = lattice.enumerate() if is_small else lattice.sample(WATER_VALUE_PATHS)
+    def _slopes_at(self, opening: Opening) -> Floats:
+        lattice, stage = self._program.lattice, opening.stage
+        paths = opening.typical_paths(lattice, MAX_EXACT_PATHS, WATER_VALUE_PATHS)
         assert paths.nodes is not None
-        outcomes = lattice.outcomes_of(paths.values)[:, 0]
-        batch = Batch(paths.nodes[:, 0], outcomes, np.tile(state, (len(paths), 1)))
-        answers = self._decider(Run(paths=paths))(0, batch, Want.VALUE, np.arange(len(paths)))
+        outcomes = lattice.outcomes_of(paths.values)[:, stage]
+        batch = Batch(paths.nodes[:, stage], outcomes, np.tile(opening.state, (len(paths), 1)))
+        decide = self._decider(Run(paths=paths, opening=opening))
+        answers = decide(stage, batch, Want.VALUE, np.arange(len(paths)))
         return np.average(answers.slopes, axis=0, weights=paths.weights)
 
 
 class _Plans:
     """Solves each path whole in the first stage, and then reads its plan off."""
 
-    def __init__(self, program: Program, outcomes: Floats, may_break: bool) -> None:
-        self._fan, self._outcomes, self._may_break = Fan(program, 0, 1), outcomes, may_break
+    def __init__(self, program: Program, first: int, outcomes: Floats, may_break: bool) -> None:
+        self._fan, self._may_break = Fan(program, first, 1), may_break
+        self._outcomes = outcomes[:, first:]
         self._row_of = np.zeros(len(outcomes), dtype=np.int64)
 
     def __call__(
         self, stage: int, batch: Batch, want: Want, paths: Ints | None = None
     ) -> Solutions:
         assert paths is not None
-        if stage == 0:
+        if (stage := stage - self._fan.stage) == 0:
             self._plan(batch, paths)
         fan, rows = self._fan, self._row_of[paths]
         primal = self._primal[rows, slice(*fan.column_starts[stage : stage + 2])]

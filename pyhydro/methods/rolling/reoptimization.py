@@ -149,11 +149,6 @@ class RollingPolicy(Policy):
         lacks_past = run.paths is None and stage > 0 and self._program.lattice.lags is not None
         if self.case is None or not is_wanted or not self._has_process or lacks_past:
             return LatticeOutlook(self._program.lattice, stage)
-        if not ProcessOutlook.suits(self.case):
-            raise InputError(
-                "a rolling policy continues its process only from the case's own start. Give it "
-                'scenarios = "lattice", or a case that starts there.'
-            )
         return ProcessOutlook(self.case)
 
     def _scenarios(

@@ -246,6 +246,7 @@ def _record(
         _cost=None if log.cost is None or log.cost.lacks_simulation else log.cost,
         _unsettled=None if log.refined is None else log.refined.unsettled,
         _audited={} if log.refined is None else log.refined.tables,
+        _held=[] if log.refined is None else log.refined.held,
         _drifting=drifting_lakes(log),
     )
 

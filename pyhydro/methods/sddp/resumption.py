@@ -26,7 +26,14 @@ from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.price.joint import inflow_model
 
 MAX_LISTED = 8
-_COMPONENT_STARTS = ("initial", "initially_on", "flow_before", "spill_before")
+_COMPONENT_STARTS = (
+    "initial",
+    "initially_on",
+    "initial_flow",
+    "initial_output",
+    "flow_before",
+    "spill_before",
+)
 _UNCERTAINTY_STARTS = (
     ("uncertainty", "first"),
     ("uncertainty", "recent"),
@@ -61,7 +68,8 @@ def starting_point(
         raise InputError(
             "only a policy that SDDP trained can be resumed: its cuts prove the bound."
         )
-    problem = _with_its_water_balance(problem, resume.case)
+    if isinstance(problem, Case) and resume.case is not None:
+        problem = _with_its_dates(_with_its_water_balance(problem, resume.case), resume.case)
     if changes := changes_since(resume, problem):
         return _from_another_start(problem, resume, changes)
     # The policy's own lattice and fit stand, so that its cuts keep their nodes.
@@ -127,7 +135,10 @@ def _with_later_layers(case: Case, trained: Case, changes: list[Difference]) -> 
     inflows = inflow_model(model)
     if old.lags is None or not isinstance(inflows, HistoryModel):
         return case
-    if inflows.forecast or any(change.is_under("uncertainty", "price") for change in changes):
+    is_forecast = any(
+        inflow_model(x._model)._ensemble(case.horizon.extended()) for x in (case, trained)
+    )
+    if is_forecast or any(change.is_under("uncertainty", "price") for change in changes):
         return case
     # The noise of lags is drawn in turn, so another first stage would alter that of later ones.
     layers = case.lattice.layers[0], *old.layers[1:]
@@ -144,11 +155,22 @@ def _on_lattice(case: Case, lattice: Lattice, model: object) -> Case:
     return case
 
 
-def _with_its_water_balance(problem: Case | Program, trained: Case | None) -> Case | Program:
+def _with_its_dates(case: Case, trained: Case) -> Case:
+    """Its cuts hold only for the reading of dates that it was trained on. Loading has said so."""
+    if not trained.horizon._is_legacy:
+        return case
+    horizon = case.horizon.model_copy()
+    horizon._is_legacy = True
+    return dataclasses.replace(case, horizon=horizon)
+
+
+def _with_its_water_balance(problem: Case, trained: Case) -> Case:
     """A policy keeps the model that it was trained on, unless the case asks for the other."""
-    if not isinstance(problem, Case) or trained is None or trained.horizon.water_balance == "block":
-        return problem
-    if "water_balance" in problem.horizon.model_fields_set:
+    is_given = "water_balance" in problem.horizon.model_fields_set
+    if is_given or (trained.horizon.water_balance, problem.horizon.water_balance) != (
+        "stage",
+        "block",
+    ):
         return problem
     warnings.warn(
         'the policy was trained with water_balance = "stage", and goes on so. Set that in the '

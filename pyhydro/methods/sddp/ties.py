@@ -32,13 +32,13 @@ def with_ties_settled(program: Program, cuts: Sequence[Cuts]) -> Sequence[Cuts]:
     solver, more = stage_solver(program), copy.deepcopy(cuts)
     decide = cut_decider(solver, more)
     try:
-        bound = expected_value(program, decide, program.initial)[0]
+        bound = expected_value(program, decide)[0]
         ceiling = bound + TOLERANCE * max(abs(bound), scaled_stages(program)[0].money)
         for _ in range(MOST_PASSES):
             if tree_value(program, decide) <= ceiling:
                 return more
             _cut_along_the_tree(program, solver, more)
-            if expected_value(program, decide, program.initial)[0] > ceiling:
+            if expected_value(program, decide)[0] > ceiling:
                 break
     except SolveError:  # A simulation will report that.
         pass

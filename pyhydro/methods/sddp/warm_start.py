@@ -15,7 +15,7 @@ from pyhydro.case import Case
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.results.later import starting_at
+from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.training.passes import Position, training_decider, walk
@@ -78,25 +78,25 @@ def _trial_states(
     """Where the earlier policy goes from today's storage, as far as the new limits allow."""
     old, ranges = policy._program, Ranges(program)
     (before, now), first = _shared_states(old, program), min(stages[0], old.reported_stages - 1)
-    opening = old.typical_lags(first, old.initial)
-    opening[before] = program.initial[now]
-    opening = np.minimum(opening, np.maximum(policy._ranges.highest, old.initial))
-    visited = _visited(starting_at(policy, first, opening), paths, rng)
+    opening = Opening.of(old, first)
+    state = opening.state.copy()
+    state[before] = program.initial[now]
+    state = np.minimum(state, np.maximum(policy._ranges.highest, old.initial))
+    visited = _visited(policy, opening.at(state), paths, rng)
     states = np.array([np.tile(ranges.held(t), (paths, 1)) for t in range(len(stages))])
     states[:, :, now] = visited[stages - first][:, :, before]
     return np.array([np.clip(own, *program.opening_range(t)) for t, own in enumerate(states)])
 
 
-def _visited(policy: Policy, paths: int, rng: np.random.Generator) -> Floats:
-    """Typical opening states of each stage, and then closing states of the last one."""
-    assert isinstance(policy, CutPolicy)
+def _visited(policy: CutPolicy, opening: Opening, paths: int, rng: np.random.Generator) -> Floats:
+    """Typical opening states of each stage from there, and then closing states of the last one."""
     program, many, typical = policy._program, PATHS_A_STATE * paths, []
     decide = training_decider(stage_solver(program), policy._cuts)
-    start, sampler = (
-        Position.at(program.initial, many),
-        plain(program, stratified(program, many, rng)),
-    )
-    for _, problems, answers in walk(decide, range(len(program.stages)), start, sampler):
+    uniforms = stratified(program, many, rng)
+    nodes = rng.choice(len(opening.chances), many, p=opening.chances)
+    start = Position(nodes, np.tile(opening.state, (many, 1)))
+    stages = range(opening.stage, len(program.stages))
+    for _, problems, answers in walk(decide, stages, start, plain(program, uniforms)):
         typical.append(_centres(problems.states, answers.slopes.std(axis=0), paths))
     return np.array([*typical, answers.closing[:paths]])
 

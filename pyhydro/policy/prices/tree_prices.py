@@ -8,7 +8,9 @@ import highspy
 import numpy as np
 
 from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.program import extent
 from pyhydro.program.extensive import Level, extensive_form, node_weights
+from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import nudges, scaled_stages
 from pyhydro.solvers.highs_model import Status, new_model, optimize
@@ -35,8 +37,8 @@ class _Nodes(NamedTuple):
 
 
 class TreePrices:
-    def __init__(self, program: Program, stages: list[_Nodes]) -> None:
-        self._program, self._stages = program, stages
+    def __init__(self, program: Program, first: int, stages: list[_Nodes]) -> None:
+        self._program, self._stages = program, dict(enumerate(stages, first))
 
     def reprice(self, stage: int, batch: Batch, parents: Ints, answers: Solutions) -> Ints:
         """Gives the tree's duals to the answers that fit them, and returns their tree nodes."""
@@ -61,34 +63,39 @@ class TreePrices:
         return loss <= SUBOPTIMAL * (1 + np.abs(nodes.duals[found]).sum(axis=1))
 
 
-_known: WeakKeyDictionary[Program, list[_Nodes] | None] = WeakKeyDictionary()
+_known: WeakKeyDictionary[Program, tuple[object, list[_Nodes] | None]] = WeakKeyDictionary()
+"""For the opening that was last asked for."""
 _lock = threading.Lock()
 
 
-def tree_prices(program: Program, most_columns: int) -> TreePrices | None:
-    """None for a tree of more variables than that, or one with no optimum."""
-    widths = [len(stage.cost) for stage in program.stages]
-    if np.dot(program.lattice.tree_sizes(), widths) > most_columns:
+def tree_prices(program: Program, opening: Opening, most_columns: int) -> TreePrices | None:
+    """None for a large tree, one of more variables than that, or one with no optimum."""
+    sizes = opening.future(program.lattice).tree_sizes()
+    widths = [len(stage.cost) for stage in program.stages[opening.stage :]]
+    if sum(sizes) > extent.SMALL_TREE or np.dot(sizes, widths) > most_columns:
         return None
     with _lock:
-        if program not in _known:
-            _known[program] = _solve(program)
-    stages = _known[program]
-    return None if stages is None else TreePrices(program, stages)
+        if program not in _known or _known[program][0] != opening.key:
+            _known[program] = opening.key, _solve(program, opening)
+        stages = _known[program][1]
+    return None if stages is None else TreePrices(program, opening.stage, stages)
 
 
-def _solve(program: Program) -> list[_Nodes] | None:
-    layers = [layer._distinct for layer in program.lattice.layers]
+def _solve(program: Program, opening: Opening) -> list[_Nodes] | None:
+    layers = [layer._distinct for layer in opening.future(program.lattice).layers]
     tree = Lattice(program.lattice.series, tuple(layers)).tree()
     pairs = list(zip(layers, tree, strict=True))
     levels = [Level(parent, chance, x.values[outcome]) for x, (parent, outcome, chance) in pairs]
-    if (solution := _optimum(program, levels)) is None:
+    if (solution := _optimum(program, opening, levels)) is None:
         return None
     primal = np.array(solution.col_value)
     reduced, duals = (np.array(x) / MAGNIFICATION for x in (solution.col_dual, solution.row_dual))
     weights, stages, row, column = node_weights(program, levels, duals), [], 0, 0
     for stage, (layer, (parent, outcome, _)) in enumerate(pairs):
-        count, (height, width) = len(parent), program.stages[stage].structure.matrix.shape
+        count, (height, width) = (
+            len(parent),
+            program.stages[opening.stage + stage].structure.matrix.shape,
+        )
         weight = weights[stage][:, None] * program.discount**stage
         weight[weight < LEAST_WEIGHT] = np.nan
         rows, columns = slice(row, row + count * height), slice(column, column + count * width)
@@ -105,12 +112,14 @@ def _solve(program: Program) -> list[_Nodes] | None:
     return stages
 
 
-def _optimum(program: Program, levels: list[Level]) -> highspy.HighsSolution | None:
-    stages = scaled_stages(program)
+def _optimum(
+    program: Program, opening: Opening, levels: list[Level]
+) -> highspy.HighsSolution | None:
+    stages = scaled_stages(program)[opening.stage :]
     is_lake = np.array([state.kind == "reservoir" for state in program.states], dtype=bool)
     # With a little more water in every stage, the duals value one more unit, if there is room.
     for gift in (is_lake * nudges(program), 0.0):
-        lp = extensive_form(program, stages, levels, program.initial, gift)
+        lp = extensive_form(program, stages, levels, opening.state, gift)
         highs = new_model(lp._replace(cost=MAGNIFICATION * lp.cost))
         if optimize(highs) == Status.kOptimal:
             return highs.getSolution()

@@ -10,6 +10,7 @@ from pyhydro.program.formulation import (
     energy,
     lags,
     lines,
+    memory,
     power,
     units,
     water,
@@ -18,6 +19,7 @@ from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.program import Program, StepRisk
 from pyhydro.system.horizon import stage_means
 from pyhydro.system.profiles import expand
+from pyhydro.system.steps import balance_steps
 
 MAX_STAGE_COLUMNS = 50_000_000
 """The most variables in all the stage LPs together."""
@@ -70,8 +72,9 @@ def _draft(draft: Draft) -> Draft:
     lines.add_lines(draft, balances)
     energy.add_energies(draft)
     constraints.add_constraints(draft)
+    remembered = memory.add_memory(draft)
     if draft.is_last:
-        end_value.add_end_values(draft)
+        end_value.add_end_values(draft, remembered)
     units.add_units(draft)
     return draft
 
@@ -91,7 +94,7 @@ def _refuse_if_too_large(case: Case) -> None:
     single = (*system.thermals, *system.renewables, *system.markets, *system.pumps, *system.canals)
     per_block = len(single) + 2 * len(system.hydros) + 3 * len(system.batteries)
     per_block += 2 * len(system.lines) + sum(len(hydro.power or ()) for hydro in system.hydros)
-    per_block += 2 * len(system.reservoirs) * (horizon.water_balance == "block")
+    per_block += 2 * sum(balance_steps(lake, horizon) > 1 for lake in system.reservoirs)
     per_block += sum(1 + len(bus.deficit) for bus in system.buses)
     columns = horizon.stages * (per_block * horizon.blocks + 2 * len(system.reservoirs))
     if columns > MAX_STAGE_COLUMNS:

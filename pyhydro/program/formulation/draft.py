@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.program.builder import PRIMAL, Amount, Builder, Uncertain
@@ -15,9 +15,12 @@ from pyhydro.system.changed import overlay, spells_of, widened
 from pyhydro.system.components import Hydro, Thermal
 from pyhydro.system.equivalents import Groups
 from pyhydro.system.horizon import block_shares_of, stage_means
-from pyhydro.system.profiles import Profile, expand
+from pyhydro.system.profiles import Profile, dated_blocks, expand, holds_at_close
+from pyhydro.system.steps import usual_steps
 
 Result = TypeVar("Result")
+Weighted = list[tuple[Ints, Floats | float]]
+"""Rows or columns, each run with its weights."""
 _Member = tuple[str, str, int]
 """Of a result table: a kind, a name, and its number among those that have both."""
 
@@ -106,10 +109,9 @@ class Draft:
         self.stage_volume: Floats = (
             self.horizon.volume_factor * self.horizon.hours[self.stages, None]
         )
-        self.steps = self.blocks if self.horizon.water_balance == "block" else 1
-        """How often in a stage the water balances."""
-        self.step_volume = self.block_volume if self.steps > 1 else self.stage_volume
-        self.quantities: dict[tuple[str, str, str], list[tuple[Ints, Floats | float]]] = {}
+        self.steps = usual_steps(self.horizon)
+        """How often in a stage the water balances, unless a lake has steps of its own."""
+        self.quantities: dict[tuple[str, str, str], Weighted] = {}
         """By table, kind and name: the columns and weights that make up a quantity."""
         self.constants: dict[tuple[str, str, str], list[Amount]] = {}
         """The parts of those quantities that no decision changes."""
@@ -124,12 +126,29 @@ class Draft:
         return self._amount(profile, lambda values: values[self.stages])
 
     def by_stage(self, profile: Any) -> Amount:
+        """Its mean, or for a limit on a volume its value at the close."""
+        if holds_at_close(profile, self.horizon):
+            return self._amount(profile, lambda values: values[self.stages, -1:])
         return self._amount(
             profile, lambda values: stage_means(values, self.horizon)[self.stages, None]
         )
 
-    def by_step(self, profile: Any) -> Amount:
-        return self.by_block(profile) if self.steps > 1 else self.by_stage(profile)
+    def by_step(self, profile: Any, steps: int) -> Amount:
+        """For one step a stage, or one a block."""
+        return self.by_block(profile) if steps > 1 else self.by_stage(profile)
+
+    def step_volume(self, steps: int) -> Floats:
+        return self.block_volume if steps > 1 else self.stage_volume
+
+    def dated_blocks(self, profile: Profile | None) -> Bools:
+        """By stage and block of this draft. It is empty if the profile has none in any draft."""
+        is_dated = dated_blocks(profile, self.horizon)
+        return is_dated[self.stages] if self.blocks > 1 and is_dated.any() else is_dated[:0]
+
+    def pour(self, rows: Ints, columns: Ints, volume: Floats | float) -> None:
+        """Brings water to some balances. That of a whole stage is spread evenly over its blocks."""
+        shares = self.shares if len(rows) > len(columns) else 1.0
+        self.builder.add(rows, columns, -volume * shares)
 
     def _amount(self, profile: Any, taken: Callable[[Floats], Floats]) -> Amount:
         """Of a profile, or of values that are indexed [stage, block] already."""
@@ -228,8 +247,8 @@ class Draft:
         name = f"{label.owner}: {label.quantity}"
         label = Label(label.owner, f"violation of {label.quantity}")
         columns = self.builder.columns(label, blocks, upper=most, cost=penalty * size)
-        self.report("violations", "limit", name, columns, size)
-        self.report("penalties", "limit", name, columns, penalty * size)
+        for table, weight in (("violations", size), ("penalties", penalty * size)):
+            self.add_to(self.place(table, "limit", name), (table, "limit", name), columns, weight)
         return columns
 
     def tables(self) -> dict[str, Table]:

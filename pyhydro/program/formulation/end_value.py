@@ -1,19 +1,21 @@
 """The worth of the water that is left after the last stage."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.formulation.energy import energies
+from pyhydro.program.formulation.memory import Lag
 from pyhydro.program.formulation.transit import INSTANT
-from pyhydro.program.program import AT_LEAST, COST, EQUAL, TRANSIT_STEP, Label
+from pyhydro.program.program import AT_LEAST, AT_MOST, COST, EQUAL, TRANSIT_STEP, Label
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.energy import dead_storage
+from pyhydro.system.profiles import expand
 
 
 class _Stock(NamedTuple):
@@ -24,12 +26,12 @@ class _Stock(NamedTuple):
     dead: float = 0.0
 
 
-def add_end_values(draft: Draft) -> None:
+def add_end_values(draft: Draft, lags: Mapping[str, Lag]) -> None:
     """For the last stage. Water that is still on its way counts for the lake that it will reach."""
     lakes, horizon = draft.system.reservoirs, draft.horizon
     left = {lake.name: _left_in(draft, "reservoir", lake.name) for lake in lakes}
     for lake in lakes:
-        stock = _Stock(left[lake.name], np.ones(len(left[lake.name])))
+        stock = _sum_of(left[lake.name])
         has_transit = len(stock.columns) > 1
         _add_worth(draft, owner("reservoir", lake.name), lake.end_value, stock, has_transit)
     if horizon.energy_end_value != 0 and lakes:
@@ -41,7 +43,7 @@ def add_end_values(draft: Draft) -> None:
         )
         _add_worth(draft, "stored energy", horizon.energy_end_value, stock, may_pass=True)
     if draft.case.end_value is not None:
-        _add_end_cuts(draft, draft.case.end_value)
+        _add_end_cuts(draft, draft.case.end_value, lags)
 
 
 def _left_in(draft: Draft, kind: str, name: str) -> Ints:
@@ -75,28 +77,51 @@ def _add_worth(
         builder.add(total, builder.columns(label, upper=width, cost=credit * slope), -1.0)
 
 
-def _add_end_cuts(draft: Draft, cuts: EndCuts) -> None:
+def _add_end_cuts(draft: Draft, cuts: EndCuts, lags: Mapping[str, Lag]) -> None:
     """A longer study's cuts, as rows of the last stage."""
-    builder = draft.builder
-    label, count = Label("end value", "cost after the horizon"), len(cuts.planes)
+    builder, label = draft.builder, Label("end value", "cost after the horizon")
     cost = builder.columns(label, lower=cuts.floor, cost=draft.horizon.discount)
-    rows = builder.rows(label, AT_LEAST, cuts.planes[None, :, 0], count)
-    builder.add(rows, cost, 1.0)
-    stocks = _stocks_of(draft, cuts.states)
-    _subtract_slopes(draft, rows, stocks, cuts.planes)
+    stocks = _stocks_of(draft, cuts, lags)
+    builder.add(_add_planes(draft, label, cuts.planes, stocks), cost, 1.0)
     if cuts.feasibility is not None:
         remedy = "make the longer study's hard limits soft"
         label = Label("end value", "storage for the hard limits that follow", remedy=remedy)
-        rows = builder.rows(label, AT_LEAST, cuts.feasibility[None, :, 0], len(cuts.feasibility))
-        _subtract_slopes(draft, rows, stocks, cuts.feasibility)
+        _add_planes(draft, label, cuts.feasibility, stocks)
 
 
-def _stocks_of(draft: Draft, states: Sequence[Sequence[str]]) -> list[Ints]:
-    """The columns of each state of the cuts. Water that is due later than they know has arrived."""
-    stocks = {(kind, name): np.zeros(0, dtype=np.int64) for kind, name in states}
-    for kind, name in list(stocks):
-        if kind == "transit":
-            continue
+def _add_planes(draft: Draft, label: Label, planes: Floats, stocks: list[_Stock]) -> Ints:
+    """The rows of: what is added to them ≥ a plane at the stocks."""
+    intercepts = planes[:, 0] - planes[:, 1:] @ [stock.dead for stock in stocks]
+    rows = draft.builder.rows(label, AT_LEAST, intercepts[None], len(planes))
+    for stock, slopes in zip(stocks, planes.T[1:], strict=True):
+        for column, weight in zip(stock.columns[:, None], stock.weights, strict=True):
+            draft.builder.add(rows, column, -weight * slopes[None])
+    return rows
+
+
+def _stocks_of(draft: Draft, cuts: EndCuts, lags: Mapping[str, Lag]) -> list[_Stock]:
+    """What stands for each state of the cuts."""
+    stored, stocks = _stored(draft, cuts), []
+    for kind, name in cuts.states:
+        if kind == "lag":
+            stocks.append(_sum_of(lags[name].column)._replace(dead=-lags[name].expected))
+        elif kind == "output":
+            stocks.append(_sum_of(_last_output(draft, name)))
+        elif kind == "reservoir" and name in cuts.ranges:
+            stocks.append(_within(draft, name, stored[kind, name], cuts.ranges[name][1]))
+        else:
+            stocks.append(_sum_of(stored[kind, name]))
+    return stocks
+
+
+def _sum_of(columns: Ints) -> _Stock:
+    return _Stock(columns, np.ones(len(columns)))
+
+
+def _stored(draft: Draft, cuts: EndCuts) -> dict[tuple[str, str], Ints]:
+    """The columns of each store of the cuts. Water that is due later than they know has arrived."""
+    stocks = {(kind, name): np.zeros(0, dtype=np.int64) for kind, name in cuts.states}
+    for kind, name in [state for state in stocks if state[0] in ("reservoir", "battery")]:
         stocks[kind, name], *due = _left_in(draft, kind, name)[:, None]
         if due:
             steps = sum(own.startswith(name + TRANSIT_STEP) for _, own in stocks)
@@ -105,13 +130,39 @@ def _stocks_of(draft: Draft, states: Sequence[Sequence[str]]) -> list[Ints]:
             key = "transit", f"{name}{TRANSIT_STEP}{step}"
             key = key if key in stocks else (kind, name)
             stocks[key] = np.r_[stocks[key], column]
-    return list(stocks.values())
+    return stocks
+
+
+def _within(draft: Draft, name: str, columns: Ints, highest: float) -> _Stock:
+    """Beyond the volumes that they were made for, cuts would value water too highly."""
+    (lake,) = (x for x in draft.system.reservoirs if x.name == name)
+    most = (
+        draft.span(lake.max)[1]
+        if isinstance(lake.max, str)
+        else expand(lake.max, draft.horizon)[-1, -1]
+    )
+    if most <= highest * (1 + 1e-9):
+        return _sum_of(columns)
+    label = Label(lake.label, "volume beyond the end value")
+    beyond, row = draft.builder.columns(label), draft.builder.rows(label, AT_MOST, highest)
+    draft.builder.add(row, np.r_[columns[0], beyond], np.array([1.0, -1.0]))
+    return _Stock(np.r_[columns, beyond], np.r_[np.ones(len(columns)), -1.0])
+
+
+def _last_output(draft: Draft, name: str) -> Ints:
+    for plant, columns, *_ in draft.units:
+        if name == f"{plant.name} ({plant.kind})":
+            return columns[-1:]
+    raise InputError(
+        f"{draft.case.source or 'case'}: end_value needs the plant {name}, whose ramp holds "
+        "across the longer study's stages. Add it."
+    )
 
 
 def _warn_of_longer_delays(draft: Draft, lake: str, steps: int) -> None:
     """For cuts that know of water on its way to the lake for so many steps."""
     assert draft.case.end_value is not None
-    known = [0.0, *draft.case.end_value.steps, np.inf][steps]
+    known = [0.0, *draft.case.end_value.steps.get(lake, ()), np.inf][steps]
     if draft.system._longest_delay(lake) > known + INSTANT:
         warnings.warn(
             f"{draft.case.source or 'case'}: end_value: the longer study has shorter travel times "
@@ -120,9 +171,3 @@ def _warn_of_longer_delays(draft: Draft, lake: str, steps: int) -> None:
             PyhydroWarning,
             stacklevel=2,
         )
-
-
-def _subtract_slopes(draft: Draft, rows: Ints, stocks: list[Ints], planes: Floats) -> None:
-    for columns, slopes in zip(stocks, planes.T[1:], strict=True):
-        for column in columns[:, None]:
-            draft.builder.add(rows, column, -slopes[None])

@@ -1,21 +1,25 @@
 """A reservoir: its levels, its spill, and its water balance in each step of a stage."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.builder import SLOPE, Amount
-from pyhydro.program.formulation.draft import Draft, owner
+from pyhydro.program.builder import SLOPE, Amount, Uncertain
+from pyhydro.program.formulation.draft import Draft, Weighted, owner
 from pyhydro.program.formulation.operating_limits import (
+    OUTFLOW_LIMITS,
     add_outflow_limits,
     add_shortfall,
     add_soft_storage_limits,
 )
 from pyhydro.program.program import AT_MOST, EQUAL, RHS, Label, State
-from pyhydro.system.changed import overlay
+from pyhydro.system.changed import overlay, unchanged
 from pyhydro.system.components import Reservoir
 from pyhydro.system.curves import area_line
+from pyhydro.system.profiles import Profile
+from pyhydro.system.steps import arrival_steps, balance_steps, has_levels
 
 HM3_A_MM_KM2 = 1e-3
 
@@ -28,11 +32,11 @@ class Lake(NamedTuple):
     spill: Ints
     balance: Ints
     """A row a step: level − the level before + what leaves − what arrives = inflow."""
-    on_turbined: list[Ints]
+    on_turbined: Weighted
     """The other rows to which its plants add the volume that they take."""
 
 
-Inlet = list[tuple[Ints, Floats | float]]
+Inlet = Weighted
 """Where arriving water goes: balances, a row a step, and what a unit of it adds to each."""
 
 
@@ -42,34 +46,27 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, water: State) -> Lake:
     remedy = "replace min by soft_min, with a soft_penalty"
     label = Label(who, "closing volume", "min", "max", remedy=remedy, measure="volume")
     closing = builder.columns(label, 1, least, most)
-    # Even where the water balances once a stage, it matters when a delayed spill sets out.
-    spills = draft.blocks if reservoir.spill_delay else draft.steps
     spill = builder.columns(
-        Label(who, "spill", is_deferred=True), spills, cost=reservoir.spill_cost
+        Label(who, "spill", is_deferred=True), _spills(draft, reservoir), cost=reservoir.spill_cost
     )
     state = draft.add_state(water, closing)
 
     levels = np.r_[_add_inner_levels(draft, reservoir, label, closing), closing]
-    balance = builder.rows(Label(who, "water balance"), EQUAL, blocks=draft.steps)
-    add_inflow(draft, reservoir, [(balance, 1.0)])
-    add_return_flow(draft, reservoir, [(balance, 1.0)])
-    builder.add(balance, levels, 1.0)
+    balance = _add_balance(draft, reservoir, state, levels)
     builder.add(balance, spill, 1.0)
-    builder.add_opening(balance[:1], state, -1.0)
-    builder.add(balance[1:], levels[:-1], -1.0)
 
-    on_turbined = []
+    on_turbined = Weighted()
     if reservoir.spill_first:
-        on_turbined.append(builder.rows(Label(who, "spill_first"), AT_MOST, most))
-        builder.add(on_turbined[0], closing, 1.0)
-    add_soft_storage_limits(draft, reservoir, closing)
+        on_turbined.append((builder.rows(Label(who, "spill_first"), AT_MOST, most), 1.0))
+        builder.add(on_turbined[0][0], closing, 1.0)
+    add_soft_storage_limits(draft, reservoir, levels)
     _add_evaporation(draft, reservoir, balance, state, closing)
     add_shortfall(draft, reservoir, balance, most_evaporation(draft, reservoir))
     add_withdrawal(draft, reservoir, balance)
 
-    _report_storage(draft, name, state, levels)
+    _report_storage(draft, reservoir, state, levels)
     draft.report("spill", "reservoir", name, spill)
-    if draft.steps == draft.blocks:
+    if has_levels(reservoir, draft.horizon):
         draft.report("block_spill", "reservoir", name, spill)
     on_turbined += add_outflow_limits(draft, reservoir, spill)
     return Lake(state, closing, spill, balance, on_turbined)
@@ -77,37 +74,81 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, water: State) -> Lake:
 
 def add_member(draft: Draft, reservoir: Reservoir, water: State, is_fed: bool) -> Lake:
     """A lake of an equivalent reservoir. If it `is_fed` by plant, its spill passes all that on."""
-    builder, who, steps = draft.builder, owner("reservoir", reservoir.name), draft.steps * is_fed
+    builder, who = draft.builder, owner("reservoir", reservoir.name)
     least, most = draft.by_stage(reservoir.min), draft.by_stage(reservoir.max)
     closing = builder.columns(Label(who, "closing volume", "min", "max"), 1, least, most)
-    state = draft.add_state(water, closing)
-    label = Label(who, "arriving water")
-    arriving, balance = builder.columns(label, steps), builder.rows(label, EQUAL, blocks=steps)
+    state, steps = draft.add_state(water, closing), arrival_steps(reservoir, draft.horizon)
+    label, fed = Label(who, "arriving water"), steps * is_fed
+    arriving, balance = builder.columns(label, fed), builder.rows(label, EQUAL, blocks=fed)
     builder.add(balance, arriving, 1.0)
-    _report_storage(draft, reservoir.name, state, closing.repeat(draft.steps))
+    _report_storage(draft, reservoir, state, closing.repeat(steps))
     return Lake(state, closing, arriving, balance, [])
 
 
-def _report_storage(draft: Draft, name: str, state: int, levels: Ints) -> None:
-    draft.report("storage", "reservoir", name, levels[-1:])
-    if draft.steps == draft.blocks:
-        draft.report("level", "reservoir", name, levels)
-    entries = draft.entries("water_values", "reservoir", name)
+def _spills(draft: Draft, reservoir: Reservoir) -> int:
+    """Even where the water balances once a stage, it may matter in which block it spills."""
+    lakes = reservoir, draft.once(_by_name).get(reservoir.spill_to or "", reservoir)
+    is_limited = any(len(draft.dated_blocks(getattr(reservoir, key))) for key in OUTFLOW_LIMITS)
+    if reservoir.spill_delay or is_limited:
+        return draft.blocks
+    return max(balance_steps(lake, draft.horizon) for lake in lakes)
+
+
+def _by_name(draft: Draft) -> dict[str, Reservoir]:
+    return {lake.name: lake for lake in draft.system.reservoirs}
+
+
+def _add_balance(draft: Draft, reservoir: Reservoir, state: int, levels: Ints) -> Ints:
+    """On load levels, a balance by block gives each its even share of the change in volume."""
+    builder, steps = draft.builder, balance_steps(reservoir, draft.horizon)
+    balance = builder.rows(Label(reservoir.label, "water balance"), EQUAL, blocks=steps)
+    add_inflow(draft, reservoir, [(balance, 1.0)])
+    add_return_flow(draft, reservoir, [(balance, 1.0)])
+    if len(levels) < steps:
+        builder.add(balance, levels, draft.shares)
+        builder.add_opening(balance, state, -draft.shares)
+    else:
+        builder.add(balance, levels, 1.0)
+        builder.add_opening(balance[:1], state, -1.0)
+        builder.add(balance[1:], levels[:-1], -1.0)
+    return balance
+
+
+def _report_storage(draft: Draft, reservoir: Reservoir, state: int, levels: Ints) -> None:
+    draft.report("storage", "reservoir", reservoir.name, levels[-1:])
+    if has_levels(reservoir, draft.horizon):
+        draft.report("level", "reservoir", reservoir.name, levels)
+    entries = draft.entries("water_values", "reservoir", reservoir.name)
     draft.builder.read("water_values", entries, SLOPE, state, -1)
 
 
 def _add_inner_levels(draft: Draft, reservoir: Reservoir, label: Label, closing: Ints) -> Ints:
-    """They keep within the widest limits of the horizon, so that a lake has time to follow one."""
-    if draft.steps == 1:
+    if (count := arrival_steps(reservoir, draft.horizon) - 1) == 0:
         return closing[:0]
-    least = min(draft.span(reservoir.min)[0], reservoir.initial)
-    most = draft.span(reservoir.max)[1]
-    if least == most and not isinstance(reservoir.min, str) and not isinstance(reservoir.max, str):
-        return closing.repeat(draft.steps - 1)  # An intake has one level.
+    is_certain = not isinstance(reservoir.min, str) and not isinstance(reservoir.max, str)
+    lowest = min(draft.span(reservoir.min)[0], reservoir.initial)
+    if is_certain and lowest == draft.span(reservoir.max)[1]:
+        return closing.repeat(count)  # An intake has one level.
+    least = _inner_limit(draft, reservoir.min, lambda span: min(span[0], reservoir.initial))
+    most = _inner_limit(draft, reservoir.max, lambda span: span[1])
     label = label._replace(
         quantity="level", lower_key="min, within a stage", upper_key="max, within a stage"
     )
-    return draft.builder.columns(label, draft.steps - 1, least, most)
+    return draft.builder.columns(label, count, least, most)
+
+
+def _inner_limit(
+    draft: Draft, limit: Profile, widest: Callable[[tuple[float, float]], float]
+) -> Floats | float:
+    """A dated limit holds in each block. Of one by stage, only the horizon's widest does.
+
+    That gives a lake the time of a stage to follow it.
+    """
+    if not len(is_dated := draft.dated_blocks(limit)):
+        return widest(draft.span(limit))
+    dated = draft.by_block(limit)
+    values = dated.offset if isinstance(dated, Uncertain) else dated
+    return np.where(is_dated, values, widest(draft.span(unchanged(limit))))[:, :-1]
 
 
 def add_inflow(draft: Draft, reservoir: Reservoir, inlet: Inlet) -> None:
@@ -118,22 +159,26 @@ def add_inflow(draft: Draft, reservoir: Reservoir, inlet: Inlet) -> None:
         column = draft.lagged[known]
         kept, known = overlay(known, draft.horizon)
         for rows, weight in inlet:
-            builder.add(rows, column, -draft.step_volume * np.asarray(draft.by_step(kept)) * weight)
+            builder.add(rows, column, -np.asarray(_volumes(draft, kept, rows)) * weight)
         draft.add_to(entries, key, column, np.asarray(draft.by_stage(kept)))
     for rows, weight in inlet:
-        builder.increase(RHS, rows, draft.by_step(known) * (draft.step_volume * weight))
+        builder.increase(RHS, rows, _volumes(draft, known, rows) * weight)
     draft.add_constant(entries, key, draft.by_stage(known))
 
 
 def add_return_flow(draft: Draft, reservoir: Reservoir, inlet: Inlet) -> None:
     for rows, weight in inlet if reservoir.return_flow != 0 else ():
-        volume = draft.by_step(reservoir.return_flow) * (draft.step_volume * weight)
-        draft.builder.increase(RHS, rows, volume)
+        draft.builder.increase(RHS, rows, _volumes(draft, reservoir.return_flow, rows) * weight)
 
 
-def evaporated(draft: Draft, reservoir: Reservoir) -> Amount:
+def _volumes(draft: Draft, flow: Any, balance: Ints) -> Amount:
+    """What a flow carries in each step of a balance."""
+    return draft.by_step(flow, len(balance)) * draft.step_volume(len(balance))
+
+
+def evaporated(draft: Draft, reservoir: Reservoir, balance: Ints) -> Amount:
     """The volume that a unit of its area loses in each step."""
-    return draft.by_step(reservoir.evaporation) * (_as_flow(draft) * draft.step_volume)
+    return _volumes(draft, reservoir.evaporation, balance) * _as_flow(draft)
 
 
 def most_evaporation(draft: Draft, reservoir: Reservoir) -> float:
@@ -156,7 +201,7 @@ def _add_evaporation(
     if reservoir.area is None:
         return
     builder, key = draft.builder, ("evaporation", "reservoir", reservoir.name)
-    (at_zero, slope), by_step = area_line(reservoir.area), evaporated(draft, reservoir)
+    (at_zero, slope), by_step = area_line(reservoir.area), evaporated(draft, reservoir, balance)
     if slope == 0:
         builder.increase(RHS, balance, by_step * -at_zero)
         per_depth = _as_flow(draft) * draft.stage_volume * at_zero
@@ -180,14 +225,15 @@ def add_withdrawal(
     if reservoir.withdrawal == 0:
         return
     builder, who = draft.builder, owner("reservoir", reservoir.name)
-    wanted, penalty = draft.by_step(reservoir.withdrawal), reservoir.withdrawal_penalty
+    steps, volume = len(balance), draft.step_volume(len(balance))
+    wanted, penalty = draft.by_step(reservoir.withdrawal, steps), reservoir.withdrawal_penalty
     label, key = Label(who, "withdrawal"), ("withdrawal", "reservoir", reservoir.name)
     hard = Label(who, "withdrawal", "withdrawal", remedy="add a withdrawal_penalty", measure="flow")
-    taken = builder.columns(hard if penalty is None else label, draft.steps, wanted, wanted)
-    builder.add(balance, taken, draft.step_volume * weight)
-    shares = draft.step_volume / draft.stage_volume
+    taken = builder.columns(hard if penalty is None else label, steps, wanted, wanted)
+    builder.add(balance, taken, volume * weight)
+    shares = volume / draft.stage_volume
     entries = draft.report(*key, taken, shares)
     if penalty is not None:
-        unmet = draft.violation(label, penalty, draft.steps, draft.step_volume, wanted)
-        builder.add(balance, unmet, -draft.step_volume * weight)
+        unmet = draft.violation(label, penalty, steps, volume, wanted)
+        builder.add(balance, unmet, -volume * weight)
         draft.add_to(entries, key, unmet, -shares)

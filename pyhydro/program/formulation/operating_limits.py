@@ -5,37 +5,60 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyhydro.arrays import Ints
-from pyhydro.program.formulation.draft import Draft, owner
+from pyhydro.program.formulation.draft import Draft, Weighted, owner
 from pyhydro.program.program import AT_LEAST, AT_MOST, Label
+from pyhydro.system.changed import unchanged
 from pyhydro.system.components import Constraint, Market, Reservoir
+from pyhydro.system.dated import DatedProfile
 from pyhydro.system.energy import best_productivity
 from pyhydro.system.horizon import stage_means
 from pyhydro.system.profiles import expand
 
+OUTFLOW_LIMITS = {"min_outflow": AT_LEAST, "max_outflow": AT_MOST}
 
-def add_soft_storage_limits(draft: Draft, reservoir: Reservoir, closing: Ints) -> None:
+
+def add_soft_storage_limits(draft: Draft, reservoir: Reservoir, levels: Ints) -> None:
+    """A dated one is paid in each block, for its share of the stage. Others are, at the close."""
     for key, sense in (("soft_min", AT_LEAST), ("soft_max", AT_MOST)):
-        if (volume := getattr(reservoir, key)) is not None:
-            label = Label(owner("reservoir", reservoir.name), key, measure="volume")
-            row = draft.limit(label, sense, draft.by_stage(volume), reservoir.soft_penalty)
-            draft.builder.add(row, closing, 1.0)
-
-
-def add_outflow_limits(draft: Draft, reservoir: Reservoir, spill: Ints) -> list[Ints]:
-    """Rows on the volume that leaves, to which the plants add theirs."""
-    rows = []
-    for key, sense in (("min_outflow", AT_LEAST), ("max_outflow", AT_MOST)):
-        if (flow := getattr(reservoir, key)) is not None:
-            label = Label(
-                owner("reservoir", reservoir.name),
-                key,
-                remedy="add an outflow_penalty",
-                measure="volume",
+        if (volume := getattr(reservoir, key)) is None:
+            continue
+        label, penalty = Label(reservoir.label, key, measure="volume"), reservoir.soft_penalty
+        if len(levels) == 1 or not len(is_dated := draft.dated_blocks(volume)):
+            draft.builder.add(
+                draft.limit(label, sense, draft.by_stage(volume), penalty), levels[-1:], 1.0
             )
+            continue
+        sizes = np.where(is_dated, draft.shares, np.arange(draft.blocks) == draft.blocks - 1)
+        holds = (sizes > 0).astype(float)
+        limits = draft.by_block(volume) * holds
+        rows = draft.limit(label, sense, limits, penalty, draft.blocks, sizes)
+        draft.builder.add(rows, levels, holds)
+
+
+def add_outflow_limits(draft: Draft, reservoir: Reservoir, spill: Ints) -> Weighted:
+    """Rows on the volume that leaves, to which the plants add theirs.
+
+    A dated limit holds in each of its blocks, and any other on the mean of the rest of the stage.
+    """
+    limits, penalty = Weighted(), reservoir.outflow_penalty
+    for key, sense in OUTFLOW_LIMITS.items():
+        if (flow := getattr(reservoir, key)) is None:
+            continue
+        label = Label(reservoir.label, key, remedy="add an outflow_penalty", measure="volume")
+        if not len(is_dated := draft.dated_blocks(flow)):
             volume = draft.by_stage(flow) * draft.stage_volume
-            rows.append(draft.limit(label, sense, volume, reservoir.outflow_penalty))
-            draft.builder.add(rows[-1], spill, 1.0)
-    return rows
+            limits.append((draft.limit(label, sense, volume, penalty), 1.0))
+            continue
+        volume = draft.by_block(flow) * (draft.block_volume * is_dated)
+        limits.append(
+            (draft.limit(label, sense, volume, penalty, draft.blocks), is_dated.astype(float))
+        )
+        if not isinstance(usual := unchanged(flow), DatedProfile | None):
+            volume = draft.by_stage(usual) * (draft.block_volume * ~is_dated).sum(axis=1)[:, None]
+            limits.append((draft.limit(label, sense, volume, penalty), (~is_dated).astype(float)))
+    for rows, weight in limits:
+        draft.builder.add(rows, spill, weight)
+    return limits
 
 
 def shortfall_price(draft: Draft, reservoir: Reservoir, evaporation: float) -> float | None:
@@ -50,14 +73,14 @@ def add_shortfall(draft: Draft, reservoir: Reservoir, balance: Ints, evaporation
         return
     penalty, driest = reservoir.shortfall_penalty, draft.span(reservoir.inflow)[0]
     label = Label(owner("reservoir", reservoir.name), "shortfall")
-    shortfall = draft.violation(label, price, draft.steps)
+    shortfall = draft.violation(label, price, steps := len(balance))
     draft.builder.add(balance, shortfall, -1.0)
     is_known = not isinstance(reservoir.inflow, str)
     if penalty is None and (is_known or driest >= 0):
         # Where the need has a known limit, this keeps the water from being bought ahead of it.
-        inflow = np.asarray(draft.by_step(reservoir.inflow)) if is_known else 0.0
-        taken = np.maximum(evaporation - inflow, 0) * draft.step_volume
-        draft.builder.add(draft.builder.rows(label, AT_MOST, taken, draft.steps), shortfall, 1.0)
+        inflow = np.asarray(draft.by_step(reservoir.inflow, steps)) if is_known else 0.0
+        taken = np.maximum(evaporation - inflow, 0) * draft.step_volume(steps)
+        draft.builder.add(draft.builder.rows(label, AT_MOST, taken, steps), shortfall, 1.0)
 
 
 def _prohibitive(draft: Draft) -> float:

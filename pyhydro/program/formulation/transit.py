@@ -8,12 +8,13 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
-from pyhydro.program.formulation.draft import Draft, owner
+from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.formulation.lakes import Lake
 from pyhydro.program.program import EQUAL, TRANSIT_STEP, Label, State
+from pyhydro.system.clock import intervals, step_edges
 from pyhydro.system.components import Canal, Hydro, Reservoir
-from pyhydro.system.horizon import block_edges, step_edges
 from pyhydro.system.profiles import Profile
+from pyhydro.system.steps import arrival_steps
 
 MOST_STEPS = 1000
 """Of one delay. Each is a state, and a stage's LP grows with the square of their number."""
@@ -59,22 +60,25 @@ def add_routes(draft: Draft, routes: Sequence[Route], lakes: Mapping[str, Lake])
         if route.to is not None and route.delay > INSTANT:
             delayed[route.to].append(route)
         elif route.to is not None:
-            draft.builder.add(lakes[route.to].balance, route.columns, -route.volume)
-    for name, lake in lakes.items():
-        if name in delayed:
-            _add_transit(draft, name, lake, delayed[name])
+            draft.pour(lakes[route.to].balance, route.columns, route.volume)
+    for reservoir in draft.system.reservoirs:
+        if reservoir.name in delayed:
+            _add_transit(draft, reservoir, lakes[reservoir.name], delayed[reservoir.name])
 
 
-def _add_transit(draft: Draft, name: str, lake: Lake, routes: list[Route]) -> None:
+def _add_transit(draft: Draft, reservoir: Reservoir, lake: Lake, routes: list[Route]) -> None:
     """One row for each step in which water is due: the lake's balances, then the later steps'."""
-    builder, label = draft.builder, Label(owner("reservoir", name), "water in transit")
-    arrivals, edges = [_arrivals(draft, route) for route in routes], _step_edges(draft)
+    builder, name = draft.builder, reservoir.name
+    label, own = Label(reservoir.label, "water in transit"), arrival_steps(reservoir, draft.horizon)
+    edges = _step_edges(draft, name, own)
+    arrivals = [_arrivals(draft, route, edges, own) for route in routes]
     opening = np.sum([x.before * np.diff(np.minimum(edges, x.delay)) for x in routes], axis=0)
-    reach = int(max(x.steps.max() for x in arrivals)) + 1 - draft.steps
+    reach = int(max(x.steps.max() for x in arrivals)) + 1 - own
     count = max(reach, int(np.count_nonzero(opening)))
     due, later = builder.columns(label, count), builder.rows(label, EQUAL, blocks=count)
     builder.add(later, due, 1.0)
-    rows, most = np.r_[lake.balance, later], sum(_most_due(draft, route) for route in routes)
+    now = lake.balance if len(lake.balance) == own else _add_arrival(draft, reservoir, lake)
+    rows, most = np.r_[now, later], sum(_most_due(draft, route, edges) for route in routes)
     stored = draft.states[lake.state]
     for k in range(count):
         # Between the lake's own preference, and that of any lake above it.
@@ -89,25 +93,36 @@ def _add_transit(draft: Draft, name: str, lake: Lake, routes: list[Route]) -> No
     draft.report("in_transit", "reservoir", name, due)
 
 
-def _step_edges(draft: Draft) -> Floats:
+def _add_arrival(draft: Draft, reservoir: Reservoir, lake: Lake) -> Ints:
+    """Delayed water belongs to no load level, so it is spread over them all."""
+    label = Label(reservoir.label, "arriving water")
+    arriving, row = draft.builder.columns(label), draft.builder.rows(label, EQUAL)
+    draft.builder.add(row, arriving, 1.0)
+    draft.pour(lake.balance, arriving, 1.0)
+    return row
+
+
+def _step_edges(draft: Draft, lake: str, steps: int) -> Floats:
     """After the horizon come the steps that repeat, or those of a longer study; then a last one."""
-    edges, cuts = step_edges(draft.horizon), draft.case.end_value
-    later = np.array(cuts.steps if cuts else ())
+    edges, cuts = step_edges(draft.horizon, steps), draft.case.end_value
+    later = np.array(cuts.steps.get(lake, ()) if cuts else ())
     if repeat := draft.horizon.repeat:
-        cycle = step_edges(draft.horizon, draft.horizon.stages - repeat)[1:]
+        cycle = step_edges(draft.horizon, steps, draft.horizon.stages - repeat)[1:]
         longest = max(draft.system._longest_delay(x.name) for x in draft.system.reservoirs)
         later = np.add.outer(cycle[-1] * np.arange(1 + longest // cycle[-1]), cycle).ravel()
     return np.r_[edges, edges[-1] + later, np.inf]
 
 
-def _arrivals(draft: Draft, route: Route) -> _Arrivals:
-    """A block's water arrives evenly over the block's own span, moved on by the delay."""
-    edges, moved = _step_edges(draft), block_edges(draft.horizon) + route.delay
-    starts, ends = moved[:, :-1], moved[:, 1:]
-    own = draft.steps * np.arange(len(moved))[:, None]  # Each stage's first step.
+def _arrivals(draft: Draft, route: Route, edges: Floats, count: int) -> _Arrivals:
+    """A block's water arrives evenly over its own interval, moved on by the delay.
+
+    The lake has `count` steps a stage, with those edges.
+    """
+    starts, ends = (times + route.delay for times in intervals(draft.horizon))
+    own = count * np.arange(len(starts))[:, None]  # Each stage's first step.
     first = edges.searchsorted(starts + INSTANT) - 1 - own
     last = edges.searchsorted(ends - INSTANT) - 1 - own
-    if last.max() - draft.steps >= MOST_STEPS:
+    if last.max() - count >= MOST_STEPS:
         raise InputError(
             f"{draft.case.source or 'case'}: {route.place} spans over {MOST_STEPS:,} blocks. Check "
             'its unit, or use fewer blocks or water_balance = "stage".'
@@ -122,9 +137,9 @@ def _arrivals(draft: Draft, route: Route) -> _Arrivals:
     return _Arrivals(blocks, steps, overlap / totals[:, blocks])
 
 
-def _most_due(draft: Draft, route: Route) -> float:
+def _most_due(draft: Draft, route: Route, edges: Floats) -> float:
     """In one step: what the route can carry, and no more than all the water that there can be."""
-    longest = np.diff(_step_edges(draft)[:-1]).max() * draft.horizon.volume_factor
+    longest = np.diff(edges[:-1]).max() * draft.horizon.volume_factor
     return float(
         min(max(draft.span(route.max_flow)[1], route.before) * longest, draft.once(_all_water))
     )

@@ -89,8 +89,8 @@ def _add_flow(draft: Draft, part: Hydro | Canal, lake: Lake) -> tuple[Ints, Amou
 
 def _add_hydro(draft: Draft, hydro: Hydro, lake: Lake, balance: Ints) -> Route:
     flow, least = _add_flow(draft, hydro, lake)
-    for row in lake.on_turbined:
-        draft.builder.add(row, flow, draft.block_volume)
+    for rows, weight in lake.on_turbined:
+        draft.builder.add(rows, flow, draft.block_volume * weight)
     draft.report("flow", "hydro", hydro.name, flow)
     entries = draft.entries("generation", "hydro", hydro.name)
     for columns, megawatts in add_production(draft, hydro, flow, least, lake):

@@ -3,14 +3,18 @@
 from collections.abc import Iterator
 from typing import Annotated, ClassVar
 
+from pydantic import PlainValidator
+
 from pyhydro.errors import InputError
-from pyhydro.system.declaration import Declaration, about
+from pyhydro.system.declaration import Declaration, about, prefixed
 from pyhydro.system.profiles import Profile, Varies, extremes
 from pyhydro.system.values import (
     Amount,
     Flag,
     Name,
     OptionalName,
+    Percent,
+    read_stock,
     show,
 )
 
@@ -21,6 +25,7 @@ StageLevel = Annotated[Profile, Varies(by_block=False)]
 OptionalLevel = Annotated[Profile | None, Varies(optional=True)]
 OptionalLimit = Annotated[Profile | None, Varies(unlimited=True, optional=True)]
 OptionalStageLevel = Annotated[Profile | None, Varies(by_block=False, optional=True)]
+Stock = Annotated[float, PlainValidator(read_stock)]
 OwnName = Annotated[Name, about("a name, unique among components of this kind")]
 BusName = Annotated[OptionalName, about("the bus that it is on; optional where there is one bus")]
 StartCost = Annotated[Amount, about("in a detailed simulation, the cost of a start", "money")]
@@ -40,6 +45,17 @@ class Component(Declaration):
             for rule in field.metadata:
                 if isinstance(rule, Varies) and getattr(self, key) is not None:
                     yield key, getattr(self, key), rule
+
+    def _holds_at_close(self, key: str) -> bool:
+        """Whether a profile limits what is stored, and so holds at instants."""
+        return self._unit_of(key) == "hm³"
+
+
+def resolve_initial(store: Component, usable: tuple[float, float] | None) -> None:
+    """Puts the volume in the place of a percentage."""
+    if isinstance(share := vars(store)["initial"], Percent):
+        with prefixed("initial "):
+            vars(store)["initial"] = share.of(usable)
 
 
 def check_stable(part: Component, stable_key: str, max_key: str) -> None:

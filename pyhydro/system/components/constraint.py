@@ -78,6 +78,11 @@ class Constraint(Component):
         about("1 in each stage that ends a period, of which only the worst breach is paid"),
     ] = None
 
+    def _holds_at_close(self, key: str) -> bool:
+        stocks = {"storage", "stored_energy"}
+        stocks |= {"level", "battery_level"} if self.per == "block" else set()
+        return key in ("min", "max") and self.terms.keys() <= stocks
+
     def _check(self) -> None:
         if self.worst_until is not None:
             self._check_periods()

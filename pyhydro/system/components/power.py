@@ -15,7 +15,9 @@ from pyhydro.system.components.base import (
     OwnName,
     Signed,
     StartCost,
+    Stock,
     check_stable,
+    resolve_initial,
 )
 from pyhydro.system.declaration import Declaration, about, members
 from pyhydro.system.profiles import Profile, Varies, extremes
@@ -75,14 +77,15 @@ class Thermal(Component):
     min: Annotated[Level, about("the least output", "MW")] = 0.0
     max: Annotated[Limit, about("the greatest output", "MW")]
     cost: Annotated[Signed, about("the cost of energy", "money/MWh")]
-    ramp: Annotated[
-        OptionalAmount, about("the fastest change of output within a stage", "MW an hour")
-    ] = None
+    ramp: Annotated[OptionalAmount, about("the fastest change of output", "MW an hour")] = None
     min_stable: Annotated[
         Amount, about("in a detailed simulation, it is off or gives at least this", "MW")
     ] = 0.0
     start_cost: StartCost = 0.0
     initially_on: InitiallyOn = True
+    initial_output: Annotated[
+        OptionalAmount, about("with ramp_across_stages, the output before the first block", "MW")
+    ] = None
 
     def _check(self) -> None:
         check_stable(self, "min_stable", "max")
@@ -107,7 +110,9 @@ class Battery(Component):
     bus: BusName = None
     min: Annotated[Amount, about("the least level", "MWh")] = 0.0
     max: Annotated[Amount, about("the greatest level", "MWh")]
-    initial: Annotated[Amount, about("the level that opens the first stage", "MWh")]
+    initial: Annotated[
+        Stock, about('the level that opens the first stage, or a share like "45%"', "MWh")
+    ]
     max_charge: Annotated[Amount, about("the greatest power drawn", "MW")]
     max_discharge: Annotated[Amount, about("the greatest power delivered", "MW")]
     charge_efficiency: Annotated[PositiveFraction, about("the share of energy drawn that is kept")]
@@ -115,7 +120,12 @@ class Battery(Component):
         PositiveFraction, about("the share of energy released that is delivered")
     ]
 
+    @property
+    def _usable_range(self) -> tuple[float, float]:
+        return self.min, self.max
+
     def _check(self) -> None:
+        resolve_initial(self, self._usable_range)
         for key in ("min", "initial"):
             if (level := getattr(self, key)) > self.max:
                 raise InputError(

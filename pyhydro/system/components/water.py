@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from pyhydro.errors import InputError
+from pyhydro.system.changed import unchanged
 from pyhydro.system.components.base import (
     BusName,
     Component,
@@ -17,7 +18,9 @@ from pyhydro.system.components.base import (
     Signed,
     StageLevel,
     StartCost,
+    Stock,
     check_stable,
+    resolve_initial,
 )
 from pyhydro.system.curves import Area, EndValue, HeadCurve, PowerCurve, area_line
 from pyhydro.system.declaration import about
@@ -30,6 +33,7 @@ from pyhydro.system.values import (
     OptionalAmount,
     OptionalName,
     OptionalPositiveFraction,
+    choice,
     optional,
     read_by_name,
     read_number,
@@ -52,7 +56,9 @@ class Reservoir(Component):
     name: OwnName
     min: Annotated[StageLevel, about("the least volume at the close of a stage", "hm³")] = 0.0
     max: Annotated[StageLevel, about("the greatest volume at the close of a stage", "hm³")]
-    initial: Annotated[Amount, about("the volume that opens the first stage", "hm³")]
+    initial: Annotated[
+        Stock, about('the volume that opens the first stage, or a share like "45%"', "hm³")
+    ]
     inflow: Annotated[Signed, about("the natural inflow", "m³/s")] = 0.0
     spill_to: Annotated[OptionalName, about("the reservoir that spill reaches, or the sea")] = None
     spill_cost: Annotated[Number, about("the cost of spilling", "money/hm³")] = 0.0
@@ -107,8 +113,21 @@ class Reservoir(Component):
             "MWh/hm³",
         ),
     ] = None
+    water_balance: Annotated[
+        Annotated[Literal["block", "stage"], choice("block", "stage")] | None,
+        about('overrides the horizon\'s; by default "block" where max is 0, or a limit is dated'),
+    ] = None
+
+    @property
+    def _usable_range(self) -> tuple[float, float] | None:
+        """The volumes that count as 0% and 100%, whatever the horizon. None if one is uncertain."""
+        least, most = unchanged(self.min), self.full or unchanged(self.max)
+        if isinstance(least, str) or isinstance(most, str):
+            return None
+        return extremes(least)[0], extremes(most)[1]
 
     def _check(self) -> None:
+        resolve_initial(self, self._usable_range)
         self._check_evaporation()
         is_known = self.full is not None and not isinstance(self.max, str)
         if is_known and (most := extremes(self.max)[1]) > (self.full or 0.0) * (1 + 1e-9):
@@ -170,9 +189,7 @@ class Hydro(Component):
     ] = None
     delay: _Delay = 0.0
     flow_before: _FlowBefore = 0.0
-    ramp: Annotated[
-        OptionalAmount, about("the fastest change of flow within a stage", "m³/s an hour")
-    ] = None
+    ramp: Annotated[OptionalAmount, about("the fastest change of flow", "m³/s an hour")] = None
     min_stable_flow: Annotated[
         Amount, about("in a detailed simulation, it is off or takes at least this", "m³/s")
     ] = 0.0
@@ -181,6 +198,9 @@ class Hydro(Component):
     capacity_fall: Annotated[
         StageLevel, about("the share of the greatest power that is lost from a full lake to none")
     ] = 0.0
+    initial_flow: Annotated[
+        OptionalAmount, about("with ramp_across_stages, the flow before the first block", "m³/s")
+    ] = None
 
     def _check(self) -> None:
         self._check_production()

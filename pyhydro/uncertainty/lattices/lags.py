@@ -87,6 +87,10 @@ class Lags:
         np.divide(own - known, scale, out=own, where=scale != 0)
         return noise
 
+    def from_stage(self, stage: int, state: Floats) -> "Lags":
+        by_stage = {key: array[stage:] for key, array in self.arrays.items() if array.ndim > 1}
+        return Lags(**by_stage, initial=state, floor=self.floor, names=self.names)
+
     def opening(self, paths: int) -> Floats:
         return np.tile(self.initial, (paths, 1))
 

@@ -31,7 +31,7 @@ class Layer:
     values: Floats
     """Indexed [outcome, series]."""
     scale: Floats | None = None
-    """What each series is divided by when distances are measured."""
+    """For nodes that are cells: what each series is divided by when distances are measured."""
 
     @classmethod
     def independent(cls, values: Floats, probability: Floats | None = None) -> "Layer":
@@ -83,11 +83,15 @@ class Layer:
         return np.where(numbers < len(self.node), numbers, -1)
 
     def nearest(self, values: Floats) -> Ints:
-        """The node whose centre is closest to each row of values."""
+        """For each row of values: the node of the closest centre, where nodes are cells.
+
+        Nodes that were made otherwise may overlap, and there the closest outcome decides.
+        """
         if self.nodes == 1 or values.shape[1] == 0:
             return np.zeros(len(values), dtype=np.int64)
-        scale = 1.0 if self.scale is None else self.scale
-        return nearest(values / scale, self.centres / scale)
+        if self.scale is None:
+            return self.node[nearest(values, self.values)]
+        return nearest(values / self.scale, self.centres / self.scale)
 
     def draw(self, previous: Ints, uniform: Floats) -> Ints:
         """The outcome that follows each previous node, for numbers drawn from [0, 1)."""
@@ -179,12 +183,13 @@ class Lattice:
     def _typical_lags(self, stage: int) -> Floats:
         """The lags' mean state at the opening of a stage."""
         assert self.lags is not None
-        return self.lags.state_after(self._mean_values[:, :stage])[0]
+        return self.lags.state_after(self._mean_values[None, :stage])[0]
 
     @cached_property
     def _mean_values(self) -> Floats:
-        assert self.lags is not None
-        return self.lags.values_of(self._mean_outcomes[None])
+        """Indexed [stage, series]. With lags they are not the outcomes, which are noise."""
+        outcomes = self._mean_outcomes
+        return outcomes if self.lags is None else self.lags.values_of(outcomes[None])[0]
 
     @property
     def _mean_outcomes(self) -> Floats:

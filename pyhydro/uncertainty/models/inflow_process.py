@@ -10,7 +10,9 @@ from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.quantization import LatticeKeys, quantize
 from pyhydro.uncertainty.models.dynamics import Dynamics
 from pyhydro.uncertainty.models.fitted import SeasonalModel
+from pyhydro.uncertainty.models.forecast.ensemble import Ensemble
 from pyhydro.uncertainty.models.forecast.process import ForecastDynamics
+from pyhydro.uncertainty.models.forecast.recession import recessions
 
 
 class InflowProcess(LatticeKeys, SeasonalModel):
@@ -52,6 +54,14 @@ class InflowProcess(LatticeKeys, SeasonalModel):
     def _dynamics(self, horizon: Horizon) -> Dynamics:
         own, ensemble = self._own_dynamics(horizon), self._ensemble(horizon)
         return own if ensemble is None else ForecastDynamics(own, ensemble)
+
+    def _ensemble(self, horizon: Horizon) -> Ensemble | None:
+        if self.forecast or not self.first or horizon._is_legacy:
+            return super()._ensemble(horizon)
+        members = recessions(
+            self.history, dict(self.first), self._for(horizon)._fitted.step, horizon
+        )
+        return Ensemble.of(members, self.first, self.series, horizon) if members else None
 
     def _own_dynamics(self, horizon: Horizon) -> Dynamics:
         """Without any forecast."""

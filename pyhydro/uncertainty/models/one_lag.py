@@ -122,7 +122,10 @@ class _SeasonalDynamics(Dynamics):
     def __init__(self, model: OneLagProcess, horizon: Horizon) -> None:
         self._model, self.series, self.stages = model, model.series, horizon.stages
         self._periods, self._moves = Seasons.of(horizon, model._fitted.step)
-        self.shocks = len(model._typical(0))
+        self.shocks, self._is_forecast = (
+            len(model._typical(0)),
+            model._ensemble(horizon) is not None,
+        )
 
     def start(self, paths: int, rng: np.random.Generator) -> Floats:
         """Without `first`, it draws from the season's long-run distribution."""
@@ -143,7 +146,7 @@ class _SeasonalDynamics(Dynamics):
     def values(self, stage: int, factors: Floats) -> Floats:
         values = self._model._corrected_values(self._periods[stage], factors)
         # Factors of a lower dimension, or logarithms, do not give `first` back exactly.
-        has_moved = self._moves[1 : stage + 1].any() or (stage and self._model.forecast)
+        has_moved = self._moves[1 : stage + 1].any() or (stage and self._is_forecast)
         return values if has_moved else self._model._with_first(values)
 
     def factors_after(self, past: Floats) -> Floats:

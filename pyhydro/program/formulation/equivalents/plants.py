@@ -6,20 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.formulation.draft import Draft
+from pyhydro.program.formulation.draft import Draft, Weighted
 from pyhydro.program.formulation.equivalents.rivers import Pattern, Rivers
 from pyhydro.program.program import AT_MOST, COST, EQUAL, RHS, Label
 from pyhydro.system.components import Hydro, Reservoir
 from pyhydro.system.energy import best_productivity, dead_storage, full_volume, true_output
 from pyhydro.system.equivalents import constrained
 from pyhydro.system.profiles import expand
+from pyhydro.system.steps import has_levels
 
 CLASSES = 3
 """Run-of-river plants are sorted into so many, by how soon their turbines are full."""
 PLENTY = 1e30
 """Stands for no limit where a share is taken."""
-
-Weighted = list[tuple[Ints, Floats | float]]
 
 
 class Plant(NamedTuple):
@@ -137,9 +136,8 @@ class Station:
         draft, segments = self._draft, Weighted()
         for number, (width, usable) in enumerate(self._run_of_river_curve(), 1):
             label = Label(self._who, f"segment {number} of the run-of-river energy")
-            columns = draft.builder.columns(
-                label, draft.steps, upper=width * draft.step_volume / draft.stage_volume
-            )
+            shares = draft.step_volume(draft.steps) / draft.stage_volume
+            columns = draft.builder.columns(label, draft.steps, upper=width * shares)
             draft.builder.add(self.run_of_river, columns, 1.0)
             segments.append((columns, usable))
         return segments
@@ -175,7 +173,8 @@ class Station:
         whole = sum(x.energy * rivers.passing[x.hydro.reservoir] for x in self._plants)
         for name in dict.fromkeys(x.hydro.reservoir for x in self._plants):
             volume = rivers.passing[name] / np.where(whole > 0, whole, np.inf)
-            for table in ("spill", "block_spill") if draft.steps == draft.blocks else ("spill",):
+            is_by_block = has_levels(rivers.lakes[name], draft.horizon)
+            for table in ("spill", "block_spill") if is_by_block else ("spill",):
                 entries = draft.place(table, "reservoir", name)
                 for columns, weight in lost:
                     draft.add_to(entries, (table, "reservoir", name), columns, volume * weight)

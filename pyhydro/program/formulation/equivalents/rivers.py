@@ -95,9 +95,4 @@ def _mean_inflow(draft: Draft, lake: Reservoir) -> Floats:
     if not isinstance(lake.inflow, str):
         return np.maximum(stage_means(expand(lake.inflow, draft.horizon), draft.horizon), 0.0)
     lattice = draft.case.lattice
-    return np.maximum(draft.once(_mean_values)[:, lattice.series.index(lake.inflow)], 0.0)
-
-
-def _mean_values(draft: Draft) -> Floats:
-    lattice = draft.case.lattice
-    return lattice._mean_outcomes if lattice.lags is None else lattice._mean_values[0]
+    return np.maximum(lattice._mean_values[:, lattice.series.index(lake.inflow)], 0.0)

@@ -48,7 +48,7 @@ def add_equivalents(draft: Draft, lakes: Mapping[str, Lake], buses: Balances) ->
 
 def _pour(draft: Draft, inlet: Inlet, columns: Ints, volume: float) -> None:
     for rows, weight in inlet:
-        draft.builder.add(rows, columns, -volume * weight)
+        draft.pour(rows, columns, volume * weight)
 
 
 class _Store:
@@ -94,7 +94,7 @@ class _Store:
             _pour(draft, inlet, own.spill, 1.0)
         if lake.area is not None:
             at_zero, slope = area_line(lake.area)
-            depth = np.asarray(evaporated(draft, lake)).sum(axis=1, keepdims=True)
+            depth = np.asarray(evaporated(draft, lake, self._balance))
             key, energy = ("evaporation", "reservoir", lake.name), self._rivers.energy[lake.name]
             draft.builder.increase(RHS, self._balance, -energy * depth * at_zero)
             draft.builder.add(self._balance, own.closing, energy * depth * slope)

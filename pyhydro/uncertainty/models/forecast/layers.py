@@ -39,7 +39,7 @@ def with_forecast(
 def fading(lattice: Lattice, ensemble: Ensemble, history: History, horizon: Horizon) -> Lattice:
     """For a model with little memory: the forecast's last anomaly dies away as the history's do."""
     last, layers, means = len(ensemble.values) - 1, list(lattice.layers), lattice._mean_outcomes
-    usual, spread, kept = _statistics(history, horizon, last)
+    usual, spread, kept = seasonal_statistics(history, horizon, last)
     anomaly = (means[last] - usual[last]) / np.where(spread[last] > 0, spread[last], np.inf)
     for stage in range(last + 1, horizon._written.stages):
         values = layers[stage].values.copy()
@@ -54,7 +54,9 @@ def fading(lattice: Lattice, ensemble: Ensemble, history: History, horizon: Hori
     return replace(lattice, layers=tuple(layers))
 
 
-def _statistics(history: History, horizon: Horizon, last: int) -> tuple[Floats, Floats, Floats]:
+def seasonal_statistics(
+    history: History, horizon: Horizon, last: int
+) -> tuple[Floats, Floats, Floats]:
     """By [stage, series]: the mean, the spread, and what is left of an anomaly in `last`."""
     step = coarsest(horizon.step, history.step)
     (periods, moves), record = Seasons.of(horizon, step), history.by_period(step)

@@ -8,6 +8,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.system.declaration import about
+from pyhydro.system.energy import HOURS_A_MONTH
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import Flag, choice, count, optional, read_lists_by_name, whole
 from pyhydro.uncertainty.histories.record import Record, unlike
@@ -141,7 +142,7 @@ class PAR(InflowProcess):
     def _start(self, horizon: Horizon) -> str:
         """In words: how fresh the inflows are from which it starts."""
         record = self._for(horizon)._fitted
-        is_known = ~np.isnan(run_up(record, horizon, self.recent or {})[::-1])
+        is_known = ~np.isnan(self._past(horizon)[0][::-1])
         if not is_known.any(axis=0).all():
             return "normal conditions, in any series whose inflows end years before the horizon"
         if age := int(is_known.argmax(axis=0).max()):
@@ -149,9 +150,14 @@ class PAR(InflowProcess):
             return f"inflows that end up to {age} {unit} before the horizon"
         return f"the inflows of the {record.step}s just before the horizon"
 
+    def _past(self, horizon: Horizon) -> tuple[Floats, float]:
+        """The inflows of the periods before the start, as `run_up` has them, and their hours."""
+        record = self._for(horizon)._fitted
+        hours = HOURS_A_MONTH if record.step == "month" else 168.0
+        return run_up(record, horizon, self.recent or {}), hours
+
     def _own_dynamics(self, horizon: Horizon) -> PARDynamics:
-        model = self._for(horizon)
-        return PARDynamics(model, horizon, run_up(model._fitted, horizon, self.recent or {}))
+        return PARDynamics(self._for(horizon), horizon, self._past(horizon)[0])
 
 
 def _noise(

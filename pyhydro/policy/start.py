@@ -1,0 +1,251 @@
+"""Where a policy is asked from: the stage, what is stored then, and what came before."""
+
+import datetime
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pyhydro.arrays import Floats
+from pyhydro.case import Case
+from pyhydro.display import some_names
+from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.options import check_count, check_positive
+from pyhydro.policy.stages import stage_meant
+from pyhydro.program.opening import Opening
+from pyhydro.program.program import Program
+from pyhydro.system.clock import step_edges
+from pyhydro.system.declaration import located, prefixed
+from pyhydro.system.steps import arrival_steps
+from pyhydro.system.system import GROUPS
+from pyhydro.system.values import (
+    Percent,
+    is_list,
+    read_by_name,
+    read_entries,
+    read_lists_by_name,
+    read_number,
+    read_stock,
+    show,
+)
+from pyhydro.training.ranges import Ranges
+from pyhydro.uncertainty.histories.record import unlike
+from pyhydro.uncertainty.lattices.sources import locate
+
+
+@dataclass(frozen=True, kw_only=True)
+class Start:
+    """The day, and how things stand on it. `simulate` and a policy's methods take it as `start`.
+
+    Args:
+        stage: From 1; by default the first.
+        date: A day of that stage, in place of `stage`.
+        storage: The opening volumes that differ from the initial ones, by reservoir or battery: in
+            hm³ or MWh, or as a share of the usable range, like "45%".
+        in_transit: The hm³ on their way to each lake: a list by the block in which they are due, or
+            one volume that is spread evenly over the travel time.
+        recent: By series, the values of the stages before, the latest last.
+        node: That of the stage before, from 1. By default it follows from `recent`, and otherwise
+            the nodes count by their probabilities.
+        last_output: With `ramp_across_stages`, by plant: its MW in the block before, or for a hydro
+            plant its m³/s.
+
+    Examples:
+        >>> import pyhydro as ph
+        >>> policy = ph.SDDP().train(ph.read_case("tutorial"))
+        >>> today = ph.Start(stage=3, storage={"lake": "100%"})
+        >>> ph.simulate(policy, 10, start=today).mean == policy.cost_to_go(start=today) == 0
+        True
+    """
+
+    stage: int | None = None
+    date: datetime.date | str | None = None
+    storage: Mapping[str, float | str] | None = None
+    in_transit: Mapping[str, float | Sequence[float]] | None = None
+    recent: Mapping[str, Sequence[float]] | None = None
+    node: int | None = None
+    last_output: Mapping[str, float] | None = None
+
+
+def start_from(start: Start | None, **keys: Any) -> Start:
+    """For functions that take its keys one by one, too."""
+    if not isinstance(start, Start | None):
+        raise InputError(
+            f'start must be a Start, as in Start(date="2027-01-11"), not {show(start)}.'
+        )
+    given = {key: value for key, value in keys.items() if value is not None}
+    if start is not None and given:
+        raise InputError(f"start and {min(given)} are both given. Put that in the Start.")
+    return start or Start(**given)
+
+
+def opening_of(
+    start: Start, case: Case | None, program: Program, ranges: Ranges, knows_today: bool = False
+) -> Opening:
+    """A decision `knows_today`, and so needs less of the past."""
+    opening = Opening.of(program, stage_meant(case, program, start.stage, start.date) - 1)
+    state = opening.state.copy()
+    _set_storage(state, start.storage, case, program, ranges)
+    _set_in_transit(state, start.in_transit, case, program, opening.stage)
+    _set_last_outputs(state, start.last_output, case, program, opening.stage)
+    with located("recent"):
+        recent = _read_recent(start.recent, case, program, opening.stage)
+    past = opening.past.copy()
+    for name, own in recent.items():
+        past[opening.stage - len(own) :, program.lattice.series.index(name)] = own
+    if (lags := program.lattice.lags) is not None:
+        state[: len(lags.initial)] = lags.state_after(past[None])[0]
+    opening, node = replace(opening, state=state, past=past), None
+    if start.node is not None:
+        check_count("node", start.node, most=len(opening.chances))
+        node = start.node - 1
+    elif len(opening.chances) > 1 and len(recent) == len(program.lattice.series):
+        node = _node_after(past, case, program)
+    _warn_of_the_past(recent, program, opening.stage, knows_today, node is not None)
+    return opening if node is None else opening.after(node)
+
+
+def warn_of_unlike_values(case: Case | None, values: Mapping[str, Any]) -> None:
+    history = None if case is None else getattr(case._model, "history", None)
+    for name, past in () if history is None else history.table.items():
+        if name in values and (doubt := unlike(values[name], past.min(), past.max())):
+            _warn(f'an inflow of "{name}" {doubt}')
+
+
+def _set_storage(
+    state: Floats, given: Any, case: Case | None, program: Program, ranges: Ranges
+) -> None:
+    for name, volume in ({} if given is None else given).items():
+        store, what = program.state_named(name), f'the storage of "{name}"'
+        if isinstance(volume, str) and case is not None:
+            with prefixed(f"{what} "):
+                volume = _volume_of(read_stock(volume), case, *program.states[store][:2])
+        check_positive(what, volume, allow_zero=True)
+        ranges.check(store, volume)
+        if volume < (least := min(ranges.lowest[store], program.initial[store])) * (1 - 1e-9):
+            _warn(
+                f"{what}, {volume:g}, is below its min of {least:g}, where no training went. Check "
+                "that it includes the dead storage."
+            )
+        state[store] = volume
+
+
+def _volume_of(share: float, case: Case, kind: str, name: str) -> float:
+    assert isinstance(share, Percent)
+    return share.of(
+        next(x for x in getattr(case.system, GROUPS[kind]) if x.name == name)._usable_range
+    )
+
+
+def _set_in_transit(
+    state: Floats, given: Mapping[str, Any] | None, case: Case | None, program: Program, stage: int
+) -> None:
+    due, given = program.transit_states(), given or {}
+    if stage and (assumed := [name for name in due if name not in given]):
+        _warn(
+            f"the water on its way to {some_names(assumed)} is taken to be as at the start of the "
+            "horizon. Give today's as in_transit."
+        )
+    for name, volumes in given.items():
+        if name not in due:
+            raise InputError(f'in_transit: no delayed route reaches "{name}". {suggest(name, due)}')
+        assert case is not None
+        horizon, (lake,) = (
+            case.horizon.extended(),
+            (x for x in case.system.reservoirs if x.name == name),
+        )
+        edges = step_edges(horizon, arrival_steps(lake, horizon), stage)
+        edges = np.r_[edges, [np.inf] * len(due[name])][: len(due[name]) + 1]
+        with located(f'in_transit: "{name}"'):
+            hours = np.diff(np.minimum(edges, case.system._longest_delay(name)))
+            state[due[name]] = _by_step(volumes, hours)
+
+
+def _by_step(volumes: Any, hours: Floats) -> Floats:
+    if not is_list(volumes):
+        return read_number(volumes, signed=False) * hours / hours.sum()
+    if len(volumes) > (steps := len(hours)):
+        raise InputError(f"has {len(volumes)} volumes, but all is due within {steps} steps.")
+    listed = read_entries(volumes, lambda volume: read_number(volume, signed=False))
+    return np.pad(listed, (0, steps - len(listed)))
+
+
+def _set_last_outputs(
+    state: Floats, given: Any, case: Case | None, program: Program, stage: int
+) -> None:
+    """The plants of equivalent reservoirs have no ramps."""
+    places = {x.name: k for k, x in enumerate(program.states) if x.kind == "output"}
+    with prefixed("last_output "):
+        outputs = read_by_name(given or {}, lambda value: read_number(value, signed=False))
+    for name, output in outputs.items():
+        found = [own for own in places if name in (own, own.rpartition(" (")[0])]
+        if len(found) != 1:
+            raise InputError(
+                f'last_output: "{name}" is not one plant whose ramp holds across stages. '
+                f"{suggest(name, places)}"
+            )
+        state[places.pop(found[0])] = output
+    if outputs and stage == 0:
+        raise InputError(
+            "last_output is for a later stage. For the first, give the plant in the case an "
+            "initial_output, or an initial_flow."
+        )
+    if places and stage:
+        raise InputError(
+            f"last_output is missing for {some_names(list(places))}, whose ramp holds across "
+            "stages. Give the output of the block before."
+        )
+
+
+def _read_recent(
+    recent: Any, case: Case | None, program: Program, stage: int
+) -> dict[str, tuple[float, ...]]:
+    given, series = read_lists_by_name({} if recent is None else recent), program.lattice.series
+    for name, own in given.items():
+        if name not in series:
+            raise InputError(f'series "{name}" does not exist. {suggest(name, series)}')
+        if len(own) > stage:
+            raise InputError(
+                f'"{name}" has {len(own)} values, but {stage} stages come before this one. '
+                "What came before the horizon belongs in the model's own key, recent."
+            )
+    warn_of_unlike_values(case, given)
+    return given
+
+
+def _node_after(past: Floats, case: Case | None, program: Program) -> int:
+    values = program.lattice._mean_values.copy()
+    values[: len(past)] = past
+    model, horizon = (None, None) if case is None else (case._model, case.horizon.extended())
+    return int(locate(model, program.lattice, values[None], horizon)[0, len(past) - 1])
+
+
+def _warn_of_the_past(
+    recent: Mapping[str, Sequence[float]],
+    program: Program,
+    stage: int,
+    knows_today: bool,
+    has_node: bool,
+) -> None:
+    lags, series = program.lattice.lags, program.lattice.series
+    if lags is not None and (lags.has_long_memory or not knows_today):
+        needed = stage if lags.has_long_memory else min(stage, 1)
+        if short := [x for x in series[: lags.width] if len(recent.get(x, ())) < needed]:
+            wanted = f"those of all {stage} stages so far" if needed > 1 else "the last stage's"
+            _warn(
+                f"the inflows of {some_names(short)} before stage {stage + 1} are taken as "
+                f"expected. Give {wanted} as recent."
+            )
+    elif recent and knows_today:
+        _warn("this policy remembers only today's inflows, so recent has no effect.")
+    elif recent and not has_node:
+        _warn(
+            "recent has no effect: this policy remembers at most a node, and to find that takes "
+            "the last value of every series."
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, PyhydroWarning, stacklevel=6)

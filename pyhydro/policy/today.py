@@ -1,0 +1,136 @@
+"""What is seen in the stage that is decided: its values, its node, and whether the future fits."""
+
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from pyhydro.arrays import Floats
+from pyhydro.case import Case
+from pyhydro.display import number, some_names
+from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.policy.start import warn_of_unlike_values
+from pyhydro.program.opening import Opening
+from pyhydro.program.program import Program
+from pyhydro.solvers.interface import Batch
+from pyhydro.system.declaration import located
+from pyhydro.system.values import read_by_name
+from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.lattices.paths import Paths
+from pyhydro.uncertainty.models.fitted import HistoryModel
+from pyhydro.uncertainty.models.forecast.layers import seasonal_statistics
+from pyhydro.uncertainty.models.inflow_process import InflowProcess
+from pyhydro.uncertainty.models.price.joint import inflow_model, price_model
+
+FAR_PRICE = 0.1
+FAR_INFLOW = 0.5
+"""Of the history's standard deviation in that season."""
+
+
+def path_so_far(
+    case: Case | None, program: Program, opening: Opening, inflow: Mapping[str, float] | None
+) -> Paths:
+    """Today's values in every stage, but for a past that lags remember."""
+    lattice = program.lattice
+    today = _today(lattice.series, {} if opening.stage else _known_at_the_start(lattice), inflow)
+    warn_of_unlike_values(case, dict(zip(lattice.series, today[:, None], strict=True)))
+    path = Paths(lattice.series, np.tile(today, (1, len(program.stages), 1)))
+    return path if lattice.lags is None else opening.joined_to(path)
+
+
+def own_node(case: Case | None, program: Program, opening: Opening, problem: Batch) -> int:
+    """A node that has this very outcome comes before the `problem`'s, which is the nearest."""
+    layer, nearest = program.lattice.layers[opening.stage], int(problem.nodes[0])
+    is_same = np.isclose(layer.values, problem.values, rtol=1e-9, atol=0).all(axis=1)
+    chances = np.bincount(layer.node, opening.chances @ layer.branching * is_same, layer.nodes)
+    is_fitted = case is not None and isinstance(inflow_model(case._model), HistoryModel)
+    if not chances.any() or (is_fitted and chances[nearest] > 0):
+        return nearest
+    if len(nodes := np.flatnonzero(chances) + 1) > 1 and _has_future(program, opening.stage):
+        _warn(
+            f"these values occur at the nodes {', '.join(map(str, nodes[:8]))}, whose futures "
+            f"differ. This decision is that of node {chances.argmax() + 1}. Give node."
+        )
+    return int(chances.argmax())
+
+
+def warn_of_another_future(case: Case | None, program: Program, stage: int, problem: Batch) -> None:
+    """The future is that of the node, however far today's values are from it."""
+    if case is not None and _has_future(program, stage):
+        _warn_of_a_far_price(case, program, stage, problem)
+        _warn_of_far_inflows(case, program, stage, problem)
+
+
+def _has_future(program: Program, stage: int) -> bool:
+    return bool(program.repeat) or stage < len(program.stages) - 1
+
+
+def _warn_of_a_far_price(case: Case, program: Program, stage: int, problem: Batch) -> None:
+    if (model := price_model(case._model)) is None:
+        return
+    column = program.lattice.series.index(model.name)
+    price = problem.values[0, column]
+    planned = program.lattice.layers[stage].centres[problem.nodes[0], column]
+    if abs(price - planned) > FAR_PRICE * planned:
+        _warn(
+            f"the price is {price:.4g}, but this decision's water values expect the future that "
+            f"follows {planned:.4g}, the price of its node. Plan again, with today's forward curve."
+        )
+
+
+def _warn_of_far_inflows(case: Case, program: Program, stage: int, problem: Batch) -> None:
+    model, layer = inflow_model(case._model), program.lattice.layers[stage]
+    if not isinstance(model, HistoryModel) or not (columns := _unheeded(model, case, stage)):
+        return
+    spread = seasonal_statistics(model.history, case.horizon.extended(), stage)[1][stage]
+    planned = layer.values[layer._is_possible]
+    for column in columns:
+        value, low, high = (
+            problem.values[0, column],
+            planned[:, column].min(),
+            planned[:, column].max(),
+        )
+        if abs(value - np.clip(value, low, high)) > FAR_INFLOW * spread[column] + 1e-9 * abs(value):
+            span = " to ".join(dict.fromkeys(number(x, 4) for x in (low, high)))
+            _warn(
+                f'the inflow of "{model.series[column]}" is {number(value, 4)}, but this '
+                f"decision's water values expect the future that follows {span}. Plan again from "
+                "this stage, with today's inflow as first, and today's forecast."
+            )
+            return
+
+
+def _unheeded(model: HistoryModel, case: Case, stage: int) -> list[int]:
+    """The series whose future today's value would move, but can only by way of the node."""
+    has_lags, ensemble = case.lattice.lags is not None, model._ensemble(case.horizon.extended())
+    if isinstance(model, InflowProcess) and not has_lags:
+        return list(range(len(model.series)))
+    is_forecast = ensemble is not None and stage < len(ensemble.values) - has_lags
+    return ensemble.columns.tolist() if ensemble and is_forecast else []
+
+
+def _known_at_the_start(lattice: Lattice) -> dict[str, float]:
+    """The first stage's values that the case itself states."""
+    layer = lattice.layers[0]
+    values = layer.values[layer._is_possible]
+    pairs = zip(lattice.series, values.T, strict=True)
+    return {name: float(own[0]) for name, own in pairs if np.ptp(own) == 0}
+
+
+def _today(
+    series: tuple[str, ...], known: dict[str, float], inflow: Mapping[str, float] | None
+) -> Floats:
+    with located("inflow"):
+        given = known | read_by_name({} if inflow is None else inflow)
+        for name in given.keys() - set(series):
+            raise InputError(f'series "{name}" does not exist. {suggest(name, series)}')
+        if missing := [name for name in series if name not in given]:
+            raise InputError(
+                f'series "{missing[0]}" is missing. Give today\'s value of each series: '
+                f"{some_names(missing)}."
+            )
+    return np.array([given[name] for name in series])
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, PyhydroWarning, stacklevel=4)

@@ -1,0 +1,1 @@
+"""The simulator, and the tables of its results."""

@@ -1,0 +1,145 @@
+"""One stage's lakes and dispatch, as people read them."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyhydro.arrays import Floats
+from pyhydro.case import Case
+from pyhydro.policy.decision import Decision
+from pyhydro.policy.policy import Policy
+from pyhydro.policy.wording import in_currency
+from pyhydro.program.program import Program
+from pyhydro.simulation.simulation import Simulation, shown_opening
+from pyhydro.simulation.totals import NO_LIMIT, largest_reservoirs, limits_of
+from pyhydro.system.energy import energy_of_water
+from pyhydro.system.horizon import block_shares_of
+
+FULL = "Full (%)"
+Means = Callable[[str], pd.Series]
+"""A result table's mean over the stage, by component."""
+
+
+def of_decision(decision: Decision) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The lakes, and the dispatch."""
+    case, program, stage = decision._case, decision._program, decision.stage - 1
+    assert case is not None
+
+    def means(name: str) -> pd.Series:
+        return _over_blocks(case, stage, getattr(decision, name))
+
+    lakes = _lakes(case, program, stage, decision._opening, means("water_values"), means)
+    return lakes, _dispatch(case, program, means)
+
+
+def of_start(policy: Policy, simulation: Simulation | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The same for the first stage, as a mean of paths. Without tables there is no dispatch."""
+    case, program, opening = policy.case, policy._program, shown_opening(policy, simulation)
+    assert case is not None
+    today = case, program, opening.stage, opening.state, policy._water_values_at(opening)
+    if simulation is None or not simulation.detail:
+        return _lakes(*today, None), pd.DataFrame()
+
+    def means(name: str) -> pd.Series:
+        values = simulation._recording.table(name, stages=1)[:, 0]
+        mean = np.tensordot(_shares(simulation._detail_weights, len(values)), values, 1)
+        table = pd.DataFrame(mean, columns=program.tables[name].names)
+        return _over_blocks(case, opening.stage, table)
+
+    return _lakes(*today, means), _dispatch(case, program, means)
+
+
+def _shares(weights: Floats | None, count: int) -> Floats:
+    return np.full(count, 1 / count) if weights is None else weights / weights.sum()
+
+
+def _over_blocks(case: Case, stage: int, table: pd.Series | pd.DataFrame) -> pd.Series:
+    if isinstance(table, pd.Series):
+        return table
+    shares = block_shares_of(case.horizon.extended())[stage] if len(table) > 1 else np.ones(1)
+    return pd.Series(shares @ table.to_numpy(), table.columns, dtype=float)
+
+
+def _lakes(
+    case: Case, program: Program, stage: int, state: Floats, values: pd.Series, means: Means | None
+) -> pd.DataFrame:
+    """The largest come first. A value a MWh is over the energy that water gives down to the sea."""
+    opening = program.levels_in(state)
+    energies = energy_of_water(case.system, case.horizon.extended(), opening)
+    volume, price = (program.tables[name].unit for name in ("storage", "prices"))
+    columns: dict[str, Mapping[str, Any]] = {
+        f"Opening ({volume})": opening,
+        FULL: _percent_full(case, opening),
+        f"Water value ({in_currency(case, program.tables['water_values'].unit)})": values,
+        f"Value ({in_currency(case, price)})": {
+            name: values[name] / (own[stage] or np.nan) for name, own in energies.items()
+        },
+    }
+    if means is not None:
+        columns |= {f"Closing ({volume})": means("storage"), f"Spill ({volume})": means("spill")}
+    order = dict.fromkeys([*(lake.name for lake in largest_reservoirs(case)), *opening])
+    return pd.DataFrame(columns, pd.Index(order, name="Reservoir"), dtype=float)
+
+
+def _percent_full(case: Case, volumes: Mapping[str, float]) -> dict[str, float]:
+    """Of the usable range."""
+    limits = {
+        lake.name: lake._usable_range or limits_of(case, lake) for lake in case.system.reservoirs
+    }
+    return {
+        name: 100 * (volumes[name] - least) / (most - least) if least < most < NO_LIMIT else np.nan
+        for name, (least, most) in limits.items()
+    }
+
+
+def _dispatch(case: Case, program: Program, means: Means) -> pd.DataFrame:
+    """What takes power is negative, so the column sums to zero but for the lines' losses."""
+    system, flows = case.system, means("flow")
+    power, flow, price = (program.tables[name].unit for name in ("generation", "flow", "prices"))
+    plants: list[Any] = [*system.hydros, *system.thermals, *system.renewables]
+    rows = [
+        (f"{x.name} ({x.kind})", own, flows[x.name] if x.kind == "hydro" else np.nan, np.nan)
+        for x, own in zip(plants, means("generation"), strict=True)
+    ]
+    rows += [
+        (f"{x.name} (pump)", -own * x.consumption, own, np.nan)
+        for x, own in zip(system.pumps, means("pumping"), strict=True)
+    ]
+    for kind, values in (
+        ("battery", means("discharge") - means("charge")),
+        ("market", means("purchases")),
+        ("deficit", means("deficit").loc[lambda x: x > 0]),
+    ):
+        rows += [(f"{name} ({kind})", own, np.nan, np.nan) for name, own in values.items()]
+    prices = means("prices")
+    buses = [(f"{x} (demand)", -own, np.nan, prices[x]) for x, own in means("demand").items()]
+    rows = buses + sorted(rows, key=lambda row: -abs(row[1]))
+    columns = [
+        "Source",
+        f"Power ({power})",
+        f"Flow ({flow})",
+        f"Price ({in_currency(case, price)})",
+    ]
+    return pd.DataFrame(rows, columns=columns).set_index("Source").dropna(axis=1, how="all")
+
+
+def as_rows(table: pd.DataFrame, shown: Callable[[float], str]) -> list[tuple[str, ...]]:
+    """A heading, and then the rows, as text."""
+
+    def cell(column: str, value: float) -> str:
+        if np.isnan(value):
+            return ""
+        return f"{value:z.0f}" if column == FULL else shown(value)
+
+    rows = [(str(name), *map(cell, table.columns, row)) for name, row in table.iterrows()]
+    return [(str(table.index.name), *table.columns), *rows]
+
+
+def days_of(case: Case, stage: int) -> str:
+    """From 0. It is empty without dates."""
+    if case.horizon.start is None:
+        return ""
+    first, after = case.horizon.extended().edges()[stage : stage + 2]
+    return f"{first}" if after == first + 1 else f"{first} to {after - 1}"

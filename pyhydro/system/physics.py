@@ -1,0 +1,111 @@
+"""Questions what a case says of water and energy, where that can hardly be meant."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pyhydro.display import number
+from pyhydro.system.changed import unchanged
+from pyhydro.system.components import Component, Hydro, Pump, Reservoir
+from pyhydro.system.curves import area_line
+from pyhydro.system.energy import MEGAWATTS_PER_METRE_AND_CUMEC, best_productivity, full_volume
+from pyhydro.system.horizon import Horizon, stage_means
+from pyhydro.system.idle import Spans
+from pyhydro.system.profiles import Profile, expand
+from pyhydro.system.system import System
+
+HIGHEST_HEAD = 2000
+"""In metres. No plant has more."""
+MOST_EVAPORATION = 30
+"""In mm a day: about twice that of a desert lake in summer."""
+_FLOW_OF_A_MM_KM2_A_DAY = 1000 / 86_400
+
+
+def find_odd_physics(system: System, horizon: Horizon, spans: Spans) -> list[str]:
+    """A message for each, which says what cannot be and what to do."""
+    lakes = {lake.name: lake for lake in system.reservoirs}
+    doubts: list[tuple[Component, str]] = []
+    doubts += [(pump, x) for pump in system.pumps for x in _free_energy(pump, system, horizon)]
+    for hydro in system.hydros:
+        doubts += [(hydro, x) for x in _too_productive(hydro, lakes[hydro.reservoir], horizon)]
+        doubts += [(hydro, x) for x in _shut_at_the_end(hydro, system, horizon)]
+    doubts += [(x, own) for x in system.reservoirs for own in _evaporation(x, horizon, spans)]
+    return [f"{part.label}: {doubt}" for part, doubt in doubts]
+
+
+def _free_energy(pump: Pump, system: System, horizon: Horizon) -> Iterator[str]:
+    """By the way back that gives most, which may pass other pumps. None stands for the sea."""
+    full = {lake.name: full_volume(lake) for lake in system.reservoirs}
+    ways: list[tuple[str | None, str | None, float]] = []
+    ways += [(x.name, x.spill_to, 0.0) for x in system.reservoirs if x.spill_to]
+    ways += [(x.reservoir, x.to, 0.0) for x in system.canals]
+    ways += [
+        (x.reservoir, x.to, best_productivity(x, horizon, full[x.reservoir]).max())
+        for x in system.hydros
+    ]
+    ways += [(x.reservoir, x.to, -x.consumption) for x in system.pumps if x is not pump]
+    gains: dict[str | None, float] = {pump.to: 0.0}
+    for _ in range(len(full) + 1):
+        for source, target, gain in (way for way in ways if way[0] in gains and way[1] != pump.to):
+            gains[target] = max(gains.get(target, -math.inf), gains[source] + gain)
+    if (back := gains.get(pump.reservoir, 0.0)) > pump.consumption * (1 + 1e-9):
+        trip = f"{back / pump.consumption:.0%}" if pump.consumption else "unlimited"
+        yield (
+            f"a unit of flow takes {number(pump.consumption)} to lift, and gives {number(back, 4)} "
+            f"on its way back. A round trip of {trip} makes energy from nothing. Raise consumption."
+        )
+
+
+def _too_productive(hydro: Hydro, lake: Reservoir, horizon: Horizon) -> Iterator[str]:
+    most = best_productivity(hydro, horizon, full_volume(lake)).max()
+    if (
+        horizon.units == "physical"
+        and (head := most / MEGAWATTS_PER_METRE_AND_CUMEC) > HIGHEST_HEAD
+    ):
+        yield (
+            f"{number(most, 4)} MW from a m³/s would take a head of over {head:,.0f} m. Check the "
+            "unit: 1 kWh/m³ is 3.6 MW/(m³/s)."
+        )
+
+
+def _shut_at_the_end(hydro: Hydro, system: System, horizon: Horizon) -> Iterator[str]:
+    """A change says whether a plant comes back. A list or table does not."""
+    if horizon.energy_end_value == 0 or isinstance(limit := unchanged(hydro.max_flow), str):
+        return
+    is_open = expand(limit, horizon).max(axis=1) > 0
+    has_sibling = sum(x.reservoir == hydro.reservoir for x in system.hydros) > 1
+    if has_sibling and is_open.any() and not is_open[-1]:
+        yield (
+            "max_flow is 0 in the last stage, so energy_end_value counts the water without this "
+            "plant. If it comes back, give its outage as a [[change]] with a last day."
+        )
+
+
+def _evaporation(lake: Reservoir, horizon: Horizon, spans: Spans) -> Iterator[str]:
+    if lake.area is None:
+        return
+
+    def by_stage(profile: Profile, side: int) -> np.ndarray:
+        if isinstance(profile, str):
+            return np.full(horizon.stages, spans[profile][side])
+        return stage_means(expand(profile, horizon), horizon)
+
+    depth, least, is_physical = (
+        by_stage(lake.evaporation, 1),
+        by_stage(lake.min, 0),
+        horizon.units == "physical",
+    )
+    if is_physical and depth.max() > MOST_EVAPORATION:
+        yield f"evaporation reaches {number(depth.max())}, but is in mm a day. Check its unit."
+    at_zero, slope = area_line(lake.area)
+    lost = depth * (at_zero + slope * least) * (_FLOW_OF_A_MM_KM2_A_DAY if is_physical else 1.0)
+    lacking = np.where(least > 0, lost - np.maximum(by_stage(lake.inflow, 0), 0.0), 0.0)
+    if lacking.max() > 0 and lake.shortfall_penalty is None:
+        excess = number(lacking.max(), 3) + " m³/s" * is_physical
+        yield (
+            f"evaporation can pass its inflow by {excess}. "
+            "A real lake would sink below its min, but here water is held back, or released from "
+            "above, to keep it there. If that is meant, give the shortfall_penalty that it is "
+            "worth. If not, lower min by what may evaporate."
+        )

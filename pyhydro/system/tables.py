@@ -1,0 +1,54 @@
+"""Tells each dated table of a system what kind of quantity it holds."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyhydro.system.changed import unchanged
+from pyhydro.system.components import Component
+from pyhydro.system.dated import DatedProfile
+from pyhydro.system.load_levels import LoadOrder
+
+
+def load_order(parts: Mapping[str, Sequence[Any]]) -> LoadOrder:
+    """By the demand that renewables leave, or else by price. `parts` has each kind's components."""
+    demand = _profiles(parts["bus"], "demand")
+    prices = _profiles(parts["market"], "price", "price_shape")
+    lists = [x for x in (*demand, *prices) if isinstance(x, tuple) and any(map(np.ndim, x))]
+    wind = [(-1.0, x) for x in _by_the_day(_profiles(parts["renewable"], "available"))]
+    if tables := [(1.0, x) for x in _by_the_day(demand)]:
+        return LoadOrder(tables + wind, *lists[:1])
+    if tables := [(1.0, x) for x in _by_the_day(prices)]:
+        return LoadOrder(tables[:1], *lists[:1])
+    # A list does not say which hours are its peak, so there the wind can only be its mean.
+    return LoadOrder() if lists else LoadOrder(wind)
+
+
+def with_tables_placed(part: Component, order: LoadOrder) -> Component:
+    tables = {
+        key: replace(
+            table,
+            at_close=part._holds_at_close(key),
+            keeps_weekdays=table.is_by_the_day and _follows_the_week(part, key),
+            order=order,
+        )
+        for key, profile, _ in part.profiles()
+        if isinstance(table := unchanged(profile), DatedProfile)
+    }
+    return part.model_copy(update=tables) if tables else part
+
+
+def _follows_the_week(part: Component, key: str) -> bool:
+    """Power and prices do, and rivers do not. Wind moves along, to stay with its day's demand."""
+    return part._unit_of(key) in ("MW", "money/MWh") or key == "price_shape"
+
+
+def _profiles(parts: Iterable[Component], *keys: str) -> list[Any]:
+    return [unchanged(getattr(part, key)) for part in parts for key in keys]
+
+
+def _by_the_day(profiles: list[Any]) -> list[DatedProfile]:
+    tables = [x for x in profiles if isinstance(x, DatedProfile) and x.is_by_the_day]
+    return [replace(table, keeps_weekdays=True, order=LoadOrder()) for table in tables]

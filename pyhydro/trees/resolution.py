@@ -1,0 +1,197 @@
+"""Measures what a case's blocks hide of its dated data, by solving it on finer ones too.
+
+Both solves know their future, which is in turn a dry, a middling and a wet one. They leave out
+travel times.
+"""
+
+import math
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pyhydro.arrays import Floats, Ints
+from pyhydro.case import Case
+from pyhydro.display import number, some_names
+from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.program.extensive import extensive_form
+from pyhydro.program.formulation import formulate
+from pyhydro.program.program import Program
+from pyhydro.program.scaling import scaled_stages
+from pyhydro.solvers.highs_model import Status, new_model, optimize
+from pyhydro.system.changed import unchanged
+from pyhydro.system.clock import stage_hours
+from pyhydro.system.coarse import dated_values, finer_blocks
+from pyhydro.system.components import Component
+from pyhydro.system.horizon import MAX_BLOCKS, Horizon, block_shares_of, stage_means
+from pyhydro.system.profiles import is_dated
+from pyhydro.system.steps import balance_steps
+from pyhydro.system.system import GROUPS, System
+from pyhydro.trees.tree import root_level
+from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
+
+TOLERANCE = 0.02
+"""Of the cost, or of all that is paid and earned for power if that is less."""
+NOTABLE_SPREAD = 0.05
+"""Where the cost cannot be measured: the spread that may be hidden, over the greatest value."""
+MOST_VALUES = 2_000_000
+"""Fine blocks × components."""
+COARSE_COLUMNS, FINE_COLUMNS = 100_000, 40_000
+"""In all paths together: a second or so for HiGHS. Beyond the latter, some stages stand for all."""
+QUANTILES, WEIGHTS = np.array([0.05, 0.5, 0.95]), np.array([0.185, 0.63, 0.185])
+"""Pearson and Tukey's three points. A mean year alone hides what a drought makes of a peak."""
+_DELAYS = ("delay", "spill_delay", "flow_before", "spill_before")
+
+
+def hidden_by_blocks(case: Case, program: Program) -> str | None:
+    """A message, if finer blocks give another cost."""
+    horizon = case.horizon.extended()._written._as(Horizon, repeat=None)
+    profiles = (profile for part in case.system.components() for _, profile, _ in part.profiles())
+    if not any(map(is_dated, profiles)) or (fine := _finer(case.system, horizon)) is None:
+        return None
+    hidden, stages = _hidden_spreads(case, horizon, fine)
+    if not hidden:
+        return None
+    names = some_names(sorted(hidden, key=lambda name: -hidden[name]), 3)
+    keys = finer_blocks(horizon) + ' and water_balance = "block"' * (
+        horizon.water_balance == "stage"
+    )
+    start, end = (
+        f"the blocks are too coarse for {names}",
+        f"Set {keys}, or warn = false, in [horizon].",
+    )
+    paths, weights = _some_paths(case.lattice, horizon.stages)
+    is_affordable = len(paths) * sum(len(x.cost) for x in program.stages) <= COARSE_COLUMNS
+    if not is_affordable or (costs := _costs(case, paths, horizon, fine, stages)) is None:
+        spread = max(hidden.values())
+        text = f"{start}: averaging hides a spread of {spread:.0%} of the greatest value. {end}"
+        return text if spread > NOTABLE_SPREAD else None
+    cost, more, turnover = weights @ costs
+    if math.isinf(more):
+        return f"{start}: on {fine.blocks} blocks a stage, its limits cannot all be met. {end}"
+    if abs(more) <= TOLERANCE * min(abs(cost), turnover) + 1e-6 * turnover:
+        return None
+    on_paths = ", over a dry, a middling and a wet path," * (len(paths) > 1)
+    share = f", which is {abs(more) / turnover:.0%} of the money for power" if turnover else ""
+    return (
+        f"{start}. On {fine.blocks} blocks a stage{on_paths} it costs about "
+        f"{number(float(f'{abs(more):.2g}'))} {'more' if more > 0 else 'less'}{share}. {end}"
+    )
+
+
+def _finer(system: System, horizon: Horizon) -> Horizon | None:
+    """Hours, as far as they fit. Lists by block keep their blocks, each cut into equal parts."""
+    parts = list(system.components())
+    most = min(MOST_VALUES // (horizon.stages * len(parts)), MAX_BLOCKS)
+    hours, shares = np.diff(stage_hours(horizon)), block_shares_of(horizon)
+    keys: dict[str, Any] = {"block_kind": "chronological", "block_shares": None}
+    blocks = min(int(hours.max()), most)
+    if any(_lists_by_block(part) for part in parts):
+        count = min(math.ceil((hours[:, None] * shares).max() - 1e-9), most // horizon.blocks)
+        keys["block_kind"] = "chronological" if horizon._is_chronological else "load"
+        keys["block_shares"], blocks = shares.repeat(count, axis=1), count * horizon.blocks
+    keys["water_balance"] = (
+        "block" if keys["block_kind"] == "chronological" else horizon.water_balance
+    )
+    return horizon._as(Horizon, **keys, blocks=blocks) if blocks >= horizon.blocks else None
+
+
+def _lists_by_block(part: Component) -> dict[str, Any]:
+    profiles = {key: unchanged(profile) for key, profile, _ in part.profiles()}
+    lists = {key: x for key, x in profiles.items() if isinstance(x, tuple)}
+    return {key: x for key, x in lists.items() if any(isinstance(y, tuple) for y in x)}
+
+
+def _hidden_spreads(case: Case, coarse: Horizon, fine: Horizon) -> tuple[dict[str, float], Ints]:
+    """By dated profile: how much more it varies within a stage. Then the stages where any does."""
+    steps = ([balance_steps(lake, x) for x in (coarse, fine)] for lake in case.system.reservoirs)
+    is_blind = any(own < min(finer, coarse.blocks) for own, finer in steps)  # A lake sees no block.
+    hidden, is_hiding = {}, np.zeros(coarse.stages, dtype=bool)
+    for part, finer in zip(case.system.components(), _fitted(case, fine).components(), strict=True):
+        for key, profile, _ in part.profiles():
+            seen, values = dated_values(profile, coarse), dated_values(getattr(finer, key), fine)
+            if seen is not None and values is not None:
+                more = np.abs(_spread(values, fine) - _spread(seen, coarse) * (not is_blind))
+                is_own = more > 1e-6 * (
+                    greatest := np.abs(values).max(where=values < np.inf, initial=0)
+                )
+                is_hiding |= is_own
+                if is_own.any():
+                    hidden[f"{part.label}: {key}"] = float(more.mean() / (greatest or 1.0))
+    return hidden, np.flatnonzero(is_hiding)
+
+
+def _spread(values: Floats, horizon: Horizon) -> Floats:
+    values = np.where(np.isfinite(values), values, 0.0)
+    return np.sqrt(stage_means((values - stage_means(values, horizon)[:, None]) ** 2, horizon))
+
+
+def _some_paths(lattice: Lattice, stages: int) -> tuple[Floats, Floats]:
+    """Indexed [path, stage, series], and their weights."""
+    values = lattice.sample(100).values[:, :stages]
+    totals = values.sum(axis=1)
+    if not np.ptp(values, axis=0).any():
+        return values[:1], np.ones(1)
+    wetness = (totals / np.maximum(np.abs(totals).mean(axis=0), 1e-300)).sum(axis=1)
+    return values[np.argsort(wetness, kind="stable")[(QUANTILES * 100).astype(int)]], WEIGHTS
+
+
+def _costs(
+    case: Case, paths: Floats, coarse: Horizon, fine: Horizon, stages: Ints
+) -> Floats | None:
+    """By path: the cost, what finer blocks add to it, and the turnover. None if there is no cost."""
+    try:
+        program, finer = (formulate(_on_paths(case, x, paths)) for x in (coarse, fine))
+    except InputError:
+        return None
+    count = min(max(FINE_COLUMNS // len(paths) // len(finer.stages[0].cost), 1), len(stages))
+    sample = set(stages[((np.arange(count) + 0.5) * len(stages) / count).astype(int)].tolist())
+    mixed = [(finer if t in sample else program).stages[t] for t in range(coarse.stages)]
+    known, found = (
+        np.array([_optimum(each, path) for path in paths])
+        for each in (program, replace(program, stages=tuple(mixed)))
+    )
+    if np.isinf(known).any():
+        return None
+    more = (found[:, 0] - known[:, 0]) * len(stages) / count
+    return np.column_stack([known[:, 0], more, known[:, 1]])
+
+
+def _on_paths(case: Case, horizon: Horizon, paths: Floats) -> Case:
+    layers = tuple(map(Layer.independent, paths.swapaxes(0, 1)))
+    lattice = Lattice(case.lattice.series, layers) if case.lattice.series else None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PyhydroWarning)  # The case itself has given them.
+        return Case(_fitted(case, horizon), horizon, lattice, end_value=case.end_value)
+
+
+def _fitted(case: Case, horizon: Horizon) -> System:
+    """The system with lists for that horizon's blocks, and without travel times."""
+
+    def fitted(part: Component) -> Component:
+        count = horizon.blocks // case.horizon.blocks
+        lists = {
+            key: [np.repeat(entry, count) if np.ndim(entry) else entry for entry in entries]
+            for key, entries in _lists_by_block(part).items()
+        }
+        keys = lists | {key: 0.0 for key in _DELAYS if vars(part).get(key)}
+        return part.replace(**keys) if keys else part
+
+    groups = {group: list(map(fitted, getattr(case.system, group))) for group in GROUPS.values()}
+    return case.system.replace(**groups)
+
+
+def _optimum(program: Program, path: Floats) -> tuple[float, float]:
+    """Its cost, which may be inf, and all that is paid or earned for power."""
+    stages = scaled_stages(program)
+    lp = extensive_form(program, stages, list(map(root_level, path)), program.initial)
+    if optimize(highs := new_model(lp)) != Status.kOptimal:
+        return math.inf, 0.0
+    paid = lp.cost * np.array(highs.getSolution().col_value) * stages[0].money
+    is_power = [
+        np.isin(np.arange(len(stage.cost)), stage.readouts[table].weights.indices)
+        for table in ("generation", "purchases", "deficit")
+        for stage in program.stages
+    ]
+    return paid.sum(), np.abs(paid) @ np.concatenate(is_power).reshape(3, -1).any(axis=0)
