@@ -140,7 +140,7 @@ def _some_paths(lattice: Lattice, stages: int) -> tuple[Floats, Floats]:
 def _costs(
     case: Case, paths: Floats, coarse: Horizon, fine: Horizon, stages: Ints
 ) -> Floats | None:
-    """By path: the cost, what finer blocks add to it, and the turnover. None if there is no cost."""
+    """By path: the cost, what finer blocks add to it, and the turnover. None if one is unknown."""
     try:
         program, finer = (formulate(_on_paths(case, x, paths)) for x in (coarse, fine))
     except InputError:

@@ -11,8 +11,12 @@ BASE = """format = 1
 horizon = { stages = 4, step = "week", start = 2027-01-04 }
 bus = [{ name = "a", demand = [1, 2, 3, 4] }, { name = "b", demand = [5, 6] }]
 line = [{ from = "a", to = "b", capacity = 9 }]
-reservoir = [{ name = "lake", min = 20, max = 120, initial = "45%" }, { name = "tarn", max = 9, initial = 9 }]
-thermal = [{ name = "gas", bus = "a", max = 20, cost = 50 }, { name = "oil", bus = "a", max = 9, cost = 90 }]
+reservoir.lake = { min = 20, max = 120, initial = "45%" }
+reservoir.tarn = { max = 9, initial = 9 }
+thermal = [
+  { name = "gas", bus = "a", max = 20, cost = 50 },
+  { name = "oil", bus = "a", max = 9, cost = 90 },
+]
 change = [{ thermal = "oil", from = 2027-01-04, to = 2027-01-10, max = 0 }]
 """
 
