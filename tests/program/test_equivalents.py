@@ -148,6 +148,7 @@ def random_rivers(seed):
     parts = {"buses": [GRID, ph.Bus("hills")], "thermals": [x.replace(bus="grid") for x in GAS]}
     parts["lines"] = [ph.Line(from_="hills", to="grid", capacity=12)]
     horizon = {"blocks": rng.choice([1, 2]), "water_balance": rng.choice(["block", "stage"])}
+    horizon["warn"] = False
     case = case_of(lakes, plants, rng.randrange(4), groups, horizon=horizon, **parts)
     return case.replace(risk=ph.Risk(0.5, 0.4) if seed % 3 == 0 else ph.Risk())
 
