@@ -123,7 +123,7 @@ class Case:
             check_limits(system, horizon.extended(), {})
             check_risk(risk, horizon.extended())
             if end_value is not None:
-                end_value.check(system, horizon)
+                end_value.check(system, horizon, currency)
             if equivalents is not None:
                 check_groups(equivalents, system)
             self._weigh_by_energy()
@@ -162,6 +162,7 @@ class Case:
         if isinstance(horizon, Horizon) and (move := Move.between(self.horizon, horizon)):
             with located(self.source):
                 changes = changes | self._moved(move, changes)
+            move.warn_of_what_stays(self.source)
         return replace(self, **changes)
 
     def _moved(self, move: Move, changes: dict[str, Any]) -> dict[str, Any]:

@@ -142,7 +142,8 @@ def _describe(case: Case, scope: Scope, decision: Decision) -> list[str]:
         if len(part):
             lines += ["", *tabulated(outline.as_rows(part, number))]
     total = f"{number(sign * decision.cost)} {case.currency or ''}".strip()
-    lines += ["", f"This stage's {noun}: {total}"]
+    is_last = decision.stage == scope.stages + scope.extra_stages and not scope.repeat
+    lines += ["", f"This stage's {noun}{', with any end value' * is_last}: {total}"]
     if case.horizon.blocks > 1:
         lines.append("Power and prices are means: --json has each block.")
     return lines

@@ -7,6 +7,7 @@ from pyhydro.cli.decide import start_from_flags, warn_of_assumed_volumes
 from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.options import LpSolverName, SourceName
 from pyhydro.cli.problems import reporting_problems
+from pyhydro.errors import InputError
 from pyhydro.io.folder_swap import making_way
 from pyhydro.io.policies import load_policy, policy_path
 from pyhydro.io.result_folder import POLICY
@@ -42,6 +43,8 @@ def simulate(
         policy = load_policy(file)
         flags = pairs.volumes(storage), in_transit, recent, last_output
         start = start_from_flags(policy.case, stage, date, *flags)
+        if not paths and start != Start():
+            raise InputError("another start needs paths, but --simulate is 0. Use pyhydro decide.")
         if policy.case is not None:
             warn_of_assumed_volumes(policy.case, policy._stage_meant(stage, date), flags[0])
         futures: Paths | int | None = paths or None

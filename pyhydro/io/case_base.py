@@ -9,6 +9,7 @@ from pyhydro.io.case_move import move_what_is_inherited
 from pyhydro.io.case_uncertainty import Table, inheritable
 from pyhydro.system.change import KINDS
 from pyhydro.system.declaration import located
+from pyhydro.system.odd_changes import limit_side
 from pyhydro.system.system import DECLARED
 from pyhydro.system.values import show
 
@@ -48,6 +49,7 @@ def over_base(base: Table, document: Table, source: str) -> Table:
     own_changes = document.get("change", [])
     kept = [x for x in base.get("change", []) if not _is_void(x, own_changes, gone)]
     merged["change"] = kept + own_changes
+    doubts += [doubt for change in kept for doubt in _overriding(change, base, document)]
     for doubt in doubts:
         warnings.warn(f"{source}: {doubt}", PyhydroWarning, stacklevel=2)
     if DECK not in base:  # A deck refuses another start.
@@ -85,10 +87,11 @@ def _merge_into(
     if name not in names:
         fields = DECLARED[kind].model_fields
         is_whole = all((x.alias or key) in own for key, x in fields.items() if x.is_required())
-        if removes or (names and not is_whole):
+        is_typo = name.casefold() in map(str.casefold, names)
+        if removes or is_typo or (names and not is_whole):
             raise InputError(
                 f"the base has no such {kind}. {suggest(name, names)}"
-                + " To add one, give all its keys." * (not removes)
+                + " To add one, give all its keys." * (not is_whole and not removes)
             )
         parts.append(own)
         return []
@@ -102,18 +105,46 @@ def _merge_into(
 
 
 def _is_void(change: Any, later: list[Any], gone: list[tuple[str, str]]) -> bool:
-    """A base's change, if its component is gone, or if it is given again with other values."""
+    """A base's change, if its component is gone, or it comes again with another value or end."""
     if not isinstance(change, dict):
         return False
-    if any(str(change.get(kind)).replace("->", "→") == name for kind, name in gone):
+    if any(_target(change, kind) == name for kind, name in gone):
         return True
-    when_and_what = ("from", "to", "every", *KINDS)
+    values = change.keys() - {"from", "to", "every", *KINDS}
     return any(
-        isinstance(own, dict)
-        and own.keys() >= change.keys()
-        and all(own.get(key) == change.get(key) for key in when_and_what)
+        all(own.get(key) == change.get(key) for key in ("from", "every", *KINDS))
+        and own.keys() >= values
+        and any(all(own.get(key) == change.get(key) for key in keys) for keys in (["to"], values))
         for own in later
+        if isinstance(own, dict)
     )
+
+
+def _target(change: Table, kind: str) -> str:
+    return str(change.get(kind)).replace("->", "→")
+
+
+def _changed_part(document: Table, kind: str, change: Table) -> Table:
+    return next((x for x in document.get(kind, ()) if _name(kind, x) == _target(change, kind)), {})
+
+
+def _overriding(change: Any, base: Table, document: Table) -> Iterator[str]:
+    """A base's change holds over a new value too. That is plainly meant where it is tighter."""
+    for kind in (kind for kind in KINDS if isinstance(change, dict) and kind in change):
+        old, new = (_changed_part(own, kind, change) for own in (base, document))
+        for key in sorted(change.keys() & new.keys() - {"from", "to", kind}):
+            value, side = new[key], limit_side(key)
+            are_numbers = all(isinstance(x, int | float) for x in (value, change[key]))
+            if (
+                are_numbers
+                and value != old.get(key)
+                and (not side or side * (change[key] - value) > 0)
+            ):
+                yield (
+                    f'{kind} "{_name(kind, new)}": {key} is now {show(value)}, but on its dates '
+                    f"the base's change still makes it {show(change[key])}. Give that change "
+                    "again, with the value that it should have."
+                )
 
 
 def _merged(base: Table, table: Table) -> Table:

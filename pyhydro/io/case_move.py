@@ -6,9 +6,9 @@ from typing import Any
 from pyhydro.display import some_names
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.io.case_uncertainty import Table, is_one_file
-from pyhydro.system.declaration import Declaration, located, prefixed
+from pyhydro.system.declaration import Declaration, located
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.moving import Move, keys_by_stage
+from pyhydro.system.moving import Move
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import DECLARED
 from pyhydro.system.values import is_list
@@ -31,15 +31,21 @@ def move_what_is_inherited(merged: Table, base: Table, own: Table, source: str) 
         return
     with located(source):
         for kind, declared in DECLARED.items():
-            inherited = {id(x) for part in _tables(base.get(kind)) for x in part.values()}
+            given = {declared._label_of(part): part for part in _tables(own.get(kind))}
             for part in _tables(merged.get(kind)):
-                _move_lists(part, declared, inherited, move)
-        _move_lists(merged.get("risk", {}), Risk, _values(base, "risk"), move)
-        if any(map(is_list, merged["horizon"].get("block_shares", ()))):
-            _move_lists(merged["horizon"], Horizon, _values(base, "horizon"), move)
+                is_own = any(part is each for each in _tables(own.get(kind)))
+                _move(
+                    declared,
+                    part,
+                    part if is_own else given.get(declared._label_of(part), {}),
+                    move,
+                )
+        _move(Risk, merged.get("risk", {}), own.get("risk", {}), move)
+        _move(Horizon, merged["horizon"], own.get("horizon", {}), move)
         _move_uncertainty(merged.get("uncertainty", {}), own.get("uncertainty", {}), move)
     if "stage" not in own.get("end_value", {}):  # Without it, the end value follows the date.
         merged.get("end_value", {}).pop("stage", None)
+    move.warn_of_what_stays(source)
     _warn_of_old_volumes(merged, own, source)
 
 
@@ -47,28 +53,34 @@ def _tables(parts: Any) -> list[Table]:
     return [part for part in parts or () if isinstance(part, dict)]
 
 
-def _values(document: Table, table: str) -> set[int]:
-    return set(map(id, document.get(table, {}).values()))
+def _inherited(table: Table, own: Table) -> Table:
+    return {key: value for key, value in table.items() if key not in own}
 
 
-def _move_lists(table: Table, declared: type[Declaration], inherited: set[int], move: Move) -> None:
-    """A merge copies no list, so an inherited one is the base's very own."""
-    for key in keys_by_stage(declared):
-        if is_list(entries := table.get(key)) and id(entries) in inherited:
-            with prefixed(f"{declared._label_of(table)}: the base's {key} "):
-                table[key] = move.profile(table[key])
+def _move(declared: type[Declaration], table: Table, own: Table, move: Move) -> None:
+    label = declared._label_of(table)
+    moved = move.lists(declared, label, _inherited(table, own))
+    if isinstance(table.get("initial"), str) and any(
+        key in moved and pick(moved[key]) != pick(table[key])
+        for key, pick in (("min", min), ("max", max))
+    ):
+        raise InputError(
+            f"{label}: initial is a share, but from the new start its lists of min and max have "
+            "another range than the base's. Give a volume."
+        )
+    table |= moved
 
 
 def _move_uncertainty(merged: Table, own: Table, move: Move) -> None:
+    move.note_what_stays("uncertainty", _inherited(merged, own))
     for key in BY_SERIES:
         if isinstance(given := merged.get(key), dict) and not is_one_file(given):
-            anew = {name: given[name] for name in own.get(key, ())}
-            inherited = {name: x for name, x in given.items() if name not in anew}
-            merged[key] = moved_by_series(key, inherited, move) | anew
-    price = merged.get("price")
-    is_listed = isinstance(price, dict) and is_list(price.get("forward"))
-    if is_listed and "forward" not in own.get("price", {}):
-        merged["price"]["forward"] = moved_forward(merged["price"]["forward"], move)
+            merged[key] = moved_by_series(key, _inherited(given, own.get(key, {})), move)
+            merged[key] |= {name: given[name] for name in own.get(key, ())}
+    if isinstance(price := merged.get("price"), dict):
+        move.note_what_stays("uncertainty: price", kept := _inherited(price, own.get("price", {})))
+        if is_list(kept.get("forward")):
+            price["forward"] = moved_forward(price["forward"], move)
     if "stage" in merged and "stage" not in own:
         model = Explicit(series=merged.get("series", ()), stage=merged["stage"])
         merged["stage"] = moved_stages(model, move)

@@ -218,7 +218,9 @@ def _finished(history: History, scale: float, name: str | None) -> History:
     table = history.table * scale
     if table.isna().all(axis=None):
         raise InputError("every value is missing. Check column= and missing=.")
-    if scale > 0 and not math.log10(scale).is_integer():  # It may well convert an amount.
+    # A power of ten changes an amount's unit. Any other scale may well make a rate of it.
+    is_decimal = scale > 0 and math.log10(scale).is_integer()
+    if scale != 1 and (not is_decimal or table.attrs.get("lacks_scale_only")):
         table.attrs["amount"] = ""
     if name is not None:
         if len(history.series) > 1:

@@ -13,7 +13,7 @@ from pyhydro.files import atomic_file
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.wording import in_currency, objective_of, proven_bounds
 from pyhydro.simulation import outline
-from pyhydro.simulation.simulation import Simulation
+from pyhydro.simulation.simulation import Simulation, shown_opening
 from pyhydro.system.horizon import block_shares_of
 
 CREATOR = "pyhydro"
@@ -76,11 +76,12 @@ def _sheets(
     if (case := policy.case) is None:
         return
     lakes, dispatch = outline.of_start(policy, simulation)
-    yield "Water values today", "At the start of the first stage.", lakes
+    stage = shown_opening(policy, simulation).stage + 1
+    yield "Water values today", f"At the start of stage {stage}.", lakes
     if len(dispatch):
         yield (
             "Dispatch today",
-            "The first stage, as the mean of paths. Uses are negative.",
+            f"Stage {stage}, as the mean of paths. Uses are negative.",
             dispatch,
         )
     if (values := tables.get("water_value_table")) is not None:

@@ -33,7 +33,10 @@ def end_cuts(
         raise InputError(f"these cuts cannot be an end value: they depend on {_REFUSED[kind]}")
     pool, horizon = cuts[stage - 1], case.horizon.extended()
     if node is None and len(pool.count) > 1:
-        raise InputError(f"stage {stage} has {len(pool.count)} nodes, from dry to wet. Give node.")
+        raise InputError(
+            f"stage {stage} has {len(pool.count)} nodes. Give node: deciding that stage, with the "
+            "inflows and prices that you expect, shows theirs."
+        )
     node = 1 if node is None else node
     check_count("node", node, most=len(pool.count))
     flat = np.r_[pool.floor, np.zeros(len(program.states))]
@@ -51,6 +54,7 @@ def end_cuts(
         day=_day_after(horizon, stage),
         ranges=_ranges(program, stage),
         memory=_memory(case, program, stage),
+        currency=case.currency,
     )
 
 

@@ -26,7 +26,7 @@ from pyhydro.policy.prices.handover import Trader
 from pyhydro.policy.prices.pricing import PricedDecider
 from pyhydro.policy.prices.tree_prices import tree_prices
 from pyhydro.policy.stages import stage_meant
-from pyhydro.policy.start import Start, opening_of, start_from
+from pyhydro.policy.start import Start, after_a_node, opening_of, start_from
 from pyhydro.policy.today import own_node, path_so_far, warn_of_another_future
 from pyhydro.policy.training import Training
 from pyhydro.policy.water_table import Others, WaterTables
@@ -373,7 +373,7 @@ class Policy(ABC):
         self,
         storage: Mapping[str, float] | None = None,
         stage: int = 1,
-        node: int = 1,
+        node: int | None = None,
         *,
         start: Start | None = None,
     ) -> float:
@@ -382,23 +382,18 @@ class Policy(ABC):
         Args:
             storage: The opening volumes in hm³, by reservoir, that differ from the initial ones.
             stage: From 1.
-            node: That of the stage before, from 1.
-            start: All of those and more, in one.
+            node: That of the stage before, from 1; by default the first.
+            start: All of those and more, in one. There the nodes count by their probabilities.
 
         Returns:
             That cost, in the stage's own money.
         """
         program = self._program
         if start is not None:
-            given = {"stage": stage, "node": node}
-            keys = {key: value for key, value in given.items() if value != 1}
-            opening = self._opening(start_from(start, storage=storage, **keys))
+            keys = {"storage": storage, "stage": None if stage == 1 else stage, "node": node}
+            opening = self._opening(start_from(start, **keys))
         else:
-            check_count("stage", stage, most=len(program.stages))
-            opening = Opening.of(program, stage - 1)
-            check_count("node", node, most=len(opening.chances))
-            state = program.typical_lags(stage - 1, program.state_with(storage))
-            opening = opening.after(node - 1).at(state)
+            opening = after_a_node(program, stage, node, storage)
         return expected_value(program, self._decider(Run()), opening)[0]
 
     def expected_cost(self) -> float:

@@ -107,6 +107,18 @@ def opening_of(
     return opening if node is None else opening.after(node)
 
 
+def after_a_node(
+    program: Program, stage: int, node: int | None, storage: Mapping[str, float] | None
+) -> Opening:
+    """The short form that `cost_to_go` takes. All else is as at the start, or as expected."""
+    check_count("stage", stage, most=len(program.stages))
+    opening = Opening.of(program, stage - 1)
+    if node is None and len(opening.chances) > 1:
+        _warn(f"this is the cost after node 1 of {len(opening.chances)}. Give node, or a Start.")
+    check_count("node", node := 1 if node is None else node, most=len(opening.chances))
+    return opening.after(node - 1).at(program.typical_lags(stage - 1, program.state_with(storage)))
+
+
 def warn_of_unlike_values(case: Case | None, values: Mapping[str, Any]) -> None:
     history = None if case is None else getattr(case._model, "history", None)
     for name, past in () if history is None else history.table.items():

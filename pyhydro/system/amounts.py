@@ -13,31 +13,40 @@ AMOUNTS = {"MW": "MWh", "m³/s": "hm³", "mm/day": "mm"}
 """By the unit of a rate."""
 _IN_AN_HOUR = {"MWh": 1.0, "hm³": HM3_PER_FLOW_HOUR, "mm": 1 / 24}
 """The amount that a unit of its rate gives."""
-_HEADINGS = {"MWh": r"[kMGT]Wh", "hm³": r"(hm|Mm|mill\.? ?m|Mio\.? ?m)\^?[3³]|MCM"}
+_HEADINGS = {
+    **{f"{prefix}Wh": f"{prefix}Wh" for prefix in "kMGT"},
+    "hm³": r"(hm|Mm|mill\.? ?m|Mio\.? ?m)\^?[3³]|MCM",
+    "mm": r"mm(?!/)",
+}
 _HOUR = pd.Timedelta(hours=1)
 
 
 def amount_unit(table: pd.Series | pd.DataFrame) -> str:
-    """The kind of amount that a heading names, unless the rows are rates all the same."""
+    """That of an amount which a heading names, unless the rows are the usual rates all the same."""
     if "amount" in table.attrs:  # The reader has seen the rows and headings as they were.
         return str(table.attrs["amount"])
     headings = " ".join(map(str, table.columns if table.ndim == 2 else [table.name]))
     for unit, pattern in _HEADINGS.items():
         # Not the MWh of EUR/MWh, nor the hm³ of hm³/s.
         if re.search(rf"(?<![a-z/])(?<!/ )(?<!per.)({pattern})(?![a-z]|/[sh]\b)", headings, re.I):
-            is_hourly = table.index.to_series().diff().min() == _HOUR
-            return "" if unit == "MWh" and is_hourly else unit
+            return "" if unit == "MWh" and is_hourly(table) else unit
     return ""
+
+
+def is_hourly(table: pd.Series | pd.DataFrame) -> bool:
+    return bool(table.index.to_series().diff().min() == _HOUR)
 
 
 def as_rate(amount: str, rate: str) -> str | None:
     """The doubt about a table that is headed as that amount, and read as that rate."""
-    if not amount or AMOUNTS.get(rate) != amount:
+    if not amount or rate not in ("MW", "m³/s"):
         return None
+    wanted = AMOUNTS[rate]
+    scale = f", and the scale that makes {wanted} of {amount}" * (amount != wanted)
     return (
         f"the table is headed like an amount in {amount}, but its rows are read as {rate}. If each "
-        f'is the {amount} of its own interval, add amounts = true (amounts="{amount}" in '
-        "read_history). If not, add amounts = false."
+        f'is the amount of its own interval, add amounts = true (amounts="{wanted}" in '
+        f"read_history){scale}. If not, add amounts = false."
     )
 
 

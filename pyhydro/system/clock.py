@@ -11,6 +11,8 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.system.horizon import Horizon, block_shares_of
 
+MOST_LOAD_LEVELS = 6
+"""More equal blocks than this are plainly steps of time."""
 _HOUR = np.timedelta64(1, "h")
 
 
@@ -33,6 +35,12 @@ class Intervals(NamedTuple):
     def at_closes(self, hourly: Floats) -> Floats:
         """The value of the hour that ends with each block, or in which it ends."""
         return hourly[np.ceil(self.closes).astype(np.int64) - 1]
+
+
+def may_be_load_levels(horizon: Horizon) -> bool:
+    """Whether its blocks are chronological only for want of a `block_kind`."""
+    is_open = horizon.block_kind is None and horizon.water_balance == "stage"
+    return is_open and horizon._is_chronological and 1 < horizon.blocks <= MOST_LOAD_LEVELS
 
 
 def intervals(horizon: Horizon) -> Intervals:

@@ -8,14 +8,16 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.display import number, some_names
 from pyhydro.system.changed import Spell, by_precedence, covered, overlay, spells_of, unchanged
-from pyhydro.system.components import Battery, Component, Hydro, Thermal
+from pyhydro.system.clock import may_be_load_levels
+from pyhydro.system.components import Battery, Component, Hydro, Reservoir, Thermal
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.odd_changes import days_of, limit_side
 from pyhydro.system.profiles import Profile, expand, extremes, is_dated
+from pyhydro.system.steps import balance_steps
 from pyhydro.system.system import System
 
-MOST_LOAD_LEVELS = 6
-"""More equal blocks than this are plainly steps of time."""
+PEAK_HOURS = 6
+"""A pond must hold so many hours of its plants' flow, to follow a day's load."""
 NOTABLE = 0.05
 """Of a block that a change covers or leaves, and of the limit that it changes."""
 LEAST_POWER = 0.25
@@ -29,6 +31,8 @@ def find_coarse_spots(system: System, horizon: Horizon) -> list[str]:
         own = [x for key, profile, _ in part.profiles() for x in _averaged(key, profile, horizon)]
         if isinstance(part, Hydro | Thermal):
             own += _loose_ramp(part, horizon)
+        if isinstance(part, Reservoir) and horizon.blocks > 1:
+            own += [*_free_pond(part, system, horizon), *_blurred_arrivals(part, system, horizon)]
         if isinstance(part, Battery):
             own += _hidden_battery(part, horizon)
         doubts += [f"{part.label}: {doubt}" for doubt in own]
@@ -44,15 +48,14 @@ def dated_values(profile: Profile, horizon: Horizon) -> Floats | None:
 
 def finer_blocks(horizon: Horizon, hours: int = 1) -> str:
     """The keys for chronological blocks of so many hours, or about that."""
-    count = {"day": 24, "week": 168, "month": 744}[horizon.step or "day"] // hours
-    return f"blocks = {count}" + ' with block_kind = "chronological"' * (
-        not horizon._is_chronological
-    )
+    keys = [f"blocks = {(168 if horizon.step == 'week' else 24) // hours}"]
+    keys += ['step = "day" with stages to match'] * (horizon.step == "month")
+    keys += ['block_kind = "chronological"'] * (horizon.block_kind == "load")
+    return ", ".join(keys + ["no block_shares"] * (horizon.block_shares is not None))
 
 
 def _unstated_kind(system: System, horizon: Horizon) -> Iterator[str]:
-    is_open = horizon.block_kind is None and horizon.water_balance == "stage"
-    if not (is_open and horizon._is_chronological and 1 < horizon.blocks <= MOST_LOAD_LEVELS):
+    if not may_be_load_levels(horizon):
         return
     by_load = horizon._as(type(horizon), block_kind="load")
     keys = [
@@ -101,8 +104,6 @@ def _averaged(key: str, profile: Profile, horizon: Horizon) -> Iterator[str]:
 
 
 def _keys_for(spell: Spell, horizon: Horizon) -> str:
-    if horizon.step == "month":
-        return 'step = "day"'
     is_whole_days = all(instant == instant.astype("M8[D]") for instant in spell[:2])
     return finer_blocks(horizon, 24 if is_whole_days else 1)
 
@@ -123,6 +124,33 @@ def _loose_ramp(plant: Hydro | Thermal, horizon: Horizon) -> Iterator[str]:
         yield (
             f"ramp allows {number(step, 3)} from one block to the next, but any jump between "
             "stages. Set ramp_across_stages in [horizon] to true, or to false if you mean that."
+        )
+
+
+def _free_pond(lake: Reservoir, system: System, horizon: Horizon) -> Iterator[str]:
+    """Without levels by block, it shifts water as if it were large."""
+    limits = [x.max_flow for x in system.hydros if x.reservoir == lake.name]
+    flow = sum(extremes(x)[1] for x in limits if not isinstance(x, str))
+    is_free = lake.water_balance is None and balance_steps(lake, horizon) == 1
+    if not (is_free and 0 < flow < math.inf and lake._usable_range and horizon.units == "physical"):
+        return
+    hours = np.ptp(lake._usable_range) / (flow * horizon.volume_factor)
+    if hours < PEAK_HOURS:
+        yield (
+            f"it holds {number(hours, 2)} hours of its plants' flow, but its water balances once a "
+            'stage, so it can shift any amount to the peak. Give it water_balance = "block", or '
+            '"stage" if you mean that.'
+        )
+
+
+def _blurred_arrivals(lake: Reservoir, system: System, horizon: Horizon) -> Iterator[str]:
+    delays = [x.delay for x in system._routes if x.to == lake.name and x.delay]
+    is_short = horizon.units == "physical" and 0 < min(delays, default=0) < PEAK_HOURS
+    if is_short and not horizon._is_chronological and balance_steps(lake, horizon) > 1:
+        yield (
+            f"water with a delay of {number(min(delays))} hours reaches it evenly in all load "
+            "levels, though most of the peak's would arrive in the peak. Leave out that delay, or "
+            "use chronological blocks."
         )
 
 

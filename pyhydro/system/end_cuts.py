@@ -59,11 +59,17 @@ class EndCuts:
     ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
     """By lake: the least and greatest volume that the cuts were trained for."""
     memory: InflowMemory | None = None
+    currency: str | None = None
 
     def __repr__(self) -> str:
         return f"<End value of {len(self.planes):,} cuts>"
 
-    def check(self, system: System, horizon: Horizon) -> None:
+    def check(self, system: System, horizon: Horizon, currency: str | None) -> None:
+        if self.currency and currency and self.currency != currency:
+            raise InputError(
+                f"end_value is in {self.currency}, but this case's money is {currency}, and "
+                "nothing is converted. Give both studies one currency."
+            )
         if horizon.repeat:
             raise InputError("end_value needs an end, and with repeat there is none. Remove one.")
         if horizon.units != self.units:
@@ -102,7 +108,8 @@ class EndCuts:
         if abs(days - years * DAYS_A_YEAR) > SAME_SEASON * bool(years):
             yield (
                 f"its cuts value the water from {self.day} on, but this horizon's last day is "
-                f"{end - 1}. Take the stage that ends then: in a case file, leave out stage."
+                f"{end - 1}. Take the stage that ends then: leave stage out of a case file, or "
+                "give end_value(date=...) in Python."
             )
 
     def _other_range(self, lake: Reservoir, horizon: Horizon) -> Iterator[str]:

@@ -9,7 +9,7 @@ from pyhydro.arrays import Floats
 from pyhydro.display import some_names
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.amounts import as_rate
-from pyhydro.system.changed import overlay, unchanged, widened
+from pyhydro.system.changed import overlay, spells_of, unchanged, widened
 from pyhydro.system.components import Component, Constraint, Market, Reservoir
 from pyhydro.system.curves import area_line
 from pyhydro.system.dated import DatedProfile
@@ -184,6 +184,8 @@ def _check_order(
             raise InputError(
                 f"{low} ({show(least[outcome, block])}) is above {high} "
                 f"({show(most[outcome, block])}) in {place}. Lower {low} or raise {high}."
+                + f" A change of {high} can set {low} too."
+                * bool(spells_of(upper))
             )
 
 
@@ -255,7 +257,8 @@ def _check_price_shape(market: Market, shape: Floats, horizon: Horizon) -> None:
             "double brackets: [[...]]."
         )
     if not isinstance(market.price, str) and np.ptp(expand(market.price, horizon), axis=1).any():
-        raise InputError("price differs by block already. Leave out price_shape.")
+        cause = ", by a change for part of a stage" * bool(spells_of(market.price))
+        raise InputError(f"price differs by block already{cause}. Leave out price_shape.")
 
 
 def _check_covers(

@@ -1,23 +1,31 @@
 """Keeps lists by stage on their dates, when a horizon's start or step changes."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.errors import InputError
+from pyhydro.display import some_names
+from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.changed import unchanged
+from pyhydro.system.clock import may_be_load_levels
 from pyhydro.system.declaration import Declaration, prefixed
-from pyhydro.system.horizon import Horizon
+from pyhydro.system.horizon import Horizon, block_shares_of
 from pyhydro.system.profiles import profile_keys
 from pyhydro.system.system import GROUPS, System
 from pyhydro.system.values import is_list
 
 Part = TypeVar("Part", bound=Declaration)
 _ANEW = "Give it anew, or as a dated table."
+_OF_THE_START = (
+    *("initial_output", "initial_flow", "flow_before", "spill_before"),
+    *("initial_state", "chi"),
+)
+_OF_THE_STEP = ("discount", "extra_stages", "repeat", "soft_penalty", "penalty", "worst_until")
 
 
 class Move:
@@ -29,6 +37,7 @@ class Move:
         is_on_the_grid = old.step == new.step and self._places[0].is_integer()
         self.stages = int(self._places[0]) if is_on_the_grid else None
         """By which the start is later, if the new stages are old ones."""
+        self._staying: dict[str, list[str]] = {}
 
     @classmethod
     def between(cls, old: Horizon, new: Horizon) -> "Move | None":
@@ -36,7 +45,66 @@ class Move:
         is_moved = old.start and new.start and (old.start, old.step) != (new.start, new.step)
         return cls(old, new) if is_moved else None
 
-    def profile(self, entries: Sequence[Any]) -> list[Any]:
+    def lists(
+        self, declared: type[Declaration], label: str, inherited: Mapping[str, Any]
+    ) -> dict[str, list[Any]]:
+        """Of those keys of a component, the risk or the horizon: each list by stage, moved."""
+        self.note_what_stays(label, inherited)
+        moved = {}
+        for key in ["block_shares"] if issubclass(declared, Horizon) else profile_keys(declared):
+            entries = inherited.get(key, ())
+            is_by_stage = is_list(entries) and len(entries) > 0
+            if not is_by_stage or (key == "block_shares" and not is_list(entries[0])):
+                continue
+            with prefixed(f"{label}: {key} "):
+                moved[key] = self._by_block(f"{label}: {key}", self._by_stage(entries))
+            if declared._unit_of(key) == "hm³" and self._old.step != self._new.step:
+                self._stays("now holds at the close of every new stage", f"{label}: {key}")
+        return moved
+
+    def note_what_stays(self, label: str, inherited: Mapping[str, Any]) -> None:
+        """Keys that were meant for the earlier start or step, and that no rule can convert."""
+        old, new = self._old, self._new
+        for key, value in inherited.items():
+            if (
+                key in _OF_THE_START
+                and old.start != new.start
+                and (value or key.startswith("initial"))
+            ):
+                self._stays(f"was meant for {old.start}", f"{label}: {key}")
+            if key in _OF_THE_STEP and old.step != new.step and value != (key == "discount"):
+                self._stays(
+                    f"counted by the {old.step}, and now by the {new.step}", f"{label}: {key}"
+                )
+
+    def warn_of_what_stays(self, source: str | None) -> None:
+        for why, keys in self._staying.items():
+            message = f"{source or 'case'}: {some_names(keys, 6)}: that {why}. Give it anew."
+            warnings.warn(message, PyhydroWarning, stacklevel=4)
+
+    def _stays(self, why: str, key: str) -> None:
+        self._staying.setdefault(why, []).append(key)
+
+    def _by_block(self, key: str, entries: list[Any]) -> list[Any]:
+        """A week's blocks keep their weekdays, if they are equal and the move is whole blocks."""
+        old, is_shaped = self._old, any(is_list(x) and len(set(x)) > 1 for x in entries)
+        if (
+            self.stages is not None
+            or not is_shaped
+            or not old._is_chronological
+            or may_be_load_levels(old)
+        ):
+            return entries
+        blocks = self._places[0] % 1 * old.blocks
+        is_whole = np.isclose(blocks, round(blocks)) and not np.ptp(block_shares_of(old))
+        if is_whole and old.step == self._new.step and all(x == entries[0] for x in entries):
+            return [np.roll(entries[0], -round(blocks)).tolist()]
+        self._stays(
+            f"lists the blocks of {old.step}s from {old.start}, which are other hours now", key
+        )
+        return entries
+
+    def _by_stage(self, entries: Sequence[Any]) -> list[Any]:
         """A list is a cycle if it is a year long, or if the old horizon repeated it."""
         old, count = self._old, len(entries)
         if all(entry == entries[0] for entry in entries):
@@ -91,17 +159,14 @@ def moved_system(system: System, earlier: System, move: Move) -> System:
 
 def moved_lists(part: Part, earlier: Declaration | None, move: Move) -> Part:
     """For a component, the risk or the horizon."""
-    lists = {}
-    for key in keys_by_stage(type(part)):
-        entries = unchanged(getattr(part, key))
-        if isinstance(entries, tuple) and entries == unchanged(getattr(earlier, key, None)):
-            with prefixed(f"{part.label}: {key} "):
-                lists[key] = move.profile(entries)
+    given = {key: unchanged(getattr(part, key)) for key in part.model_fields_set}
+    kept = {
+        key: value
+        for key, value in given.items()
+        if value is not None and value == unchanged(getattr(earlier, key, None))
+    }
+    lists = move.lists(type(part), part.label, kept)
     return part.replace(**lists) if lists else part
-
-
-def keys_by_stage(declared: type[Declaration]) -> list[str]:
-    return ["block_shares"] if issubclass(declared, Horizon) else profile_keys(declared)
 
 
 def _places(days: np.ndarray, horizon: Horizon) -> Floats:

@@ -8,11 +8,12 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import PyhydroWarning
+from pyhydro.system.calendar import PERIODS
 from pyhydro.system.change import Change
-from pyhydro.system.changed import Spell, by_precedence, covered, occurrences, spells_of
-from pyhydro.system.components import Component, Reservoir
+from pyhydro.system.changed import Changed, Spell, by_precedence, covered, occurrences, spells_of
+from pyhydro.system.components import Component, Line, Reservoir
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.profiles import Profile
+from pyhydro.system.profiles import Profile, expand
 from pyhydro.system.steps import arrival_steps
 from pyhydro.system.system import System
 from pyhydro.system.values import show
@@ -23,9 +24,11 @@ _LOWER_LIMITS = ("min", "soft_min")
 
 def warn_of_odd_changes(system: System, horizon: Horizon) -> None:
     doubts = [f"{x.label}: {doubt}" for x in system.changes for doubt in _in_a_cycle(x, horizon)]
+    doubts += [f"change of {x.label}: {doubt}" for x in system.lines for doubt in _one_way(x)]
     for part in system.components():
         for key, profile, _ in part.profiles():
             own = [*_missed(part, profile, horizon), *_overlaps(key, profile, horizon)]
+            own += _hidden_outage(key, profile, horizon)
             doubts += [f"change of {part.label}: {doubt}" for doubt in own]
     for doubt in dict.fromkeys(doubts):
         warnings.warn(doubt, PyhydroWarning, stacklevel=4)
@@ -59,7 +62,10 @@ def _share(spell: Spell, horizon: Horizon) -> Floats:
 
 
 def _in_a_cycle(change: Change, horizon: Horizon) -> Iterator[str]:
-    if not horizon.repeat or change.every:
+    if not horizon.repeat or (change.every and horizon.repeat % PERIODS[horizon.step or ""] == 0):
+        return
+    if change.every:
+        yield "the stages that repeat are not whole years, so it cannot recur yearly. Make them so."
         return
     if change._spell.start >= horizon.edges()[-1]:
         yield "it starts after the stages as written, so it is ignored. Add stages."
@@ -83,6 +89,26 @@ def _missed(part: Component, profile: Profile, horizon: Horizon) -> Iterator[str
             yield (
                 f"a limit on volume holds at the close of a {'block' if steps > 1 else 'stage'}, "
                 "and none falls in it. Use more chronological blocks, or longer dates."
+            )
+
+
+def _one_way(line: Line) -> Iterator[str]:
+    is_shut = any(spell.value == 0 for spell in spells_of(line.capacity))
+    if is_shut and line._back != 0 and not spells_of(line._back):
+        yield "capacity = 0 shuts it one way only. Give the change a capacity_back too."
+
+
+def _hidden_outage(key: str, profile: Profile, horizon: Horizon) -> Iterator[str]:
+    """A change that tightens a limit, but lifts it where its own list or table dips."""
+    if not isinstance(profile, Changed) or not (side := limit_side(key)):
+        return
+    usual = side * expand(profile.usual, horizon)
+    for spell in (x for x in profile.spells if side * x.value < usual.max()):
+        if (is_lifted := (_share(spell, horizon) > 0) & (usual < side * spell.value)).any():
+            tighter, stage = side * usual[is_lifted].min(), np.argwhere(is_lifted)[0, 0] + 1
+            yield (
+                f"{key} = {show(spell.value)} also replaces a tighter {show(tighter)} in stage "
+                f"{stage}. If that still holds, leave its dates out of the change."
             )
 
 

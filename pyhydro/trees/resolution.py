@@ -25,7 +25,7 @@ from pyhydro.system.clock import stage_hours
 from pyhydro.system.coarse import dated_values, finer_blocks
 from pyhydro.system.components import Component
 from pyhydro.system.horizon import MAX_BLOCKS, Horizon, block_shares_of, stage_means
-from pyhydro.system.profiles import is_dated
+from pyhydro.system.profiles import holds_at_close, is_dated
 from pyhydro.system.steps import balance_steps
 from pyhydro.system.system import GROUPS, System
 from pyhydro.trees.tree import root_level
@@ -54,12 +54,10 @@ def hidden_by_blocks(case: Case, program: Program) -> str | None:
     if not hidden:
         return None
     names = some_names(sorted(hidden, key=lambda name: -hidden[name]), 3)
-    keys = finer_blocks(horizon) + ' and water_balance = "block"' * (
-        horizon.water_balance == "stage"
-    )
+    keys = finer_blocks(horizon) + ', water_balance = "block"' * (horizon.water_balance == "stage")
     start, end = (
         f"the blocks are too coarse for {names}",
-        f"Set {keys}, or warn = false, in [horizon].",
+        f"Set {keys} in [horizon], or warn = false to accept that.",
     )
     paths, weights = _some_paths(case.lattice, horizon.stages)
     is_affordable = len(paths) * sum(len(x.cost) for x in program.stages) <= COARSE_COLUMNS
@@ -70,7 +68,7 @@ def hidden_by_blocks(case: Case, program: Program) -> str | None:
     cost, more, turnover = weights @ costs
     if math.isinf(more):
         return f"{start}: on {fine.blocks} blocks a stage, its limits cannot all be met. {end}"
-    if abs(more) <= TOLERANCE * min(abs(cost), turnover) + 1e-6 * turnover:
+    if abs(more) <= TOLERANCE * min(abs(cost), turnover or math.inf) + 1e-6 * (turnover + 1):
         return None
     on_paths = ", over a dry, a middling and a wet path," * (len(paths) > 1)
     share = f", which is {abs(more) / turnover:.0%} of the money for power" if turnover else ""
@@ -113,6 +111,8 @@ def _hidden_spreads(case: Case, coarse: Horizon, fine: Horizon) -> tuple[dict[st
             seen, values = dated_values(profile, coarse), dated_values(getattr(finer, key), fine)
             if seen is not None and values is not None:
                 more = np.abs(_spread(values, fine) - _spread(seen, coarse) * (not is_blind))
+                if holds_at_close(profile, coarse) and fine.blocks > coarse.blocks:
+                    more = _changes(values)  # A lake has a whole block's time to follow each.
                 is_own = more > 1e-6 * (
                     greatest := np.abs(values).max(where=values < np.inf, initial=0)
                 )
@@ -125,6 +125,11 @@ def _hidden_spreads(case: Case, coarse: Horizon, fine: Horizon) -> tuple[dict[st
 def _spread(values: Floats, horizon: Horizon) -> Floats:
     values = np.where(np.isfinite(values), values, 0.0)
     return np.sqrt(stage_means((values - stage_means(values, horizon)[:, None]) ** 2, horizon))
+
+
+def _changes(values: Floats) -> Floats:
+    """By stage: the greatest from one block to the next."""
+    return np.abs(np.diff(values.ravel(), prepend=values[0, 0])).reshape(values.shape).max(axis=1)
 
 
 def _some_paths(lattice: Lattice, stages: int) -> tuple[Floats, Floats]:

@@ -5,6 +5,7 @@ import datetime
 import random
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pyhydro as ph
@@ -115,6 +116,7 @@ def test_sddp_goes_on_from_its_own_path_as_the_moved_case_does(seed):
     assert later.prices.to_numpy() == pytest.approx(first.prices.to_numpy(), rel=1e-3, abs=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.* that was meant for")
 @pytest.mark.parametrize("seed", range(8))
 def test_replace_moves_every_list_as_by_hand(seed):
     data = weekly_case(seed)
@@ -201,3 +203,43 @@ def test_a_start_that_is_incomplete_or_given_twice_is_refused():
     ]:
         with pytest.raises(ph.InputError, match=words):
             ph.simulate(policy, 1, **keys)
+
+
+def flooded_river():
+    """Synthetic and daily. It ends on Wednesday 6 January 2027, three days into a flood."""
+    days = pd.date_range("1997-01-01", "2027-01-06")
+    rain = pd.Series(np.random.default_rng(0).exponential(20, len(days)), days, name="river")
+    flows = rain.ewm(alpha=0.05).mean()
+    flows.iloc[-3:] = 40.0
+    return flows
+
+
+def on_the_river(model, horizon, **keys):
+    system = ph.System(
+        buses=[ph.Bus("grid", demand=40)],
+        reservoirs=[ph.Reservoir("lake", max=9, initial=0, inflow="river", end_value=0)],
+        hydros=[ph.Hydro("dam", reservoir="lake", max_flow=99, productivity=1)],
+        thermals=[ph.Thermal("gas", max=99, cost=1)],
+    )
+    return ph.Case(system, horizon, model, **keys)
+
+
+def test_par_starts_from_the_weeks_that_end_at_the_start():
+    flows, horizon = flooded_river(), ph.Horizon(1, "week", "2027-01-07")
+    model = ph.PAR(order=1, annual=False, warn=False).fit(flows)
+    told = model.replace(recent={"river": [flows.iloc[-7:].mean()]})
+    assert model.sample(horizon, 9).values == pytest.approx(told.sample(horizon, 9).values)
+
+
+def test_an_end_value_heeds_the_days_of_its_week_before_the_short_studys_start():
+    flows = flooded_river()
+    model = ph.PAR(order=1, annual=False, outcomes=3, warn=False).fit(flows)
+    longer = ph.SDDP().train(
+        on_the_river(model, ph.Horizon(3, "week", "2027-01-04"), currency="EUR")
+    )
+    days = ph.Resample(forecast={"river": [26] * 4}, warn=False).fit(flows)
+    short = on_the_river(days, ph.Horizon(4, "day", "2027-01-07"), end_value=longer.end_value(1))
+    after = longer.cost_to_go(start=ph.Start(stage=2, recent={"river": [(3 * 40 + 4 * 26) / 7]}))
+    assert ph.Exact().train(short).objective == pytest.approx(4 * 24 * (40 - 26) + after, rel=1e-3)
+    with pytest.raises(ph.InputError, match="in EUR, but this case's money is NOK"):
+        short.replace(currency="NOK")

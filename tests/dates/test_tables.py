@@ -109,6 +109,8 @@ def test_amounts_become_rates_over_their_own_intervals(dates, hours):
         ("Inflow (hm3)", ", scale = 0.38", False),
         ("Inflow (hm3)", ", amounts = true", False),
         ("Inflow (m3/s)", "", False),
+        ("Runoff (mm)", "", True),
+        ("Inflow (GWh)", ", amounts = true", True),
     ],
 )
 def test_a_history_that_is_headed_as_volumes_is_questioned(
@@ -162,3 +164,62 @@ def test_physics_that_can_hardly_be_meant_is_questioned(lake, plant, words):
     )
     with pytest.warns(ph.PyhydroWarning, match=words):
         ph.Exact().train(ph.Case(system, WEEK.replace(stages=2, energy_end_value=1)))
+
+
+def producer(*changes, price=50, plant=(), **lake):
+    return ph.System(
+        buses=[ph.Bus("grid")],
+        markets=[ph.Market("spot", price=price, max_sell=999)],
+        reservoirs=[ph.Reservoir("lake", **{"max": 100, "initial": 100, "end_value": 0} | lake)],
+        hydros=[
+            ph.Hydro("dam", reservoir="lake", productivity=1, **{"max_flow": 100} | dict(plant))
+        ],
+        changes=changes,
+    )
+
+
+def test_a_limit_that_a_lake_has_a_whole_stage_to_reach_is_measured():
+    """It may be empty on 1 June, and fill by the 30th. By the hour, it must be full all June."""
+    summer = ph.Change(reservoir="lake", from_="2027-06-01", min=100)
+    system = producer(summer, price=[100, 10], inflow=[0, 50])
+    with pytest.warns(
+        ph.PyhydroWarning, match='too coarse for reservoir "lake": min.* 2,500,000 more'
+    ):
+        ph.Exact().train(ph.Case(system, ph.Horizon(2, "month", "2027-05-01")))
+
+
+def test_ponds_and_short_delays_on_load_levels_are_questioned():
+    levels = WEEK.replace(blocks=2, block_kind="load")
+    with pytest.warns(ph.PyhydroWarning, match="holds 1 hours of its plants' flow"):
+        ph.Exact().train(ph.Case(producer(max=0.36, initial=0), levels))
+    ph.Exact().train(ph.Case(producer(max=0.36, initial=0, water_balance="stage"), levels))
+    system = producer()
+    lakes = [*system.reservoirs, ph.Reservoir("intake", max=0, initial=0)]
+    system = system.replace(
+        reservoirs=lakes, hydros=[system.hydros[0].replace(to="intake", delay=0.25)]
+    )
+    with pytest.warns(ph.PyhydroWarning, match="delay of 0.25 hours reaches it evenly"):
+        ph.Exact().train(ph.Case(system, levels))
+
+
+def test_the_share_of_time_in_which_a_dated_outflow_limit_binds():
+    flush = ph.Change(reservoir="lake", from_="2027-01-04", to="2027-01-09", min_outflow=10)
+    system = producer(flush, min_outflow=0, end_value=99_000)
+    result = ph.simulate(ph.SDDP().train(ph.Case(system, WEEK.replace(blocks=7))), 1)
+    assert result.limits.loc['reservoir "lake": min_outflow', "share"] == pytest.approx(6 / 7)
+
+
+def test_changes_that_do_more_or_less_than_they_seem_are_questioned():
+    week = {"from_": "2027-01-04", "to": "2027-01-10"}
+    derated = producer(ph.Change(hydro="dam", max_flow=60, **week), plant={"max_flow": [0, 100]})
+    with pytest.warns(ph.PyhydroWarning, match="60 also replaces a tighter 0 in stage 1"):
+        ph.Case(derated, WEEK.replace(stages=2))
+    yearly = producer(ph.Change(hydro="dam", max_flow=0, every="year", **week))
+    with pytest.warns(ph.PyhydroWarning, match="cannot recur yearly"):
+        ph.Case(yearly, WEEK.replace(stages=2, repeat=2, discount=0.9))
+    line, out = (
+        ph.Line("a", "b", capacity=9, capacity_back=9),
+        ph.Change(line="a -> b", capacity=0, **week),
+    )
+    with pytest.warns(ph.PyhydroWarning, match="shuts it one way only"):
+        ph.Case(ph.System([ph.Bus("a"), ph.Bus("b")], lines=[line], changes=[out]), WEEK)

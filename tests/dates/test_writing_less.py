@@ -56,13 +56,14 @@ def test_a_change_that_is_given_again_replaces_the_bases(over):
     ("lines", "words"),
     [
         ("reservoir.lakes.initial = 5", 'no such reservoir. Did you mean "lake"'),
+        ('thermal.Gas = { bus = "a", max = 1, cost = 1 }', 'Did you mean "gas"'),
         ("thermal.coal.remove = true", "no such thermal"),
         ('thermal.oil.remove = "yes"', "remove must be true or false"),
         ('thermal.oil.name = "diesel"', "given by the table's heading"),
         ("line.a.capacity = 1", "name a line by its buses"),
         ('reservoir.lake.initial = "4,5%"', 'a share like "45.5%"'),
         ('reservoir.lake.initial = "101%"', r"initial \(121\) is above max"),
-        ("horizon.start = 2027-01-11", '"a": the base\'s demand .* no value for 2027-02-01'),
+        ("horizon.start = 2027-01-11", '"a": demand .* no value for 2027-02-01'),
         ("horizon.start = 2026-12-28", "no value for 2026-12-28"),
         ("horizon = { start = 2027-01-06, stages = 2 }", "does not fit weeks from 2027-01-06"),
     ],
@@ -111,3 +112,52 @@ def test_a_forecast_and_a_forward_curve_lose_the_stages_that_have_passed():
         pytest.warns(ph.PyhydroWarning, match="forecast .* left out"),
     ):
         case.replace(horizon=case.horizon.replace(start="2019-01-22"))
+
+
+def test_a_shorter_outage_replaces_the_bases(over):
+    case = over('change = [{ thermal = "oil", from = 2027-01-04, to = 2027-01-04, max = 0 }]')
+    assert [change.to.day for change in case.system.changes] == [4]
+
+
+@pytest.mark.parametrize(
+    ("first", "then", "words"),
+    [
+        ("horizon.discount = 0.99", 'horizon.step = "day"', "discount: that counted by the week"),
+        ("reservoir.tarn.min = [1, 2]", 'horizon.step = "day"', "close of every new stage"),
+        (
+            "horizon.ramp_across_stages = true\nthermal.gas = { ramp = 1, initial_output = 0 }",
+            "horizon = { start = 2027-01-11, stages = 2 }",
+            "initial_output: that was meant for 2027-01-04",
+        ),
+        (
+            "horizon.blocks = 2\nthermal.gas.cost = [[1, 2]]",
+            'horizon.step = "day"',
+            "cost: that lists the blocks of weeks",
+        ),
+        (
+            'change = [{ thermal = "gas", from = 2027-01-04, max = 15 }]',
+            "thermal.gas.max = 10",
+            "max is now 10, but .* still makes it 15",
+        ),
+    ],
+)
+def test_what_cannot_follow_the_new_case_is_named(over, first, then, words):
+    over(first)
+    Path("case.toml").rename("second.toml")
+    with pytest.warns(ph.PyhydroWarning, match=words):
+        over(then, "second.toml")
+
+
+def test_a_share_of_limits_that_the_move_has_cut_is_refused(over):
+    over("reservoir.lake.min = [0, 20, 20, 30]")
+    Path("case.toml").rename("second.toml")
+    with pytest.raises(ph.InputError, match="initial is a share, but"):
+        over("horizon = { start = 2027-01-11, stages = 2 }", "second.toml")
+
+
+def test_a_weeks_blocks_keep_their_weekdays():
+    system = ph.System([ph.Bus("grid", demand=[[1, 2, 3, 4, 5, 6, 7]])])
+    case = ph.Case(system, ph.Horizon(2, "week", "2027-01-04", blocks=7))
+    for day, first in ("2027-01-06", 3), ("2027-01-03", 7):
+        (week,) = case.replace(horizon=case.horizon.replace(start=day)).system.buses[0].demand
+        assert week == tuple((first - 1 + k) % 7 + 1 for k in range(7))

@@ -87,6 +87,7 @@ def test_next_week_starts_from_the_folder(study, run, run_json):
     assert "--warm-start" in run("solve", "next.toml", "--resume", "study").stderr
     warm = run_json("solve", "next.toml", "--warm-start", "study")
     assert warm["lower_bound"] == pytest.approx(-(432 * 100 + 10000 * (7 + 2 * 0.0864 - 1.728)))
+    assert "needs paths" in run("simulate", "study", "--stage", 2, "--simulate", 0).stderr
     later = "--stage", 2, "--storage", "=lake=2", "--out", "later", "--simulate", 30
     assert "From stage 2" in run("simulate", "study", *later).stdout
     assert Path("later/storage.csv").read_text("utf-8").splitlines()[1].startswith("2,2027-01-05")

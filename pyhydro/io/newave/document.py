@@ -86,6 +86,7 @@ def _horizon(deck: Deck, grid: Grid) -> Table:
         "block_shares": grid.shares.tolist(),
         "water_balance": "stage",
         "block_kind": "load",
+        "warn": False,  # A deck's months and load levels are the operator's own.
     }
 
 

@@ -15,7 +15,7 @@ from pyhydro.io.tables.notes import Notes, some_columns
 from pyhydro.io.tables.options import Options
 from pyhydro.io.tables.roles import time_columns
 from pyhydro.io.tables.table import Table, column_called, columns_headed
-from pyhydro.system.amounts import amount_unit, to_rates
+from pyhydro.system.amounts import amount_unit, is_hourly, to_rates
 from pyhydro.uncertainty.histories.history import History, HistoryStep
 
 
@@ -112,12 +112,14 @@ class SeriesTable:
 
 def _as_rates(frame: pd.DataFrame, step: HistoryStep | None, unit: str | bool | None) -> History:
     """Rows within an hour must be converted before they are averaged, and others after."""
-    frame.attrs["amount"] = amount_unit(frame) if unit is None else ""
+    headed, unit = amount_unit(frame), unit.replace("3", "³") if isinstance(unit, str) else unit
+    frame.attrs["amount"] = "" if unit is False or unit == headed else headed
+    frame.attrs["lacks_scale_only"] = bool(unit) or (headed.endswith("Wh") and is_hourly(frame))
     history = History(frame, step)
     if not isinstance(unit, str):
         return history
     rows = frame if history.step == "hour" else history.table
-    return History(to_rates(rows, unit.replace("3", "³"), history.step), history.step)
+    return History(to_rates(rows, unit, history.step), history.step)
 
 
 def _usual_decimal(table: Table, columns: list[int], separator: str | None) -> dict[int, str]:

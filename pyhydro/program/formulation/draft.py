@@ -247,8 +247,8 @@ class Draft:
         name = f"{label.owner}: {label.quantity}"
         label = Label(label.owner, f"violation of {label.quantity}")
         columns = self.builder.columns(label, blocks, upper=most, cost=penalty * size)
-        for table, weight in (("violations", size), ("penalties", penalty * size)):
-            self.add_to(self.place(table, "limit", name), (table, "limit", name), columns, weight)
+        self.report("violations", "limit", name, columns, size)
+        self.report("penalties", "limit", name, columns, penalty * size)
         return columns
 
     def tables(self) -> dict[str, Table]:

@@ -3,6 +3,7 @@
 A state for each of their lags adds up how far the inflows are from this study's own means.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.formulation.lags import OUT_OF_REACH
 from pyhydro.program.program import EQUAL, RHS, Label, State
 from pyhydro.system.changed import unchanged
+from pyhydro.system.clock import stage_hours
 from pyhydro.system.end_cuts import InflowMemory
 from pyhydro.system.horizon import stage_means
 from pyhydro.system.profiles import expand
-from pyhydro.uncertainty.models.par.model import PAR
+from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.price.joint import inflow_model
 
 
@@ -65,14 +67,13 @@ def _before_the_start(
     draft: Draft, memory: InflowMemory, inflows: list[Any], start: float
 ) -> Floats | float:
     """This study's own model may know what has flowed since the longer one began."""
-    if not isinstance(model := inflow_model(draft.case._model), PAR):
+    model, horizon = inflow_model(draft.case._model), draft.horizon
+    if not isinstance(model, HistoryModel) or horizon.start is None or memory.edges[0] >= start:
         return 0.0
-    past, hours = model._past(draft.horizon)
-    known = np.full((len(past), len(inflows)), np.nan)
-    for column, inflow in enumerate(inflows):
-        if isinstance(inflow, str) and inflow in model.series:
-            known[:, column] = past[:, model.series.index(inflow)]
-    return _departure(memory, start - hours * np.arange(len(past) + 1)[::-1], known)
+    day = 24 * horizon.hours[0] / stage_hours(horizon)[1]  # In the horizon's own unit.
+    days = model._days_before(horizon, math.ceil((start - memory.edges[0]) / day))
+    known = days.reindex(columns=[x if isinstance(x, str) else None for x in inflows]).to_numpy()
+    return _departure(memory, start - day * np.arange(len(days) + 1)[::-1], known)
 
 
 def _add_state(draft: Draft, name: str, inflows: list[Any], slopes: Floats, means: Floats) -> Ints:

@@ -54,6 +54,7 @@ def add_outflow_limits(draft: Draft, reservoir: Reservoir, spill: Ints) -> Weigh
             (draft.limit(label, sense, volume, penalty, draft.blocks), is_dated.astype(float))
         )
         if not isinstance(usual := unchanged(flow), DatedProfile | None):
+            label = label._replace(quantity=f"{key}, outside its changes")
             volume = draft.by_stage(usual) * (draft.block_volume * ~is_dated).sum(axis=1)[:, None]
             limits.append((draft.limit(label, sense, volume, penalty), (~is_dated).astype(float)))
     for rows, weight in limits:

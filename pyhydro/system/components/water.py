@@ -139,11 +139,15 @@ class Reservoir(Component):
         if has_soft_limit and self.soft_penalty is None:
             raise InputError("soft_penalty is missing. Add it: the cost of passing a soft limit.")
         if self.soft_penalty is not None and not has_soft_limit:
-            raise InputError("soft_penalty has no limit to act on. Add soft_min or soft_max.")
+            raise InputError(
+                "soft_penalty has no limit to act on. Add soft_min or soft_max, or soft_min = 0 "
+                "if only a change gives one."
+            )
         has_outflow_limit = self.min_outflow is not None or self.max_outflow is not None
         if self.outflow_penalty is not None and not has_outflow_limit:
             raise InputError(
-                "outflow_penalty has no limit to act on. Add min_outflow or max_outflow."
+                "outflow_penalty has no limit to act on. Add min_outflow or max_outflow, or "
+                "min_outflow = 0 if only a change gives one."
             )
 
     def _check_evaporation(self) -> None:

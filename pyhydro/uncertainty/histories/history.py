@@ -1,5 +1,6 @@
 """A record of past inflows, prices or other series, on regular dates."""
 
+import datetime
 from collections.abc import Iterable
 from typing import cast
 
@@ -168,6 +169,13 @@ class History:
     def _repr_html_(self) -> str:
         tables = {"statistics": self.table.describe().T, "gaps": self.gaps}
         return html_card(repr(self).strip("<>"), {}, tables)
+
+    def _days_before(self, day: datetime.date, count: int) -> pd.DataFrame:
+        """The last so many, with NaN where it has none."""
+        days = pd.date_range(end=pd.Timestamp(day), periods=count + 1, unit="us")[:-1]
+        return self._daily().reindex(
+            days.to_period("M").to_timestamp() if self.step == "month" else days
+        )
 
     def _daily(self) -> pd.DataFrame:
         """Hours averaged to days, or weeks spread over theirs."""

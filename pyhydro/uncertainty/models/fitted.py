@@ -143,6 +143,11 @@ class HistoryModel(Declaration):
     def _fit(self, history: History) -> None:
         """Estimates whatever the model needs."""
 
+    def _days_before(self, horizon: Horizon, count: int) -> pd.DataFrame:
+        """What it knows of so many days before the start."""
+        assert horizon.start is not None
+        return self.history._days_before(horizon.start, count)
+
     def _check_forecast(self, history: History) -> None:
         check_series("forecast", self.forecast, history.series)
         for name, members in (self.forecast or {}).items():

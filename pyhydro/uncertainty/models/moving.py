@@ -24,6 +24,9 @@ def moved_model(model: Any, move: Move) -> Any:
         return Joint(moved_model(model.inflows, move), moved_model(model.price, move))
     if isinstance(model, Explicit):
         return model.replace(stage=moved_stages(model, move))
+    if isinstance(model, HistoryModel | SchwartzSmith):
+        given = {key: getattr(model, key) for key in model.model_fields_set}
+        move.note_what_stays("uncertainty", {k: x for k, x in given.items() if x is not None})
     if isinstance(model, SchwartzSmith) and isinstance(model.forward, tuple):
         return model.model_copy(update={"forward": tuple(moved_forward(model.forward, move))})
     if not isinstance(model, HistoryModel):

@@ -9,7 +9,9 @@ from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.system.calendar import period_of
 from pyhydro.system.horizon import Horizon
+from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.histories.record import Record
+from pyhydro.uncertainty.histories.spacing import covered_mean
 from pyhydro.uncertainty.lattices.lags import Lags
 from pyhydro.uncertainty.lattices.seasons import Seasons
 from pyhydro.uncertainty.models.dynamics import Dynamics
@@ -22,7 +24,9 @@ RUN_UP_YEARS = 20
 """What came before that is forgotten."""
 
 
-def run_up(record: Record, horizon: Horizon, recent: Mapping[str, Sequence[float]]) -> Floats:
+def run_up(
+    record: Record, history: History, horizon: Horizon, recent: Mapping[str, Sequence[float]]
+) -> Floats:
     """The values of the periods before the first stage's, the latest last, with NaN if unknown.
 
     Only a period that has ended by the start is known.
@@ -33,6 +37,10 @@ def run_up(record: Record, horizon: Horizon, recent: Mapping[str, Sequence[float
     rows = np.arange(end - RUN_UP_YEARS * record.periods, end)
     values = record.values[rows.clip(0, len(record.values) - 1)]
     values[(rows < 0) | (rows >= len(record.values))] = np.nan
+    if record.step == horizon.step == "week" and history.step != "week" and not horizon._is_legacy:
+        # The record's weeks count from 1 January, and so may end days before the start.
+        days = history._days_before(horizon.start, 7 * record.periods)
+        values[-record.periods :] = covered_mean(days, [np.arange(len(days)) // 7])
     for name, own in recent.items():
         values[-len(own) :, record.series.index(name)] = own[-len(values) :]
     # A first stage that starts late in a month counts as the next. Weeks are too short to mind.

@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Literal
 
 import numpy as np
+import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.system.declaration import about
-from pyhydro.system.energy import HOURS_A_MONTH
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import Flag, choice, count, optional, read_lists_by_name, whole
 from pyhydro.uncertainty.histories.record import Record, unlike
@@ -142,7 +142,7 @@ class PAR(InflowProcess):
     def _start(self, horizon: Horizon) -> str:
         """In words: how fresh the inflows are from which it starts."""
         record = self._for(horizon)._fitted
-        is_known = ~np.isnan(self._past(horizon)[0][::-1])
+        is_known = ~np.isnan(self._past(horizon)[::-1])
         if not is_known.any(axis=0).all():
             return "normal conditions, in any series whose inflows end years before the horizon"
         if age := int(is_known.argmax(axis=0).max()):
@@ -150,14 +150,20 @@ class PAR(InflowProcess):
             return f"inflows that end up to {age} {unit} before the horizon"
         return f"the inflows of the {record.step}s just before the horizon"
 
-    def _past(self, horizon: Horizon) -> tuple[Floats, float]:
-        """The inflows of the periods before the start, as `run_up` has them, and their hours."""
-        record = self._for(horizon)._fitted
-        hours = HOURS_A_MONTH if record.step == "month" else 168.0
-        return run_up(record, horizon, self.recent or {}), hours
+    def _past(self, horizon: Horizon) -> Floats:
+        return run_up(self._for(horizon)._fitted, self.history, horizon, self.recent or {})
+
+    def _days_before(self, horizon: Horizon, count: int) -> pd.DataFrame:
+        """Its `recent` periods are taken to end at the start."""
+        days = super()._days_before(horizon, count)
+        length = 7 if self._for(horizon)._fitted.step == "week" else 30
+        for name, own in (self.recent or {}).items():
+            known = np.repeat(own, length)[-count:]
+            days.iloc[-len(known) :, days.columns.get_loc(name)] = known
+        return days
 
     def _own_dynamics(self, horizon: Horizon) -> PARDynamics:
-        return PARDynamics(self._for(horizon), horizon, self._past(horizon)[0])
+        return PARDynamics(self._for(horizon), horizon, self._past(horizon))
 
 
 def _noise(
