@@ -9,11 +9,13 @@ import pyhydro as ph
 from pyhydro.methods.sddp.verification import verify_backend
 from tests import oracle
 from tests.cases import example, long_case
+from tests.dates.test_start import remembering, shortened
 from tests.known_cases import OPTIMA
 from tests.methods.test_hard_limits import END_TARGET, WEEK, long_target
 from tests.methods.test_metamorphic import dry_spells
 from tests.methods.test_risk_by_stage import with_risk_by_stage
-from tests.random_cases import random_case, to_case
+from tests.program.test_equivalents import random_rivers
+from tests.random_cases import random_case, to_case, with_ramps_across
 from tests.round_cases import optimum_if_feasible, round_case
 from tests.weekly.test_endless import Seasons
 
@@ -65,6 +67,27 @@ def test_random_systems_give_their_optima_and_water_values(backend, seed):
         low, high = oracle.water_value_range(case, lake["name"], step)
         slack = 1e-5 * max(1, abs(low), abs(high))
         assert low - slack <= values[lake["name"]] <= high + slack
+
+
+@on_seeds(6)
+def test_ramps_across_stages(backend, seed):
+    case = with_ramps_across(random_case(seed, rivers=True), seed)
+    assert_solved(case, oracle.optimum(case), backend)
+
+
+@on_seeds(4)
+def test_equivalent_reservoirs(backend, seed):
+    case = random_rivers(seed)
+    policy = ph.SDDP(backend=backend, whole_range=False).train(case)
+    assert policy.objective == pytest.approx(ph.Exact().train(case).objective, rel=1e-6)
+
+
+def test_an_end_value_that_remembers_inflows(backend):
+    longer = ph.SDDP().train(remembering(first={"a": 30, "b": 20}))
+    short = shortened(longer.case, 2, end_value=longer.end_value(2))
+    assert ph.SDDP(backend=backend).train(short).objective == pytest.approx(
+        longer.objective, rel=1e-5
+    )
 
 
 @on_seeds(24)

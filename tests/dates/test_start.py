@@ -157,9 +157,7 @@ def shortened(case, stages, **keys):
     system = case.system.replace(
         reservoirs=[x.replace(end_value=0) for x in case.system.reservoirs]
     )
-    return case.replace(
-        system=keys.pop("system", system), horizon=case.horizon.replace(stages=stages), **keys
-    )
+    return case.replace(system=system, horizon=case.horizon.replace(stages=stages), **keys)
 
 
 def test_an_end_value_on_lags_gives_the_longer_studys_cost(tmp_path):
