@@ -129,12 +129,14 @@ def explain_grids(case, grids):
     study.table("grids_under_a_hull", compare(grids | others, PATHS))
     volumes, rows = np.linspace(0, 8200, 5).tolist(), {}
     for name, policy in (grids | {"SDDP": others["SDDP"]}).items():
-        rows[name] = policy.water_value_table("Bonete", volumes, per="MWh").loc[13]
+        rows[name] = policy.water_value_table("Bonete", volumes, "MWh", others="initial").loc[13]
     # With no ADP at all: one parabola through SDDP's own costs, at each grid's points.
-    per_mwh = rows["SDDP"].iloc[0] / others["SDDP"].water_value_table("Bonete", [0]).loc[13, 0]
+    by_volume = others["SDDP"].water_value_table("Bonete", [0], others="initial")
+    per_mwh = rows["SDDP"].iloc[0] / by_volume.loc[13, 0]
     for count in GRIDS:
         points = np.linspace(0, 8200, count)
-        costs = [others["SDDP"].cost_to_go({"Bonete": x}, stage=13) for x in points]
+        starts = [ph.Start(stage=13, storage={"Bonete": x}) for x in points]
+        costs = [others["SDDP"].cost_to_go(start=start) for start in starts]
         slope = np.polynomial.Polynomial.fit(points, costs, 2).deriv()
         rows[f"parabola on {count} of SDDP's costs"] = pd.Series(
             -per_mwh * slope(np.array(volumes)), volumes
