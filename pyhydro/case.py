@@ -166,11 +166,11 @@ class Case:
         return replace(self, **changes)
 
     def _moved(self, move: Move, changes: dict[str, Any]) -> dict[str, Any]:
-        moved: dict[str, Any] = {"horizon": moved_lists(changes["horizon"], self.horizon, move)}
+        moved: dict[str, Any] = {"horizon": moved_lists(changes["horizon"], [self.horizon], move)}
         if isinstance(system := changes.get("system", self.system), System):
             moved["system"] = moved_system(system, self.system, move)
         if isinstance(risk := changes.get("risk", self.risk), Risk):
-            moved["risk"] = moved_lists(risk, self.risk, move)
+            moved["risk"] = moved_lists(risk, [self.risk], move)
         if "uncertainty" not in changes:
             moved["uncertainty"] = moved_model(self.uncertainty, move)
         return moved

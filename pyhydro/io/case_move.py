@@ -1,6 +1,7 @@
 """Keeps what a case file inherits on its dates, where the file moves its base's start."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 from pyhydro.display import some_names
@@ -60,15 +61,21 @@ def _inherited(table: Table, own: Table) -> Table:
 def _move(declared: type[Declaration], table: Table, own: Table, move: Move) -> None:
     label = declared._label_of(table)
     moved = move.lists(declared, label, _inherited(table, own))
-    if isinstance(table.get("initial"), str) and any(
-        key in moved and pick(moved[key]) != pick(table[key])
-        for key, pick in (("min", min), ("max", max))
+    limits = [(key, pick) for key, pick in (("min", min), ("max", max)) if key in moved]
+    is_share = isinstance(table.get("initial"), str)
+    if is_share and any(
+        _extreme(moved[key], pick) != _extreme(table[key], pick) for key, pick in limits
     ):
         raise InputError(
             f"{label}: initial is a share, but from the new start its lists of min and max have "
             "another range than the base's. Give a volume."
         )
     table |= moved
+
+
+def _extreme(entries: list[Any], pick: Callable[..., Any]) -> float | None:
+    """The case will refuse what is no number."""
+    return pick((x for x in entries if isinstance(x, int | float)), default=None)
 
 
 def _move_uncertainty(merged: Table, own: Table, move: Move) -> None:

@@ -21,11 +21,16 @@ from pyhydro.system.values import is_list
 
 Part = TypeVar("Part", bound=Declaration)
 _ANEW = "Give it anew, or as a dated table."
-_OF_THE_START = (
-    *("initial_output", "initial_flow", "flow_before", "spill_before"),
-    *("initial_state", "chi"),
-)
-_OF_THE_STEP = ("discount", "extra_stages", "repeat", "soft_penalty", "penalty", "worst_until")
+_OF_THE_START = {
+    **dict.fromkeys(("initial_output", "initial_flow", "initial_state")),
+    **dict.fromkeys(("flow_before", "spill_before", "chi"), 0),
+}
+_OF_THE_STEP = {
+    **dict.fromkeys(("extra_stages", "repeat", "soft_penalty", "penalty", "worst_until"), 0),
+    "discount": 1,
+    "units": "physical",
+}
+"""Like those of the start: each key, with a value at which it says nothing."""
 
 
 class Move:
@@ -66,16 +71,11 @@ class Move:
         """Keys that were meant for the earlier start or step, and that no rule can convert."""
         old, new = self._old, self._new
         for key, value in inherited.items():
-            if (
-                key in _OF_THE_START
-                and old.start != new.start
-                and (value or key.startswith("initial"))
-            ):
+            if old.start != new.start and _OF_THE_START.get(key, value) != value:
                 self._stays(f"was meant for {old.start}", f"{label}: {key}")
-            if key in _OF_THE_STEP and old.step != new.step and value != (key == "discount"):
-                self._stays(
-                    f"counted by the {old.step}, and now by the {new.step}", f"{label}: {key}"
-                )
+            if old.step != new.step and _OF_THE_STEP.get(key, value) != value:
+                why = f"counted by the {old.step}, and now by the {new.step}"
+                self._stays(why, f"{label}: {key}")
 
     def warn_of_what_stays(self, source: str | None) -> None:
         for why, keys in self._staying.items():
@@ -87,13 +87,9 @@ class Move:
 
     def _by_block(self, key: str, entries: list[Any]) -> list[Any]:
         """A week's blocks keep their weekdays, if they are equal and the move is whole blocks."""
-        old, is_shaped = self._old, any(is_list(x) and len(set(x)) > 1 for x in entries)
-        if (
-            self.stages is not None
-            or not is_shaped
-            or not old._is_chronological
-            or may_be_load_levels(old)
-        ):
+        old, is_shaped = self._old, any(y != x[0] for x in entries if is_list(x) for y in x)
+        is_timed = old._is_chronological and not may_be_load_levels(old)
+        if self.stages is not None or not (is_shaped and is_timed):
             return entries
         blocks = self._places[0] % 1 * old.blocks
         is_whole = np.isclose(blocks, round(blocks)) and not np.ptp(block_shares_of(old))
@@ -149,21 +145,21 @@ class Move:
 
 def moved_system(system: System, earlier: System, move: Move) -> System:
     """Moves the lists that it shares with the `earlier` one."""
-    olds = {part.label: part for part in earlier.components()}
     groups = {
-        group: [moved_lists(x, olds.get(x.label), move) for x in getattr(system, group)]
+        group: [moved_lists(x, getattr(earlier, group), move) for x in getattr(system, group)]
         for group in GROUPS.values()
     }
     return system.replace(**groups)
 
 
-def moved_lists(part: Part, earlier: Declaration | None, move: Move) -> Part:
-    """For a component, the risk or the horizon."""
-    given = {key: unchanged(getattr(part, key)) for key in part.model_fields_set}
+def moved_lists(part: Part, earlier: Sequence[Declaration], move: Move) -> Part:
+    """For a component, the risk or the horizon: the lists that it had among the `earlier` ones."""
+    olds = [old for old in earlier if old.label == part.label]
+    given = {key: unchanged(getattr(part, key)) for key in sorted(part.model_fields_set)}
     kept = {
         key: value
         for key, value in given.items()
-        if value is not None and value == unchanged(getattr(earlier, key, None))
+        if value is not None and any(value == unchanged(getattr(old, key)) for old in olds)
     }
     lists = move.lists(type(part), part.label, kept)
     return part.replace(**lists) if lists else part
