@@ -56,7 +56,7 @@ def _power(simulation: Simulation) -> Iterator[Picture]:
         partial(plot.dispatch, simulation),
         "Mean power by source. Any sales, charging and pumping lie below the axis.",
     )
-    if horizon.step in ("day", "week") and horizon.blocks > 1:
+    if horizon.step in ("day", "week") and horizon.blocks > 1 and horizon._is_chronological:
         yield Picture(partial(plot.week, simulation), "The first week of the first path, by block.")
     busiest = sorted(buses, key=lambda bus: -_peak(bus.demand, horizon))
     for bus in busiest[:MOST_OF_A_KIND]:
