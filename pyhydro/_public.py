@@ -15,6 +15,8 @@ from pyhydro.io.sof.reader import read_sof
 from pyhydro.methods.exact import Exact
 from pyhydro.methods.hull import Hull
 from pyhydro.methods.myopic import Myopic
+from pyhydro.methods.practice.rule_curve import RuleCurve
+from pyhydro.methods.practice.water_values import WaterValues
 from pyhydro.methods.qadp import QuadraticADP
 from pyhydro.methods.rolling.foresight import Foresight
 from pyhydro.methods.rolling.reoptimization import STRO, RollingIntrinsic
@@ -33,6 +35,7 @@ from pyhydro.system.components import (
     Bus,
     Canal,
     Constraint,
+    Contract,
     Deficit,
     Hydro,
     Line,
@@ -72,6 +75,7 @@ __all__ = [
     "Case",
     "Change",
     "Constraint",
+    "Contract",
     "Deficit",
     "Equivalents",
     "Exact",
@@ -101,6 +105,7 @@ __all__ = [
     "Reservoir",
     "Risk",
     "RollingIntrinsic",
+    "RuleCurve",
     "SchwartzSmith",
     "Simulation",
     "SolveError",
@@ -109,6 +114,7 @@ __all__ = [
     "Stop",
     "System",
     "Thermal",
+    "WaterValues",
     "__version__",
     "compare",
     "compare_models",

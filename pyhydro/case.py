@@ -36,6 +36,7 @@ from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.quantization import Quantized
 from pyhydro.uncertainty.lattices.sources import history_windows, kept, sample_process
+from pyhydro.uncertainty.models.doubts import model_doubts
 from pyhydro.uncertainty.models.explicit import Explicit
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.inflow_process import InflowProcess
@@ -220,6 +221,8 @@ class Case:
         vars(self)["lattice"] = lattice  # The scores ask for it.
         if isinstance(model := inflow_model(self._model), HistoryModel) and model.warn:
             model._tell(self._scores, stacklevel=4, source=self.source)
+        for doubt in model_doubts(self._model, lattice, self._trained_horizon):
+            warnings.warn(f"{self.source or 'case'}: {doubt}", PyhydroWarning, stacklevel=3)
         return lattice
 
     @cached_property
@@ -262,7 +265,7 @@ class Case:
 
         Args:
             paths: Their number. The history gives one overlapping window for each starting year,
-                and at most so many.
+                and at most so many, times a price model's `draws`.
             on: Where paths are drawn: on the "lattice", the "process" or the "history".
             seed: The same seed gives the same result, on any number of threads.
 

@@ -17,7 +17,9 @@ from pyhydro.uncertainty.models.catalogue import MODELS
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.inflow_process import InflowProcess
 from pyhydro.uncertainty.models.markov import MarkovChain
-from pyhydro.uncertainty.models.price.joint import inflow_model, price_model
+from pyhydro.uncertainty.models.price.joint import inflow_model
+from pyhydro.uncertainty.models.price.model import SchwartzSmith
+from pyhydro.uncertainty.models.price.scoring import score_price
 from pyhydro.uncertainty.scores.sampling import FAR_OFF, with_lattice
 from pyhydro.uncertainty.scores.verdict import Scores
 
@@ -40,14 +42,18 @@ CANDIDATES: dict[str, dict[str, Any]] = {
 
 
 def score(subject: Any) -> Scores:
-    """How well a fitted inflow model keeps the statistics of its history.
+    """How well a fitted model keeps the statistics of its history.
 
     Args:
-        subject: A fitted model, or a case. A case's lattice is scored too.
+        subject: A fitted inflow model, a price model that has spot prices, or a case. That is
+            scored by its inflows, and their lattice.
 
     Returns:
         The `table` of statistics, the material `misses`, and a `verdict` in words.
     """
+    own = inflow_model(subject._model if isinstance(subject, Case) else subject)
+    if isinstance(own, SchwartzSmith) and own.spot is not None:
+        return score_price(own)
     model = _fitted_model(subject)
     scores = subject._scores if isinstance(subject, Case) else model._scores(None)
     assert scores is not None
@@ -135,8 +141,6 @@ def _trial(keys: dict[str, Any], history: History, step: Step, case: Case | None
 
 
 def _check_lags(case: Case, history: History) -> None:
-    if (price := price_model(case.uncertainty)) is not None and price.correlation:
-        raise InputError("the price's correlation needs a lattice.")
     for part in case.system.components():
         for key, profile, _ in part.profiles():
             if isinstance(profile, str) and profile in history.series and key != "inflow":

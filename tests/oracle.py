@@ -152,6 +152,66 @@ def all_values(case, profile):
     return [values[column] for t in stages for node in layers[t]["outcomes"] for values in node]
 
 
+def lake_of(case, name):
+    return next(lake for lake in case["reservoir"] if lake["name"] == name)
+
+
+def has_levels(horizon, lake):
+    return is_by_block(horizon, lake) and not is_by_load(horizon)
+
+
+def volume_range(case, lake):
+    initial = lake.get("limits_from", lake.get("initial", 0))
+    return min([*all_values(case, lake.get("min", 0)), initial]), max(all_values(case, lake["max"]))
+
+
+def peak_of(case, part, key, sign=1):
+    """An uncertain one may be three times its greatest outcome."""
+    profile = part.get(key, 0)
+    if isinstance(profile, str):
+        return 3 * max(0, *(sign * x for x in all_values(case, profile)))
+    stages, blocks = range(case["horizon"]["stages"]), range(case["horizon"].get("blocks", 1))
+    return max(0, *(sign * known_value(profile, t, b) for t in stages for b in blocks))
+
+
+def rain_on(case, lake):
+    area = lake.get("area", 0)
+    if isinstance(area, list):
+        area = np.polyval(np.polyfit(*np.transpose(area), 1), volume_range(case, lake)[1])
+    unit = 1 if volume_factor(case["horizon"]) == 1 else 1 / 24 / 1000 / 0.0036
+    depth = peak_of(case, lake, "evaporation", -1) / (
+        3 if isinstance(lake.get("evaporation"), str) else 1
+    )
+    return depth * area * unit
+
+
+def from_above(case, lake):
+    """A bound on what other lakes and pumps bring in a stage."""
+    horizon = case["horizon"]
+    hours, k = [stage_hours(horizon, t) for t in range(horizon["stages"])], volume_factor(horizon)
+    longest, name = k * max(hours), lake["name"]
+
+    def sent(volume, before, delay):
+        return (1 + math.ceil(delay / min(hours))) * volume + k * before * delay
+
+    def leaving(upper):
+        least, most = volume_range(case, upper)
+        flow = peak_of(case, upper, "inflow") + peak_of(case, upper, "return_flow")
+        return most - least + (flow + rain_on(case, upper)) * longest + from_above(case, upper)
+
+    total = sum(
+        peak_of(case, x, "max_flow") * longest for x in case.get("pump", []) if x["to"] == name
+    )
+    for upper in (x for x in case["reservoir"] if x.get("spill_to") == name):
+        total += sent(leaving(upper), upper.get("spill_before", 0), upper.get("spill_delay", 0))
+    for route in (x for x in case.get("hydro", []) + case.get("canal", []) if x.get("to") == name):
+        upper = lake_of(case, route["reservoir"])
+        if upper.get("spill_to") != name or route.get("delay") or upper.get("spill_delay"):
+            own = min(leaving(upper), peak_of(case, route, "max_flow") * longest)
+            total += sent(own, route.get("flow_before", 0), route.get("delay", 0))
+    return total
+
+
 def dead_storage(case, lake):
     least = lake.get("min", 0)
     return 0 if isinstance(least, str) else min(all_values(case, least))
@@ -260,6 +320,7 @@ class Stage:
             ("battery", self.add_battery),
             ("line", self.add_line),
             ("market", self.add_market),
+            ("contract", self.add_contract),
             ("reservoir", self.balance_water),
             ("bus", self.balance_power),
             ("constraint", self.add_constraint),
@@ -413,6 +474,7 @@ class Stage:
     def add_hydro(self, plant):
         head, flows = self.head(plant) if "head" in plant else None, self.add_flow(plant)
         self.add_ramp(plant, [flow for flow, _, _ in flows])
+        products = []
         for block, (flow, low, high) in enumerate(flows):
             self.turbined[plant["reservoir"]].append((flow, self.k * self.h[block]))
             if "productivity" in plant:
@@ -426,13 +488,72 @@ class Stage:
                 for share, _, power in points:
                     self.inject(plant, block, share, power)
             else:
-                first, last = plant["head"][0][1], plant["head"][-1][1]
+                first, last = self.head_range(plant)
+                high = max(self.greatest_flow(plant, block), low)
                 w = self.lp.variable(-math.inf)
-                # sign × (head − a) × (flow − b) ≥ 0 at each corner (a, b), with w for head × flow.
-                corners = (1, first, low), (1, last, high), (-1, first, high), (-1, last, low)
-                for sign, a, b in corners:
-                    self.lp.at_most(times(sign, [(head, b), (flow, a), (w, -1)]), sign * a * b)
+                self.add_envelope([(w, 1)], [(flow, 1)], head, (first, last), (low, high))
                 self.inject(plant, block, w, 0.00981 * plant["efficiency"])
+                products.append((w, flow, low, high))
+        lake = lake_of(self.case, plant["reservoir"])
+        if products and "max_outflow" in lake and "outflow_penalty" not in lake:
+            shares, (ws, qs, lows, highs) = (
+                np.array(self.h) / self.hours,
+                zip(*products, strict=True),
+            )
+            most = min(shares @ highs, self.peak(lake, "max_outflow"))
+            means = (list(zip(columns, shares, strict=True)) for columns in (ws, qs))
+            self.add_envelope(
+                *means, head, (first, last), (shares @ lows, max(most, shares @ lows))
+            )
+
+    def add_envelope(self, product, flow, head, heads, flows):
+        """sign × (head − a) × (flow − b) ≥ 0 at each corner (a, b)."""
+        (first, last), (low, high) = heads, flows
+        for sign, a, b in (1, first, low), (1, last, high), (-1, first, high), (-1, last, low):
+            terms = [(head, b), *times(a, flow), *times(-1, product)]
+            self.lp.at_most(times(sign, terms), sign * a * b)
+
+    def head_range(self, plant):
+        """From the emptiest opening to the emptiest close, and the same for the fullest."""
+        lake = lake_of(self.case, plant["reservoir"])
+        ends = zip(
+            volume_range(self.case, lake), self.level_range(lake, self.blocks[-1]), strict=True
+        )
+        return [np.interp(sum(pair) / 2, *np.transpose(plant["head"])) for pair in ends]
+
+    def level_range(self, lake, block):
+        if block < self.blocks[-1] and has_levels(self.case["horizon"], lake):
+            return volume_range(self.case, lake)
+        return [
+            pick(all_values(self.case, lake[key]))
+            if isinstance(lake.get(key), str)
+            else self.value(lake, key)
+            for key, pick in (("min", min), ("max", max))
+        ]
+
+    def peak(self, part, key, block=None):
+        is_known = not isinstance(part.get(key), str)
+        return max(self.value(part, key, block), 0) if is_known else peak_of(self.case, part, key)
+
+    def greatest_volume(self, lake, block, kept=None):
+        least, most = volume_range(self.case, lake)
+        blocks = [block] if is_by_block(self.case["horizon"], lake) else self.blocks
+        volume = most - (least if kept is None else kept) + from_above(self.case, lake)
+        for own in blocks:
+            flow = sum(self.peak(lake, key, own) for key in ("inflow", "return_flow"))
+            volume += (flow + rain_on(self.case, lake)) * self.k * self.h[own]
+        return max(volume, 0)
+
+    def greatest_outflow(self, lake):
+        is_hard = "max_outflow" in lake and "outflow_penalty" not in lake
+        return self.peak(lake, "max_outflow") * self.k * self.hours if is_hard else math.inf
+
+    def greatest_flow(self, part, block, kept=None):
+        lake = lake_of(self.case, part["reservoir"])
+        volume = self.greatest_volume(lake, block, kept)
+        if {"productivity", "power", "head"} & part.keys():
+            volume = min(volume, self.greatest_outflow(lake))
+        return min(self.peak(part, "max_flow", block), volume / self.k / self.h[block])
 
     def add_fall(self, plant, block, flow, most):
         """The flow beyond filling × max_flow loses that share of its power."""
@@ -446,7 +567,10 @@ class Stage:
         self.inject(plant, block, beyond, -rate * plant["capacity_fall"])
 
     def head(self, plant):
-        points = [(self.lp.variable(), volume, metres) for volume, metres in plant["head"]]
+        least, most = volume_range(self.case, lake_of(self.case, plant["reservoir"]))
+        volumes = [least, *(x for x, _ in plant["head"] if least < x < most), most]
+        curve = np.transpose(plant["head"])
+        points = [(self.lp.variable(), x, np.interp(x, *curve)) for x in volumes]
         key, head = ("reservoir", plant["reservoir"]), self.lp.variable(-math.inf)
         mean = [(self.opening[key], -0.5), (self.closing[key], -0.5)]
         self.lp.equal([(share, 1) for share, _, _ in points], 1)
@@ -497,20 +621,32 @@ class Stage:
                 fall = [(self.angles[line["from"], block], -1), (self.angles[line["to"], block], 1)]
                 self.lp.equal(times(line["reactance"], net) + fall, 0)
 
+    def block_price(self, market, block):
+        price = self.value(market, "price", block)
+        if "price_shape" in market:
+            shape = self.value(market, "price_shape", block) / self.value(market, "price_shape")
+            price += abs(price) * (shape - 1)
+        return (
+            price + self.value(market, "price_offset", block) - self.value(market, "price_offset")
+        )
+
     def add_market(self, market):
         for block in self.blocks:
-            price = self.value(market, "price", block)
+            price = self.block_price(market, block)
             for key, sign in ("max_buy", 1), ("max_sell", -1):
                 traded = self.priced(block, 0, self.value(market, key, block), sign * price)
                 self.inject(market, block, traded, sign)
 
+    def add_contract(self, contract):
+        (market,) = (x for x in self.case["market"] if x["name"] == contract["market"])
+        for block in self.blocks:
+            margin = self.value(contract, "price", block) - self.block_price(market, block)
+            self.priced(block, 1, 1, -margin * self.value(contract, "volume", block))
+
     def balance_water(self, lake):
         name = lake["name"]
         level, closing = self.opening["reservoir", name], self.closing["reservoir", name]
-        initial = lake.get("limits_from", lake.get("initial", 0))
-        least = min([*all_values(self.case, lake.get("min", 0)), initial])
-        limits = least, max(all_values(self.case, lake["max"]))
-        horizon = self.case["horizon"]
+        limits, horizon = volume_range(self.case, lake), self.case["horizon"]
         if not is_by_block(horizon, lake) or is_by_load(horizon):
             limits = -math.inf, math.inf
         for block in self.blocks:

@@ -10,7 +10,7 @@ from pyhydro.case import Case
 from pyhydro.cli import options
 from pyhydro.cli.describe import describe_comparison
 from pyhydro.cli.idle import warn_of_idle_parts
-from pyhydro.cli.methods import chosen_backend, configure
+from pyhydro.cli.methods import chosen_backend, configure, read_guides
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.output import print_json, print_lines
 from pyhydro.cli.problems import reporting_problems
@@ -18,9 +18,10 @@ from pyhydro.cli.progress import training_bar, waiting_bar
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.problems import read_problem
 from pyhydro.io.summary import summarize_comparison
+from pyhydro.policy.physics import check_method
 from pyhydro.program.program import Program
 from pyhydro.simulation.simulator import draw_paths
-from pyhydro.simulation.variants import check_comparable
+from pyhydro.simulation.variants import check_comparable, expects_otherwise, warn_of_shared_paths
 from pyhydro.system.declaration import located
 
 
@@ -51,6 +52,16 @@ def compare(
     julia_solver: options.JuliaSolver = None,
     julia_attributes: options.JuliaAttributes = None,
     equivalents_after: options.EquivalentsAfter = None,
+    detailed: options.Detailed = False,
+    own_paths: Annotated[
+        bool | None,
+        typer.Option(
+            "--own-paths/--shared-paths",
+            help="Whether each case draws its own; by default if its prices or forecast differ.",
+        ),
+    ] = None,
+    rule_curve: options.RuleCurve = None,
+    water_values: options.WaterValues = None,
 ) -> None:
     """Compare several methods on a case, or several variants of a case, on the same paths.
 
@@ -58,7 +69,10 @@ def compare(
     """
     with reporting_problems():
         problems = {source: read_problem(source, stages, equivalents_after) for source in sources}
-        first, names = problems[sources[0]], _method_names(methods, problems)
+        first, names = problems[sources[0]], _method_names(methods, problems, detailed)
+        guides = read_guides(rule_curve, water_values)
+        if methods is None and len(problems) == 1:
+            names += guides
         chosen = chosen_backend(backend, julia_solver, julia_attributes)
         own = {"backend": chosen, "iterations": iterations, "gap": gap}
         own |= {"time_limit": time_limit, "levels": levels, "samples": samples}
@@ -68,12 +82,15 @@ def compare(
             "threads": threads,
             "scheduler": scheduler,
         }
-        trainers = configure(names, own, common)
+        trainers = configure(names, own, common, guides)
         for source, problem in problems.items():
             warn_of_idle_parts(problem)
             with located(source):
                 check_comparable(first, problem)
-        shared, policies = draw_paths(first, paths, on.value, seed), {}
+            if own_paths is None and not expects_otherwise(first, problem):
+                warn_of_shared_paths(source, first, problem, of_models=True)
+        draw_paths(first, paths, on.value, seed)  # A fault in them must not cost the training.
+        policies = {}
         for (name, trainer), (source, problem) in product(
             zip(names, trainers, strict=True), problems.items()
         ):
@@ -82,7 +99,10 @@ def compare(
         with waiting_bar("Simulating"):
             table = ph.compare(
                 policies,
-                shared,
+                paths,
+                on=on.value,
+                detailed=detailed,
+                own_paths=own_paths,
                 seed=seed,
                 threads=threads,
                 lp_solver=lp_solver.value,
@@ -94,15 +114,19 @@ def compare(
             print_lines(describe_comparison(policies, table, are_variants=len(problems) > 1))
 
 
-def _method_names(methods: str | None, problems: dict[str, Case | Program]) -> list[str]:
+def _method_names(
+    methods: str | None, problems: dict[str, Case | Program], detailed: bool
+) -> list[str]:
     first, *others = problems.values()
     if methods is None:
         is_endless = first.repeat if isinstance(first, Program) else first.horizon.repeat
-        usual = "sddp,myopic" if is_endless else "sddp,myopic,foresight"
+        usual = "sddp,myopic" if is_endless or detailed else "sddp,myopic,foresight"
         methods = "sddp" if others else usual
     names = list(dict.fromkeys(name.strip() for name in methods.split(",")))
     for name in set(names) - set(MethodName):
         raise InputError(f'method "{name}" does not exist. {suggest(name, MethodName)}')
+    for name in names if detailed else ():
+        check_method(name)
     if others and len(names) > 1:
         raise InputError("several cases are compared under one method. Give --methods just one.")
     return names

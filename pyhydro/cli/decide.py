@@ -9,13 +9,14 @@ import typer
 
 from pyhydro.case import Case
 from pyhydro.cli import options, pairs
+from pyhydro.cli.bids import describe_bids
 from pyhydro.cli.output import print_json, print_lines, tabulated
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.display import number, some_names
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.io.policies import load_policy
 from pyhydro.io.readings import read_readings
-from pyhydro.io.summary import summarize_decision
+from pyhydro.io.summary import summarize_bids, summarize_decision
 from pyhydro.policy.decision import Decision
 from pyhydro.policy.start import Start
 from pyhydro.policy.wording import Scope
@@ -44,6 +45,12 @@ def decide(
     ] = None,
     as_json: options.Json = False,
     last_output: options.LastOutput = None,
+    detailed: Annotated[
+        bool, typer.Option("--detailed", help="Dispatch with the true physics and rules.")
+    ] = False,
+    bids: Annotated[
+        bool, typer.Option("--bids", help="Add the hourly bid curves of --date, or the first day.")
+    ] = False,
 ) -> None:
     """Decide one stage with a saved policy: its dispatch and its water values.
 
@@ -60,12 +67,13 @@ def decide(
         if price is not None:
             values[_price_series(case)] = price
         start = start_from_flags(case, stage, date, volumes, in_transit, recent, last_output)
-        decision = policy.decide(inflow=values, node=node, start=start)
+        decision = policy.decide(inflow=values, node=node, start=start, detailed=detailed)
         warn_of_assumed_volumes(case, decision.stage, volumes)
         if as_json:
-            print_json(summarize_decision(decision))
+            print_json(summarize_decision(decision) | (summarize_bids(decision) if bids else {}))
         else:
-            print_lines(_describe(case, policy._scope, decision))
+            curves = describe_bids(case, decision) if bids else []
+            print_lines([*_describe(case, policy._scope, decision), *curves])
 
 
 def start_from_flags(
@@ -77,16 +85,20 @@ def start_from_flags(
 ) -> Start:
     """The `flags` are --in-transit, --recent and --last-output."""
     in_transit, recent, last_output = flags
-    lakes = {x.name: x.inflow for x in case.system.reservoirs} if case else {}
-    past = pairs.lists("--recent", recent).items()
     return Start(
         stage=stage,
         date=date,
         storage=volumes or None,
         in_transit=pairs.numbers("--in-transit", in_transit) or None,
-        recent={_series_of(case, name, lakes) if case else name: own for name, own in past} or None,
+        recent=recent_by_series(case, recent),
         last_output=pairs.numbers("--last-output", last_output) or None,
     )
+
+
+def recent_by_series(case: Case | None, flags: list[str] | None) -> dict[str, Any] | None:
+    lakes = {x.name: x.inflow for x in case.system.reservoirs} if case else {}
+    past = pairs.lists("--recent", flags).items()
+    return {_series_of(case, name, lakes) if case else name: own for name, own in past} or None
 
 
 def warn_of_assumed_volumes(case: Case, stage: int, given: Mapping[str, object]) -> None:

@@ -167,6 +167,8 @@ def describe_comparison(
         reported = ["Without extra", *(number(sign * mean) for mean in table["reported_mean"])]
         rows = [[*row, cell] for row, cell in zip(rows, reported, strict=True)]
     notes = [f"Differences and their paired t-tests are against {table.index[0]}."]
+    if own := table.attrs["own_paths"]:
+        notes.append(f"On their own inflows and prices, from the same draws: {', '.join(own)}.")
     if extra:
         notes.append(
             f"{noun.capitalize()}s include the {count(extra, 'extra stage')}, except in the last "

@@ -10,10 +10,10 @@ from pyhydro.cli.progress import waiting_bar
 from pyhydro.errors import InputError
 from pyhydro.io.results import write_findings
 from pyhydro.io.summary import summarize
+from pyhydro.policy.physics import check_method, detailed_program
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.start import Start
 from pyhydro.program.program import Program
-from pyhydro.simulation.detailed import check_method, detailed_program
 from pyhydro.simulation.planning import is_system_plan
 from pyhydro.simulation.simulator import paths_that_fit, simulate
 from pyhydro.uncertainty.lattices.paths import Paths

@@ -4,11 +4,13 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import pyhydro as ph
 from pyhydro.cli.options import BackendName, MethodName
 from pyhydro.errors import InputError
+from pyhydro.io.value_file import read_water_values
 
 METHODS: dict[str, Any] = {
     MethodName.SDDP: ph.SDDP,
@@ -22,8 +24,25 @@ METHODS: dict[str, Any] = {
 }
 
 
-def configure(names: Sequence[str], own: Mapping[str, Any], common: Mapping[str, Any]) -> list[Any]:
+def read_guides(rule_curve: Path | None, water_values: Path | None) -> dict[str, Any]:
+    """By name, the methods that come whole from a file."""
+    guides: dict[str, Any] = {}
+    if rule_curve is not None:
+        guides["rule_curve"] = ph.RuleCurve(dict(ph.read_history(rule_curve).table.items()))
+    if water_values is not None:
+        guides["water_values"] = read_water_values(water_values)
+    return guides
+
+
+def configure(
+    names: Sequence[str],
+    own: Mapping[str, Any],
+    common: Mapping[str, Any],
+    guides: Mapping[str, Any],
+) -> list[Any]:
     """Each of `own` that is given must suit some method. `common` also serves the simulation."""
+    for name in (set(names) - METHODS.keys()) ^ guides.keys():
+        raise InputError(f"method {name} and --{name.replace('_', '-')} go together. Give both.")
     given = {key: value for key, value in own.items() if value not in (None, "embedded")}
     for key in given:
         able = [name for name, method in METHODS.items() if key in _keywords(method)]
@@ -35,10 +54,11 @@ def configure(names: Sequence[str], own: Mapping[str, Any], common: Mapping[str,
                 f"Leave it out, or use --method {' or '.join(able)}."
             )
     options = {**common, **given}
-    return [
-        method(**{key: options[key] for key in _keywords(method) & options.keys()})
-        for method in (METHODS[name] for name in names)
-    ]
+
+    def made(method: Any) -> Any:
+        return method(**{key: options[key] for key in _keywords(method) & options.keys()})
+
+    return [guides.get(name) or made(METHODS[name]) for name in names]
 
 
 def chosen_backend(

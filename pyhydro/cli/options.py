@@ -17,6 +17,8 @@ class MethodName(StrEnum):
     MYOPIC = "myopic"
     FORESIGHT = "foresight"
     EXACT = "exact"
+    RULE_CURVE = "rule_curve"
+    WATER_VALUES = "water_values"
 
 
 class BackendName(StrEnum):
@@ -112,6 +114,14 @@ Levels = Annotated[
 ]
 Samples = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Inner samples (stro, qadp).")
+]
+RuleCurve = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="For rule_curve: a dated table of hm³, a column a lake."),
+]
+WaterValues = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="For water_values: a table like water_value_table.csv."),
 ]
 Simulate = Annotated[
     int,

@@ -7,7 +7,7 @@ from pyhydro.case import Case
 from pyhydro.cli import options
 from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.idle import warn_of_idle_parts
-from pyhydro.cli.methods import chosen_backend, configure
+from pyhydro.cli.methods import chosen_backend, configure, read_guides
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import training_bar
@@ -49,6 +49,8 @@ def solve(
     julia_solver: options.JuliaSolver = None,
     julia_attributes: options.JuliaAttributes = None,
     equivalents_after: options.EquivalentsAfter = None,
+    rule_curve: options.RuleCurve = None,
+    water_values: options.WaterValues = None,
 ) -> None:
     """Train a policy for a case, simulate it, and print its cost and water values.
 
@@ -65,7 +67,10 @@ def solve(
             "threads": threads,
             "scheduler": scheduler,
         }
-        (trainer,) = configure([method], own, {**common, "checkpoint": out and out / POLICY})
+        guides = read_guides(rule_curve, water_values)
+        (trainer,) = configure(
+            [method], own, {**common, "checkpoint": out and out / POLICY}, guides
+        )
         earlier = _earlier_policy(method, resume=resume, warm_start=warm_start)
         case = read_problem(source, stages, equivalents_after)
         warn_of_idle_parts(case)

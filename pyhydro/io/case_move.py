@@ -20,6 +20,7 @@ from pyhydro.uncertainty.models.moving import (
     moved_forward,
     moved_stages,
 )
+from pyhydro.uncertainty.models.price.forward import are_products
 
 
 def move_what_is_inherited(merged: Table, base: Table, own: Table, source: str) -> None:
@@ -86,7 +87,7 @@ def _move_uncertainty(merged: Table, own: Table, move: Move) -> None:
             merged[key] |= {name: given[name] for name in own.get(key, ())}
     if isinstance(price := merged.get("price"), dict):
         move.note_what_stays("uncertainty: price", kept := _inherited(price, own.get("price", {})))
-        if is_list(kept.get("forward")):
+        if is_list(kept.get("forward")) and not are_products(kept["forward"]):
             price["forward"] = moved_forward(price["forward"], move)
     if "stage" in merged and "stage" not in own:
         model = Explicit(series=merged.get("series", ()), stage=merged["stage"])

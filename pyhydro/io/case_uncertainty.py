@@ -48,6 +48,9 @@ def _read_price(table: Any) -> SchwartzSmith:
     if "forward" in keys:
         with located("price: forward"):
             keys["forward"] = _with_files(keys["forward"], {})
+    if "spot" in keys:
+        with located("price: spot"):
+            keys["spot"] = read_table(keys["spot"])
     price = SchwartzSmith(**keys)
     if "futures" in table:
         with located("price: futures"):
@@ -134,8 +137,8 @@ def anchor_paths(table: Table, folder: Path) -> None:
         else:
             anchor_file(table, key, folder)
     if isinstance(price := table.get("price"), dict):
-        anchor_file(price, "futures", folder)
-        anchor_file(price, "forward", folder)
+        for key in ("futures", "forward", "spot"):
+            anchor_file(price, key, folder)
 
 
 def is_one_file(history: Any) -> bool:

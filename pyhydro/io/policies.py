@@ -7,6 +7,9 @@ from pyhydro.files import FilePath
 from pyhydro.io.result_folder import POLICY
 from pyhydro.io.sof.reader import program_of
 from pyhydro.methods.exact import ExactPolicy
+from pyhydro.methods.practice.rule_curve import RulePolicy
+from pyhydro.methods.practice.value_table import Worth
+from pyhydro.methods.practice.water_values import TablePolicy
 from pyhydro.methods.rolling.foresight import ForesightPolicy
 from pyhydro.methods.rolling.reoptimization import RollingPolicy
 from pyhydro.policy.cut_policy import CutPolicy
@@ -34,4 +37,8 @@ def load_policy(path: FilePath) -> Policy:
             return CutPolicy(*parts, rule["stages"])
         if rule["kind"] == "rolling":
             return RollingPolicy(*parts, rule["samples"], rule["scenarios"])
+        if rule["kind"] == "rule curve":
+            return RulePolicy(*parts, dict(rule["targets"]), rule["spill"])
+        if rule["kind"] == "table":
+            return TablePolicy(*parts, {name: Worth(*own) for name, *own in rule["worths"]})
         return {"exact": ExactPolicy, "foresight": ForesightPolicy}[rule["kind"]](*parts)

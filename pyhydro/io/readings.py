@@ -1,9 +1,11 @@
 """Reads a small table of today's storages, inflows and prices."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.tables import cells, excel
 from pyhydro.io.tables.notes import Notes
@@ -21,14 +23,38 @@ def read_readings(path: Path) -> dict[str, dict[str, float | str]]:
 
     A storage may be a text such as "60.0%".
     """
-    data = read_bytes(path, max_bytes=MAX_BYTES)
-    sheet = None if excel.is_workbook(data) else _split(decode(data, str(path)))
+    sheet = read_rows(path, ("name",), MAX_BYTES)
     with located(str(path)):
-        sheet = sheet or _workbook(data)
         heading, rows = _parts([row for row in sheet.rows if not row.comment])
-        marks = decimal_marks(cell.rstrip("% ") for row in rows for cell in row.cells[1:])
-        usual = "." if sheet.separator == "," and not marks else next(iter(marks), None)
+        usual = usual_mark(sheet, [cell.rstrip("% ") for row in rows for cell in row.cells[1:]])
         return {key: _column(key, k, rows, usual) for k, key in enumerate(heading, 1)}
+
+
+def read_rows(path: Path, first_headings: Sequence[str], max_bytes: int) -> cells.Sheet:
+    """Of a text file or a workbook, whose headings start with one of those."""
+    data = read_bytes(path, max_bytes=max_bytes)
+    if not excel.is_workbook(data):
+        return _split(decode(data, str(path)), first_headings)
+    with located(str(path)):
+        return _workbook(data)
+
+
+def usual_mark(sheet: cells.Sheet, numbers: list[str]) -> str | None:
+    marks = decimal_marks(numbers)
+    return "." if sheet.separator == "," and not marks else next(iter(marks), None)
+
+
+def read_column(key: str, place: int, rows: list[cells.Row], usual: str | None) -> Floats:
+    return _numbers(key, [row.at(place) for row in rows], rows, usual)
+
+
+def _numbers(key: str, written: list[str], rows: list[cells.Row], usual: str | None) -> Floats:
+    lines = [row.line for row in rows]
+    try:
+        return read_numbers(key, written, lines, Options(missing=()), usual, Notes())
+    except InputError as error:
+        fault = str(error).partition(". ")[0]  # Its advice names options that this table lacks.
+        raise InputError(f"{fault}. Write plain numbers, like 1234.5.") from None
 
 
 def _workbook(data: bytes) -> cells.Sheet:
@@ -39,14 +65,14 @@ def _workbook(data: bytes) -> cells.Sheet:
     return sheet
 
 
-def _split(text: str) -> cells.Sheet:
-    heading = next((x for x in text.lower().split("\n") if _is_heading(x)), "")
+def _split(text: str, first_headings: Sequence[str]) -> cells.Sheet:
+    heading = next((x for x in text.lower().split("\n") if _first_word(x) in first_headings), "")
     return cells.from_text(text, next((x for x in cells.SEPARATORS if x in heading.strip()), ","))
 
 
-def _is_heading(line: str) -> bool:
+def _first_word(line: str) -> str:
     words = line.replace('"', " ").translate(dict.fromkeys(map(ord, cells.SEPARATORS), " ")).split()
-    return words[:1] == ["name"]
+    return words[0] if words else ""
 
 
 def _parts(rows: list[cells.Row]) -> tuple[list[str], list[cells.Row]]:
@@ -76,12 +102,7 @@ def _column(
         row.at(place).rstrip("% ") if is_share else row.at(place)
         for row, is_share in zip(rows, shares, strict=True)
     ]
-    lines = [row.line for row in rows]
-    try:
-        values = read_numbers(key, written, lines, Options(missing=()), usual, Notes())
-    except InputError as error:
-        fault = str(error).partition(". ")[0]  # Its advice names options that this table lacks.
-        raise InputError(f"{fault}. Write plain numbers, like 1234.5.") from None
+    values = _numbers(key, written, rows, usual)
     return {
         row.at(0): f"{value}%" if is_share else value
         for row, value, is_share in zip(rows, values.tolist(), shares, strict=True)

@@ -29,6 +29,8 @@ HEADINGS = {
     "shortage": "stage,probability,energy",
     "penalties_paid": "limit,probability,mean",
     "limits": "limit,share,price,unit",
+    "revenue": "path,year,days,without_contracts,contracts,with_contracts",
+    "hedging": "share,mean,spread,bad_year",
     "by_month": f"date,bus,{','.join(UNITS)}",
     "by_year": f"year,bus,{','.join(UNITS)}",
     "key_figures": "figure,bus,year,value,unit",

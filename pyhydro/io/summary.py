@@ -73,9 +73,23 @@ def summarize_decision(decision: Decision) -> dict[str, Any]:
     }
 
 
+def summarize_bids(decision: Decision) -> dict[str, Any]:
+    """A curve's first step has no price."""
+    assert decision._case is not None
+    tables = {"bids": decision.bids}
+    if decision._case.horizon.start is not None:
+        tables["hourly_bids"] = decision.hourly_bids().rename(
+            index=lambda x: x.isoformat(), level=0
+        )
+    return {
+        name: [row | {"price": _finite(row["price"])} for row in x.reset_index().to_dict("records")]
+        for name, x in tables.items()
+    }
+
+
 def summarize_comparison(table: Any, key: str = "methods") -> dict[str, Any]:
     rows = {name: {k: _finite(value) for k, value in row.items()} for name, row in table.iterrows()}
-    totals = ("paths", "lower_bound", "upper_bound", "certified_gap", "extra_stages")
+    totals = ("paths", "lower_bound", "upper_bound", "certified_gap", "extra_stages", "own_paths")
     return {total: table.attrs[total] for total in totals} | {key: rows}
 
 

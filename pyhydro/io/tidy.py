@@ -12,6 +12,7 @@ from pyhydro.program.program import Table
 from pyhydro.report.style import PERCENTILES, percentiles
 from pyhydro.simulation.key_figures import key_figures
 from pyhydro.simulation.planning import is_system_plan
+from pyhydro.simulation.revenue import has_price_risk
 from pyhydro.simulation.simulation import Simulation
 from pyhydro.system.components.constraint import ENERGIES, TOTAL
 
@@ -25,6 +26,7 @@ def tidy_names(case: Case | None, tables: Mapping[str, Table], detailed: bool) -
         names.append("penalties_paid")
     if case is not None and detailed:
         names += [*_result_names(case, tables), "paths", "limits"]
+        names += ["revenue", "hedging"] * bool(case.system.markets)
         if is_system_plan(case):
             names += ["by_month", "by_year", "key_figures"]
     return names
@@ -73,6 +75,10 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
     paths = pd.concat(first_paths)
     yield "paths", paths[["table", "path", *paths.columns.drop(["table", "path"])]]
     yield "limits", simulation.limits.reset_index()
+    if case.system.markets:
+        yield "revenue", simulation.revenue.reset_index()
+    if has_price_risk(simulation):
+        yield "hedging", simulation.hedging.reset_index()
     if is_system_plan(case):
         yield from plan_tables(simulation)
         yield "key_figures", key_figures(simulation)
@@ -93,19 +99,19 @@ def _labels(one_path: pd.DataFrame, dates: pd.DatetimeIndex | None, unit: str) -
     return rows.merge(names, how="cross")
 
 
-def to_csv(table: pd.DataFrame) -> str:
+def to_csv(table: pd.DataFrame, digits: int = 10) -> str:
     table = table.rename(columns=as_text)
     for column in table.select_dtypes(exclude="number"):
         table[column] = table[column].map({text: as_text(text) for text in table[column].unique()})
     for place, kind in enumerate(table.dtypes):  # By place, since names may repeat.
         if kind == np.float64:
-            table.isetitem(place, _as_digits(table.iloc[:, place].to_numpy()))
+            table.isetitem(place, _as_digits(table.iloc[:, place].to_numpy(), digits))
     return table.to_csv(index=False, lineterminator="\n")
 
 
-def _as_digits(numbers: Floats) -> np.ndarray:
+def _as_digits(numbers: Floats, digits: int) -> np.ndarray:
     """Several times faster than pandas' `float_format`. NaN is an empty cell."""
-    return np.array(["" if x != x else f"{x:.10g}" for x in numbers.tolist()], dtype=object)
+    return np.array(["" if x != x else f"{x:.{digits}g}" for x in numbers.tolist()], dtype=object)
 
 
 def as_text(name: Any) -> Any:

@@ -11,7 +11,7 @@ from pyhydro.case import Case
 from pyhydro.display import number
 from pyhydro.errors import PyhydroWarning
 from pyhydro.policy.checks.verdict import Verdict, judge
-from pyhydro.policy.decider import Run, lenient_decider
+from pyhydro.policy.decider import Run, Solving, convex_solving
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.prices.handover import Trader
 from pyhydro.policy.training import Training
@@ -24,7 +24,7 @@ from pyhydro.training.audit import Cells
 from pyhydro.training.effort import sweep_seconds
 from pyhydro.training.gap import measure_seconds, policy_cost, sample_size
 from pyhydro.training.log import PolicyCost
-from pyhydro.training.passes import Decider, cut_decider
+from pyhydro.training.passes import Decider
 from pyhydro.training.ranges import LEVELS, Ranges
 from pyhydro.training.survey import (
     Survey,
@@ -55,10 +55,10 @@ class CutPolicy(Policy):
             self._tree_price_columns = 0
 
     def _decider(self, run: Run) -> Decider:
-        solver = stage_solver(self._program, run.lp_solver, run.threads)
-        if run.may_break:
-            return lenient_decider(self._program, solver, self._cuts)
-        return cut_decider(solver, self._cuts)
+        return self._deciding(self._program, convex_solving(run))
+
+    def _deciding(self, program: Program, solving: Solving) -> Decider:
+        return solving(program, self._cuts)
 
     def _rule(self) -> dict[str, Any]:
         return {"kind": "cost-to-go", "stages": self._cuts}

@@ -1,6 +1,6 @@
 """How the simulator, and anything else, asks a policy for decisions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,9 +8,10 @@ import numpy as np
 from pyhydro.arrays import Ints
 from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
+from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.highs import solve_loosened
 from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
-from pyhydro.training.passes import Decider
+from pyhydro.training.passes import Decider, cut_decider
 from pyhydro.uncertainty.lattices.paths import Paths
 
 
@@ -34,6 +35,20 @@ class Run(NamedTuple):
     @property
     def first_stage(self) -> int:
         return self.opening.stage if self.opening else 0
+
+
+Solving = Callable[[Program, Sequence[Future]], Decider]
+"""A way to solve a program's stages against some costs-to-go."""
+
+
+def convex_solving(run: Run) -> Solving:
+    def solving(program: Program, futures: Sequence[Future]) -> Decider:
+        solver = stage_solver(program, run.lp_solver, run.threads)
+        if run.may_break:
+            return lenient_decider(program, solver, futures)
+        return cut_decider(solver, futures)
+
+    return solving
 
 
 def lenient_decider(program: Program, solver: StageSolver, futures: Sequence[Future]) -> Decider:

@@ -1,18 +1,23 @@
 """One stage's decision, for the day on which it has to be taken."""
 
+import datetime
 import warnings
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from pyhydro.case import Case
 from pyhydro.display import html_card
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.policy.bids import bid_curves, blocks_of_a_day, warn_of_rules_in_bids
 from pyhydro.policy.readout import solution_vectors, without_noise
 from pyhydro.policy.wording import objective_of
 from pyhydro.program.program import Program
 from pyhydro.solvers.diagnosis import conflict, explain_infeasible
 from pyhydro.solvers.interface import Batch, Solutions
+from pyhydro.training.passes import Decider
 
 
 class Decision:
@@ -24,9 +29,17 @@ class Decision:
     """
 
     def __init__(
-        self, case: Case | None, program: Program, stage: int, problem: Batch, answer: Solutions
+        self,
+        case: Case | None,
+        program: Program,
+        stage: int,
+        problem: Batch,
+        answer: Solutions,
+        bidding: Callable[[Program], Decider] | None = None,
+        day: datetime.date | str | None = None,
     ) -> None:
         self._case, self._program, self._opening = case, program, problem.states[0]
+        self._problem, self._bidding, self._day = problem, bidding, day
         self.stage, self.node = stage + 1, int(problem.nodes[0]) + 1
         answer = without_noise(program, stage, answer)
         self.cost = float(answer.cost[0])
@@ -39,6 +52,39 @@ class Decision:
             table = pd.DataFrame(values, pd.RangeIndex(1, blocks + 1, name="block"), list(names))
             self._tables[name] = table if blocks > 1 else table.iloc[0].rename(name)
             self._tables[name].attrs["unit"] = unit
+
+    @cached_property
+    def bids(self) -> pd.DataFrame:
+        """By `block` and `market`, the steps of a curve: from each `price` up, so many `MW`.
+
+        Purchases are negative. A curve gives what `decide` gives at that price and this node.
+        """
+        if self._case is None or not self._case.system.markets:
+            raise InputError("this case has no market to bid in. Add one.")
+        if self._bidding is None:
+            raise InputError(
+                "a detailed dispatch has no curve that only rises. Leave detailed out."
+            )
+        stage = self.stage - 1
+        warn_of_rules_in_bids(self._case, stage)
+        return bid_curves(self._case, self._program, stage, self._problem, self._bidding)
+
+    def hourly_bids(self, day: datetime.date | str | None = None) -> pd.DataFrame:
+        """The `bids` of one day, by `hour` and `market`.
+
+        An hour has the curve of its block. Load levels have no hours of their own, so there each
+        has that of the longest.
+
+        Args:
+            day: A day of this stage. By default it is that of the decision's date, or the first.
+
+        Returns:
+            A row a step, with its `block`, `price` and `MW`. Hours are dated by their start.
+        """
+        bids = self.bids.reset_index()
+        assert self._case is not None
+        blocks = blocks_of_a_day(self._case.horizon.extended(), self.stage - 1, day or self._day)
+        return blocks.reset_index().merge(bids, on="block").set_index(["hour", "market"])
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._tables:

@@ -5,7 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Literal
 
 import numpy as np
@@ -18,15 +18,18 @@ from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.files import FilePath
 from pyhydro.options import check_count
 from pyhydro.policy.checks.verdict import Verdict
-from pyhydro.policy.decider import Run
+from pyhydro.policy.cut_table import cut_table
+from pyhydro.policy.decider import Run, Solving, convex_solving
 from pyhydro.policy.decision import Decision, check_limits
 from pyhydro.policy.doubts import doubts_of
 from pyhydro.policy.end_value import end_cuts
+from pyhydro.policy.physics import check_method, detailed_program, detailed_solving, widened
 from pyhydro.policy.prices.handover import Trader
 from pyhydro.policy.prices.pricing import PricedDecider
 from pyhydro.policy.prices.tree_prices import tree_prices
+from pyhydro.policy.relaxations import warn_of_broken_rules
 from pyhydro.policy.stages import stage_meant
-from pyhydro.policy.start import Start, after_a_node, opening_of, start_from
+from pyhydro.policy.start import Start, after_a_node, after_stage, opening_of, start_from
 from pyhydro.policy.today import own_node, path_so_far, warn_of_another_future
 from pyhydro.policy.training import Training
 from pyhydro.policy.water_table import Others, WaterTables
@@ -81,6 +84,13 @@ class Policy(ABC):
     def _rule(self) -> dict[str, Any]:
         """What a policy file must hold, beside the case, to decide alike."""
 
+    def _deciding(self, program: Program, solving: Solving) -> Decider:
+        """The same rule on a variant of its program, whose first columns and states are its own."""
+        raise InputError(
+            f'method "{self.training.method}" plans each decision anew, which is too slow for '
+            "this. Train a policy with SDDP."
+        )
+
     def _repr_html_(self) -> str:
         training, title = self.training, self._scope.title
         noun, sign = self._scope.objective
@@ -113,6 +123,7 @@ class Policy(ABC):
         in_transit: Mapping[str, float | Sequence[float]] | None = None,
         recent: Mapping[str, Sequence[float]] | None = None,
         start: Start | None = None,
+        detailed: bool = False,
     ) -> Decision:
         """The dispatch and water values of one stage.
 
@@ -130,6 +141,7 @@ class Policy(ABC):
             in_transit: As in `Start`.
             recent: As in `Start`.
             start: All of those in one.
+            detailed: Whether to dispatch under the true physics and rules, as `simulate` can.
 
         Returns:
             A `Decision`, with the tables of a simulation.
@@ -154,16 +166,27 @@ class Policy(ABC):
             own_node(self.case, program, opening, problem) if node is None else node - 1
         )
         run = Run(seed=seed, paths=None if self._sees_the_future else path, may_break=True)
-        decide = PricedDecider(self._decider(run), 1, len(program.stages), None, self._trader(run))
-        answer = decide(now, problem, Want.DETAIL, np.zeros(1, dtype=np.int64))
+        decide: Decider
+        if detailed:
+            check_method(self.training.method)
+            solved = detailed_program(self.case)
+            own = problem._replace(states=widened(solved, opening).state[None])
+            decide = self._deciding(solved, detailed_solving)
+        else:
+            solved, own, trader = program, problem, self._trader(run)
+            decide = PricedDecider(self._decider(run), 1, len(program.stages), None, trader)
+        answer = decide(now, own, Want.DETAIL, np.zeros(1, dtype=np.int64))
         check_limits(program, now, problem, answer)
+        if self.case is not None and now < self.case._stages_by_plant:
+            warn_of_broken_rules(self.case, solved, now, own, answer)
         self._warn_if_unsupported(now, problem)
         if self.case is not None and now >= self.case._stages_by_plant:
             message = f"this is no dispatch by plant. {joined_stages(self.case)}"
             warnings.warn(message, PyhydroWarning, stacklevel=2)
         if self._plans_on_its_nodes:
             warn_of_another_future(self.case, program, now, problem)
-        return Decision(self.case, program, now, problem, answer)
+        bidding = None if detailed else partial(self._deciding, solving=convex_solving(run))
+        return Decision(self.case, solved, now, own, answer, bidding, start.date)
 
     def water_value_table(
         self,
@@ -314,13 +337,43 @@ class Policy(ABC):
             raise InputError("end_value needs a stage, or the date of its last day. Give one.")
         stage = self._stage_meant(stage, date)
         end_value = end_cuts(self.case, self._program, self._cut_pools(), stage, node)
-        if self.verdict is not None and not self.verdict.converged:
-            warnings.warn(
-                f"the end value comes from a policy that may not be right. {self.verdict.text}",
-                PyhydroWarning,
-                stacklevel=2,
-            )
+        self._warn_if_unconverged("the end value comes")
         return end_value
+
+    def cut_table(
+        self,
+        stage: int | None = None,
+        *,
+        date: datetime.date | str | None = None,
+        node: int | None = None,
+        recent: Mapping[str, Sequence[float]] | None = None,
+    ) -> pd.DataFrame:
+        """The cuts that value a stage's closing water, for a short-term model.
+
+        Args:
+            stage: From 1; by default the first.
+            date: A day of that stage, in place of `stage`.
+            node: That stage's, from 1. By default it follows from `recent`, or else all are listed.
+            recent: By series, its values up to and with that stage, the latest last.
+
+        Returns:
+            A row a cut, with its `node`, that node's `probability` and any `price`, its `kind`, a
+            `constant`, and a slope for each store. What follows is worth the least, among a node's
+            cuts of the kind "value", of constant + slopes · closing volumes, in that stage's money.
+            For a cut of the kind "feasibility" that sum must not be negative.
+        """
+        program, stage = self._program, self._stage_meant(stage, date)
+        if self.case is None or stage == len(program.stages):
+            raise InputError("cuts need a policy with a case, and a stage before its last.")
+        pool = self._cut_pools()[stage - 1]
+        after = after_stage(self.case, program, stage, node, recent)
+        self._warn_if_unconverged("these cuts come")
+        return cut_table(self.case, program, pool, after)
+
+    def _warn_if_unconverged(self, what: str) -> None:
+        if self.verdict is not None and not self.verdict.converged:
+            message = f"{what} from a policy that may not be right. {self.verdict.text}"
+            warnings.warn(message, PyhydroWarning, stacklevel=3)
 
     def _cut_pools(self) -> list[Cuts]:
         pools = [pool for pool in getattr(self, "_cuts", ()) if isinstance(pool, Cuts)]

@@ -32,7 +32,10 @@ from pyhydro.system.values import (
 )
 from pyhydro.training.ranges import Ranges
 from pyhydro.uncertainty.histories.record import unlike
+from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.sources import locate
+from pyhydro.uncertainty.models.fitted import HistoryModel
+from pyhydro.uncertainty.models.price.joint import inflow_model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,21 +93,59 @@ def opening_of(
     _set_storage(state, start.storage, case, program, ranges)
     _set_in_transit(state, start.in_transit, case, program, opening.stage)
     _set_last_outputs(state, start.last_output, case, program, opening.stage)
+    return _after(opening.at(state), case, program, start.node, start.recent, knows_today)
+
+
+def after_stage(case: Case, program: Program, stage: int, node: int | None, recent: Any) -> Opening:
+    """What is known of inflows and prices at the close of a stage, which counts from 1."""
+    opening, known = Opening.of(program, stage), known_at_the_start(program.lattice)
+    given = read_lists_by_name({} if recent is None else recent)
+    if stage == 1 and program.lattice.lags is not None:
+        given = {name: (value,) for name, value in known.items()} | given
+    return _after(opening, case, program, node, given, knows_today=False)
+
+
+def known_at_the_start(lattice: Lattice) -> dict[str, float]:
+    """The first stage's values that the case itself states."""
+    layer = lattice.layers[0]
+    values = layer.values[layer._is_possible]
+    pairs = zip(lattice.series, values.T, strict=True)
+    return {name: float(own[0]) for name, own in pairs if np.ptp(own) == 0}
+
+
+def _after(
+    opening: Opening,
+    case: Case | None,
+    program: Program,
+    node: int | None,
+    given: Any,
+    knows_today: bool,
+) -> Opening:
+    """After those recent values, and that node, which counts from 1."""
     with located("recent"):
-        recent = _read_recent(start.recent, case, program, opening.stage)
-    past = opening.past.copy()
+        recent = _read_recent(given, case, program, opening.stage)
+    state, past = opening.state.copy(), opening.past.copy()
     for name, own in recent.items():
         past[opening.stage - len(own) :, program.lattice.series.index(name)] = own
     if (lags := program.lattice.lags) is not None:
         state[: len(lags.initial)] = lags.state_after(past[None])[0]
-    opening, node = replace(opening, state=state, past=past), None
-    if start.node is not None:
-        check_count("node", start.node, most=len(opening.chances))
-        node = start.node - 1
+    opening = replace(opening, state=state, past=past)
+    if node is not None:
+        check_count("node", node, most=len(opening.chances))
     elif len(opening.chances) > 1 and len(recent) == len(program.lattice.series):
-        node = _node_after(past, case, program)
-    _warn_of_the_past(recent, program, opening.stage, knows_today, node is not None)
-    return opening if node is None else opening.after(node)
+        node = _node_after(past, case, program) + 1
+    is_counted = in_a_forecast(case, opening.stage)
+    _warn_of_the_past(recent, program, opening.stage, knows_today, node is not None, is_counted)
+    return opening if node is None else opening.after(node - 1)
+
+
+def in_a_forecast(case: Case | None, stage: int) -> bool:
+    """Whether that stage's node follows from the volume that has come so far."""
+    model = None if case is None else inflow_model(case._model)
+    if case is None or not isinstance(model, HistoryModel) or not model.forecast:
+        return False
+    ensemble = model._ensemble(case.horizon.extended())
+    return bool(ensemble and 0 < stage < len(ensemble.members) and ensemble.nodes[stage - 1].any())
 
 
 def after_a_node(
@@ -240,6 +281,7 @@ def _warn_of_the_past(
     stage: int,
     knows_today: bool,
     has_node: bool,
+    is_counted: bool,
 ) -> None:
     lags, series = program.lattice.lags, program.lattice.series
     if lags is not None and (lags.has_long_memory or not knows_today):
@@ -249,6 +291,12 @@ def _warn_of_the_past(
             _warn(
                 f"the inflows of {some_names(short)} before stage {stage + 1} are taken as "
                 f"expected. Give {wanted} as recent."
+            )
+    elif is_counted and knows_today:
+        if min(map(len, recent.values()), default=0) < stage:
+            _warn(
+                "what the forecast has still to bring depends on what has come, which is taken as "
+                f"expected. Give the inflows of all {stage} stages so far as recent."
             )
     elif recent and knows_today:
         _warn("this policy remembers only today's inflows, so recent has no effect.")

@@ -9,13 +9,12 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import number, some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
-from pyhydro.policy.start import warn_of_unlike_values
+from pyhydro.policy.start import in_a_forecast, known_at_the_start, warn_of_unlike_values
 from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch
 from pyhydro.system.declaration import located
 from pyhydro.system.values import read_by_name
-from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.forecast.layers import seasonal_statistics
@@ -30,12 +29,13 @@ FAR_INFLOW = 0.5
 def path_so_far(
     case: Case | None, program: Program, opening: Opening, inflow: Mapping[str, float] | None
 ) -> Paths:
-    """Today's values in every stage, but for a past that lags remember."""
+    """Today's values in every stage, but for a past that lags or a forecast's nodes remember."""
     lattice = program.lattice
-    today = _today(lattice.series, {} if opening.stage else _known_at_the_start(lattice), inflow)
+    today = _today(lattice.series, {} if opening.stage else known_at_the_start(lattice), inflow)
     warn_of_unlike_values(case, dict(zip(lattice.series, today[:, None], strict=True)))
     path = Paths(lattice.series, np.tile(today, (1, len(program.stages), 1)))
-    return path if lattice.lags is None else opening.joined_to(path)
+    is_remembered = lattice.lags is not None or in_a_forecast(case, opening.stage)
+    return opening.joined_to(path) if is_remembered else path
 
 
 def own_node(case: Case | None, program: Program, opening: Opening, problem: Batch) -> int:
@@ -44,7 +44,11 @@ def own_node(case: Case | None, program: Program, opening: Opening, problem: Bat
     is_same = np.isclose(layer.values, problem.values, rtol=1e-9, atol=0).all(axis=1)
     chances = np.bincount(layer.node, opening.chances @ layer.branching * is_same, layer.nodes)
     is_fitted = case is not None and isinstance(inflow_model(case._model), HistoryModel)
-    if not chances.any() or (is_fitted and chances[nearest] > 0):
+    if (
+        not chances.any()
+        or (is_fitted and chances[nearest] > 0)
+        or in_a_forecast(case, opening.stage)
+    ):
         return nearest
     if len(nodes := np.flatnonzero(chances) + 1) > 1 and _has_future(program, opening.stage):
         _warn(
@@ -71,7 +75,7 @@ def _warn_of_a_far_price(case: Case, program: Program, stage: int, problem: Batc
     column = program.lattice.series.index(model.name)
     price = problem.values[0, column]
     planned = program.lattice.layers[stage].centres[problem.nodes[0], column]
-    if abs(price - planned) > FAR_PRICE * planned:
+    if abs(price - planned) > FAR_PRICE * (planned - model.parameters.floor):
         _warn(
             f"the price is {price:.4g}, but this decision's water values expect the future that "
             f"follows {planned:.4g}, the price of its node. Plan again, with today's forward curve."
@@ -107,14 +111,6 @@ def _unheeded(model: HistoryModel, case: Case, stage: int) -> list[int]:
         return list(range(len(model.series)))
     is_forecast = ensemble is not None and stage < len(ensemble.values) - has_lags
     return ensemble.columns.tolist() if ensemble and is_forecast else []
-
-
-def _known_at_the_start(lattice: Lattice) -> dict[str, float]:
-    """The first stage's values that the case itself states."""
-    layer = lattice.layers[0]
-    values = layer.values[layer._is_possible]
-    pairs = zip(lattice.series, values.T, strict=True)
-    return {name: float(own[0]) for name, own in pairs if np.ptp(own) == 0}
 
 
 def _today(

@@ -115,6 +115,8 @@ def _plain(value: Any, defaults: bool) -> Any:
         return data | (value.model_extra or {})
     if isinstance(value, DatedProfile):
         return {"first_day": str(value.first_day), "hours": value.hours, "zone": value.zone}
+    if isinstance(value, History):
+        return _encode_history(value)
     if isinstance(value, Mapping):
         return {key: _plain(item, defaults) for key, item in value.items()}
     if isinstance(value, tuple | list):
@@ -132,6 +134,23 @@ def _with_tables(value: Any) -> Any:
     return {key: _with_tables(item) for key, item in value.items()}
 
 
+def _encode_history(history: History) -> Data:
+    table, zone = history.table, history.table.index.tz
+    return {
+        "step": history.step,
+        "microseconds": table.index.as_unit("us").asi8,
+        "zone": zone and str(zone),
+        "series": list(table.columns),
+        "values": table.to_numpy(),
+    }
+
+
+def _decode_history(data: Data) -> History:
+    dates = pd.DatetimeIndex(data["microseconds"].astype("datetime64[us]"))
+    dates = dates.tz_localize("UTC").tz_convert(data["zone"]) if data["zone"] else dates
+    return History(pd.DataFrame(data["values"], dates, data["series"]), data["step"])
+
+
 def _encode_model(model: Any, defaults: bool) -> Data | None:
     if model is None:
         return None
@@ -143,19 +162,13 @@ def _encode_model(model: Any, defaults: bool) -> Data | None:
             **(_encode_model(model.price, defaults) or {}),
         }
     if isinstance(model, SchwartzSmith):
+        _ = model.parameters  # A fit to spot prices waits until it is needed.
         fitted = model._estimated and _plain(dataclasses.asdict(model._estimated), defaults)
         return {"price": _plain(model, defaults) | {"fitted": fitted}}
     name = next(name for name, declared in MODELS.items() if declared is type(model))
     data: Data = {"model": name} | _plain(model, defaults)
     if hasattr(model, "fit"):
-        table, zone = model.history.table, model.history.table.index.tz
-        data["history"] = {
-            "step": model.history.step,
-            "microseconds": table.index.as_unit("us").asi8,
-            "zone": zone and str(zone),
-            "series": list(table.columns),
-            "values": table.to_numpy(),
-        }
+        data["history"] = _plain(model.history, defaults)
         if not defaults:  # A comparison is of what the user gave.
             data["fit"] = encode_fit(model)
     return data
@@ -172,12 +185,11 @@ def _decode_model(data: Data | None, lattice: Lattice) -> Any:
         return lattice
     inflows = MODELS[name](**keys) if name else None
     if inflows is not None and history is not None:
-        dates = pd.DatetimeIndex(history["microseconds"].astype("datetime64[us]"))
-        dates = dates.tz_localize("UTC").tz_convert(history["zone"]) if history["zone"] else dates
-        table = pd.DataFrame(history["values"], dates, history["series"])
-        restore_fit(inflows, History(table, history["step"]), fit)
+        restore_fit(inflows, _decode_history(history), fit)
     if price is None:
         return inflows
+    if price.get("spot") is not None:
+        price["spot"] = _decode_history(price["spot"])
     prices = SchwartzSmith(**{key: value for key, value in price.items() if key != "fitted"})
     prices._estimated = price["fitted"] and PriceParameters(**price["fitted"])
     return prices if inflows is None else Joint(inflows, prices)

@@ -65,6 +65,8 @@ def _comparable(case: Case) -> dict[str, Any]:
     data["horizon"].pop("warn")
     if data["uncertainty"] is not None:
         data["uncertainty"].pop("warn", None)
+        for key in ("warn", "paired", "draws"):  # None has a part in training.
+            data["uncertainty"].get("price", {}).pop(key, None)
     return data | {kind: _by_name(data[kind]) for kind in GROUPS}
 
 

@@ -118,8 +118,8 @@ def _case(document: Data) -> Case:
         return same
     warnings.warn(
         f"{case.source or 'case'}: this policy was trained by an earlier release, which read its "
-        "dates or blocks less exactly. It runs as it was trained. For the corrected results, train "
-        "it again from its case file: the manual's page on upgrading lists them.",
+        "dates, heads or forecast less exactly. It runs as it was trained. For the corrected "
+        "results, train it again from its case file: the manual's page on upgrading lists them.",
         PyhydroWarning,
         stacklevel=2,
     )
@@ -130,6 +130,9 @@ def _by_todays_rules(legacy: Case, data: Data, lattice: Lattice) -> Case | None:
     """The same case without the earlier reading of dates, unless that changes its program."""
     try:
         case = decode_case(data | {"legacy_dates": False}, lattice)
+        forecast = (data["uncertainty"] or {}).get("forecast") or {}
+        if any(len(members) > 1 for members in forecast.values()):  # Its nodes are others now.
+            return None
         return case if is_same_problem(formulate(legacy), formulate(case)) else None
     except InputError:
         return None

@@ -139,7 +139,8 @@ class Builder:
 
     def read_amount(self, table: str, entries: Ints, amount: Amount) -> None:
         if isinstance(amount, Uncertain):
-            self.read(table, entries, SERIES, amount.series, amount.factor)
+            place = amount.series if amount.series >= 0 else 2 * self._series + 1 + amount.series
+            self.read(table, entries, SERIES, place, amount.factor)
             amount = amount.offset
         self._offsets[table].add((entries,), amount)
 
@@ -180,7 +181,7 @@ class Builder:
 
     def _readouts(self, table: str, size: int) -> list[Readout]:
         starts = np.cumsum(
-            [0, len(self._columns), len(self._rows), len(self._closing), self._series]
+            [0, len(self._columns), len(self._rows), len(self._closing), 2 * self._series]
         )
         (entries, part, position), values = self._weights[table].gather()
         weights = _sparse(entries, starts[part] + position, values, (size, starts[-1]))

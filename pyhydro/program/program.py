@@ -58,8 +58,9 @@ class Label(NamedTuple):
 class Terms(NamedTuple):
     """Term k adds factor × v[series] × s[state] to entry `position` of the array `target`.
 
-    A series or state of NONE counts as 1. Only right-hand sides depend on the state, which keeps
-    the cost-to-go convex. A term with both is a coefficient that the noise multiplies.
+    A series or state of NONE counts as 1, and a cost's series may be a `negative_part`. Only
+    right-hand sides depend on the state, which keeps the cost-to-go convex. A term with both
+    is a coefficient that the noise multiplies.
     """
 
     target: Ints
@@ -73,7 +74,7 @@ class Terms(NamedTuple):
 
     def coefficients(self, values: Floats) -> Floats:
         """factor × v[series] for each row of values, indexed [row, term]."""
-        return self.factor * _with_ones(values)[:, self.series]
+        return self.factor * with_parts(values)[:, self.series]
 
 
 class Product(NamedTuple):
@@ -121,7 +122,10 @@ class StageData(NamedTuple):
 
 
 class Readout(NamedTuple):
-    """A result table's entries in one stage: weights @ [x, row duals, slopes, v] + offset."""
+    """A result table's entries in one stage: weights @ [x, row duals, slopes, v] + offset.
+
+    After v come the negative parts of its values, the last first.
+    """
 
     weights: csr_array
     offset: Floats
@@ -324,6 +328,16 @@ def extremes(values: Floats) -> Floats:
     if values.shape[1] == 0:
         return values[:1]
     return values[np.union1d(values.argmin(axis=0), values.argmax(axis=0))]
+
+
+def negative_part(series: int) -> int:
+    """The number that stands for max(−value, 0) of a series. It also gives the series back."""
+    return -2 - series
+
+
+def with_parts(values: Floats) -> Floats:
+    """More columns, so that the indices of `negative_part` and NONE pick their numbers."""
+    return np.column_stack([values, np.maximum(-values[:, ::-1], 0.0), np.ones(len(values))])
 
 
 def _with_ones(array: Floats) -> Floats:

@@ -26,6 +26,7 @@ from pyhydro.program.program import (
     Terms,
 )
 from pyhydro.program.scaling import keep_scaling, scaled_stages
+from pyhydro.program.widening import with_series
 
 MORE_DEMAND = 2e-8
 """In scaled units: above the solvers' tolerance, and far below a sliver."""
@@ -40,12 +41,7 @@ def trading_twin(program: Program) -> Program:
     """Its series are the program's, and then each state's price, least and greatest purchase."""
     if program not in _known:
         lattice, states = program.lattice, len(program.states)
-        layers = [
-            replace(x, values=np.pad(x.values, [(0, 0), (0, 3 * states)])) for x in lattice.layers
-        ]
-        wider = replace(
-            lattice, series=lattice.series + ("trade",) * 3 * states, layers=tuple(layers)
-        )
+        wider = with_series(lattice, "trade", 3 * states)
         natural, scaled, shared = [], [], _Structures()
         stores = np.flatnonzero(is_traded(program))
         for stage, own in zip(program.stages, scaled_stages(program), strict=True):

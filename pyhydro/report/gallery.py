@@ -12,6 +12,7 @@ from pyhydro.report import plot
 from pyhydro.report.fans import shortage
 from pyhydro.report.values import draw_map
 from pyhydro.simulation.planning import is_system_plan
+from pyhydro.simulation.revenue import has_price_risk
 from pyhydro.simulation.simulation import Simulation
 from pyhydro.simulation.totals import largest_reservoirs
 from pyhydro.simulation.water_tables import tabled_lakes
@@ -103,6 +104,12 @@ def _objective(policy: Policy, simulation: Simulation | None) -> Iterator[Pictur
         yield Picture(
             partial(plot.cost_distributions, {training.method: simulation}),
             f"How the {noun} varies between the simulated paths.",
+        )
+    if simulation is not None and policy.case and has_price_risk(simulation):
+        yield Picture(
+            partial(plot.hedging, simulation),
+            "The first year's revenue, had that share been sold at the mean prices in place of any "
+            "contracts. Too much is a risk too: a dry year must buy it back when power is dear.",
         )
     if len(training.history) > 1:
         yield Picture(

@@ -2,6 +2,7 @@
 
 from pyhydro.report.costs import convergence, cost_distributions
 from pyhydro.report.fans import fan
+from pyhydro.report.hedging import hedging
 from pyhydro.report.models import annual_qq, markov_states, model_fan
 from pyhydro.report.river import river
 from pyhydro.report.scores import model_scores
@@ -15,6 +16,7 @@ __all__ = [
     "cost_to_go",
     "dispatch",
     "fan",
+    "hedging",
     "markov_states",
     "model_fan",
     "model_scores",

@@ -37,17 +37,6 @@ def warn_of_broken_limits(
     )
 
 
-def warn_of_relaxations(findings: Sequence[str]) -> None:
-    if findings:
-        more = f"; and {len(findings) - 4:,} more" if len(findings) > 4 else ""
-        warnings.warn(
-            f"this dispatch cannot quite be run. {'; '.join(findings[:4])}{more}. A detailed "
-            "simulation (--detailed, or detailed=True) has the true physics and their cost.",
-            PyhydroWarning,
-            stacklevel=3,
-        )
-
-
 def warn_of_drained_lakes(policy: Policy, opening: Floats, final_states: Floats) -> None:
     case = policy.case
     if (

@@ -16,8 +16,9 @@ from pyhydro.policy.policy import Policy
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.simulation.simulation import Simulation
 from pyhydro.simulation.simulator import draw_paths, simulate
+from pyhydro.simulation.variants import expects_otherwise, warn_of_shared_paths
 from pyhydro.solvers.choice import LpSolver
-from pyhydro.training.statistics import estimate, relative_gap
+from pyhydro.training.statistics import by_year, estimate, relative_gap
 from pyhydro.uncertainty.lattices.paths import Paths
 
 ROUNDING = 1e-9
@@ -35,6 +36,8 @@ def compare(
     threads: int | None = None,
     lp_solver: LpSolver = "auto",
     scheduler: Scheduler = None,
+    detailed: bool = False,
+    own_paths: bool | None = None,
 ) -> pd.DataFrame:
     """Runs several policies on the same paths, and tests their differences from the first.
 
@@ -53,11 +56,16 @@ def compare(
         threads: The cores to use; by default all.
         lp_solver: "auto" for the compiled simplex, or "highs" for HiGHS alone.
         scheduler: The address of a Dask cluster, or a `Client`.
+        detailed: Whether to dispatch under the true physics, as `simulate` can.
+        own_paths: Whether each case draws its own paths, from the same random numbers. By default
+            those do whose mean prices or forecast differ from the first one's. False tries every
+            policy on the first one's.
 
     Returns:
         A row for each policy, in money. `.attrs` holds the best `lower_bound` and `upper_bound` for
         the first policy's case, the `certified_gap` between them, the number of `extra_stages`,
-        `costs`, a list of path costs for each policy, and `objective`: "profit" where people read
+        `costs`, a list of path costs for each policy, the names of those on their
+        `own_paths`, and `objective`: "profit" where people read
         the costs with their sign turned.
 
     Examples:
@@ -75,17 +83,19 @@ def compare(
         raise InputError('compare takes trained policies by name, as in {"sddp": policy}.')
     first = next(iter(policies.values()))
     shared = draw_paths(first._problem, paths, on, seed)
+    own = _own_paths(policies, shared, paths, on, seed, own_paths)
     results, seconds = {}, {}
     for name, policy in policies.items():
         start = time.perf_counter()
         results[name] = simulate(
             policy,
-            shared,
+            own.get(name, shared),
             seed=seed,
             detail=0,
             threads=threads,
             lp_solver=lp_solver,
             scheduler=scheduler,
+            detailed=detailed,
         )
         seconds[name] = time.perf_counter() - start
     reference = next(iter(results.values()))._whole_costs
@@ -93,14 +103,16 @@ def compare(
     for name, result in results.items():
         costs = result._whole_costs
         rounding = max(ROUNDING * np.abs([costs, reference]).mean(axis=1).max(), least_rounding)
-        mean, half_width = estimate(costs, shared.weights, result.policy._draws_samples)
+        mean, half_width = result._whole
         is_drawn = result.policy._draws_samples or first._draws_samples
         bound = _best_bounds(policies, result.policy)[0]
         rows[name] = {
             "mean": mean,
             "half_width": _unless_rounding(half_width, rounding),
             "gap": _gap(result, bound),
-            **paired_test(costs - reference, shared.weights, rounding, is_drawn),
+            **paired_test(
+                by_year(costs - reference, shared.years), shared.weights, rounding, is_drawn
+            ),
             "train_seconds": result.policy.training.seconds,
             "simulate_seconds": seconds[name],
             "reported_mean": _unless_rounding(result.mean, rounding),
@@ -116,9 +128,34 @@ def compare(
         "upper_bound": upper,
         "certified_gap": None if lower is None or upper is None else relative_gap(upper, lower),
         "extra_stages": max(policy._program.extra_stages for policy in policies.values()),
+        "own_paths": list(own),
         "costs": {name: result._whole_costs.tolist() for name, result in results.items()},
     }
     return table
+
+
+def _own_paths(
+    policies: Mapping[str, Policy],
+    shared: Paths,
+    paths: int | Paths,
+    on: PathSource,
+    seed: int,
+    is_asked: bool | None,
+) -> dict[str, Paths]:
+    """By name, for those that do not run on the first policy's."""
+    first, own = next(iter(policies.values()))._problem, {}
+    if is_asked and isinstance(paths, Paths):
+        raise InputError("own_paths needs a number of paths to draw, not the paths themselves.")
+    for name, policy in policies.items():
+        if (problem := policy._problem) is first or is_asked is False:
+            continue
+        if not is_asked and (isinstance(paths, Paths) or not expects_otherwise(first, problem)):
+            warn_of_shared_paths(name, first, problem)
+            continue
+        own[name] = draw_paths(problem, paths, on, seed)
+        if not np.array_equal(own[name].years, shared.years):  # type: ignore[arg-type]
+            raise InputError(f"{name}: its history has other years than the first one's. Use one.")
+    return own
 
 
 def paired_test(

@@ -107,9 +107,10 @@ def _dispatch(case: Case, program: Program, means: Means) -> pd.DataFrame:
         (f"{x.name} (pump)", -own * x.consumption, own, np.nan)
         for x, own in zip(system.pumps, means("pumping"), strict=True)
     ]
+    spot = means("market_prices")
+    rows += [(f"{x} (market)", own, np.nan, spot[x]) for x, own in means("purchases").items()]
     for kind, values in (
         ("battery", means("discharge") - means("charge")),
-        ("market", means("purchases")),
         ("deficit", means("deficit").loc[lambda x: x > 0]),
     ):
         rows += [(f"{name} ({kind})", own, np.nan, np.nan) for name, own in values.items()]

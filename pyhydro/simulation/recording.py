@@ -1,20 +1,18 @@
 """Keeps what result tables need from each stage's answers, and builds the tables from it."""
 
 import copy
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
-from pyhydro.policy.readout import solution_vectors, without_noise
+from pyhydro.policy.readout import solution_vectors, weighed, without_noise
+from pyhydro.policy.relaxations import Dispatch, relaxations_of
 from pyhydro.program.program import Program, Readout, Stage
 from pyhydro.program.rounding import cleaned
 from pyhydro.simulation.binding import Limits
 from pyhydro.simulation.breaches import Breach, find_breaches, unmet_demand
-from pyhydro.simulation.relaxations import Dispatch, relaxations_of
 from pyhydro.simulation.sources import Sources
 from pyhydro.solvers.interface import Batch, Solutions
 
@@ -69,6 +67,8 @@ class Recording:
         self.sources = Sources(program) if case is not None and detail else None
         self.by_source = np.zeros((detail, len(self.sources.names) if self.sources else 0))
         """By path and source, the discounted cost."""
+        self.trade = np.zeros((detail, len(reported), 2))
+        """By path and stage: the net sales in all markets, and what the contracts earn."""
         self._later = np.zeros((detail, len(program.states), 2))
         self.relaxations = [] if case is None else relaxations_of(case, program)
         self.unreal = np.zeros((paths, len(self.relaxations), 2))
@@ -82,12 +82,12 @@ class Recording:
         part.detail, part.unserved = len(self.binding[chosen]), self.unserved[chosen]
         part.penalties, part.final_states = self.penalties[chosen], self.final_states[chosen]
         part.binding, part._later = self.binding[chosen], self._later[chosen]
-        part.by_source = self.by_source[chosen]
+        part.by_source, part.trade = self.by_source[chosen], self.trade[chosen]
         part.unreal, part.first_path = self.unreal[chosen], rows.start
         return part
 
     def arrays(self) -> list[Floats]:
-        in_detail = self.binding, self.by_source
+        in_detail = self.binding, self.by_source, self.trade
         return [self.unserved, self.penalties, self.final_states, self.unreal, *in_detail]
 
     def keep(self, stage: int, paths: Ints, batch: Batch, answers: Solutions) -> None:
@@ -118,22 +118,15 @@ class Recording:
         entries = solution_vectors(batch, answers).T[self._read[since]]
         self.stages[since].append(Packed.of(self.first_path + paths, entries))
         if self.sources is not None:
-            self.by_source[paths] += self._program.discount**since * self.sources.costs(
-                stage, batch, answers
-            )
+            costs = self.sources.costs(stage, batch, answers)
+            self.by_source[paths] += self._program.discount**since * costs
+            self.trade[paths, since] = self.sources.earnings(costs)
         if self.limits is not None:
             time, worth, self._later[paths] = self.limits.measure(stage, batch, answers)
             self.binding[paths] += np.stack([time, worth], axis=1)
 
     def _unreal(self, stage: int, batch: Batch, answers: Solutions) -> Floats:
-        vectors = solution_vectors(batch, answers)
-
-        @cache
-        def table(name: str) -> Floats:
-            weights, offset = self._program.stages[stage].readouts[name]
-            return self._program.tables[name].arrange(_weighed(vectors, weights) + offset)
-
-        dispatch = Dispatch(table, (batch.states + answers.closing) / 2)
+        dispatch = Dispatch.of(self._program, stage, batch, answers)
         powers = np.array([each.measure(dispatch) for each in self.relaxations])
         return (powers @ self._hours[stage]).transpose(2, 0, 1)
 
@@ -155,13 +148,7 @@ class Recording:
 
 def _from_primal(readout: Readout, answers: Solutions) -> Floats:
     """A table that weighs a few columns and nothing else."""
-    return _weighed(answers.primal, readout.weights)
-
-
-def _weighed(vectors: Floats, weights: csr_array) -> Floats:
-    """SciPy would copy all the columns, and not only those that are used."""
-    used = np.unique(weights.indices)
-    return vectors[:, used] @ weights[:, used].T
+    return weighed(answers.primal, readout.weights)
 
 
 def bytes_a_path(program: Program) -> int:

@@ -11,19 +11,20 @@ from pyhydro.case import Case
 from pyhydro.display import html_card
 from pyhydro.errors import InputError, suggest
 from pyhydro.policy.policy import Policy
+from pyhydro.policy.relaxations import those_that_matter
 from pyhydro.policy.wording import Scope, joined_stages
 from pyhydro.program.opening import Opening
 from pyhydro.program.rounding import NEGLIGIBLE, ROUNDING, clean_costs, cost_noise
 from pyhydro.simulation import balances
+from pyhydro.simulation import revenue as revenues
 from pyhydro.simulation.breaches import Breach
 from pyhydro.simulation.planning import plan
 from pyhydro.simulation.recording import Recording
-from pyhydro.simulation.relaxations import those_that_matter
 from pyhydro.simulation.true_head import true_generation, true_heads
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.horizon import Horizon
 from pyhydro.training.evaluation import discounted
-from pyhydro.training.statistics import Estimate, estimate, relative_gap
+from pyhydro.training.statistics import Estimate, by_year, estimate, relative_gap
 from pyhydro.uncertainty.lattices.paths import Paths
 
 
@@ -67,6 +68,7 @@ class Simulation:
     energy_inflow = _table("energy_inflow", "The natural inflow to each bus's lakes, as power.")
     losses = _table("losses", "The power lost on each line, if any line has losses.")
     congestion = _table("congestion", "What one more MW of each line's capacity would save.")
+    market_prices = _table("market_prices", "The price of each market.")
     running = _table("running", "In a detailed simulation, 1 where a plant is on.")
     starts = _table(
         "starts", "In a detailed simulation, the starts of each plant that pays for them."
@@ -89,7 +91,7 @@ class Simulation:
         """The number of paths, counted from the first, that the tables cover."""
         self.on = paths.source
         self.years = paths.years
-        """On the history, the year in which each path starts."""
+        """On the history, the year in which each path starts. With `draws`, a year has several."""
         self.convex: Simulation | None = None
         """For a detailed simulation: the ordinary one of the same paths, without tables."""
         self._program, self._weights = recording._program, paths.weights
@@ -214,7 +216,9 @@ class Simulation:
         return mean + 1.5 * half_width < bound - 1e-6 * abs(bound) - cost_noise(self._program)
 
     def _estimate(self, costs: Floats) -> Estimate:
-        mean, half_width = estimate(costs, self._weights, self.policy._draws_samples)
+        mean, half_width = estimate(
+            by_year(costs, self.years), self._weights, self.policy._draws_samples
+        )
         if half_width < ROUNDING * abs(mean):
             half_width = 0.0
         return Estimate(*clean_costs(self._program, np.array([mean, half_width])).tolist())
@@ -289,6 +293,24 @@ class Simulation:
         Revenue and end value are negative. It covers the reported stages.
         """
         return balances.cost_by_source(self)
+
+    @cached_property
+    def revenue(self) -> pd.DataFrame:
+        """By `path` and calendar `year`, for the `detail` paths: the net sales, undiscounted.
+
+        The columns are `without_contracts`, what the `contracts` earn, `with_contracts`, and the
+        `days` of that year that the horizon covers.
+        """
+        return revenues.revenue(self)
+
+    @cached_property
+    def hedging(self) -> pd.DataFrame:
+        """By the `share` of expected sales that is sold ahead: the first year's revenue.
+
+        The columns are its `mean`, its `spread`, and a `bad_year`, than which one in 20 is worse.
+        That share is sold at the paths' mean prices, in place of any contracts.
+        """
+        return revenues.hedging(self)
 
     @property
     def penalties_paid(self) -> pd.DataFrame:

@@ -9,14 +9,15 @@ from pyhydro.cluster import Cluster, Scheduler, connected
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.options import check_count
 from pyhydro.policy.decider import Run
+from pyhydro.policy.physics import widened
 from pyhydro.policy.policy import Policy
+from pyhydro.policy.relaxations import warn_of_relaxations
 from pyhydro.policy.start import Start, start_from
 from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.simulation.cautions import (
     warn_of_broken_limits,
     warn_of_drained_lakes,
-    warn_of_relaxations,
 )
 from pyhydro.simulation.detailed import DetailedPolicy
 from pyhydro.simulation.groups import run_paths
@@ -159,7 +160,7 @@ def _simulate(
     paths, opening = run.paths, run.opening
     assert paths is not None and opening is not None
     if isinstance(runner, DetailedPolicy):
-        run = run._replace(opening=runner.widened(opening))
+        run = run._replace(opening=widened(runner._program, opening))
     recording = Recording(runner._program, runner.case, len(paths), detail, opening.stage)
     costs = run_paths(runner, run._replace(keeps_prices=detail > 0), recording, cluster)
     return Simulation(policy, paths, costs, recording, run.seed, opening)

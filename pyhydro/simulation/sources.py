@@ -29,6 +29,11 @@ class Sources:
             np.add.at(totals, numbers[used], (paid[:, used] * side(primal, 0.0)).T)
         return totals.T
 
+    def earnings(self, costs: Floats) -> Floats:
+        """Indexed [path, in markets or by contracts], from the `costs`."""
+        kinds = [(kind in (SALES, "purchases"), kind == "contract") for kind, _ in self.names]
+        return 0.0 - costs @ np.array(kinds, dtype=float)
+
     def _numbered(self, structure: Structure) -> Ints:
         """Each column's source where it is positive, and where it is negative."""
         sides = [_sources_of(label) for label in structure.columns]
@@ -46,7 +51,7 @@ def _sources_of(label: Label) -> tuple[tuple[str, str], tuple[str, str]]:
         source = "spill", name
     elif kind == "group":  # Nothing else of an equivalent reservoir has a cost.
         source = "spill", label.owner.removeprefix('group "').rpartition('"')[0]
-    elif kind in ("thermal", "hydro", *KINDS):
+    elif kind in ("thermal", "hydro", "contract", *KINDS):
         source = KINDS.get(kind, kind), name
     else:
         source = END_VALUE

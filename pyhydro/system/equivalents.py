@@ -130,6 +130,8 @@ def _misfits(system: System, horizon: Horizon, after: int) -> Iterator[tuple[str
             yield lake.name, "its water balances in other steps than the horizon's"
         if lake.max_outflow is not None:
             yield lake.name, "it has a max_outflow"
+        if lake.spill_above != 0 or any(x.run_above != 0 for x in plants):
+            yield lake.name, "a rule depends on its level"
     yield from ((canal.reservoir, "a canal leaves it") for canal in system.canals)
     for pump in system.pumps:
         yield from ((lake, "it has a pump") for lake in (pump.reservoir, pump.to) if lake)

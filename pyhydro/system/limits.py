@@ -230,6 +230,8 @@ def _check_against_horizon(part: Component, horizon: Horizon) -> None:
         )
     if isinstance(part, Market) and part.price_shape is not None:
         _check_price_shape(part, expand(part.price_shape, horizon), horizon)
+    if isinstance(part, Market) and part.price_offset is not None:
+        _check_by_block("price_offset", expand(part.price_offset, horizon), horizon)
     for key in ("initial_output", "initial_flow"):
         if vars(part).get(key) is not None and not ramps_across_stages(part, horizon):
             raise InputError(
@@ -247,15 +249,19 @@ def _check_levels(constraint: Constraint, system: System, horizon: Horizon) -> N
         )
 
 
+def _check_by_block(key: str, values: Floats, horizon: Horizon) -> None:
+    if horizon.blocks > 1 and not np.ptp(values, axis=1).any() and np.ptp(values):
+        raise InputError(
+            f"{key} is read as one entry a stage, and so shapes nothing. For one a block, use "
+            "double brackets: [[...]]."
+        )
+
+
 def _check_price_shape(market: Market, shape: Floats, horizon: Horizon) -> None:
     if not shape.any(axis=1).all():
         stage = shape.any(axis=1).argmin() + 1
         raise InputError(f"price_shape is 0 in all of stage {stage}. For a flat price, give 1.")
-    if horizon.blocks > 1 and not np.ptp(shape, axis=1).any() and np.ptp(shape):
-        raise InputError(
-            "price_shape is read as one entry a stage, and so shapes nothing. For one a block, use "
-            "double brackets: [[...]]."
-        )
+    _check_by_block("price_shape", shape, horizon)
     if not isinstance(market.price, str) and np.ptp(expand(market.price, horizon), axis=1).any():
         cause = ", by a change for part of a stage" * bool(spells_of(market.price))
         raise InputError(f"price differs by block already{cause}. Leave out price_shape.")

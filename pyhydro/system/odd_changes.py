@@ -82,6 +82,8 @@ def _missed(part: Component, profile: Profile, horizon: Horizon) -> Iterator[str
     for spell in (x for x in spells_of(profile) if x.at_close):
         if isinstance(part, Reservoir):
             steps = arrival_steps(part, horizon)
+        elif "run_above" in vars(part):
+            steps = horizon.blocks
         else:
             steps = horizon.blocks if {"level", "battery_level"} & vars(part)["terms"].keys() else 1
         is_inside = _share(spell._replace(at_close=False), horizon).any()

@@ -14,6 +14,7 @@ from pyhydro.system.components import (
     Canal,
     Component,
     Constraint,
+    Contract,
     Hydro,
     Line,
     Market,
@@ -39,6 +40,7 @@ GROUPS = {
     "pump": "pumps",
     "constraint": "constraints",
     "canal": "canals",
+    "contract": "contracts",
 }
 """The attribute of a System that holds each kind of component."""
 DECLARED = {declared.kind: declared for declared in Component.__subclasses__()}
@@ -69,6 +71,7 @@ class System(Declaration):
     changes: Annotated[
         Sequence[Change], members(Change), about("dated exceptions, such as outages")
     ] = ()
+    contracts: Annotated[Sequence[Contract], members(Contract), about("power sold ahead")] = ()
 
     def components(self) -> Iterator[Component]:
         """Every component, kind by kind."""
@@ -124,6 +127,7 @@ class System(Declaration):
         for group in _ON_A_BUS:
             placed = tuple(self._on_its_bus(part) for part in getattr(self, group))
             object.__setattr__(self, group, placed)
+        object.__setattr__(self, "contracts", tuple(map(self._on_its_market, self.contracts)))
         order = load_order({kind: getattr(self, group) for kind, group in GROUPS.items()})
         for kind, group in GROUPS.items():
             parts = [with_tables_placed(part, order) for part in getattr(self, group)]
@@ -156,6 +160,16 @@ class System(Declaration):
             choices = suggest("", (bus.name for bus in self.buses))
             raise InputError(f"{part.label}: bus is missing, and there are several. {choices}")
         return part.model_copy(update={"bus": self.buses[0].name})
+
+    def _on_its_market(self, contract: Contract) -> Contract:
+        names = [market.name for market in self.markets]
+        if contract.market in names:
+            return contract
+        if contract.market is None and len(names) == 1:
+            return contract.model_copy(update={"market": names[0]})
+        fault = "is missing" if contract.market is None else f'"{contract.market}" does not exist'
+        advice = suggest(contract.market or "", names) if names else "Add a market."
+        raise InputError(f"{contract.label}: market {fault}. {advice}")
 
     def _check_references(self) -> None:
         buses = dict.fromkeys(bus.name for bus in self.buses)

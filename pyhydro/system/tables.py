@@ -15,7 +15,7 @@ from pyhydro.system.load_levels import LoadOrder
 def load_order(parts: Mapping[str, Sequence[Any]]) -> LoadOrder:
     """By the demand that renewables leave, or else by price. `parts` has each kind's components."""
     demand = _profiles(parts["bus"], "demand")
-    prices = _profiles(parts["market"], "price", "price_shape")
+    prices = _profiles(parts["market"], "price", "price_shape", "price_offset")
     lists = [x for x in (*demand, *prices) if isinstance(x, tuple) and any(map(np.ndim, x))]
     wind = [(-1.0, x) for x in _by_the_day(_profiles(parts["renewable"], "available"))]
     if tables := [(1.0, x) for x in _by_the_day(demand)]:

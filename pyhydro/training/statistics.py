@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Floats, Ints
 
 
 class Estimate(NamedTuple):
@@ -32,6 +32,14 @@ def estimate(samples: Floats, weights: Floats | None = None, is_drawn: bool = Fa
         return Estimate(float(samples.mean()), math.nan)
     spread = stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count)
     return Estimate(float(samples.mean()), float(spread))
+
+
+def by_year(samples: Floats, years: Ints | None) -> Floats:
+    """The paths of one past year share its weather, so they count as one sample."""
+    if years is None:
+        return samples
+    year = np.unique(years, return_inverse=True)[1]
+    return np.bincount(year, samples) / np.bincount(year)
 
 
 def least_scale(path_costs: Sequence[float]) -> float:

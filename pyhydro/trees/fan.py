@@ -12,7 +12,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.extensive import Level, extensive_form, row_range
-from pyhydro.program.program import COST, LOWER, NONE, RHS, UPPER, Program, Terms
+from pyhydro.program.program import COST, LOWER, NONE, RHS, UPPER, Program, Terms, with_parts
 from pyhydro.program.scaling import scaled_stages
 from pyhydro.program.tilt import tie_break
 from pyhydro.solvers.diagnosis import explain_failure
@@ -75,7 +75,7 @@ class Fan:
         first_value = (scenario * (len(self.stages) - 1) + depth) * width
         terms = terms._replace(
             position=terms.position + np.where(terms.target == RHS, first_row, first_column),
-            series=np.where(terms.series == NONE, NONE, terms.series + first_value),
+            series=terms.series + first_value * (1 * (terms.series > NONE) - (terms.series < NONE)),
             factor=terms.factor * np.where(terms.target == COST, self.program.discount**depth, 1),
         )
         is_product = (terms.state != NONE) & (depth > 0)
@@ -109,7 +109,7 @@ class FanModel:
     def solve(self, problem: Batch, scenarios: Scenarios) -> highspy.Highs:
         """Ties in the first stage go to the decision that keeps the most water."""
         fan, terms = self._fan, self._fan.terms
-        values = np.r_[problem.values[0], scenarios.values.ravel(), 1.0]
+        values = with_parts(np.r_[problem.values[0], scenarios.values.ravel()][None])[0]
         amounts = terms.factor * values[terms.series] * np.r_[problem.states[0], 1.0][terms.state]
         vectors: list[Floats] = []
         for target, known in enumerate((fan.rhs, fan.lp.cost, fan.lp.lower, fan.lp.upper)):

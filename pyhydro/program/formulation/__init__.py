@@ -93,6 +93,7 @@ def _refuse_if_too_large(case: Case) -> None:
     system, horizon = case.system, case.horizon.extended()
     single = (*system.thermals, *system.renewables, *system.markets, *system.pumps, *system.canals)
     per_block = len(single) + 2 * len(system.hydros) + 3 * len(system.batteries)
+    per_block += len(system.contracts)
     per_block += 2 * len(system.lines) + sum(len(hydro.power or ()) for hydro in system.hydros)
     per_block += 2 * sum(balance_steps(lake, horizon) > 1 for lake in system.reservoirs)
     per_block += sum(1 + len(bus.deficit) for bus in system.buses)

@@ -64,6 +64,7 @@ TABLES = {
     "energy_inflow": _Kind("MW", "power", False),
     "losses": _Kind("MW", "power", True),
     "congestion": _Kind("money/MWh", "money/energy", True, sides=2),
+    "market_prices": _Kind("money/MWh", "money/energy", True),
     "running": _Kind("on or off", "on or off", True),
     "starts": _Kind("starts", "starts", False),
 }

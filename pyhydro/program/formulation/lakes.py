@@ -1,6 +1,5 @@
 """A reservoir: its levels, its spill, and its water balance in each step of a stage."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,12 +27,17 @@ class Lake(NamedTuple):
     """Where a reservoir sits in the LP."""
 
     state: int
-    closing: Ints
+    levels: Ints
+    """One a step, or the closing volume alone."""
     spill: Ints
     balance: Ints
     """A row a step: level − the level before + what leaves − what arrives = inflow."""
     on_turbined: Weighted
     """The other rows to which its plants add the volume that they take."""
+
+    @property
+    def closing(self) -> Ints:
+        return self.levels[-1:]
 
 
 Inlet = Weighted
@@ -69,7 +73,7 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, water: State) -> Lake:
     if has_levels(reservoir, draft.horizon):
         draft.report("block_spill", "reservoir", name, spill)
     on_turbined += add_outflow_limits(draft, reservoir, spill)
-    return Lake(state, closing, spill, balance, on_turbined)
+    return Lake(state, levels, spill, balance, on_turbined)
 
 
 def add_member(draft: Draft, reservoir: Reservoir, water: State, is_fed: bool) -> Lake:
@@ -92,6 +96,10 @@ def _spills(draft: Draft, reservoir: Reservoir) -> int:
     if reservoir.spill_delay or is_limited:
         return draft.blocks
     return max(balance_steps(lake, draft.horizon) for lake in lakes)
+
+
+def lake_named(draft: Draft, name: str) -> Reservoir:
+    return draft.once(_by_name)[name]
 
 
 def _by_name(draft: Draft) -> dict[str, Reservoir]:
@@ -129,26 +137,34 @@ def _add_inner_levels(draft: Draft, reservoir: Reservoir, label: Label, closing:
     lowest = min(draft.span(reservoir.min)[0], reservoir.initial)
     if is_certain and lowest == draft.span(reservoir.max)[1]:
         return closing.repeat(count)  # An intake has one level.
-    least = _inner_limit(draft, reservoir.min, lambda span: min(span[0], reservoir.initial))
-    most = _inner_limit(draft, reservoir.max, lambda span: span[1])
+    least, most = (limits[:, :-1] for limits in level_limits(draft, reservoir))
     label = label._replace(
         quantity="level", lower_key="min, within a stage", upper_key="max, within a stage"
     )
     return draft.builder.columns(label, count, least, most)
 
 
-def _inner_limit(
-    draft: Draft, limit: Profile, widest: Callable[[tuple[float, float]], float]
-) -> Floats | float:
+def level_limits(draft: Draft, reservoir: Reservoir) -> tuple[Floats, Floats]:
+    """By stage and step. An uncertain limit counts with its widest value."""
+    return (
+        _limits(draft, reservoir, reservoir.min, 0, reservoir.initial),
+        _limits(draft, reservoir, reservoir.max, 1, np.inf),
+    )
+
+
+def _limits(draft: Draft, reservoir: Reservoir, limit: Profile, side: int, cap: float) -> Floats:
     """A dated limit holds in each block. Of one by stage, only the horizon's widest does.
 
     That gives a lake the time of a stage to follow it.
     """
-    if not len(is_dated := draft.dated_blocks(limit)):
-        return widest(draft.span(limit))
-    dated = draft.by_block(limit)
-    values = dated.offset if isinstance(dated, Uncertain) else dated
-    return np.where(is_dated, values, widest(draft.span(unchanged(limit))))[:, :-1]
+    steps, widest = arrival_steps(reservoir, draft.horizon), draft.span(limit)[side]
+    limits = np.full((len(draft.block_hours), steps), min(widest, cap))
+    if steps > 1 and len(is_dated := draft.dated_blocks(limit)):
+        dated = draft.by_block(limit)
+        values = dated.offset if isinstance(dated, Uncertain) else dated
+        limits = np.where(is_dated, values, min(draft.span(unchanged(limit))[side], cap))
+    limits[:, -1:] = widest if isinstance(limit, str) else draft.by_stage(limit)
+    return limits
 
 
 def add_inflow(draft: Draft, reservoir: Reservoir, inlet: Inlet) -> None:
@@ -183,11 +199,19 @@ def evaporated(draft: Draft, reservoir: Reservoir, balance: Ints) -> Amount:
 
 def most_evaporation(draft: Draft, reservoir: Reservoir) -> float:
     """As a flow."""
+    return max(draft.span(reservoir.evaporation)[1], 0.0) * _flow_per_depth(draft, reservoir)
+
+
+def most_rain(draft: Draft, reservoir: Reservoir) -> float:
+    """The flow that a negative evaporation brings."""
+    return max(-draft.span(reservoir.evaporation)[0], 0.0) * _flow_per_depth(draft, reservoir)
+
+
+def _flow_per_depth(draft: Draft, reservoir: Reservoir) -> float:
     if reservoir.area is None:
         return 0.0
     at_zero, slope = area_line(reservoir.area)
-    largest = at_zero + slope * draft.span(reservoir.max)[1]
-    return max(draft.span(reservoir.evaporation)[1], 0.0) * _as_flow(draft) * largest
+    return _as_flow(draft) * (at_zero + slope * draft.span(reservoir.max)[1])
 
 
 def _as_flow(draft: Draft) -> float:

@@ -89,7 +89,7 @@ def _prohibitive(draft: Draft) -> float:
     system, horizon = draft.system, draft.horizon
     prices = [tier.cost for bus in system.buses for tier in bus.deficit]
     prices += [draft.span(thermal.cost)[1] for thermal in system.thermals]
-    prices += [draft.span(x.price)[1] * _peak_factor(draft, x) for x in system.markets]
+    prices += [_highest_price(draft, x) for x in system.markets]
     power = sum(best_productivity(hydro, horizon, np.inf).max() for hydro in system.hydros)
     worth = max([_steepest(horizon.energy_end_value), *prices]) * power / horizon.volume_factor
     worth += sum(route.min_flow_penalty or 0 for route in system._routes)
@@ -118,11 +118,12 @@ def _penalty_avoided(draft: Draft, constraint: Constraint, power: float) -> floa
     return (constraint.penalty or 0.0) * max(sizes, default=0.0)
 
 
-def _peak_factor(draft: Draft, market: Market) -> float:
-    if market.price_shape is None:
-        return 1.0
-    shape = expand(market.price_shape, draft.horizon)
-    return float((shape.max(axis=1) / stage_means(shape, draft.horizon)).max())
+def _highest_price(draft: Draft, market: Market) -> float:
+    price = draft.span(market.price)[1]
+    if market.price_shape is not None:
+        shape = expand(market.price_shape, draft.horizon)
+        price *= float((shape.max(axis=1) / stage_means(shape, draft.horizon)).max())
+    return price + (0.0 if market.price_offset is None else np.ptp(draft.span(market.price_offset)))
 
 
 def _steepest(end_value: float | Sequence[Sequence[float]]) -> float:

@@ -1,13 +1,12 @@
 """The power system: buses, and all that feeds them except hydro plants and lines."""
 
-import numpy as np
-
 from pyhydro.arrays import Ints
 from pyhydro.program.builder import DUAL, PRIMAL
 from pyhydro.program.formulation.draft import Draft, Unit, owner
+from pyhydro.program.formulation.markets import add_contract, add_market
 from pyhydro.program.formulation.switches import ROOM, add_switch, shut_when_on
 from pyhydro.program.program import EQUAL, Label, State
-from pyhydro.system.components import Battery, Bus, Market, Renewable, Thermal
+from pyhydro.system.components import Battery, Bus, Renewable, Thermal
 
 Balances = dict[str | None, Ints]
 """The power balance of each bus, one row a block."""
@@ -26,7 +25,9 @@ def add_plants(draft: Draft, balances: Balances) -> None:
     for battery in system.batteries:
         _add_battery(draft, battery, balances[battery.bus])
     for market in system.markets:
-        _add_market(draft, market, balances[market.bus])
+        add_market(draft, market, balances[market.bus])
+    for contract in system.contracts:
+        add_contract(draft, contract)
 
 
 def _add_bus(draft: Draft, bus: Bus) -> Ints:
@@ -118,20 +119,3 @@ def _add_battery(draft: Draft, battery: Battery, balance: Ints) -> None:
         label = Label(who, "charging or discharging")
         charging, _ = add_switch(draft, label, charge, ROOM * battery.max_charge)
         shut_when_on(draft, label, charging, discharge, ROOM * battery.max_discharge)
-
-
-def _add_market(draft: Draft, market: Market, balance: Ints) -> None:
-    weights = draft.block_hours
-    if market.price_shape is not None:
-        shape = np.asarray(draft.by_block(market.price_shape))
-        weights = weights * shape / np.asarray(draft.by_stage(market.price_shape))
-    # One price serves both ways, so one column does: a sale is a negative purchase.
-    purchase = draft.builder.columns(
-        Label(owner("market", market.name), "net purchase", "max_sell", "max_buy", measure="power"),
-        draft.blocks,
-        lower=draft.by_block(market.max_sell) * -1.0,
-        upper=draft.by_block(market.max_buy),
-        cost=draft.by_block(market.price) * weights,
-    )
-    draft.builder.add(balance, purchase, 1.0)
-    draft.report("purchases", "market", market.name, purchase)

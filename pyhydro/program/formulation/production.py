@@ -1,14 +1,17 @@
 """A hydro plant's power: from a productivity, from a power curve, or from head × flow."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.builder import Amount, Uncertain
+from pyhydro.program.builder import Amount
 from pyhydro.program.formulation.draft import Draft, owner
-from pyhydro.program.formulation.lakes import Lake
+from pyhydro.program.formulation.lakes import Lake, lake_named, level_limits
+from pyhydro.program.formulation.reachable import most_flow, most_outflow, volume_range
 from pyhydro.program.formulation.switches import ROOM, add_switch
 from pyhydro.program.program import AT_LEAST, AT_MOST, EQUAL, Label, Product
-from pyhydro.system.components import Hydro
+from pyhydro.system.components import Hydro, Reservoir
 from pyhydro.system.curves import from_origin
 from pyhydro.system.energy import MEGAWATTS_PER_METRE_AND_CUMEC, full_volume
 
@@ -40,8 +43,7 @@ def _add_falling_capacity(
     part = builder.rows(label, AT_MOST, blocks=draft.blocks)
     builder.add(part, high, 1.0)
     builder.add(part, flow, -1.0)
-    reservoir = next(x for x in draft.system.reservoirs if x.name == hydro.reservoir)
-    per_volume = most / full_volume(reservoir)
+    per_volume = most / full_volume(lake_named(draft, hydro.reservoir))
     rows = builder.rows(label, AT_MOST, blocks=draft.blocks)
     builder.add(rows, high, 1.0)
     builder.add(rows, lake.closing, -per_volume / 2)
@@ -94,28 +96,78 @@ def _add_true_product(draft: Draft, hydro: Hydro, flow: Ints, lake: Lake) -> Int
     return product
 
 
+class _Box(NamedTuple):
+    """Where head and flow can lie, by stage and block."""
+
+    low_head: Floats | float
+    high_head: Floats | float
+    low_flow: Floats
+    high_flow: Floats
+
+
 def _add_envelope(draft: Draft, hydro: Hydro, flow: Ints, low_flow: Amount, lake: Lake) -> Ints:
     """Columns that stand for head × flow, within McCormick's envelope."""
-    assert hydro.head is not None
-    builder, who = draft.builder, owner("hydro", hydro.name)
-    low_head, high_head = hydro.head[0][1], hydro.head[-1][1]
-    high_flow = draft.by_block(hydro.max_flow)
-    assert not isinstance(low_flow, Uncertain) and not isinstance(high_flow, Uncertain)
-
-    head = _add_head(draft, who, np.array(hydro.head, dtype=float), lake.state, lake.closing)
-    product = builder.columns(Label(who, "head × flow"), draft.blocks, upper=high_head * high_flow)
-    for corner_head, corner_flow, sense in (
-        (low_head, low_flow, AT_LEAST),
-        (high_head, high_flow, AT_LEAST),
-        (low_head, high_flow, AT_MOST),
-        (high_head, low_flow, AT_MOST),
-    ):
-        label = Label(who, "envelope of head × flow")
-        envelope = builder.rows(label, sense, -corner_head * corner_flow, draft.blocks)
-        builder.add(envelope, product, 1.0)
-        builder.add(envelope, flow, -corner_head)
-        builder.add(envelope, head, -corner_flow)
+    builder, reservoir = draft.builder, lake_named(draft, hydro.reservoir)
+    curve, box = _reach(draft, hydro, np.asarray(low_flow))
+    head = _add_head(draft, hydro.label, curve, lake.state, lake.closing)
+    most = box.high_head * box.high_flow
+    product = builder.columns(Label(hydro.label, "head × flow"), draft.blocks, upper=most)
+    label = Label(hydro.label, "envelope of head × flow")
+    _add_corners(draft, label, box, product, flow, head, draft.blocks, 1.0)
+    if draft.blocks > 1 and _limits_the_mean(draft, reservoir):
+        # One head serves all blocks, so their mean has an envelope too.
+        mean_flow = most_outflow(draft, reservoir)[:, :1] / draft.stage_volume
+        low, high = ((x * draft.shares).sum(axis=1)[:, None] for x in (box.low_flow, box.high_flow))
+        box = box._replace(low_flow=low, high_flow=np.maximum(np.minimum(high, mean_flow), low))
+        label = label._replace(quantity="envelope of head × mean flow")
+        _add_corners(draft, label, box, product, flow, head, 1, draft.shares)
     return product
+
+
+def _limits_the_mean(draft: Draft, lake: Reservoir) -> bool:
+    is_hard = lake.max_outflow is not None and lake.outflow_penalty is None
+    return (
+        is_hard and not draft.horizon._is_legacy and not len(draft.dated_blocks(lake.max_outflow))
+    )
+
+
+def _reach(draft: Draft, hydro: Hydro, low_flow: Floats) -> tuple[Floats, _Box]:
+    """The part of the head curve on which its lake can stand, and the box of each block."""
+    curve, lake = np.array(hydro.head, dtype=float), lake_named(draft, hydro.reservoir)
+    if draft.horizon._is_legacy:
+        most = np.asarray(draft.by_block(hydro.max_flow))
+        return curve, _Box(curve[0, 1], curve[-1, 1], low_flow, most)
+    (least, most), volumes = np.clip(volume_range(draft, lake), *curve[[0, -1], 0]), curve[:, 0]
+    low, high = (
+        np.interp((opening + closing[:, -1:]) / 2, *curve.T)
+        for opening, closing in zip((least, most), level_limits(draft, lake), strict=True)
+    )
+    kept = np.r_[least, volumes[(least < volumes) & (volumes < most)], most]
+    box = _Box(low, high, low_flow, np.maximum(most_flow(draft, hydro), low_flow))
+    return np.column_stack([kept, np.interp(kept, *curve.T)]), box
+
+
+def _add_corners(
+    draft: Draft,
+    label: Label,
+    box: _Box,
+    product: Ints,
+    flow: Ints,
+    head: Ints,
+    count: int,
+    weights: Floats | float,
+) -> None:
+    """For each block, or for their one weighted mean."""
+    for corner_head, corner_flow, sense in (
+        (box.low_head, box.low_flow, AT_LEAST),
+        (box.high_head, box.high_flow, AT_LEAST),
+        (box.low_head, box.high_flow, AT_MOST),
+        (box.high_head, box.low_flow, AT_MOST),
+    ):
+        rows = draft.builder.rows(label, sense, -corner_head * corner_flow, count)
+        draft.builder.add(rows, product, weights)
+        draft.builder.add(rows, flow, -corner_head * weights)
+        draft.builder.add(rows, head, -corner_flow)
 
 
 def _add_head(draft: Draft, who: str, curve: np.ndarray, state: int, closing: Ints) -> Ints:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pyhydro.arrays import Ints
+from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.program import AT_MOST, Label
@@ -26,13 +26,15 @@ def greatest(draft: Draft, who: str, key: str, limit: Profile) -> float:
     return most * (OFF_LATTICE if isinstance(limit, str) else ROOM)
 
 
-def add_switch(draft: Draft, label: Label, columns: Ints, most: float) -> tuple[Ints, Ints]:
+def add_switch(
+    draft: Draft, label: Label, columns: Ints, most: Floats | float, where: Bools | bool = True
+) -> tuple[Ints, Ints]:
     """The switches that must be 1 for those columns to be above 0, and the rows that say so."""
     builder = draft.builder
     switches = builder.columns(label, len(columns), upper=1.0)
     rows = builder.rows(label, AT_MOST, blocks=len(columns))
-    builder.add(rows, columns, 1.0)
-    builder.add(rows, switches, -most)
+    builder.add(rows, columns, np.where(where, 1.0, 0.0))
+    builder.add(rows, switches, np.where(where, -most, 0.0))
     builder.switches += map(tuple, np.column_stack([switches, columns]).tolist())
     return switches, rows
 

@@ -7,6 +7,7 @@ from pyhydro.program.builder import Amount
 from pyhydro.program.formulation.draft import Draft, Unit, owner
 from pyhydro.program.formulation.equivalents.store import add_equivalents
 from pyhydro.program.formulation.lakes import Lake, add_member, add_reservoir
+from pyhydro.program.formulation.level_rules import add_run_above, add_spill_above
 from pyhydro.program.formulation.power import Balances
 from pyhydro.program.formulation.production import add_production
 from pyhydro.program.formulation.switches import add_switch, greatest, shut_when_on
@@ -21,6 +22,7 @@ def add_rivers(draft: Draft, balances: Balances) -> None:
     system, lakes = draft.system, _add_lakes(draft)
     joined, routes = draft.joined, list(_unused_delays(draft))
     for lake in (x for x in system.reservoirs if x.name not in joined):
+        add_spill_above(draft, lake, lakes[lake.name])
         routes.append(Route.of_spill(lake, lakes[lake.name].spill))
     for hydro in (x for x in system.hydros if x.reservoir not in joined):
         routes.append(_add_hydro(draft, hydro, lakes[hydro.reservoir], balances[hydro.bus]))
@@ -84,6 +86,7 @@ def _add_flow(draft: Draft, part: Hydro | Canal, lake: Lake) -> tuple[Ints, Amou
         rows = draft.limit(label, AT_LEAST, least, penalty, draft.blocks, draft.block_volume)
         builder.add(rows, flow, 1.0)
     builder.add(lake.balance, flow, draft.block_volume)
+    add_run_above(draft, part, flow, lake)
     return flow, hard_least
 
 

@@ -204,6 +204,8 @@ def _load_outcome(
 @step
 def _coefficient(problem: Problem, term: int, values: Floats) -> float:
     factor, series = problem.terms.factor[term], problem.terms.series[term]
+    if series < NONE:  # See `negative_part`.
+        return factor * max(-values[-2 - series], 0.0)
     return factor if series == NONE else factor * values[series]
 
 

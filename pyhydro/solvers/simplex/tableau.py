@@ -242,7 +242,7 @@ def new_problem(presolved: Presolved) -> Problem:
     scaled, left, stage, fixed, _ = presolved
     held, terms = fixed[scaled.stage.structure.closing] * scaled.state_unit, stage.terms
     sense = np.append(stage.structure.sense, [AT_LEAST] * slot_count(len(stage.structure.closing)))
-    other_series = set(terms.series[terms.target != RHS].tolist()) - {NONE}
+    other_series = set(terms.series[(terms.target != RHS) & (terms.series > NONE)].tolist())
     return Problem(
         rhs=np.array(stage.rhs, float),
         cost=np.concatenate((stage.cost, [1.0], np.zeros(len(sense)))),

@@ -2,7 +2,16 @@
 
 from pyhydro.system.components.base import Component
 from pyhydro.system.components.constraint import Constraint
-from pyhydro.system.components.power import Battery, Bus, Deficit, Line, Market, Renewable, Thermal
+from pyhydro.system.components.power import (
+    Battery,
+    Bus,
+    Contract,
+    Deficit,
+    Line,
+    Market,
+    Renewable,
+    Thermal,
+)
 from pyhydro.system.components.water import Canal, Hydro, Pump, Reservoir
 
 __all__ = [
@@ -11,6 +20,7 @@ __all__ = [
     "Canal",
     "Component",
     "Constraint",
+    "Contract",
     "Deficit",
     "Hydro",
     "Line",

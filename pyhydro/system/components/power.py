@@ -27,6 +27,7 @@ from pyhydro.system.values import (
     Name,
     Number,
     OptionalAmount,
+    OptionalName,
     OptionalNumber,
     PositiveFraction,
     show,
@@ -201,6 +202,26 @@ class Market(Component):
         OptionalLevel, about("the blocks' relative prices; each stage keeps its mean price")
     ] = None
 
+    price_offset: Annotated[
+        Profile | None,
+        Varies(signed=True, optional=True),
+        about("what each block adds to the price; each stage keeps its mean", "money/MWh"),
+    ] = None
+
     def _check(self) -> None:
-        if isinstance(self.price_shape, str):
-            raise InputError("price_shape cannot be an uncertain series. Give numbers by block.")
+        for key in ("price_shape", "price_offset"):
+            if isinstance(getattr(self, key), str):
+                raise InputError(f"{key} cannot be an uncertain series. Give numbers by block.")
+
+
+class Contract(Component):
+    """Power sold ahead, and settled against a market's price. It binds no plant."""
+
+    kind: ClassVar[str] = "contract"
+
+    name: OwnName
+    market: Annotated[
+        OptionalName, about("the market that settles it; optional where there is one")
+    ] = None
+    volume: Annotated[Signed, about("the power sold; what is bought is negative", "MW")]
+    price: Annotated[Signed, about("the agreed price", "money/MWh")]

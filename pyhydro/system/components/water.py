@@ -117,6 +117,9 @@ class Reservoir(Component):
         Annotated[Literal["block", "stage"], choice("block", "stage")] | None,
         about('overrides the horizon\'s; by default "block" where max is 0, or a limit is dated'),
     ] = None
+    spill_above: Annotated[
+        StageLevel, about("it spills only in blocks that it closes at this volume or more", "hm³")
+    ] = 0.0
 
     @property
     def _usable_range(self) -> tuple[float, float] | None:
@@ -129,6 +132,7 @@ class Reservoir(Component):
     def _check(self) -> None:
         resolve_initial(self, self._usable_range)
         self._check_evaporation()
+        _check_threshold(self, "spill_above")
         is_known = self.full is not None and not isinstance(self.max, str)
         if is_known and (most := extremes(self.max)[1]) > (self.full or 0.0) * (1 + 1e-9):
             raise InputError(f"full ({show(self.full)}) is below max ({show(most)}). Raise it.")
@@ -165,6 +169,14 @@ def _check_before(part: Component, before: str, delay: str, to: str) -> None:
         raise InputError(f"{before} needs {delay} and {to}, or nothing is on its way. Add them.")
 
 
+def _check_threshold(part: Component, key: str) -> None:
+    if isinstance(getattr(part, key), str):
+        raise InputError(f"{key} cannot be an uncertain series. Give volumes.")
+
+
+_RunAbove = Annotated[
+    Level, about("it runs only in blocks that its lake closes at this volume or more", "hm³")
+]
 _Delay = Annotated[Amount, about("the time until its flow reaches `to`", "hours")]
 _FlowBefore = Annotated[
     Amount, about("the steady flow before the start, which is still on its way", "m³/s")
@@ -205,8 +217,10 @@ class Hydro(Component):
     initial_flow: Annotated[
         OptionalAmount, about("with ramp_across_stages, the flow before the first block", "m³/s")
     ] = None
+    run_above: _RunAbove = 0.0
 
     def _check(self) -> None:
+        _check_threshold(self, "run_above")
         self._check_production()
         self._check_fall()
         _check_before(self, "flow_before", "delay", "to")
@@ -278,8 +292,10 @@ class Canal(Component):
     min_flow_penalty: _MinFlowPenalty = None
     delay: _Delay = 0.0
     flow_before: _FlowBefore = 0.0
+    run_above: _RunAbove = 0.0
 
     def _check(self) -> None:
+        _check_threshold(self, "run_above")
         _check_before(self, "flow_before", "delay", "to")
 
 

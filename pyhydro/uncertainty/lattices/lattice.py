@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -145,6 +145,15 @@ class Lattice:
             for array in self.lags.arrays.values():
                 digest.update(array.tobytes())
         return digest.hexdigest()
+
+    def in_order(self, series: tuple[str, ...]) -> "Lattice":
+        """For one without lags."""
+        order = [self.series.index(name) for name in series]
+        layers = (
+            replace(x, values=x.values[:, order], scale=None if x.scale is None else x.scale[order])
+            for x in self.layers
+        )
+        return Lattice(series, tuple(layers))
 
     def outcomes_of(self, values: Floats) -> Floats:
         """What the stage LPs take for true values, indexed [path, stage, series]."""

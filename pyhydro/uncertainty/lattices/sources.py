@@ -12,6 +12,11 @@ from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.seasons import windows
 
+NO_HISTORY = (
+    "the case's uncertainty has no history to simulate on. Fit a model to a history, or simulate "
+    "on the lattice."
+)
+
 
 def kept(model: Any) -> Any:
     """The model as it is now, whatever it is fitted to later."""
@@ -29,21 +34,27 @@ def sample_process(model: Any, horizon: Horizon, paths: int, seed: int) -> Paths
 
 
 def history_windows(model: Any, horizon: Horizon, most: int, seed: int) -> Paths:
-    """The latest `most` windows. A price has no history, so it is sampled."""
+    """The latest `most` windows. A model with a price adds that."""
+    if hasattr(model, "_windows"):
+        return model._windows(horizon, most, seed)
     if (history := getattr(model, "history", None)) is None:
-        raise InputError(
-            "the case's uncertainty has no history to simulate on. Fit a model to a history, "
-            "or simulate on the lattice."
-        )
-    paths = windows(history, horizon)
-    assert paths.years is not None
-    paths = replace(paths, values=paths.values[-most:], years=paths.years[-most:])
-    return model._with_prices(paths, horizon, seed) if hasattr(model, "_with_prices") else paths
+        raise InputError(NO_HISTORY)
+    return latest(windows(history, horizon), most)
+
+
+def latest(paths: Paths, most: int) -> Paths:
+    return paths.part(range(max(len(paths) - most, 0), len(paths)))
 
 
 def locate(model: Any, lattice: Lattice, values: Floats, horizon: Horizon | None) -> Ints:
     """The node for true values: by the model's own rule if it has one, or else the nearest."""
+    if hasattr(model, "_locate"):
+        return model._locate(lattice, values, horizon)
     if hasattr(model, "locate") and (nodes := model.locate(values, horizon)) is not None:
         return nodes
+    return nearest_nodes(lattice, values)
+
+
+def nearest_nodes(lattice: Lattice, values: Floats) -> Ints:
     by_stage = zip(lattice.layers, values.swapaxes(0, 1), strict=False)
     return np.column_stack([layer.nearest(stage_values) for layer, stage_values in by_stage])

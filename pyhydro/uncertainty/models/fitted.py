@@ -19,8 +19,10 @@ from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.histories.record import Record, unlike
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.seasons import coarsest
+from pyhydro.uncertainty.lattices.sources import nearest_nodes
 from pyhydro.uncertainty.models.forecast.ensemble import Ensemble, read_forecast
 from pyhydro.uncertainty.models.forecast.layers import fading, with_forecast
+from pyhydro.uncertainty.models.forecast.volume import is_seasonal
 from pyhydro.uncertainty.scores.sampling import score_model
 from pyhydro.uncertainty.scores.verdict import Scores
 
@@ -45,7 +47,7 @@ class HistoryModel(Declaration):
     forecast: Annotated[
         Mapping[str, Any] | None,
         optional(read_forecast),
-        about("by series, the first stages' values: a list, a list of members, or a dated table"),
+        about("by series, the first stages' values: a list, members, a dated table, or a volume"),
     ] = None
 
     warn: Annotated[
@@ -152,13 +154,15 @@ class HistoryModel(Declaration):
         check_series("forecast", self.forecast, history.series)
         for name, members in (self.forecast or {}).items():
             past = history.table[name]
+            if is_seasonal(members):
+                continue
             if doubt := unlike([extremes(x) for x in members], past.min(), past.max()):
                 raise InputError(f'forecast: "{name}" {doubt}')
 
     def _ensemble(self, horizon: Horizon) -> Ensemble | None:
         if not self.forecast:
             return None
-        return Ensemble.of(self.forecast, self.first or {}, self.series, horizon)
+        return Ensemble.of(self.forecast, self.first or {}, self.history, horizon)
 
     def _after_forecast(self, lattice: Lattice, horizon: Horizon) -> Lattice:
         """For a lattice that was made without it."""
@@ -169,6 +173,14 @@ class HistoryModel(Declaration):
         if lattice.lags is not None:  # They remember it by themselves.
             return lattice
         return fading(lattice, ensemble, self.history, horizon)
+
+    def _locate(self, lattice: Lattice, values: Floats, horizon: Horizon) -> Ints:
+        """In a forecast's stages, the node follows from the volume so far too."""
+        nodes = nearest_nodes(lattice, values)
+        if (ensemble := self._ensemble(horizon)) and ensemble.is_in(lattice):
+            found = ensemble.locate_in(lattice, values)
+            nodes[:, : found.shape[1]] = found
+        return nodes
 
     def _nodes_of(self, values: Floats, stage: int, horizon: Horizon) -> Ints:
         """The model's own node for each row of a stage's values."""

@@ -5,14 +5,18 @@ from typing import Annotated, Literal
 from pyhydro.system.declaration import about
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import choice
-from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.lattices.lattice import Lattice, product
 from pyhydro.uncertainty.lattices.paths import Paths
-from pyhydro.uncertainty.lattices.quantization import LatticeKeys, quantize
+from pyhydro.uncertainty.lattices.quantization import LatticeKeys, Selected, quantize
 from pyhydro.uncertainty.models.dynamics import Dynamics
 from pyhydro.uncertainty.models.fitted import SeasonalModel
 from pyhydro.uncertainty.models.forecast.ensemble import Ensemble
+from pyhydro.uncertainty.models.forecast.layers import own_lattice, spliced
 from pyhydro.uncertainty.models.forecast.process import ForecastDynamics
 from pyhydro.uncertainty.models.forecast.recession import recessions
+
+OTHER_NODES, OTHER_OUTCOMES = 4, 3
+"""For the series that have no forecast, in the stages of one."""
 
 
 class InflowProcess(LatticeKeys, SeasonalModel):
@@ -49,7 +53,20 @@ class InflowProcess(LatticeKeys, SeasonalModel):
         Returns:
             A `Lattice`: the nodes, outcomes and transitions of every stage.
         """
-        return quantize(self, horizon, self)
+        lattice = quantize(self, horizon, self)
+        opening = self._forecast_lattice(lattice, horizon)
+        return lattice if opening is None else spliced(opening, lattice)
+
+    def _forecast_lattice(self, lattice: Lattice, horizon: Horizon) -> Lattice | None:
+        """The forecast's own first layers, where a lattice of the process has lost its totals."""
+        ensemble = self._ensemble(horizon) if self.forecast else None
+        if ensemble is None or not ensemble.is_missed_by(lattice):
+            return None
+        opening = own_lattice(ensemble, self.series)
+        if others := tuple(name for name in self.series if name not in opening.series):
+            keys = LatticeKeys(nodes=OTHER_NODES, outcomes=OTHER_OUTCOMES, seed=self.seed)
+            opening = product(opening, quantize(Selected(self, others), horizon, keys))
+        return opening.in_order(self.series)
 
     def _dynamics(self, horizon: Horizon) -> Dynamics:
         own, ensemble = self._own_dynamics(horizon), self._ensemble(horizon)
@@ -61,7 +78,7 @@ class InflowProcess(LatticeKeys, SeasonalModel):
         members = recessions(
             self.history, dict(self.first), self._for(horizon)._fitted.step, horizon
         )
-        return Ensemble.of(members, self.first, self.series, horizon) if members else None
+        return Ensemble.of(members, self.first, self.history, horizon) if members else None
 
     def _own_dynamics(self, horizon: Horizon) -> Dynamics:
         """Without any forecast."""

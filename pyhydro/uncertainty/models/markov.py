@@ -134,10 +134,13 @@ class MarkovChain(SeasonalModel):
                 start = stage
             so_far = values[:, start : stage + 1].mean(axis=1)
             states[:, stage] = model.parameters.classifier.label(so_far, periods[[stage]])
-        if ensemble := self._ensemble(horizon):  # Its classes are the nodes of its stages.
-            for stage, layer in enumerate(self.discretize(horizon).layers[: len(ensemble.values)]):
-                states[:, stage] = layer.nearest(values[:, stage])
+        if ensemble := self._ensemble(horizon):  # It has its own nodes in its stages.
+            found = ensemble.locate_in(self.discretize(horizon), values)
+            states[:, : found.shape[1]] = found
         return states
+
+    def _locate(self, lattice: Lattice, values: Floats, horizon: Horizon) -> Ints:
+        return self.locate(values, horizon)
 
     def _nodes_of(self, values: Floats, stage: int, horizon: Horizon) -> Ints:
         periods = horizon.periods(self._fitted.step)

@@ -13,6 +13,8 @@ from pyhydro.system.moving import Move
 from pyhydro.system.values import is_list
 from pyhydro.uncertainty.models.explicit import Explicit
 from pyhydro.uncertainty.models.fitted import HistoryModel
+from pyhydro.uncertainty.models.forecast.volume import is_seasonal
+from pyhydro.uncertainty.models.price.forward import are_products
 from pyhydro.uncertainty.models.price.joint import Joint
 from pyhydro.uncertainty.models.price.model import SchwartzSmith
 
@@ -27,7 +29,11 @@ def moved_model(model: Any, move: Move) -> Any:
     if isinstance(model, HistoryModel | SchwartzSmith):
         given = {key: getattr(model, key) for key in model.model_fields_set}
         move.note_what_stays("uncertainty", {k: x for k, x in given.items() if x is not None})
-    if isinstance(model, SchwartzSmith) and isinstance(model.forward, tuple):
+    if (
+        isinstance(model, SchwartzSmith)
+        and isinstance(model.forward, tuple)
+        and not are_products(model.forward)
+    ):
         return model.model_copy(update={"forward": tuple(moved_forward(model.forward, move))})
     if not isinstance(model, HistoryModel):
         return model
@@ -70,6 +76,8 @@ def moved_stages(model: Explicit, move: Move) -> list[Any]:
 
 def _later(forecast: Any, move: Move) -> Any:
     """A trace, or a list of them. It is None if any has ended."""
+    if is_seasonal(forecast):  # Some of that volume has come since.
+        return None
     if isinstance(forecast, int | float):
         forecast = [forecast]
     if not is_list(forecast):  # A dated table.

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -64,6 +64,8 @@ class Scores:
     Attributes:
         step: "week" or "month", over which the inflows are averaged.
     """
+
+    _words: ClassVar[dict[str, str]] = WORDS
 
     def __init__(
         self,
@@ -198,7 +200,10 @@ class Scores:
         table = self._model if miss.source == "model" or self._lattice is None else self._lattice
         cell = miss.series, miss.statistic
         drawn, past = table.loc[cell], self._history.loc[cell]
-        subject, mean = f'the {WORDS[miss.statistic]} of "{miss.series}"', self._history["mean"]
+        subject, mean = (
+            f'the {self._words[miss.statistic]} of "{miss.series}"',
+            self._history["mean"],
+        )
         if not np.isfinite(drawn) or abs(drawn) > 1e3 * (abs(past) + abs(mean[miss.series]) + 1):
             return f"{subject} grows without limit"
         if miss.statistic in CORRELATIONS:

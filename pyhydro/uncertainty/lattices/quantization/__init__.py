@@ -9,7 +9,7 @@ at a node, `variance.py` then restores what the means have lost.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, Protocol
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
 from pydantic import PlainValidator
@@ -45,6 +45,16 @@ class Process(Protocol):
 
     def sample(self, horizon: Horizon, paths: int, seed: int) -> Paths | Floats:
         """Values indexed [path, stage, series]."""
+
+
+class Selected(NamedTuple):
+    """Some series of a process."""
+
+    process: Process
+    series: tuple[str, ...]
+
+    def sample(self, horizon: Horizon, paths: int, seed: int) -> Paths:
+        return _checked_sample(self.process, horizon, paths, seed).select(self.series)
 
 
 class LatticeKeys(Declaration):
@@ -128,7 +138,7 @@ def quantize(process: Process, horizon: Horizon, keys: LatticeKeys) -> Lattice:
     samples = keys.samples or 1000 * keys.nodes
     if samples < keys.nodes:
         raise InputError(f"samples ({samples}) must be at least nodes ({keys.nodes}).")
-    first = next(_batches(process, horizon, samples, keys))
+    first = next(batches(process, horizon, samples, keys))
     scales = _scales(first, _groups(process, keys.scaling))
     if keys._outcomes_a_node > 1 and "scaling" not in keys.model_fields_set:
         # The outcomes keep the variance, so the nodes need only tell what comes next.
@@ -137,7 +147,7 @@ def quantize(process: Process, horizon: Horizon, keys: LatticeKeys) -> Lattice:
     if keys.quantizer == "stochastic":
         visits = [np.zeros(each.shape[1]) for each in centres]
         scratch = np.empty(keys.nodes)
-        for batch in _batches(process, horizon, samples, keys):
+        for batch in batches(process, horizon, samples, keys):
             for t, points in enumerate(batch):
                 approximate(points / scales[t], centres[t], visits[t], scratch)
 
@@ -151,7 +161,7 @@ def quantize(process: Process, horizon: Horizon, keys: LatticeKeys) -> Lattice:
     if keys._outcomes_a_node > 1:
         check_size(horizon.stages, keys.nodes, keys._outcomes_a_node, len(process.series))
         spreads = [Spread(size, keys._outcomes_a_node, len(process.series)) for size in sizes[1:]]
-    for batch in _batches(process, horizon, samples, keys):
+    for batch in batches(process, horizon, samples, keys):
         cells, scratch = np.zeros(batch.shape[1], dtype=np.int64), np.empty(keys.nodes)
         for t, points in enumerate(batch):
             tally(points / scales[t], centres[t], counts[t], sums[t], cells, scratch)
@@ -186,7 +196,7 @@ def _checked_sample(process: Process, horizon: Horizon, paths: int, seed: int) -
     return sample.select(process.series)
 
 
-def _batches(
+def batches(
     process: Process, horizon: Horizon, samples: int, keys: LatticeKeys
 ) -> Iterator[Floats]:
     """The same samples on every call, indexed [stage, path, series]."""

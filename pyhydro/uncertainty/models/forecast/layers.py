@@ -27,13 +27,31 @@ def with_forecast(
     known, chances, layers = len(ensemble.values), lattice.node_chances(), list(lattice.layers)
     layers[:known] = [_layer(ensemble, t, layers[t], chances[t]) for t in range(known)]
     if known < len(layers):
-        last, after = layers[known - 1], layers[known]
-        nodes = node_of(last.values)
-        transition = np.zeros((last.nodes, after.nodes))
-        np.add.at(transition, last.node, last.probability[:, None] * after.transition[nodes])
-        layers[known] = replace(after, transition=transition)
+        layers[known] = _following(layers[known - 1], layers[known], node_of)
     lags = lattice.lags and _taking_values(lattice.lags, known, ensemble.columns)
     return Lattice(lattice.series, tuple(layers), lags)
+
+
+def spliced(opening: Lattice, lattice: Lattice) -> Lattice:
+    """The lattice with other first layers, after which a path goes on from its nearest node."""
+    known, layers = len(opening.layers), list(lattice.layers)
+    if known < len(layers):
+        layers[known] = _following(opening.layers[-1], layers[known], layers[known - 1].nearest)
+    return Lattice(lattice.series, (*opening.layers, *layers[known:]))
+
+
+def own_lattice(ensemble: Ensemble, series: tuple[str, ...]) -> Lattice:
+    """Of the forecast's series and stages alone."""
+    alone = replace(ensemble, columns=np.arange(len(ensemble.columns)))
+    nothing = Layer.independent(np.zeros((1, len(ensemble.columns))))
+    layers = (_layer(alone, t, nothing, np.ones(1)) for t in range(len(ensemble.values)))
+    return Lattice(tuple(series[k] for k in ensemble.columns), tuple(layers))
+
+
+def _following(last: Layer, after: Layer, node_of: Callable[[Floats], Ints]) -> Layer:
+    transition, nodes = np.zeros((last.nodes, after.nodes)), node_of(last.values)
+    np.add.at(transition, last.node, last.probability[:, None] * after.transition[nodes])
+    return replace(after, transition=transition)
 
 
 def fading(lattice: Lattice, ensemble: Ensemble, history: History, horizon: Horizon) -> Lattice:
@@ -75,12 +93,12 @@ def _layer(ensemble: Ensemble, stage: int, own: Layer, before: Floats) -> Layer:
     weights = before @ own.branching
     is_possible = weights > 0
     others, weights = _merged(others[is_possible], weights[is_possible])
-    classes = ensemble.classes[stage]
-    rows = np.column_stack([classes, ensemble.values[stage]])
+    of_members = ensemble.nodes[stage]
+    rows = np.column_stack([of_members, ensemble.values[stage]])
     members, counts = _merged(rows, np.ones(len(rows)))
     nodes, values = members[:, 0].astype(np.int64), np.tile(others, (len(members), 1))
     values[:, ensemble.columns] = members[:, 1:].repeat(len(others), axis=0)
-    probability = np.outer(counts / np.bincount(classes)[nodes], weights).ravel()
+    probability = np.outer(counts / np.bincount(of_members)[nodes], weights).ravel()
     return Layer(ensemble.moves(stage), nodes.repeat(len(others)), probability, values)
 
 

@@ -17,7 +17,8 @@ class ForecastDynamics(Dynamics):
         self.series, self.stages, self.shocks = model.series, model.stages, model.shocks
 
     def start(self, paths: int, rng: np.random.Generator) -> Floats:
-        members = self._drawn(0, np.zeros(paths, dtype=np.int64), rng.random(paths))
+        # From a stream of its own, so that cases with and without a forecast draw alike later on.
+        members = self._drawn(0, np.zeros(paths, dtype=np.int64), rng.spawn(1)[0].random(paths))
         return self._on(0, self._model.start(paths, rng), members)
 
     def advance(self, stage: int, factors: Floats, normals: Floats) -> Floats:
@@ -26,8 +27,8 @@ class ForecastDynamics(Dynamics):
             return np.column_stack([own, members])
         # The model's own surprise picks the member, so other series and prices stay tied to it.
         wetness = ndtr(normals @ self.leading_shock(stage))
-        classes = self._ensemble.classes[stage - 1, members.astype(np.int64)]
-        return self._on(stage, own, self._drawn(stage, classes, wetness))
+        nodes = self._ensemble.nodes[stage - 1, members.astype(np.int64)]
+        return self._on(stage, own, self._drawn(stage, nodes, wetness))
 
     def values(self, stage: int, factors: Floats) -> Floats:
         values = self._model.values(stage, factors[:, :-1])
@@ -36,17 +37,15 @@ class ForecastDynamics(Dynamics):
         return self._with(stage, values, factors[:, -1].astype(np.int64))
 
     def factors_after(self, past: Floats) -> Floats:
-        ensemble = self._ensemble
-        stage = min(len(past), len(ensemble.values)) - 1
-        distances = np.abs(ensemble.values[stage] - past[stage, ensemble.columns]).sum(axis=1)
-        return np.r_[self._model.factors_after(past), distances.argmin()]
+        member = self._ensemble.nearest_members(past[None])[0, -1]
+        return np.r_[self._model.factors_after(past), member]
 
     def leading_shock(self, stage: int) -> Floats:
         return self._model.leading_shock(stage)
 
-    def _drawn(self, stage: int, classes: Ints, uniform: Floats) -> Ints:
+    def _drawn(self, stage: int, nodes: Ints, uniform: Floats) -> Ints:
         order = np.argsort(self._ensemble.values[stage].sum(axis=1), kind="stable")
-        return order[draw_by_row(self._ensemble.chances(stage)[classes][:, order], uniform)]
+        return order[draw_by_row(self._ensemble.chances(stage)[nodes][:, order], uniform)]
 
     def _on(self, stage: int, factors: Floats, members: Ints) -> Floats:
         values = self._with(stage, self._model.values(stage, factors), members)

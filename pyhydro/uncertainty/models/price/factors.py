@@ -1,9 +1,9 @@
-"""The two-factor model: ln price = season + short-term factor χ + long-term factor ξ.
+"""The two-factor model: ln (price − floor) = season + short-term factor χ + long-term factor ξ.
 
 χ reverts to zero, and ξ is a Brownian motion with drift. Time is in years.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,17 @@ class PriceParameters:
     errors: tuple[float, ...] = ()
     """After a fit, the standard deviation of each contract's log pricing error."""
     log_likelihood: float | None = None
+    floor: float = 0.0
+    """What no price reaches."""
+    quoted: float | None = None
+    """After a fit to spot prices, when χ was that: in years since 2000."""
+
+    def on(self, start: float) -> "PriceParameters":
+        """For a horizon from that time. The last spot price tells only of what follows it."""
+        if self.quoted is None:
+            return self
+        age = start - self.quoted
+        return replace(self, chi=self.chi * np.exp(-self.kappa * age) if age >= 0 else 0.0)
 
     def season(self, years: Floats) -> Floats:
         return harmonics(years, len(self.seasonality)) @ np.ravel(self.seasonality)

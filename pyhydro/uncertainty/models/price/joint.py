@@ -1,6 +1,8 @@
 """Inflows and a price together."""
 
+import sys
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,21 +11,41 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.histories.history import History
-from pyhydro.uncertainty.lattices.lattice import Lattice, product, refuse_large_lattice
+from pyhydro.uncertainty.lattices.lattice import Lattice, refuse_large_lattice
 from pyhydro.uncertainty.lattices.paths import Paths
-from pyhydro.uncertainty.lattices.quantization import LatticeKeys, quantize
-from pyhydro.uncertainty.lattices.sources import kept, locate, sample_process
+from pyhydro.uncertainty.lattices.quantization import LatticeKeys
+from pyhydro.uncertainty.lattices.sources import (
+    history_windows,
+    kept,
+    latest,
+    locate,
+    sample_process,
+)
 from pyhydro.uncertainty.models.dynamics import Dynamics
+from pyhydro.uncertainty.models.forecast.layers import spliced
 from pyhydro.uncertainty.models.inflow_process import InflowProcess
+from pyhydro.uncertainty.models.price.backtest import (
+    balanced,
+    on_own_prices,
+    repeated,
+    warn_of_another_level,
+)
+from pyhydro.uncertainty.models.price.dynamics import JointDynamics
+from pyhydro.uncertainty.models.price.lattice import fading_of, price_lattice
 from pyhydro.uncertainty.models.price.model import SchwartzSmith
+from pyhydro.uncertainty.models.price.spot import fit_tie
+from pyhydro.uncertainty.models.price.tie import by_wetness, tied, wetness_of
+
+FORECAST_NODES = 7
+"""Of a price that shares the inflows' lattice, in stages where a forecast has its own nodes."""
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
     """An inflow model and a price model as one uncertainty.
 
-    A continuous inflow process is quantised together with the price, under its own lattice keys.
-    Any other model keeps its nodes, and each is paired with every node of the price's lattice.
+    An inflow process on a lattice is quantised together with the price, under its own lattice keys.
+    Any other model keeps its outcomes, and each is paired with every node of the price's lattice.
 
     Args:
         inflows: A fitted inflow model.
@@ -38,11 +60,6 @@ class Joint:
             raise InputError("Joint takes an inflow model, and then a SchwartzSmith price model.")
         if self.price.name in self.inflows.series:
             raise InputError(f'price: name "{self.price.name}" is a series already. Rename one.')
-        if self.price.correlation and not self._is_one_process:
-            raise InputError(
-                'price: correlation needs the model "par", "gpar", "stcs" or "pca_ar1", with '
-                'discretize = "lattice". Use one of them, or drop correlation.'
-            )
         given = sorted(self.price.model_fields_set & set(LatticeKeys.model_fields))
         if given and self._is_one_process:
             raise InputError(
@@ -65,6 +82,17 @@ class Joint:
         """The history to which the inflows were fitted."""
         return getattr(self.inflows, "history", None)
 
+    @cached_property
+    def correlation(self) -> float:
+        """Of the shocks to the price and to the inflows: as given, or fitted to spot prices."""
+        if self.price.correlation is not None or self.price.spot is None or self.history is None:
+            return self.price.correlation or 0.0
+        return fit_tie(self.price.spot, self.history, self._long_run, self.price.warn)
+
+    def _long_run(self, correlation: float, horizon: Horizon, paths: int) -> Paths:
+        price = self.price.replace(correlation=correlation, forward=None, sigma_xi=0.0)
+        return Joint(self.inflows._in_the_long_run(), price).sample(horizon, paths)
+
     def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
         """Independent paths over a horizon.
 
@@ -78,7 +106,8 @@ class Joint:
         """
         if (dynamics := self._dynamics(horizon)) is not None:
             return dynamics.sample(paths, seed)
-        return self._with_prices(sample_process(self.inflows, horizon, paths, seed), horizon, seed)
+        inflows = sample_process(self.inflows, horizon, paths, seed)
+        return self._with_prices(self.inflows, inflows, horizon, seed)
 
     def discretize(self, horizon: Horizon) -> Lattice:
         """The form in which the methods train on it.
@@ -89,12 +118,21 @@ class Joint:
         Returns:
             A `Lattice`: the nodes, outcomes and transitions of every stage.
         """
-        if self._is_one_process:
-            return self.price._on_its_curve(quantize(self, horizon, self.inflows), horizon)
-        inflows, nodes = self.inflows.discretize(horizon), self.price.nodes
-        widest = max(inflows.layers, key=lambda layer: layer.nodes * len(layer.node))
+        if not self._is_one_process:
+            return self._paired(self.inflows.discretize(horizon), self.price, horizon)
+        lattice = price_lattice(self, self.price._dynamics(horizon), horizon, self.inflows)
+        if (opening := self.inflows._forecast_lattice(lattice, horizon)) is None:
+            return lattice
+        return spliced(self._paired(opening, LatticeKeys(nodes=FORECAST_NODES), horizon), lattice)
+
+    def _paired(self, inflows: Lattice, keys: LatticeKeys, horizon: Horizon) -> Lattice:
+        nodes, dynamics = keys.nodes, self.price._dynamics(horizon)
+        split = by_wetness(inflows, self.correlation)
+        widest = max(split.layers, key=lambda layer: layer.nodes * len(layer.node))
         refuse_large_lattice(horizon.stages, widest.nodes * nodes, len(widest.node) * nodes)
-        return product(inflows, self.price.discretize(horizon))
+        prices = price_lattice(self.price, dynamics, horizon, keys)
+        covariances = self.correlation * dynamics.responses(fading_of(horizon))
+        return tied(split, prices, covariances, fading_of(horizon))
 
     def _kept(self) -> "Joint":
         parts = kept(self.inflows), self.price._kept()
@@ -111,13 +149,35 @@ class Joint:
         if not isinstance(self.inflows, InflowProcess):
             return None
         parts = self.inflows._dynamics(horizon), self.price._dynamics(horizon)
-        return _JointDynamics(*parts, self.price.correlation or 0.0)
+        return JointDynamics(*parts, self.correlation)
 
-    def _with_prices(self, inflows: Paths, horizon: Horizon, seed: int) -> Paths:
-        """Adds sampled prices. Their seed differs from the inflows', to keep them independent."""
-        own_seed = int(np.random.SeedSequence([seed, 1]).generate_state(1)[0])
-        prices = self.price.sample(horizon, len(inflows), own_seed)
-        values = np.concatenate([inflows.values, prices.values], axis=2)
+    def _windows(self, horizon: Horizon, most: int, seed: int) -> Paths:
+        """Each past year has its own prices, or else drawn ones that suit its weather."""
+        years = history_windows(self.inflows, horizon, sys.maxsize, seed)
+        own = self.price._own_years(horizon)
+        if (paths := on_own_prices(years, own, self.price.paired)) is not None:
+            warn_of_another_level(paths, self.price._dynamics(horizon).means)
+            return latest(paths, most)
+        # The history knows nothing of today's forecast.
+        model = getattr(self.inflows, "_in_the_long_run", lambda: self.inflows)()
+        years = repeated(latest(years, most), self.price.draws)
+        return self._with_prices(model, years, horizon, seed)
+
+    def _with_prices(self, model: Any, inflows: Paths, horizon: Horizon, seed: int) -> Paths:
+        """For paths of that inflow model. The price's own shocks have another seed than theirs."""
+        wetness = np.zeros(inflows.values.shape[:2])
+        if self.correlation:
+            lattice = model.discretize(horizon)
+            wetness = wetness_of(lattice, inflows, locate(model, lattice, inflows.values, horizon))
+        rng = np.random.default_rng(int(np.random.SeedSequence([seed, 1]).generate_state(1)[0]))
+        normals = np.zeros((horizon.stages, len(inflows), 2))
+        normals[1:] = rng.standard_normal(normals[1:].shape)
+        dynamics = self.price._dynamics(horizon)
+        prices = dynamics.given(wetness, self.correlation, normals.swapaxes(0, 1))
+        if inflows.years is not None:
+            means, floor = dynamics.expected(wetness, self.correlation), dynamics.floor
+            prices = floor + balanced(prices - floor, means - floor, inflows.values.sum(axis=2))
+        values = np.concatenate([inflows.values, prices[..., None]], axis=2)
         return replace(inflows, series=self.series, values=values, nodes=None, lattice=None)
 
     def locate(self, values: Floats, horizon: Horizon) -> Ints | None:
@@ -132,12 +192,19 @@ class Joint:
         """
         if self._is_one_process:
             return None
-        prices = self.price.discretize(horizon)
-        inflow_node = locate(
-            self.inflows, self.inflows.discretize(horizon), values[..., :-1], horizon
-        )
-        price_node = locate(self.price, prices, values[..., -1:], horizon)
-        return inflow_node * np.array([layer.nodes for layer in prices.layers]) + price_node
+        return self._locate(self.discretize(horizon), values, horizon)
+
+    def _locate(self, lattice: Lattice, values: Floats, horizon: Horizon) -> Ints:
+        """The classes of wetness that a tie adds all have one future, so the first will do."""
+        if self._is_one_process:
+            return self.inflows._locate(lattice, values, horizon)
+        own = self.inflows.discretize(horizon)
+        nodes = locate(self.inflows, own, values[..., :-1], horizon)
+        for stage, layer in enumerate(lattice.layers[: nodes.shape[1]]):
+            each = layer.nodes // own.layers[stage].nodes
+            distances = np.abs(values[:, stage, -1:] - layer.centres[:each, -1].round(9))
+            nodes[:, stage] = each * nodes[:, stage] + distances.argmin(axis=1)
+        return nodes
 
 
 def inflow_model(model: Any) -> Any:
@@ -147,33 +214,3 @@ def inflow_model(model: Any) -> Any:
 def price_model(model: Any) -> SchwartzSmith | None:
     price = model.price if isinstance(model, Joint) else model
     return price if isinstance(price, SchwartzSmith) else None
-
-
-class _JointDynamics(Dynamics):
-    """The price has the last two factors, and the last two shocks."""
-
-    def __init__(self, inflows: Dynamics, price: Dynamics, correlation: float) -> None:
-        self._inflows, self._price, self._correlation = inflows, price, correlation
-        self.series, self.stages = inflows.series + price.series, inflows.stages
-        self.shocks = inflows.shocks + price.shocks
-
-    def start(self, paths: int, rng: np.random.Generator) -> Floats:
-        return np.hstack([self._inflows.start(paths, rng), self._price.start(paths, rng)])
-
-    def advance(self, stage: int, factors: Floats, normals: Floats) -> Floats:
-        wet, own = normals[:, :-2], normals[:, -2:]
-        direction, correlation = self._price.leading_shock(stage), self._correlation
-        short_term = own @ direction
-        tied = correlation * wet @ self._inflows.leading_shock(stage)
-        tied += np.sqrt(1 - correlation**2) * short_term
-        own = own + np.outer(tied - short_term, direction)
-        inflows = self._inflows.advance(stage, factors[:, :-2], wet)
-        return np.hstack([inflows, self._price.advance(stage, factors[:, -2:], own)])
-
-    def values(self, stage: int, factors: Floats) -> Floats:
-        inflows = self._inflows.values(stage, factors[:, :-2])
-        return np.hstack([inflows, self._price.values(stage, factors[:, -2:])])
-
-    def factors_after(self, past: Floats) -> Floats:
-        inflows = self._inflows.factors_after(past[:, :-1])
-        return np.r_[inflows, self._price.factors_after(past[:, -1:])]

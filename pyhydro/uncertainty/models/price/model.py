@@ -1,7 +1,6 @@
 """The Schwartz–Smith price model as users configure, fit and sample it."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Self
@@ -10,32 +9,36 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.system.declaration import about, located
+from pyhydro.errors import InputError
+from pyhydro.system.dated import is_table
+from pyhydro.system.declaration import about, located, prefixed
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.profiles import extremes
 from pyhydro.system.values import (
     Flag,
     Name,
     OptionalAmount,
     OptionalNumber,
+    count,
     optional,
     read_entries,
     read_number,
     whole,
 )
 from pyhydro.uncertainty.histories.history import History
-from pyhydro.uncertainty.lattices.endless import check_whole_years
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
-from pyhydro.uncertainty.lattices.quantization import LatticeKeys, quantize
-from pyhydro.uncertainty.models.dynamics import Dynamics, square_root
-from pyhydro.uncertainty.models.forecast.ensemble import Trace, by_stage, read_trace
-from pyhydro.uncertainty.models.price.factors import DAYS_A_YEAR, PriceParameters, years_of
+from pyhydro.uncertainty.lattices.quantization import LatticeKeys
+from pyhydro.uncertainty.lattices.sources import NO_HISTORY, latest
+from pyhydro.uncertainty.models.price.backtest import spot_windows, warn_of_another_level
+from pyhydro.uncertainty.models.price.dynamics import PriceDynamics
+from pyhydro.uncertainty.models.price.factors import PriceParameters, years_of
+from pyhydro.uncertainty.models.price.forward import check_above, curve_of, lowest_of, read_forward
+from pyhydro.uncertainty.models.price.lattice import price_lattice
+from pyhydro.uncertainty.models.price.spot import fit_to_spot
 
 MIN_DATES = 20
 _NEEDED = ("kappa", "sigma_chi", "sigma_xi", "rho", "level")
-_GIVEN = (*_NEEDED[:4], "mu_xi", "lambda_chi", "mu_xi_star", "chi", "seasonality")
+_GIVEN = (*_NEEDED[:4], "mu_xi", "lambda_chi", "mu_xi_star", "chi", "seasonality", "floor")
 
 
 def _read_pair(value: Any) -> tuple[float, ...]:
@@ -44,16 +47,18 @@ def _read_pair(value: Any) -> tuple[float, ...]:
     return pair
 
 
-def _read_forward(value: Any) -> Trace:
-    if extremes(trace := read_trace(value))[0] <= 0:
-        raise InputError("must be above 0, as this model takes logarithms.")
-    return trace
+def _read_spot(value: Any) -> History:
+    if not is_table(value):
+        raise InputError("must be a dated table. In Python, give read_history(file) or a Series.")
+    if len((history := History.of(value)).series) != 1:
+        raise InputError(f"has {len(history.series)} columns. Choose one, with column.")
+    return history
 
 
 class SchwartzSmith(LatticeKeys):
-    """ln price = season + χ + ξ. Give its parameters, or `fit` it to futures prices.
+    """ln (price − floor) = season + χ + ξ, with rates by the year.
 
-    Parameters that are given override fitted ones. Rates are by the year.
+    Give its parameters or `spot` prices, or `fit` it to futures. Given ones override fitted ones.
     """
 
     kind: ClassVar[str] = "price"
@@ -66,7 +71,7 @@ class SchwartzSmith(LatticeKeys):
     mu_xi: Annotated[OptionalNumber, about("the drift of ξ; 0 unless fitted", "1/year")] = None
     lambda_chi: Annotated[OptionalNumber, about("the short-term risk premium", "1/year")] = None
     mu_xi_star: Annotated[OptionalNumber, about("the risk-neutral drift of ξ", "1/year")] = None
-    level: Annotated[OptionalAmount, about("exp(ξ) in the first stage", "money/MWh")] = None
+    level: Annotated[OptionalAmount, about("floor + exp(ξ) in the first stage", "money/MWh")] = None
     chi: Annotated[OptionalNumber, about("χ in the first stage; 0 unless fitted")] = None
     seasonality: Annotated[
         Sequence[Sequence[float]] | None,
@@ -79,15 +84,31 @@ class SchwartzSmith(LatticeKeys):
         optional(lambda value: read_entries(value, lambda x: read_number(x, signed=False))),
         about("for a fit, the time to delivery of each column of futures", "months"),
     ] = None
-    harmonics: Annotated[int, whole(0, 6), about("for a fit, the seasonal harmonics")] = 0
+    harmonics: Annotated[
+        int, whole(0, 6), about("for a fit, the seasonal harmonics; 2 for three years of spot")
+    ] = 0
     correlation: Annotated[
-        OptionalNumber, about("of the short-term shock with the shock to inflows; 0 by default")
+        OptionalNumber, about("of the short-term shock with that to inflows: from spot, or else 0")
     ] = None
     forward: Annotated[
         Any,
-        optional(_read_forward),
-        about("the mean price of the first stages, as a list or a dated table", "money/MWh"),
+        optional(read_forward),
+        about("the first stages' mean price: a list, a dated table or products", "money/MWh"),
     ] = None
+    floor: Annotated[
+        OptionalNumber, about("what no price reaches: 0 unless fitted to spot", "money/MWh")
+    ] = None
+    spot: Annotated[
+        Any, optional(_read_spot), about("past prices, to which it is fitted", "money/MWh")
+    ] = None
+    paired: Annotated[
+        Flag | None,
+        about("whether a past year runs on its own spot prices; by default wherever any can"),
+    ] = None
+    draws: Annotated[
+        int, count(1000), about("the paths of prices for each past year that has none of its own")
+    ] = 1
+    warn: Annotated[Flag, about("whether to warn where it misses spot, or its lattice it")] = True
 
     _estimated: PriceParameters | None = None
     _copy: Any = None
@@ -101,14 +122,22 @@ class SchwartzSmith(LatticeKeys):
     def parameters(self) -> PriceParameters:
         """Those that were given or fitted. Rates are by the year."""
         given = {key: getattr(self, key) for key in _GIVEN if getattr(self, key) is not None}
+        if self._estimated is None and self.spot is not None:
+            waves = self.harmonics if "harmonics" in self.model_fields_set else None
+            with located("price: spot"):
+                self._estimated = fit_to_spot(self.spot, waves, self.floor)
+        floor = given.get("floor", self._estimated.floor if self._estimated else 0.0)
         if self.level is not None:
-            given["xi"] = math.log(self.level)
+            given["xi"] = math.log(self.level - floor)
+        if self.chi is not None:
+            given["quoted"] = None
         if self._estimated is not None:
             return replace(self._estimated, **given)
         needed = _NEEDED[:-1] if self.forward else _NEEDED
         if missing := [key for key in needed if getattr(self, key) is None]:
             raise InputError(
-                f"price: {missing[0]} is missing. Give {', '.join(_NEEDED)}, or futures to fit."
+                f"price: {missing[0]} is missing. Give {', '.join(_NEEDED)}, or futures to fit, "
+                "or spot prices."
             )
         keys: dict[str, Any] = {"mu_xi_star": self.mu_xi or 0.0} | given
         return PriceParameters(**keys)
@@ -126,7 +155,9 @@ class SchwartzSmith(LatticeKeys):
         from pyhydro.uncertainty.models.price.estimation import estimate
 
         with located(self.label):
-            table = History.of(futures).table.dropna(how="all")
+            if self.spot is not None:
+                raise InputError("spot and futures are both given. Fit it to one of them.")
+            table = History.of(futures).table.dropna(how="all") - (self.floor or 0.0)
             maturities = self._checked_maturities(table)
         log_prices = np.log(table.to_numpy())
         self._estimated = estimate(log_prices, years_of(table.index), maturities, self.harmonics)
@@ -134,7 +165,7 @@ class SchwartzSmith(LatticeKeys):
         return self
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some keys changed. Only new `harmonics` or `maturities` need a new fit.
+        """A copy with some keys changed. New `harmonics`, `maturities` or `floor` need a new fit.
 
         Args:
             **changes: New values, by the constructor's keywords.
@@ -143,7 +174,8 @@ class SchwartzSmith(LatticeKeys):
             The copy.
         """
         copy = super().replace(**changes)
-        if (copy.harmonics, copy.maturities) == (self.harmonics, self.maturities):
+        keys = "harmonics", "maturities", "floor", "spot"
+        if all(getattr(copy, key) == getattr(self, key) for key in keys):
             copy._estimated = self._estimated
         return copy
 
@@ -174,26 +206,40 @@ class SchwartzSmith(LatticeKeys):
         Returns:
             A `Lattice`: the nodes, outcomes and transitions of every stage.
         """
-        return self._on_its_curve(quantize(self, horizon, self), horizon)
+        return price_lattice(self, self._dynamics(horizon), horizon, self)
 
-    def _on_its_curve(self, lattice: Lattice, horizon: Horizon) -> Lattice:
-        """With a forward curve, takes the sampling error out of the mean of the last series."""
-        if not self.forward:
-            return lattice
-        factors = np.ones((horizon.stages, len(lattice.series)))
-        factors[:, -1] = self._dynamics(horizon).means / lattice._mean_outcomes[:, -1]
-        layers = (
-            replace(x, values=x.values * k) for x, k in zip(lattice.layers, factors, strict=True)
+    def _dynamics(self, horizon: Horizon) -> PriceDynamics:
+        curve = None
+        if self.forward and horizon.dates is not None:
+            with prefixed("price: forward "):
+                curve = curve_of(self.forward, self.parameters, horizon)
+        keys = self.risk_neutral, curve, self.level is not None
+        return PriceDynamics(self.name, self.parameters, horizon, *keys)
+
+    def _own_years(self, horizon: Horizon) -> Paths | None:
+        """The windows of its spot prices, unless it is told not to use them."""
+        return (
+            None
+            if self.spot is None or self.paired is False
+            else spot_windows(self.spot, self.name, horizon)
         )
-        return replace(lattice, layers=tuple(layers))
 
-    def _dynamics(self, horizon: Horizon) -> "_PriceDynamics":
-        return _PriceDynamics(self, horizon)
+    def _windows(self, horizon: Horizon, most: int, seed: int) -> Paths:
+        if (paths := self._own_years(horizon)) is None:
+            raise InputError(NO_HISTORY)
+        warn_of_another_level(paths, self._dynamics(horizon).means)
+        return latest(paths, most)
 
     def _check(self) -> None:
-        for key in ("kappa", "level"):
-            if getattr(self, key) == 0:
-                raise InputError(f"{key} must be above 0.")
+        if self.kappa == 0:
+            raise InputError("kappa must be above 0.")
+        if self.paired and self.spot is None:
+            raise InputError("paired needs spot prices. Add them, or leave it out.")
+        if self.level is not None and self.level <= (floor := self.floor or 0.0):
+            raise InputError(f"level must be above {floor:g}, the floor.")
+        if self.forward and (self.floor is not None or self.spot is None):
+            with prefixed("forward "):
+                check_above(lowest_of(self.forward), self.floor or 0.0)
         for key in ("rho", "correlation"):
             if abs(getattr(self, key) or 0) > 1:
                 raise InputError(f"{key} must be between -1 and 1, but is {getattr(self, key)}.")
@@ -219,82 +265,3 @@ class SchwartzSmith(LatticeKeys):
                     "the column out, or give the parameters."
                 )
         return np.array(self.maturities) / 12
-
-
-class _PriceDynamics(Dynamics):
-    shocks = 2
-
-    def __init__(self, model: SchwartzSmith, horizon: Horizon) -> None:
-        if horizon.dates is None:
-            raise InputError("a price model needs the horizon's step and start. Add them.")
-        self.series, self.stages, self._fit = model.series, horizon.stages, model.parameters
-        years = years_of(horizon.dates)
-        spans = np.diff(years, prepend=years[0])
-        middle = {"day": 0.5, "week": 3.5, "month": 15.2}[str(horizon.step)] / DAYS_A_YEAR
-        self._season = self._fit.season(years + middle)[horizon._sources]
-        self._decay = np.column_stack([np.exp(-self._fit.kappa * spans), np.ones(len(spans))])
-        self._drift = self._fit.drift(spans, model.risk_neutral)
-        self._root = square_root(self._fit.covariance(spans))
-        self._elapsed = years - years[0]
-        self._risk_neutral = model.risk_neutral
-        if horizon.repeat:
-            self._check_periodic(horizon)
-        if model.forward:
-            self._follow(model.forward, horizon)
-
-    @property
-    def means(self) -> Floats:
-        """The expected price of each stage."""
-        fit, elapsed = self._fit, self._elapsed
-        factors = fit.chi * np.exp(-fit.kappa * elapsed) + fit.xi
-        factors += fit.drift(elapsed, self._risk_neutral).sum(axis=1)
-        return np.exp(self._season + factors + fit.covariance(elapsed).sum(axis=(1, 2)) / 2)
-
-    def _follow(self, forward: Trace, horizon: Horizon) -> None:
-        """After the curve's end, the model's own seasons and drift go on from its last price."""
-        try:
-            curve = by_stage(forward, horizon)
-        except InputError as error:
-            raise InputError(f"price: forward {error}") from None
-        written = horizon._written.stages
-        if horizon.repeat and written - horizon.repeat < len(curve) < written:
-            warnings.warn(
-                "price: forward ends within the stages that repeat, so its last prices recur in "
-                f"each round. To have them once, give {len(curve) + horizon.repeat} stages.",
-                PyhydroWarning,
-                stacklevel=2,
-            )
-        means = self.means
-        later = means[len(curve) :] * curve[-1] / means[len(curve) - 1]
-        self._season = self._season + np.log(np.r_[curve, later][horizon._sources] / means)
-
-    def _check_periodic(self, horizon: Horizon) -> None:
-        check_whole_years(horizon)
-        if self._fit.sigma_xi or self._drift[:, 1].any():
-            raise InputError(
-                "price: its long-term factor wanders off, so no year repeats another. With the "
-                "horizon's repeat, set sigma_xi, mu_xi and mu_xi_star to 0."
-            )
-
-    def start(self, paths: int, rng: np.random.Generator) -> Floats:
-        return np.tile([self._fit.chi, self._fit.xi], (paths, 1))
-
-    def advance(self, stage: int, factors: Floats, normals: Floats) -> Floats:
-        return self._decay[stage] * factors + self._drift[stage] + normals @ self._root[stage]
-
-    def values(self, stage: int, factors: Floats) -> Floats:
-        return np.exp(self._season[stage] + factors.sum(axis=1, keepdims=True))
-
-    def factors_after(self, past: Floats) -> Floats:
-        """Their conditional mean, given the last price."""
-        stage, values = len(past) - 1, past[-1]
-        fit, elapsed = self._fit, self._elapsed[stage : stage + 1]
-        mean = np.array([fit.chi * np.exp(-fit.kappa * elapsed[0]), fit.xi])
-        mean += fit.drift(elapsed, self._risk_neutral)[0]
-        shares = fit.covariance(elapsed)[0].sum(axis=1)
-        shares = shares / shares.sum() if shares.sum() > 0 else np.array([1.0, 0.0])
-        surprise = np.log(np.maximum(values, 1e-9)) - self._season[stage] - mean.sum()
-        return mean + surprise * shares
-
-    def leading_shock(self, stage: int) -> Floats:
-        return self._of_unit_length(self._root[stage, 0])

@@ -1,0 +1,1 @@
+"""Today's practice as methods: a rule curve, and a table of water values."""
