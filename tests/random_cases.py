@@ -9,6 +9,8 @@ import math
 import random
 from itertools import pairwise
 
+import numpy as np
+
 import pyhydro as ph
 
 LEAST_INFLOW = 3
@@ -68,6 +70,20 @@ def with_ramps_across(case, seed):
     return case
 
 
+def with_trading(case, seed):
+    """Every market gets a shape, an offset and a contract. Prices and volumes may be negative."""
+    rng, blocks = np.random.default_rng([seed, 29]), case["horizon"].get("blocks", 1)
+    case["contract"] = []
+    for market in case["market"]:
+        if isinstance(market["price"], list):
+            market["price"] = [float(np.mean(own)) for own in market["price"]]
+        market["price_shape"] = [rng.uniform(0.3, 1.8, blocks).tolist()]
+        market["price_offset"] = [rng.uniform(-5, 5, blocks).tolist()]
+        terms = {"volume": rng.uniform(-20, 40, 2).tolist(), "price": rng.uniform(-5, 30)}
+        case["contract"].append({"name": market["name"], "market": market["name"], **terms})
+    return case
+
+
 def to_case(case):
     """The dict as a pyhydro case, built through the Python interface."""
     lines = [
@@ -85,6 +101,7 @@ def to_case(case):
         batteries=[ph.Battery(**part) for part in case["battery"]],
         lines=[ph.Line(**line) for line in lines],
         markets=[ph.Market(**part) for part in case["market"]],
+        contracts=case.get("contract", ()),
         pumps=[ph.Pump(**part) for part in case.get("pump", [])],
         canals=[ph.Canal(**part) for part in case.get("canal", [])],
         constraints=[ph.Constraint(**part) for part in case.get("constraint", [])],

@@ -110,12 +110,13 @@ class RulePolicy(GuidedPolicy):
         *aims, cheapest = (solving(step, futures) for step in steps)
 
         def decide(stage: int, batch: Batch, want: Want, paths: Ints | None = None) -> Solutions:
-            reached = np.zeros((len(batch.nodes), 1))
-            for aim, step in zip(aims, steps, strict=False):
-                aimed = batch._replace(values=np.hstack([batch.values, reached]))
-                least = aim(stage, aimed, Want.VALUE, paths).cost
-                reached = (least + SLACK * (least + scaled_stages(step)[stage].money))[:, None]
-            aimed = batch._replace(values=np.hstack([batch.values, reached]))
+            aimed = batch._replace(values=np.pad(batch.values, [(0, 0), (0, len(aims))]))
+            for turn, (aim, step) in enumerate(zip(aims, steps, strict=False), -len(aims)):
+                least, unit = (
+                    aim(stage, aimed, Want.VALUE, paths).cost,
+                    scaled_stages(step)[stage].money,
+                )
+                aimed.values[:, turn] = least + SLACK * (least + unit)
             return as_of(program.stages[stage], cheapest(stage, aimed, want, paths))
 
         return decide
@@ -123,39 +124,48 @@ class RulePolicy(GuidedPolicy):
 
 @lru_cache(maxsize=2)  # Each group of paths asks anew.
 def _steps(policy: RulePolicy, program: Program) -> list[Program]:
-    """Each minimises its own aim, and may not pass what the one before has reached."""
+    """Each minimises its own aim. What those before it have reached are its last series."""
     states = [program.state_named(name) for name in policy._targets]
     targets, series = np.column_stack(list(policy._targets.values())), len(program.lattice.series)
+    aims = [np.array(_aims(stage, len(states), policy._spill)) for stage in program.stages]
+    aims = aims if any(own[0].any() for own in aims) else [own[1:] for own in aims]
 
     @cache
     def steered(structure: Structure, limited: bytes) -> Structure:
-        rows = np.zeros((len(states), structure.matrix.shape[1]))
-        rows[np.arange(len(states)), structure.closing[states]] = 1.0
-        rows = np.hstack([rows, -np.eye(len(states)), np.eye(len(states))])
-        sense = [EQUAL] * len(states) + [AT_MOST]
-        return with_rows(structure, np.vstack([rows, np.frombuffer(limited)]), sense, _LABEL)
+        picks = np.zeros((len(states), structure.matrix.shape[1]))
+        picks[np.arange(len(states)), structure.closing[states]] = 1.0
+        rows = np.hstack([picks, -np.eye(len(states)), np.eye(len(states))])
+        limits = np.frombuffer(limited).reshape(-1, rows.shape[1])
+        sense = [EQUAL] * len(states) + [AT_MOST] * len(limits)
+        return with_rows(structure, np.vstack([rows, limits]), sense, _LABEL)
 
-    def step(stage: Stage, target: Floats, aim: Floats | None, limited: Floats) -> Stage:
-        more = (0, 2 * len(states))
-        own = replace(
+    def step(stage: Stage, target: Floats, own: Floats, turn: int) -> Stage:
+        more, is_last = (0, 2 * len(states)), turn == len(own)
+        stage = replace(
             stage,
-            structure=steered(stage.structure, limited.tobytes()),
-            rhs=np.r_[stage.rhs, target, 0.0],
-            cost=np.pad(stage.cost, more) if aim is None else aim,
+            structure=steered(stage.structure, own[:turn].tobytes()),
+            rhs=np.r_[stage.rhs, target, np.zeros(turn)],
+            cost=np.pad(stage.cost, more) if is_last else own[turn],
             lower=np.pad(stage.lower, more),
             upper=np.pad(stage.upper, more, constant_values=np.inf),
-            terms=stage.terms.where((stage.terms.target != COST) | (aim is None)),
+            terms=stage.terms.where((stage.terms.target != COST) | is_last),
         )
-        return with_terms(own, RHS, np.array([len(own.rhs) - 1]), series, np.ones(1))
+        for k, row in enumerate(np.arange(len(stage.rhs) - turn, len(stage.rhs))[:, None]):
+            stage = with_terms(stage, RHS, row, series + k, np.ones(1))
+        return stage
 
-    by_stage = []
-    for stage, target in zip(program.stages, targets, strict=True):
-        shortage, distance = _aims(stage, len(states), policy._spill)
-        turns = [(shortage, 0 * shortage), (distance, shortage), (None, distance)]
-        by_stage.append([step(stage, target, *turn) for turn in turns])
-    lattice = with_series(program.lattice, "reached", 1)
-    steps = [replace(program, stages=own, lattice=lattice) for own in zip(*by_stage, strict=True)]
-    return steps if any(stage.cost.any() for stage in steps[0].stages) else steps[1:]
+    lattice, by_stage = (
+        with_series(program.lattice, "reached", len(aims[0])),
+        (program.stages, targets, aims),
+    )
+    return [
+        replace(
+            program,
+            stages=tuple(step(*x, turn) for x in zip(*by_stage, strict=True)),
+            lattice=lattice,
+        )
+        for turn in range(len(aims[0]) + 1)
+    ]
 
 
 _LABEL = Label("rule curve", "distance")

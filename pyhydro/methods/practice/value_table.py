@@ -33,17 +33,17 @@ class Worth(NamedTuple):
 
 def worth_of(table: Any, lake: Reservoir, case: Case, per: str | None, at: str | None) -> Worth:
     horizon, attrs = case.horizon.extended(), getattr(table, "attrs", {})
+    is_opening = at == "opening" or (at is None and "unsupported" in attrs)
     if isinstance(table, pd.DataFrame):
         levels, cells = _numbers(table, lake)
-        is_opening = at == "opening" or (at is None and "unsupported" in attrs)
-        values = cells[_rows(table.index, horizon, is_opening)]
+        values = cells[_rows(table.index, horizon, is_opening, case.horizon.extra_stages)]
     else:
         levels, values = np.zeros(1), np.full((horizon.stages, 1), read_number(table))
     if per == "MWh" or (per is None and attrs.get("unit", "").endswith("/MWh")):
         values = values * _energies(case, lake, levels)
     worth = _sliced(levels, _falling(values, lake))
     has_end = case.end_value is not None or horizon.energy_end_value != 0 or lake.end_value != 0
-    if has_end and not horizon.repeat:
+    if (has_end or is_opening) and not horizon.repeat:  # No stage opens after the last.
         worth.values[-1] = 0.0
     return worth
 
@@ -68,7 +68,7 @@ def _numbers(table: pd.DataFrame, lake: Reservoir) -> tuple[Floats, Floats]:
     return levels[order], filled.to_numpy().T
 
 
-def _rows(index: pd.Index, horizon: Horizon, is_opening: bool) -> Ints:
+def _rows(index: pd.Index, horizon: Horizon, is_opening: bool, extra: int) -> Ints:
     """That of each stage's close. One stage's opening is the close of the one before."""
     if isinstance(index, pd.DatetimeIndex):
         return _dated_rows(index, horizon, is_opening)
@@ -77,18 +77,27 @@ def _rows(index: pd.Index, horizon: Horizon, is_opening: bool) -> Ints:
             raise InputError(f"are by {index.name}, so the horizon needs a step and a start.")
         wanted, what = horizon.periods(index.name) + 1, index.name
     else:
-        wanted, what = horizon._sources + 1, "stage"
-        if (year := PERIODS.get(horizon.step or "", 0)) and len(index) >= year:
-            wanted = np.where(
-                wanted > len(index),
-                (wanted - len(index) - 1) % year + len(index) - year + 1,
-                wanted,
-            )
+        wanted, what = _stages_listed(len(index), horizon, extra), "stage"
     if is_opening:
         wanted = np.r_[wanted[1:], wanted[-horizon.repeat if horizon.repeat else -1]]
     if ((rows := index.get_indexer(wanted)) < 0).any():
         raise InputError(f"have no row for {what} {wanted[rows.argmin()]}. Add it.")
     return rows
+
+
+def _stages_listed(rows: int, horizon: Horizon, extra: int) -> Ints:
+    """A table of a year or more repeats its last year. A shorter one may lack only extra stages."""
+    wanted, year = horizon._sources + 1, PERIODS.get(horizon.step or "", 0)
+    if 0 < year <= rows:
+        return np.where(wanted > rows, rows - (rows - wanted) % year, wanted)
+    if horizon.stages - extra <= rows < horizon.stages and extra:
+        warnings.warn(
+            "a table of water values ends before the extra stages, so its last row holds in them.",
+            PyhydroWarning,
+            stacklevel=5,
+        )
+        return np.minimum(wanted, rows)
+    return wanted
 
 
 def _dated_rows(index: pd.DatetimeIndex, horizon: Horizon, is_opening: bool) -> Ints:

@@ -60,6 +60,8 @@ class Selected(NamedTuple):
 class LatticeKeys(Declaration):
     """The keys that say how a process becomes a lattice."""
 
+    kind: ClassVar[str] = "uncertainty"
+
     nodes: Annotated[int, count(MAX_NODES), about("the lattice's nodes in a stage")] = 30
     outcomes: Annotated[
         Annotated[int, count(MAX_OUTCOMES)] | None,
@@ -95,7 +97,6 @@ def _read_process(value: Any) -> Process:
 class Quantized(LatticeKeys):
     """Makes a process of your own usable as a case's uncertainty."""
 
-    kind: ClassVar[str] = "uncertainty"
     _positional: ClassVar[tuple[str, ...]] = ("process",)
 
     process: Annotated[Any, PlainValidator(_read_process), about("what is sampled")]

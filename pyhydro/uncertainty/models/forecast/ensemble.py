@@ -197,7 +197,7 @@ class Ensemble:
             for k in np.flatnonzero(misses(found, self._totals, slack=2.0)[:-1])[:1]
         ]
         classes, members = self._chain.classes[:-1].max(initial=0) + 1, self.members.shape[1]
-        if 3 * classes > 2 * members > 2:
+        if 2 * classes > members > 1:
             doubts.append(
                 f"forecast: with {members} members, the inflows so far tell which of them is "
                 "coming, so the policy is surer of the future than you can be. Give more members."

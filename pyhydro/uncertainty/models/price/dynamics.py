@@ -122,35 +122,31 @@ class PriceDynamics(Dynamics):
     def leading_shock(self, stage: int) -> Floats:
         return self._of_unit_length(self._root[stage, 0])
 
-    def tied(self, stage: int, own: Floats, wetness: Floats, correlation: float) -> Floats:
-        """Its own normals, with that correlation of their leading shock with a normal wetness."""
+    def tied(self, stage: int, own: Floats, known: Floats, share: Floats | float) -> Floats:
+        """Its own normals, where a `known` part is that share of the leading shock's variance."""
         direction = self.leading_shock(stage)
-        short_term = own @ direction
-        tied = correlation * wetness + np.sqrt(1 - correlation**2) * short_term
-        return own + np.outer(tied - short_term, direction)
+        return own + np.outer(known + (np.sqrt(1 - share) - 1) * (own @ direction), direction)
 
-    def given(self, wetness: Floats, correlation: float, normals: Floats) -> Floats:
-        """Prices along some inflows. Arrays are indexed [path, stage], and then by shock."""
-        factors, prices = (
-            self.start(len(wetness), np.random.default_rng(0)),
-            np.empty(wetness.shape),
-        )
+    def given(self, known: Floats, shares: Floats, normals: Floats) -> Floats:
+        """Prices that are so tied. Arrays are indexed [path, stage], and then by shock."""
+        factors, prices = self.start(len(known), np.random.default_rng(0)), np.empty(known.shape)
         for stage in range(self.stages):
             if stage:
-                own = self.tied(stage, normals[:, stage], wetness[:, stage], correlation)
+                own = self.tied(stage, normals[:, stage], known[:, stage], shares[:, stage])
                 factors = self.advance(stage, factors, own)
             prices[:, stage] = self.values(stage, factors)[:, 0]
         return prices
 
-    def expected(self, wetness: Floats, correlation: float) -> Floats:
+    def expected(self, known: Floats, shares: Floats) -> Floats:
         """The mean of those."""
-        medians = self.given(wetness, correlation, np.zeros((*wetness.shape, 2)))
-        covariance, variances = np.zeros((2, 2)), np.zeros(self.stages)
+        medians = self.given(known, shares, np.zeros((*known.shape, 2)))
+        covariances, variances = np.zeros((len(known), 2, 2)), np.zeros(known.shape)
         for stage in range(1, self.stages):
             root, decay = self._root[stage], self._decay[stage]
-            known = correlation * self.leading_shock(stage) @ root
-            covariance = np.outer(decay, decay) * covariance + root @ root - np.outer(known, known)
-            variances[stage] = covariance.sum()
+            leading = self.leading_shock(stage) @ root
+            added = root @ root - shares[:, stage, None, None] * np.outer(leading, leading)
+            covariances = np.outer(decay, decay) * covariances + added
+            variances[:, stage] = covariances.sum(axis=(1, 2))
         return self.floor + (medians - self.floor) * np.exp(variances / 2)
 
 
@@ -167,9 +163,8 @@ class JointDynamics(Dynamics):
 
     def advance(self, stage: int, factors: Floats, normals: Floats) -> Floats:
         wet, own = normals[:, :-2], normals[:, -2:]
-        own = self._price.tied(
-            stage, own, wet @ self._inflows.leading_shock(stage), self._correlation
-        )
+        known = self._correlation * wet @ self._inflows.leading_shock(stage)
+        own = self._price.tied(stage, own, known, self._correlation**2)
         inflows = self._inflows.advance(stage, factors[:, :-2], wet)
         return np.hstack([inflows, self._price.advance(stage, factors[:, -2:], own)])
 

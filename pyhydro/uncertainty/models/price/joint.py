@@ -131,8 +131,8 @@ class Joint:
         widest = max(split.layers, key=lambda layer: layer.nodes * len(layer.node))
         refuse_large_lattice(horizon.stages, widest.nodes * nodes, len(widest.node) * nodes)
         prices = price_lattice(self.price, dynamics, horizon, keys)
-        covariances = self.correlation * dynamics.responses(fading_of(horizon))
-        return tied(split, prices, covariances, fading_of(horizon))
+        fading = fading_of(horizon)
+        return tied(inflows, prices, self.correlation, dynamics.responses(fading), fading)
 
     def _kept(self) -> "Joint":
         parts = kept(self.inflows), self.price._kept()
@@ -165,17 +165,20 @@ class Joint:
 
     def _with_prices(self, model: Any, inflows: Paths, horizon: Horizon, seed: int) -> Paths:
         """For paths of that inflow model. The price's own shocks have another seed than theirs."""
-        wetness = np.zeros(inflows.values.shape[:2])
+        wetness = variances = np.zeros(inflows.values.shape[:2])
         if self.correlation:
             lattice = model.discretize(horizon)
-            wetness = wetness_of(lattice, inflows, locate(model, lattice, inflows.values, horizon))
+            nodes = inflows.nodes if inflows.lattice == lattice.fingerprint else None
+            nodes = locate(model, lattice, inflows.values, horizon) if nodes is None else nodes
+            wetness, variances = wetness_of(lattice, inflows, nodes)
+        tie = self.correlation * wetness, self.correlation**2 * variances
         rng = np.random.default_rng(int(np.random.SeedSequence([seed, 1]).generate_state(1)[0]))
         normals = np.zeros((horizon.stages, len(inflows), 2))
         normals[1:] = rng.standard_normal(normals[1:].shape)
         dynamics = self.price._dynamics(horizon)
-        prices = dynamics.given(wetness, self.correlation, normals.swapaxes(0, 1))
+        prices = dynamics.given(*tie, normals.swapaxes(0, 1))
         if inflows.years is not None:
-            means, floor = dynamics.expected(wetness, self.correlation), dynamics.floor
+            means, floor = dynamics.expected(*tie), dynamics.floor
             prices = floor + balanced(prices - floor, means - floor, inflows.values.sum(axis=2))
         values = np.concatenate([inflows.values, prices[..., None]], axis=2)
         return replace(inflows, series=self.series, values=values, nodes=None, lattice=None)

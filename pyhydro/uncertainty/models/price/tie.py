@@ -32,31 +32,37 @@ def by_wetness(inflows: Lattice, correlation: float) -> Lattice:
     return replace(inflows, layers=tuple(layers))
 
 
-def tied(inflows: Lattice, prices: Lattice, covariances: Floats, fading: float) -> Lattice:
-    """Their product. By stage, a normal wetness has that covariance with the prices to come."""
-    lattice = product(inflows, prices)
-    if not covariances.any():
-        return lattice
+def tied(
+    inflows: Lattice, prices: Lattice, correlation: float, responses: Floats, fading: float
+) -> Lattice:
+    """Their product. `responses` are those of the prices to come to a unit of a stage's shock."""
+    split = by_wetness(inflows, correlation)
+    lattice = product(split, prices)
     layers, to_come = list(lattice.layers), np.zeros(prices.layers[-1].nodes)
-    chances, price_chances = inflows.node_chances(), prices.node_chances()
+    chances, price_chances = split.node_chances(), prices.node_chances()
     for stage in range(len(prices.layers) - 1, 0, -1):
         price, to_come = prices.layers[stage], prices.layers[stage].centres.ravel() + to_come
-        if stage < len(layers):
-            moves = inflows.layers[stage].transition
-            wetness = _scores(moves, _totals(inflows, stage, inflows.layers[stage].centres))
+        if correlation and stage < len(layers):
+            moves = split.layers[stage].transition
+            wetness = _scores(moves, _totals(split, stage, split.layers[stage].centres))
+            covariance = correlation * responses[stage]
+            if inflows.layers[stage].nodes > 1:  # Else the classes stand in for all outcomes.
+                covariance *= chances[stage] @ (moves * wetness**2).sum(axis=1)
             before = np.outer(chances[stage], price_chances[stage])
-            parts = moves, wetness, price.transition, to_come, before, covariances[stage]
+            parts = moves, wetness, price.transition, to_come, before, covariance
             layers[stage] = replace(layers[stage], transition=_coupled(*parts))
         to_come = fading * price.transition @ to_come
     return replace(lattice, layers=tuple(layers))
 
 
-def wetness_of(lattice: Lattice, paths: Paths, nodes: Ints) -> Floats:
+def wetness_of(lattice: Lattice, paths: Paths, nodes: Ints) -> tuple[Floats, Floats]:
     """By [path, stage]: how wet it was among all that could follow its node, as a normal score.
 
-    Where nodes are states, and not cells of a process, it goes by those as the lattice does.
+    With it comes its variance, which is under 1 where few things could follow. Where nodes are
+    states, and not cells of a process, it goes by those as the lattice does.
     """
-    outcomes, wetness = lattice.outcomes_of(paths.values), np.zeros(paths.values.shape[:2])
+    outcomes = lattice.outcomes_of(paths.values)
+    wetness, variances = np.zeros((2, *paths.values.shape[:2]))
     for stage, layer in enumerate(lattice.layers[1 : len(wetness.T)], 1):
         known, own = layer.values, outcomes[:, stage]
         if layer.nodes > 1 and layer.scale is None:
@@ -67,7 +73,8 @@ def wetness_of(lattice: Lattice, paths: Paths, nodes: Ints) -> Floats:
             chances, here = np.bincount(same_as, layer.branching[node]), nodes[:, stage - 1] == node
             scores = _scores(chances[None].astype(float), totals)[0]
             wetness[here, stage] = np.interp(own[here], totals[chances > 0], scores[chances > 0])
-    return wetness
+            variances[here, stage] = chances @ scores**2
+    return wetness, variances
 
 
 def _totals(lattice: Lattice, stage: int, outcomes: Floats) -> Floats:
