@@ -56,6 +56,7 @@ nav:
   - How to:
       - Model a cascade: cascade.md
       - Plan a producer's week: weekly.md
+      - Bid, hedge and back-test: market.md
       - Dispatch by the hour: hourly.md
       - Choose an inflow model: choosing-a-model.md
       - Open a NEWAVE deck: newave.md

@@ -123,10 +123,43 @@ def with_a_known_price(study: Study, case: ph.Case) -> pd.DataFrame:
     paths = case.sample(study.size(4, 60, 1000), on="process")
     methods = {"RI": ph.RollingIntrinsic()} | {f"STRO({n})": ph.STRO(samples=n) for n in (2, 5)}
     policies = {name: method.train(case) for name, method in methods.items()}
-    table = ph.compare(policies, paths, threads=study.threads)
-    revenue = -table.loc["RI", "mean"]
-    gain = {"over_ri": -table["difference"], "over_ri_half_width": table["difference_half_width"]}
-    return 100 * pd.DataFrame(gain) / revenue
+    return over_ri(ph.compare(policies, paths, threads=study.threads))
+
+
+def on_lags(study: Study, case: ph.Case) -> ph.Case:
+    """PAR is fitted to the process, and stands in for it. So all nodes go to the price."""
+    process, years = case.uncertainty.inflows, ph.Horizon(200 * 52, "week", "1801-01-01")
+    draws = pd.DataFrame(process.sample(years, 1).values[0], years.dates, process.series)
+    inflows = ph.PAR(outcomes=8, max_order=1, annual=False, warn=False).fit(draws)
+    price = case.uncertainty.price.replace(nodes=study.size(5, 60, 60))
+    return case.replace(uncertainty=ph.Joint(inflows, price))
+
+
+def against_ri(study: Study, case: ph.Case, papers: ph.Policy) -> pd.DataFrame:
+    """What each lattice earns over RI, in per cent, on the same paths of the process."""
+    model, sddp = (
+        case.uncertainty,
+        study.sddp(iterations=study.size(30, 600, 2000), whole_range=False),
+    )
+    wider = model.inflows.replace(nodes=study.size(10, 40, 125), outcomes=4, samples=None)
+    policies = {
+        "RI": ph.RollingIntrinsic().train(case),
+        "SDDP, the paper's lattice": papers,
+        "SDDP, 4 outcomes a node": sddp.train(
+            case.replace(uncertainty=ph.Joint(wider, model.price))
+        ),
+        "SDDP, lags": sddp.train(on_lags(study, case)),
+    }
+    paths = case.sample(study.size(10, 1500, 5000), on="process", seed=1)
+    return over_ri(ph.compare(policies, paths, threads=study.threads))
+
+
+def over_ri(table: pd.DataFrame) -> pd.DataFrame:
+    gain = {
+        "over_ri": 0.0 - table["difference"],
+        "over_ri_half_width": table["difference_half_width"],
+    }
+    return 100 * pd.DataFrame(gain) / -table.loc["RI", "mean"]
 
 
 def draw_revenues(study: Study, table: pd.DataFrame) -> None:
@@ -171,6 +204,7 @@ def main() -> None:
     table = revenues(results)
     study.table("revenues", table)
     draw_revenues(study, table)
+    study.table("against_ri", against_ri(study, case, sddp))
     study.table("known_price", with_a_known_price(study, case))
 
 

@@ -48,7 +48,7 @@ def inflows(study: Study) -> pd.DataFrame:
 
 
 def prices(study: Study) -> tuple[ph.SchwartzSmith, list[float]]:
-    """The model, and the shape by load level. One year says nothing of the tie, so it is assumed."""
+    """The model, and the shape by load level. One year cannot show the tie, so it is assumed."""
     keys = {"forward": PRODUCTS, "seasonality": [[0.2, 0.03]], "correlation": -0.5, "nodes": 7}
     if not study.data:
         price = ph.SchwartzSmith(kappa=4, sigma_chi=0.5, sigma_xi=0.12, rho=0, **keys)
@@ -113,7 +113,7 @@ def with_snow(case: ph.Case, share: float) -> ph.Case:
 
 
 def back_test(study: Study, policy: ph.Policy) -> pd.DataFrame:
-    """Against two kinds of practice, each as good as the policy can make it, in the true physics."""
+    """In the true physics, against two kinds of practice that the policy itself has tuned."""
     case, levels = policy.case, ph.simulate(policy, 300, threads=study.threads).storage
     curves = {lake: own.groupby("stage").median().tolist() for lake, own in levels.items()}
     tables = {lake: policy.water_value_table(lake) for lake in STATIONS}

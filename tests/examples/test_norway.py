@@ -31,6 +31,11 @@ def test_with_a_known_price_stro_is_near_ri(out):
     assert over_ri["RI"] == 0 and (over_ri.abs() < 3).all()
 
 
+def test_every_lattice_comes_near_ri_on_the_process(out):
+    over_ri = read(out, "against_ri")["over_ri"]
+    assert len(over_ri) == 4 and over_ri["RI"] == 0 and (over_ri.abs() < 3).all()
+
+
 def test_results_are_labelled_and_drawn(out, label):
     assert set(read(out, "revenues")["data"]) == {label}
     assert {file.stem for file in out.glob("*.png")} == {"operation", "revenues"}

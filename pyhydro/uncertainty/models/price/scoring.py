@@ -46,7 +46,7 @@ class _LongRun:
         return self._price.sample(horizon, paths, seed)
 
     def _advice(self, statistics: set[str]) -> str:
-        return "Test the policy on the history, or fit it to years that are like those to come"
+        return "Back-test on each year's own prices, or fit it to years that are like those to come"
 
 
 def score_price(price: SchwartzSmith, stage: Step | None = None) -> PriceScores:
