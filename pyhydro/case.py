@@ -36,7 +36,6 @@ from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.quantization import Quantized
 from pyhydro.uncertainty.lattices.sources import history_windows, kept, sample_process
-from pyhydro.uncertainty.models.doubts import model_doubts
 from pyhydro.uncertainty.models.explicit import Explicit
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.inflow_process import InflowProcess
@@ -221,8 +220,6 @@ class Case:
         vars(self)["lattice"] = lattice  # The scores ask for it.
         if isinstance(model := inflow_model(self._model), HistoryModel) and model.warn:
             model._tell(self._scores, stacklevel=4, source=self.source)
-        for doubt in model_doubts(self._model, lattice, self._trained_horizon):
-            warnings.warn(f"{self.source or 'case'}: {doubt}", PyhydroWarning, stacklevel=3)
         return lattice
 
     @cached_property

@@ -264,7 +264,7 @@ def describe_problem(case: Case | None, program: Program, warnings: int) -> list
 def _mean(simulation: Simulation, cost: Estimate, sign: int) -> str:
     mean, paths = number(sign * cost.mean), count(simulation.paths, "path")
     if simulation.on != "lattice":
-        paths += f" of the {simulation.on}"
+        paths += f" of the {simulation._source}"
     if not math.isfinite(cost.half_width):
         return f"{mean} ({paths})"
     return f"{mean} ± {number(cost.half_width, 3)} (95% interval of the mean, {paths})"

@@ -1,6 +1,7 @@
 """`pyhydro fit`: fit every inflow model that applies, and recommend one."""
 
 import json
+import math
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,10 +17,11 @@ from pyhydro.cli.problems import reporting_problems
 from pyhydro.cli.progress import waiting_bar
 from pyhydro.cli.reader_flags import read_with_flags, with_reader_flags
 from pyhydro.errors import InputError
-from pyhydro.fitting import compare_models
+from pyhydro.fitting import compare_models, score
 from pyhydro.io import model_scores
 from pyhydro.io.case_file import read_case
 from pyhydro.uncertainty.histories.history import History
+from pyhydro.uncertainty.models.price.joint import Joint
 from pyhydro.uncertainty.scores.statistics import STATISTICS
 from pyhydro.uncertainty.scores.verdict import HEADINGS, shown_error
 
@@ -59,10 +61,11 @@ def fit(
             model_scores.prepare_folder(out)
         with waiting_bar("Fitting"):
             table = compare_models(subject, step and step.value)  # type: ignore[arg-type]
+            price = _price_fit(subject)
         if as_json:
-            print_json(model_scores.summarize_models(table))
+            print_json(model_scores.summarize_models(table) | ({"price": price} if price else {}))
         else:
-            print_lines(_describe(table))
+            print_lines([*_describe(table), *_describe_price(price)])
         if out is not None:
             model_scores.write_model_scores(out, table)
             notify(f"Wrote the plot {out / model_scores.PLOT}, with the table beside it.")
@@ -92,3 +95,19 @@ def _describe(table: pd.DataFrame) -> list[str]:
     if keys:
         lines += ["", "[uncertainty]", *(f"{key} = {json.dumps(x)}" for key, x in keys.items())]
     return lines
+
+
+def _price_fit(subject: Case | History) -> dict[str, Any]:
+    """For a case that has spot prices: the verdict, and the keys that were found or given."""
+    model = subject._model if isinstance(subject, Case) else None
+    if not isinstance(model, Joint) or model.price.spot is None:
+        return {}
+    fit = model.price.parameters
+    keys = {key: getattr(fit, key) for key in ("kappa", "sigma_chi", "sigma_xi", "floor")}
+    keys |= {"level": fit.floor + math.exp(fit.xi), "correlation": model.correlation}
+    return {"verdict": score(model.price).verdict, **keys, "seasonality": fit.seasonality}
+
+
+def _describe_price(fit: dict[str, Any]) -> list[str]:
+    numbers = (f"{key} {x:z.3g}" for key, x in fit.items() if isinstance(x, float))
+    return ["", f"Price: {', '.join(numbers)}.", fit["verdict"]] if fit else []

@@ -11,22 +11,23 @@ from pyhydro.methods.practice.water_values import WaterValues
 from pyhydro.system.declaration import located
 
 TIMES, VALUES = ("stage", "week", "month"), ("water_value", "per_mwh")
+HEADINGS = (*TIMES, *VALUES, "reservoir", "storage")
 MAX_BYTES = 50_000_000
 
 
 def read_water_values(path: Path) -> WaterValues:
     """A result folder's water_value_table.csv is such a table, and holds at each opening."""
-    sheet = read_rows(path, TIMES, MAX_BYTES)
+    sheet = read_rows(path, HEADINGS, MAX_BYTES)
     with located(str(path)):
         heading, rows = _parts([row for row in sheet.rows if not row.comment])
-        value = next(key for key in VALUES if key in heading)
-        places = {key: heading.index(key) for key in (heading[0], "storage", value)}
+        time, value = (next(key for key in keys if key in heading) for keys in (TIMES, VALUES))
+        places = {key: heading.index(key) for key in (time, "storage", value)}
         mark = usual_mark(sheet, [row.at(k) for row in rows for k in places.values()])
         table = pd.DataFrame({key: read_column(key, k, rows, mark) for key, k in places.items()})
         table["reservoir"] = [row.at(heading.index("reservoir")) for row in rows]
         _check(table.drop(columns=value), rows)
     tables = {
-        str(name): own.pivot(index=heading[0], columns="storage", values=value)
+        str(name): own.pivot(index=time, columns="storage", values=value)
         for name, own in table.groupby("reservoir")
     }
     per, at = (
@@ -37,11 +38,12 @@ def read_water_values(path: Path) -> WaterValues:
 
 
 def _parts(rows: list[cells.Row]) -> tuple[list[str], list[cells.Row]]:
-    place = next((k for k, row in enumerate(rows) if row.at(0).lower() in TIMES), None)
+    place = next((k for k, row in enumerate(rows) if row.at(0).lower() in HEADINGS), None)
     heading = [] if place is None else [cell.lower() for cell in rows[place].cells]
-    if place is None or {"reservoir", "storage"} - set(heading) or not set(VALUES) & set(heading):
+    needed = TIMES, VALUES, ["reservoir"], ["storage"]
+    if place is None or any(set(heading).isdisjoint(keys) for keys in needed):
         raise InputError(
-            "it needs the headings stage, week or month, then reservoir, storage, and water_value "
+            "it needs the headings reservoir, storage, one of stage, week and month, and water_value "
             "or per_MWh."
         )
     for row in (rows := rows[place + 1 :]):

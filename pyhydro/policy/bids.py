@@ -59,11 +59,7 @@ class _Market:
         self._series = None
         if isinstance(market.price, str) and overlay(market.price, horizon)[0][stage].all():
             self._series = program.lattice.series.index(market.price)
-        shape = (
-            np.ones(horizon.blocks)
-            if market.price_shape is None
-            else expand(market.price_shape, horizon)[stage]
-        )
+        shape = expand(1.0 if market.price_shape is None else market.price_shape, horizon)[stage]
         self.program = self._movable(program, shape / (self._shares @ shape))
 
     def _movable(self, program: Program, shape: Floats) -> Program:
@@ -171,9 +167,8 @@ def _crossings(market: _Market, pairs: list[tuple[_Piece, _Piece]]) -> Floats:
 
 def _rising(sales: Floats, starts: Floats, market: _Market) -> Floats:
     """The nearest curves that never fall. The piece of today's price is kept as it is."""
-    widths = np.diff(
-        np.r_[starts, market.reach].clip(-market.reach / FARTHEST, market.reach / FARTHEST)
-    )
+    likely = market.reach / FARTHEST
+    widths = np.diff(np.r_[starts, likely].clip(-likely, likely))
     weights = widths / widths.sum() + 1e-6
     weights[starts.searchsorted(market.now, "right") - 1] = 1e9
     falls = (np.diff(sales, axis=0) < -SAME * np.abs(sales).max()).any(axis=0)
@@ -218,8 +213,7 @@ def blocks_of_a_day(horizon: Horizon, stage: int, day: Any) -> pd.Series:
         raise InputError(f"day is {chosen}, but this stage runs from {first} to {after - 1}.")
     hours = pd.date_range(str(chosen), periods=24, freq="h", name="hour")
     shares = block_shares_of(horizon)[stage]
-    middles = ((chosen - first).astype(int) + (np.arange(24) + 0.5) / 24) / (after - first).astype(
-        int
-    )
+    days, since = (after - first).astype(int), (chosen - first).astype(int)
+    middles = (since + (np.arange(24) + 0.5) / 24) / days
     blocks = shares.cumsum().searchsorted(middles) if horizon._is_chronological else shares.argmax()
     return pd.Series(blocks + 1, hours, name="block")

@@ -1,4 +1,4 @@
-"""What is doubtful about a case that is valid: its physics, and the coarseness of its blocks."""
+"""What is doubtful about a case that is valid: its physics, its blocks and its lattice."""
 
 import warnings
 from weakref import WeakKeyDictionary
@@ -9,6 +9,7 @@ from pyhydro.program.program import Program
 from pyhydro.system.coarse import find_coarse_spots
 from pyhydro.system.physics import find_odd_physics
 from pyhydro.trees.resolution import hidden_by_blocks
+from pyhydro.uncertainty.models.doubts import model_doubts
 
 MOST_SHOWN = 8
 
@@ -24,7 +25,8 @@ def doubts_of(case: Case | None, program: Program) -> list[str]:
         if horizon.warn and not horizon._is_legacy:
             coarse = find_coarse_spots(case.system, horizon)
             coarse = coarse or list(filter(None, [hidden_by_blocks(case, program)]))
-        _known[case] = find_odd_physics(case.system, horizon, case._spans) + coarse
+        lost = model_doubts(case._model, case.lattice, case.horizon.extended())
+        _known[case] = find_odd_physics(case.system, horizon, case._spans) + coarse + lost
     return _known[case]
 
 

@@ -73,7 +73,7 @@ def subtitle(policy: Policy, simulation: Simulation | None) -> str:
         text += f"{joined} "
     if simulation is None:
         return text + "The policy was not simulated."
-    source = "" if simulation.on == "given" else f" of the {simulation.on}"
+    source = "" if simulation.on == "given" else f" of the {simulation._source}"
     text += f"Simulated on {count(simulation.paths, 'path')}{source}."
     if simulation._is_moved:
         text += f" The simulation starts in stage {simulation._stages[0]}, from the storage given."

@@ -109,7 +109,7 @@ def _objective(policy: Policy, simulation: Simulation | None) -> Iterator[Pictur
         yield Picture(
             partial(plot.hedging, simulation),
             "The first year's revenue, had that share been sold at the mean prices in place of any "
-            "contracts. Too much is a risk too: a dry year must buy it back when power is dear.",
+            "contracts. It is cash: water that is kept for later years does not count.",
         )
     if len(training.history) > 1:
         yield Picture(

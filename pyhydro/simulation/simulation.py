@@ -26,6 +26,7 @@ from pyhydro.system.horizon import Horizon
 from pyhydro.training.evaluation import discounted
 from pyhydro.training.statistics import Estimate, by_year, estimate, relative_gap
 from pyhydro.uncertainty.lattices.paths import Paths
+from pyhydro.uncertainty.models.price.joint import past_prices
 
 
 def _table(name: str, meaning: str) -> Any:
@@ -126,7 +127,7 @@ class Simulation:
         }
         paid = self.penalties_paid.query("probability > 0")
         return html_card(
-            f"Simulation of {self.paths:,} paths ({self.on})", facts, {"penalties": paid}
+            f"Simulation of {self.paths:,} paths ({self._source})", facts, {"penalties": paid}
         )
 
     @cached_property
@@ -177,6 +178,15 @@ class Simulation:
             return sampled
         verdict = self.policy.verdict
         return sampled if verdict is None or verdict.gap is None else verdict.gap
+
+    @property
+    def _source(self) -> str:
+        """In words, where its paths come from."""
+        case = self.policy.case
+        if case is None or self.years is None:
+            return self.on
+        prices = past_prices(case._model, case.horizon.extended(), self.years)
+        return f"{self.on}, on {prices}" if prices else self.on
 
     @property
     def _stages(self) -> pd.RangeIndex:

@@ -104,7 +104,7 @@ def test_independent_stages_stay_unknown():
 def test_too_few_members_are_told_of():
     model = ph.Resample(forecast={"river": [[10] * 8, [14] * 8, [20] * 8]}).fit
     with pytest.warns(ph.PyhydroWarning) as caught:
-        _ = ph.Case(producer({"price": 20}), weeks(8), model(HISTORY)).lattice
+        ph.Myopic().train(ph.Case(producer({"price": 20}), weeks(8), model(HISTORY)))
     assert any("tell which of them is coming" in str(x.message) for x in caught)
 
 

@@ -1,13 +1,17 @@
 """Prices that follow the weather, their fit to spot prices, and back-tests."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import pyhydro as ph
+from tests.cli.conftest import run, run_json  # noqa: F401
 from tests.market.producers import HISTORY, PRICE, WEEKS, producer, run_of_river, weeks
 from tests.marks import slow
 
+# ruff: noqa: F811
 JOINTS = {
     "lags": (ph.PAR(outcomes=15, warn=False), {"nodes": 7}),
     "lattice": (ph.PAR(discretize="lattice", first={"river": 14}, warn=False), {}),
@@ -64,8 +68,8 @@ def test_a_lattice_that_misses_the_spread_of_revenue_warns():
     price = ph.SchwartzSmith(**PRICE, nodes=3, outcomes=1)
     system = producer(lake={"inflow": 5})
     with pytest.warns(ph.PyhydroWarning, match="spread of revenue is .*% too low"):
-        _ = ph.Case(system, weeks(52), price).lattice
-    _ = ph.Case(system, weeks(52), price.replace(outcomes=None)).lattice
+        ph.Myopic().train(ph.Case(system, weeks(52), price))
+    ph.Myopic().train(ph.Case(system, weeks(52), price.replace(outcomes=None)))
 
 
 @pytest.mark.parametrize("name", ["lags", "markov"])
@@ -130,7 +134,7 @@ def test_scores_find_a_price_model_that_misses_its_record():
     price = ph.SchwartzSmith(spot=spot_of(0), sigma_chi=0.2, nodes=5)
     assert {"spread", "yearly_spread"} <= {miss.statistic for miss in ph.score(price).misses}
     with pytest.warns(ph.PyhydroWarning, match="price model misses the spot prices.*too low"):
-        _ = ph.Case(producer(lake={"inflow": 5}), weeks(8), price).lattice
+        ph.Myopic().train(ph.Case(producer(lake={"inflow": 5}), weeks(8), price))
     assert "under 5 whole years" in ph.score(ph.SchwartzSmith(spot=spot_of(0)[:60])).verdict
 
 
@@ -264,3 +268,36 @@ def test_products_that_disagree_or_leave_a_gap_are_told_of():
                 {"from": "2027-01-01", "to": "2027-01-02"},
             ]
         )
+
+
+@pytest.mark.slow
+def test_a_case_file_with_spot_prices_is_fitted_and_back_tested(run, run_json):
+    HISTORY.to_csv("inflows.csv")
+    spot_of(0).to_csv("spot.csv")
+    Path("case.toml").write_text(
+        """format = 1
+        bus = [{ name = "grid" }]
+        market = [{ name = "spot", price = "price", max_sell = 99 }]
+        reservoir = [{ name = "weir", max = 0, initial = 0, inflow = "river" }]
+        hydro = [{ name = "mill", reservoir = "weir", max_flow = 99, productivity = 1 }]
+        horizon = { stages = 4, step = "week", start = 2027-01-04 }
+        [uncertainty]
+        model = "resample"
+        history = "inflows.csv"
+        warn = false
+        price = { spot = "spot.csv", nodes = 4 }
+        """
+    )
+    text = run("solve", "case.toml", "--on", "history", "--out", "out").stdout
+    assert "30 paths of the history, on their own prices" in text
+    assert len(pd.read_csv("out/revenue.csv")) == 30 and len(pd.read_csv("out/hedging.csv")) == 13
+    assert run_json("fit", "case.toml")["price"]["correlation"] < -0.3
+
+
+def test_an_endless_horizon_takes_a_tied_price():
+    price = ph.SchwartzSmith(**PRICE | {"sigma_xi": 0}, nodes=3, correlation=-0.3)
+    model = ph.Joint(ph.PAR(outcomes=3, max_order=1, warn=False).fit(HISTORY), price)
+    horizon = ph.Horizon(12, "month", "2027-01-01", discount=0.9, repeat=12)
+    case = ph.Case(producer(lake={"end_value": 0}), horizon, model)
+    result = ph.simulate(policy := ph.SDDP(iterations=60).train(case), 400)
+    assert result.mean == pytest.approx(policy.objective, rel=0.05)

@@ -1,6 +1,7 @@
 """Inflows and a price together."""
 
 import sys
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.errors import InputError
+from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.lattice import Lattice, refuse_large_lattice
@@ -217,3 +218,14 @@ def inflow_model(model: Any) -> Any:
 def price_model(model: Any) -> SchwartzSmith | None:
     price = model.price if isinstance(model, Joint) else model
     return price if isinstance(price, SchwartzSmith) else None
+
+
+def past_prices(model: Any, horizon: Horizon, years: Ints) -> str | None:
+    """In words, where the prices of those past years come from."""
+    if (price := price_model(model)) is None:
+        return None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PyhydroWarning)  # Drawing the paths has told of any gaps.
+        own = price._own_years(horizon)
+    is_own = own is not None and own.years is not None and np.isin(years, own.years).all()
+    return "their own prices" if is_own else "drawn prices"
