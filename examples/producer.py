@@ -95,7 +95,7 @@ def make_system(shape: list[float]) -> ph.System:
         ],
         pumps=[ph.Pump("pump", reservoir="lower", to="upper", max_flow=8, consumption=3.5)],
         # The licence: in summer, the side lake may not be drawn below 70%.
-        changes=[ph.Change(hydro="side", from_="2027-06-01", to="2027-08-31", run_above=28)],
+        changes=[ph.Change(hydro="side", from_="2027-05-31", to="2027-08-29", run_above=28)],
         contracts=[ph.Contract("a year's hedge", volume=30, price=43)],
     )
 

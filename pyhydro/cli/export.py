@@ -72,6 +72,8 @@ def _write_cuts(
     check_replaceable(
         file, "a table of cuts", lambda own: starts_like(own, "\ufeffnode,probability,")
     )
+    if source.suffix.lower() == ".toml":
+        raise InputError(f"{source} is a case, and cuts need a policy. Solve it with --out first.")
     policy = load_policy(source)
     table = policy.cut_table(
         stage, date=date, node=node, recent=recent_by_series(policy.case, recent)

@@ -116,6 +116,9 @@ def _warn(message: str) -> None:
 def inheritable(base: Table, table: Table) -> Table:
     """The keys of a base's table that still apply, since a case may change the model."""
     name = table.get("model")
+    if isinstance(old := base.get("forecast"), dict) and isinstance(table.get("forecast"), dict):
+        own = {key: _still_meant(x, table["forecast"].get(key)) for key, x in old.items()}
+        base = base | {"forecast": own}
     if "model" in table or "history" in table:  # What the base accepted was another fit.
         base = {key: value for key, value in base.items() if key != "warn"}
     if not isinstance(name, str) or name not in MODELS or name == base.get("model"):
@@ -126,6 +129,14 @@ def inheritable(base: Table, table: Table) -> Table:
     elif base.get("discretize") == "lags":
         kept -= {"outcomes"}
     return {key: value for key, value in base.items() if key in kept}
+
+
+def _still_meant(inherited: Any, own: Any) -> Any:
+    """A snow pack takes the place of a volume, and the reverse."""
+    if not isinstance(inherited, dict) or not isinstance(own, dict):
+        return inherited
+    replaced = ("volume",) * ("snow" in own) + ("snow", "normal_snow") * ("volume" in own)
+    return {key: value for key, value in inherited.items() if key not in replaced}
 
 
 def anchor_paths(table: Table, folder: Path) -> None:

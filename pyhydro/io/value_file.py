@@ -43,8 +43,8 @@ def _parts(rows: list[cells.Row]) -> tuple[list[str], list[cells.Row]]:
     needed = TIMES, VALUES, ["reservoir"], ["storage"]
     if place is None or any(set(heading).isdisjoint(keys) for keys in needed):
         raise InputError(
-            "it needs the headings reservoir, storage, one of stage, week and month, and water_value "
-            "or per_MWh."
+            "it needs the headings reservoir, storage, one of stage, week and month, and "
+            "water_value or per_MWh."
         )
     for row in (rows := rows[place + 1 :]):
         if len(row.cells) > len(heading):

@@ -23,7 +23,8 @@ def cut_table(case: Case, program: Program, pool: Cuts, after: Opening) -> pd.Da
             kinds["feasibility"] = pool.feasibility.of(node).T
         for kind, planes in kinds.items():
             constants = planes[:, 0] + planes[:, 1:] @ np.where(is_lag, after.state, 0.0)
-            rows = 0.0 - np.unique(np.column_stack([constants, planes[:, 1:][:, ~is_lag]]), axis=0)
+            rows = 0.0 - np.column_stack([constants, planes[:, 1:][:, ~is_lag]])
+            rows = rows[np.unique(rows.astype(np.float32), axis=0, return_index=True)[1]]
             keys = {"node": node + 1, "probability": after.chances[node]}
             keys |= {} if price is None else {"price": layer.centres[node, -1]}
             labels = pd.DataFrame(keys | {"kind": kind}, range(len(rows)))

@@ -6,12 +6,14 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pyhydro.case import Case
 from pyhydro.display import html_card
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.policy.bids import bid_curves, blocks_of_a_day, warn_of_rules_in_bids
+from pyhydro.policy.bids import bid_curves, warn_of_rules_in_bids
+from pyhydro.policy.hourly_bids import hourly_curves
 from pyhydro.policy.readout import solution_vectors, without_noise
 from pyhydro.policy.wording import objective_of
 from pyhydro.program.program import Program
@@ -72,19 +74,20 @@ class Decision:
     def hourly_bids(self, day: datetime.date | str | None = None) -> pd.DataFrame:
         """The `bids` of one day, by `hour` and `market`.
 
-        An hour has the curve of its block. Load levels have no hours of their own, so there each
-        has that of the longest.
+        An hour has the mean curve of its blocks. Load levels have no hours of their own, so there
+        each price has the curve of the level whose own price is nearest.
 
         Args:
             day: A day of this stage. By default it is that of the decision's date, or the first.
 
         Returns:
-            A row a step, with its `block`, `price` and `MW`. Hours are dated by their start.
+            A row a step, with its `price` and `MW`. Hours are dated by their start.
         """
-        bids = self.bids.reset_index()
+        bids, prices = self.bids, self._tables["market_prices"]
         assert self._case is not None
-        blocks = blocks_of_a_day(self._case.horizon.extended(), self.stage - 1, day or self._day)
-        return blocks.reset_index().merge(bids, on="block").set_index(["hour", "market"])
+        today = {name: np.atleast_1d(own) for name, own in prices.items()}
+        horizon = self._case.horizon.extended()
+        return hourly_curves(bids, today, horizon, self.stage - 1, day or self._day)
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_") or name not in self._tables:

@@ -23,13 +23,14 @@ from pyhydro.policy.decider import Run, Solving, convex_solving
 from pyhydro.policy.decision import Decision, check_limits
 from pyhydro.policy.doubts import doubts_of
 from pyhydro.policy.end_value import end_cuts
+from pyhydro.policy.past import after_stage
 from pyhydro.policy.physics import check_method, detailed_program, detailed_solving, widened
 from pyhydro.policy.prices.handover import Trader
 from pyhydro.policy.prices.pricing import PricedDecider
 from pyhydro.policy.prices.tree_prices import tree_prices
 from pyhydro.policy.relaxations import warn_of_broken_rules
 from pyhydro.policy.stages import stage_meant
-from pyhydro.policy.start import Start, after_a_node, after_stage, opening_of, start_from
+from pyhydro.policy.start import Start, after_a_node, opening_of, start_from
 from pyhydro.policy.today import own_node, path_so_far, warn_of_another_future
 from pyhydro.policy.training import Training
 from pyhydro.policy.water_table import Others, WaterTables
@@ -363,8 +364,10 @@ class Policy(ABC):
             For a cut of the kind "feasibility" that sum must not be negative.
         """
         program, stage = self._program, self._stage_meant(stage, date)
-        if self.case is None or stage == len(program.stages):
-            raise InputError("cuts need a policy with a case, and a stage before its last.")
+        if self.case is None:
+            raise InputError("this policy has no case, and so no lakes. Use write_cuts.")
+        if stage == len(program.stages):
+            raise InputError("the last stage has no cuts, only the end value. Give an earlier one.")
         pool = self._cut_pools()[stage - 1]
         after = after_stage(self.case, program, stage, node, recent)
         self._warn_if_unconverged("these cuts come")

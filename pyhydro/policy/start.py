@@ -3,7 +3,7 @@
 import datetime
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from pyhydro.case import Case
 from pyhydro.display import some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.options import check_count, check_positive
+from pyhydro.policy.past import after_values
 from pyhydro.policy.stages import stage_meant
 from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
@@ -25,17 +26,11 @@ from pyhydro.system.values import (
     is_list,
     read_by_name,
     read_entries,
-    read_lists_by_name,
     read_number,
     read_stock,
     show,
 )
 from pyhydro.training.ranges import Ranges
-from pyhydro.uncertainty.histories.record import unlike
-from pyhydro.uncertainty.lattices.lattice import Lattice
-from pyhydro.uncertainty.lattices.sources import locate
-from pyhydro.uncertainty.models.fitted import HistoryModel
-from pyhydro.uncertainty.models.price.joint import inflow_model
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,59 +88,7 @@ def opening_of(
     _set_storage(state, start.storage, case, program, ranges)
     _set_in_transit(state, start.in_transit, case, program, opening.stage)
     _set_last_outputs(state, start.last_output, case, program, opening.stage)
-    return _after(opening.at(state), case, program, start.node, start.recent, knows_today)
-
-
-def after_stage(case: Case, program: Program, stage: int, node: int | None, recent: Any) -> Opening:
-    """What is known of inflows and prices at the close of a stage, which counts from 1."""
-    opening, known = Opening.of(program, stage), known_at_the_start(program.lattice)
-    given = read_lists_by_name({} if recent is None else recent)
-    if stage == 1 and program.lattice.lags is not None:
-        given = {name: (value,) for name, value in known.items()} | given
-    return _after(opening, case, program, node, given, knows_today=False)
-
-
-def known_at_the_start(lattice: Lattice) -> dict[str, float]:
-    """The first stage's values that the case itself states."""
-    layer = lattice.layers[0]
-    values = layer.values[layer._is_possible]
-    pairs = zip(lattice.series, values.T, strict=True)
-    return {name: float(own[0]) for name, own in pairs if np.ptp(own) == 0}
-
-
-def _after(
-    opening: Opening,
-    case: Case | None,
-    program: Program,
-    node: int | None,
-    given: Any,
-    knows_today: bool,
-) -> Opening:
-    """After those recent values, and that node, which counts from 1."""
-    with located("recent"):
-        recent = _read_recent(given, case, program, opening.stage)
-    state, past = opening.state.copy(), opening.past.copy()
-    for name, own in recent.items():
-        past[opening.stage - len(own) :, program.lattice.series.index(name)] = own
-    if (lags := program.lattice.lags) is not None:
-        state[: len(lags.initial)] = lags.state_after(past[None])[0]
-    opening = replace(opening, state=state, past=past)
-    if node is not None:
-        check_count("node", node, most=len(opening.chances))
-    elif len(opening.chances) > 1 and len(recent) == len(program.lattice.series):
-        node = _node_after(past, case, program) + 1
-    is_counted = in_a_forecast(case, opening.stage)
-    _warn_of_the_past(recent, program, opening.stage, knows_today, node is not None, is_counted)
-    return opening if node is None else opening.after(node - 1)
-
-
-def in_a_forecast(case: Case | None, stage: int) -> bool:
-    """Whether that stage's node follows from the volume that has come so far."""
-    model = None if case is None else inflow_model(case._model)
-    if case is None or not isinstance(model, HistoryModel) or not model.forecast:
-        return False
-    ensemble = model._ensemble(case.horizon.extended())
-    return bool(ensemble and 0 < stage < len(ensemble.members) and ensemble.nodes[stage - 1].any())
+    return after_values(opening.at(state), case, program, start.node, start.recent, knows_today)
 
 
 def after_a_node(
@@ -158,13 +101,6 @@ def after_a_node(
         _warn(f"this is the cost after node 1 of {len(opening.chances)}. Give node, or a Start.")
     check_count("node", node := 1 if node is None else node, most=len(opening.chances))
     return opening.after(node - 1).at(program.typical_lags(stage - 1, program.state_with(storage)))
-
-
-def warn_of_unlike_values(case: Case | None, values: Mapping[str, Any]) -> None:
-    history = None if case is None else getattr(case._model, "history", None)
-    for name, past in () if history is None else history.table.items():
-        if name in values and (doubt := unlike(values[name], past.min(), past.max())):
-            _warn(f'an inflow of "{name}" {doubt}')
 
 
 def _set_storage(
@@ -249,61 +185,6 @@ def _set_last_outputs(
         raise InputError(
             f"last_output is missing for {some_names(list(places))}, whose ramp holds across "
             "stages. Give the output of the block before."
-        )
-
-
-def _read_recent(
-    recent: Any, case: Case | None, program: Program, stage: int
-) -> dict[str, tuple[float, ...]]:
-    given, series = read_lists_by_name({} if recent is None else recent), program.lattice.series
-    for name, own in given.items():
-        if name not in series:
-            raise InputError(f'series "{name}" does not exist. {suggest(name, series)}')
-        if len(own) > stage:
-            raise InputError(
-                f'"{name}" has {len(own)} values, but {stage} stages come before this one. '
-                "What came before the horizon belongs in the model's own key, recent."
-            )
-    warn_of_unlike_values(case, given)
-    return given
-
-
-def _node_after(past: Floats, case: Case | None, program: Program) -> int:
-    values = program.lattice._mean_values.copy()
-    values[: len(past)] = past
-    model, horizon = (None, None) if case is None else (case._model, case.horizon.extended())
-    return int(locate(model, program.lattice, values[None], horizon)[0, len(past) - 1])
-
-
-def _warn_of_the_past(
-    recent: Mapping[str, Sequence[float]],
-    program: Program,
-    stage: int,
-    knows_today: bool,
-    has_node: bool,
-    is_counted: bool,
-) -> None:
-    lags, series = program.lattice.lags, program.lattice.series
-    if lags is not None and (lags.has_long_memory or not knows_today):
-        needed = stage if lags.has_long_memory else min(stage, 1)
-        if short := [x for x in series[: lags.width] if len(recent.get(x, ())) < needed]:
-            wanted = f"those of all {stage} stages so far" if needed > 1 else "the last stage's"
-            _warn(
-                f"the inflows of {some_names(short)} before stage {stage + 1} are taken as "
-                f"expected. Give {wanted} as recent."
-            )
-    elif is_counted and knows_today:
-        if min(map(len, recent.values()), default=0) < stage:
-            _warn(
-                "what the forecast has still to bring depends on what has come, which is taken as "
-                f"expected. Give the inflows of all {stage} stages so far as recent."
-            )
-    elif recent and knows_today:
-        _warn("this policy remembers only today's inflows, so recent has no effect.")
-    elif recent and not has_node:
-        _warn(
-            "recent has no effect: this policy remembers at most a node, and to find that takes "
-            "the last value of every series."
         )
 
 

@@ -9,7 +9,12 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import number, some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
-from pyhydro.policy.start import in_a_forecast, known_at_the_start, warn_of_unlike_values
+from pyhydro.policy.past import (
+    in_a_forecast,
+    known_at_the_start,
+    warn_of_a_far_price,
+    warn_of_unlike_values,
+)
 from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.solvers.interface import Batch
@@ -19,9 +24,8 @@ from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.forecast.layers import seasonal_statistics
 from pyhydro.uncertainty.models.inflow_process import InflowProcess
-from pyhydro.uncertainty.models.price.joint import inflow_model, price_model
+from pyhydro.uncertainty.models.price.joint import inflow_model
 
-FAR_PRICE = 0.1
 FAR_INFLOW = 0.5
 """Of the history's standard deviation in that season."""
 
@@ -61,25 +65,12 @@ def own_node(case: Case | None, program: Program, opening: Opening, problem: Bat
 def warn_of_another_future(case: Case | None, program: Program, stage: int, problem: Batch) -> None:
     """The future is that of the node, however far today's values are from it."""
     if case is not None and _has_future(program, stage):
-        _warn_of_a_far_price(case, program, stage, problem)
+        warn_of_a_far_price(case, stage, int(problem.nodes[0]), problem.values[0])
         _warn_of_far_inflows(case, program, stage, problem)
 
 
 def _has_future(program: Program, stage: int) -> bool:
     return bool(program.repeat) or stage < len(program.stages) - 1
-
-
-def _warn_of_a_far_price(case: Case, program: Program, stage: int, problem: Batch) -> None:
-    if (model := price_model(case._model)) is None:
-        return
-    column = program.lattice.series.index(model.name)
-    price = problem.values[0, column]
-    planned = program.lattice.layers[stage].centres[problem.nodes[0], column]
-    if abs(price - planned) > FAR_PRICE * (planned - model.parameters.floor):
-        _warn(
-            f"the price is {price:.4g}, but this decision's water values expect the future that "
-            f"follows {planned:.4g}, the price of its node. Plan again, with today's forward curve."
-        )
 
 
 def _warn_of_far_inflows(case: Case, program: Program, stage: int, problem: Batch) -> None:

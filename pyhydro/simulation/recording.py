@@ -15,6 +15,7 @@ from pyhydro.simulation.binding import Limits
 from pyhydro.simulation.breaches import Breach, find_breaches, unmet_demand
 from pyhydro.simulation.sources import Sources
 from pyhydro.solvers.interface import Batch, Solutions
+from pyhydro.system.clock import after_new_year
 
 
 class Packed(NamedTuple):
@@ -67,13 +68,14 @@ class Recording:
         self.sources = Sources(program) if case is not None and detail else None
         self.by_source = np.zeros((detail, len(self.sources.names) if self.sources else 0))
         """By path and source, the discounted cost."""
-        self.trade = np.zeros((detail, len(reported), 2))
-        """By path and stage: the net sales in all markets, and what the contracts earn."""
+        self.trade = np.zeros((detail, len(reported), 2, 2))
+        """By path, stage, and its parts before and after a New Year: net sales, and contracts."""
         self._later = np.zeros((detail, len(program.states), 2))
         self.relaxations = [] if case is None else relaxations_of(case, program)
         self.unreal = np.zeros((paths, len(self.relaxations), 2))
         """By path and relaxation: the energy that is not real, and all its energy."""
         self._hours = np.ones((0, 0)) if case is None else case.horizon.block_hours
+        self._in_new_year = np.ones((0, 0)) if case is None else after_new_year(case.horizon)
         self._stages_by_plant = 0 if case is None else case._stages_by_plant
 
     def part(self, rows: range) -> "Recording":
@@ -120,7 +122,8 @@ class Recording:
         if self.sources is not None:
             costs = self.sources.costs(stage, batch, answers)
             self.by_source[paths] += self._program.discount**since * costs
-            self.trade[paths, since] = self.sources.earnings(costs)
+            shares = np.array([1 - self._in_new_year[stage], self._in_new_year[stage]])
+            self.trade[paths, since] = self.sources.earnings(stage, batch, answers, shares)
         if self.limits is not None:
             time, worth, self._later[paths] = self.limits.measure(stage, batch, answers)
             self.binding[paths] += np.stack([time, worth], axis=1)

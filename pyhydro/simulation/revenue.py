@@ -19,8 +19,8 @@ COLUMNS = "days", "without_contracts", "contracts", "with_contracts"
 
 
 def revenue(simulation: "Simulation") -> pd.DataFrame:
-    trade, (years, shares, days) = _trade(simulation), _years(simulation._horizon)
-    sales, settled = (trade[..., k] @ shares for k in (0, 1))
+    trade, (years, parts, days) = _trade(simulation), _years(simulation._horizon)
+    sales, settled = (np.tensordot(trade[..., k], parts, 2) for k in (0, 1))
     index = pd.MultiIndex.from_product([range(len(trade)), years], names=["path", "year"])
     columns = np.broadcast_arrays(days, sales, settled, sales + settled)
     table = pd.DataFrame(np.column_stack([x.ravel() for x in columns]), index, COLUMNS)
@@ -47,7 +47,7 @@ def hedging(simulation: "Simulation") -> pd.DataFrame:
 
 def first_year(simulation: "Simulation") -> tuple[Floats, Floats]:
     """By path: the net sales, and what the contracts earn."""
-    trade = _trade(simulation)[:, : _stages_of_a_year(simulation._horizon)].sum(axis=1)
+    trade = _trade(simulation)[:, : _stages_of_a_year(simulation._horizon)].sum(axis=(1, 2))
     return trade[:, 0], trade[:, 1]
 
 
@@ -75,14 +75,12 @@ def _stages_of_a_year(horizon: Horizon) -> int:
 
 
 def _years(horizon: Horizon) -> tuple[list[int], Floats, Floats]:
-    """With the share of each stage that lies in each, and its days. Without dates there is one."""
+    """With 1 at each [stage, part, year] that belongs together, and each year's days."""
     if horizon.start is None:
-        return [1], np.ones((horizon.stages, 1)), np.full(1, np.nan)
+        return [1], np.ones((horizon.stages, 2, 1)), np.full(1, np.nan)
     edges = horizon.edges()
-    years = np.arange(edges[0].astype("M8[Y]"), (edges[-1] - 1).astype("M8[Y]") + 2)
-    days = np.diff(np.clip(years.astype("M8[D]"), edges[:-1, None], edges[1:, None])).astype(float)
-    return (
-        (years[:-1].astype(int) + 1970).tolist(),
-        days / days.sum(axis=1)[:, None],
-        days.sum(axis=0),
-    )
+    opened = edges[:-1].astype("M8[Y]")
+    years = np.arange(opened[0], (edges[-1] - 1).astype("M8[Y]") + 2)
+    days = np.diff(np.clip(years.astype("M8[D]"), edges[0], edges[-1])).astype(float)
+    parts = (opened[:, None] + np.arange(2))[..., None] == years[:-1]
+    return (years[:-1].astype(int) + 1970).tolist(), parts.astype(float), days

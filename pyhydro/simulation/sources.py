@@ -16,6 +16,7 @@ class Sources:
         """The number of each kind and name."""
         structures = dict.fromkeys(stage.structure for stage in program.stages)
         self._numbers = {structure: self._numbered(structure) for structure in structures}
+        self._traded = {structure: _traded(structure) for structure in structures}
 
     def costs(self, stage: int, batch: Batch, answers: Solutions) -> Floats:
         """Indexed [path, source]."""
@@ -29,10 +30,14 @@ class Sources:
             np.add.at(totals, numbers[used], (paid[:, used] * side(primal, 0.0)).T)
         return totals.T
 
-    def earnings(self, costs: Floats) -> Floats:
-        """Indexed [path, in markets or by contracts], from the `costs`."""
-        kinds = [(kind in (SALES, "purchases"), kind == "contract") for kind, _ in self.names]
-        return 0.0 - costs @ np.array(kinds, dtype=float)
+    def earnings(self, stage: int, batch: Batch, answers: Solutions, shares: Floats) -> Floats:
+        """Indexed [path, part, in markets or by contracts]. `shares` are by [part, block]."""
+        lp = self._program.stages[stage]
+        columns, blocks, kinds = self._traded[lp.structure]
+        if not len(columns):
+            return np.zeros((len(batch.nodes), len(shares), 2))
+        paid = lp.realize(batch.values, batch.states).cost[:, columns] * answers.primal[:, columns]
+        return 0.0 - (paid[:, None] * shares[:, blocks]) @ np.eye(2)[kinds]
 
     def _numbered(self, structure: Structure) -> Ints:
         """Each column's source where it is positive, and where it is negative."""
@@ -40,6 +45,17 @@ class Sources:
         return np.array(
             [[self.names.setdefault(x, len(self.names)) for x in own] for own in sides]
         ).T
+
+
+def _traded(structure: Structure) -> Ints:
+    """The columns of markets and contracts, with the block from 0 and the kind of each."""
+    kinds = {"market": 0, "contract": 1}
+    found = [
+        (column, max(label.block - 1, 0), kinds[kind])
+        for column, label in enumerate(structure.columns)
+        if (kind := label.owner.partition(" ")[0]) in kinds
+    ]
+    return np.array(found, dtype=np.int64).reshape(-1, 3).T
 
 
 def _sources_of(label: Label) -> tuple[tuple[str, str], tuple[str, str]]:

@@ -55,6 +55,15 @@ def calendar_intervals(horizon: Horizon, is_by_block: bool = True) -> Intervals:
     return Intervals(opens.round(9), closes.round(9))
 
 
+def after_new_year(horizon: Horizon) -> Floats:
+    """By stage and block, the share that lies in a later year than its stage's opening."""
+    if horizon.start is None:
+        return np.zeros((horizon.stages, horizon.blocks))
+    turns = hours_to((horizon.edges()[:-1].astype("M8[Y]") + 1).astype("M8[D]"), horizon)[:, None]
+    opens, closes = calendar_intervals(horizon)
+    return np.clip((closes - turns) / (closes - opens), 0.0, 1.0)
+
+
 def stage_hours(horizon: Horizon) -> Floats:
     """On the clock: when each stage opens, and the last closes."""
     return hours_to(dated_edges(horizon), horizon)

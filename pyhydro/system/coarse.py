@@ -29,6 +29,7 @@ def find_coarse_spots(system: System, horizon: Horizon) -> list[str]:
     doubts = list(_unstated_kind(system, horizon))
     for part in system.components():
         own = [x for key, profile, _ in part.profiles() for x in _averaged(key, profile, horizon)]
+        own += _cut_rule(part, horizon)
         if isinstance(part, Hydro | Thermal):
             own += _loose_ramp(part, horizon)
         if isinstance(part, Reservoir) and horizon.blocks > 1:
@@ -98,6 +99,22 @@ def _averaged(key: str, profile: Profile, horizon: Horizon) -> Iterator[str]:
                 f"{key} is {number(spell.value)} {days_of(spell)}, which is "
                 f"{shares[stage, block]:.0%} of {place}. There its mean{mean} holds, as if one "
                 f"hour could make up for another. Set {_keys_for(spell, horizon)} in [horizon], or "
+                "warn = false to accept that."
+            )
+            return
+
+
+def _cut_rule(part: Component, horizon: Horizon) -> Iterator[str]:
+    """A rule on the level holds for a whole block, or not at all, by the instant of its close."""
+    key = "spill_above" if isinstance(part, Reservoir) else "run_above"
+    for spell in by_precedence(vars(part).get(key), horizon):
+        shares = covered(spell._replace(at_close=False), horizon)
+        if (misses := np.abs(covered(spell, horizon) - shares)).max() > NOTABLE:
+            stage, block = np.unravel_index(misses.argmax(), misses.shape)
+            yield (
+                f"{key} is {number(spell.value)} {days_of(spell)}, which is "
+                f"{shares[stage, block]:.0%} of a block in stage {stage + 1}. There it holds in "
+                f"all of the block or in none. Set {_keys_for(spell, horizon)} in [horizon], or "
                 "warn = false to accept that."
             )
             return

@@ -1,5 +1,7 @@
 """Forecasts keep their totals, and hide their members' futures."""
 
+import warnings
+
 import numpy as np
 import pytest
 
@@ -168,3 +170,45 @@ def test_snow_adds_to_the_usual_volume_and_survives_a_file(tmp_path):
 def test_a_bad_season_is_named(season, words):
     with pytest.raises(ph.InputError, match=f'forecast.*"river".*{words}'):
         ph.Resample(forecast={"river": season}, warn=False).fit(HISTORY).discretize(weeks(8))
+
+
+RIVERS = HISTORY.assign(near=HISTORY["river"] * 0.5, far=HISTORY["river"].to_numpy()[::-1])
+
+
+def test_a_neighbour_follows_a_volume_and_is_missed_beside_members():
+    def case(forecast):
+        return ph.Case(
+            producer({"price": 20}), weeks(9), ph.Resample(forecast=forecast).fit(RIVERS)
+        )
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*misses the history")
+        season = {"volume": 120, "error": 12, "until": "2027-05-30"}
+        totals = case({"river": season}).sample(3000).values[:, :8].sum(axis=1) * HM3_A_WEEK
+        assert totals[:, 1] == pytest.approx(totals[:, 0] / 2, rel=1e-3)
+        assert totals[:, 2].mean() == pytest.approx(RIVERS["far"].mean() * 8 * HM3_A_WEEK, rel=0.1)
+        both = case(
+            {"river": season, "far": season | {"volume": 30, "error": 1, "until": "2027-04-25"}}
+        )
+        assert both.lattice._mean_values[:3, 2].sum() * HM3_A_WEEK == pytest.approx(30)
+        with pytest.warns(ph.PyhydroWarning, match="near has none, but moves with"):
+            ph.Myopic().train(case({"river": [20, 20]}))
+
+
+def test_a_later_start_heeds_the_inflows_without_a_price_and_the_price_without_them():
+    flows = np.outer(np.linspace(5, 30, 16), np.ones(8))
+    inflows = ph.Resample(forecast={"river": flows}, warn=False).fit(HISTORY)
+    model = ph.Joint(inflows, ph.SchwartzSmith(**PRICE, nodes=9))
+    policy = ph.Myopic().train(ph.Case(producer(), weeks(8), model))
+
+    def means(**recent):
+        result = ph.simulate(policy, 500, start=ph.Start(stage=4, recent=recent))
+        return result.inflow["lake"].mean(), result.market_prices["spot"].mean()
+
+    assert means(river=[6] * 3)[0] < 10 < 25 < means(river=[29] * 3)[0]
+    assert means(river=[6] * 3)[1] == pytest.approx(44, rel=0.06)
+    assert means(price=[44, 44, 37])[1] < 41 < 48 < means(price=[44, 44, 53])[1]
+    with pytest.warns(ph.PyhydroWarning, match="has come, but the forecast's members had"):
+        means(river=[50] * 3)
+    with pytest.warns(ph.PyhydroWarning, match="the price is 200"):
+        means(price=[44, 44, 200])

@@ -111,6 +111,9 @@ def test_a_summer_level_comes_from_a_change():
     system = producer({"price": 50}, {"inflow": 5, "end_value": 0}, changes=[summer])
     result = ph.simulate(ph.SDDP().train(ph.Case(system, weeks(4))), 1, detailed=True)
     assert result.flow["dam"].tolist() == pytest.approx([10, 0, 0, 10])
+    early = ph.Change(hydro="dam", from_="2027-04-12", to="2027-04-24", run_above=150)
+    with pytest.warns(ph.PyhydroWarning, match="86% of a block in stage 3.*blocks = 7"):
+        ph.SDDP().train(ph.Case(system.replace(changes=[early]), weeks(4)))
 
 
 def with_head(max_flow, top=200, blocks=1):

@@ -79,6 +79,19 @@ def test_a_policys_own_table_does_about_as_well_as_the_policy():
         assert own.expected_cost() == pytest.approx(policy.objective, rel=0.01)
 
 
+def test_water_on_its_way_has_its_worth_and_an_opening_is_discounted():
+    lakes = [ph.Reservoir(name, max=50, initial=25, end_value=0) for name in ("lake", "low")]
+    plants = [
+        ph.Hydro("dam", reservoir="lake", to="low", delay=12, max_flow=10, productivity=1),
+        ph.Hydro("mill", reservoir="low", max_flow=0, productivity=1),
+    ]
+    system = producer({"price": 40}).replace(reservoirs=lakes, hydros=plants)
+    case = ph.Case(system, ph.Horizon(3, "day", "2027-01-01", discount=0.9))
+    for at, start in ("close", 36), ("opening", 0.9 * 36):
+        policy = ph.WaterValues({"lake": 20_000, "low": 10_000}, at=at).train(case)
+        assert policy.decide().bids["price"].iloc[-1] == pytest.approx(start)
+
+
 def test_rows_by_week_or_by_date_and_values_per_mwh():
     case = ph.Case(
         producer({"price": 30}, {"inflow": 0, "end_value": 0}), weeks(3)
@@ -123,6 +136,13 @@ def test_a_bad_guide_is_named(method, words):
 
 
 def test_doubtful_tables_are_told_of():
+    with pytest.raises(ph.InputError, match="from the start or from January"):
+        table = pd.DataFrame({100: [1] * 52}, range(1, 53))
+        ph.WaterValues({"lake": table}).train(
+            ph.Case(producer({"price": 1}, {"inflow": 0}), weeks(3))
+        )
+    with pytest.warns(ph.PyhydroWarning, match="never above 1"):
+        ph.RuleCurve({"lake": 0.6}).train(town([1]))
     with pytest.warns(ph.PyhydroWarning, match="rise with the volume"):
         ph.WaterValues({"lake": pd.DataFrame([[10, 50]], [1], [0, 40])}).train(town([1]))
     with pytest.warns(ph.PyhydroWarning, match="reach a volume of 1, but the lake holds 40"):

@@ -138,6 +138,13 @@ def test_scores_find_a_price_model_that_misses_its_record():
     assert "under 5 whole years" in ph.score(ph.SchwartzSmith(spot=spot_of(0)[:60])).verdict
 
 
+def test_a_kappa_of_ones_own_keeps_the_records_spread():
+    fits = [ph.SchwartzSmith(spot=spot_of(0), kappa=kappa).parameters for kappa in (None, 0.5)]
+    assert (
+        len({round(fit.sigma_chi**2 / fit.kappa, 9) for fit in fits}) == 1 and fits[1].kappa == 0.5
+    )
+
+
 def test_each_past_year_runs_on_its_own_prices(tmp_path):
     spot, horizon = spot_of(0), ph.Horizon(10, "week", "2027-01-01")
     inflows = ph.Resample(warn=False).fit(HISTORY)

@@ -69,6 +69,44 @@ def test_an_hour_takes_the_curve_of_its_block():
     assert hours["MW"].groupby("hour").max().tolist() == pytest.approx([10] * 12 + [4] * 12)
 
 
+def test_an_hour_of_several_blocks_takes_their_mean():
+    outage = ph.Change(
+        hydro="dam", from_="2027-04-05T10:30:00", to="2027-04-05T11:00:00", max_flow=0
+    )
+    system = producer({"price": 55}, {"inflow": 0}, changes=[outage])
+    policy = ph.SDDP().train(ph.Case(system, ph.Horizon(1, "day", "2027-04-05", blocks=96)))
+    hours = policy.decide().hourly_bids()["MW"].groupby("hour").max()
+    assert hours.tolist() == pytest.approx([10] * 10 + [5] + [10] * 13)
+
+
+def test_on_load_levels_an_hour_clears_as_the_level_of_its_price():
+    """There is water for half of the peak's hours, and none for the others."""
+    lake = {"inflow": 0, "initial": 5 * 42 * 0.0036, "end_value": 0}
+    system = producer({"price": 40, "price_shape": [[1.3, 0.9]]}, lake)
+    horizon = weeks(1, blocks=2, block_shares=[1, 3], block_kind="load")
+    curve = ph.SDDP().train(ph.Case(system, horizon)).decide().hourly_bids().loc["2027-04-05 08:00"]
+    steps = curve["price"].searchsorted([36, 52]) - 1
+    assert curve["MW"].iloc[steps].tolist() == pytest.approx([0, 5])
+
+
+def test_import_and_export_prices_rise_together():
+    markets = [
+        ph.Market("out", price=30, max_sell=np.inf),
+        ph.Market("in", price=32, max_buy=np.inf),
+    ]
+    system = producer(lake={"inflow": 0}).replace(buses=[ph.Bus("grid", demand=4)], markets=markets)
+    bids = ph.SDDP().train(ph.Case(system, weeks(1))).decide().bids.loc[1]
+    assert bids.loc["out"].to_numpy() == pytest.approx(np.array([[-np.inf, 0], [40, 6]]))
+    assert bids.loc["in"].to_numpy() == pytest.approx(np.array([[-np.inf, -4], [40, 0]]))
+
+
+def test_revenue_goes_to_the_year_of_its_block():
+    system = producer({"price": [[100] + [20] * 6]}, {"max": 0, "initial": 0, "inflow": 10})
+    case = ph.Case(system, ph.Horizon(1, "week", "2018-12-31", blocks=7))
+    revenue = ph.simulate(ph.Myopic().train(case), 1).revenue.loc[0]
+    assert revenue["with_contracts"].to_dict() == pytest.approx({2018: 24_000, 2019: 6 * 4800})
+
+
 def test_a_dispatch_that_falls_with_the_price_is_told_of():
     """Pumping for the dear block pays only once that is dear enough."""
     market = {"price": 20, "max_buy": 50, "price_shape": [[0.5, 1.5]], "price_offset": [[0, -40]]}

@@ -41,7 +41,8 @@ def worth_of(table: Any, lake: Reservoir, case: Case, per: str | None, at: str |
         levels, values = np.zeros(1), np.full((horizon.stages, 1), read_number(table))
     if per == "MWh" or (per is None and attrs.get("unit", "").endswith("/MWh")):
         values = values * _energies(case, lake, levels)
-    worth = _sliced(levels, _falling(values, lake))
+    # What holds at an opening is in the next stage's money.
+    worth = _sliced(levels, _falling(values, lake) * horizon.discount**is_opening)
     has_end = case.end_value is not None or horizon.energy_end_value != 0 or lake.end_value != 0
     if (has_end or is_opening) and not horizon.repeat:  # No stage opens after the last.
         worth.values[-1] = 0.0
@@ -72,17 +73,31 @@ def _rows(index: pd.Index, horizon: Horizon, is_opening: bool, extra: int) -> In
     """That of each stage's close. One stage's opening is the close of the one before."""
     if isinstance(index, pd.DatetimeIndex):
         return _dated_rows(index, horizon, is_opening)
-    if index.name in ("week", "month"):
+    what: Any = str(index.name or _unnamed(index, horizon)).lower()
+    if what in ("week", "month"):
         if horizon.dates is None:
-            raise InputError(f"are by {index.name}, so the horizon needs a step and a start.")
-        wanted, what = horizon.periods(index.name) + 1, index.name
+            raise InputError(f"are by {what}, so the horizon needs a step and a start.")
+        wanted = horizon.periods(what) + 1
+    elif what == "stage":
+        wanted = _stages_listed(len(index), horizon, extra)
     else:
-        wanted, what = _stages_listed(len(index), horizon, extra), "stage"
+        raise InputError(f'have an index named "{index.name}". Name it "stage", "week" or "month".')
     if is_opening:
         wanted = np.r_[wanted[1:], wanted[-horizon.repeat if horizon.repeat else -1]]
     if ((rows := index.get_indexer(wanted)) < 0).any():
         raise InputError(f"have no row for {what} {wanted[rows.argmin()]}. Add it.")
     return rows
+
+
+def _unnamed(index: pd.Index, horizon: Horizon) -> str:
+    """Rows are stages, unless they may just as well be the periods of a calendar year."""
+    step = horizon.step
+    if step and horizon.start and len(index) in (12, 52, 53) and horizon.periods(step)[0]:
+        raise InputError(
+            f"have {len(index)} rows, which may count from the start or from January. Say which: "
+            'name their index "stage", "week" or "month".'
+        )
+    return "stage"
 
 
 def _stages_listed(rows: int, horizon: Horizon, extra: int) -> Ints:

@@ -1,5 +1,6 @@
 """A user's own table of water values, as the worth of each stage's closing water."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -9,7 +10,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
-from pyhydro.errors import InputError
+from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.practice.guided import GuidedPolicy, as_of, guided_lakes
 from pyhydro.methods.practice.value_table import Worth, worth_of
@@ -69,6 +70,13 @@ class WaterValues:
         lakes = guided_lakes(case, self.tables, "table of water values")
         source, program = case_and_program(case)
         assert source is not None
+        for name in sorted(program.transit_states().keys() - lakes.keys())[:1]:
+            warnings.warn(
+                f'water on its way to "{name}" has no worth, since that has no table. So the plant '
+                "above it runs too little. Give it a table, or one number.",
+                PyhydroWarning,
+                stacklevel=2,
+            )
         worths = {}
         for name, lake in lakes.items():
             with prefixed(f'the water values of "{name}" '):
@@ -89,28 +97,39 @@ class TablePolicy(GuidedPolicy):
 
     def _deciding(self, program: Program, solving: Solving) -> Decider:
         steered = solving(_steered(self, program), no_future(self._program))
-        states = [program.state_named(name) for name in self._worths]
+        held = _held(self, program)
 
         def decide(stage: int, batch: Batch, want: Want, paths: Ints | None = None) -> Solutions:
             answers = steered(stage, batch, want, paths)
-            pairs = zip(self._worths.values(), answers.closing.T[states], strict=True)
+            pairs = zip(
+                self._worths.values(),
+                (answers.closing[:, x].sum(axis=1) for x in held),
+                strict=True,
+            )
             cost = answers.cost + sum(worth.of(stage, volumes) for worth, volumes in pairs)
             return as_of(program.stages[stage], answers._replace(cost=cost))
 
         return decide
 
 
+def _held(policy: TablePolicy, program: Program) -> list[list[int]]:
+    """By lake, its states: water that is on its way there counts as if it had come."""
+    due = program.transit_states()
+    return [[program.state_named(name), *due.get(name, ())] for name in policy._worths]
+
+
 @lru_cache(maxsize=2)  # Each group of paths asks anew.
 def _steered(policy: TablePolicy, program: Program) -> Program:
     """A lake's closing volume fills slices, whose values fall from the bottom up."""
-    states, worths = map(program.state_named, policy._worths), list(policy._worths.values())
-    lakes, widths = list(states), np.concatenate([np.diff(np.r_[x.starts, np.inf]) for x in worths])
+    lakes, worths = _held(policy, program), list(policy._worths.values())
+    widths = np.concatenate([np.diff(np.r_[x.starts, np.inf]) for x in worths])
     slices = -np.repeat(np.eye(len(lakes)), [len(x.starts) for x in worths], axis=1)
 
     @cache
     def steered(structure: Structure) -> Structure:
         rows: Floats = np.zeros((len(lakes), structure.matrix.shape[1]))
-        rows[np.arange(len(lakes)), structure.closing[lakes]] = 1.0
+        for row, states in zip(rows, lakes, strict=True):
+            row[structure.closing[states]] = 1.0
         label = Label("water values", "slice")
         return with_rows(structure, np.hstack([rows, slices]), [EQUAL] * len(lakes), label)
 

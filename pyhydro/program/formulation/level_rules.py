@@ -35,7 +35,8 @@ def add_spill_above(draft: Draft, reservoir: Reservoir, lake: Lake) -> None:
         most = np.minimum(most, most_outflow(draft, reservoir))
     else:
         most = most.max(axis=1, keepdims=True)
-    label = Label(reservoir.label, "spill_above", remedy="lower spill_above")
+    remedy = "lower spill_above. It also limits spill to the floods that the case foresees"
+    label = Label(reservoir.label, "spill_above", remedy=remedy)
     _add_rule(draft, label, lake.spill, most, threshold, reservoir, lake)
 
 

@@ -4,11 +4,16 @@ from typing import Any
 
 import numpy as np
 
+from pyhydro.display import some_names
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
+from pyhydro.uncertainty.lattices.seasons import coarsest
 from pyhydro.uncertainty.models.fitted import HistoryModel
+from pyhydro.uncertainty.models.forecast.ensemble import Ensemble
+from pyhydro.uncertainty.models.forecast.totals import LARGE
+from pyhydro.uncertainty.models.forecast.volume import TIED
 from pyhydro.uncertainty.models.price.joint import inflow_model, price_model
 from pyhydro.uncertainty.models.price.scoring import score_price
 from pyhydro.uncertainty.scores.verdict import LEAST_YEARS
@@ -23,6 +28,7 @@ def model_doubts(model: Any, lattice: Lattice, horizon: Horizon) -> list[str]:
     if isinstance(inflows, HistoryModel) and inflows.forecast and inflows.warn:
         ensemble = inflows._ensemble(horizon)
         doubts += ensemble.doubts(inflows.series) if ensemble and ensemble.is_in(lattice) else []
+        doubts += _left_behind(inflows, ensemble) if ensemble else []
     if price is None or not price.warn:
         return doubts
     if price.spot is not None:
@@ -32,6 +38,22 @@ def model_doubts(model: Any, lattice: Lattice, horizon: Horizon) -> list[str]:
     if getattr(inflows, "warn", True) and (doubt := _lost_risk(model, lattice, horizon)):
         doubts.append(doubt)
     return doubts
+
+
+def _left_behind(model: HistoryModel, ensemble: Ensemble) -> list[str]:
+    """Series without a forecast that the history ties to those with one."""
+    record = model.history.by_period(coarsest("week", model.history.step))
+    anomalies = record - record.groupby(level="period").transform("mean")
+    led = anomalies.iloc[:, ensemble.columns].sum(axis=1)
+    others = anomalies.drop(columns=anomalies.columns[ensemble.columns])
+    ties = others.loc[:, others.std() > LARGE * led.std()].corrwith(led)
+    if ties.empty or not ties.max() > TIED:
+        return []
+    return [
+        f"forecast: {some_names(list(ties.index[ties > TIED]))} has none, but moves with "
+        f"those that have one (a correlation of {ties.max():.2f}). In training it will not, so "
+        "floods and droughts are too mild. Give it a forecast too."
+    ]
 
 
 def _lost_risk(model: Any, lattice: Lattice, horizon: Horizon) -> str | None:

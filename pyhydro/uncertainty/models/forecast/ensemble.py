@@ -23,7 +23,7 @@ from pyhydro.system.values import is_list, read_by_name, read_entries, read_numb
 from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.models.forecast.totals import Chain, chain_of, misses, with_sum
-from pyhydro.uncertainty.models.forecast.volume import SeasonalVolume, members_of
+from pyhydro.uncertainty.models.forecast.volume import SeasonalVolume, seasonal_members
 
 MAX_MEMBERS = 200
 TRIAL_PATHS = 4000
@@ -84,14 +84,20 @@ class Ensemble:
         horizon: Horizon,
     ) -> "Ensemble":
         """What is known of the first stage overrides its forecast."""
-        traces = {}
+        traces, seasons = {}, {}
         for name, own in forecast.items():
+            if isinstance(own, SeasonalVolume):
+                seasons[name] = own
+                continue
             with prefixed(f'forecast: "{name}" '):
-                traces[name] = (
-                    members_of(own, history, name, first.get(name), horizon)
-                    if isinstance(own, SeasonalVolume)
-                    else _members(own, horizon)
-                )
+                traces[name] = _members(own, horizon)
+        if seasons and any(own.shape[1] > 1 for own in traces.values()):
+            raise InputError(
+                "forecast: one series has members and another a volume, so it is unknown which go "
+                "together. Give all of them members, or all a volume."
+            )
+        if seasons:
+            traces |= seasonal_members(seasons, history, first, horizon, not traces)
         for axis, what in enumerate(("stages", "members")):
             sizes = {name: own.shape[axis] for name, own in traces.items()}
             distinct = set(sizes.values())

@@ -1,6 +1,7 @@
 """A forecast of just a season's volume, or of its snow pack, as an ensemble of past years."""
 
 import warnings
+from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import ndtri
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.calendar import PERIODS
-from pyhydro.system.declaration import Declaration, about
+from pyhydro.system.declaration import Declaration, about, prefixed
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import Amount, OptionalAmount, OptionalDate
 from pyhydro.uncertainty.histories.history import History
@@ -17,6 +18,8 @@ from pyhydro.uncertainty.lattices.seasons import windows
 
 LEAST_YEARS, MEMBERS = 5, 36
 MOST_DAYS = 366
+TIED = 0.5
+"""Rivers whose flows have a higher correlation than this are neighbours."""
 FAR = 3.0
 """A volume is doubted beyond so many times the history's range."""
 
@@ -47,26 +50,57 @@ def is_seasonal(entry: Any) -> bool:
     return isinstance(entry, SeasonalVolume) or any(key in keys for key in ("volume", "snow"))
 
 
-def members_of(
-    season: SeasonalVolume, history: History, name: str, first: float | None, horizon: Horizon
+def seasonal_members(
+    seasons: Mapping[str, SeasonalVolume],
+    history: History,
+    first: Mapping[str, float],
+    horizon: Horizon,
+    with_neighbours: bool,
+) -> dict[str, Floats]:
+    """By series, indexed [stage, member]. A wet past year takes a large total, in its own time."""
+    spans = {}
+    for name, season in seasons.items():
+        with prefixed(f'forecast: "{name}" '):
+            spans[name] = _stages_until(season, horizon)
+    stages, longest = max(spans.values(), key=lambda span: span[1].sum())
+    past = dict(zip(history.series, np.moveaxis(_past_years(history, stages), 2, 0), strict=True))
+    members = {}
+    for name, season in seasons.items():
+        with prefixed(f'forecast: "{name}" '):
+            members[name] = _scaled(season, past[name], spans[name][1], first.get(name), name)
+    if with_neighbours:
+        led, usual = (np.sum([x[name] for name in seasons], 0) @ longest for x in (members, past))
+        for name in (name for name in past if name not in seasons):
+            if (factors := _following(past[name] @ longest, usual, led)) is not None:
+                members[name] = past[name] * factors[:, None]
+    return {name: own.T[: horizon._written.stages] for name, own in members.items()}
+
+
+def _scaled(
+    season: SeasonalVolume, past: Floats, weights: Floats, first: float | None, name: str
 ) -> Floats:
-    """Indexed [stage, member]. A wet past year takes a large total, and keeps its timing."""
-    stages, weights = _stages_until(season, horizon)
-    past = _past_years(history, stages)[..., history.series.index(name)]
-    totals = past @ weights
-    mean = _expected(season, totals, name)
-    known = 0.0 if first is None else first * weights[0]
-    if known >= mean or (past[:, first is not None :] @ weights[first is not None :]).min() <= 0:
+    """Indexed [member, stage]. After its own season, a year stays as it was."""
+    open_stages, totals = slice(first is not None, len(weights)), past[:, : len(weights)] @ weights
+    rest = past[:, open_stages] @ weights[open_stages]
+    wanted = _expected(season, totals, name) - (first or 0.0) * weights[0]
+    if wanted <= 0 or rest.min() <= 0:
         raise InputError(
             "leaves no volume for the later stages, or some past year had none. Check its volume "
             "and first, or give members."
         )
-    if first is not None:
-        past[:, 0] = 0.0
-    past = past[np.arange(max(MEMBERS // len(past), 1) * len(past)) % len(past)]
-    wanted = _lognormal_quantiles(mean - known, season.error, len(past))
-    wanted = wanted[np.resize(totals, len(past)).argsort(kind="stable").argsort()]
-    return (past * (wanted / (past @ weights))[:, None]).T[: horizon._written.stages]
+    rising, members = _lognormal_quantiles(wanted, season.error, len(past)), past.copy()
+    members[:, open_stages] *= (rising[totals.argsort(kind="stable").argsort()] / rest)[:, None]
+    members[:, 0] = members[:, 0] if first is None else first
+    return members
+
+
+def _following(totals: Floats, usual: Floats, led: Floats) -> Floats | None:
+    """What each year of a neighbour is multiplied by, where the leaders bring `led` for `usual`."""
+    if min(totals.min(), usual.min()) <= 0 or not np.ptp(totals) * np.ptp(usual):
+        return None
+    own, others = np.log(totals), np.log(usual)
+    correlation = np.corrcoef(own, others)[0, 1]
+    return (led / usual) ** (correlation * own.std() / others.std()) if correlation > TIED else None
 
 
 def _stages_until(season: SeasonalVolume, horizon: Horizon) -> tuple[Horizon, Floats]:
@@ -85,10 +119,13 @@ def _stages_until(season: SeasonalVolume, horizon: Horizon) -> tuple[Horizon, Fl
 def _past_years(history: History, stages: Horizon) -> Floats:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PyhydroWarning)  # Years with gaps are simply left out.
-        past = windows(history, stages).values[-2 * MEMBERS :].copy()
+        past = windows(history, stages).values[-2 * MEMBERS :]
     if len(past) < LEAST_YEARS:
-        raise InputError(f"takes its timing from {LEAST_YEARS} past years or more. Give members.")
-    return past
+        raise InputError(
+            f"forecast: a volume takes its timing from {LEAST_YEARS} past years or more. "
+            "Give members."
+        )
+    return np.tile(past, (max(MEMBERS // len(past), 1), 1, 1))
 
 
 def _expected(season: SeasonalVolume, totals: Floats, name: str) -> float:

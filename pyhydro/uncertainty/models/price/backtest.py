@@ -51,7 +51,7 @@ def warn_of_another_level(paths: Paths, expected: Floats) -> None:
     if abs(past - planned) > FAR_LEVEL * max(abs(past), abs(planned)):
         _warn(
             f"these past years had a mean price of {past:.4g}, but the policy expects "
-            f"{planned:.4g}, so this is no fair test of it. Leave out forward and level, or set "
+            f"{planned:.4g}, so this is no fair test of it. Plan on those years' level, or set "
             "paired = false to draw prices."
         )
 

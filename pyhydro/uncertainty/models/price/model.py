@@ -131,6 +131,9 @@ class SchwartzSmith(LatticeKeys):
             given["xi"] = math.log(self.level - floor)
         if self.chi is not None:
             given["quoted"] = None
+        if (fit := self._estimated) and self.spot is not None and self.kappa:
+            # The record's spread stays, however long its swings are said to last.
+            given = {"sigma_chi": fit.sigma_chi * math.sqrt(self.kappa / fit.kappa)} | given
         if self._estimated is not None:
             return replace(self._estimated, **given)
         needed = _NEEDED[:-1] if self.forward else _NEEDED

@@ -103,8 +103,8 @@ def fit_tie(
     if abs(found) < abs(reached):
         return float(strongest * found / reached)
     _warn(
-        f"a year's price and inflow had a correlation of {found:.2f}, and the model reaches only "
-        f"{reached:.2f}. Test the policy on the history.",
+        f"over runs of twelve months, price and inflow had a correlation of {found:.2f}, and the "
+        f"model reaches only {reached:.2f}. Test the policy on the history.",
         warns and abs(found - reached) > 0.1,
     )
     return strongest

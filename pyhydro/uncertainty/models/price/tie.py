@@ -46,7 +46,8 @@ def tied(
             moves = split.layers[stage].transition
             wetness = _scores(moves, _totals(split, stage, split.layers[stage].centres))
             covariance = correlation * responses[stage]
-            if inflows.layers[stage].nodes > 1:  # Else the classes stand in for all outcomes.
+            if inflows.layers[stage].nodes > 1 and inflows.lags is None:
+                # Its process goes by these nodes too. Otherwise they stand in for all outcomes.
                 covariance *= chances[stage] @ (moves * wetness**2).sum(axis=1)
             before = np.outer(chances[stage], price_chances[stage])
             parts = moves, wetness, price.transition, to_come, before, covariance
