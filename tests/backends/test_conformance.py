@@ -15,7 +15,7 @@ from tests.methods.test_hard_limits import END_TARGET, WEEK, long_target
 from tests.methods.test_metamorphic import dry_spells
 from tests.methods.test_risk_by_stage import with_risk_by_stage
 from tests.program.test_equivalents import random_rivers
-from tests.random_cases import random_case, to_case, with_ramps_across
+from tests.random_cases import random_case, to_case, with_ramps_across, with_trading
 from tests.round_cases import optimum_if_feasible, round_case
 from tests.weekly.test_endless import Seasons
 
@@ -72,6 +72,12 @@ def test_random_systems_give_their_optima_and_water_values(backend, seed):
 @on_seeds(6)
 def test_ramps_across_stages(backend, seed):
     case = with_ramps_across(random_case(seed, rivers=True), seed)
+    assert_solved(case, oracle.optimum(case), backend)
+
+
+@on_seeds(6)
+def test_shapes_and_contracts(backend, seed):
+    case = with_trading(random_case(seed, risk=seed % 2), seed)
     assert_solved(case, oracle.optimum(case), backend)
 
 
