@@ -27,8 +27,8 @@ def model_doubts(model: Any, lattice: Lattice, horizon: Horizon) -> list[str]:
     inflows, price, doubts = inflow_model(model), price_model(model), []
     if isinstance(inflows, HistoryModel) and inflows.forecast and inflows.warn:
         ensemble = inflows._ensemble(horizon)
-        doubts += ensemble.doubts(inflows.series) if ensemble and ensemble.is_in(lattice) else []
-        doubts += _left_behind(inflows, ensemble) if ensemble else []
+        if ensemble and ensemble.is_in(lattice):
+            doubts += [*ensemble.doubts(inflows.series), *_left_behind(inflows, ensemble)]
     if price is None or not price.warn:
         return doubts
     if price.spot is not None:
