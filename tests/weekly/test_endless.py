@@ -174,6 +174,7 @@ def test_water_in_transit_goes_round_the_cycle():
     ],
     ids=lambda model: type(model).__name__,
 )
+@pytest.mark.filterwarnings("ignore:.*forecast. b has none")
 def test_fitted_models_agree_with_a_long_horizon(model):
     case = case_of(model.fit(gpar_history(12)), 12)
     horizon = case.horizon.replace(discount=0.9)
