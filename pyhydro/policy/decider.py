@@ -1,6 +1,7 @@
 """How the simulator, and anything else, asks a policy for decisions."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -42,13 +43,14 @@ Solving = Callable[[Program, Sequence[Future]], Decider]
 
 
 def convex_solving(run: Run) -> Solving:
-    def solving(program: Program, futures: Sequence[Future]) -> Decider:
-        solver = stage_solver(program, run.lp_solver, run.threads)
-        if run.may_break:
-            return lenient_decider(program, solver, futures)
-        return cut_decider(solver, futures)
+    return partial(_convex_decider, run)
 
-    return solving
+
+def _convex_decider(run: Run, program: Program, futures: Sequence[Future]) -> Decider:
+    solver = stage_solver(program, run.lp_solver, run.threads)
+    if run.may_break:
+        return lenient_decider(program, solver, futures)
+    return cut_decider(solver, futures)
 
 
 def lenient_decider(program: Program, solver: StageSolver, futures: Sequence[Future]) -> Decider:

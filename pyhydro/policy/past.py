@@ -118,16 +118,14 @@ def _nodes_after(
     lattice, values = program.lattice, program.lattice._mean_values.copy()
     values[: len(past)] = past
     model, horizon = (None, None) if case is None else (case._model, case.horizon.extended())
-    layer, node = (
-        lattice.layers[len(past) - 1],
-        locate(model, lattice, values[None], horizon)[0, len(past) - 1],
-    )
+    stage = len(past) - 1
+    layer, node = lattice.layers[stage], locate(model, lattice, values[None], horizon)[0, stage]
     numbers = np.arange(layer.nodes)
     if given == set(lattice.series):
         return numbers == node
     if not isinstance(model, Joint) or model._is_one_process or horizon is None:
         return None
-    each = layer.nodes // model.inflows.discretize(horizon).layers[len(past) - 1].nodes
+    each = layer.nodes // model.inflows.discretize(horizon).layers[stage].nodes
     if model.price.name in given:
         return np.isclose(layer.centres[:, -1], layer.centres[node, -1])
     return numbers // each == node // each if given >= set(model.inflows.series) else None
@@ -183,10 +181,8 @@ def _warn_of_a_far_volume(case: Case, past: Floats) -> None:
     volumes = ensemble.members.sum(axis=2) * ensemble.weights[:, None]
     planned, weights = volumes[: len(past)].sum(axis=0), ensemble.weights[: len(past)]
     come = weights @ past[:, ensemble.columns].sum(axis=1)
-    if (
-        abs(come - come.clip(planned.min(), planned.max()))
-        > FAR_VOLUME * volumes.sum(axis=0).mean()
-    ):
+    beyond = abs(come - come.clip(planned.min(), planned.max()))
+    if beyond > FAR_VOLUME * volumes.sum(axis=0).mean():
         _warn(
             f"a volume of {number(come, 3)} has come, but the forecast's members had "
             f"{number(planned.min(), 3)} to {number(planned.max(), 3)} by then, so what it expects "

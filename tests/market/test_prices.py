@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import pyhydro as ph
+from pyhydro.uncertainty.lattices.tilting import tilted
 from tests.cli.conftest import run, run_json  # noqa: F401
 from tests.market.producers import HISTORY, PRICE, WEEKS, producer, run_of_river, weeks
 from tests.marks import slow
@@ -308,3 +309,23 @@ def test_an_endless_horizon_takes_a_tied_price():
     case = ph.Case(producer(lake={"end_value": 0}), horizon, model)
     result = ph.simulate(policy := ph.SDDP(iterations=60).train(case), 400)
     assert result.mean == pytest.approx(policy.objective, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_tilt_keeps_its_sums_and_nears_what_cannot_be_had(seed):
+    rng, places = np.random.default_rng(seed), np.arange(12.0)[:, None]
+    joint = np.exp(-((places - places.T) ** 2) / rng.uniform(1, 20)) * rng.uniform(0.2, 1, (12, 12))
+    joint = np.where(joint > 1e-3, joint, 0) / joint[joint > 1e-3].sum()
+    features = np.hstack([rng.normal(size=(12, 1)), places])
+
+    def covariance(table):
+        left, right = (features - table.sum(axis=axis) @ features for axis in (1, 0))
+        return left.T @ table @ right
+
+    reachable = covariance(0.7 * joint + 0.3 * np.outer(joint.sum(axis=1), joint.sum(axis=0)))
+    for wanted in 0.97 * covariance(joint) + 0.03 * reachable, 50 * covariance(joint):
+        found = tilted(joint, features, features, wanted)
+        assert [found.sum(axis=k) for k in (0, 1)] == [
+            pytest.approx(joint.sum(axis=k), abs=1e-6) for k in (0, 1)
+        ]
+        assert np.abs(covariance(found) - wanted).sum() < np.abs(covariance(joint) - wanted).sum()

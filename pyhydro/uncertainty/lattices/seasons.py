@@ -50,9 +50,7 @@ def windows(history: History, horizon: Horizon) -> Paths:
     if broken := years[1:-1][~whole[1:-1]].tolist():
         warnings.warn(
             f"{len(broken)} windows of the history have gaps and are left out. They start from "
-            f"{broken[0]} to {broken[-1]}."
-            if len(broken) > 1
-            else f"the window of the history from {broken[0]} has gaps, and is left out.",
+            f"{broken[0]} to {broken[-1]}.",
             PyhydroWarning,
             stacklevel=4,
         )

@@ -51,7 +51,7 @@ class HistoryModel(Declaration):
     ] = None
 
     warn: Annotated[
-        Flag, about("whether to warn where the model differs materially from the history")
+        Flag, about("whether to warn where the model misses its history, or its lattice a forecast")
     ] = True
 
     _history: History | None = None

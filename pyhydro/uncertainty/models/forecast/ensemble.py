@@ -156,15 +156,18 @@ class Ensemble:
     def nearest_members(self, values: Floats) -> Ints:
         """By [path, stage], for the values of all series, in any number of the first stages.
 
-        It is one that has this very flow, or else the nearest in that and in the volume so far.
+        It is the nearest in today's flow and in the volume so far. A path that has had members'
+        very flows is one of our own, and stays with those.
         """
         values = values[:, : len(self.members), self.columns]
         found, so_far = np.empty(values.shape[:2], dtype=np.int64), self._volumes.cumsum(axis=0)
         own_so_far = (values * self.weights[: values.shape[1], None]).cumsum(axis=1)
+        is_own = np.ones((len(values), 1), dtype=bool)
         for stage in range(values.shape[1]):
             today = cdist(values[:, stage], self.values[stage], "cityblock") * self.weights[stage]
             past = cdist(own_so_far[:, stage], so_far[stage], "cityblock") * (not self.is_legacy)
-            is_same = today <= 1e-9 * np.abs(self._volumes[stage]).max()
+            is_same = is_own & (today <= 1e-9 * np.abs(self._volumes[stage]).max())
+            is_own = is_same.any(axis=1, keepdims=True)
             found[:, stage] = np.where(is_same, past - past.max() - 1, past + today).argmin(axis=1)
         return found
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import Bools, Floats
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
@@ -19,6 +19,8 @@ from pyhydro.uncertainty.models.price.dynamics import PriceDynamics
 SAMPLES = 20_000
 MOST_NODES = 300
 """A larger lattice loses little, and would be slow to correct."""
+LEAST_TOLD = 0.25
+"""The share of a feature's variance that nodes must hold."""
 MOST_POWER, STEPS = 4.0, 24
 
 
@@ -92,7 +94,18 @@ def _with_memory(lattice: Lattice, memory: Floats, fading: float) -> Lattice:
     for stage in range(len(layers) - 1, 0, -1):
         layer, before = layers[stage], _features(layers[stage - 1].centres)
         joint = chances[stage][:, None] * layer.transition
-        joint = tilted(joint, before, to_come, memory[stage - 1])
+        known = before * _is_told(layers[stage - 1], chances[stage])
+        joint = tilted(
+            joint, known, to_come * _is_told(layer, joint.sum(axis=0)), memory[stage - 1]
+        )
         layers[stage] = replace(layer, transition=joint / joint.sum(axis=1, keepdims=True))
         to_come = before + fading * layers[stage].transition @ to_come
     return replace(lattice, layers=tuple(layers))
+
+
+def _is_told(layer: Layer, chances: Floats) -> Bools:
+    """By feature. Few nodes may follow the price alone, and then cannot remember the inflows."""
+    centres, values = _features(layer.centres), _features(layer.values)
+    between = chances @ (centres - chances @ centres) ** 2
+    within = (chances[layer.node] * layer.probability) @ (values - centres[layer.node]) ** 2
+    return between >= LEAST_TOLD * (between + within)
