@@ -16,9 +16,9 @@ def cut_table(case: Case, program: Program, pool: Cuts, after: Opening) -> pd.Da
     stores = [state for state in program.states if state.kind != "lag"]
     names = [x.name if x.kind == "reservoir" else f"{x.name} ({x.kind})" for x in stores]
     layer, price, tables = program.lattice.layers[after.stage - 1], price_model(case._model), []
+    floor = np.r_[pool.floor, np.zeros(len(is_lag))][None]
     for node in np.flatnonzero(after.chances).tolist():
-        floor = np.r_[pool.floor, np.zeros(len(is_lag))]
-        kinds = {"value": np.vstack([pool.of(node).T, floor][: 1 if pool.count[node] else 2])}
+        kinds = {"value": pool.of(node).T if pool.count[node] else floor}
         if pool.feasibility is not None and pool.feasibility.count[node]:
             kinds["feasibility"] = pool.feasibility.of(node).T
         for kind, planes in kinds.items():

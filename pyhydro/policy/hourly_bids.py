@@ -26,9 +26,12 @@ def hourly_curves(
     rows = []
     for market, today in prices.items():
         curves: list[Any] = [steps[market, block + 1] for block in range(horizon.blocks)]
-        for hour, own in zip(hours, shares, strict=True):
-            curve = _mean(curves, own) if horizon._is_chronological else _by_price(curves, today)
-            rows += [(hour, market, *step) for step in zip(*_steps(*curve), strict=True)]
+        if horizon._is_chronological:
+            by_hour = [_steps(*_mean(curves, own)) for own in shares]
+        else:
+            by_hour = [_steps(*_by_price(curves, today))] * len(hours)
+        for hour, curve in zip(hours, by_hour, strict=True):
+            rows += [(hour, market, *step) for step in zip(*curve, strict=True)]
     table = pd.DataFrame(rows, columns=["hour", "market", "price", "MW"])
     return table.sort_values("hour", kind="stable").set_index(["hour", "market"])
 

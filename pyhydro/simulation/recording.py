@@ -120,10 +120,11 @@ class Recording:
         entries = solution_vectors(batch, answers).T[self._read[since]]
         self.stages[since].append(Packed.of(self.first_path + paths, entries))
         if self.sources is not None:
-            costs = self.sources.costs(stage, batch, answers)
+            paid = self._program.stages[stage].realize(batch.values, batch.states).cost
+            costs = self.sources.costs(stage, paid, answers)
             self.by_source[paths] += self._program.discount**since * costs
             shares = np.array([1 - self._in_new_year[stage], self._in_new_year[stage]])
-            self.trade[paths, since] = self.sources.earnings(stage, batch, answers, shares)
+            self.trade[paths, since] = self.sources.earnings(stage, paid, answers, shares)
         if self.limits is not None:
             time, worth, self._later[paths] = self.limits.measure(stage, batch, answers)
             self.binding[paths] += np.stack([time, worth], axis=1)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.program import Label, Program, Structure
-from pyhydro.solvers.interface import Batch, Solutions
+from pyhydro.solvers.interface import Solutions
 
 END_VALUE, SALES = ("end value", "water left at the end"), "sales"
 KINDS = {"market": "purchases", "bus": "deficit", "line": "transmission"}
@@ -18,10 +18,9 @@ class Sources:
         self._numbers = {structure: self._numbered(structure) for structure in structures}
         self._traded = {structure: _traded(structure) for structure in structures}
 
-    def costs(self, stage: int, batch: Batch, answers: Solutions) -> Floats:
-        """Indexed [path, source]."""
-        lp, totals = self._program.stages[stage], np.zeros((len(self.names), len(batch.nodes)))
-        paid = lp.realize(batch.values, batch.states).cost
+    def costs(self, stage: int, paid: Floats, answers: Solutions) -> Floats:
+        """Indexed [path, source]. `paid` is the cost of a unit, by [path, column]."""
+        lp, totals = self._program.stages[stage], np.zeros((len(self.names), len(answers.primal)))
         used = np.flatnonzero(paid.any(axis=0))
         primal = answers.primal[:, used]
         for numbers, side in zip(
@@ -30,14 +29,13 @@ class Sources:
             np.add.at(totals, numbers[used], (paid[:, used] * side(primal, 0.0)).T)
         return totals.T
 
-    def earnings(self, stage: int, batch: Batch, answers: Solutions, shares: Floats) -> Floats:
+    def earnings(self, stage: int, paid: Floats, answers: Solutions, shares: Floats) -> Floats:
         """Indexed [path, part, in markets or by contracts]. `shares` are by [part, block]."""
-        lp = self._program.stages[stage]
-        columns, blocks, kinds = self._traded[lp.structure]
+        columns, blocks, kinds = self._traded[self._program.stages[stage].structure]
         if not len(columns):
-            return np.zeros((len(batch.nodes), len(shares), 2))
-        paid = lp.realize(batch.values, batch.states).cost[:, columns] * answers.primal[:, columns]
-        return 0.0 - (paid[:, None] * shares[:, blocks]) @ np.eye(2)[kinds]
+            return np.zeros((len(answers.primal), len(shares), 2))
+        spent = paid[:, columns] * answers.primal[:, columns]
+        return 0.0 - (spent[:, None] * shares[:, blocks]) @ np.eye(2)[kinds]
 
     def _numbered(self, structure: Structure) -> Ints:
         """Each column's source where it is positive, and where it is negative."""

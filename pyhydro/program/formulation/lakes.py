@@ -134,14 +134,19 @@ def _add_inner_levels(draft: Draft, reservoir: Reservoir, label: Label, closing:
     if (count := arrival_steps(reservoir, draft.horizon) - 1) == 0:
         return closing[:0]
     is_certain = not isinstance(reservoir.min, str) and not isinstance(reservoir.max, str)
-    lowest = min(draft.span(reservoir.min)[0], reservoir.initial)
-    if is_certain and lowest == draft.span(reservoir.max)[1]:
+    lowest, highest = volume_range(draft, reservoir)
+    if is_certain and lowest == highest:
         return closing.repeat(count)  # An intake has one level.
     least, most = (limits[:, :-1] for limits in level_limits(draft, reservoir))
     label = label._replace(
         quantity="level", lower_key="min, within a stage", upper_key="max, within a stage"
     )
     return draft.builder.columns(label, count, least, most)
+
+
+def volume_range(draft: Draft, lake: Reservoir) -> tuple[float, float]:
+    """At any time."""
+    return min(draft.span(lake.min)[0], lake.initial), draft.span(lake.max)[1]
 
 
 def level_limits(draft: Draft, reservoir: Reservoir) -> tuple[Floats, Floats]:

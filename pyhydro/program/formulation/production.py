@@ -7,8 +7,8 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.builder import Amount
 from pyhydro.program.formulation.draft import Draft, owner
-from pyhydro.program.formulation.lakes import Lake, lake_named, level_limits
-from pyhydro.program.formulation.reachable import most_flow, most_outflow, volume_range
+from pyhydro.program.formulation.lakes import Lake, lake_named, level_limits, volume_range
+from pyhydro.program.formulation.reachable import most_flow, most_outflow
 from pyhydro.program.formulation.switches import ROOM, add_switch
 from pyhydro.program.program import AT_LEAST, AT_MOST, EQUAL, Label, Product
 from pyhydro.system.components import Hydro, Reservoir

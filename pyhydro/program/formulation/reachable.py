@@ -7,7 +7,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.program.formulation.draft import Draft
-from pyhydro.program.formulation.lakes import lake_named, most_rain
+from pyhydro.program.formulation.lakes import lake_named, most_rain, volume_range
 from pyhydro.program.formulation.switches import OFF_LATTICE
 from pyhydro.system.changed import unchanged
 from pyhydro.system.components import Canal, Hydro, Reservoir
@@ -15,11 +15,6 @@ from pyhydro.system.dated import DatedProfile
 from pyhydro.system.energy import downstream_first
 from pyhydro.system.profiles import Profile
 from pyhydro.system.steps import balance_steps
-
-
-def volume_range(draft: Draft, lake: Reservoir) -> tuple[float, float]:
-    """At any time."""
-    return min(draft.span(lake.min)[0], lake.initial), draft.span(lake.max)[1]
 
 
 def most_flow(draft: Draft, part: Hydro | Canal, kept: Floats | None = None) -> Floats:
