@@ -42,8 +42,11 @@ from pyhydro.system.components import (
     Market,
     Pump,
     Renewable,
+    Reserve,
     Reservoir,
+    Stock,
     Thermal,
+    Variable,
 )
 from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon
@@ -102,6 +105,7 @@ __all__ = [
     "Quantized",
     "Renewable",
     "Resample",
+    "Reserve",
     "Reservoir",
     "Risk",
     "RollingIntrinsic",
@@ -111,9 +115,11 @@ __all__ = [
     "SolveError",
     "Stalled",
     "Start",
+    "Stock",
     "Stop",
     "System",
     "Thermal",
+    "Variable",
     "WaterValues",
     "__version__",
     "compare",

@@ -27,7 +27,7 @@ def optimum(case):
     """The least risk-adjusted, discounted cost of the case."""
     lp = LinearProgram()
     state = {}
-    for kind in ("reservoir", "battery"):
+    for kind in ("reservoir", "battery", "stock"):
         for store in case.get(kind, []):
             initial = store.get("initial", 0)
             state[kind, store["name"]] = lp.variable(initial, initial)
@@ -102,6 +102,7 @@ def worth_at_the_end(lp, case, state):
         if "energy_end_value" in horizon:
             live = [*left, (lp.variable(1, 1), -dead_storage(case, lake))]
             energy += times(energy_of(case, name, horizon["stages"] - 1), live)
+    worth += [(state["stock", x["name"]], x.get("end_value", 0)) for x in case.get("stock", [])]
     return worth + table_worth(lp, horizon.get("energy_end_value", 0), energy)
 
 
@@ -323,10 +324,16 @@ class Stage:
             ("contract", self.add_contract),
             ("reservoir", self.balance_water),
             ("bus", self.balance_power),
+            ("variable", self.add_variable),
+            ("stock", self.add_stock),
             ("constraint", self.add_constraint),
         ]:
             for part in case.get(kind, []):
                 add(part)
+        for direction in "up", "down":
+            self.add_reserves(
+                [x for x in case.get("reserve", []) if x.get("direction", "up") == direction]
+            )
 
     def value(self, part, key, block=None):
         """The value of a profile here. Every profile that may be left out defaults to 0."""
@@ -376,6 +383,9 @@ class Stage:
                 self.cost.append((excess, penalty or 0))
                 self.lp.at_most([*times(sign, terms), (excess, -1)], sign * limit)
 
+    def optional(self, part, key, block=None):
+        return self.value(part, key, block) if key in part else None
+
     def limits(self, part, keys, factor=1, block=None):
         return [factor * self.value(part, key, block) if key in part else None for key in keys]
 
@@ -385,25 +395,104 @@ class Stage:
             self.water[pump.get("reservoir"), block].append((flow, -self.k * self.h[block]))
             self.water[pump["to"], block].append((flow, self.k * self.h[block]))
             self.inject(pump, block, flow, -pump["consumption"])
+            self.named["pumping", pump["name"], block].append((flow, 1))
+
+    def add_variable(self, own):
+        for block in self.blocks:
+            most = self.value(own, "max", block) if "max" in own else math.inf
+            value = self.priced(
+                block, self.value(own, "min", block), most, self.value(own, "cost", block)
+            )
+            self.named["variable", own["name"], block].append((value, 1))
+
+    def add_stock(self, stock):
+        name, most = stock["name"], self.optional(stock, "max")
+        left = self.lp.variable(self.value(stock, "min"), math.inf if most is None else most)
+        taken = []
+        for quantity, coefficients in stock["use"].items():
+            size = self.k if quantity in ("flow", "canal_flow", "pumping") else 1
+            for own in coefficients:
+                whole = self.value(coefficients, own) * (1 if quantity == "spill" else self.hours)
+                taken += times(whole, self.named[quantity, own, None])
+                for block in self.blocks:
+                    each = self.value(coefficients, own, block) * size * self.h[block]
+                    taken += times(each, self.named[quantity, own, block])
+        before = self.opening["stock", name]
+        self.lp.at_most([(left, 1), (before, -1), *taken], self.value(stock, "inflow"))
+        self.closing["stock", name] = left
+        self.named["stock", name, None].append((left, 1))
+
+    def add_reserves(self, reserves):
+        """Of one direction. Each plant keeps an amount for each reserve."""
+        for block in self.blocks:
+            kept, hours = defaultdict(list), defaultdict(int)
+            for reserve in reserves:
+                parts = [(self.lp.variable(), 1) for _ in reserve["plants"]]
+                for name, part in zip(reserve["plants"], parts, strict=True):
+                    kept[name].append(part)
+                    hours[name] = max(hours[name], reserve.get("duration", 0))
+                penalty = self.optional(reserve, "penalty", block)
+                demand = self.value(reserve, "demand", block)
+                self.hold(parts, demand, None, penalty and penalty * self.h[block])
+            for name, parts in kept.items():
+                self.keep_free(name, block, parts, reserves[0].get("direction", "up"), hours[name])
+
+    def keep_free(self, name, block, parts, direction, hours):
+        kinds = "hydro", "thermal", "renewable", "battery"
+        ((kind, plant),) = ((k, x) for k in kinds for x in self.case[k] if x["name"] == name)
+        sign, output = 1 if direction == "up" else -1, self.named["generation", name, block]
+        keys = {"thermal": ("min", "max"), "hydro": ("min_flow", "max_flow")}
+        keys |= {"renewable": ("", "available"), "battery": ("max_charge", "max_discharge")}
+        limit = self.value(plant, keys[kind][sign > 0], block)
+        if kind == "battery":
+            limit *= sign
+            output = self.named["discharge", name, block] + times(
+                -1, self.named["charge", name, block]
+            )
+            rate = 1 / plant["discharge_efficiency"] if sign > 0 else plant["charge_efficiency"]
+            room = times(-sign, self.named["battery_level", name, block]) + times(
+                hours * rate, parts
+            )
+            self.lp.at_most(room, -plant.get("min", 0) if sign > 0 else plant["max"])
+        elif kind == "hydro" and "power" in plant:
+            limit = np.interp(limit, *np.transpose([[0, 0], *plant["power"]]))
+        elif kind == "hydro":
+            rate, lake = (
+                self.value(plant, "productivity", block),
+                lake_of(self.case, plant["reservoir"]),
+            )
+            limit *= rate
+            is_by_block = has_levels(self.case["horizon"], lake)
+            level = self.named[
+                ("level", lake["name"], block) if is_by_block else ("storage", lake["name"], None)
+            ]
+            if sign > 0 and hours:
+                needed = times(hours * self.k / rate, parts)
+                self.lp.at_most(needed + times(-1, level), -volume_range(self.case, lake)[0])
+        self.lp.at_most(times(sign, output) + parts, sign * limit)
 
     def add_constraint(self, rule):
         sums = [
             [
                 term
                 for quantity, coefficients in rule["terms"].items()
-                for name, coefficient in coefficients.items()
+                for name in coefficients
                 for when in (block, None)
-                for term in times(coefficient, self.named[quantity, name, when])
+                for term in times(
+                    self.value(coefficients, name, block), self.named[quantity, name, when]
+                )
             ]
             for block in self.blocks
         ]
         shares = [h / self.hours for h in self.h]
         if rule.get("per") == "stage":
             mean = [term for pair in zip(shares, sums, strict=True) for term in times(*pair)]
-            self.hold(mean, *self.limits(rule, ("min", "max")), rule.get("penalty"))
+            self.hold(mean, *self.limits(rule, ("min", "max")), self.optional(rule, "penalty"))
             return
         for block, terms in enumerate(sums):
-            penalty = rule["penalty"] * shares[block] if "penalty" in rule else None
+            penalty = (
+                self.value(rule, "penalty", block) * shares[block] if "penalty" in rule else None
+            )
             self.hold(terms, *self.limits(rule, ("min", "max"), 1, block), penalty)
 
     def add_reservoir(self, lake):
@@ -414,7 +503,9 @@ class Stage:
         self.closing["reservoir", name] = volume
         self.named["storage", name, None].append((volume, 1))
         self.hold(
-            [(volume, 1)], *self.limits(lake, ("soft_min", "soft_max")), lake.get("soft_penalty")
+            [(volume, 1)],
+            *self.limits(lake, ("soft_min", "soft_max")),
+            self.optional(lake, "soft_penalty"),
         )
         for block in self.blocks:
             spill = self.lp.variable()
@@ -434,14 +525,14 @@ class Stage:
         name, water, one = lake["name"], self.water[lake["name"], block], self.lp.variable(1, 1)
         if "shortfall_penalty" in lake:
             missing = self.lp.variable()
-            self.cost.append((missing, lake["shortfall_penalty"]))
+            self.cost.append((missing, self.value(lake, "shortfall_penalty", block)))
             water.append((missing, 1))
         if "return_flow" in lake:
             water.append((one, self.value(lake, "return_flow", block) * self.k * self.h[block]))
         if "withdrawal" in lake:
             wanted = self.value(lake, "withdrawal", block) * self.k * self.h[block]
             taken = self.lp.variable(0, wanted)
-            self.hold([(taken, 1)], wanted, None, lake.get("withdrawal_penalty"))
+            self.hold([(taken, 1)], wanted, None, self.optional(lake, "withdrawal_penalty", block))
             water.append((taken, -1))
         if "evaporation" in lake:
             area = [(one, lake["area"])]
@@ -463,7 +554,7 @@ class Stage:
                 low, soft = 0, low * volume
             flow = self.lp.variable(low, high)
             if "min_flow_penalty" in part:
-                self.hold([(flow, volume)], soft, None, part["min_flow_penalty"])
+                self.hold([(flow, volume)], soft, None, self.value(part, "min_flow_penalty", block))
             is_canal = not {"productivity", "power", "head"} & part.keys()
             self.named["canal_flow" if is_canal else "flow", part["name"], block].append((flow, 1))
             self.water[part["reservoir"], block].append((flow, -volume))
@@ -478,7 +569,7 @@ class Stage:
         for block, (flow, low, high) in enumerate(flows):
             self.turbined[plant["reservoir"]].append((flow, self.k * self.h[block]))
             if "productivity" in plant:
-                self.inject(plant, block, flow, self.value(plant, "productivity", block))
+                self.generate(plant, block, flow, self.value(plant, "productivity", block))
                 if "capacity_fall" in plant:
                     self.add_fall(plant, block, flow, high)
             elif "power" in plant:
@@ -486,13 +577,13 @@ class Stage:
                 self.lp.equal([(share, 1) for share, _, _ in points], 1)
                 self.lp.equal([(share, own) for share, own, _ in points] + [(flow, -1)], 0)
                 for share, _, power in points:
-                    self.inject(plant, block, share, power)
+                    self.generate(plant, block, share, power)
             else:
                 first, last = self.head_range(plant)
                 high = max(self.greatest_flow(plant, block), low)
                 w = self.lp.variable(-math.inf)
                 self.add_envelope([(w, 1)], [(flow, 1)], head, (first, last), (low, high))
-                self.inject(plant, block, w, 0.00981 * plant["efficiency"])
+                self.generate(plant, block, w, 0.00981 * plant["efficiency"])
                 products.append((w, flow, low, high))
         lake = lake_of(self.case, plant["reservoir"])
         if products and "max_outflow" in lake and "outflow_penalty" not in lake:
@@ -505,6 +596,11 @@ class Stage:
             self.add_envelope(
                 *means, head, (first, last), (shares @ lows, max(most, shares @ lows))
             )
+
+    def generate(self, plant, block, column, megawatts):
+        self.inject(plant, block, column, megawatts)
+        self.named["generation", plant["name"], block].append((column, megawatts))
+        self.cost.append((column, megawatts * self.h[block] * self.value(plant, "cost", block)))
 
     def add_envelope(self, product, flow, head, heads, flows):
         """sign × (head − a) × (flow − b) ≥ 0 at each corner (a, b)."""
@@ -564,7 +660,7 @@ class Stage:
         self.lp.at_most([(flow, 1), (beyond, -1), *mean], 0)
         self.lp.at_most([(beyond, 1), (flow, -1)], 0)
         rate = self.value(plant, "productivity", block)
-        self.inject(plant, block, beyond, -rate * plant["capacity_fall"])
+        self.generate(plant, block, beyond, -rate * plant["capacity_fall"])
 
     def head(self, plant):
         least, most = volume_range(self.case, lake_of(self.case, plant["reservoir"]))
@@ -590,7 +686,9 @@ class Stage:
 
     def add_renewable(self, plant):
         for block in self.blocks:
-            self.inject(plant, block, self.lp.variable(0, self.value(plant, "available", block)))
+            self.generate(
+                plant, block, self.lp.variable(0, self.value(plant, "available", block)), 1
+            )
 
     def add_battery(self, battery):
         level = self.opening["battery", battery["name"]]
@@ -604,6 +702,12 @@ class Stage:
             self.inject(battery, block, discharge)
             self.inject(battery, block, charge, -1)
             level = after
+            for key, column in (
+                ("charge", charge),
+                ("discharge", discharge),
+                ("battery_level", after),
+            ):
+                self.named[key, battery["name"], block].append((column, 1))
         self.closing["battery", battery["name"]] = level
 
     def add_line(self, line):
@@ -636,6 +740,7 @@ class Stage:
             for key, sign in ("max_buy", 1), ("max_sell", -1):
                 traded = self.priced(block, 0, self.value(market, key, block), sign * price)
                 self.inject(market, block, traded, sign)
+                self.named["purchases", market["name"], block].append((traded, sign))
 
     def add_contract(self, contract):
         (market,) = (x for x in self.case["market"] if x["name"] == contract["market"])
@@ -666,7 +771,7 @@ class Stage:
             level = after
         outflow = self.turbined[name] + self.named["spill", name, None]
         limits = self.limits(lake, ("min_outflow", "max_outflow"), self.k * self.hours)
-        self.hold(outflow, *limits, lake.get("outflow_penalty"))
+        self.hold(outflow, *limits, self.optional(lake, "outflow_penalty"))
         if lake.get("spill_first"):
             self.lp.at_most([(closing, 1), *self.turbined[name]], self.value(lake, "max"))
 
@@ -674,7 +779,12 @@ class Stage:
         for block in self.blocks:
             demand = self.value(bus, "demand", block)
             shed = [
-                (self.priced(block, 0, tier.get("depth", 1) * demand, tier["cost"]), 1)
+                (
+                    self.priced(
+                        block, 0, tier.get("depth", 1) * demand, self.value(tier, "cost", block)
+                    ),
+                    1,
+                )
                 for tier in bus.get("deficit", [])
             ]
             self.named["deficit", bus["name"], block] += shed

@@ -19,13 +19,16 @@ VOLUME_OF_UNIT_FLOW = {"stage": 1, "day": 0.0864, "week": 0.6048, "month": 2.6}
 HOURS = {"stage": 1, "day": 24, "week": 168, "month": 730}
 
 
-def random_case(seed, *, risk=False, cost_scale=10, stages=None, limits=False, rivers=False):
+def random_case(
+    seed, *, risk=False, cost_scale=10, stages=None, limits=False, rivers=False, own=False
+):
     """A random case. `cost_scale` is the size of its costs, or a (low, high) range to mix.
 
     A seed gives the same plants and lattice whatever the risk and the cost scale. `limits` adds
     pumps, soft limits, negative inflows, end-value tables and constraints. `rivers` adds unequal
     blocks, delays, evaporation, withdrawals, curves, ramps, canals, a meshed grid with losses, load
-    levels and lakes with their own water balance.
+    levels and lakes with their own water balance. `own` adds variables, stocks, reserves and the
+    costs of hydro plants, and makes penalties and coefficients vary.
     """
     draw = _Draw(seed, cost_scale, stages)
     case = {"format": 1, "name": f"Synthetic case {seed}", "horizon": draw.horizon()}
@@ -35,6 +38,8 @@ def random_case(seed, *, risk=False, cost_scale=10, stages=None, limits=False, r
     if rivers:
         _Rivers(draw, case).add()
         _add_time(random.Random(seed), case)
+    if own:
+        _Own(draw, case).add()
     case["uncertainty"] = draw.uncertainty()
     if risk:
         case["risk"] = {"weight": draw.pick(0.25, 0.5, 0.9), "tail": draw.pick(0.05, 0.3, 0.6)}
@@ -102,6 +107,9 @@ def to_case(case):
         lines=[ph.Line(**line) for line in lines],
         markets=[ph.Market(**part) for part in case["market"]],
         contracts=case.get("contract", ()),
+        variables=case.get("variable", ()),
+        stocks=case.get("stock", ()),
+        reserves=case.get("reserve", ()),
         pumps=[ph.Pump(**part) for part in case.get("pump", [])],
         canals=[ph.Canal(**part) for part in case.get("canal", [])],
         constraints=[ph.Constraint(**part) for part in case.get("constraint", [])],
@@ -222,6 +230,86 @@ class _Rivers:
             case["horizon"]["energy_end_value"] = draw.pick(table, price)
             for each in case["reservoir"]:
                 each.pop("end_value", None)
+
+
+class _Own:
+    """A permit can always be bought for what a stock lacks, and every reserve has a penalty."""
+
+    def __init__(self, draw, case):
+        self.draw, self.case = draw, case
+
+    def add(self):
+        draw, case = self.draw, self.case
+        self.vary_costs()
+        for plant in case["hydro"]:
+            if draw.chance(0.6):
+                plant["cost"] = draw.profile(-0.3 * draw.money(), draw.money())
+        case["variable"] = [
+            {"name": "permits", "cost": draw.profile(0.5 * draw.money(), 3 * draw.money())},
+            {"name": "offset", "cost": draw.profile(-draw.money(), draw.money())}
+            | {"min": draw.profile(-6, 0), "max": draw.profile(1, 8)},
+        ]
+        case["stock"] = [self.stock(f"stock {k}") for k in range(draw.pick(1, 1, 2))]
+        case["constraint"] = [*case.get("constraint", []), self.rule()]
+        reserves = (self.reserve(f"reserve {k}") for k in range(draw.pick(1, 2, 3)))
+        case["reserve"] = [reserve for reserve in reserves if reserve["plants"]]
+
+    def known(self, low, high, by_block=True):
+        return self.draw.profile(low, high, uncertain=0, by_block=by_block)
+
+    def vary_costs(self):
+        for tier in (tier for bus in self.case["bus"] for tier in bus.get("deficit", [])):
+            tier["cost"] = self.draw.profile(tier["cost"] / 2, tier["cost"])
+        for kind in "reservoir", "hydro", "canal", "constraint":
+            for part in self.case.get(kind, []):
+                for key in [key for key in part if key.endswith("penalty")]:
+                    part[key] = self.known(part[key] / 2, part[key], by_block=kind != "reservoir")
+
+    def stock(self, name):
+        draw, case, size = self.draw, self.case, 30 * self.draw.hours
+        plants = [x["name"] for x in case["thermal"] + case["hydro"][-1:]]
+        use = {"generation": {x: self.known(0.2, 1) for x in plants}, "variable": {"permits": -1}}
+        for table, kind, unit in (
+            ("flow", "hydro", draw.hours / draw.volume),
+            ("spill", "reservoir", draw.hours / draw.volume),
+            ("pumping", "pump", -draw.hours / draw.volume),
+            ("purchases", "market", 1),
+            ("discharge", "battery", 1),
+        ):
+            if case.get(kind) and draw.chance(0.5):
+                use[table] = {case[kind][0]["name"]: self.known(0.05 * unit, 0.4 * unit)}
+        stock = {"name": name, "initial": draw.between(0.3, 1) * size, "use": use}
+        for key, low, high in ("min", 0, 0.2), ("max", 0.4, 1.2), ("inflow", -0.1, 0.8):
+            if draw.chance(0.6):
+                stock[key] = draw.profile(low * size, high * size, by_block=False)
+        # Worth no more than a permit costs, or they would be bought without end.
+        return stock | ({"end_value": 0.1 * draw.cost_range[0]} if "max" in stock else {})
+
+    def rule(self):
+        draw, case = self.draw, self.case
+        terms = {"variable": {"offset": self.known(0.5, 2)}}
+        terms["generation"] = {case["hydro"][0]["name"]: self.known(-1, 1)}
+        terms["stock"] = {"stock 0": self.known(0, 0.3 / draw.hours)}
+        rule = {"name": "own rule", "terms": terms, "per": draw.pick("block", "stage")}
+        penalty = self.known(0.3 * draw.hours * draw.money(), 2 * draw.hours * draw.money())
+        return rule | {"min": draw.between(0, 15), "penalty": penalty}
+
+    def reserve(self, name):
+        """The oracle has the limits of a power curve and of a productivity, and no others."""
+        draw, case = self.draw, self.case
+        reserve = {
+            "name": name,
+            "demand": draw.profile(5, 40),
+            "direction": draw.pick("up", "down"),
+        }
+        reserve["penalty"] = self.known(draw.money(), 4 * draw.money())
+        reserve["duration"] = draw.pick(0, 0.5 * draw.hours)
+        left_out = {"head", "capacity_fall"} | ({"power"} if reserve["duration"] else set())
+        left_out |= {"min_flow_penalty"} if reserve["direction"] == "down" else set()
+        plants = [x for x in case["hydro"] if not left_out & x.keys()]
+        plants = [x for x in plants if "power" not in x or not isinstance(x.get("min_flow"), str)]
+        plants += case["thermal"] + case["renewable"] + case["battery"]
+        return reserve | {"plants": [x["name"] for x in plants if draw.chance(0.7)]}
 
 
 class _Draw:

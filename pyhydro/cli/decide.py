@@ -102,7 +102,8 @@ def recent_by_series(case: Case | None, flags: list[str] | None) -> dict[str, An
 
 
 def warn_of_assumed_volumes(case: Case, stage: int, given: Mapping[str, object]) -> None:
-    if stage > 1 and (names := [x.name for x in largest_reservoirs(case) if x.name not in given]):
+    stores = [x.name for x in largest_reservoirs(case)] + [x.name for x in case.system.stocks]
+    if stage > 1 and (names := [name for name in stores if name not in given]):
         warnings.warn(
             f"{some_names(names)}: the initial volume is taken as this stage's too. Give today's "
             "with --storage.",
@@ -144,13 +145,12 @@ def _price_series(case: Case) -> str:
 
 
 def _describe(case: Case, scope: Scope, decision: Decision) -> list[str]:
-    lakes, dispatch = outline.of_decision(decision)
     noun, sign = scope.objective
     title = f"{scope.title}: stage {decision.stage}"
     if days := outline.days_of(case, decision.stage - 1):
         title += f", {days}"
     lines = [title]
-    for part in (lakes, dispatch):
+    for part in outline.of_decision(decision):
         if len(part):
             lines += ["", *tabulated(outline.as_rows(part, number))]
     total = f"{number(sign * decision.cost)} {case.currency or ''}".strip()

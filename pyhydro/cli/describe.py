@@ -57,6 +57,7 @@ def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
         *rows,
         *_plan(simulation),
         *_water_values(policy, simulation),
+        *_stock_values(policy, simulation),
     ]
 
 
@@ -323,3 +324,10 @@ def _water_values(policy: Policy, simulation: Simulation | None) -> list[str]:
         values = values[lakes]
     rows = [(f"  {name}", number(value)) for name, value in values.items()]
     return [*before, "", title, *aligned(rows), *after]
+
+
+def _stock_values(policy: Policy, simulation: Simulation | None) -> list[str]:
+    if (values := first_water_values(policy, simulation, "stock")).empty:
+        return []
+    title = f"Stock values at the start ({in_currency(policy.case, values.attrs['unit'])})"
+    return ["", title, *aligned([(f"  {name}", number(x)) for name, x in values.items()])]

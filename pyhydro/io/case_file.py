@@ -3,8 +3,8 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,7 @@ from pyhydro.system.declaration import Declaration, located
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.profiles import profile_keys
+from pyhydro.system.inner import listed, replaced
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import DECLARED, GROUPS, System
 from pyhydro.system.values import show
@@ -141,8 +141,10 @@ def _read_document(path: Path) -> Table:
         _check_top_level(document)
         with located("uncertainty: history"):
             anchor_paths(document.get("uncertainty", {}), path.parent)
-        for _, _, part, key in _dated_profiles(document):
-            anchor_file(part, key, path.parent)
+        for declared, part in _parts(document):
+            profiles = listed(declared, part)
+            for key in (key for key, x in profiles.items() if isinstance(x, dict)):
+                anchor_file(profiles, key, path.parent)
         anchor_file(document.get("end_value", {}), "policy", path.parent)
     return document
 
@@ -216,7 +218,8 @@ def _check_top_level(document: Table) -> None:
 
 def _check_strays(header: str, tables: list[Any]) -> None:
     """TOML files a key under the header above it, which catches out those who append one."""
-    strays = {"format", "base", "currency", *GROUPS} - {"bus", "reservoir"}
+    own = DECLARED[header].model_fields if header in DECLARED else ()
+    strays = {"format", "base", "currency", *GROUPS} - {"bus", "reservoir", *own}
     for table in tables:
         if isinstance(table, dict) and (found := strays & table.keys()):
             raise InputError(
@@ -224,21 +227,27 @@ def _check_strays(header: str, tables: list[Any]) -> None:
             )
 
 
-def _dated_profiles(document: Table) -> Iterator[tuple[str, str, Table, str]]:
-    """The label, unit, table and key of each profile that is { file = ... }."""
+def _parts(document: Table) -> list[tuple[type[Declaration], Table]]:
+    """The tables that may hold profiles."""
     tables: list[tuple[type[Declaration], Any]] = [(Risk, document.get("risk", {}))]
     tables += [(x, part) for kind, x in DECLARED.items() for part in document.get(kind, ())]
-    for declared, part in tables:
-        for key in profile_keys(declared) if isinstance(part, dict) else ():
-            if isinstance(part.get(key), dict):
-                yield declared._label_of(part), declared._unit_of(key), part, key
+    return [(declared, part) for declared, part in tables if isinstance(part, dict)]
 
 
 def _read_dated_profiles(document: Table, horizon: Horizon) -> None:
+    """Those that are { file = ... }."""
     reader = HistoryReader(as_keys)
-    for label, unit, part, key in _dated_profiles(document):
+
+    def read(declared: type[Declaration], label: str, key: str, entry: Any) -> Any:
+        if not isinstance(entry, dict):
+            return entry
         with located(f"{label}: {key}"):
-            part[key] = _read_dated(part[key], reader, unit * (horizon.units == "physical"))
+            return _read_dated(
+                entry, reader, declared._unit_of(key) * (horizon.units == "physical")
+            )
+
+    for declared, part in _parts(document):
+        part |= replaced(declared, part, partial(read, declared, declared._label_of(part)))
 
 
 def _read_dated(entry: Table, reader: HistoryReader, unit: str) -> Any:

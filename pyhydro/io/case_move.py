@@ -9,6 +9,7 @@ from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.io.case_uncertainty import Table, is_one_file
 from pyhydro.system.declaration import Declaration, located
 from pyhydro.system.horizon import Horizon
+from pyhydro.system.inner import listed
 from pyhydro.system.moving import Move
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import DECLARED
@@ -61,7 +62,7 @@ def _inherited(table: Table, own: Table) -> Table:
 
 def _move(declared: type[Declaration], table: Table, own: Table, move: Move) -> None:
     label = declared._label_of(table)
-    moved = move.lists(declared, label, _inherited(table, own))
+    moved = move.lists(declared, label, table, own.keys() | listed(declared, own).keys())
     limits = [(key, pick) for key, pick in (("min", min), ("max", max)) if key in moved]
     is_share = isinstance(table.get("initial"), str)
     if is_share and any(
@@ -95,10 +96,14 @@ def _move_uncertainty(merged: Table, own: Table, move: Move) -> None:
 
 
 def _warn_of_old_volumes(merged: Table, own: Table, source: str) -> None:
-    """Who gives some lakes' volumes on a new day has likely forgotten the others'."""
-    given = {lake.get("name") for lake in _tables(own.get("reservoir")) if "initial" in lake}
-    lakes = [x for x in _tables(merged.get("reservoir")) if x.get("max") != 0]
-    if given and (old := [str(x.get("name")) for x in lakes if x.get("name") not in given]):
+    """Who gives some stores' volumes on a new day has likely forgotten the others'."""
+    kinds = "reservoir", "stock"
+    given = {
+        (kind, x.get("name")) for kind in kinds for x in _tables(own.get(kind)) if "initial" in x
+    }
+    stores = [(kind, x) for kind in kinds for x in _tables(merged.get(kind)) if x.get("max") != 0]
+    old = [str(x.get("name")) for kind, x in stores if (kind, x.get("name")) not in given]
+    if given and old:
         warnings.warn(
             f"{source}: {some_names(old)}: the start has moved, but initial is still the base's. "
             "Give that day's volume.",

@@ -14,7 +14,7 @@ from pyhydro.errors import InputError
 from pyhydro.files import FilePath, starts_like
 from pyhydro.io.workbook import is_own_workbook
 from pyhydro.policy_file.container import is_policy
-from pyhydro.program.formulation.draft import TABLES
+from pyhydro.program.formulation.tables import TABLES
 from pyhydro.simulation.planning import UNITS
 
 POLICY, SUMMARY, REPORT = "policy.npz", "summary.json", "report.html"

@@ -17,6 +17,7 @@ from pyhydro.simulation.simulation import Simulation, first_water_values
 def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str, Any]:
     """What ran, its bounds, its simulated cost and its water values. Revenue is negative."""
     training, water_values = policy.training, first_water_values(policy, simulation)
+    stock_values = first_water_values(policy, simulation, "stock")
     steady = None if simulation is None else simulation.steady_state_cost
     return {
         "method": training.method,
@@ -49,6 +50,7 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "doubts": policy._doubts,
         "equivalents": _equivalents(policy.case),
         "water_values": {name: _finite(value) for name, value in water_values.items()},
+        "stock_values": {name: _finite(value) for name, value in stock_values.items()},
     }
 
 

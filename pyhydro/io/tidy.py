@@ -14,7 +14,7 @@ from pyhydro.simulation.key_figures import key_figures
 from pyhydro.simulation.planning import is_system_plan
 from pyhydro.simulation.revenue import has_price_risk
 from pyhydro.simulation.simulation import Simulation
-from pyhydro.system.components.constraint import ENERGIES, TOTAL
+from pyhydro.system.components.terms import ENERGIES, TOTAL
 
 MAX_PATH_ROWS = 200_000
 

@@ -75,7 +75,7 @@ def _sheets(
     yield "Summary", policy._scope.title, _summary(policy, simulation)
     if (case := policy.case) is None:
         return
-    lakes, dispatch = outline.of_start(policy, simulation)
+    lakes, dispatch, others = outline.of_start(policy, simulation)
     stage = shown_opening(policy, simulation).stage + 1
     yield "Water values today", f"At the start of stage {stage}.", lakes
     if len(dispatch):
@@ -84,8 +84,10 @@ def _sheets(
             f"Stage {stage}, as the mean of paths. Uses are negative.",
             dispatch,
         )
+    if len(others):
+        yield "Stocks and reserves today", f"Stage {stage}. {outline.OTHERS}", others
     if (values := tables.get("water_value_table")) is not None:
-        values = values.assign(unit=in_currency(case, values["unit"].iloc[0]))
+        values = values.assign(unit=[in_currency(case, unit) for unit in values["unit"]])
         yield "Water value table", "By stage and opening volume.", values.set_index("stage")
     if simulation is not None and simulation.detail:
         yield from _operation(simulation, tables)

@@ -102,5 +102,6 @@ def _levels_by_state(program: Program, levels: Levels, dimensions: int) -> np.nd
         return np.full(len(names), levels, dtype=object)
     for name in levels:
         if name not in names:
-            raise InputError(f'levels: "{name}" is no reservoir or battery. {suggest(name, names)}')
+            advice = suggest(name, names)
+            raise InputError(f'levels: "{name}" is no reservoir, battery or stock. {advice}')
     return np.array([levels.get(name, OTHER_LEVELS) for name in names], dtype=object)

@@ -111,10 +111,10 @@ def _highest_cost(case: Case) -> float:
     """Of a MWh: the dearest that is bought, burnt or shed anywhere in the case."""
     system = case.system
     profiles = [x.price for x in system.markets] + [x.cost for x in system.thermals]
+    profiles += [tier.cost for bus in system.buses for tier in bus.deficit]
+    profiles += [x.cost for x in system.hydros] + [x.penalty or 0.0 for x in system.reserves]
     spans = [case._spans[x] if isinstance(x, str) else extremes(x) for x in profiles]
-    return max(
-        np.abs(spans).max(), *(tier.cost for bus in system.buses for tier in bus.deficit), 1.0
-    )
+    return max(np.abs(spans).max(), 1.0)
 
 
 def bid_curves(

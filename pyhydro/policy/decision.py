@@ -49,7 +49,7 @@ class Decision:
         self._tables: dict[str, Any] = {}
         vector = solution_vectors(problem, answer)
         for name, (weights, offset) in program.stages[stage].readouts.items():
-            names, unit, blocks, _ = program.tables[name]
+            names, unit, blocks, *_ = program.tables[name]
             values = program.tables[name].arrange(vector @ weights.T + offset)[0]
             table = pd.DataFrame(values, pd.RangeIndex(1, blocks + 1, name="block"), list(names))
             self._tables[name] = table if blocks > 1 else table.iloc[0].rename(name)

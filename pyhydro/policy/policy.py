@@ -34,7 +34,7 @@ from pyhydro.policy.start import Start, after_a_node, opening_of, start_from
 from pyhydro.policy.today import own_node, path_so_far, warn_of_another_future
 from pyhydro.policy.training import Training
 from pyhydro.policy.water_table import Others, WaterTables
-from pyhydro.policy.water_values import opening_water_values, warn_if_blurred
+from pyhydro.policy.water_values import opening_values, warn_if_blurred
 from pyhydro.policy.wording import Scope, joined_stages, proven_bounds
 from pyhydro.policy_file.document import Stored, write_policy
 from pyhydro.program.extent import has_small_tree
@@ -102,7 +102,11 @@ class Policy(ABC):
             "Training": self.verdict and self.verdict.text,
             "Model": joined_stages(self.case),
         }
-        return html_card(f"Policy for {title}", facts, {"water_values": self.water_values})
+        return html_card(
+            f"Policy for {title}",
+            facts,
+            {"water_values": self.water_values, "stock_values": self.stock_values},
+        )
 
     def save(self, path: FilePath) -> None:
         """Writes one file, with the case in it, for `load_policy`.
@@ -205,7 +209,7 @@ class Policy(ABC):
         NaN where some hard limit may not be met.
 
         Args:
-            reservoir: The reservoir's name.
+            reservoir: The reservoir's name, or a stock's.
             levels: A number of even steps from empty to full, or the volumes themselves, in hm³.
             per: "volume" gives money a hm³. "MWh" divides that by the energy which a hm³ gives on
                 its way to the sea.
@@ -417,13 +421,18 @@ class Policy(ABC):
         """By reservoir, what one more hm³ of initial volume would save, in money."""
         return self._water_values_at(Opening.of(self._program))
 
-    def _water_values_at(self, opening: Opening) -> pd.Series:
-        if opening.key not in self._known_values:
-            values = opening_water_values(self._program, opening, self._slopes_at)
-            self._known_values[opening.key] = values
+    @property
+    def stock_values(self) -> pd.Series:
+        """By stock, what one more unit of its initial amount would save, in money."""
+        return self._water_values_at(Opening.of(self._program), "stock")
+
+    def _water_values_at(self, opening: Opening, kind: str = "reservoir") -> pd.Series:
+        if (key := (kind, *opening.key)) not in self._known_values:
+            values = opening_values(self._program, opening, self._slopes_at, kind)
+            self._known_values[key] = values
             if self.training.method == "sddp":
                 warn_if_blurred(self._program, values, self.training.lower_bound or 0.0)
-        return self._known_values[opening.key]
+        return self._known_values[key]
 
     def cost_to_go(
         self,

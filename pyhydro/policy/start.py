@@ -40,8 +40,8 @@ class Start:
     Args:
         stage: From 1; by default the first.
         date: A day of that stage, in place of `stage`.
-        storage: The opening volumes that differ from the initial ones, by reservoir or battery: in
-            hm³ or MWh, or as a share of the usable range, like "45%".
+        storage: The opening volumes that differ from the initial ones, by reservoir, battery or
+            stock: in hm³, MWh or its own unit, or as a share of the usable range, like "45%".
         in_transit: The hm³ on their way to each lake: a list by the block in which they are due, or
             one volume that is spread evenly over the travel time.
         recent: By series, the values of the stages before, the latest last.

@@ -89,6 +89,8 @@ class WaterTables:
             raise InputError("this policy has no case, and so no plants to give energy.")
         program, system, horizon = self.program, self.case.system, self.case.horizon.extended()
         kind, name, *_ = program.states[state]
+        if kind == "stock":
+            return np.full((program.reported_stages, len(volumes)), np.nan)
         if kind == "battery":
             (battery,) = (each for each in system.batteries if each.name == name)
             return np.full((program.reported_stages, len(volumes)), battery.discharge_efficiency)
@@ -117,6 +119,8 @@ def _volumes(ranges: Ranges, state: int, name: str, levels: int | Sequence[float
 
 def store_units(program: Program, state: int) -> tuple[str | None, str | None]:
     """Of the store's volume, and of its value."""
+    if program.states[state].kind == "stock":
+        return "units", program.tables["stock_values"].unit
     table = "battery_level" if program.states[state].kind == "battery" else "storage"
     if table not in program.tables:
         return None, None

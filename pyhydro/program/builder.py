@@ -19,6 +19,7 @@ from pyhydro.program.program import (
     NONE,
     RHS,
     UPPER,
+    CostLine,
     Label,
     Product,
     Readout,
@@ -85,17 +86,22 @@ class Builder:
         self._offsets: dict[str, _Entries] = defaultdict(lambda: _Entries(stages, 1))
 
     def columns(
-        self,
-        label: Label,
-        blocks: int = 1,
-        lower: Amount = 0.0,
-        upper: Amount = np.inf,
-        cost: Amount = 0.0,
+        self, label: Label, blocks: int = 1, lower: Amount = 0.0, upper: Amount = np.inf
     ) -> Ints:
         columns = _append(self._columns, label, blocks)
-        for target, amount in ((LOWER, lower), (UPPER, upper), (COST, cost)):
+        for target, amount in ((LOWER, lower), (UPPER, upper)):
             self.increase(target, columns, amount)
         return columns
+
+    def charge(self, line: CostLine, columns: Ints, cost: Amount) -> None:
+        """Adds to the cost of some columns, which results then show on that line."""
+        if not isinstance(cost, Uncertain) and not np.any(cost):
+            return
+        for column in columns.tolist():
+            if (label := self._columns[column]).line not in (None, line):
+                raise ValueError(f"{label} has costs on two lines, {label.line} and {line}")
+            self._columns[column] = label._replace(line=line)
+        self.increase(COST, columns, cost)
 
     def rows(self, label: Label, sense: int, rhs: Amount = 0.0, blocks: int = 1) -> Ints:
         rows = _append(self._rows, label, blocks)
@@ -148,6 +154,7 @@ class Builder:
         sizes = [len(self._rows)] + [len(self._columns)] * 3
         rhs, cost, lower, upper = map(_dense, self._known, sizes)
         (target, position, series, state), factors = self._terms.gather()
+        self._check_lines(np.r_[np.flatnonzero(cost.any(axis=0)), position[target == COST]])
         # Many lags matter in some seasons only.
         is_needed = (factors != 0) | (state == NONE)
         readouts = {name: self._readouts(name, size) for name, size in table_sizes.items()}
@@ -163,6 +170,11 @@ class Builder:
             )
             for t, structure in enumerate(self._structures())
         ]
+
+    def _check_lines(self, priced: Ints) -> None:
+        for label in (self._columns[column] for column in priced.tolist()):
+            if label.line is None:
+                raise ValueError(f"{label} has a cost that belongs to no line. Use charge.")
 
     def _structures(self) -> list[Structure]:
         (rows, columns), values = self._matrix.gather()

@@ -28,7 +28,14 @@ TRANSIT_STEP = ", due in step "
 UNNAMED = ("lag", "transit", "breach", "output", "memory")
 """The kinds of state that are no store of the user's."""
 
+VALUED = {"reservoir": "water_values", "stock": "stock_values"}
+"""The kinds of store whose values are reported, each with its table."""
+
 Item = TypeVar("Item")
+
+
+CostLine = tuple[str, str]
+"""A kind and a name, such as ("thermal", "gas")."""
 
 
 class Label(NamedTuple):
@@ -49,6 +56,8 @@ class Label(NamedTuple):
     """For a limit whose price is reported: what it limits. See `simulation/binding.py`."""
     is_deferred: bool = False
     """For columns by block: of equally cheap decisions, the one that uses them last is taken."""
+    line: CostLine | None = None
+    """For a column that has a cost: where that is booked."""
 
     def __str__(self) -> str:
         block = f", block {self.block}" if self.block else ""
@@ -168,6 +177,8 @@ class Table(NamedTuple):
     blocks: int
     sides: int = 1
     """With two, a name has two runs of entries, and the table sums what is positive in them."""
+    owners: tuple[tuple[str, str], ...] = ()
+    """The kind and name of each column's component."""
 
     def arrange(self, entries: Floats) -> Floats:
         """From [row, entry] to [row, block, name]."""
@@ -283,7 +294,7 @@ class Program:
             if name in (state.name, f"{state.name} ({state.kind})"):
                 return number
         hint = suggest(str(name), (state.name for _, state in stores))
-        raise InputError(f'"{name}" is no reservoir or battery. {hint}')
+        raise InputError(f'"{name}" is no reservoir, battery or stock. {hint}')
 
     def levels_in(self, state: Floats, kind: str = "reservoir") -> dict[str, float]:
         """By name. The state may lack its last entries, or have more."""

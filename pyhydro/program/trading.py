@@ -3,8 +3,8 @@
 Where a stage's LP allows a range of water values, it trades until its value is as near to the
 price as that range permits. So a price picks among the LP's optimal duals.
 
-Each bus also has a trace more demand. Where the water values leave a range of power prices, that
-picks the price of one more MW, whichever basis the solver starts from.
+Each bus and reserve also has a trace more demand. Where the water values leave a range of prices,
+that picks the price of one more MW, whichever basis the solver starts from.
 """
 
 from dataclasses import replace
@@ -76,8 +76,8 @@ def spread(numbers: Ints | Floats) -> Floats:
 
 def _more_demand(stage: Stage) -> Floats:
     more = np.zeros(len(stage.rhs))
-    if "prices" in stage.readouts:
-        rows = stage.readouts["prices"].weights.indices - len(stage.cost)
+    for table in stage.readouts.keys() & {"prices", "reserve_prices"}:
+        rows = stage.readouts[table].weights.indices - len(stage.cost)
         more[rows] = MORE_DEMAND * (1 + spread(rows))
     return more
 

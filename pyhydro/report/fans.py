@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DERIVED = ("head", "true_generation")
-_WITHOUT_TOTAL = ("prices", "water_values", "head", "violations", "congestion")
+_WITHOUT_TOTAL = {"prices", "water_values", "head", "violations", "congestion"}
+_WITHOUT_TOTAL |= {"variable", "stock", "stock_use", "stock_values", "reserve_prices"}
+_STORES = {"storage": "reservoir", "stock": "stock"}
 _QUANTITIES = {"prices": "Price", "water_values": "Water value", "unserved": "Unserved energy"}
 
 
@@ -52,8 +54,10 @@ def fan(
         values, blocks = stage_means(values, horizon), 1
         title += ", stage means"
     values = values.reshape(paths, -1)
-    if table == "storage":  # Volumes hold at the stages' ends, and start from the initial one.
-        initial = sum(simulation._opened_with()[name] for name in frame.columns[columns])
+    if table in _STORES:  # Volumes hold at the stages' ends, and start from the initial one.
+        initial = sum(
+            simulation._opened_with(_STORES[table])[name] for name in frame.columns[columns]
+        )
         values = np.column_stack([np.full(paths, initial), values])
 
     ax, times = style.axes(ax), edges(simulation, range(stages), blocks)
@@ -62,7 +66,7 @@ def fan(
         values, unit = values / HOURS_A_MONTH, "MWmonth"
     levels = style.percentiles(values, simulation._detail_weights)
     levels = levels.round(8)  # Or the axis of a constant would magnify its rounding errors.
-    entries = style.draw_fan(ax, times, levels, steps=table != "storage")
+    entries = style.draw_fan(ax, times, levels, steps=table not in _STORES)
     time_axis(ax, times)
     style.label_axis(ax.yaxis, quantity, in_currency(simulation._case, unit))
     return style.finish(ax, title, entries)

@@ -63,6 +63,9 @@ def _power(simulation: Simulation) -> Iterator[Picture]:
     for bus in busiest[:MOST_OF_A_KIND]:
         caption = f"The marginal price of energy at {bus.name}."
         yield Picture(partial(plot.fan, simulation, "prices", bus.name), caption)
+    for name in simulation._scope.tables["reserve"].names[:MOST_OF_A_KIND]:
+        caption = f"The price of keeping one more MW free for {name}."
+        yield Picture(partial(plot.fan, simulation, "reserve_prices", name), caption)
     if simulation.shortage_risk > 0:
         caption = "The share of paths that shed some demand, in each stage."
         yield Picture(partial(shortage, simulation), caption)
@@ -79,6 +82,9 @@ def _water(simulation: Simulation) -> Iterator[Picture]:
     for lake in lakes:
         caption = f"Storage in {lake.name}, at the end of each stage."
         yield Picture(partial(plot.fan, simulation, "storage", lake.name), caption)
+    for name in simulation._scope.tables["stock"].names[:MOST_OF_A_KIND]:
+        caption = f"The stock of {name}, at the end of each stage."
+        yield Picture(partial(plot.fan, simulation, "stock", name), caption)
     if is_system_plan(simulation._case) and simulation._case.system.hydros:
         yield Picture(partial(plot.fan, simulation, "energy_inflow"), "Natural energy inflow.")
     elif simulation._case.system.reservoirs:
@@ -90,7 +96,7 @@ def _value_maps(policy: Policy) -> Iterator[Picture]:
         return
     energies = energy_of_water(policy.case.system, policy.case.horizon)
     for name in list(tabled_lakes(policy))[:MOST_MAPS]:
-        per = "MWh" if energies[name].all() else "volume"
+        per = "MWh" if name in energies and energies[name].all() else "volume"
         yield Picture(
             partial(draw_map, policy, name, None, MAP_TIMES, per),
             f"What one more unit in {name} is worth, with other stores at their mean "

@@ -24,12 +24,13 @@ LEAST_PATHS = 20
 def this_stage(policy: Policy, simulation: Simulation | None) -> Iterator[Listing]:
     if policy.case is None:
         return
-    lakes, dispatch = outline.of_start(policy, simulation)
+    lakes, dispatch, others = outline.of_start(policy, simulation)
     header, *rows = outline.as_rows(lakes, amount)
     note = (
         "What one more unit in each reservoir is worth at the start. By the MWh, it is the price "
         "above which to release the water, if all plants down to the sea use it."
     )
+    note += " Add their own costs to it." * any(x.cost != 0 for x in policy.case.system.hydros)
     yield Listing("Today's water values", note, header, rows)
     if simulation is not None and len(dispatch):
         header, *rows = outline.as_rows(dispatch, amount)
@@ -41,6 +42,9 @@ def this_stage(policy: Policy, simulation: Simulation | None) -> Iterator[Listin
         if not simulation._scope.is_first_stage_known:
             note += " Its inflows or prices are not known yet, so this is the mean of the paths."
         yield Listing("This stage's dispatch", note, header, rows)
+    if len(others):
+        header, *rows = outline.as_rows(others, amount)
+        yield Listing("Stocks, variables and reserves", outline.OTHERS, header, rows)
 
 
 def risks(simulation: Simulation | None) -> Iterator[Headline]:

@@ -69,7 +69,7 @@ def _routes(case: Case) -> Iterator[tuple[str, str, str | None]]:
         yield "Turbines" if x.productivity != 0 else "Canal or gate", x.reservoir, x.to
     yield from (("Canal or gate", x.reservoir, x.to) for x in system.canals)
     yield from (("Spill", x.name, x.spill_to) for x in system.reservoirs)
-    yield from (("Pump", x.to, x.reservoir) for x in system.pumps)
+    yield from (("Pump", x.to, x.reservoir) for x in system._lifts)
 
 
 def _main_routes(routes: list[tuple[str, str, str | None]]) -> dict[str, str | None]:

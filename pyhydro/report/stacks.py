@@ -173,12 +173,12 @@ def _title(what: str, reader: _Reader) -> str:
 
 def _layers(reader: _Reader) -> Iterator[Layer]:
     system, tables = reader.simulation._case.system, reader.simulation._scope.tables
-    kinds = {"Hydro": system.hydros, "Thermal": system.thermals, "Renewable": system.renewables}
-    plants: list[tuple[str, Any]] = [(kind, plant) for kind in kinds for plant in kinds[kind]]
+    plants = system._parts(tables["generation"].owners)
     outputs = zip(plants, tables["generation"].names, reader.read("generation"), strict=True)
-    for (kind, plant), name, power in outputs:
+    for plant, name, power in outputs:
         if reader.covers(plant.bus):
-            yield Layer(kind, style.shortened(name), power)
+            kind = plant.kind.capitalize()
+            yield Layer(kind if kind in _COLOURS else "Thermal", style.shortened(name), power)
 
     def whole(kind: str, power: Floats) -> Layer:
         return Layer(kind, kind, -power if kind in _USES else power)
@@ -189,8 +189,8 @@ def _layers(reader: _Reader) -> Iterator[Layer]:
     yield whole("Sales", reader.mean((-trade).clip(min=0)).sum(axis=0))
     for kind in ("Discharge", "Charge"):
         yield whole(kind, reader.total(kind.lower(), [each.bus for each in system.batteries]))
-    draws = np.array([pump.consumption * reader.covers(pump.bus) for pump in system.pumps])
-    yield whole("Pumping", np.tensordot(draws, reader.read("pumping"), 1))
+    buses = [part.bus for part in system._parts(tables["consumption"].owners)]
+    yield whole("Pumping", reader.total("consumption", buses))
     yield whole("Deficit", reader.total("deficit", [bus.name for bus in system.buses]))
     sent, kept = reader.values("transfers"), np.array([1 - line.loss for line in system.lines])
     if reader.bus is None:

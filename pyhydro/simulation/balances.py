@@ -1,6 +1,6 @@
 """A simulation's energy and money over its whole horizon, by source."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 def energy_balance(simulation: "Simulation") -> pd.DataFrame:
-    system, hours = simulation._case.system, simulation._horizon.block_hours.ravel()
+    tables, hours = simulation._program.tables, simulation._horizon.block_hours.ravel()
 
     def energy(table: str, least: float = -np.inf, most: float = np.inf) -> Floats:
         power = simulation.table(table).to_numpy().clip(least, most)
@@ -21,8 +21,9 @@ def energy_balance(simulation: "Simulation") -> pd.DataFrame:
             simulation, hours @ power.reshape(simulation.detail, len(hours), power.shape[1])
         )
 
-    plants: list[Any] = [*system.hydros, *system.thermals, *system.renewables]
-    rows = [(x.kind, x.name, own) for x, own in zip(plants, energy("generation"), strict=True)]
+    rows = [
+        (*x, own) for x, own in zip(tables["generation"].owners, energy("generation"), strict=True)
+    ]
     for kind, table, energies in (
         ("purchases", "purchases", energy("purchases", least=0)),
         ("discharge", "discharge", energy("discharge")),
@@ -30,12 +31,12 @@ def energy_balance(simulation: "Simulation") -> pd.DataFrame:
         ("demand", "demand", -energy("demand")),
         ("sales", "purchases", energy("purchases", most=0)),
         ("charge", "charge", -energy("charge")),
-        ("pumping", "pumping", -energy("pumping") * [pump.consumption for pump in system.pumps]),
+        ("pumping", "consumption", -energy("consumption")),
         ("losses", "losses", -energy("losses")),
     ):
-        names = simulation._program.tables[table].names
+        names = tables[table].names
         rows += [(kind, *pair) for pair in zip(names, energies, strict=True) if pair[1]]
-    return _table(rows, "energy", simulation._program.tables["unserved"].unit)
+    return _table(rows, "energy", tables["unserved"].unit)
 
 
 def cost_by_source(simulation: "Simulation") -> pd.DataFrame:

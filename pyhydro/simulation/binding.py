@@ -20,6 +20,8 @@ UNITS = {
     "flow": ("money/hm³", "money/volume"),
     "volume": ("money/hm³", "money/volume"),
     "change": ("money/unit of change",) * 2,
+    "rate": ("money/unit, for an hour", "money/unit, for a stage"),
+    "amount": ("money/unit",) * 2,
     "own": ("money/unit, for a stage",) * 2,
 }
 """Of the price, by a label's `measure`: in physical units, and in stage units."""
@@ -35,6 +37,8 @@ class _Watched(NamedTuple):
     measures: np.ndarray
     states: Ints
     """Of a closing column, and −1 for any other."""
+    twins: Ints
+    """Indexed [its place or that in `places`, twin]: a bound that the same key sets too."""
 
 
 class Limits:
@@ -68,6 +72,7 @@ class Limits:
             np.array([label.block for label in labels], dtype=np.int64),
             np.array([label.measure for label in labels], dtype=str),
             states[places],
+            _twins(keyed[: 2 * len(structure.columns)], places),
         )
 
     def measure(
@@ -83,7 +88,7 @@ class Limits:
         hours = np.r_[self._hours[stage].sum(), self._hours[stage]]
         shares = hours[watched.blocks] / hours[0]
         sizes = np.select(
-            [watched.measures == name for name in ("power", "flow", "own")],
+            [np.isin(watched.measures, x) for x in (["power", "rate"], ["flow"], ["own"])],
             [shares * hours[0], shares * hours[0] * self._horizon.volume_factor, shares],
             1.0,
         )
@@ -124,11 +129,18 @@ class Limits:
         units = np.r_[scaled.column, scaled.column, scaled.row][places]
         signs = np.r_[np.ones(width), -np.ones(width), lp.structure.sense][places]
         # A limit of zero is mostly no limit of the user's. An empty store is.
-        is_store = np.isin(watched.measures, ("volume", "energy")) & (places < width)
+        is_store = np.isin(watched.measures, ("volume", "energy", "amount")) & (places < width)
         is_real = (limits != 0) | (watched.measures == "own")
         is_real |= is_store & (data.upper[:, places % width] > 0)
         binds = is_real & (signs * (values - limits) <= TOUCH * units)
-        return binds, signs * _pick(places, reduced, reduced, answers.duals), signs
+        prices = signs * _pick(places, reduced, reduced, answers.duals)
+        for twin, own in watched.twins.T:
+            saved = np.maximum(reduced[:, twin % width] * (1 if twin < width else -1), 0.0)
+            prices[:, own] = np.maximum(prices[:, own], 0.0) + saved
+            binds[:, own] |= is_real[:, own] & (
+                saved * scaled.column[twin % width] > TOUCH * scaled.money
+            )
+        return binds, prices, signs
 
     def _by_limit(self, watched: _Watched, by_place: Floats) -> Floats:
         places = np.arange(len(watched.limits))
@@ -146,6 +158,14 @@ class Limits:
             columns | {"unit": self.units.values()}, pd.Index(self.units, name="limit")
         )
         return table[time > 0].sort_values("share", ascending=False, kind="stable")
+
+
+def _twins(bounds: list[tuple[Label, str]], places: Ints) -> Ints:
+    """Such as the dispatch of a plant if its reserve is called on, which has the plant's limits."""
+    names = [(label.owner, key, label.block) for label, key in bounds]
+    own = {names[place]: number for number, place in enumerate(places) if place < len(bounds)}
+    pairs = [(k, own[x]) for k, x in enumerate(names) if x in own and not bounds[k][0].measure]
+    return np.array(pairs, dtype=np.int64).reshape(-1, 2).T
 
 
 def _pick(places: Ints, *arrays: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """One stage's lakes and dispatch, as people read them."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from pyhydro.case import Case
 from pyhydro.policy.decision import Decision
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.wording import in_currency
+from pyhydro.program.formulation.tables import TABLES
 from pyhydro.program.program import Program
 from pyhydro.simulation.simulation import Simulation, shown_opening
 from pyhydro.simulation.totals import NO_LIMIT, largest_reservoirs, limits_of
@@ -18,12 +19,19 @@ from pyhydro.system.energy import energy_of_water
 from pyhydro.system.horizon import block_shares_of
 
 FULL = "Full (%)"
+OTHERS = "Each is in its own unit. A reserve is in MW, and its price is for an hour."
 Means = Callable[[str], pd.Series]
 """A result table's mean over the stage, by component."""
 
 
-def of_decision(decision: Decision) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The lakes, and the dispatch."""
+class Outline(NamedTuple):
+    lakes: pd.DataFrame
+    dispatch: pd.DataFrame
+    others: pd.DataFrame
+    """The stocks, variables and reserves."""
+
+
+def of_decision(decision: Decision) -> Outline:
     case, program, stage = decision._case, decision._program, decision.stage - 1
     assert case is not None
 
@@ -31,16 +39,18 @@ def of_decision(decision: Decision) -> tuple[pd.DataFrame, pd.DataFrame]:
         return _over_blocks(case, stage, getattr(decision, name))
 
     lakes = _lakes(case, program, stage, decision._opening, means("water_values"), means)
-    return lakes, _dispatch(case, program, means)
+    others = _others(case, program, decision._opening, means("stock_values"), means)
+    return Outline(lakes, _dispatch(case, program, means), others)
 
 
-def of_start(policy: Policy, simulation: Simulation | None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The same for the first stage, as a mean of paths. Without tables there is no dispatch."""
+def of_start(policy: Policy, simulation: Simulation | None) -> Outline:
+    """For the first stage, as a mean of paths. Without tables there is no dispatch."""
     case, program, opening = policy.case, policy._program, shown_opening(policy, simulation)
     assert case is not None
     today = case, program, opening.stage, opening.state, policy._water_values_at(opening)
+    stocks = case, program, opening.state, policy._water_values_at(opening, "stock")
     if simulation is None or not simulation.detail:
-        return _lakes(*today, None), pd.DataFrame()
+        return Outline(_lakes(*today, None), pd.DataFrame(), _others(*stocks, None))
 
     def means(name: str) -> pd.Series:
         values = simulation._recording.table(name, stages=1)[:, 0]
@@ -48,7 +58,7 @@ def of_start(policy: Policy, simulation: Simulation | None) -> tuple[pd.DataFram
         table = pd.DataFrame(mean, columns=program.tables[name].names)
         return _over_blocks(case, opening.stage, table)
 
-    return _lakes(*today, means), _dispatch(case, program, means)
+    return Outline(_lakes(*today, means), _dispatch(case, program, means), _others(*stocks, means))
 
 
 def _shares(weights: Floats | None, count: int) -> Floats:
@@ -96,16 +106,17 @@ def _percent_full(case: Case, volumes: Mapping[str, float]) -> dict[str, float]:
 
 def _dispatch(case: Case, program: Program, means: Means) -> pd.DataFrame:
     """What takes power is negative, so the column sums to zero but for the lines' losses."""
-    system, flows = case.system, means("flow")
+    flows = {
+        owner: own
+        for name, table in program.tables.items()
+        if TABLES[name].physical_unit == "m³/s"
+        for owner, own in zip(table.owners, means(name), strict=True)
+    }
     power, flow, price = (program.tables[name].unit for name in ("generation", "flow", "prices"))
-    plants: list[Any] = [*system.hydros, *system.thermals, *system.renewables]
     rows = [
-        (f"{x.name} ({x.kind})", own, flows[x.name] if x.kind == "hydro" else np.nan, np.nan)
-        for x, own in zip(plants, means("generation"), strict=True)
-    ]
-    rows += [
-        (f"{x.name} (pump)", -own * x.consumption, own, np.nan)
-        for x, own in zip(system.pumps, means("pumping"), strict=True)
+        (f"{name} ({kind})", sign * own, flows.get((kind, name), np.nan), np.nan)
+        for table, sign in (("generation", 1), ("consumption", -1))
+        for (kind, name), own in zip(program.tables[table].owners, means(table), strict=True)
     ]
     spot = means("market_prices")
     rows += [(f"{x} (market)", own, np.nan, spot[x]) for x, own in means("purchases").items()]
@@ -124,6 +135,21 @@ def _dispatch(case: Case, program: Program, means: Means) -> pd.DataFrame:
         f"Price ({in_currency(case, price)})",
     ]
     return pd.DataFrame(rows, columns=columns).set_index("Source").dropna(axis=1, how="all")
+
+
+def _others(
+    case: Case, program: Program, state: Floats, values: pd.Series, means: Means | None
+) -> pd.DataFrame:
+    opening = program.levels_in(state, "stock")
+    closing = {} if means is None else means("stock")
+    rows = {f"{x} (stock)": (own, closing.get(x, np.nan), values[x]) for x, own in opening.items()}
+    if means is not None:
+        prices = means("reserve_prices")
+        rows |= {f"{x} (variable)": (np.nan, own, np.nan) for x, own in means("variable").items()}
+        rows |= {f"{x} (reserve)": (np.nan, own, prices[x]) for x, own in means("reserve").items()}
+    columns = ["Opening", "Closing or mean", f"Price ({in_currency(case, 'money/unit')})"]
+    table = pd.DataFrame(list(rows.values()), pd.Index(rows, name="Other"), columns)
+    return table.dropna(axis=1, how="all")
 
 
 def as_rows(table: pd.DataFrame, shown: Callable[[float], str]) -> list[tuple[str, ...]]:

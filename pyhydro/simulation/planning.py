@@ -10,7 +10,7 @@ from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.simulation.totals import has_many_lakes, storage_by_bus
-from pyhydro.system.components.constraint import TOTAL
+from pyhydro.system.components.terms import TOTAL
 from pyhydro.system.energy import HOURS_A_MONTH
 from pyhydro.system.horizon import stage_means
 

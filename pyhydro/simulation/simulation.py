@@ -70,6 +70,13 @@ class Simulation:
     losses = _table("losses", "The power lost on each line, if any line has losses.")
     congestion = _table("congestion", "What one more MW of each line's capacity would save.")
     market_prices = _table("market_prices", "The price of each market.")
+    consumption = _table("consumption", "The power that each pump takes.")
+    variable = _table("variable", "The value of each variable.")
+    stock = _table("stock", "The closing amount of each stock.")
+    stock_use = _table("stock_use", "What is taken from each stock.")
+    stock_values = _table("stock_values", "What one more unit of opening stock would save.")
+    reserve = _table("reserve", "The part of each reserve's demand that is kept free.")
+    reserve_prices = _table("reserve_prices", "What one more MW of each reserve would cost.")
     running = _table("running", "In a detailed simulation, 1 where a plant is on.")
     starts = _table(
         "starts", "In a detailed simulation, the starts of each plant that pays for them."
@@ -435,5 +442,7 @@ def shown_opening(policy: Policy, simulation: Simulation | None) -> Opening:
     return Opening.of(policy._program) if simulation is None else simulation._opening
 
 
-def first_water_values(policy: Policy, simulation: Simulation | None) -> pd.Series:
-    return policy._water_values_at(shown_opening(policy, simulation))
+def first_water_values(
+    policy: Policy, simulation: Simulation | None, kind: str = "reservoir"
+) -> pd.Series:
+    return policy._water_values_at(shown_opening(policy, simulation), kind)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.program import Label, Program, Structure
+from pyhydro.program.program import CostLine, Label, Program, Structure
 from pyhydro.solvers.interface import Solutions
 
-END_VALUE, SALES = ("end value", "water left at the end"), "sales"
-KINDS = {"market": "purchases", "bus": "deficit", "line": "transmission"}
+_NO_LINE = "", ""
+"""Of the columns that have no cost."""
 
 
 class Sources:
@@ -47,26 +47,15 @@ class Sources:
 
 def _traded(structure: Structure) -> Ints:
     """The columns of markets and contracts, with the block from 0 and the kind of each."""
-    kinds = {"market": 0, "contract": 1}
+    kinds = {"purchases": 0, "contract": 1}
     found = [
         (column, max(label.block - 1, 0), kinds[kind])
         for column, label in enumerate(structure.columns)
-        if (kind := label.owner.partition(" ")[0]) in kinds
+        if (kind := (label.line or _NO_LINE)[0]) in kinds
     ]
     return np.array(found, dtype=np.int64).reshape(-1, 3).T
 
 
-def _sources_of(label: Label) -> tuple[tuple[str, str], tuple[str, str]]:
-    kind, _, name = label.owner.partition(" ")
-    name = name[1:-1]
-    if label.quantity.startswith("violation of "):
-        source = "penalty", f"{name}: {label.quantity.removeprefix('violation of ')}"
-    elif kind == "reservoir" and label.quantity == "spill":
-        source = "spill", name
-    elif kind == "group":  # Nothing else of an equivalent reservoir has a cost.
-        source = "spill", label.owner.removeprefix('group "').rpartition('"')[0]
-    elif kind in ("thermal", "hydro", "contract", *KINDS):
-        source = KINDS.get(kind, kind), name
-    else:
-        source = END_VALUE
-    return source, (SALES, name) if kind == "market" else source
+def _sources_of(label: Label) -> tuple[CostLine, CostLine]:
+    kind, name = line = label.line or _NO_LINE
+    return line, ("sales", name) if kind == "purchases" else line

@@ -14,7 +14,7 @@ from pyhydro.system.declaration import Declaration, about, located
 from pyhydro.system.profiles import profile_keys
 from pyhydro.system.values import choice, optional, read_date, read_name, read_number
 
-KINDS = "bus reservoir hydro thermal renewable line market pump constraint canal contract".split()  # noqa: SIM905
+KINDS = [declared.kind for declared in Component.__subclasses__() if profile_keys(declared)]
 _ZERO_IF_ABSENT = ("soft_min", "min_outflow")
 
 

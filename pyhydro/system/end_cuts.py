@@ -8,7 +8,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.display import number, some_names
 from pyhydro.errors import InputError, suggest
-from pyhydro.system.components import Reservoir
+from pyhydro.system.components import Reservoir, Stock
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import expand
 from pyhydro.system.steps import is_intake
@@ -84,7 +84,7 @@ class EndCuts:
                 raise InputError(f'end_value needs a {kind} "{name}". {suggest(name, parts)}')
             if getattr(parts[name], "end_value", 0):
                 raise InputError(
-                    f'reservoir "{name}" has an end_value of its own, so its water would count '
+                    f'{kind} "{name}" has an end_value of its own, so what is left would count '
                     "twice. Remove that one."
                 )
 
@@ -92,11 +92,12 @@ class EndCuts:
         """Where the cuts do not fit a study that they `check`."""
         if self.day is not None and horizon.start is not None:
             yield from self._other_day(horizon.edges()[-1])
-        valued = {name for kind, name in self.states if kind == "reservoir"}
-        lakes = [x for x in system.reservoirs if x.name not in valued and not is_intake(x)]
-        if lacking := [x.name for x in lakes if "end_value" not in x.model_fields_set]:
+        valued, lakes = set(map(tuple, self.states)), system.reservoirs
+        stores: list[Reservoir | Stock] = [*(x for x in lakes if not is_intake(x)), *system.stocks]
+        stores = [x for x in stores if (x.kind, x.name) not in valued]
+        if lacking := [x.name for x in stores if "end_value" not in x.model_fields_set]:
             yield (
-                f"the longer study lacks {some_names(lacking)}, so water left there is worth "
+                f"the longer study lacks {some_names(lacking)}, so what is left there is worth "
                 "nothing. Add it to that study, or give it an end_value of its own, which may be 0."
             )
         for lake in (x for x in system.reservoirs if x.name in self.ranges):

@@ -133,8 +133,11 @@ def _misfits(system: System, horizon: Horizon, after: int) -> Iterator[tuple[str
         if lake.spill_above != 0 or any(x.run_above != 0 for x in plants):
             yield lake.name, "a rule depends on its level"
     yield from ((canal.reservoir, "a canal leaves it") for canal in system.canals)
-    for pump in system.pumps:
-        yield from ((lake, "it has a pump") for lake in (pump.reservoir, pump.to) if lake)
+    for lift in system._lifts:
+        yield from ((lake, f"it has a {lift.kind}") for lake in (lift.reservoir, lift.to) if lake)
+    for plant in (x for reserve in system.reserves for x in system._plants_of(reserve)):
+        if isinstance(plant, Hydro):
+            yield plant.reservoir, "its plant keeps a reserve"
     for table in ("spill", "level"):
         yield from ((x, f"a constraint is on its {table}") for x in constrained(system, table))
     named = constrained(system, "flow")
@@ -147,6 +150,8 @@ def _misfits(system: System, horizon: Horizon, after: int) -> Iterator[tuple[str
 def _limits_its_flow(system: System, hydro: Hydro, horizon: Horizon, after: int) -> bool:
     """In the joined stages. A limit that is there no less than the turbines' own does not."""
     most = expand(hydro.max_flow, horizon)[after:] * (1 - 1e-6)
+    if any(hydro.name in x.use.get("flow", ()) for x in system.stocks):
+        return True
     for own in system.constraints:
         if hydro.name in (system.owner_of("flow", x)[1] for x in own.terms.get("flow", ())):
             is_plain = own.terms == {"flow": {hydro.name: 1}} and own.min is None
@@ -167,8 +172,5 @@ def _singled_out(system: System, groups: Sequence[set[str]]) -> Iterator[str]:
 
 
 def constrained(system: System, table: str) -> list[str]:
-    """The reservoirs or hydro plants whose quantity in that table some constraint has."""
-    owners = (
-        system.owner_of(table, name) for x in system.constraints for name in x.terms.get(table, ())
-    )
-    return [name for kind, name in owners if kind in ("reservoir", "hydro")]
+    """The reservoirs or hydro plants whose quantity in that table some terms have."""
+    return [name for kind, name in system._named_by_terms(table) if kind in ("reservoir", "hydro")]

@@ -20,6 +20,7 @@ from pyhydro.system.components import (
     Renewable,
     Reservoir,
     Thermal,
+    Variable,
 )
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.horizon import Horizon
@@ -70,11 +71,9 @@ class _Network:
         self, system: System, horizon: Horizon, spans: Spans, end_cuts: EndCuts | None
     ) -> None:
         self.system, self.horizon, self._spans = system, horizon, spans
-        self.constrained = {
-            system.owner_of(quantity, name)
-            for constraint in system.constraints
-            for quantity, coefficients in constraint.terms.items()
-            for name in coefficients
+        self.constrained = set(system._named_by_terms())
+        self.constrained |= {
+            (x.kind, x.name) for r in system.reserves for x in system._plants_of(r)
         }
         self._valued = {tuple(state) for state in end_cuts.states} if end_cuts else set()
         if horizon.energy_end_value != 0 or any(
@@ -214,6 +213,8 @@ def _closed(part: Component, network: _Network) -> Iterator[str]:
             "ramp acts between the blocks of a stage, and there is one. Add blocks, set "
             "ramp_across_stages, or drop it."
         )
+    if isinstance(part, Variable) and (part.kind, part.name) not in network.constrained:
+        yield "no terms or use name it, so it has no effect on the system. Name it, or remove it."
     if isinstance(part, Line) and not any(map(network.is_positive, (part.capacity, part._back))):
         yield "capacity is 0 in every stage, so it is never used. Raise capacity, or remove it."
     if isinstance(part, Market) and not any(

@@ -10,7 +10,7 @@ from pyhydro.display import some_names
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.amounts import as_rate
 from pyhydro.system.changed import overlay, spells_of, unchanged, widened
-from pyhydro.system.components import Component, Constraint, Market, Reservoir
+from pyhydro.system.components import Component, Constraint, Market, Reservoir, Stock
 from pyhydro.system.curves import area_line
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import located
@@ -114,7 +114,8 @@ def warn_of_amounts(system: System, horizon: Horizon) -> None:
 
 
 def warn_of_needless_end_values(system: System, horizon: Horizon) -> None:
-    has_worth = horizon.energy_end_value != 0 or any(x.end_value != 0 for x in system.reservoirs)
+    stores: list[Reservoir | Stock] = [*system.reservoirs, *system.stocks]
+    has_worth = horizon.energy_end_value != 0 or any(x.end_value != 0 for x in stores)
     if horizon.repeat and has_worth:
         warnings.warn(
             "with repeat the horizon has no end, so the end values are not used.",

@@ -1,7 +1,7 @@
 """Keeps lists by stage on their dates, when a horizon's start or step changes."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -15,7 +15,7 @@ from pyhydro.system.changed import unchanged
 from pyhydro.system.clock import may_be_load_levels
 from pyhydro.system.declaration import Declaration, prefixed
 from pyhydro.system.horizon import Horizon, block_shares_of
-from pyhydro.system.profiles import profile_keys
+from pyhydro.system.inner import listed, replaced
 from pyhydro.system.system import GROUPS, System
 from pyhydro.system.values import is_list
 
@@ -51,21 +51,38 @@ class Move:
         return cls(old, new) if is_moved else None
 
     def lists(
-        self, declared: type[Declaration], label: str, inherited: Mapping[str, Any]
-    ) -> dict[str, list[Any]]:
-        """Of those keys of a component, the risk or the horizon: each list by stage, moved."""
-        self.note_what_stays(label, inherited)
-        moved = {}
-        for key in ["block_shares"] if issubclass(declared, Horizon) else profile_keys(declared):
-            entries = inherited.get(key, ())
-            is_by_stage = is_list(entries) and len(entries) > 0
-            if not is_by_stage or (key == "block_shares" and not is_list(entries[0])):
-                continue
-            with prefixed(f"{label}: {key} "):
-                moved[key] = self._by_block(f"{label}: {key}", self._by_stage(entries))
-            if declared._unit_of(key) == "hm³" and self._old.step != self._new.step:
+        self,
+        declared: type[Declaration],
+        label: str,
+        table: Mapping[str, Any],
+        anew: Container[str],
+    ) -> dict[str, Any]:
+        """The keys of a component, the risk or the horizon in which a list by stage has moved.
+
+        Keys and profiles that are given `anew` stay as they are.
+        """
+        self.note_what_stays(label, {key: x for key, x in table.items() if key not in anew})
+        is_of_another_step = self._old.step != self._new.step
+
+        def moved(key: str, entries: Any) -> Any:
+            if key in anew:
+                return entries
+            if is_of_another_step and declared._unit_of(key) == "units/stage" and entries != 0:
+                self._stays(self._recounted, f"{label}: {key}")
+            if not is_list(entries) or not len(entries):
+                return entries
+            if is_of_another_step and declared._unit_of(key) in ("hm³", "units"):
                 self._stays("now holds at the close of every new stage", f"{label}: {key}")
-        return moved
+            with prefixed(f"{label}: {key} "):
+                return self._by_block(f"{label}: {key}", self._by_stage(entries))
+
+        if is_list(shares := table.get("block_shares", ())) and len(shares) and is_list(shares[0]):
+            return {"block_shares": moved("block_shares", shares)}
+        return replaced(declared, table, moved)
+
+    @property
+    def _recounted(self) -> str:
+        return f"counted by the {self._old.step}, and now by the {self._new.step}"
 
     def note_what_stays(self, label: str, inherited: Mapping[str, Any]) -> None:
         """Keys that were meant for the earlier start or step, and that no rule can convert."""
@@ -73,9 +90,9 @@ class Move:
         for key, value in inherited.items():
             if old.start != new.start and _OF_THE_START.get(key, value) != value:
                 self._stays(f"was meant for {old.start}", f"{label}: {key}")
-            if old.step != new.step and _OF_THE_STEP.get(key, value) != value:
-                why = f"counted by the {old.step}, and now by the {new.step}"
-                self._stays(why, f"{label}: {key}")
+            is_per_energy = key == "penalty" and label.startswith("reserve")
+            if old.step != new.step and _OF_THE_STEP.get(key, value) != value and not is_per_energy:
+                self._stays(self._recounted, f"{label}: {key}")
 
     def warn_of_what_stays(self, source: str | None) -> None:
         for why, keys in self._staying.items():
@@ -154,15 +171,17 @@ def moved_system(system: System, earlier: System, move: Move) -> System:
 
 def moved_lists(part: Part, earlier: Sequence[Declaration], move: Move) -> Part:
     """For a component, the risk or the horizon: the lists that it had among the `earlier` ones."""
-    olds = [old for old in earlier if old.label == part.label]
-    given = {key: unchanged(getattr(part, key)) for key in sorted(part.model_fields_set)}
-    kept = {
-        key: value
-        for key, value in given.items()
-        if value is not None and any(value == unchanged(getattr(old, key)) for old in olds)
-    }
-    lists = move.lists(type(part), part.label, kept)
+    given, olds = _given(part), [_given(old) for old in earlier if old.label == part.label]
+    anew = {key for key, x in given.items() if x is None or all(x != old.get(key) for old in olds)}
+    table = {key: given[key] for key in sorted(part.model_fields_set)}
+    lists = move.lists(type(part), part.label, table, anew)
     return part.replace(**lists) if lists else part
+
+
+def _given(part: Declaration) -> dict[str, Any]:
+    """Its keys, and the profiles inside them."""
+    keys = vars(part) | listed(type(part), vars(part))
+    return {key: unchanged(value) for key, value in keys.items()}
 
 
 def _places(days: np.ndarray, horizon: Horizon) -> Floats:

@@ -44,9 +44,9 @@ def changes_outside(changes: Iterable[Change], horizon: Horizon) -> list[str]:
 
 def limit_side(key: str) -> int:
     """1 for an upper limit, −1 for a lower one, and 0 for any other key."""
-    return (key.startswith(_UPPER_LIMITS) and key != "capacity_fall") - key.startswith(
-        _LOWER_LIMITS
-    )
+    if key.endswith(("_fall", "_penalty")):
+        return 0
+    return key.startswith(_UPPER_LIMITS) - key.startswith(_LOWER_LIMITS)
 
 
 def days_of(spell: Spell) -> str:
@@ -85,7 +85,7 @@ def _missed(part: Component, profile: Profile, horizon: Horizon) -> Iterator[str
         elif "run_above" in vars(part):
             steps = horizon.blocks
         else:
-            steps = horizon.blocks if {"level", "battery_level"} & vars(part)["terms"].keys() else 1
+            steps = horizon.blocks if {"level", "battery_level"} & part._terms.keys() else 1
         is_inside = _share(spell._replace(at_close=False), horizon).any()
         if is_inside and not _share(spell, horizon)[:, -steps:].any():
             yield (

@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyhydro.display import number
+from pyhydro.display import number, some_names
 from pyhydro.system.changed import unchanged
-from pyhydro.system.components import Component, Hydro, Pump, Reservoir
+from pyhydro.system.components import Component, Hydro, Pump, Reserve, Reservoir, Stock
 from pyhydro.system.curves import area_line
 from pyhydro.system.energy import MEGAWATTS_PER_METRE_AND_CUMEC, best_productivity, full_volume
 from pyhydro.system.horizon import Horizon, stage_means
 from pyhydro.system.idle import Spans
-from pyhydro.system.profiles import Profile, expand
+from pyhydro.system.profiles import Profile, expand, extremes
+from pyhydro.system.steps import is_intake
 from pyhydro.system.system import System
 
 HIGHEST_HEAD = 2000
@@ -31,7 +32,31 @@ def find_odd_physics(system: System, horizon: Horizon, spans: Spans) -> list[str
         doubts += [(hydro, x) for x in _too_productive(hydro, lakes[hydro.reservoir], horizon)]
         doubts += [(hydro, x) for x in _shut_at_the_end(hydro, system, horizon)]
     doubts += [(x, own) for x in system.reservoirs for own in _evaporation(x, horizon, spans)]
+    doubts += [(x, own) for x in system.stocks for own in _counted_up(x)]
+    doubts += [(x, own) for x in system.reserves for own in _unbacked(x, system)]
     return [f"{part.label}: {doubt}" for part, doubt in doubts]
+
+
+def _counted_up(stock: Stock) -> Iterator[str]:
+    is_used = any(extremes(x)[1] > 0 for own in stock.use.values() for x in own.values())
+    if not is_used and stock.max is not None and stock.min == stock.end_value == 0:
+        yield (
+            "use only adds to it, and what passes max is lost, so it limits nothing. For a cap, "
+            "give that as initial, and positive coefficients."
+        )
+
+
+def _unbacked(reserve: Reserve, system: System) -> Iterator[str]:
+    """A lake is seldom empty. A battery often is, and an intake always."""
+    intakes = {x.name for x in system.reservoirs if is_intake(x) and reserve.direction == "up"}
+    plants = system._plants_of(reserve)
+    names = [x.name for x in plants if x.kind == "battery" or vars(x).get("reservoir") in intakes]
+    if names and reserve.duration is None:
+        state = "with nothing stored" if reserve.direction == "up" else "when full"
+        yield (
+            f"{some_names(names)} can keep it even {state}. Give duration, the hours for which it "
+            "must be delivered. duration = 0 says that you mean this."
+        )
 
 
 def _free_energy(pump: Pump, system: System, horizon: Horizon) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pyhydro.errors import InputError
 from pyhydro.system.changed import Changed, overlay, spells_of, unchanged, widened
 from pyhydro.system.dated import DatedProfile, is_table
 from pyhydro.system.horizon import Horizon
-from pyhydro.system.values import is_list, read_entries, read_name, read_number
+from pyhydro.system.values import is_list, looks_like_number, read_entries, read_name, read_number
 
 Profile = float | str | Sequence[float | Sequence[float]] | DatedProfile | Changed
 """A number; a list by stage, perhaps of lists by block; a series' name; or a dated table."""
@@ -30,6 +31,8 @@ class Varies:
     by_block: bool = True
     """The value may differ between the blocks of a stage."""
     optional: bool = False
+    certain: bool = False
+    """It may not be an uncertain series."""
 
     def __get_pydantic_core_schema__(self, source: Any, handler: Any) -> core_schema.CoreSchema:
         return core_schema.no_info_plain_validator_function(self._read)
@@ -38,7 +41,11 @@ class Varies:
         value = unchanged(value)  # A system applies its changes anew.
         if value is None and self.optional:
             return None
-        if isinstance(value, str):
+        if isinstance(value, str) and self.certain and not looks_like_number(value):
+            raise InputError(
+                "cannot be uncertain. Give a number, a list by stage or a dated table."
+            )
+        if isinstance(value, str) and not self.certain:
             return read_name(value)
         if isinstance(value, Mapping):
             raise InputError("is a table of keys. In Python, give read_history(file) or a Series.")
@@ -60,9 +67,11 @@ class Varies:
         return read_number(value, signed=self.signed, unlimited=self.unlimited)
 
 
-def profile_keys(declared: type[BaseModel]) -> list[str]:
+@cache
+def profile_keys(declared: type[BaseModel]) -> dict[str, Varies]:
+    """Each with its rule."""
     fields = declared.model_fields
-    return [key for key in fields if any(isinstance(x, Varies) for x in fields[key].metadata)]
+    return {key: x for key in fields for x in fields[key].metadata if isinstance(x, Varies)}
 
 
 def check_shape(profile: Profile, horizon: Horizon) -> None:

@@ -1,7 +1,7 @@
 """The system: its components, and the checks on how they refer to each other."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar
@@ -20,11 +20,14 @@ from pyhydro.system.components import (
     Market,
     Pump,
     Renewable,
+    Reserve,
     Reservoir,
+    Stock,
     Thermal,
+    Variable,
 )
-from pyhydro.system.components.constraint import ENERGIES, QUANTITIES, TOTAL
-from pyhydro.system.declaration import Declaration, about, located, members
+from pyhydro.system.components.terms import ENERGIES, QUANTITIES, TOTAL
+from pyhydro.system.declaration import Declaration, about, located, members, prefixed
 from pyhydro.system.grid import check_grid
 from pyhydro.system.tables import load_order, with_tables_placed
 
@@ -41,12 +44,16 @@ GROUPS = {
     "constraint": "constraints",
     "canal": "canals",
     "contract": "contracts",
+    "variable": "variables",
+    "stock": "stocks",
+    "reserve": "reserves",
 }
 """The attribute of a System that holds each kind of component."""
 DECLARED = {declared.kind: declared for declared in Component.__subclasses__()}
 """The class of each kind."""
 
-_ON_A_BUS = ("hydros", "thermals", "renewables", "batteries", "markets", "pumps")
+_ON_A_BUS = [group for kind, group in GROUPS.items() if "bus" in DECLARED[kind].model_fields]
+_MAY_KEEP_RESERVE = ("hydro", "thermal", "renewable", "battery")
 
 
 class System(Declaration):
@@ -72,6 +79,9 @@ class System(Declaration):
         Sequence[Change], members(Change), about("dated exceptions, such as outages")
     ] = ()
     contracts: Annotated[Sequence[Contract], members(Contract), about("power sold ahead")] = ()
+    variables: Annotated[Sequence[Variable], members(Variable), about("decisions of your own")] = ()
+    stocks: Annotated[Sequence[Stock], members(Stock), about("stores in any unit")] = ()
+    reserves: Annotated[Sequence[Reserve], members(Reserve), about("power kept free")] = ()
 
     def components(self) -> Iterator[Component]:
         """Every component, kind by kind."""
@@ -82,6 +92,12 @@ class System(Declaration):
     def _routes(self) -> list[Hydro | Canal]:
         """What carries water downhill, besides spill."""
         return [*self.hydros, *self.canals]
+
+    @property
+    def _lifts(self) -> list[Any]:
+        """What else brings water `to` a lake, at up to its `max_flow`, from any `reservoir`."""
+        parts = (x for x in self.components() if {"to", "max_flow"} <= vars(x).keys())
+        return [part for part in parts if not isinstance(part, Hydro | Canal)]
 
     @property
     def series(self) -> tuple[str, ...]:
@@ -104,19 +120,34 @@ class System(Declaration):
         Returns:
             Its kind and name.
         """
-        kinds = QUANTITIES[quantity]
-        owners = {(kind, part.name) for kind in kinds for part in getattr(self, GROUPS[kind])}
+        owners = self._names_of(QUANTITIES[quantity])
         if quantity in ENERGIES:
             owners.add(("bus", TOTAL))
         typed = name.replace("->", "→") if quantity == "transfers" else name
-        found = sorted(pair for pair in owners if typed in (pair[1], f"{pair[1]} ({pair[0]})"))
-        if not found:
-            hint = suggest(name, sorted(own for _, own in owners))
-            raise InputError(f'terms: {quantity} of "{name}" does not exist. {hint}')
-        if len(found) > 1:
-            choices = " or ".join(f'"{own} ({kind})"' for kind, own in found)
-            raise InputError(f'terms: {quantity} of "{name}" is ambiguous. Write {choices}.')
-        return found[0]
+        with prefixed(f"{quantity} of "):
+            return _the_one(typed, owners)
+
+    def _plants_of(self, reserve: Reserve) -> list[Any]:
+        known = self._names_of(_MAY_KEEP_RESERVE)
+        return self._parts([_the_one(name, known) for name in reserve.plants])
+
+    def _parts(self, owners: Iterable[tuple[str, str]]) -> list[Any]:
+        """By their kinds and names."""
+        parts = {(x.kind, x.name): x for x in self.components()}  # type: ignore[attr-defined]
+        return [parts[owner] for owner in owners]
+
+    def _named_by_terms(self, table: str | None = None) -> list[tuple[str, str]]:
+        """The kind and name of each component whose quantity, or that one, some terms have."""
+        return [
+            self.owner_of(quantity, name)
+            for part in self.components()
+            for quantity, coefficients in part._terms.items()
+            if table in (None, quantity)
+            for name in coefficients
+        ]
+
+    def _names_of(self, kinds: Iterable[str]) -> set[tuple[str, str]]:
+        return {(kind, part.name) for kind in kinds for part in getattr(self, GROUPS[kind])}
 
     @classmethod
     def _label_of(cls, keys: Mapping[str, Any]) -> str:
@@ -137,9 +168,17 @@ class System(Declaration):
         self._check_energy_by_bus()
         self._check_cascade()
         check_grid(self.lines)
-        for constraint in self.constraints:
-            with located(constraint.label):
-                for quantity, coefficients in constraint.terms.items():
+        self._check_terms()
+        for reserve in self.reserves:
+            with prefixed(f"{reserve.label}: plants: "):
+                labels = Counter(plant.label for plant in self._plants_of(reserve))
+                for label in (label for label, uses in labels.items() if uses > 1):
+                    raise InputError(f"{label} is listed twice. List it once.")
+
+    def _check_terms(self) -> None:
+        for part in self.components():
+            with located(f"{part.label}: {'use' if isinstance(part, Stock) else 'terms'}"):
+                for quantity, coefficients in part._terms.items():
                     for name in coefficients:
                         self.owner_of(quantity, name)
 
@@ -182,7 +221,7 @@ class System(Declaration):
                 if name is None or name in known:
                     continue
                 advice = suggest(name, known)
-                if part.kind not in ("line", "pump") and key in ("to", "spill_to"):
+                if isinstance(part, Reservoir | Hydro | Canal) and key in ("to", "spill_to"):
                     advice += f" For the sea, leave {key} out."
                 raise InputError(
                     f'{part.label}: {key.rstrip("_")} "{name}" does not exist. {advice}'
@@ -214,3 +253,14 @@ class System(Declaration):
                 f"{last} closes a loop in the cascade, {' → '.join(loop)}{also}. "
                 "Water must run downhill: change one of these routes."
             ) from None
+
+
+def _the_one(name: str, owners: set[tuple[str, str]]) -> tuple[str, str]:
+    """Of some kinds and names. Where two kinds have the name, it is as in "gas (thermal)"."""
+    found = sorted(pair for pair in owners if name in (pair[1], f"{pair[1]} ({pair[0]})"))
+    if not found:
+        raise InputError(f'"{name}" does not exist. {suggest(name, sorted(x for _, x in owners))}')
+    if len(found) > 1:
+        choices = " or ".join(f'"{own} ({kind})"' for kind, own in found)
+        raise InputError(f'"{name}" is ambiguous. Write {choices}.')
+    return found[0]

@@ -9,6 +9,7 @@ import numpy as np
 from pyhydro.system.changed import unchanged
 from pyhydro.system.components import Component
 from pyhydro.system.dated import DatedProfile
+from pyhydro.system.inner import replaced
 from pyhydro.system.load_levels import LoadOrder
 
 
@@ -27,16 +28,17 @@ def load_order(parts: Mapping[str, Sequence[Any]]) -> LoadOrder:
 
 
 def with_tables_placed(part: Component, order: LoadOrder) -> Component:
-    tables = {
-        key: replace(
+    def placed(key: str, profile: Any) -> Any:
+        if not isinstance(table := unchanged(profile), DatedProfile):
+            return profile
+        return replace(
             table,
             at_close=part._holds_at_close(key),
             keeps_weekdays=table.is_by_the_day and _follows_the_week(part, key),
             order=order,
         )
-        for key, profile, _ in part.profiles()
-        if isinstance(table := unchanged(profile), DatedProfile)
-    }
+
+    tables = replaced(type(part), vars(part), placed)
     return part.model_copy(update=tables) if tables else part
 
 

@@ -196,7 +196,9 @@ class Percent(float):
 
     def of(self, usable: tuple[float, float] | None) -> float:
         if usable is None:
-            raise InputError(f"is {self:g}%, but its limits are uncertain. Give a volume.")
+            raise InputError(
+                f"is {self:g}%, but its limits are uncertain, or it has none. Give a volume."
+            )
         least, most = usable
         return min(least + self / 100 * (most - least), math.inf if self > 100 else most)
 

@@ -65,10 +65,13 @@ class _Relaxation:
         if least == -np.inf and not self._program.repeat:
             least = self._least(stage, self._reachable_range(stage), None)
         if least == -np.inf:
+            limits = zip(self._program.states, self._program.opening_range(stage)[1], strict=True)
+            stocks = [f'"{x.name}"' for x, most in limits if x.kind == "stock" and most == np.inf]
             raise SolveError(
                 f"{self._program.source or 'case'}: the cost of stage {stage + 1} has no lower "
                 "bound. Give finite limits to whatever earns revenue, and to the states. "
                 "One like 1e9, far beyond the case's other numbers, counts as none."
+                + f" Give the stock {' and '.join(stocks)} a max." * bool(stocks)
             )
         # With no feasible outcome any floor is valid, and training will explain the conflict.
         return least * scaled_stages(self._program)[stage].money if least < np.inf else 0.0

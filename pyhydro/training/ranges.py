@@ -37,6 +37,8 @@ class Ranges:
         """The states that can vary, within limits."""
         is_battery = np.array([program.states[k].kind == "battery" for k in self.stores], bool)
         self.lakes = self.stores[~is_battery]
+        """Those whose values are tabled. Stocks are among them."""
+        self._is_stock = np.array([state.kind == "stock" for state in program.states], dtype=bool)
         self.nudges = nudges(program)
         self._widths = width
         self._held: dict[int, Floats] = {}
@@ -61,7 +63,8 @@ class Ranges:
         return np.unique(np.linspace(self.lowest[state], self.highest[state], count))
 
     def largest_lakes(self) -> Ints:
-        return self.lakes[np.argsort((self.lowest - self.highest)[self.lakes], kind="stable")]
+        sizes = np.where(self._is_stock, 0.0, self.highest - self.lowest)
+        return self.lakes[np.argsort(-sizes[self.lakes], kind="stable")]
 
     def grid(self, lakes: Ints) -> tuple[Ints, Floats]:
         """The lake and the volume of each column of those lakes' tables."""
@@ -88,9 +91,9 @@ class Ranges:
 
     def levelled(self, stage: int, states: Floats) -> Floats:
         """The same water, in lakes that are as equally full as the stage's limits allow."""
-        lakes, levelled = self.lakes, states.copy()
+        lakes, levelled = self.lakes[~self._is_stock[self.lakes]], states.copy()
         lowest, widths = self.lowest[lakes], (self.highest - self.lowest)[lakes]
-        filling = (states[:, lakes] - lowest).sum(axis=1, keepdims=True) / widths.sum()
+        filling = (states[:, lakes] - lowest).sum(axis=1, keepdims=True) / (widths.sum() or 1.0)
         least, most = (limits[lakes] for limits in self._openings[stage])
         levelled[:, lakes] = np.clip(lowest + filling * widths, least, most)
         return levelled

@@ -25,6 +25,7 @@ from pyhydro.system.clock import stage_hours
 from pyhydro.system.coarse import dated_values, finer_blocks
 from pyhydro.system.components import Component
 from pyhydro.system.horizon import MAX_BLOCKS, Horizon, block_shares_of, stage_means
+from pyhydro.system.inner import replaced
 from pyhydro.system.profiles import holds_at_close, is_dated
 from pyhydro.system.steps import balance_steps
 from pyhydro.system.system import GROUPS, System
@@ -85,7 +86,7 @@ def _finer(system: System, horizon: Horizon) -> Horizon | None:
     hours, shares = np.diff(stage_hours(horizon)), block_shares_of(horizon)
     keys: dict[str, Any] = {"block_kind": "chronological", "block_shares": None}
     blocks = min(int(hours.max()), most)
-    if any(_lists_by_block(part) for part in parts):
+    if any(_is_by_block(x) for part in parts for _, x, _ in part.profiles()):
         count = min(math.ceil((hours[:, None] * shares).max() - 1e-9), most // horizon.blocks)
         keys["block_kind"] = "chronological" if horizon._is_chronological else "load"
         keys["block_shares"], blocks = shares.repeat(count, axis=1), count * horizon.blocks
@@ -95,10 +96,9 @@ def _finer(system: System, horizon: Horizon) -> Horizon | None:
     return horizon._as(Horizon, **keys, blocks=blocks) if blocks >= horizon.blocks else None
 
 
-def _lists_by_block(part: Component) -> dict[str, Any]:
-    profiles = {key: unchanged(profile) for key, profile, _ in part.profiles()}
-    lists = {key: x for key, x in profiles.items() if isinstance(x, tuple)}
-    return {key: x for key, x in lists.items() if any(isinstance(y, tuple) for y in x)}
+def _is_by_block(profile: Any) -> bool:
+    entries = unchanged(profile)
+    return isinstance(entries, tuple) and any(isinstance(entry, tuple) for entry in entries)
 
 
 def _hidden_spreads(case: Case, coarse: Horizon, fine: Horizon) -> tuple[dict[str, float], Ints]:
@@ -107,8 +107,8 @@ def _hidden_spreads(case: Case, coarse: Horizon, fine: Horizon) -> tuple[dict[st
     is_blind = any(own < min(finer, coarse.blocks) for own, finer in steps)  # A lake sees no block.
     hidden, is_hiding = {}, np.zeros(coarse.stages, dtype=bool)
     for part, finer in zip(case.system.components(), _fitted(case, fine).components(), strict=True):
-        for key, profile, _ in part.profiles():
-            seen, values = dated_values(profile, coarse), dated_values(getattr(finer, key), fine)
+        for (key, profile, _), (_, own, _) in zip(part.profiles(), finer.profiles(), strict=True):
+            seen, values = dated_values(profile, coarse), dated_values(own, fine)
             if seen is not None and values is not None:
                 more = np.abs(_spread(values, fine) - _spread(seen, coarse) * (not is_blind))
                 if holds_at_close(profile, coarse) and fine.blocks > coarse.blocks:
@@ -174,12 +174,14 @@ def _on_paths(case: Case, horizon: Horizon, paths: Floats) -> Case:
 def _fitted(case: Case, horizon: Horizon) -> System:
     """The system with lists for that horizon's blocks, and without travel times."""
 
-    def fitted(part: Component) -> Component:
+    def repeated(_: str, profile: Any) -> Any:
+        if not _is_by_block(profile):
+            return profile
         count = horizon.blocks // case.horizon.blocks
-        lists = {
-            key: [np.repeat(entry, count) if np.ndim(entry) else entry for entry in entries]
-            for key, entries in _lists_by_block(part).items()
-        }
+        return [np.repeat(x, count) if np.ndim(x) else x for x in unchanged(profile)]
+
+    def fitted(part: Component) -> Component:
+        lists = replaced(type(part), vars(part), repeated)
         keys = lists | {key: 0.0 for key in _DELAYS if vars(part).get(key)}
         return part.replace(**keys) if keys else part
 

@@ -55,4 +55,11 @@ def guided_lakes(problem: Case | Program, given: Any, what: str) -> dict[str, Re
             PyhydroWarning,
             stacklevel=3,
         )
+    if stocks := [stock.name for stock in problem.system.stocks]:
+        warnings.warn(
+            f"{some_names(stocks)}: a {what} guides only lakes, so a stock is spent as if it had "
+            "no worth, which makes the method look worse than it is.",
+            PyhydroWarning,
+            stacklevel=3,
+        )
     return {name: lakes[name] for name in given}

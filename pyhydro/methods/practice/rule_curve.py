@@ -131,7 +131,9 @@ def _steps(policy: RulePolicy, program: Program) -> list[Program]:
     """Each minimises its own aim. What those before it have reached are its last series."""
     states = [program.state_named(name) for name in policy._targets]
     targets, series = np.column_stack(list(policy._targets.values())), len(program.lattice.series)
-    aims = [np.array(_aims(stage, len(states), policy._spill)) for stage in program.stages]
+    means = zip(program.stages, program.lattice._mean_outcomes[:, None], strict=True)
+    costs = [(stage, stage.realize(mean, program.initial[None]).cost[0]) for stage, mean in means]
+    aims = [np.array(_aims(*pair, len(states), policy._spill)) for pair in costs]
     aims = aims if any(own[0].any() for own in aims) else [own[1:] for own in aims]
 
     @cache
@@ -175,7 +177,7 @@ def _steps(policy: RulePolicy, program: Program) -> list[Program]:
 _LABEL = Label("rule curve", "distance")
 
 
-def _aims(stage: Stage, lakes: int, may_spill: bool) -> tuple[Floats, Floats]:
+def _aims(stage: Stage, cost: Floats, lakes: int, may_spill: bool) -> tuple[Floats, Floats]:
     """The weights of the columns in shed demand and passed soft limits, and in the distance."""
 
     def read_by(*tables: str) -> Floats:
@@ -184,7 +186,7 @@ def _aims(stage: Stage, lakes: int, may_spill: bool) -> tuple[Floats, Floats]:
             is_read[stage.readouts[table].weights.indices] = 1.0
         return is_read
 
-    shortage = np.maximum(stage.cost, 0.0) * read_by("deficit", "violations")
+    shortage = np.maximum(cost, 0.0) * read_by("deficit", "violations")
     # A unit that is spilled can bring two lakes nearer, and no more.
     spill = (0.0 if may_spill else 3.0) * read_by("spill")
     return np.pad(shortage / (shortage.max() or 1.0), (0, 2 * lakes)), np.r_[

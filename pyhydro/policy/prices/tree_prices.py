@@ -11,7 +11,7 @@ from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.program import extent
 from pyhydro.program.extensive import Level, extensive_form, node_weights
 from pyhydro.program.opening import Opening
-from pyhydro.program.program import Program
+from pyhydro.program.program import VALUED, Program
 from pyhydro.program.scaling import nudges, scaled_stages
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch, Solutions
@@ -116,7 +116,7 @@ def _optimum(
     program: Program, opening: Opening, levels: list[Level]
 ) -> highspy.HighsSolution | None:
     stages = scaled_stages(program)[opening.stage :]
-    is_lake = np.array([state.kind == "reservoir" for state in program.states], dtype=bool)
+    is_lake = np.array([state.kind in VALUED for state in program.states], dtype=bool)
     # With a little more water in every stage, the duals value one more unit, if there is room.
     for gift in (is_lake * nudges(program), 0.0):
         lp = extensive_form(program, stages, levels, opening.state, gift)

@@ -5,13 +5,14 @@ from itertools import pairwise
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.program.formulation import (
-    constraints,
     end_value,
     energy,
     lags,
     lines,
     memory,
+    own,
     power,
+    reserves,
     units,
     water,
 )
@@ -67,15 +68,16 @@ def _drafts(case: Case, detailed: bool) -> list[Draft]:
 def _draft(draft: Draft) -> Draft:
     lags.add_lags(draft)
     balances = power.add_buses(draft)
-    water.add_rivers(draft, balances)
+    lakes = water.add_rivers(draft, balances)
     power.add_plants(draft, balances)
     lines.add_lines(draft, balances)
     energy.add_energies(draft)
-    constraints.add_constraints(draft)
+    own.add_own(draft)
     remembered = memory.add_memory(draft)
     if draft.is_last:
         end_value.add_end_values(draft, remembered)
     units.add_units(draft)
+    reserves.add_reserves(draft, lakes)
     return draft
 
 
@@ -91,12 +93,12 @@ def _risk_by_stage(case: Case) -> tuple[StepRisk, ...]:
 
 def _refuse_if_too_large(case: Case) -> None:
     system, horizon = case.system, case.horizon.extended()
-    single = (*system.thermals, *system.renewables, *system.markets, *system.pumps, *system.canals)
-    per_block = len(single) + 2 * len(system.hydros) + 3 * len(system.batteries)
-    per_block += len(system.contracts)
-    per_block += 2 * len(system.lines) + sum(len(hydro.power or ()) for hydro in system.hydros)
+    per_block = sum(part.kind not in ("reservoir", "constraint") for part in system.components())
+    per_block += len(system.lines) + 2 * len(system.batteries)
+    per_block += sum(1 + len(hydro.power or ()) for hydro in system.hydros)
     per_block += 2 * sum(balance_steps(lake, horizon) > 1 for lake in system.reservoirs)
-    per_block += sum(1 + len(bus.deficit) for bus in system.buses)
+    per_block += sum(len(bus.deficit) for bus in system.buses)
+    per_block += sum(len(reserve.plants) for reserve in system.reserves)
     columns = horizon.stages * (per_block * horizon.blocks + 2 * len(system.reservoirs))
     if columns > MAX_STAGE_COLUMNS:
         raise InputError(

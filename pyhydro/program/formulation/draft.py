@@ -10,7 +10,8 @@ from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.program.builder import PRIMAL, Amount, Builder, Uncertain
-from pyhydro.program.program import Label, Stage, State, Table
+from pyhydro.program.formulation.tables import TABLES
+from pyhydro.program.program import CostLine, Label, Stage, State, Table
 from pyhydro.system.changed import overlay, spells_of, widened
 from pyhydro.system.components import Hydro, Thermal
 from pyhydro.system.equivalents import Groups
@@ -23,51 +24,6 @@ Weighted = list[tuple[Ints, Floats | float]]
 """Rows or columns, each run with its weights."""
 _Member = tuple[str, str, int]
 """Of a result table: a kind, a name, and its number among those that have both."""
-
-
-class _Kind(NamedTuple):
-    physical_unit: str
-    stage_unit: str
-    by_block: bool
-    sides: int = 1
-
-
-TABLES = {
-    "storage": _Kind("hm³", "volume", False),
-    "inflow": _Kind("m³/s", "volume/stage", False),
-    "spill": _Kind("hm³", "volume", False),
-    "water_values": _Kind("money/hm³", "money/volume", False),
-    "unserved": _Kind("MWh", "energy", False),
-    "penalties": _Kind("money", "money", False),
-    "violations": _Kind(
-        "hm³, or a constraint's own unit", "volume, or a constraint's own unit", False
-    ),
-    "pumping": _Kind("m³/s", "volume/stage", True),
-    "flow": _Kind("m³/s", "volume/stage", True),
-    "generation": _Kind("MW", "power", True),
-    "curtailment": _Kind("MW", "power", True),
-    "demand": _Kind("MW", "power", True),
-    "deficit": _Kind("MW", "power", True),
-    "prices": _Kind("money/MWh", "money/energy", True),
-    "transfers": _Kind("MW", "power", True),
-    "purchases": _Kind("MW", "power", True),
-    "battery_level": _Kind("MWh", "energy", True),
-    "charge": _Kind("MW", "power", True),
-    "discharge": _Kind("MW", "power", True),
-    "level": _Kind("hm³", "volume", True),
-    "block_spill": _Kind("hm³", "volume", True),
-    "canal_flow": _Kind("m³/s", "volume/stage", True),
-    "evaporation": _Kind("hm³", "volume", False),
-    "withdrawal": _Kind("m³/s", "volume/stage", False),
-    "in_transit": _Kind("hm³", "volume", False),
-    "stored_energy": _Kind("MWh", "energy", False),
-    "energy_inflow": _Kind("MW", "power", False),
-    "losses": _Kind("MW", "power", True),
-    "congestion": _Kind("money/MWh", "money/energy", True, sides=2),
-    "market_prices": _Kind("money/MWh", "money/energy", True),
-    "running": _Kind("on or off", "on or off", True),
-    "starts": _Kind("starts", "starts", False),
-}
 
 
 class Unit(NamedTuple):
@@ -137,6 +93,11 @@ class Draft:
     def by_step(self, profile: Any, steps: int) -> Amount:
         """For one step a stage, or one a block."""
         return self.by_block(profile) if steps > 1 else self.by_stage(profile)
+
+    def known(self, profile: Any, steps: int) -> Floats | float:
+        """By step, of one that is never uncertain. A number stays one."""
+        is_number = isinstance(profile, float | int)
+        return profile if is_number else np.asarray(self.by_step(profile, steps))
 
     def step_volume(self, steps: int) -> Floats:
         return self.block_volume if steps > 1 else self.stage_volume
@@ -225,7 +186,7 @@ class Draft:
         label: Label,
         sense: int,
         amount: Amount,
-        penalty: Floats | float | None,
+        penalty: Profile | None,
         blocks: int = 1,
         size: Floats | float = 1.0,
     ) -> Ints:
@@ -239,30 +200,39 @@ class Draft:
     def violation(
         self,
         label: Label,
-        penalty: Floats | float,
+        penalty: Profile,
         blocks: int = 1,
         size: Floats | float = 1.0,
         most: Amount = np.inf,
+        line: CostLine | None = None,
     ) -> Ints:
         """Columns whose cost is reported as a penalty."""
-        name = f"{label.owner}: {label.quantity}"
+        name, cost = f"{label.owner}: {label.quantity}", self.known(penalty, blocks) * size
+        line = line or ("penalty", f"{label.owner.partition(' ')[2][1:-1]}: {label.quantity}")
         label = Label(label.owner, f"violation of {label.quantity}")
-        columns = self.builder.columns(label, blocks, upper=most, cost=penalty * size)
+        columns = self.builder.columns(label, blocks, upper=most)
+        self.builder.charge(line, columns, cost)
         self.report("violations", "limit", name, columns, size)
-        self.report("penalties", "limit", name, columns, penalty * size)
+        self.report("penalties", "limit", name, columns, cost)
         return columns
 
     def tables(self) -> dict[str, Table]:
-        physical = self.horizon.units == "physical"
         return {
             name: Table(
                 _distinct_names(list(self._members[name])),
-                kind.physical_unit if physical else kind.stage_unit,
+                self._unit_of(name),
                 self._blocks_of(name),
                 kind.sides,
+                tuple(member[:2] for member in self._members[name]),
             )
             for name, kind in TABLES.items()
         }
+
+    def _unit_of(self, table: str) -> str:
+        unit = TABLES[table][self.horizon.units != "physical"]
+        if table == "violations" and any(x.penalty is not None for x in self.system.reserves):
+            return f"{unit}, or a reserve's {self._unit_of('unserved')}"
+        return str(unit)
 
     def finish(self) -> list[Stage]:
         sizes = {name: len(x.names) * x.blocks * x.sides for name, x in self.tables().items()}

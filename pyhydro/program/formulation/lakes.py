@@ -50,9 +50,8 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, water: State) -> Lake:
     remedy = "replace min by soft_min, with a soft_penalty"
     label = Label(who, "closing volume", "min", "max", remedy=remedy, measure="volume")
     closing = builder.columns(label, 1, least, most)
-    spill = builder.columns(
-        Label(who, "spill", is_deferred=True), _spills(draft, reservoir), cost=reservoir.spill_cost
-    )
+    spill = builder.columns(Label(who, "spill", is_deferred=True), _spills(draft, reservoir))
+    builder.charge(("spill", name), spill, reservoir.spill_cost)
     state = draft.add_state(water, closing)
 
     levels = np.r_[_add_inner_levels(draft, reservoir, label, closing), closing]

@@ -67,17 +67,19 @@ def _add_ways(draft: Draft, line: Line) -> list[_Way]:
     rent, rent_back = np.split(draft.entries("congestion", "line", line.name), 2)
     most, most_back = draft.by_block(line.capacity), draft.by_block(line._back)
     label = Label(who, "transfer", upper_key="capacity", measure="power")
-    cost = line.cost * draft.block_hours
     if line._back != 0 and not line.loss and not line.cost:
         net = builder.columns(
             label._replace(lower_key="capacity_back"), blocks, most_back * -1.0, most
         )
         return [_Way(net, 1.0, [(rent, 1.0), (rent_back, -1.0)])]
-    ways = [_Way(builder.columns(label, blocks, upper=most, cost=cost), 1.0, [(rent, 1.0)])]
+    ways = [_Way(builder.columns(label, blocks, upper=most), 1.0, [(rent, 1.0)])]
     if line._back != 0:
         label = Label(who, "transfer back", upper_key="capacity_back", measure="power")
-        back = builder.columns(label, blocks, upper=most_back, cost=cost)
+        back = builder.columns(label, blocks, upper=most_back)
         ways.append(_Way(back, -1.0, [(rent_back, 1.0)]))
+    for way in ways:
+        name = who.partition(" ")[2][1:-1]
+        builder.charge(("transmission", name), way.columns, line.cost * draft.block_hours)
     return ways
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.builder import Amount, Uncertain
 from pyhydro.program.formulation.draft import Draft
-from pyhydro.program.program import COST, Label, negative_part
+from pyhydro.program.program import CostLine, Label, negative_part
 from pyhydro.system.components import Contract, Market
 
 
@@ -17,7 +17,7 @@ def add_market(draft: Draft, market: Market, balance: Ints) -> None:
         lower=draft.by_block(market.max_sell) * -1.0,
         upper=draft.by_block(market.max_buy),
     )
-    _charge(draft, purchase, market)
+    _charge(draft, ("purchases", market.name), purchase, market)
     draft.builder.add(balance, purchase, 1.0)
     draft.report("purchases", "market", market.name, purchase)
     entries = draft.entries("market_prices", "market", market.name)
@@ -29,8 +29,9 @@ def add_contract(draft: Draft, contract: Contract) -> None:
     """It binds no plant. It is in the LP so that aversion to risk sees it."""
     volume, label = draft.by_block(contract.volume), Label(contract.label, "volume")
     sold = draft.builder.columns(label, draft.blocks, volume, volume)
-    draft.builder.increase(COST, sold, draft.by_block(contract.price) * -draft.block_hours)
-    _charge(draft, sold, next(x for x in draft.system.markets if x.name == contract.market))
+    line = "contract", contract.name
+    draft.builder.charge(line, sold, draft.by_block(contract.price) * -draft.block_hours)
+    _charge(draft, line, sold, next(x for x in draft.system.markets if x.name == contract.market))
 
 
 def block_prices(draft: Draft, market: Market) -> list[Amount]:
@@ -59,6 +60,6 @@ def _below_zero(price: Amount) -> Amount:
     return Uncertain(negative_part(price.series), price.factor, np.maximum(-price.offset, 0.0))
 
 
-def _charge(draft: Draft, columns: Ints, market: Market) -> None:
+def _charge(draft: Draft, line: CostLine, columns: Ints, market: Market) -> None:
     for part in block_prices(draft, market):
-        draft.builder.increase(COST, columns, part * draft.block_hours)
+        draft.builder.charge(line, columns, part * draft.block_hours)

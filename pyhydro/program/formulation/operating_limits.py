@@ -6,13 +6,14 @@ import numpy as np
 
 from pyhydro.arrays import Ints
 from pyhydro.program.formulation.draft import Draft, Weighted, owner
+from pyhydro.program.formulation.tables import TABLES
 from pyhydro.program.program import AT_LEAST, AT_MOST, Label
 from pyhydro.system.changed import unchanged
 from pyhydro.system.components import Constraint, Market, Reservoir
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.energy import best_productivity
 from pyhydro.system.horizon import stage_means
-from pyhydro.system.profiles import expand
+from pyhydro.system.profiles import Profile, expand
 
 OUTFLOW_LIMITS = {"min_outflow": AT_LEAST, "max_outflow": AT_MOST}
 
@@ -62,7 +63,7 @@ def add_outflow_limits(draft: Draft, reservoir: Reservoir, spill: Ints) -> Weigh
     return limits
 
 
-def shortfall_price(draft: Draft, reservoir: Reservoir, evaporation: float) -> float | None:
+def shortfall_price(draft: Draft, reservoir: Reservoir, evaporation: float) -> Profile | None:
     """A negative inflow, or that flow of evaporation, can ask for more water than the lake has."""
     if reservoir.shortfall_penalty is not None:
         return reservoir.shortfall_penalty
@@ -87,15 +88,23 @@ def add_shortfall(draft: Draft, reservoir: Reservoir, balance: Ints, evaporation
 def _prohibitive(draft: Draft) -> float:
     """Twice what a unit of water could be worth: through every plant, at the highest price."""
     system, horizon = draft.system, draft.horizon
-    prices = [tier.cost for bus in system.buses for tier in bus.deficit]
-    prices += [draft.span(thermal.cost)[1] for thermal in system.thermals]
+
+    def highest(*profiles: Profile | None) -> list[float]:
+        return [draft.span(profile)[1] for profile in profiles if profile is not None]
+
+    prices = highest(*(tier.cost for bus in system.buses for tier in bus.deficit))
+    prices += highest(*(thermal.cost for thermal in system.thermals))
     prices += [_highest_price(draft, x) for x in system.markets]
+    price = max([_steepest(horizon.energy_end_value), *prices])
+    price += sum(highest(*(reserve.penalty for reserve in system.reserves)))
+    price -= min([0.0, *(draft.span(hydro.cost)[0] for hydro in system.hydros)])
     power = sum(best_productivity(hydro, horizon, np.inf).max() for hydro in system.hydros)
-    worth = max([_steepest(horizon.energy_end_value), *prices]) * power / horizon.volume_factor
-    worth += sum(route.min_flow_penalty or 0 for route in system._routes)
+    worth = price * power / horizon.volume_factor
+    worth += sum(highest(*(route.min_flow_penalty for route in system._routes)))
     for lake in system.reservoirs:
-        worth += _steepest(lake.end_value) + (lake.outflow_penalty or 0)
-        worth += (lake.soft_penalty or 0) * horizon.stages + (lake.withdrawal_penalty or 0)
+        worth += _steepest(lake.end_value) + sum(highest(lake.outflow_penalty))
+        worth += sum(highest(lake.soft_penalty)) * horizon.stages
+        worth += sum(highest(lake.withdrawal_penalty))
     if (cuts := draft.case.end_value) is not None:
         lakes = [1 + k for k, (kind, _) in enumerate(cuts.states) if kind == "reservoir"]
         worth += np.abs(cuts.planes[:, lakes]).max(initial=0.0)
@@ -108,14 +117,25 @@ def _penalty_avoided(draft: Draft, constraint: Constraint, power: float) -> floa
     horizon = draft.horizon
     flow = 1 / (horizon.volume_factor * horizon.hours.min())
     effects = dict.fromkeys(("storage", "level"), float(horizon.stages))
-    effects |= dict.fromkeys(("flow", "canal_flow", "pumping"), flow) | {"spill": 1.0}
-    effects["stored_energy"] = horizon.stages * power / horizon.volume_factor
+    effects |= {name: flow for name, kind in TABLES.items() if kind.physical_unit == "m³/s"}
+    effects |= {"spill": 1.0, "stored_energy": horizon.stages * power / horizon.volume_factor}
     sizes = (
-        effects.get(table, power * flow) * abs(coefficient)
+        effects.get(table, power * flow) * np.abs(draft.span(coefficient)).max()
         for table, coefficients in constraint.terms.items()
         for coefficient in coefficients.values()
     )
-    return (constraint.penalty or 0.0) * max(sizes, default=0.0)
+    return _dearest_breach(draft, constraint) * max(sizes, default=0.0)
+
+
+def _dearest_breach(draft: Draft, constraint: Constraint) -> float:
+    """The cost of a unit of it over a stage: its penalty, or that of a variable which stands in."""
+    costs = [0.0 if constraint.penalty is None else draft.span(constraint.penalty)[1]]
+    for name, coefficient in constraint.terms.get("variable", {}).items():
+        (variable,) = draft.system._parts([draft.system.owner_of("variable", name)])
+        sizes = np.abs(expand(coefficient, draft.horizon))
+        cost = np.abs(draft.span(variable.cost)).max() * draft.horizon.hours.max()
+        costs.append(cost / sizes[sizes > 0].min(initial=np.inf))
+    return max(costs)
 
 
 def _highest_price(draft: Draft, market: Market) -> float:

@@ -41,7 +41,9 @@ def _add_bus(draft: Draft, bus: Bus) -> Ints:
             Label(who, f"deficit tier {number}", upper_key="depth"),
             draft.blocks,
             upper=demand * tier.depth,
-            cost=tier.cost * draft.block_hours,
+        )
+        builder.charge(
+            ("deficit", bus.name), deficit, draft.by_block(tier.cost) * draft.block_hours
         )
         builder.add(balance, deficit, 1.0)
         builder.read("deficit", shed, PRIMAL, deficit, 1.0)
@@ -73,8 +75,9 @@ def _add_thermal(draft: Draft, thermal: Thermal, balance: Ints) -> None:
         draft.blocks,
         lower=draft.by_block(thermal.min),
         upper=draft.by_block(thermal.max),
-        cost=draft.by_block(thermal.cost) * draft.block_hours,
     )
+    cost = draft.by_block(thermal.cost) * draft.block_hours
+    draft.builder.charge(("thermal", thermal.name), output, cost)
     draft.builder.add(balance, output, 1.0)
     draft.report("generation", "thermal", thermal.name, output)
     draft.units.append(Unit(thermal, output, thermal.min_stable, "max"))

@@ -61,7 +61,7 @@ def _natural(draft: Draft, lake: Reservoir) -> Floats:
 
 
 def _from_above(draft: Draft) -> dict[str, float]:
-    """By lake, what other lakes and pumps can bring it in any one stage."""
+    """By lake, what can come down or be lifted to it in any one stage."""
     system, horizon = draft.system, draft.horizon
     longest = horizon.volume_factor * horizon.hours.max()
 
@@ -73,8 +73,8 @@ def _from_above(draft: Draft) -> dict[str, float]:
         return float(stages * volume + before * delay * horizon.volume_factor)
 
     arriving = {lake.name: 0.0 for lake in system.reservoirs}
-    for pump in system.pumps:
-        arriving[pump.to] += peak(pump.max_flow) * longest
+    for lift in system._lifts:
+        arriving[lift.to] += peak(lift.max_flow) * longest
     for lake in (lake_named(draft, name) for name in reversed(downstream_first(system))):
         least, most = volume_range(draft, lake)
         natural = peak(lake.inflow) + peak(lake.return_flow) + most_rain(draft, lake)

@@ -151,7 +151,7 @@ def _all_water(draft: Draft) -> float:
     lakes, routes = system.reservoirs, system._routes
     flow = sum(max(draft.span(lake.inflow)[1], 0.0) + lake.spill_before for lake in lakes)
     flow += sum(draft.span(lake.return_flow)[1] for lake in lakes)
-    flow += sum(draft.span(pump.max_flow)[1] for pump in system.pumps)
+    flow += sum(draft.span(lift.max_flow)[1] for lift in system._lifts)
     flow += sum(route.flow_before for route in routes)
     hours = sum(lake.spill_delay for lake in lakes) + sum(route.delay for route in routes)
     stored = sum(draft.span(lake.max)[1] for lake in lakes)

@@ -111,7 +111,8 @@ def _add_commitment(draft: Draft, unit: Unit) -> _Run:
     state = State("running", f"{plant.name} ({plant.kind})", float(was_on), 0.0)
     running = _Run(switches, draft.add_state(state, switches[-1:]))
     if plant.start_cost:
-        starts = builder.columns(Label(who, "start"), draft.blocks, cost=plant.start_cost)
+        starts = builder.columns(Label(who, "start"), draft.blocks)
+        builder.charge((plant.kind, plant.name), starts, plant.start_cost)
         rows = builder.rows(Label(who, "start"), AT_LEAST, blocks=draft.blocks)
         builder.add(rows, starts, 1.0)
         running.add(draft, rows, -1.0, 1.0)

@@ -18,7 +18,7 @@ from pyhydro.system.energy import depths_of, downstream_first
 from pyhydro.system.system import System
 
 
-def add_rivers(draft: Draft, balances: Balances) -> None:
+def add_rivers(draft: Draft, balances: Balances) -> dict[str, Lake]:
     system, lakes = draft.system, _add_lakes(draft)
     joined, routes = draft.joined, list(_unused_delays(draft))
     for lake in (x for x in system.reservoirs if x.name not in joined):
@@ -34,6 +34,7 @@ def add_rivers(draft: Draft, balances: Balances) -> None:
         _add_pump(draft, pump, lakes, balances[pump.bus])
     add_routes(draft, routes, lakes)
     add_equivalents(draft, lakes, balances)
+    return lakes
 
 
 def _add_lakes(draft: Draft) -> dict[str, Lake]:
@@ -96,8 +97,10 @@ def _add_hydro(draft: Draft, hydro: Hydro, lake: Lake, balance: Ints) -> Route:
         draft.builder.add(rows, flow, draft.block_volume * weight)
     draft.report("flow", "hydro", hydro.name, flow)
     entries = draft.entries("generation", "hydro", hydro.name)
+    cost = draft.by_block(hydro.cost) * draft.block_hours
     for columns, megawatts in add_production(draft, hydro, flow, least, lake):
         draft.builder.add(balance, columns, megawatts)
+        draft.builder.charge(("hydro", hydro.name), columns, cost * megawatts)
         draft.add_to(entries, ("generation", "hydro", hydro.name), columns, megawatts)
     draft.units.append(Unit(hydro, flow, hydro.min_stable_flow, "max_flow"))
     return Route.of_flow(hydro, flow, draft.block_volume)
@@ -111,6 +114,7 @@ def _add_pump(draft: Draft, pump: Pump, lakes: dict[str, Lake], balance: Ints) -
     draft.builder.add(lakes[pump.to].balance, flow, -draft.block_volume)
     draft.builder.add(balance, flow, -pump.consumption)
     draft.report("pumping", "pump", pump.name, flow)
+    draft.report("consumption", "pump", pump.name, flow, pump.consumption)
     if draft.is_detailed:
         _forbid_pumping_while_turbining(draft, pump, flow)
 

@@ -1,7 +1,7 @@
 """The components of a system. Each attribute is declared once, with its meaning and unit."""
 
 from pyhydro.system.components.base import Component
-from pyhydro.system.components.constraint import Constraint
+from pyhydro.system.components.own import Constraint, Stock, Variable
 from pyhydro.system.components.power import (
     Battery,
     Bus,
@@ -10,6 +10,7 @@ from pyhydro.system.components.power import (
     Line,
     Market,
     Renewable,
+    Reserve,
     Thermal,
 )
 from pyhydro.system.components.water import Canal, Hydro, Pump, Reservoir
@@ -27,6 +28,9 @@ __all__ = [
     "Market",
     "Pump",
     "Renewable",
+    "Reserve",
     "Reservoir",
+    "Stock",
     "Thermal",
+    "Variable",
 ]

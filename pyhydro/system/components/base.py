@@ -1,13 +1,15 @@
 """What all components share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, ClassVar
 
 from pydantic import PlainValidator
 
 from pyhydro.errors import InputError
+from pyhydro.system.components.terms import COEFFICIENT
 from pyhydro.system.declaration import Declaration, about, prefixed
-from pyhydro.system.profiles import Profile, Varies, extremes
+from pyhydro.system.inner import listed
+from pyhydro.system.profiles import Profile, Varies, extremes, profile_keys
 from pyhydro.system.values import (
     Amount,
     Flag,
@@ -25,7 +27,9 @@ StageLevel = Annotated[Profile, Varies(by_block=False)]
 OptionalLevel = Annotated[Profile | None, Varies(optional=True)]
 OptionalLimit = Annotated[Profile | None, Varies(unlimited=True, optional=True)]
 OptionalStageLevel = Annotated[Profile | None, Varies(by_block=False, optional=True)]
-Stock = Annotated[float, PlainValidator(read_stock)]
+Penalty = Annotated[Profile | None, Varies(optional=True, certain=True)]
+StagePenalty = Annotated[Profile | None, Varies(by_block=False, optional=True, certain=True)]
+Initial = Annotated[float, PlainValidator(read_stock)]
 OwnName = Annotated[Name, about("a name, unique among components of this kind")]
 BusName = Annotated[OptionalName, about("the bus that it is on; optional where there is one bus")]
 StartCost = Annotated[Amount, about("in a detailed simulation, the cost of a start", "money")]
@@ -39,12 +43,24 @@ class Component(Declaration):
     ranges: ClassVar[tuple[tuple[str, str], ...]] = ()
     """Pairs of profiles in which the first may never be above the second."""
 
+    _inner: ClassVar[tuple[Varies, str]] = COEFFICIENT, ""
+    """The rule and unit of the profiles inside a key, such as the coefficients of terms."""
+
     def profiles(self) -> Iterator[tuple[str, Profile, Varies]]:
-        """The key, value and rule of each attribute that is a profile."""
-        for key, field in type(self).model_fields.items():
-            for rule in field.metadata:
-                if isinstance(rule, Varies) and getattr(self, key) is not None:
-                    yield key, getattr(self, key), rule
+        """The key, value and rule of each of its profiles."""
+        rules = profile_keys(type(self))
+        for key, profile in listed(type(self), vars(self)).items():
+            if profile is not None:
+                yield key, profile, rules.get(key, self._inner[0])
+
+    @property
+    def _terms(self) -> Mapping[str, Mapping[str, Profile]]:
+        """The quantities of other components that it names, with their coefficients."""
+        return {}
+
+    @classmethod
+    def _unit_of(cls, key: str) -> str:
+        return super()._unit_of(key) if key in cls.model_fields else cls._inner[1]
 
     def _holds_at_close(self, key: str) -> bool:
         """Whether a profile limits what is stored, and so holds at instants."""

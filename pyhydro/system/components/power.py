@@ -1,21 +1,24 @@
 """The components of a power system, apart from those on rivers."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import PlainValidator
 
 from pyhydro.errors import InputError
 from pyhydro.system.components.base import (
     BusName,
     Component,
+    Initial,
     InitiallyOn,
     Level,
     Limit,
     OptionalLevel,
     OptionalLimit,
     OwnName,
+    Penalty,
     Signed,
     StartCost,
-    Stock,
     check_stable,
     resolve_initial,
 )
@@ -30,6 +33,9 @@ from pyhydro.system.values import (
     OptionalName,
     OptionalNumber,
     PositiveFraction,
+    choice,
+    read_entries,
+    read_name,
     show,
 )
 
@@ -39,7 +45,7 @@ class Deficit(Declaration):
 
     kind: ClassVar[str] = "deficit"
 
-    cost: Annotated[Amount, about("the cost of energy not served", "money/MWh")]
+    cost: Annotated[Level, about("the cost of energy not served", "money/MWh")]
     depth: Annotated[Fraction, about("the share of demand that this tier may shed")] = 1.0
 
 
@@ -47,6 +53,7 @@ class Bus(Component):
     """A place where supply meets demand."""
 
     kind: ClassVar[str] = "bus"
+    _inner: ClassVar[tuple[Varies, str]] = Varies(), "money/MWh"
 
     name: OwnName
     demand: Annotated[Signed, about("the load to serve", "MW")] = 0.0
@@ -56,8 +63,9 @@ class Bus(Component):
 
     def profiles(self) -> Iterator[tuple[str, Profile, Varies]]:
         """The key, value and rule of each of its profiles."""
-        # A tier sheds a share of demand, which has no meaning for a net injection.
-        yield "demand", self.demand, Varies(signed=not self.deficit)
+        for key, profile, rule in super().profiles():
+            # A tier sheds a share of demand, which has no meaning for a net injection.
+            yield key, profile, Varies(signed=not self.deficit) if key == "demand" else rule
 
     def _check(self) -> None:
         if self.deficit and not isinstance(self.demand, str) and extremes(self.demand)[0] < 0:
@@ -112,7 +120,7 @@ class Battery(Component):
     min: Annotated[Amount, about("the least level", "MWh")] = 0.0
     max: Annotated[Amount, about("the greatest level", "MWh")]
     initial: Annotated[
-        Stock, about('the level that opens the first stage, or a share like "45%"', "MWh")
+        Initial, about('the level that opens the first stage, or a share like "45%"', "MWh")
     ]
     max_charge: Annotated[Amount, about("the greatest power drawn", "MW")]
     max_discharge: Annotated[Amount, about("the greatest power delivered", "MW")]
@@ -225,3 +233,27 @@ class Contract(Component):
     ] = None
     volume: Annotated[Signed, about("the power sold; what is bought is negative", "MW")]
     price: Annotated[Signed, about("the agreed price", "money/MWh")]
+
+
+class Reserve(Component):
+    """Power that some plants and batteries together keep free, in every block."""
+
+    kind: ClassVar[str] = "reserve"
+
+    name: OwnName
+    demand: Annotated[Level, about("the power to keep free", "MW")]
+    plants: Annotated[
+        Sequence[str],
+        PlainValidator(lambda value: read_entries(value, read_name)),
+        about("the plants and batteries that may keep it"),
+    ]
+    direction: Annotated[
+        Literal["up", "down"],
+        choice("up", "down"),
+        about('"up" to their greatest output, or "down" to their least'),
+    ] = "up"
+    penalty: Annotated[Penalty, about("lets any part go unmet, at this cost", "money/MWh")] = None
+    duration: Annotated[
+        OptionalAmount,
+        about("for so long, lakes and batteries must be able to deliver it", "hours"),
+    ] = None

@@ -9,16 +9,18 @@ from pyhydro.system.changed import unchanged
 from pyhydro.system.components.base import (
     BusName,
     Component,
+    Initial,
     InitiallyOn,
     Level,
     Limit,
     OptionalLevel,
     OptionalStageLevel,
     OwnName,
+    Penalty,
     Signed,
     StageLevel,
+    StagePenalty,
     StartCost,
-    Stock,
     check_stable,
     resolve_initial,
 )
@@ -57,7 +59,7 @@ class Reservoir(Component):
     min: Annotated[StageLevel, about("the least volume at the close of a stage", "hm³")] = 0.0
     max: Annotated[StageLevel, about("the greatest volume at the close of a stage", "hm³")]
     initial: Annotated[
-        Stock, about('the volume that opens the first stage, or a share like "45%"', "hm³")
+        Initial, about('the volume that opens the first stage, or a share like "45%"', "hm³")
     ]
     inflow: Annotated[Signed, about("the natural inflow", "m³/s")] = 0.0
     spill_to: Annotated[OptionalName, about("the reservoir that spill reaches, or the sea")] = None
@@ -72,7 +74,7 @@ class Reservoir(Component):
     soft_min: Annotated[OptionalStageLevel, about("a closing volume to stay above", "hm³")] = None
     soft_max: Annotated[OptionalStageLevel, about("a closing volume to stay below", "hm³")] = None
     soft_penalty: Annotated[
-        OptionalAmount, about("the cost, in each stage, of passing a soft limit", "money/hm³")
+        StagePenalty, about("the cost, in each stage, of passing a soft limit", "money/hm³")
     ] = None
     min_outflow: Annotated[
         OptionalStageLevel, about("the least mean flow, turbined and spilled", "m³/s")
@@ -81,10 +83,10 @@ class Reservoir(Component):
         OptionalStageLevel, about("the greatest mean flow, turbined and spilled", "m³/s")
     ] = None
     outflow_penalty: Annotated[
-        OptionalAmount, about("makes the outflow limits soft, at this cost", "money/hm³")
+        StagePenalty, about("makes the outflow limits soft, at this cost", "money/hm³")
     ] = None
     shortfall_penalty: Annotated[
-        OptionalAmount,
+        Penalty,
         about("the cost of water that a negative inflow takes from an empty lake", "money/hm³"),
     ] = None
     evaporation: Annotated[Signed, about("the net evaporation from its area", "mm/day")] = 0.0
@@ -93,7 +95,7 @@ class Reservoir(Component):
     )
     withdrawal: Annotated[Level, about("a flow that must leave the river here", "m³/s")] = 0.0
     withdrawal_penalty: Annotated[
-        OptionalAmount, about("lets the withdrawal go unmet, at this cost", "money/hm³")
+        Penalty, about("lets the withdrawal go unmet, at this cost", "money/hm³")
     ] = None
     return_flow: Annotated[Level, about("a flow that is put into the river here", "m³/s")] = 0.0
     spill_delay: Annotated[Amount, about("the time until spill reaches spill_to", "hours")] = 0.0
@@ -181,7 +183,7 @@ _Delay = Annotated[Amount, about("the time until its flow reaches `to`", "hours"
 _FlowBefore = Annotated[
     Amount, about("the steady flow before the start, which is still on its way", "m³/s")
 ]
-_MinFlowPenalty = Annotated[OptionalAmount, about("makes min_flow soft, at this cost", "money/hm³")]
+_MinFlowPenalty = Annotated[Penalty, about("makes min_flow soft, at this cost", "money/hm³")]
 
 
 class Hydro(Component):
@@ -218,6 +220,7 @@ class Hydro(Component):
         OptionalAmount, about("with ramp_across_stages, the flow before the first block", "m³/s")
     ] = None
     run_above: _RunAbove = 0.0
+    cost: Annotated[Signed, about("the cost of the energy that it generates", "money/MWh")] = 0.0
 
     def _check(self) -> None:
         _check_threshold(self, "run_above")
@@ -240,8 +243,8 @@ class Hydro(Component):
         if self.head is None:
             return
         # The flow limits are coefficients of the envelope around head × flow.
-        for key, profile, _ in self.profiles():
-            if isinstance(profile, str) or math.isinf(extremes(profile)[1]):
+        for key in ("min_flow", "max_flow"):
+            if isinstance(profile := getattr(self, key), str) or math.isinf(extremes(profile)[1]):
                 raise InputError(
                     f"{key} must be finite and not uncertain in a plant with a head curve. "
                     "Give numbers, or use productivity."

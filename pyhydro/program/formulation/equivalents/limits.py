@@ -9,13 +9,14 @@ from pyhydro.arrays import Floats, Ints
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.formulation.equivalents.rivers import Pattern, Rivers
 from pyhydro.program.program import AT_LEAST, AT_MOST, Label
+from pyhydro.system.profiles import Profile
 
 
 class _Need(NamedTuple):
     """One lake's part in a limit, indexed [stage, 1]."""
 
     label: Label
-    penalty: float | None
+    penalty: Profile | None
     volume: Floats
     energy: Floats
 
@@ -82,7 +83,7 @@ def _outflow_needs(draft: Draft, pattern: Pattern) -> Iterator[_Need]:
             yield _Need(label, penalty, np.sum(list(more.values()), axis=0), energy)
 
 
-def _least_flows(draft: Draft, name: str) -> Iterator[tuple[Label, float | None, Floats]]:
+def _least_flows(draft: Draft, name: str) -> Iterator[tuple[Label, Profile | None, Floats]]:
     rivers, turbined = draft.once(Rivers), np.zeros(draft.stage_volume.shape)
     if (lake := rivers.lakes[name]).min_outflow is not None:
         flow = np.asarray(draft.by_stage(lake.min_outflow))

@@ -8,7 +8,7 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.formulation.draft import Draft, Weighted
 from pyhydro.program.formulation.equivalents.rivers import Pattern, Rivers
-from pyhydro.program.program import AT_MOST, COST, EQUAL, RHS, Label
+from pyhydro.program.program import AT_MOST, EQUAL, RHS, Label
 from pyhydro.system.components import Hydro, Reservoir
 from pyhydro.system.energy import best_productivity, dead_storage, full_volume, true_output
 from pyhydro.system.equivalents import constrained
@@ -84,6 +84,7 @@ class Station:
     def __init__(
         self, draft: Draft, who: str, plants: Sequence[Plant], pattern: Pattern, release: Ints
     ) -> None:
+        self._spill_line = "spill", who.removeprefix('group "').rpartition('"')[0]
         self._draft, self._who, self._plants, self._pattern = draft, who, plants, pattern
         builder = draft.builder
         self.run_of_river = builder.rows(
@@ -163,6 +164,8 @@ class Station:
         columns = draft.builder.columns(label, draft.blocks, upper=np.sum(capacities, axis=0))
         for plant, share in zip(pool, _shares(np.minimum(capacities, PLENTY)), strict=True):
             rate = np.where(plant.productivity > 0, plant.productivity, np.inf)
+            cost = draft.by_block(plant.hydro.cost) * draft.block_hours
+            draft.builder.charge(("hydro", plant.hydro.name), columns, cost)
             draft.report("generation", "hydro", plant.hydro.name, columns, share)
             draft.report("flow", "hydro", plant.hydro.name, columns, share / rate)
         return columns
@@ -179,14 +182,13 @@ class Station:
                 for columns, weight in lost:
                     draft.add_to(entries, (table, "reservoir", name), columns, volume * weight)
             for columns, weight in lost:
-                draft.builder.increase(
-                    COST, columns, rivers.lakes[name].spill_cost * volume * weight
-                )
+                cost = rivers.lakes[name].spill_cost * volume * weight
+                draft.builder.charge(self._spill_line, columns, cost)
 
 
 def _pools(draft: Draft, plants: Sequence[Plant]) -> list[list[Plant]]:
-    """A plant that a constraint names has columns of its own. The others share theirs."""
-    named = draft.once(_constrained_plants)
+    """A plant that terms name, or that has a cost, has columns of its own. Others share theirs."""
+    named = draft.once(_plants_apart)
     pools = [[x] for x in plants if x.hydro.name in named]
     pools.append([x for x in plants if x.hydro.name not in named])
     return [pool for pool in pools if pool]
@@ -219,5 +221,6 @@ def _shares(sizes: Sequence[Floats] | Floats) -> Floats:
     return np.array(sizes) / np.where(total > 0, total, 1.0)
 
 
-def _constrained_plants(draft: Draft) -> set[str]:
-    return {*constrained(draft.system, "generation"), *constrained(draft.system, "flow")}
+def _plants_apart(draft: Draft) -> set[str]:
+    priced = (hydro.name for hydro in draft.system.hydros if hydro.cost != 0)
+    return {*constrained(draft.system, "generation"), *constrained(draft.system, "flow"), *priced}

@@ -127,9 +127,9 @@ class _Store:
         draft, rivers, offers = self._draft, self._rivers, []
         for lake in (rivers.lakes[name] for name in self.pattern.members):
             if (price := shortfall_price(draft, lake, most_evaporation(draft, lake))) is not None:
-                offers.append((price / rivers.energy[lake.name], price, lake.name))
+                offers.append((draft.span(price)[1] / rivers.energy[lake.name], price, lake.name))
         if offers:
-            _, price, name = min(offers)
+            _, price, name = min(offers, key=lambda offer: (offer[0], offer[2]))
             shortfall = draft.violation(Label(owner("reservoir", name), "shortfall"), price)
             draft.builder.add(self._balance, shortfall, -rivers.energy[name])
 
