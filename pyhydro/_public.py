@@ -52,10 +52,10 @@ from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import System
+from pyhydro.system.weather_years import WeatherYears
 from pyhydro.training.stopping import Stalled, Stop
 from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.paths import Paths
-from pyhydro.uncertainty.lattices.quantization import Quantized
 from pyhydro.uncertainty.models.autoregressive import GPAR, STCS
 from pyhydro.uncertainty.models.explicit import Explicit
 from pyhydro.uncertainty.models.markov import MarkovChain
@@ -63,6 +63,7 @@ from pyhydro.uncertainty.models.par.model import PAR
 from pyhydro.uncertainty.models.pca_ar1 import PCAAR1
 from pyhydro.uncertainty.models.price.joint import Joint
 from pyhydro.uncertainty.models.price.model import SchwartzSmith
+from pyhydro.uncertainty.models.quantized import Quantized
 from pyhydro.uncertainty.models.resample import Resample
 
 __all__ = [
@@ -121,6 +122,7 @@ __all__ = [
     "Thermal",
     "Variable",
     "WaterValues",
+    "WeatherYears",
     "__version__",
     "compare",
     "compare_models",

@@ -1,5 +1,6 @@
 """The case: a system, a horizon, its uncertainty and an attitude to risk, checked together."""
 
+import sys
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
@@ -30,22 +31,27 @@ from pyhydro.system.odd_changes import warn_of_odd_changes
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import GROUPS, System
 from pyhydro.system.values import is_list, looks_like_number, show
+from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.checks import checked
 from pyhydro.uncertainty.lattices.endless import looped
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
-from pyhydro.uncertainty.lattices.quantization import Quantized
 from pyhydro.uncertainty.lattices.sources import history_windows, kept, sample_process
+from pyhydro.uncertainty.lattices.weather import WeatherLattice
 from pyhydro.uncertainty.models.explicit import Explicit
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.inflow_process import InflowProcess
 from pyhydro.uncertainty.models.markov import MarkovChain
 from pyhydro.uncertainty.models.moving import moved_model
+from pyhydro.uncertainty.models.own_process import LostProcess
 from pyhydro.uncertainty.models.par.model import PAR
 from pyhydro.uncertainty.models.price.joint import Joint, inflow_model
 from pyhydro.uncertainty.models.price.model import SchwartzSmith
+from pyhydro.uncertainty.models.quantized import Quantized
 from pyhydro.uncertainty.scores.sampling import with_lattice
 from pyhydro.uncertainty.scores.verdict import Scores
+from pyhydro.uncertainty.weather.attach import own_years, with_weather
+from pyhydro.uncertainty.weather.sources import shapes_of, tables_of
 
 PathSource = Literal["lattice", "process", "history"]
 
@@ -135,7 +141,9 @@ class Case:
         warn_of_flat_blocks(system, horizon)
         for doubt in end_value.doubts(system, horizon.extended()) if end_value else ():
             warnings.warn(f"{source or 'case'}: end_value: {doubt}", PyhydroWarning, stacklevel=2)
-        if isinstance(uncertainty, Lattice | Explicit):
+        if isinstance(uncertainty, Lattice | Explicit) or (
+            uncertainty is None and tables_of(system)
+        ):
             _ = self.lattice  # There is nothing to fit, so its faults can be reported now.
 
     def replace(self, **changes: Any) -> "Case":
@@ -198,6 +206,8 @@ class Case:
             "System": ", ".join(f"{group} {size}" for group, size in sizes.items() if size),
             "Uncertain series": some_names(self.uncertainty.series) if self.uncertainty else "none",
         }
+        if tables := tables_of(self.system):
+            facts["Weather years"] = some_names([table.label for table in tables], 4)
         if history is not None:
             facts["History"] = repr(history).strip("<>").removeprefix("History of ")
         if isinstance(model := inflow_model(self.uncertainty), PAR) and horizon.start:
@@ -207,19 +217,24 @@ class Case:
     @cached_property
     def lattice(self) -> Lattice:
         """The uncertainty over the horizon, in the form that the methods train on."""
-        if self.uncertainty is None:
-            return Lattice.certain(self._trained_horizon.stages)
+        horizon = self._trained_horizon
         with located(self.source):
             with located("uncertainty"):
-                lattice = checked(self._discretize(self._model), self._trained_horizon.stages)
+                lattice = Lattice.certain(horizon.stages)
+                if self.uncertainty is not None:
+                    lattice = checked(self._discretize(self._model)._plain, horizon.stages)
+            lattice = with_weather(lattice, self.system, horizon, self._history)
             outcomes = {
-                name: [layer.values[:, column] for layer in lattice.layers]
-                for column, name in enumerate(lattice.series)
+                name: [layer.values[:, lattice._blocks_of(name) or [k]] for layer in lattice.layers]
+                for k, name in enumerate(lattice.series[: lattice._stage_series])
             }
-            check_limits(self.system, self._trained_horizon, outcomes)
+            if outcomes:
+                check_limits(self.system, horizon, outcomes)
         vars(self)["lattice"] = lattice  # The scores ask for it.
         if isinstance(model := inflow_model(self._model), HistoryModel) and model.warn:
             model._tell(self._scores, stacklevel=4, source=self.source)
+        elif isinstance(model, Quantized) and model.warn and self._scores and self._scores.misses:
+            warnings.warn(self._scores.verdict, PyhydroWarning, stacklevel=3)
         return lattice
 
     @cached_property
@@ -237,24 +252,34 @@ class Case:
         """The uncertainty as it was when first used. A later fit changes no lattice or policy."""
         return kept(self.uncertainty)
 
+    @property
+    def _history(self) -> History | None:
+        return getattr(inflow_model(self._model), "history", None)
+
     @cached_property
     def _scores(self) -> Scores | None:
-        if not isinstance(model := inflow_model(self._model), HistoryModel):
+        model = inflow_model(self._model)
+        if not isinstance(model, HistoryModel | Quantized) or self._history is None:
             return None
         scores = model._scores(self.horizon.step)
-        if not isinstance(model, InflowProcess):  # The others are their own lattices.
+        if not isinstance(model, InflowProcess | Quantized):  # The others are their own lattices.
             return scores
-        return with_lattice(scores, model, self.lattice, self._trained_horizon)
+        return with_lattice(scores, model, self.lattice._plain, self._trained_horizon)
 
     @cached_property
     def _spans(self) -> dict[str, tuple[float, float]]:
         """The least and greatest value of each series, on the lattice and in the history."""
         lows, highs = self.lattice._spans()
-        least = dict(zip(self.lattice.series, lows, strict=True))
-        most = dict(zip(self.lattice.series, highs, strict=True))
-        if (history := getattr(self._model, "history", None)) is not None:
+        least, most = dict[str, float](), dict[str, float]()
+        for k, name in enumerate(self.lattice.series[: self.lattice._stage_series]):
+            columns = [k, *self.lattice._blocks_of(name)]
+            least[name], most[name] = lows[columns].min(), highs[columns].max()
+        if (history := self._history) is not None:
             least |= {name: np.fmin(least[name], x) for name, x in history.table.min().items()}
             most |= {name: np.fmax(most[name], x) for name, x in history.table.max().items()}
+        if isinstance(self.lattice, WeatherLattice):  # The history takes years that it may not.
+            for source in tables_of(self.system):
+                least[source.name], most[source.name] = source.dated.extremes
         return {name: (least[name], most[name]) for name in least}
 
     def sample(self, paths: int, on: PathSource = "lattice", seed: int = 0) -> Paths:
@@ -277,18 +302,48 @@ class Case:
             return self.lattice.sample(paths, seed)
         with located(self.source):
             if on == "history":
-                return history_windows(self._model, self._trained_horizon, paths, seed)
-            if self.uncertainty is None or isinstance(self.uncertainty, Lattice | Explicit):
-                return replace(self.lattice.sample(paths, seed), source="process")
+                return self._windows(paths, seed)
+            if is_lost := isinstance(self._model, LostProcess):
+                self._model.warn("these paths are drawn")
+            if (
+                is_lost
+                or self.uncertainty is None
+                or isinstance(self.uncertainty, Lattice | Explicit)
+            ):
+                return replace(
+                    self.lattice.sample(paths, seed), source="lattice" if is_lost else on
+                )
             sample = sample_process(self._model, self._trained_horizon, paths, seed)
+            if self._has_weather:
+                sample = self.lattice._own(sample, seed)
             return replace(sample, model=self._model)
+
+    @property
+    def _has_weather(self) -> bool:
+        """Only a case that may have any builds its lattice to find out."""
+        shapes = self.horizon.blocks > 1 and shapes_of(self.system, self.horizon, self._history)
+        return bool(tables_of(self.system) or shapes) and isinstance(self.lattice, WeatherLattice)
+
+    def _windows(self, most: int, seed: int) -> Paths:
+        horizon = self._trained_horizon
+        if not self._has_weather:
+            return history_windows(self._model, horizon, most, seed)
+        assert isinstance(self.lattice, WeatherLattice)
+        windows = None
+        if self.uncertainty is not None:
+            windows = history_windows(self._model, horizon, sys.maxsize, seed)
+        paths = own_years(self.lattice, windows, horizon)
+        assert paths.years is not None
+        return paths._take(np.isin(paths.years, np.unique(paths.years)[-most:]))
 
     def _discretize(self, model: UncertaintyModel | Lattice) -> Lattice:
         horizon = self._trained_horizon
         lattice = model if isinstance(model, Lattice) else model.discretize(horizon)
         if not isinstance(lattice, Lattice) or not set(model.series) <= set(lattice.series):
             raise InputError("discretize must return a Lattice with all of the model's series.")
-        knows_seasons = isinstance(model, HistoryModel | Joint | SchwartzSmith | Quantized)
+        knows_seasons = isinstance(
+            model, HistoryModel | Joint | SchwartzSmith | Quantized | LostProcess
+        )
         return lattice if knows_seasons else looped(lattice, horizon)
 
     def _weigh_by_energy(self) -> None:
@@ -322,10 +377,10 @@ class Case:
             raise InputError("the system is empty. Add a bus, and the plants that serve it.")
 
     def _check_series(self) -> None:
-        known = () if self.uncertainty is None else self.uncertainty.series
+        known, named = self.uncertainty.series if self.uncertainty else (), set(self.system.series)
         for part in self.system.components():
             for key, name, _ in part.profiles():
-                if not isinstance(name, str) or name in known:
+                if not isinstance(name, str) or name in known or name not in named:
                     continue
                 advice = suggest(name, known)
                 if looks_like_number(name):

@@ -20,6 +20,7 @@ from pyhydro.uncertainty.models.markov import MarkovChain
 from pyhydro.uncertainty.models.price.joint import inflow_model
 from pyhydro.uncertainty.models.price.model import SchwartzSmith
 from pyhydro.uncertainty.models.price.scoring import score_price
+from pyhydro.uncertainty.models.quantized import Quantized, with_history
 from pyhydro.uncertainty.scores.sampling import FAR_OFF, with_lattice
 from pyhydro.uncertainty.scores.verdict import Scores
 
@@ -41,21 +42,29 @@ CANDIDATES: dict[str, dict[str, Any]] = {
 }
 
 
-def score(subject: Any) -> Scores:
+def score(subject: Any, history: Any = None, *, step: Step | None = None) -> Scores:
     """How well a fitted model keeps the statistics of its history.
 
     Args:
-        subject: A fitted inflow model, a price model that has spot prices, or a case. That is
-            scored by its inflows, and their lattice.
+        subject: A fitted inflow model, a price model that has spot prices, a process of your own,
+            or a case. That is scored by its inflows, and their lattice.
+        history: For a process of your own: a `History` or a pandas table, with its series.
+        step: The length of the stages on which it is drawn: by default a week, or a month if the
+            history is monthly. A case has its own.
 
     Returns:
         The `table` of statistics, the material `misses`, and a `verdict` in words.
     """
+    if isinstance(subject, Case) and (history is not None or step is not None):
+        raise InputError("a case has its own step and history. Give Quantized(..., history=...).")
+    if step is not None and step not in PERIODS:
+        raise InputError(f'step "{step}" is not a period. Choose from {", ".join(PERIODS)}.')
+    subject = with_history(subject, history)
     own = inflow_model(subject._model if isinstance(subject, Case) else subject)
     if isinstance(own, SchwartzSmith) and own.spot is not None:
         return score_price(own)
     model = _fitted_model(subject)
-    scores = subject._scores if isinstance(subject, Case) else model._scores(None)
+    scores = subject._scores if isinstance(subject, Case) else model._scores(step)
     assert scores is not None
     return scores
 
@@ -101,12 +110,13 @@ def compare_models(subject: Any, step: Step | None = None) -> pd.DataFrame:
     return table
 
 
-def _fitted_model(subject: Any) -> HistoryModel:
+def _fitted_model(subject: Any) -> HistoryModel | Quantized:
     model = inflow_model(subject._model if isinstance(subject, Case) else subject)
-    if not isinstance(model, HistoryModel):
+    if not isinstance(model, HistoryModel | Quantized) or model.history is None:
         raise InputError(
             "there is no history to score against. Give a model that is fitted to one, as in "
-            "PAR().fit(history), or a case whose [uncertainty] has a history."
+            "PAR().fit(history), or a case whose [uncertainty] has a history. For a process of "
+            "your own, give the history too."
         )
     return model
 

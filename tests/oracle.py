@@ -339,7 +339,7 @@ class Stage:
         """The value of a profile here. Every profile that may be left out defaults to 0."""
         profile = part.get(key, 0)
         if isinstance(profile, str):
-            return self.seen[profile]
+            profile = [self.seen[profile]]  # With weather years, it is a list by block.
         if block is not None:
             return known_value(profile, self.t, block)
         values = [known_value(profile, self.t, block) for block in self.blocks]

@@ -51,6 +51,9 @@ def decide(
     bids: Annotated[
         bool, typer.Option("--bids", help="Add the hourly bid curves of --date, or the first day.")
     ] = False,
+    weather_year: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="The past year whose weather it has.")
+    ] = None,
 ) -> None:
     """Decide one stage with a saved policy: its dispatch and its water values.
 
@@ -67,7 +70,9 @@ def decide(
         if price is not None:
             values[_price_series(case)] = price
         start = start_from_flags(case, stage, date, volumes, in_transit, recent, last_output)
-        decision = policy.decide(inflow=values, node=node, start=start, detailed=detailed)
+        decision = policy.decide(
+            inflow=values, node=node, start=start, detailed=detailed, weather_year=weather_year
+        )
         warn_of_assumed_volumes(case, decision.stage, volumes)
         if as_json:
             print_json(summarize_decision(decision) | (summarize_bids(decision) if bids else {}))

@@ -36,6 +36,7 @@ from pyhydro.system.inner import listed, replaced
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import DECLARED, GROUPS, System
 from pyhydro.system.values import show
+from pyhydro.system.weather_years import WeatherYears
 
 FORMAT = 1
 MAX_BYTES = 20_000_000
@@ -251,11 +252,15 @@ def _read_dated_profiles(document: Table, horizon: Horizon) -> None:
 
 
 def _read_dated(entry: Table, reader: HistoryReader, unit: str) -> Any:
-    if not isinstance(repeats := entry.get("repeat", False), bool):
-        raise InputError(f"repeat must be true or false, without quotes, not {show(repeats)}.")
-    options = {key: x for key, x in entry.items() if key != "repeat"}
+    flags = {key: entry.get(key, False) for key in ("repeat", "uncertain")}
+    for key, flag in flags.items():
+        if not isinstance(flag, bool):
+            raise InputError(f"{key} must be true or false, without quotes, not {show(flag)}.")
+    options = {key: x for key, x in entry.items() if key not in flags}
     table = read_table(options, reader=reader, unit=unit)
-    return replace(DatedProfile.of(table), repeats=True) if repeats else table
+    if flags["uncertain"]:
+        return WeatherYears(table)
+    return replace(DatedProfile.of(table), repeats=True) if flags["repeat"] else table
 
 
 def _build(document: Table, source: str) -> Case:
@@ -284,11 +289,12 @@ def _build(document: Table, source: str) -> Case:
 
 def _series_units(system: System, horizon: Horizon) -> dict[str, str]:
     """Each uncertain series, with the unit of a key that names it."""
+    series = set(system.series)
     return {
         str(profile): part._unit_of(key) * (horizon.units == "physical")
         for part in system.components()
         for key, profile, _ in part.profiles()
-        if isinstance(profile, str)
+        if isinstance(profile, str) and profile in series
     }
 
 

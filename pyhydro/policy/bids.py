@@ -25,7 +25,7 @@ from pyhydro.program.widening import with_series, with_stage, with_terms
 from pyhydro.solvers.interface import Batch, Want
 from pyhydro.system.changed import overlay
 from pyhydro.system.components import Market
-from pyhydro.system.horizon import Horizon, block_shares_of
+from pyhydro.system.horizon import block_shares_of
 from pyhydro.system.profiles import expand, extremes
 from pyhydro.training.passes import Decider
 
@@ -58,7 +58,7 @@ class _Markets:
         self.means = costs[by_market] / self._hours @ shares
         """Today's price of each."""
         self.reach = FARTHEST * max(np.abs(self.means).max(), _highest_cost(case))
-        name = _series_of(self.declared[0], horizon, stage)
+        name = _series_of(self.declared[0], case, stage)
         self._series = None if name is None else program.lattice.series.index(name)
         shapes = (
             expand(1.0 if x.price_shape is None else x.price_shape, horizon)[stage]
@@ -99,11 +99,11 @@ class _Markets:
         return self.costs(rises)[:, self.columns] / np.tile(self._hours, len(self.declared))
 
 
-def _series_of(market: Market, horizon: Horizon, stage: int) -> str | None:
-    """A change may give a known price in the place of its series."""
-    is_open = (
-        isinstance(market.price, str) and (overlay(market.price, horizon)[0][stage] == 1).all()
-    )
+def _series_of(market: Market, case: Case, stage: int) -> str | None:
+    """A change may give a known price in the place of its series, and so may the weather's year."""
+    if not isinstance(market.price, str) or case.lattice._blocks_of(market.price):
+        return None
+    is_open = (overlay(market.price, case.horizon.extended())[0][stage] == 1).all()
     return str(market.price) if is_open else None
 
 
@@ -123,7 +123,7 @@ def bid_curves(
     """`decider` gives the policy's rule on a variant of its program."""
     horizon, groups, rows = case.horizon.extended(), defaultdict(list), []
     for number, declared in enumerate(case.system.markets):
-        groups[_series_of(declared, horizon, stage)].append(number)
+        groups[_series_of(declared, case, stage)].append(number)
     if len(groups) > 1:
         _warn(
             "these markets' prices are not all one series, or all known. Each curve holds the "

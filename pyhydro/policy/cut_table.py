@@ -15,7 +15,11 @@ def cut_table(case: Case, program: Program, pool: Cuts, after: Opening) -> pd.Da
     is_lag = np.array([state.kind == "lag" for state in program.states], dtype=bool)
     stores = [state for state in program.states if state.kind != "lag"]
     names = [x.name if x.kind == "reservoir" else f"{x.name} ({x.kind})" for x in stores]
-    layer, price, tables = program.lattice.layers[after.stage - 1], price_model(case._model), []
+    layer, price, tables = (
+        program.lattice._plain.layers[after.stage - 1],
+        price_model(case._model),
+        [],
+    )
     floor = np.r_[pool.floor, np.zeros(len(is_lag))][None]
     for node in np.flatnonzero(after.chances).tolist():
         kinds = {"value": pool.of(node).T if pool.count[node] else floor}

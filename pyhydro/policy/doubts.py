@@ -10,6 +10,7 @@ from pyhydro.system.coarse import find_coarse_spots
 from pyhydro.system.physics import find_odd_physics
 from pyhydro.trees.resolution import hidden_by_blocks
 from pyhydro.uncertainty.models.doubts import model_doubts
+from pyhydro.uncertainty.weather.attach import weather_doubts
 
 MOST_SHOWN = 8
 
@@ -25,7 +26,8 @@ def doubts_of(case: Case | None, program: Program) -> list[str]:
         if horizon.warn and not horizon._is_legacy:
             coarse = find_coarse_spots(case.system, horizon)
             coarse = coarse or list(filter(None, [hidden_by_blocks(case, program)]))
-        lost = model_doubts(case._model, case.lattice, case.horizon.extended())
+        lost = model_doubts(case._model, case.lattice._plain, case.horizon.extended())
+        lost += weather_doubts(case.lattice, case.system, horizon, case._history)
         _known[case] = find_odd_physics(case.system, horizon, case._spans) + coarse + lost
     return _known[case]
 

@@ -19,6 +19,7 @@ from pyhydro.system.values import read_lists_by_name
 from pyhydro.uncertainty.histories.record import unlike
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.sources import locate
+from pyhydro.uncertainty.lattices.weather import YEAR
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.price.joint import Joint, inflow_model, price_model
 
@@ -32,7 +33,7 @@ def after_stage(case: Case, program: Program, stage: int, node: int | None, rece
     opening, known = Opening.of(program, stage), known_at_the_start(program.lattice)
     given = read_lists_by_name({} if recent is None else recent)
     if stage == 1 and program.lattice.lags is not None:
-        given = {name: (value,) for name, value in known.items()} | given
+        given = {name: (x,) for name, x in known.items() if name != YEAR} | given
     return after_values(opening, case, program, node, given, knows_today=False)
 
 
@@ -40,7 +41,7 @@ def known_at_the_start(lattice: Lattice) -> dict[str, float]:
     """The first stage's values that the case itself states."""
     layer = lattice.layers[0]
     values = layer.values[layer._is_possible]
-    pairs = zip(lattice.series, values.T, strict=True)
+    pairs = zip(lattice._path_series, values.T, strict=False)
     return {name: float(own[0]) for name, own in pairs if np.ptp(own) == 0}
 
 
@@ -98,7 +99,10 @@ def warn_of_unlike_values(case: Case | None, values: Mapping[str, Any]) -> None:
 def _read_recent(
     recent: Any, case: Case | None, program: Program, stage: int
 ) -> dict[str, tuple[float, ...]]:
-    given, series = read_lists_by_name({} if recent is None else recent), program.lattice.series
+    given, series = (
+        read_lists_by_name({} if recent is None else recent),
+        program.lattice._plain.series,
+    )
     for name, own in given.items():
         if name not in series:
             raise InputError(f'series "{name}" does not exist. {suggest(name, series)}')
@@ -115,8 +119,9 @@ def _nodes_after(
     past: Floats, given: set[str], case: Case | None, program: Program
 ) -> Bools | None:
     """Those that fit the series that are given, if those are enough to tell."""
-    lattice, values = program.lattice, program.lattice._mean_values.copy()
-    values[: len(past)] = past
+    lattice = program.lattice._plain
+    values = lattice._mean_values.copy()
+    values[: len(past)] = past[:, : len(lattice.series)]
     model, horizon = (None, None) if case is None else (case._model, case.horizon.extended())
     stage = len(past) - 1
     layer, node = lattice.layers[stage], locate(model, lattice, values[None], horizon)[0, stage]

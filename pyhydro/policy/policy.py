@@ -129,6 +129,7 @@ class Policy(ABC):
         recent: Mapping[str, Sequence[float]] | None = None,
         start: Start | None = None,
         detailed: bool = False,
+        weather_year: int | None = None,
     ) -> Decision:
         """The dispatch and water values of one stage.
 
@@ -147,6 +148,7 @@ class Policy(ABC):
             recent: As in `Start`.
             start: All of those in one.
             detailed: Whether to dispatch under the true physics and rules, as `simulate` can.
+            weather_year: The past year whose weather the stage has; by default the mean of all.
 
         Returns:
             A `Decision`, with the tables of a simulation.
@@ -161,9 +163,10 @@ class Policy(ABC):
         keys = {"stage": stage, "date": date, "in_transit": in_transit, "recent": recent}
         start, program = start_from(start, storage=storage, **keys), self._program
         opening = opening_of(start, self.case, program, self._ranges, knows_today=True)
-        now, path = opening.stage, self._located(path_so_far(self.case, program, opening, inflow))
+        path = self._located(path_so_far(self.case, program, opening, inflow, weather_year))
+        now = opening.stage
         assert path.nodes is not None
-        outcome = program.lattice.outcomes_of(path.values)[:, now]
+        outcome = program.lattice._outcomes_by_stage(path.values)(now)
         problem = Batch(path.nodes[:, now], outcome, opening.state[None])
         if node is not None:
             check_count("node", node, most=program.lattice.layers[now].nodes)
@@ -400,7 +403,9 @@ class Policy(ABC):
             )
         if paths.lattice == lattice.fingerprint:
             return paths
-        paths = paths.select(lattice.series)
+        paths = lattice._own(paths)
+        if paths.lattice == lattice.fingerprint:  # They lacked only the weather.
+            return paths
         model, horizon = (None, None) if case is None else (case._model, case.horizon.extended())
         return replace(
             paths,

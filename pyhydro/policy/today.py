@@ -9,6 +9,7 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import number, some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.options import check_count
 from pyhydro.policy.past import (
     in_a_forecast,
     known_at_the_start,
@@ -21,6 +22,7 @@ from pyhydro.solvers.interface import Batch
 from pyhydro.system.declaration import located
 from pyhydro.system.values import read_by_name
 from pyhydro.uncertainty.lattices.paths import Paths
+from pyhydro.uncertainty.lattices.weather import MEAN_YEAR, WeatherLattice
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.forecast.layers import seasonal_statistics
 from pyhydro.uncertainty.models.inflow_process import InflowProcess
@@ -31,21 +33,44 @@ FAR_INFLOW = 0.5
 
 
 def path_so_far(
-    case: Case | None, program: Program, opening: Opening, inflow: Mapping[str, float] | None
+    case: Case | None,
+    program: Program,
+    opening: Opening,
+    inflow: Mapping[str, float] | None,
+    weather_year: int | None,
 ) -> Paths:
     """Today's values in every stage, but for a past that lags or a forecast's nodes remember."""
-    lattice = program.lattice
-    today = _today(lattice.series, {} if opening.stage else known_at_the_start(lattice), inflow)
-    warn_of_unlike_values(case, dict(zip(lattice.series, today[:, None], strict=True)))
-    path = Paths(lattice.series, np.tile(today, (1, len(program.stages), 1)))
+    lattice, series = program.lattice, program.lattice._plain.series
+    known = {} if opening.stage else known_at_the_start(lattice._plain)
+    today = _today(series, known, inflow)
+    warn_of_unlike_values(case, dict(zip(series, today[:, None], strict=True)))
+    path = Paths(series, np.tile(today, (1, len(program.stages), 1)))
+    if isinstance(lattice, WeatherLattice):
+        years = np.full((1, len(program.stages)), MEAN_YEAR)
+        years[0, opening.stage] = _year(lattice, opening.stage, weather_year)
+        path = lattice._with_years(path, years)
+    elif weather_year is not None:
+        raise InputError("this case has no weather years. Leave weather_year out.")
     is_remembered = lattice.lags is not None or in_a_forecast(case, opening.stage)
     return opening.joined_to(path) if is_remembered else path
 
 
+def _year(lattice: WeatherLattice, stage: int, given: int | None) -> int:
+    if given is not None:
+        check_count("weather_year", given, least=MEAN_YEAR, most=9999)
+    elif lattice.weather.has_tables and lattice.weather.is_known[stage, 1:].sum() > 1:
+        _warn(
+            "this dispatch is for the mean of the weather years, which is smoother than any of "
+            f"them. Give weather_year (--weather-year): a past year, or {MEAN_YEAR} for that mean."
+        )
+    return given or MEAN_YEAR
+
+
 def own_node(case: Case | None, program: Program, opening: Opening, problem: Batch) -> int:
     """A node that has this very outcome comes before the `problem`'s, which is the nearest."""
-    layer, nearest = program.lattice.layers[opening.stage], int(problem.nodes[0])
-    is_same = np.isclose(layer.values, problem.values, rtol=1e-9, atol=0).all(axis=1)
+    layer, nearest = program.lattice._plain.layers[opening.stage], int(problem.nodes[0])
+    today = problem.values[:, : layer.values.shape[1]]
+    is_same = np.isclose(layer.values, today, rtol=1e-9, atol=0).all(axis=1)
     chances = np.bincount(layer.node, opening.chances @ layer.branching * is_same, layer.nodes)
     is_fitted = case is not None and isinstance(inflow_model(case._model), HistoryModel)
     if (

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.case import Case
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.policy_file.fits import encode_fit, restore_fit
 from pyhydro.policy_file.futures import Data
 from pyhydro.program.program import TRANSIT_STEP
@@ -23,14 +23,20 @@ from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import GROUPS, System
+from pyhydro.system.weather_years import WeatherYears
 from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.checks import checked
 from pyhydro.uncertainty.lattices.lags import Lags
 from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
+from pyhydro.uncertainty.lattices.weather import Weather, WeatherLattice
 from pyhydro.uncertainty.models.catalogue import MODELS
+from pyhydro.uncertainty.models.own_process import LostProcess
 from pyhydro.uncertainty.models.price.factors import PriceParameters
-from pyhydro.uncertainty.models.price.joint import Joint
+from pyhydro.uncertainty.models.price.joint import Joint, inflow_model
 from pyhydro.uncertainty.models.price.model import SchwartzSmith
+
+_FLAGS = "is_known", "is_scaled"
+"""Of the weather. A file holds only numbers."""
 
 
 def encode_case(case: Case, defaults: bool = False) -> Data:
@@ -46,7 +52,7 @@ def encode_case(case: Case, defaults: bool = False) -> Data:
     return data
 
 
-def decode_case(data: Data, lattice: Lattice) -> Case:
+def decode_case(data: Data, lattice: Lattice, process: Any = None) -> Case:
     """The stored lattice stands, so the cuts keep their nodes on any machine."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PyhydroWarning)  # They were given when it was made.
@@ -56,7 +62,7 @@ def decode_case(data: Data, lattice: Lattice) -> Case:
         case = Case(
             System(**groups, changes=data.get("change", ())),
             horizon,
-            _decode_model(data["uncertainty"], lattice),
+            _decode_model(data["uncertainty"], lattice._plain, process),
             Risk(**_with_tables(data["risk"])),
             data["name"],
             end_value=data["end_value"] and _decode_end_value(data["end_value"]),
@@ -81,10 +87,14 @@ def _decode_end_value(data: Data) -> EndCuts:
 
 
 def encode_lattice(lattice: Lattice) -> Data:
+    if isinstance(lattice, WeatherLattice):
+        weather: Data = dataclasses.asdict(lattice.weather) | {"pairing": list(lattice.pairing)}
+        weather |= {key: weather[key].astype(np.int64) for key in _FLAGS}
+        return encode_lattice(lattice.without) | {"weather": weather}
     keys = [field.name for field in dataclasses.fields(Layer)]
     layers = [{key: getattr(layer, key) for key in keys} for layer in lattice.layers]
     lags = None if lattice.lags is None else lattice.lags.arrays | {"names": lattice.lags.names}
-    return {"series": lattice.series, "layers": layers, "lags": lags}
+    return {"series": lattice.series, "layers": layers, "lags": lags, "weather": None}
 
 
 def decode_lattice(data: Data) -> Lattice:
@@ -96,14 +106,23 @@ def decode_lattice(data: Data) -> Lattice:
         lags = Lags.of_last_values(series, **lags)
     lattice = Lattice(series, layers, lags)
     checked(lattice, len(layers))
-    return lattice
+    if not (weather := dict(data.get("weather") or {})):
+        return lattice
+    pairing = weather.pop("pairing")
+    weather |= {key: weather[key].astype(bool) for key in _FLAGS}
+    return WeatherLattice.of(lattice, Weather(**weather), pairing)
 
 
 def is_storable(model: Any) -> bool:
     """A process of the user's own is code, which a policy file never holds."""
     if isinstance(model, Joint):
         return is_storable(model.inflows)
-    return model is None or type(model) in (Lattice, SchwartzSmith, *MODELS.values())
+    return model is None or type(model) in (
+        Lattice,
+        WeatherLattice,
+        SchwartzSmith,
+        *MODELS.values(),
+    )
 
 
 def _plain(value: Any, defaults: bool) -> Any:
@@ -113,6 +132,8 @@ def _plain(value: Any, defaults: bool) -> Any:
         keys = [key for key in fields if defaults or key in value.model_fields_set]
         data = {fields[key].alias or key: _plain(getattr(value, key), defaults) for key in keys}
         return data | (value.model_extra or {})
+    if isinstance(value, WeatherYears):
+        return _plain(value._dated, defaults) | {"uncertain": True}
     if isinstance(value, DatedProfile):
         return {"first_day": str(value.first_day), "hours": value.hours, "zone": value.zone}
     if isinstance(value, History):
@@ -130,7 +151,8 @@ def _with_tables(value: Any) -> Any:
     if not isinstance(value, dict):
         return value
     if isinstance(value.get("hours"), np.ndarray):
-        return DatedProfile(np.datetime64(value["first_day"]), value["hours"], value["zone"], True)
+        table = DatedProfile(np.datetime64(value["first_day"]), value["hours"], value["zone"], True)
+        return WeatherYears(table) if value.get("uncertain") else table
     return {key: _with_tables(item) for key, item in value.items()}
 
 
@@ -154,8 +176,18 @@ def _decode_history(data: Data) -> History:
 def _encode_model(model: Any, defaults: bool) -> Data | None:
     if model is None:
         return None
-    if isinstance(model, Lattice) or not is_storable(model):
-        return {"model": "lattice"}
+    if isinstance(model, Lattice) or (defaults and not is_storable(model)):
+        return {"model": "lattice"} | ({} if defaults else {"process": None})
+    if not is_storable(model):
+        own = inflow_model(model)
+        name = (
+            own.name
+            if isinstance(own, LostProcess)
+            else type(getattr(own, "process", own)).__name__
+        )
+        history = getattr(own, "history", None)
+        history = _encode_history(history) if isinstance(history, History) else None
+        return {"model": "lattice", "process": name, "history": history}
     if isinstance(model, Joint):
         return {
             **(_encode_model(model.inflows, defaults) or {}),
@@ -174,13 +206,21 @@ def _encode_model(model: Any, defaults: bool) -> Data | None:
     return data
 
 
-def _decode_model(data: Data | None, lattice: Lattice) -> Any:
+def _decode_model(data: Data | None, lattice: Lattice, process: Any) -> Any:
+    is_lost = (
+        data is not None and data.get("model") == "lattice" and data.get("process", "") is not None
+    )
+    if process is not None and not is_lost:
+        raise InputError("this policy was not trained on a process of your own. Leave process out.")
     if data is None:
         return None
     keys = _with_tables(data)
     name, history, fit, price = (
         keys.pop(key, None) for key in ("model", "history", "fit", "price")
     )
+    if is_lost:
+        lost = LostProcess(lattice, keys.get("process", ""), history and _decode_history(history))
+        return lost if process is None else lost.restored(process)
     if name == "lattice":
         return lattice
     inflows = MODELS[name](**keys) if name else None

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from pyhydro._version import __version__
 from pyhydro.case import Case
+from pyhydro.display import some_names
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.files import FilePath
 from pyhydro.policy_file.cases import (
@@ -23,14 +24,17 @@ from pyhydro.program.likeness import is_same_problem
 from pyhydro.program.program import Program
 from pyhydro.system.declaration import located
 from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.models.own_process import LostProcess
+from pyhydro.uncertainty.weather.attach import sources_of
 
 FORMAT = 5
 """Format 2 adds feasibility cuts, and what training measured. Both may be absent. From format 3,
 water balances by block unless the case says otherwise. Format 4 adds fitted parameters, and lags
 with a longer memory. It may have changes, forecasts and an endless horizon. Format 5 adds the
 training's plan and its simulated cost, and may have a risk that varies by stage. It may hold the
-tables that training audited, equivalent reservoirs and a lake's energy by bus. Its case says
-whether it keeps the earlier formats' reading of dates."""
+tables that training audited, equivalent reservoirs and a lake's energy by bus. It may hold weather
+years, and names a process that it lacks. Its case says whether it keeps the earlier formats'
+reading of dates."""
 
 SofReader = Callable[[Data, str], Program]
 
@@ -55,22 +59,26 @@ def write_policy(path: FilePath, stored: Stored) -> None:
     else:
         document |= {"case": encode_case(case), "lattice": encode_lattice(program.lattice)}
     write_archive(path, document)
-    if case is not None and not is_storable(case.uncertainty):
+    if (
+        case is not None
+        and not is_storable(model := case.uncertainty)
+        and not isinstance(model, LostProcess)
+    ):
         warnings.warn(
             "a policy file holds no code, so it has the lattice of your own process but not the "
-            "process. To simulate the loaded policy on that, pass it paths.",
+            "process. To simulate the loaded policy on that, give it to load_policy.",
             PyhydroWarning,
             stacklevel=3,
         )
 
 
 @contextmanager
-def reading_policy(path: FilePath, read_sof: SofReader) -> Iterator[Stored]:
+def reading_policy(path: FilePath, read_sof: SofReader, process: Any = None) -> Iterator[Stored]:
     """Whatever then fails to fit, also in the caller's use of it, is reported as damage."""
     document = read_archive(path)
     with located(str(path)):
         try:
-            yield _decoded(document, read_sof)
+            yield _decoded(document, read_sof, process)
         except InputError:
             raise
         except (AttributeError, DamageError, IndexError, KeyError, TypeError, ValueError):
@@ -79,13 +87,13 @@ def reading_policy(path: FilePath, read_sof: SofReader) -> Iterator[Stored]:
             ) from None
 
 
-def _decoded(document: Data, read_sof: SofReader) -> Stored:
+def _decoded(document: Data, read_sof: SofReader, process: Any) -> Stored:
     if document["format"] > FORMAT:
         raise InputError(
             f"format {document['format']} is newer than this pyhydro, which reads format "
             f"{FORMAT}. Upgrade pyhydro to read it."
         )
-    case = None if "sof" in document else _case(document)
+    case = None if "sof" in document else _case(document, process)
     program = formulate(case) if case else read_sof(document["sof"], document["source"])
     if document["states"] != _states(program):
         raise DamageError
@@ -105,16 +113,18 @@ def _training(document: Data, program: Program) -> Data:
     return training | {"_cost": None} if is_doubtful else training
 
 
-def _case(document: Data) -> Case:
+def _case(document: Data, process: Any) -> Case:
     if document["format"] < 3 and document["case"]["horizon"].get("blocks", 1) > 1:
         document["case"]["horizon"]["water_balance"] = "stage"  # It was trained on that model.
     data, lattice = document["case"], decode_lattice(document["lattice"])
-    case = decode_case({"legacy_dates": True} | data, lattice)
+    case = decode_case({"legacy_dates": True} | data, lattice, process)
     if len(lattice.layers) != case.horizon.extended().stages:
         raise DamageError
+    if "weather" not in document["lattice"]:
+        _warn_of_flat_series(case)
     if not case.horizon._is_legacy:
         return case
-    if "legacy_dates" not in data and (same := _by_todays_rules(case, data, lattice)):
+    if "legacy_dates" not in data and (same := _by_todays_rules(case, data, lattice, process)):
         return same
     warnings.warn(
         f"{case.source or 'case'}: this policy was trained by an earlier release, which read its "
@@ -126,10 +136,22 @@ def _case(document: Data) -> Case:
     return case
 
 
-def _by_todays_rules(legacy: Case, data: Data, lattice: Lattice) -> Case | None:
+def _warn_of_flat_series(case: Case) -> None:
+    sources = sources_of(case.lattice, case.system, case.horizon, case._history)
+    if sources and case.horizon.blocks > 1:
+        warnings.warn(
+            f"{case.source or 'case'}: this policy was trained by an earlier release, in which "
+            f"{some_names([x.name for x in sources])} was even over each stage. It runs as it was "
+            "trained. For the shape that its history has, train it again.",
+            PyhydroWarning,
+            stacklevel=3,
+        )
+
+
+def _by_todays_rules(legacy: Case, data: Data, lattice: Lattice, process: Any) -> Case | None:
     """The same case without the earlier reading of dates, unless that changes its program."""
     try:
-        case = decode_case(data | {"legacy_dates": False}, lattice)
+        case = decode_case(data | {"legacy_dates": False}, lattice, process)
         forecast = (data["uncertainty"] or {}).get("forecast") or {}
         if any(len(members) > 1 for members in forecast.values()):  # Its nodes are others now.
             return None

@@ -36,7 +36,8 @@ PRIMAL, DUAL, SLOPE, SERIES = range(4)
 class Uncertain:
     """factor × the value of an uncertain series + offset."""
 
-    series: int
+    series: int | Ints
+    """One for all blocks, or one for each."""
     factor: Floats | float = 1.0
     offset: Floats | float = 0.0
 
@@ -145,7 +146,7 @@ class Builder:
 
     def read_amount(self, table: str, entries: Ints, amount: Amount) -> None:
         if isinstance(amount, Uncertain):
-            place = amount.series if amount.series >= 0 else 2 * self._series + 1 + amount.series
+            place = amount.series + (2 * self._series + 1) * np.less(amount.series, 0)
             self.read(table, entries, SERIES, place, amount.factor)
             amount = amount.offset
         self._offsets[table].add((entries,), amount)

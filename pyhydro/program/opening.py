@@ -23,11 +23,13 @@ class Opening:
     @classmethod
     def of(cls, program: Program, stage: int = 0) -> "Opening":
         """With the initial volumes, after stages that were as expected."""
-        lattice = program.lattice
+        lattice, width = program.lattice, len(program.lattice._path_series)
         if stage == 0:
-            return cls(0, program.initial, np.ones(1), np.zeros((0, len(lattice.series))))
+            return cls(0, program.initial, np.ones(1), np.zeros((0, width)))
         state = program.typical_lags(stage, program.initial)
-        return cls(stage, state, lattice.node_chances()[stage], lattice._mean_values[:stage])
+        return cls(
+            stage, state, lattice.node_chances()[stage], lattice._mean_values[:stage, :width]
+        )
 
     def at(self, state: Floats) -> "Opening":
         return replace(self, state=state)
@@ -48,10 +50,10 @@ class Opening:
         """What can follow, as a lattice of its own."""
         if self.stage == 0:
             return lattice
-        (first, *others), lags = lattice.layers[self.stage :], lattice.lags
+        first, lags = lattice.layers[self.stage], lattice.lags
         first = replace(first, transition=self.chances[None] @ first.transition)
         later = lags and lags.from_stage(self.stage, self.state[: len(lags.initial)])
-        return Lattice(lattice.series, (first, *others), later)
+        return lattice._rest(self.stage, first, later)
 
     def sample(self, lattice: Lattice, paths: int, seed: int | np.random.Generator = 0) -> Paths:
         return self._after_the_past(lattice, self.future(lattice).sample(paths, seed))

@@ -341,7 +341,7 @@ def extremes(values: Floats) -> Floats:
     return values[np.union1d(values.argmin(axis=0), values.argmax(axis=0))]
 
 
-def negative_part(series: int) -> int:
+def negative_part(series: Any) -> Any:
     """The number that stands for max(−value, 0) of a series. It also gives the series back."""
     return -2 - series
 

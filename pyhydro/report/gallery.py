@@ -22,6 +22,7 @@ from pyhydro.system.profiles import expand
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.markov import MarkovChain
 from pyhydro.uncertainty.models.price.joint import inflow_model
+from pyhydro.uncertainty.models.quantized import Quantized
 
 MOST_OF_A_KIND = 4
 MOST_MAPS, MAP_TIMES = 2, 13
@@ -126,7 +127,7 @@ def _objective(policy: Policy, simulation: Simulation | None) -> Iterator[Pictur
 
 def _model_checks(case: Case) -> Iterator[Picture]:
     model = inflow_model(case._model)
-    if not isinstance(model, HistoryModel):
+    if not isinstance(model, HistoryModel | Quantized) or model.history is None:
         return
     inflows = [lake.inflow for lake in case.system.reservoirs if isinstance(lake.inflow, str)]
     if rivers := [name for name in model.series if name in inflows]:

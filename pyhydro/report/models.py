@@ -15,6 +15,7 @@ from pyhydro.uncertainty.lattices.seasons import coarsest
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.markov import MarkovChain
 from pyhydro.uncertainty.models.price.joint import inflow_model
+from pyhydro.uncertainty.models.quantized import Quantized, with_history
 from pyhydro.uncertainty.scores.sampling import long_run
 
 if TYPE_CHECKING:
@@ -28,22 +29,24 @@ def model_fan(
     paths: int = 1000,
     seed: int = 0,
     unit: str = "m³/s",
+    history: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Percentiles through the year: the model's as bands, and the history's as lines.
 
     Args:
-        model: A fitted inflow model.
+        model: A fitted inflow model, or a process of your own.
         series: The series' name. It may be left out where there is one.
         paths: The number of years to draw.
         seed: The same seed gives the same result, on any number of threads.
         unit: The unit to write on the axis.
+        history: For a process of your own, what it is set beside.
         ax: The Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
     """
-    name, past, simulated = _years(model, series, paths, seed)
+    name, past, simulated = _years(with_history(model, history), series, paths, seed)
     ax, x = style.axes(ax), (np.arange(past.shape[1]) + 0.5) * 12 / past.shape[1]
     bands = style.draw_fan(ax, x, style.percentiles(simulated))
     known = ~np.isnan(past).all(axis=0)
@@ -64,22 +67,24 @@ def annual_qq(
     paths: int = 1000,
     seed: int = 0,
     unit: str = "m³/s",
+    history: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Quantiles of the annual mean. Too little persistence makes them flatter than the diagonal.
 
     Args:
-        model: A fitted inflow model.
+        model: A fitted inflow model, or a process of your own.
         series: The series' name. It may be left out where there is one.
         paths: The number of years to draw.
         seed: The same seed gives the same result, on any number of threads.
         unit: The unit to write on the axis.
+        history: For a process of your own, what it is set beside.
         ax: The Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:
         The axes.
     """
-    name, past, simulated = _years(model, series, paths, seed)
+    name, past, simulated = _years(with_history(model, history), series, paths, seed)
     annual = np.sort(past[~np.isnan(past).any(axis=1)].mean(axis=1))
     if not len(annual):
         raise InputError(f'series "{name}" has no calendar year without gaps. Use model_fan.')
@@ -130,7 +135,9 @@ def markov_states(model: Any, *, ax: Axes | None = None) -> Axes:
 def _years(model: Any, series: str | None, paths: int, seed: int) -> tuple[str, Floats, Floats]:
     """The series' name, and its past and simulated values, indexed [year, period]."""
     model = inflow_model(model)
-    style.expect(model, HistoryModel, "a model that is fitted to a history")
+    if not isinstance(model, Quantized) or model.history is None:
+        wanted = "a model that is fitted to a history, or a process of your own with history="
+        style.expect(model, HistoryModel, wanted)
     if series is None and len(model.series) == 1:
         series = model.series[0]
     if series not in model.series:

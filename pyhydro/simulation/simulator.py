@@ -168,7 +168,7 @@ def _simulate(
 
 def _first_problem(program: Program, opening: Opening, paths: Paths, path: int) -> Batch:
     assert paths.nodes is not None
-    outcome = program.lattice.outcomes_of(paths.values[[path]])[:, opening.stage]
+    outcome = program.lattice._outcomes_by_stage(paths.values[[path]])(opening.stage)
     return Batch(paths.nodes[[path], opening.stage], outcome, opening.state[None])
 
 

@@ -110,7 +110,7 @@ def _situation(program: Program, stage: int, problem: Batch) -> str:
     if len(values):
         matches = np.flatnonzero((layer.values[layer.node == node] == values).all(axis=1))
         number = f" {matches[0] + 1}" if len(matches) else ""
-        series = zip(program.lattice.series, values, strict=True)
+        series = zip(program.lattice._path_series, values, strict=False)
         text += f" in outcome{number} ({_assignments(list(series))})"
     if program.states:
         opening = zip((state.name for state in program.states), problem.states[0], strict=True)

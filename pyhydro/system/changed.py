@@ -42,6 +42,7 @@ class Changed:
 class ChangedSeries(str):
     """The name of an uncertain series, which gives way to fixed values in some spells."""
 
+    given: str
     spells: tuple[Spell, ...]
 
 
@@ -50,14 +51,12 @@ def with_spell(profile: Any, spell: Spell) -> Changed | ChangedSeries:
     if not isinstance(profile, str):
         return Changed(unchanged(profile), spells)
     series = ChangedSeries(profile)
-    series.spells = spells
+    series.given, series.spells = unchanged(profile), spells
     return series
 
 
 def unchanged(profile: Any) -> Any:
-    if isinstance(profile, ChangedSeries):
-        return str(profile)
-    return profile.given if isinstance(profile, Changed) else profile
+    return profile.given if isinstance(profile, Changed | ChangedSeries) else profile
 
 
 def spells_of(profile: Any) -> tuple[Spell, ...]:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,9 +22,10 @@ from pyhydro.system.risk import Risk, risk_profiles
 from pyhydro.system.steps import has_levels, ramps_across_stages
 from pyhydro.system.system import System
 from pyhydro.system.values import show
+from pyhydro.system.weather_years import WeatherYears
 
 Outcomes = Mapping[str, Sequence[Floats]]
-"""By series, then by stage, the value in each outcome."""
+"""By series, then by stage, the values by outcome and block. One block may stand for all."""
 
 
 def check_limits(system: System, horizon: Horizon, outcomes: Outcomes) -> None:
@@ -106,7 +108,7 @@ def warn_of_reused_tables(system: System, risk: Risk, horizon: Horizon) -> None:
 def warn_of_amounts(system: System, horizon: Horizon) -> None:
     for part in system.components() if horizon.units == "physical" else ():
         for key, profile, _ in part.profiles():
-            table = unchanged(profile)
+            table = _dated(profile)
             if isinstance(table, DatedProfile) and (
                 doubt := as_rate(table.unit, part._unit_of(key))
             ):
@@ -124,10 +126,16 @@ def warn_of_needless_end_values(system: System, horizon: Horizon) -> None:
         )
 
 
+def _dated(profile: Profile) -> Profile:
+    """Weather years are a table too, which is meant for other years than its own."""
+    own = unchanged(profile)
+    return replace(own._dated, repeats=True) if isinstance(own, WeatherYears) else own
+
+
 def _dated_tables(system: System, risk: Risk) -> Iterator[tuple[str, DatedProfile]]:
     for part in system.components():
         for key, profile, _ in part.profiles():
-            if isinstance(table := unchanged(profile), DatedProfile):
+            if isinstance(table := _dated(profile), DatedProfile):
                 yield f"{part.label}: {key}", table
     for key, profile in risk_profiles(risk).items():
         if isinstance(profile, DatedProfile):
@@ -163,7 +171,7 @@ def _check_sign(key: str, series: str, stages: Sequence[Floats]) -> None:
         if values.min() < 0:
             raise InputError(
                 f'{key} must not be negative, but series "{series}" is {show(values.min())} in '
-                f"stage {stage}, outcome {values.argmin() + 1}. Correct the series."
+                f"stage {stage}, outcome {values.min(axis=1).argmin() + 1}. Correct the series."
             )
 
 
@@ -194,7 +202,7 @@ def _by_stage(profile: Profile, horizon: Horizon, outcomes: Outcomes) -> Iterato
     """Each stage's values, shaped to broadcast as [outcome, block]."""
     if isinstance(profile, str):
         by_stage = zip(outcomes[profile], *overlay(profile, horizon), strict=True)
-        return (values[:, None] * kept + added for values, kept, added in by_stage)
+        return (values * kept + added for values, kept, added in by_stage)
     return (values[None, :] for values in expand(profile, horizon))
 
 

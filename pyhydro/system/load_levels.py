@@ -30,6 +30,10 @@ class LoadOrder:
         self._tables, self._levels = tables, levels
         self._ranks: dict[tuple[object, ...], list[Ints]] = {}
 
+    @property
+    def has_tables(self) -> bool:
+        return bool(self._tables)
+
     def means(self, hourly: Floats, horizon: Horizon) -> Floats:
         """Indexed [stage, level]. Hours that tie share their mean."""
         edges, shares = stage_hours(horizon).astype(np.int64), block_shares_of(horizon)

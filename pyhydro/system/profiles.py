@@ -15,6 +15,7 @@ from pyhydro.system.changed import Changed, overlay, spells_of, unchanged, widen
 from pyhydro.system.dated import DatedProfile, is_table
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import is_list, looks_like_number, read_entries, read_name, read_number
+from pyhydro.system.weather_years import WeatherYears
 
 Profile = float | str | Sequence[float | Sequence[float]] | DatedProfile | Changed
 """A number; a list by stage, perhaps of lists by block; a series' name; or a dated table."""
@@ -45,6 +46,9 @@ class Varies:
             raise InputError(
                 "cannot be uncertain. Give a number, a list by stage or a dated table."
             )
+        if isinstance(value, WeatherYears):
+            self._read(value._dated)
+            return value
         if isinstance(value, str) and not self.certain:
             return read_name(value)
         if isinstance(value, Mapping):

@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar
 
 from pyhydro.errors import InputError, suggest
 from pyhydro.system.change import Change, with_changes
+from pyhydro.system.changed import unchanged
 from pyhydro.system.components import (
     Battery,
     Bus,
@@ -30,6 +31,7 @@ from pyhydro.system.components.terms import ENERGIES, QUANTITIES, TOTAL
 from pyhydro.system.declaration import Declaration, about, located, members, prefixed
 from pyhydro.system.grid import check_grid
 from pyhydro.system.tables import load_order, with_tables_placed
+from pyhydro.system.weather_years import WeatherYears
 
 GROUPS = {
     "bus": "buses",
@@ -103,7 +105,8 @@ class System(Declaration):
     def series(self) -> tuple[str, ...]:
         """The uncertain series that the components name, in order of first use."""
         profiles = (profile for part in self.components() for _, profile, _ in part.profiles())
-        return tuple(dict.fromkeys(str(name) for name in profiles if isinstance(name, str)))
+        names = (x for x in map(unchanged, profiles) if not isinstance(x, WeatherYears))
+        return tuple(dict.fromkeys(name for name in names if isinstance(name, str)))
 
     def _longest_delay(self, lake: str) -> float:
         """Of the water that reaches a lake."""

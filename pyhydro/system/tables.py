@@ -11,6 +11,7 @@ from pyhydro.system.components import Component
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.inner import replaced
 from pyhydro.system.load_levels import LoadOrder
+from pyhydro.system.weather_years import WeatherYears
 
 
 def load_order(parts: Mapping[str, Sequence[Any]]) -> LoadOrder:
@@ -23,18 +24,22 @@ def load_order(parts: Mapping[str, Sequence[Any]]) -> LoadOrder:
         return LoadOrder(tables + wind, *lists[:1])
     if tables := [(1.0, x) for x in _by_the_day(prices)]:
         return LoadOrder(tables[:1], *lists[:1])
-    # A list does not say which hours are its peak, so there the wind can only be its mean.
-    return LoadOrder() if lists else LoadOrder(wind)
+    # A list does not say which hours are its peak, nor do weather years. There wind is its mean.
+    is_unsorted = lists or any(isinstance(x, WeatherYears) for x in demand)
+    return LoadOrder() if is_unsorted else LoadOrder(wind)
 
 
 def with_tables_placed(part: Component, order: LoadOrder) -> Component:
     def placed(key: str, profile: Any) -> Any:
-        if not isinstance(table := unchanged(profile), DatedProfile):
+        table, at_close = unchanged(profile), part._holds_at_close(key)
+        if isinstance(table, WeatherYears) and table._dated.at_close != at_close:
+            return WeatherYears(replace(table._dated, at_close=at_close))
+        if not isinstance(table, DatedProfile):
             return profile
         return replace(
             table,
-            at_close=part._holds_at_close(key),
-            keeps_weekdays=table.is_by_the_day and _follows_the_week(part, key),
+            at_close=at_close,
+            keeps_weekdays=table.is_by_the_day and follows_the_week(part, key),
             order=order,
         )
 
@@ -42,7 +47,7 @@ def with_tables_placed(part: Component, order: LoadOrder) -> Component:
     return part.model_copy(update=tables) if tables else part
 
 
-def _follows_the_week(part: Component, key: str) -> bool:
+def follows_the_week(part: Component, key: str) -> bool:
     """Power and prices do, and rivers do not. Wind moves along, to stay with its day's demand."""
     return part._unit_of(key) in ("MW", "money/MWh") or key == "price_shape"
 

@@ -71,7 +71,8 @@ class _Relaxation:
                 f"{self._program.source or 'case'}: the cost of stage {stage + 1} has no lower "
                 "bound. Give finite limits to whatever earns revenue, and to the states. "
                 "One like 1e9, far beyond the case's other numbers, counts as none."
-                + f" Give the stock {' and '.join(stocks)} a max." * bool(stocks)
+                + f" Give the stock {' and '.join(stocks)} a max."
+                * bool(stocks)
             )
         # With no feasible outcome any floor is valid, and training will explain the conflict.
         return least * scaled_stages(self._program)[stage].money if least < np.inf else 0.0

@@ -127,7 +127,7 @@ def _runs_to_try(program: Program, rng: np.random.Generator) -> list[int]:
     """Under risk aversion: drought and flood, and some series low or high."""
     if not program.risk_averse:
         return []
-    series = range(2, run_count(program)) if len(program.lattice.series) > 1 else range(0)
+    series = range(2, run_count(program)) if program.lattice._stage_series > 1 else range(0)
     return [0, 1, *rng.permutation(series)[: MOST_RUNS - 2].tolist()]
 
 

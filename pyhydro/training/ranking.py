@@ -63,7 +63,7 @@ def weights_by_cost(program: Program, stage: int, nodes: Ints, costs: Floats) ->
 
 def run_count(program: Program) -> int:
     """The kinds of run: little or much water, and then each series low or high."""
-    return 2 * (1 + len(program.lattice.series))
+    return 2 * (1 + program.lattice._stage_series)
 
 
 def weights_for_run(
@@ -75,7 +75,9 @@ def weights_for_run(
     learn that only from such a run, and until then they rank another outcome first.
     """
     layer = program.lattice.layers[stage]
-    amounts = np.vstack([water_by_outcome(program, stage), layer.values.T])[runs // 2]
+    amounts = np.vstack([water_by_outcome(program, stage), layer.values.T[: runs.max() // 2]])[
+        runs // 2
+    ]
     return risk_weights(risk, layer.branching[nodes], np.where(runs % 2, 1, -1)[:, None] * amounts)
 
 

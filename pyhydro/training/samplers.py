@@ -101,9 +101,9 @@ def at_random(ranking: Ranking, rng: np.random.Generator, run: int = NONE) -> Sa
 
 def given(program: Program, paths: Paths) -> Sampler:
     """Along paths that have their nodes."""
-    nodes, values = paths.nodes, program.lattice.outcomes_of(paths.values)
+    nodes, values = paths.nodes, program.lattice._outcomes_by_stage(paths.values)
     assert nodes is not None
-    return lambda stage, at: Batch(nodes[:, stage].copy(), values[:, stage].copy(), at.states)
+    return lambda stage, at: Batch(nodes[:, stage].copy(), values(stage), at.states)
 
 
 def every_outcome(program: Program) -> Sampler:

@@ -7,7 +7,7 @@ travel times.
 import math
 import warnings
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,9 @@ from pyhydro.system.steps import balance_steps
 from pyhydro.system.system import GROUPS, System
 from pyhydro.trees.tree import root_level
 from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
+from pyhydro.uncertainty.weather.attach import sources_of
+from pyhydro.uncertainty.weather.blocks import as_known
+from pyhydro.uncertainty.weather.sources import Source
 
 TOLERANCE = 0.02
 """Of the cost, or of all that is paid and earned for power if that is less."""
@@ -49,9 +52,16 @@ def hidden_by_blocks(case: Case, program: Program) -> str | None:
     """A message, if finer blocks give another cost."""
     horizon = case.horizon.extended()._written._as(Horizon, repeat=None)
     profiles = (profile for part in case.system.components() for _, profile, _ in part.profiles())
-    if not any(map(is_dated, profiles)) or (fine := _finer(case.system, horizon)) is None:
+    sources = sources_of(case.lattice, case.system, horizon, case._history)
+    sources = [x for x in sources if x.is_table or x.is_power]  # Lakes even out a river's days.
+    if (
+        not (sources or any(map(is_dated, profiles)))
+        or (fine := _finer(case.system, horizon)) is None
+    ):
         return None
-    hidden, stages = _hidden_spreads(case, horizon, fine)
+    paths, weights = _some_paths(case.lattice, horizon.stages)
+    groups = _with_known_weather(case, horizon, sources, paths)
+    hidden, stages = _hidden_spreads(groups[len(groups) // 2].system, horizon, fine)
     if not hidden:
         return None
     names = some_names(sorted(hidden, key=lambda name: -hidden[name]), 3)
@@ -60,9 +70,8 @@ def hidden_by_blocks(case: Case, program: Program) -> str | None:
         f"the blocks are too coarse for {names}",
         f"Set {keys} in [horizon], or warn = false to accept that.",
     )
-    paths, weights = _some_paths(case.lattice, horizon.stages)
     is_affordable = len(paths) * sum(len(x.cost) for x in program.stages) <= COARSE_COLUMNS
-    if not is_affordable or (costs := _costs(case, paths, horizon, fine, stages)) is None:
+    if not is_affordable or (costs := _costs(case, groups, horizon, fine, stages)) is None:
         spread = max(hidden.values())
         text = f"{start}: averaging hides a spread of {spread:.0%} of the greatest value. {end}"
         return text if spread > NOTABLE_SPREAD else None
@@ -101,12 +110,16 @@ def _is_by_block(profile: Any) -> bool:
     return isinstance(entries, tuple) and any(isinstance(entry, tuple) for entry in entries)
 
 
-def _hidden_spreads(case: Case, coarse: Horizon, fine: Horizon) -> tuple[dict[str, float], Ints]:
+def _hidden_spreads(
+    system: System, coarse: Horizon, fine: Horizon
+) -> tuple[dict[str, float], Ints]:
     """By dated profile: how much more it varies within a stage. Then the stages where any does."""
-    steps = ([balance_steps(lake, x) for x in (coarse, fine)] for lake in case.system.reservoirs)
+    steps = ([balance_steps(lake, x) for x in (coarse, fine)] for lake in system.reservoirs)
     is_blind = any(own < min(finer, coarse.blocks) for own, finer in steps)  # A lake sees no block.
     hidden, is_hiding = {}, np.zeros(coarse.stages, dtype=bool)
-    for part, finer in zip(case.system.components(), _fitted(case, fine).components(), strict=True):
+    for part, finer in zip(
+        system.components(), _fitted(system, coarse, fine).components(), strict=True
+    ):
         for (key, profile, _), (_, own, _) in zip(part.profiles(), finer.profiles(), strict=True):
             seen, values = dated_values(profile, coarse), dated_values(own, fine)
             if seen is not None and values is not None:
@@ -135,49 +148,76 @@ def _changes(values: Floats) -> Floats:
 def _some_paths(lattice: Lattice, stages: int) -> tuple[Floats, Floats]:
     """Indexed [path, stage, series], and their weights."""
     values = lattice.sample(100).values[:, :stages]
-    totals = values.sum(axis=1)
+    totals = values[..., : len(lattice._plain.series)].sum(axis=1)
     if not np.ptp(values, axis=0).any():
         return values[:1], np.ones(1)
     wetness = (totals / np.maximum(np.abs(totals).mean(axis=0), 1e-300)).sum(axis=1)
     return values[np.argsort(wetness, kind="stable")[(QUANTILES * 100).astype(int)]], WEIGHTS
 
 
+class _Group(NamedTuple):
+    """Paths of the series that are left, and a system that they share."""
+
+    system: System
+    paths: Floats
+
+
+def _with_known_weather(
+    case: Case, horizon: Horizon, sources: list[Source], paths: Floats
+) -> list[_Group]:
+    """A path's weather becomes dated tables, which go on any blocks."""
+    series, groups = case.lattice._plain.series, []
+    if not sources:
+        return [_Group(case.system, paths[..., : len(series)])]
+    for path in paths:
+        years = path[:, -1].astype(np.int64) if any(x.is_table for x in sources) else None
+        system = as_known(
+            case.system, horizon, sources, years, dict(zip(series, path.T, strict=False))
+        )
+        groups.append(_Group(system, path[None, :, : len(series)]))
+    return groups
+
+
 def _costs(
-    case: Case, paths: Floats, coarse: Horizon, fine: Horizon, stages: Ints
+    case: Case, groups: list[_Group], coarse: Horizon, fine: Horizon, stages: Ints
 ) -> Floats | None:
     """By path: the cost, what finer blocks add to it, and the turnover. None if one is unknown."""
-    try:
-        program, finer = (formulate(_on_paths(case, x, paths)) for x in (coarse, fine))
-    except InputError:
-        return None
-    count = min(max(FINE_COLUMNS // len(paths) // len(finer.stages[0].cost), 1), len(stages))
-    sample = set(stages[((np.arange(count) + 0.5) * len(stages) / count).astype(int)].tolist())
-    mixed = [(finer if t in sample else program).stages[t] for t in range(coarse.stages)]
-    known, found = (
-        np.array([_optimum(each, path) for path in paths])
-        for each in (program, replace(program, stages=tuple(mixed)))
-    )
-    if np.isinf(known).any():
-        return None
-    more = (found[:, 0] - known[:, 0]) * len(stages) / count
-    return np.column_stack([known[:, 0], more, known[:, 1]])
+    costs, paths = [], sum(len(group.paths) for group in groups)
+    for group in groups:
+        try:
+            program, finer = (formulate(_on_paths(case, group, x)) for x in (coarse, fine))
+        except InputError:
+            return None
+        count = min(max(FINE_COLUMNS // paths // len(finer.stages[0].cost), 1), len(stages))
+        sample = set(stages[((np.arange(count) + 0.5) * len(stages) / count).astype(int)].tolist())
+        mixed = [(finer if t in sample else program).stages[t] for t in range(coarse.stages)]
+        known, found = (
+            np.array([_optimum(each, path) for path in group.paths])
+            for each in (program, replace(program, stages=tuple(mixed)))
+        )
+        if np.isinf(known).any():
+            return None
+        more = (found[:, 0] - known[:, 0]) * len(stages) / count
+        costs.append(np.column_stack([known[:, 0], more, known[:, 1]]))
+    return np.vstack(costs)
 
 
-def _on_paths(case: Case, horizon: Horizon, paths: Floats) -> Case:
-    layers = tuple(map(Layer.independent, paths.swapaxes(0, 1)))
-    lattice = Lattice(case.lattice.series, layers) if case.lattice.series else None
+def _on_paths(case: Case, group: _Group, horizon: Horizon) -> Case:
+    layers = tuple(map(Layer.independent, group.paths.swapaxes(0, 1)))
+    series, system = case.lattice._plain.series, _fitted(group.system, case.horizon, horizon)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PyhydroWarning)  # The case itself has given them.
-        return Case(_fitted(case, horizon), horizon, lattice, end_value=case.end_value)
+        lattice = Lattice(series, layers) if series else None
+        return Case(system, horizon, lattice, end_value=case.end_value)
 
 
-def _fitted(case: Case, horizon: Horizon) -> System:
-    """The system with lists for that horizon's blocks, and without travel times."""
+def _fitted(system: System, own: Horizon, horizon: Horizon) -> System:
+    """With lists for that horizon's blocks, and without travel times."""
 
     def repeated(_: str, profile: Any) -> Any:
         if not _is_by_block(profile):
             return profile
-        count = horizon.blocks // case.horizon.blocks
+        count = horizon.blocks // own.blocks
         return [np.repeat(x, count) if np.ndim(x) else x for x in unchanged(profile)]
 
     def fitted(part: Component) -> Component:
@@ -185,8 +225,8 @@ def _fitted(case: Case, horizon: Horizon) -> System:
         keys = lists | {key: 0.0 for key in _DELAYS if vars(part).get(key)}
         return part.replace(**keys) if keys else part
 
-    groups = {group: list(map(fitted, getattr(case.system, group))) for group in GROUPS.values()}
-    return case.system.replace(**groups)
+    groups = {group: list(map(fitted, getattr(system, group))) for group in GROUPS.values()}
+    return system.replace(**groups)
 
 
 def _optimum(program: Program, path: Floats) -> tuple[float, float]:

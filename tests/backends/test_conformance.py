@@ -14,6 +14,7 @@ from tests.known_cases import OPTIMA
 from tests.methods.test_hard_limits import END_TARGET, WEEK, long_target
 from tests.methods.test_metamorphic import dry_spells
 from tests.methods.test_risk_by_stage import with_risk_by_stage
+from tests.own.weather import Past
 from tests.program.test_equivalents import random_rivers
 from tests.random_cases import random_case, to_case, with_ramps_across, with_trading
 from tests.round_cases import optimum_if_feasible, round_case
@@ -67,6 +68,19 @@ def test_random_systems_give_their_optima_and_water_values(backend, seed):
         low, high = oracle.water_value_range(case, lake["name"], step)
         slack = 1e-5 * max(1, abs(low), abs(high))
         assert low - slack <= values[lake["name"]] <= high + slack
+
+
+@on_seeds(10)
+def test_variables_stocks_and_reserves(backend, seed):
+    case = random_case(seed, risk=seed % 2, limits=seed % 3 > 0, rivers=seed % 4 > 1, own=True)
+    assert_solved(case, oracle.optimum(case), backend)
+
+
+@on_seeds(4)
+def test_weather_years(backend, seed):
+    past = Past(seed)
+    policy = ph.SDDP(backend=backend).train(past.case())
+    assert policy.objective == pytest.approx(oracle.optimum(past.written_out()), rel=1e-6)
 
 
 @on_seeds(6)

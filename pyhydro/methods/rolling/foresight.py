@@ -79,7 +79,7 @@ class ForesightPolicy(Policy):
         lattice, stage = self._program.lattice, opening.stage
         paths = opening.typical_paths(lattice, MAX_EXACT_PATHS, WATER_VALUE_PATHS)
         assert paths.nodes is not None
-        outcomes = lattice.outcomes_of(paths.values)[:, stage]
+        outcomes = lattice._outcomes_by_stage(paths.values)(stage)
         batch = Batch(paths.nodes[:, stage], outcomes, np.tile(opening.state, (len(paths), 1)))
         decide = self._decider(Run(paths=paths, opening=opening))
         answers = decide(stage, batch, Want.VALUE, np.arange(len(paths)))

@@ -11,6 +11,7 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.trees.fan import Scenarios
 from pyhydro.uncertainty.lattices.lattice import Lattice, Layer
+from pyhydro.uncertainty.lattices.weather import MEAN_YEAR, WeatherLattice
 
 MAX_LISTED_PATHS = 2000
 """Up to this many, scenarios are drawn without replacement. Beyond it, repeats are rare anyway."""
@@ -104,25 +105,33 @@ class ProcessOutlook:
 
     def forecast(self, situation: Situation, rng: np.random.Generator) -> Scenarios:
         mean = self._continued(situation, FORECAST_SAMPLES, rng).mean(axis=0, keepdims=True)
-        return self._scenarios(situation, mean)
+        return self._scenarios(situation, mean, None)
 
     def draw(self, situation: Situation, count: int, rng: np.random.Generator) -> Scenarios:
-        return self._scenarios(situation, self._continued(situation, count, rng))
+        return self._scenarios(situation, self._continued(situation, count, rng), rng)
 
     def _continued(self, situation: Situation, count: int, rng: np.random.Generator) -> Floats:
-        stage, factors = len(situation.past) - 1, situation.factors
+        past, factors = self._past(situation), situation.factors
         if self._dynamics is None:
             seed = int(rng.integers(2**32))
-            return np.asarray(
-                self._process.sample_after(self._horizon, situation.past, count, seed), float
-            )
+            return np.asarray(self._process.sample_after(self._horizon, past, count, seed), float)
         if factors is None:
-            factors = self._dynamics.factors_after(situation.past)
-        return self._dynamics.continued(stage, np.tile(factors, (count, 1)), rng)
+            factors = self._dynamics.factors_after(past)
+        return self._dynamics.continued(len(past) - 1, np.tile(factors, (count, 1)), rng)
 
-    def _scenarios(self, situation: Situation, later: Floats) -> Scenarios:
-        past = np.broadcast_to(situation.past, (len(later), *situation.past.shape))
-        outcomes = self._lattice.outcomes_of(np.concatenate([past, later], axis=1))
+    def _past(self, situation: Situation) -> Floats:
+        return situation.past[:, : len(self._lattice._plain.series)]
+
+    def _scenarios(
+        self, situation: Situation, later: Floats, rng: np.random.Generator | None
+    ) -> Scenarios:
+        """Without `rng`, any weather is that of the mean year."""
+        past, lattice = self._past(situation), self._lattice
+        values = np.concatenate([np.broadcast_to(past, (len(later), *past.shape)), later], axis=1)
+        if isinstance(lattice, WeatherLattice):
+            years = np.full(values.shape[:2], MEAN_YEAR)
+            values = np.dstack([values, years if rng is None else lattice._like_years(values, rng)])
+        outcomes = lattice.outcomes_of(values)
         return Scenarios(outcomes[:, len(situation.past) :], np.full(len(later), 1 / len(later)))
 
 

@@ -118,7 +118,8 @@ class RollingPolicy(Policy):
         self._plans_on_its_nodes = source == "lattice" or not self._has_process
 
     def _rule(self) -> dict[str, Any]:
-        return {"kind": "rolling", "samples": self._samples, "scenarios": self._source}
+        keys = {"samples": self._samples, "scenarios": self._source}
+        return {"kind": "rolling", "foresees": not self._plans_on_its_nodes, **keys}
 
     def _decider(self, run: Run) -> Decider:
         program = self._program

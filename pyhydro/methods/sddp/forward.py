@@ -28,7 +28,7 @@ def process_paths(case: Case | None) -> Callable[[int, int], Paths]:
         raise InputError('forward = "process" needs a horizon that ends. Leave it or repeat out.')
 
     def draw(count: int, seed: int) -> Paths:
-        paths = case.sample(count, "process", seed).select(case.lattice.series)
+        paths = case.lattice._own(case.sample(count, "process", seed))
         if paths.lattice == case.lattice.fingerprint:
             return paths
         nodes = locate(case._model, case.lattice, paths.values, case.horizon.extended())

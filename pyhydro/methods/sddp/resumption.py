@@ -133,7 +133,7 @@ def _with_later_layers(case: Case, trained: Case, changes: list[Difference]) -> 
     if not any(change.is_under("uncertainty") for change in changes):
         return _on_lattice(case, old, trained._model)
     inflows = inflow_model(model)
-    if old.lags is None or not isinstance(inflows, HistoryModel):
+    if old.lags is None or old is not old._plain or not isinstance(inflows, HistoryModel):
         return case
     is_forecast = any(
         inflow_model(x._model)._ensemble(case.horizon.extended()) for x in (case, trained)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -80,6 +81,13 @@ class Draft:
         self._counts = Counter[tuple[str, str, str]]()
 
     def by_block(self, profile: Any) -> Amount:
+        amount = self.unshaped(profile)
+        if isinstance(amount, Uncertain) and (blocks := self.case.lattice._blocks_of(profile)):
+            return replace(amount, series=np.array(blocks))
+        return amount
+
+    def unshaped(self, profile: Any) -> Amount:
+        """By block, but an uncertain series has its stage's value in all, whatever the weather."""
         return self._amount(profile, lambda values: values[self.stages])
 
     def by_stage(self, profile: Any) -> Amount:

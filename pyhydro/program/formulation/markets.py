@@ -36,7 +36,8 @@ def add_contract(draft: Draft, contract: Contract) -> None:
 
 def block_prices(draft: Draft, market: Market) -> list[Amount]:
     """The parts of: price + |price| × (shape − 1) + offset. So a peak is dearest below zero too."""
-    price, parts = draft.by_block(market.price), []
+    has_shape = market.price_shape is not None or market.price_offset is not None
+    price, parts = (draft.unshaped if has_shape else draft.by_block)(market.price), []
     if market.price_offset is not None:
         mean = np.asarray(draft.by_stage(market.price_offset))
         parts.append(np.asarray(draft.by_block(market.price_offset)) - mean)

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -159,20 +160,52 @@ class Lattice:
         """What the stage LPs take for true values, indexed [path, stage, series]."""
         return values if self.lags is None else self.lags.noise_of(values)
 
+    def _outcomes_by_stage(self, values: Floats) -> Callable[[int], Floats]:
+        """The same a stage at a time, which with weather years takes far less memory."""
+        outcomes = self.outcomes_of(values)
+        return lambda stage: outcomes[:, stage].copy()
+
+    @property
+    def _plain(self) -> "Lattice":
+        """As its model made it, without weather years."""
+        return self
+
+    @property
+    def _path_series(self) -> tuple[str, ...]:
+        """The first of its series, from which any others follow."""
+        return self.series
+
+    @property
+    def _stage_series(self) -> int:
+        """How many hold for a whole stage. They come first."""
+        return len(self.series)
+
+    def _blocks_of(self, name: str) -> range:
+        """The series that hold one's values block by block, if the weather gives it any."""
+        return range(0)
+
+    def _own(self, paths: Paths, seed: int = 0) -> Paths:
+        """With its series. Weather years that they lack are drawn."""
+        return paths.select(self.series)
+
+    def _rest(self, stage: int, first: Layer, lags: Lags | None) -> "Lattice":
+        """From a stage on, with another layer for that stage."""
+        return Lattice(self.series, (first, *self.layers[stage + 1 :]), lags)
+
     def _paths(self, outcomes: Floats, nodes: Ints, weights: Floats | None = None) -> Paths:
         values = outcomes if self.lags is None else self.lags.values_of(outcomes)
-        return Paths(self.series, values, "lattice", weights, nodes, self.fingerprint)
+        return Paths(self._path_series, values, "lattice", weights, nodes, self.fingerprint)
 
     def sample(self, paths: int, seed: int | np.random.Generator = 0) -> Paths:
         """Independent paths through the lattice."""
-        check_path_count(paths, len(self.layers), len(self.series))
+        check_path_count(paths, len(self.layers), width := len(self._path_series))
         rng = np.random.default_rng(seed)
-        values = np.empty((paths, len(self.layers), len(self.series)))
+        values = np.empty((paths, len(self.layers), width))
         nodes = np.empty((paths, len(self.layers)), dtype=np.int64)
         previous = np.zeros(paths, dtype=np.int64)
         for stage, layer in enumerate(self.layers):
             outcomes = layer.draw(previous, rng.random(paths))
-            values[:, stage] = layer.values[outcomes]
+            values[:, stage] = layer.values[outcomes, :width]
             nodes[:, stage] = previous = layer.node[outcomes]
         return self._paths(values, nodes)
 
@@ -182,7 +215,10 @@ class Lattice:
         least = by_stage.min(axis=0)
         most = np.max([layer.values.max(axis=0) for layer in self.layers], axis=0)
         if (lags := self.lags) is not None:
-            own, paths = slice(lags.width), max(SPAN_NUMBERS // (len(self.layers) * len(most)), 10)
+            own, paths = (
+                slice(lags.width),
+                max(SPAN_NUMBERS // (len(self.layers) * len(self._path_series)), 10),
+            )
             sample = self.sample(min(paths, 1000)).values[..., own]
             lowest = np.minimum(sample.min(axis=(0, 1)), -np.finfo(float).tiny)
             least[own] = np.where(lags.may_be_negative(by_stage[:, own]), lowest, 0.0)
@@ -254,11 +290,11 @@ class Lattice:
                 f"the lattice has {count:.3g} paths, and at most {MAX_ENUMERATED_PATHS:,} can be "
                 "enumerated. Sample paths instead, or use fewer stages."
             )
-        values = np.empty((int(count), len(self.layers), len(self.series)))
+        values = np.empty((int(count), len(self.layers), width := len(self._path_series)))
         nodes = np.empty(values.shape[:2], dtype=np.int64)
         weights, ancestor = np.ones(len(values)), np.arange(len(values))
         for stage, (parent, outcome, probability) in reversed(list(enumerate(self.tree()))):
-            values[:, stage] = self.layers[stage].values[outcome[ancestor]]
+            values[:, stage] = self.layers[stage].values[outcome[ancestor], :width]
             nodes[:, stage] = self.layers[stage].node[outcome[ancestor]]
             weights *= probability[ancestor]
             ancestor = parent[ancestor]

@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.display import some_names
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
@@ -84,14 +83,12 @@ class Paths:
         Returns:
             `Paths` of those.
         """
-        arrays = {
-            key: getattr(self, key) for key in ("values", "weights", "nodes", "years", "factors")
-        }
-        sliced: dict[str, Any] = {
-            key: None if x is None else x[rows.start : rows.stop : rows.step]
-            for key, x in arrays.items()
-        }
-        return replace(self, model=None, **sliced)
+        return self._take(slice(rows.start, rows.stop, rows.step))
+
+    def _take(self, rows: slice | Bools) -> "Paths":
+        keys = "values", "weights", "nodes", "years", "factors"
+        taken = {key: x[rows] for key in keys if (x := getattr(self, key)) is not None}
+        return replace(self, model=None, **taken)
 
     def select(self, series: Sequence[str]) -> "Paths":
         """Some of the series.

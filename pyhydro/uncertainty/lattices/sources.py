@@ -48,6 +48,8 @@ def latest(paths: Paths, most: int) -> Paths:
 
 def locate(model: Any, lattice: Lattice, values: Floats, horizon: Horizon | None) -> Ints:
     """The node for true values: by the model's own rule if it has one, or else the nearest."""
+    lattice = lattice._plain
+    values = values[..., : len(lattice.series)]
     if hasattr(model, "_locate"):
         return model._locate(lattice, values, horizon)
     if hasattr(model, "locate") and (nodes := model.locate(values, horizon)) is not None:

@@ -29,7 +29,7 @@ def long_run(model: Any, stage: Step, step: Step, years: int, paths: int, seed: 
     """Means by `step` over calendar years, indexed [path, period, series]."""
     days = (WARM_UP_YEARS + years) * 365.25
     stages = round(days / {"day": 1, "week": 7, "month": 365.25 / 12}[stage]) + 1
-    horizon = Horizon(stages=stages, step=stage, start=FAR_OFF)
+    horizon = Horizon(stages=stages, step=stage, start=getattr(model, "_long_run_start", FAR_OFF))
     values = sample_process(model._in_the_long_run(), horizon, paths, seed).values
     periods = horizon.periods(step)
     if stage == step:  # A year of 53 weeks has its last period twice.
@@ -39,7 +39,7 @@ def long_run(model: Any, stage: Step, step: Step, years: int, paths: int, seed: 
     return values[:, WARM_UP_YEARS * PERIODS[step] : (WARM_UP_YEARS + years) * PERIODS[step]]
 
 
-def score_model(model: Any, stage: Step, step: Step) -> Scores:
+def score_model(model: Any, stage: Step, step: Step, name: str = "") -> Scores:
     """Of a model that runs on stages of one length, in means over a `step`."""
     record = model.history.by_period(step).to_numpy()
     past = statistics.of_history(with_total(record.reshape(-1, PERIODS[step], record.shape[1])))
@@ -54,7 +54,11 @@ def score_model(model: Any, stage: Step, step: Step) -> Scores:
     total = TOTAL if TOTAL not in model.series else "sum of all series"
     names = pd.Index([*model.series, total][: len(past)], name="series")
     return Scores(
-        type(model).__name__, step, past.set_axis(names), drawn.set_axis(names), model._advice
+        name or type(model).__name__,
+        step,
+        past.set_axis(names),
+        drawn.set_axis(names),
+        model._advice,
     )
 
 

@@ -9,10 +9,9 @@ at a node, `variance.py` then restores what the means have lost.
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Protocol
+from typing import Annotated, ClassVar, Literal, NamedTuple, Protocol
 
 import numpy as np
-from pydantic import PlainValidator
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
@@ -54,7 +53,7 @@ class Selected(NamedTuple):
     series: tuple[str, ...]
 
     def sample(self, horizon: Horizon, paths: int, seed: int) -> Paths:
-        return _checked_sample(self.process, horizon, paths, seed).select(self.series)
+        return checked_sample(self.process, horizon, paths, seed).select(self.series)
 
 
 class LatticeKeys(Declaration):
@@ -86,49 +85,6 @@ class LatticeKeys(Declaration):
     @property
     def _outcomes_a_node(self) -> int:
         return self.outcomes or 1
-
-
-def _read_process(value: Any) -> Process:
-    if not (hasattr(value, "sample") and hasattr(value, "series")):
-        raise InputError("must have `series`, and a method `sample(horizon, paths, seed)`.")
-    return value
-
-
-class Quantized(LatticeKeys):
-    """Makes a process of your own usable as a case's uncertainty."""
-
-    _positional: ClassVar[tuple[str, ...]] = ("process",)
-
-    process: Annotated[Any, PlainValidator(_read_process), about("what is sampled")]
-
-    @property
-    def series(self) -> tuple[str, ...]:
-        """The names of its uncertain series."""
-        return tuple(self.process.series)
-
-    def sample(self, horizon: Horizon, paths: int, seed: int = 0) -> Paths:
-        """Independent paths of the process over a horizon.
-
-        Args:
-            horizon: The stages to cover.
-            paths: Their number.
-            seed: The same seed gives the same result, on any number of threads.
-
-        Returns:
-            `Paths`, in the units of the series.
-        """
-        return _checked_sample(self.process, horizon, paths, seed)
-
-    def discretize(self, horizon: Horizon) -> Lattice:
-        """The form in which the methods train on it.
-
-        Args:
-            horizon: The stages to cover.
-
-        Returns:
-            A `Lattice`: the nodes, outcomes and transitions of every stage.
-        """
-        return quantize(self.process, horizon, self)
 
 
 def quantize(process: Process, horizon: Horizon, keys: LatticeKeys) -> Lattice:
@@ -185,7 +141,7 @@ def _returning(moves: Floats, before: Ints, layer: Layer, cells: Ints) -> tuple[
     return replace(layer, transition=moves / moves.sum(axis=1, keepdims=True)), cells
 
 
-def _checked_sample(process: Process, horizon: Horizon, paths: int, seed: int) -> Paths:
+def checked_sample(process: Process, horizon: Horizon, paths: int, seed: int) -> Paths:
     sample = process.sample(horizon, paths, seed)
     if not isinstance(sample, Paths):
         sample = Paths(tuple(process.series), sample, "process")
@@ -205,7 +161,7 @@ def batches(
     starts = range(0, samples, size)
     seeds = np.random.SeedSequence(keys.seed).generate_state(len(starts))
     for start, seed in zip(starts, seeds.tolist(), strict=True):
-        sample = _checked_sample(process, horizon, min(size, samples - start), seed)
+        sample = checked_sample(process, horizon, min(size, samples - start), seed)
         yield np.ascontiguousarray(sample.values.swapaxes(0, 1))
 
 

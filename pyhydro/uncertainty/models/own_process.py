@@ -1,0 +1,50 @@
+"""What stands for a user's own process in a policy that was loaded without it."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+from pyhydro.display import some_names
+from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.system.horizon import Horizon
+from pyhydro.uncertainty.histories.history import History
+from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.models.quantized import Quantized
+
+
+@dataclass(frozen=True, eq=False)
+class LostProcess:
+    lattice: Lattice
+    name: str
+    """Of its class. Before format 5 a file did not say, nor whether there was a process at all."""
+    history: History | None = None
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        return self.lattice.series
+
+    def discretize(self, horizon: Horizon) -> Lattice:
+        return self.lattice
+
+    def restored(self, process: Any) -> Any:
+        """From the process, or from the whole model that had it."""
+        model = (
+            process
+            if hasattr(process, "discretize")
+            else Quantized(process=process, history=self.history)
+        )
+        if tuple(model.series) != self.series:
+            raise InputError(
+                f"process has the series {some_names(model.series)}, but the policy was trained on "
+                f"{some_names(self.series)}. Give the same one, and with a price the whole Joint."
+            )
+        return model
+
+    def warn(self, what: str) -> None:
+        process = f"the process {self.name}" if self.name else "any process behind it"
+        warnings.warn(
+            f"{what} from the policy's lattice: a policy file holds no code, and so not {process}. "
+            "Give that again, with load_policy(path, process=...).",
+            PyhydroWarning,
+            stacklevel=4,
+        )
