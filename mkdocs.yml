@@ -58,6 +58,7 @@ nav:
       - Plan a producer's week: weekly.md
       - Bid, hedge and back-test: market.md
       - Dispatch by the hour: hourly.md
+      - Add a budget, a reserve or a rule: own-rules.md
       - Choose an inflow model: choosing-a-model.md
       - Open a NEWAVE deck: newave.md
       - Use a cluster: cluster.md
@@ -70,6 +71,7 @@ nav:
       - What the bound and the gap prove: bounds.md
       - Water values and prices: water-values.md
       - Uncertainty models: uncertainty.md
+      - Weather years: weather.md
       - Dates and blocks: time.md
       - Rivers and grids: rivers.md
       - Equivalent reservoirs: equivalents.md
