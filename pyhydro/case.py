@@ -54,6 +54,8 @@ from pyhydro.uncertainty.weather.attach import own_years, with_weather
 from pyhydro.uncertainty.weather.sources import shapes_of, tables_of
 
 PathSource = Literal["lattice", "process", "history"]
+RANKED_PATHS = 1000
+"""So many tell how wet a path of the process is, and so which weather years it takes."""
 
 
 class UncertaintyModel(Protocol):
@@ -315,8 +317,13 @@ class Case:
                 )
             sample = sample_process(self._model, self._trained_horizon, paths, seed)
             if self._has_weather:
-                sample = self.lattice._own(sample, seed)
+                large = sample if paths >= RANKED_PATHS else self._sample_of_the_process
+                sample = self.lattice._own(sample, seed, large)
             return replace(sample, model=self._model)
+
+    @cached_property
+    def _sample_of_the_process(self) -> Paths:
+        return sample_process(self._model, self._trained_horizon, RANKED_PATHS, 0)
 
     @property
     def _has_weather(self) -> bool:

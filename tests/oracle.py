@@ -418,7 +418,8 @@ class Stage:
                     each = self.value(coefficients, own, block) * size * self.h[block]
                     taken += times(each, self.named[quantity, own, block])
         before = self.opening["stock", name]
-        self.lp.at_most([(left, 1), (before, -1), *taken], self.value(stock, "inflow"))
+        balance = self.lp.equal if most is None else self.lp.at_most
+        balance([(left, 1), (before, -1), *taken], self.value(stock, "inflow"))
         self.closing["stock", name] = left
         self.named["stock", name, None].append((left, 1))
 

@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from pyhydro.case import Case
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError, suggest
@@ -27,11 +29,12 @@ from pyhydro.io.newave.folder import is_deck
 from pyhydro.io.policies import load_policy
 from pyhydro.io.tables.advice import as_keys
 from pyhydro.io.text import read_text
+from pyhydro.system.clock import stage_hours
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import Declaration, located
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.equivalents import Equivalents
-from pyhydro.system.horizon import Horizon
+from pyhydro.system.horizon import Horizon, stage_means
 from pyhydro.system.inner import listed, replaced
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import DECLARED, GROUPS, System
@@ -243,12 +246,25 @@ def _read_dated_profiles(document: Table, horizon: Horizon) -> None:
         if not isinstance(entry, dict):
             return entry
         with located(f"{label}: {key}"):
+            if declared._unit_of(key) == "units/stage" and "amounts" in entry:
+                return _amounts_by_stage(entry, reader, horizon.extended()._written)
             return _read_dated(
                 entry, reader, declared._unit_of(key) * (horizon.units == "physical")
             )
 
     for declared, part in _parts(document):
         part |= replaced(declared, part, partial(read, declared, declared._label_of(part)))
+
+
+def _amounts_by_stage(entry: Table, reader: HistoryReader, horizon: Horizon) -> list[float]:
+    """Rows that are amounts are summed: as MWh become MW, they become an amount an hour."""
+    if entry.get("uncertain"):
+        raise InputError("weather years cannot be amounts. Give each day its stage's amount.")
+    table = DatedProfile.of(_read_dated(entry, reader, "MW"))
+    hours = np.diff(stage_hours(horizon)) if entry["amounts"] else 1.0
+    if not table.repeats and (day := table.first_day_lacking(horizon)) is not None:
+        raise InputError(f"the table does not cover {day}. Extend it, or give repeat = true.")
+    return (stage_means(table.by_block(horizon), horizon) * hours).tolist()
 
 
 def _read_dated(entry: Table, reader: HistoryReader, unit: str) -> Any:

@@ -59,9 +59,12 @@ class Grids:
         where, varies = program.source or "case", (widths > 0).any(axis=0)
         if not np.isfinite(widths).all():
             state = program.states[np.isfinite(widths).all(axis=0).argmin()]
+            remedy = (
+                "give it a max" if state.kind == "stock" else "put the uncertainty on a lattice"
+            )
             raise InputError(
                 f'{where}: {state.kind} "{state.name}" has no bounds, so no grid can cover it. '
-                "Use SDDP, or put the uncertainty on a lattice."
+                f"Use SDDP, or {remedy}."
             )
         self._levels = _levels_by_state(program, levels, int(varies.sum()))
         points = math.prod(self._levels[varies].tolist())

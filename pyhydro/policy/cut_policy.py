@@ -139,8 +139,9 @@ class CutPolicy(Policy):
             lake = lakes[excess[lakes].argmax()]
             if excess[lake] <= 1:
                 return
+            kind, name, *_ = program.states[lake]
             doubt = (
-                f'a little more training moves the water value of "{program.states[lake].name}" '
+                f'a little more training moves the {"water " * (kind != "stock")}value of "{name}" '
                 f"from {number(now[lake], 3)} to {number(then[lake], 3)}"
             )
         warnings.warn(

@@ -80,7 +80,7 @@ class WaterTables:
             return np.ones(1), store_units(self.program, state)[1]
         if np.isnan(divisor := self.energies(state, volumes)).all():
             name = self.program.states[state].name
-            raise InputError(f'"{name}" feeds no plant, so its water has no value a MWh.')
+            raise InputError(f'"{name}" feeds no plant, so it has no value per MWh.')
         return divisor, self.program.tables["prices"].unit
 
     def energies(self, state: int, volumes: Floats) -> Floats:

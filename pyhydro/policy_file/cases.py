@@ -62,7 +62,7 @@ def decode_case(data: Data, lattice: Lattice, process: Any = None) -> Case:
         case = Case(
             System(**groups, changes=data.get("change", ())),
             horizon,
-            _decode_model(data["uncertainty"], lattice._plain, process),
+            _decode_model(data["uncertainty"], lattice._plain, process, horizon),
             Risk(**_with_tables(data["risk"])),
             data["name"],
             end_value=data["end_value"] and _decode_end_value(data["end_value"]),
@@ -88,7 +88,10 @@ def _decode_end_value(data: Data) -> EndCuts:
 
 def encode_lattice(lattice: Lattice) -> Data:
     if isinstance(lattice, WeatherLattice):
-        weather: Data = dataclasses.asdict(lattice.weather) | {"pairing": list(lattice.pairing)}
+        weather: Data = dataclasses.asdict(lattice.weather) | {
+            "pairing": list(lattice.pairing),
+            "wetness": lattice.wetness,
+        }
         weather |= {key: weather[key].astype(np.int64) for key in _FLAGS}
         return encode_lattice(lattice.without) | {"weather": weather}
     keys = [field.name for field in dataclasses.fields(Layer)]
@@ -108,9 +111,9 @@ def decode_lattice(data: Data) -> Lattice:
     checked(lattice, len(layers))
     if not (weather := dict(data.get("weather") or {})):
         return lattice
-    pairing = weather.pop("pairing")
+    pairing, wetness = weather.pop("pairing"), weather.pop("wetness")
     weather |= {key: weather[key].astype(bool) for key in _FLAGS}
-    return WeatherLattice.of(lattice, Weather(**weather), pairing)
+    return WeatherLattice.of(lattice, Weather(**weather), pairing, wetness)
 
 
 def is_storable(model: Any) -> bool:
@@ -206,7 +209,7 @@ def _encode_model(model: Any, defaults: bool) -> Data | None:
     return data
 
 
-def _decode_model(data: Data | None, lattice: Lattice, process: Any) -> Any:
+def _decode_model(data: Data | None, lattice: Lattice, process: Any, horizon: Horizon) -> Any:
     is_lost = (
         data is not None and data.get("model") == "lattice" and data.get("process", "") is not None
     )
@@ -220,7 +223,7 @@ def _decode_model(data: Data | None, lattice: Lattice, process: Any) -> Any:
     )
     if is_lost:
         lost = LostProcess(lattice, keys.get("process", ""), history and _decode_history(history))
-        return lost if process is None else lost.restored(process)
+        return lost if process is None else lost.restored(process, horizon.extended())
     if name == "lattice":
         return lattice
     inflows = MODELS[name](**keys) if name else None

@@ -8,6 +8,7 @@ from pyhydro.case import Case
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.policy_file.differences import Difference, differences
 from pyhydro.program.program import Program
+from pyhydro.uncertainty.lattices.weather import WeatherLattice
 from pyhydro.uncertainty.models.explicit import Explicit
 from pyhydro.uncertainty.models.moving import BY_SERIES
 from pyhydro.uncertainty.models.price.joint import price_model
@@ -37,17 +38,20 @@ def check_comparable(first: Case | Program, variant: Case | Program) -> None:
 
 
 def expects_otherwise(first: Case | Program, variant: Case | Program) -> bool:
-    """Whether its future differs, and not just its model: its mean prices, or its forecast."""
+    """Whether its future differs, and not just its model: its mean prices, forecast or years."""
+    one, other = (_weather_years(x) for x in (first, variant))
+    if one and other and one != other:
+        return True
     changes = _changes(first, variant)
     if any(x.is_under("uncertainty", key) and _sides(x) for x in changes for key in BY_SERIES):
         return True
     if not changes or not isinstance(first, Case) or not isinstance(variant, Case):
         return False
-    one, other = price_model(first._model), price_model(variant._model)
-    if one is None or other is None:
+    price, own = price_model(first._model), price_model(variant._model)
+    if price is None or own is None:
         return False
     horizon = first.horizon.extended()
-    return not np.allclose(one._dynamics(horizon).means, other._dynamics(horizon).means, rtol=1e-3)
+    return not np.allclose(price._dynamics(horizon).means, own._dynamics(horizon).means, rtol=1e-3)
 
 
 def warn_of_shared_paths(
@@ -65,6 +69,13 @@ def warn_of_shared_paths(
             PyhydroWarning,
             stacklevel=4,
         )
+
+
+def _weather_years(problem: Case | Program) -> list[int]:
+    lattice = problem.lattice
+    if not isinstance(lattice, WeatherLattice) or not lattice.weather.has_tables:
+        return []
+    return lattice.weather.years[lattice.weather.is_known.any(axis=0)].tolist()
 
 
 def _changes(first: Case | Program, variant: Case | Program) -> list[Difference]:

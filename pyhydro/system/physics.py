@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from pyhydro.display import number, some_names
-from pyhydro.system.changed import unchanged
+from pyhydro.system.changed import overlay, unchanged
 from pyhydro.system.components import Component, Hydro, Pump, Reserve, Reservoir, Stock
 from pyhydro.system.curves import area_line
+from pyhydro.system.dated import DatedProfile
 from pyhydro.system.energy import MEGAWATTS_PER_METRE_AND_CUMEC, best_productivity, full_volume
 from pyhydro.system.horizon import Horizon, stage_means
 from pyhydro.system.idle import Spans
@@ -32,8 +33,16 @@ def find_odd_physics(system: System, horizon: Horizon, spans: Spans) -> list[str
         doubts += [(hydro, x) for x in _too_productive(hydro, lakes[hydro.reservoir], horizon)]
         doubts += [(hydro, x) for x in _shut_at_the_end(hydro, system, horizon)]
     doubts += [(x, own) for x in system.reservoirs for own in _evaporation(x, horizon, spans)]
-    doubts += [(x, own) for x in system.stocks for own in _counted_up(x)]
-    doubts += [(x, own) for x in system.reserves for own in _unbacked(x, system)]
+    doubts += [
+        (x, own)
+        for x in system.stocks
+        for own in (*_counted_up(x), *_dumped(x, system), *_averaged(x, horizon))
+    ]
+    doubts += [
+        (x, own)
+        for x in system.reserves
+        for own in (*_unbacked(x, system), *_held_back(x, system, horizon))
+    ]
     return [f"{part.label}: {doubt}" for part, doubt in doubts]
 
 
@@ -44,6 +53,53 @@ def _counted_up(stock: Stock) -> Iterator[str]:
             "use only adds to it, and what passes max is lost, so it limits nothing. For a cap, "
             "give that as initial, and positive coefficients."
         )
+
+
+def _dumped(stock: Stock, system: System) -> Iterator[str]:
+    """That only the excess over max is lost is not convex, so any of it may be."""
+    for rule in system.constraints if stock.max is not None else ():
+        low, high = extremes(rule.terms.get("stock", {}).get(stock.name, 0.0))
+        if (high > 0 and rule.max is not None) or (low < 0 and rule.min is not None):
+            yield (
+                f"with a max, any of it can be thrown away, which meets {rule.label} for nothing. "
+                "Leave out the stock's max, or state that limit as its max."
+            )
+
+
+def _averaged(stock: Stock, horizon: Horizon) -> Iterator[str]:
+    shares = overlay(stock.inflow, horizon)[0].mean(axis=1)
+    is_table = isinstance(unchanged(stock.inflow), DatedProfile) and horizon.step != "day"
+    if is_table or ((shares > 0) & (shares < 1)).any():
+        yield (
+            "inflow is an amount for a whole stage, so its dated values are averaged over that, "
+            "and not summed. Give a list by stage. Or give a case file's table amounts = true to "
+            "sum its rows, or false to average them."
+        )
+
+
+def _held_back(reserve: Reserve, system: System, horizon: Horizon) -> Iterator[str]:
+    lakes = {lake.name: lake for lake in system.reservoirs}
+    for hydro in (x for x in system._plants_of(reserve) if isinstance(x, Hydro)):
+        side, lake = "max" if reserve.direction == "up" else "min", lakes[hydro.reservoir]
+        if _may_pass(
+            getattr(hydro, f"{side}_flow"), getattr(lake, f"{side}_outflow"), side, horizon
+        ):
+            yield (
+                f'"{hydro.name}" keeps it as if a call could pass the {side}_outflow of its lake. '
+                f"If it may not, give the plant that limit as its {side}_flow."
+            )
+        if hydro.run_above != 0 and reserve.direction == "up":
+            yield (
+                f'"{hydro.name}" keeps a part of it even below its run_above. Only a detailed '
+                "simulation has the true rule."
+            )
+
+
+def _may_pass(own: Profile, limit: Profile | None, side: str, horizon: Horizon) -> bool:
+    if limit is None or isinstance(own, str) or isinstance(limit, str):
+        return limit is not None and own != limit
+    compare = np.greater if side == "max" else np.less
+    return bool(compare(expand(own, horizon), expand(limit, horizon)).any())
 
 
 def _unbacked(reserve: Reserve, system: System) -> Iterator[str]:

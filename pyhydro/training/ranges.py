@@ -75,9 +75,10 @@ class Ranges:
         """Limits bind only the closing volume, so a store may open below its least."""
         kind, name, initial, *_ = self._program.states[state]
         if volume > (most := max(self._limits[state], initial)) * (1 + 1e-9):
-            raise InputError(
-                f'{kind} "{name}" cannot hold {volume:g}: its max is {most:g}. Check the unit.'
-            )
+            why = f"its max is {most:g}. Check the unit."
+            if kind == "stock" and np.isfinite(self._program.states[state].most):
+                why = f"training saw at most {most:g}. To value more, train it with a max."
+            raise InputError(f'{kind} "{name}" cannot hold {volume:g}: {why}')
 
     def held(self, stage: int) -> Floats:
         """Where stores stand while one is varied: by default, at their initial volumes."""

@@ -70,6 +70,7 @@ def test_random_systems_give_their_optima_and_water_values(backend, seed):
         assert low - slack <= values[lake["name"]] <= high + slack
 
 
+@pytest.mark.filterwarnings("ignore:.*as if a call could pass")
 @on_seeds(10)
 def test_variables_stocks_and_reserves(backend, seed):
     case = random_case(seed, risk=seed % 2, limits=seed % 3 > 0, rivers=seed % 4 > 1, own=True)

@@ -27,7 +27,7 @@ def test_json_has_the_promised_keys_and_values(run_json):
         *("objective", "predicted", "gap", "steady_state_cost", "shortage_risk", "penalties"),
         *("verdict", "broken_limits", "lp_oversized", "convex", "inflow_model", "plan", "notes"),
         "equivalents",
-        *("currency", "truncation_error", "done_by", "doubts"),
+        *("currency", "truncation_error", "done_by", "doubts", "stock_values"),
     }
     assert [result[key] for key in ("method", "backend", "stop")] == [
         "sddp",

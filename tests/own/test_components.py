@@ -43,6 +43,7 @@ def own_case(seed):
     return random_case(seed, risk=seed % 2, limits=seed % 3 > 0, rivers=seed % 4 > 1, own=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*as if a call could pass")
 @pytest.mark.parametrize("seed", slow_after(12, range(40)))
 @pytest.mark.parametrize("method", [ph.Exact(), ph.SDDP(threads=1)], ids=["exact", "sddp"])
 def test_random_cases_give_the_oracles_optimum(method, seed):
@@ -50,6 +51,7 @@ def test_random_cases_give_the_oracles_optimum(method, seed):
     assert method.train(to_case(case)).objective == pytest.approx(oracle.optimum(case), rel=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*as if a call could pass")
 @pytest.mark.parametrize("seed", range(0, 8, 2))
 def test_a_saved_policy_has_the_right_stock_values_and_cost_lines(seed, tmp_path):
     case = own_case(seed)
@@ -313,3 +315,63 @@ def test_a_stock_that_counts_up_limits_nothing():
     emitted = ph.Stock("CO2", initial=0, max=2400, use={"generation": {"coal": -1}})
     with pytest.warns(ph.PyhydroWarning, match="what passes max is lost"):
         solved(stocks=[emitted])
+
+
+def test_a_small_lake_can_answer_a_short_call_at_full_flow():
+    lake = ph.Reservoir("lake", max=5, initial=5, end_value=1e6)
+    plant = ph.Hydro(
+        "dam", reservoir="lake", max_flow=100, efficiency=0.9, head=[[0, 100], [5, 100]]
+    )
+    up = ph.Reserve("up", demand=80, plants=["dam"], penalty=100, duration=1)
+    week = ph.Horizon(1, "week", "2027-01-04")
+    assert (
+        solved(week, reservoirs=[lake], hydros=[plant], reserves=[up])[1].reserve["up"].item() == 80
+    )
+
+
+def test_a_plant_that_may_not_run_keeps_no_reserve():
+    up = ph.Reserve("up", demand=40, plants=["dam"], penalty=100)
+    with pytest.warns(ph.PyhydroWarning, match="even below its run_above"):
+        _, result = solved(
+            reserves=[up], **dam(initial=10, run_above=30, end_value=1e6), detailed=True
+        )
+    assert not result.reserve["up"].any()
+
+
+def test_a_stock_without_a_max_loses_nothing():
+    rule = ph.Constraint("low", terms={"stock": {"CO2": 1}}, max=7000, penalty=1)
+    _, result = solved(stocks=[BUDGET.replace(initial=10_000)], constraints=[rule])
+    assert result.penalties['constraint "low": max'].tolist() == pytest.approx([1080, 0])
+    with pytest.warns(ph.PyhydroWarning, match="can be thrown away"):
+        solved(stocks=[BUDGET.replace(max=3000)], constraints=[rule])
+
+
+def test_dated_deliveries_are_summed(tmp_path):
+    days = pd.Series(100, pd.date_range("2027-01-04", periods=14), name="ships")
+    days.to_csv(tmp_path / "ships.csv", index_label="date")
+    (tmp_path / "case.toml").write_text("""
+        format = 1
+        horizon = { stages = 2, step = "week", start = 2027-01-04 }
+        bus = [{ name = "grid" }]
+        thermal = [{ name = "gas", max = 1, cost = 1 }]
+        [[stock]]
+        name = "fuel"
+        initial = 0
+        inflow = { file = "ships.csv", amounts = true }
+        use = { generation = { gas = 1 } }
+    """)
+    case = ph.read_case(tmp_path / "case.toml")
+    assert ph.simulate(ph.SDDP().train(case), 1).stock["fuel"].tolist() == pytest.approx(
+        [700, 1400]
+    )
+    with pytest.warns(ph.PyhydroWarning, match="averaged over that, and not summed"):
+        solved(case.horizon, stocks=[BUDGET.replace(initial=1e5, inflow=days)])
+
+
+def test_a_call_that_would_pass_a_rivers_limit_is_told():
+    up, parts = ph.Reserve("up", demand=10, plants=["dam"]), dam()
+    parts["reservoirs"] = [parts["reservoirs"][0].replace(max_outflow=20)]
+    with pytest.warns(ph.PyhydroWarning, match="could pass the max_outflow"):
+        solved(reserves=[up], **parts)
+    parts["hydros"] = [parts["hydros"][0].replace(max_flow=20)]
+    assert solved(reserves=[up], **parts)[1].flow["dam"].tolist() == pytest.approx([10, 10])

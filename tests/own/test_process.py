@@ -88,6 +88,8 @@ def test_another_process_is_refused(tmp_path):
     other = type("Other", (Uniform,), {"series": ("creek",)})()
     with pytest.raises(ph.InputError, match="has the series creek"):
         ph.load_policy(tmp_path, process=other)
+    with pytest.raises(ph.InputError, match="but the policy was trained on"):
+        ph.load_policy(tmp_path, process=Uniform(300))
     ph.SDDP().train(ph.read_case("tutorial")).save(tmp_path / "plain.npz")
     with pytest.raises(ph.InputError, match="not trained on a process of your own"):
         ph.load_policy(tmp_path / "plain.npz", process=Uniform())

@@ -234,3 +234,26 @@ def test_bad_tables_are_refused():
         ph.Renewable("wind", available=ph.WeatherYears(-summer))
     with pytest.raises(ph.InputError, match="productivity cannot be an uncertain"):
         ph.Hydro("dam", reservoir="lake", max_flow=1, productivity=ph.WeatherYears(summer))
+
+
+def test_on_the_process_every_year_is_as_likely_however_few_the_outcomes():
+    rng, months = np.random.default_rng(0), pd.date_range("2001", "2010-12", freq="MS")
+    inflow = pd.Series(50 * np.exp(rng.standard_normal(len(months))), months, name="river")
+    model = ph.PAR(outcomes=3, warn=False).fit(inflow)
+    system = windy_system(ph.WeatherYears(inflow / 5), **river())
+    years = (
+        ph.Case(system, ph.Horizon(3, "month", "2027-03-01"), model)
+        .sample(8000, "process")
+        .table[YEAR]
+    )
+    assert years.groupby("stage").value_counts(normalize=True).to_numpy() == pytest.approx(
+        [0.1] * 30, abs=0.02
+    )
+
+
+@pytest.mark.parametrize("lasts", [(2002, 2006), (2006, 2002)])
+def test_cases_with_other_years_are_compared_on_their_own(lasts):
+    winds = [ph.WeatherYears(hourly(lambda x: 4 * (x.year - 2000), last=last)) for last in lasts]
+    cases = [ph.Case(windy_system(wind), ph.Horizon(1, "day", "2027-03-01")) for wind in winds]
+    table = ph.compare({str(k): ph.SDDP().train(x) for k, x in enumerate(cases)}, paths=4000)
+    assert abs(table["difference"].iloc[1]) == pytest.approx(2400 * (14 - 6), rel=0.06)

@@ -15,8 +15,10 @@ def merit_order(outputs, price):
     """Demand 3, from a plant of 2 at cost 1 and an unlimited one at cost 5."""
     builder = Builder(stages=1, series=0)
     demand = builder.rows(Label("bus", "balance"), EQUAL, 3.0)
-    builder.add(demand, builder.columns(Label("cheap", "output"), upper=2.0, cost=1.0), 1.0)
-    builder.add(demand, builder.columns(Label("dear", "output"), cost=5.0), 1.0)
+    for name, most, cost in ("cheap", 2.0, 1.0), ("dear", np.inf, 5.0):
+        output = builder.columns(Label(name, "output"), upper=most)
+        builder.add(demand, output, 1.0)
+        builder.charge(("thermal", name), output, cost)
     (stage,) = builder.build({})
     presolved = Presolve(
         [ScaledStage(stage, np.ones(1), np.ones(2), 1.0, np.zeros(0), None, None)]

@@ -11,19 +11,30 @@ import numpy as np
 from pyhydro.arrays import Floats, Ints
 from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.formulation.lakes import Lake, lake_named, level_limits
-from pyhydro.program.formulation.reachable import most_flow, most_outflow, most_release
+from pyhydro.program.formulation.reachable import (
+    greatest_flow,
+    most_flow,
+    most_outflow,
+    most_release,
+)
 from pyhydro.program.formulation.switches import ROOM, add_switch
 from pyhydro.program.program import AT_LEAST, AT_MOST, Label
 from pyhydro.system.components import Canal, Hydro, Reservoir
 
 
-def add_run_above(draft: Draft, part: Hydro | Canal, flow: Ints, lake: Lake) -> None:
+def add_run_above(
+    draft: Draft, part: Hydro | Canal, flow: Ints, lake: Lake, is_brief: bool = False
+) -> None:
+    """A flow that `is_brief` is not limited by the water that a whole block would take."""
     if part.run_above == 0:
         return
     threshold = np.asarray(draft.by_block(part.run_above))
     label = Label(part.label, "run_above", remedy="lower run_above")
     reservoir = lake_named(draft, part.reservoir)
-    _add_rule(draft, label, flow, most_flow(draft, part, threshold), threshold, reservoir, lake)
+    most = most_flow(draft, part, threshold)
+    if is_brief and np.isfinite(own := greatest_flow(draft, part.max_flow)).all():
+        most = own
+    _add_rule(draft, label, flow, most, threshold, reservoir, lake)
 
 
 def add_spill_above(draft: Draft, reservoir: Reservoir, lake: Lake) -> None:

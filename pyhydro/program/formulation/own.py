@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.program.builder import SLOPE
+from pyhydro.program.builder import SLOPE, Uncertain
 from pyhydro.program.formulation.draft import Draft
 from pyhydro.program.formulation.tables import TABLES
 from pyhydro.program.program import AT_LEAST, AT_MOST, EQUAL, RHS, Label, State
@@ -50,7 +50,9 @@ def _add_stock(draft: Draft, stock: Stock) -> None:
     state = draft.add_state(kept, closing)
 
     balance = builder.rows(Label(who, "balance"), EQUAL, draft.by_stage(stock.inflow))
-    builder.add(balance, np.r_[closing, builder.columns(Label(who, "loss"))], 1.0)
+    is_open = np.isinf(most) if not isinstance(most, Uncertain) else False
+    lost = builder.columns(Label(who, "loss"), upper=np.where(is_open, 0.0, np.inf))
+    builder.add(balance, np.r_[closing, lost], 1.0)
     builder.add_opening(balance, state, -1.0)
     entries = draft.entries(*used)
     for quantity, coefficient in _terms(draft, stock):

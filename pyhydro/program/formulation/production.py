@@ -17,9 +17,12 @@ from pyhydro.system.energy import MEGAWATTS_PER_METRE_AND_CUMEC, full_volume
 
 
 def add_production(
-    draft: Draft, hydro: Hydro, flow: Ints, low_flow: Amount, lake: Lake
+    draft: Draft, hydro: Hydro, flow: Ints, low_flow: Amount, lake: Lake, is_brief: bool = False
 ) -> list[tuple[Ints, Floats | float]]:
-    """Columns, and the power that a unit of each gives."""
+    """Columns, and the power that a unit of each gives.
+
+    A flow that `is_brief` is not limited by the water that a whole block would take.
+    """
     if hydro.power is not None:
         return _add_power_curve(draft, hydro, flow)
     if hydro._has_fall:
@@ -29,7 +32,7 @@ def add_production(
     if draft.is_detailed:
         product = _add_true_product(draft, hydro, flow, lake)
     else:
-        product = _add_envelope(draft, hydro, flow, low_flow, lake)
+        product = _add_envelope(draft, hydro, flow, low_flow, lake, is_brief)
     return [(product, MEGAWATTS_PER_METRE_AND_CUMEC * hydro.efficiency)]
 
 
@@ -105,16 +108,20 @@ class _Box(NamedTuple):
     high_flow: Floats
 
 
-def _add_envelope(draft: Draft, hydro: Hydro, flow: Ints, low_flow: Amount, lake: Lake) -> Ints:
+def _add_envelope(
+    draft: Draft, hydro: Hydro, flow: Ints, low_flow: Amount, lake: Lake, is_brief: bool
+) -> Ints:
     """Columns that stand for head × flow, within McCormick's envelope."""
     builder, reservoir = draft.builder, lake_named(draft, hydro.reservoir)
     curve, box = _reach(draft, hydro, np.asarray(low_flow))
+    if is_brief:
+        box = box._replace(high_flow=np.asarray(draft.by_block(hydro.max_flow)))
     head = _add_head(draft, hydro.label, curve, lake.state, lake.closing)
     most = box.high_head * box.high_flow
     product = builder.columns(Label(hydro.label, "head × flow"), draft.blocks, upper=most)
     label = Label(hydro.label, "envelope of head × flow")
     _add_corners(draft, label, box, product, flow, head, draft.blocks, 1.0)
-    if draft.blocks > 1 and _limits_the_mean(draft, reservoir):
+    if draft.blocks > 1 and not is_brief and _limits_the_mean(draft, reservoir):
         # One head serves all blocks, so their mean has an envelope too.
         mean_flow = most_outflow(draft, reservoir)[:, :1] / draft.stage_volume
         low, high = ((x * draft.shares).sum(axis=1)[:, None] for x in (box.low_flow, box.high_flow))

@@ -23,7 +23,7 @@ def most_flow(draft: Draft, part: Hydro | Canal, kept: Floats | None = None) -> 
     volume = most_release(draft, lake, kept)
     if isinstance(part, Hydro):  # The limit is on what is turbined and spilled.
         volume = np.minimum(volume, most_outflow(draft, lake))
-    return np.minimum(_greatest(draft, part.max_flow), volume / draft.block_volume)
+    return np.minimum(greatest_flow(draft, part.max_flow), volume / draft.block_volume)
 
 
 def most_release(draft: Draft, lake: Reservoir, kept: Floats | None = None) -> Floats:
@@ -40,23 +40,23 @@ def most_outflow(draft: Draft, lake: Reservoir) -> Floats:
     """The volume that a hard max_outflow allows in one block. One on a mean may all go in one."""
     if lake.max_outflow is None or lake.outflow_penalty is not None:
         return np.full(draft.block_volume.shape, np.inf)
-    own = _greatest(draft, lake.max_outflow) * draft.block_volume
+    own = greatest_flow(draft, lake.max_outflow) * draft.block_volume
     if not len(is_dated := draft.dated_blocks(lake.max_outflow)):
         return own.sum(axis=1, keepdims=True) + 0 * own
     if isinstance(usual := unchanged(lake.max_outflow), DatedProfile | None):
         return own
-    rest = _greatest(draft, usual) * draft.block_volume * ~is_dated
+    rest = greatest_flow(draft, usual) * draft.block_volume * ~is_dated
     return np.where(is_dated, own, rest.sum(axis=1, keepdims=True))
 
 
-def _greatest(draft: Draft, flow: Profile) -> Floats:
+def greatest_flow(draft: Draft, flow: Profile) -> Floats:
     if isinstance(flow, str):
         return np.full(draft.block_volume.shape, OFF_LATTICE * max(draft.span(flow)[1], 0.0))
     return np.maximum(np.asarray(draft.by_block(flow)), 0.0)
 
 
 def _natural(draft: Draft, lake: Reservoir) -> Floats:
-    flow = _greatest(draft, lake.inflow) + _greatest(draft, lake.return_flow)
+    flow = greatest_flow(draft, lake.inflow) + greatest_flow(draft, lake.return_flow)
     return (flow + most_rain(draft, lake)) * draft.block_volume
 
 

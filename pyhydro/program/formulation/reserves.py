@@ -14,6 +14,7 @@ from pyhydro.arrays import Ints
 from pyhydro.program.builder import DUAL
 from pyhydro.program.formulation.draft import Draft, Weighted
 from pyhydro.program.formulation.lakes import Lake, lake_named, volume_range
+from pyhydro.program.formulation.level_rules import add_run_above
 from pyhydro.program.formulation.production import add_production
 from pyhydro.program.program import AT_LEAST, AT_MOST, Label
 from pyhydro.system.components import Battery, Hydro, Renewable, Reserve, Thermal
@@ -97,11 +98,12 @@ class _Calls:
         return [(called, 1.0)]
 
     def _of_hydro(self, hydro: Hydro, hours: float) -> Weighted:
-        draft = self._draft
+        draft, lake = self._draft, self._lakes[hydro.reservoir]
         least, most = draft.by_block(hydro.min_flow), draft.by_block(hydro.max_flow)
         hard_least = least if hydro.min_flow_penalty is None else 0.0
         flow = self._columns(hydro, hard_least, most, "min_flow", "max_flow")
         self._keep_stable(hydro, flow, hydro.min_stable_flow)
+        add_run_above(draft, hydro, flow, lake, is_brief=True)
         if self._is_up and hours:
             self._keep_water(hydro, flow, hours)
         if not self._is_up and hydro.min_flow_penalty is not None:
@@ -118,7 +120,7 @@ class _Calls:
             # At the least flow, the curve's relaxation would give less than the curve.
             some = np.maximum(least, 1e-9)
             return [(flow, true_output(hydro, some, some) / some)]
-        return add_production(draft, hydro, flow, hard_least, self._lakes[hydro.reservoir])
+        return add_production(draft, hydro, flow, hard_least, lake, is_brief=True)
 
     def _of_battery(self, battery: Battery, hours: float) -> tuple[Weighted, Weighted]:
         draft, builder = self._draft, self._draft.builder

@@ -184,7 +184,7 @@ class Lattice:
         """The series that hold one's values block by block, if the weather gives it any."""
         return range(0)
 
-    def _own(self, paths: Paths, seed: int = 0) -> Paths:
+    def _own(self, paths: Paths, seed: int = 0, process: Paths | None = None) -> Paths:
         """With its series. Weather years that they lack are drawn."""
         return paths.select(self.series)
 

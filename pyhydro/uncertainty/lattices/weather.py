@@ -6,6 +6,7 @@ Its paths hold only the year. The many values that follow from it are looked up 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -66,9 +67,13 @@ class WeatherLattice(Lattice):
     weather: Weather
     pairing: Sequence[Floats]
     """By stage: the chance of each year, indexed [outcome of the lattice `without`, year]."""
+    wetness: Floats
+    """Indexed [stage, series of that lattice]: the weights by which its outcomes were ranked."""
 
     @classmethod
-    def of(cls, without: Lattice, weather: Weather, pairing: Sequence[Floats]) -> "WeatherLattice":
+    def of(
+        cls, without: Lattice, weather: Weather, pairing: Sequence[Floats], wetness: Floats
+    ) -> "WeatherLattice":
         layers = []
         for stage, (layer, chances) in enumerate(zip(without.layers, pairing, strict=True)):
             outcomes, years = np.nonzero(chances)
@@ -78,9 +83,8 @@ class WeatherLattice(Lattice):
                 _merged(Layer(layer.transition, layer.node[outcomes], probability, values))
             )
         series = *without.series, YEAR, *weather.names
-        return cls(
-            series, tuple(layers), without.lags, without=without, weather=weather, pairing=pairing
-        )
+        keys: dict[str, Any] = {"weather": weather, "pairing": pairing, "wetness": wetness}
+        return cls(series, tuple(layers), without.lags, without=without, **keys)
 
     @property
     def _plain(self) -> Lattice:
@@ -123,13 +127,17 @@ class WeatherLattice(Lattice):
             weather=self.weather.from_stage(stage),
         )
 
-    def _own(self, paths: Paths, seed: int = 0) -> Paths:
+    def _own(self, paths: Paths, seed: int = 0, process: Paths | None = None) -> Paths:
+        """`process` is a large sample of what the paths are drawn from, if there is one."""
         if YEAR in paths.series:
             self._check_years(paths.select([YEAR]).values[..., 0])
             return paths.select(self._path_series)
         paths = paths.select(self.without.series)
-        years = self._like_years(paths.values, np.random.default_rng([seed, len(YEAR)]))
-        return self._with_years(paths, years)
+        rng, sample = (
+            np.random.default_rng([seed, len(YEAR)]),
+            process and process.select(paths.series),
+        )
+        return self._with_years(paths, self._like_years(paths.values, rng, sample))
 
     def _with_years(self, paths: Paths, years: Ints) -> Paths:
         """For paths of the lattice `without`. They keep any nodes."""
@@ -141,15 +149,25 @@ class WeatherLattice(Lattice):
             lattice=self.fingerprint if is_located else None,
         )
 
-    def _like_years(self, values: Floats, rng: np.random.Generator) -> Ints:
-        """Drawn as for the nearest outcome. Both are indexed [path, stage]."""
+    def _like_years(
+        self, values: Floats, rng: np.random.Generator, process: Paths | None = None
+    ) -> Ints:
+        """Drawn as for the nearest outcome, or for the one of the same rank as in the `process`.
+
+        Nearness alone would favour the years of outcomes that lie apart. It gives [path, stage].
+        """
         outcomes, years = self.without.outcomes_of(values), []
-        for stage, own in enumerate(outcomes.swapaxes(0, 1)):
-            known, rows = self.without.layers[stage].values, np.zeros(len(own), dtype=np.int64)
-            if (varies := np.ptp(known, axis=0) > 0).any():
-                scale = known[:, varies].std(axis=0)
-                rows = nearest(own[:, varies] / scale, known[:, varies] / scale)
-            years.append(draw_by_row(self.pairing[stage][rows], rng.random(len(own))))
+        sample = None if process is None else self.without.outcomes_of(process.values)
+        for stage, before in enumerate(self.without.node_chances()[: values.shape[1]]):
+            layer, weights = self.without.layers[stage], self.wetness[stage]
+            rows = _nearest(outcomes[:, stage], layer.values)
+            if sample is not None and weights.any():
+                own, known = outcomes[:, stage] @ weights, layer.values @ weights
+                ranked = _of_the_same_rank(
+                    own, sample[:, stage] @ weights, known, before @ layer.branching
+                )
+                rows = np.where(np.isclose(own, known[rows], rtol=1e-9, atol=0), rows, ranked)
+            years.append(draw_by_row(self.pairing[stage][rows], rng.random(len(rows))))
         return self.weather.years[np.transpose(years)]
 
     def _has_years(self, years: Floats | Ints) -> Bools:
@@ -167,6 +185,22 @@ class WeatherLattice(Lattice):
                 f"{stage + 1}. Give one of the {len(known)} years from {known[0]} to {known[-1]}, "
                 f"or {MEAN_YEAR} for their mean."
             )
+
+
+def _nearest(values: Floats, known: Floats) -> Ints:
+    if not (varies := np.ptp(known, axis=0) > 0).any():
+        return np.zeros(len(values), dtype=np.int64)
+    scale = known[:, varies].std(axis=0)
+    return nearest(values[:, varies] / scale, known[:, varies] / scale)
+
+
+def _of_the_same_rank(values: Floats, sample: Floats, known: Floats, chances: Floats) -> Ints:
+    """The outcome that is as far up among the `known` ones as each value is in the sample."""
+    shares, order = (
+        (np.sort(sample).searchsorted(values) + 0.5) / (len(sample) + 1),
+        known.argsort(),
+    )
+    return order[chances[order].cumsum()[:-1].searchsorted(shares)]
 
 
 def _merged(layer: Layer) -> Layer:

@@ -4,12 +4,17 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-from pyhydro.display import some_names
+import numpy as np
+
+from pyhydro.display import number, some_names
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.lattice import Lattice
+from pyhydro.uncertainty.lattices.sources import sample_process
 from pyhydro.uncertainty.models.quantized import Quantized
+
+CHECKED_PATHS = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +31,7 @@ class LostProcess:
     def discretize(self, horizon: Horizon) -> Lattice:
         return self.lattice
 
-    def restored(self, process: Any) -> Any:
+    def restored(self, process: Any, horizon: Horizon) -> Any:
         """From the process, or from the whole model that had it."""
         model = (
             process
@@ -37,6 +42,15 @@ class LostProcess:
             raise InputError(
                 f"process has the series {some_names(model.series)}, but the policy was trained on "
                 f"{some_names(self.series)}. Give the same one, and with a price the whole Joint."
+            )
+        drawn = sample_process(model, horizon, CHECKED_PATHS, 0).values.mean(axis=1)
+        trained = self.lattice._mean_values.mean(axis=0)
+        allowed = 0.05 * np.abs(trained) + 6 * drawn.std(axis=0) / np.sqrt(CHECKED_PATHS)
+        for k in np.flatnonzero(np.abs(drawn.mean(axis=0) - trained) > allowed)[:1]:
+            raise InputError(
+                f'process gives "{self.series[k]}" a mean of {number(drawn[:, k].mean(), 3)}, but '
+                f"the policy was trained on {number(trained[k], 3)}. Give the same one. To try the "
+                "policy on another, give simulate its paths."
             )
         return model
 

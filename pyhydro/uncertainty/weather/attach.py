@@ -54,6 +54,7 @@ def with_weather(
     names = _telling(system, history, weather.has_tables)
     columns = [lattice.series.index(name) for name in names if name in lattice.series]
     past, pairing = _past(history, [lattice.series[k] for k in columns], horizon, weather.years), []
+    wetness = np.zeros((horizon.stages, len(lattice.series)))
     for stage, (before, layer) in enumerate(
         zip(lattice.node_chances(), lattice.layers, strict=True)
     ):
@@ -62,11 +63,18 @@ def with_weather(
         if weather.has_tables:
             chances, seed = before @ layer.branching, int(horizon._sources[stage])
             pairing.append(for_tables(values, chances, past[stage], is_known, seed))
+            wetness[stage, columns] = _weights(values, layer.values[:, columns])
         else:
             pairing.append(for_shapes(values, past[stage], is_known))
     outcomes = max(min(int(np.count_nonzero(x)), len(x) + x.shape[1]) for x in pairing)
     refuse_much_weather(horizon.stages, outcomes, len(weather.names))
-    return WeatherLattice.of(lattice, weather, pairing)
+    return WeatherLattice.of(lattice, weather, pairing, wetness)
+
+
+def _weights(values: Floats, outcomes: Floats) -> Floats:
+    """Those that rank the outcomes as their values rank, each over its own spread."""
+    spreads = outcomes.std(axis=0)
+    return np.divide(1.0, spreads, out=0 * spreads, where=np.ptp(values, axis=0) > 0)
 
 
 def _telling(system: System, history: History | None, has_tables: bool) -> list[str]:
