@@ -4,14 +4,14 @@ from pyhydro._version import __version__
 from pyhydro.case import Case
 from pyhydro.cases.cascades import synthetic_cascade
 from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWarning, SolveError
+from pyhydro.exchange.sddp_jl import policy_from_cuts, read_cuts, write_cuts
+from pyhydro.exchange.sof.export import write_sof
+from pyhydro.exchange.sof.reader import read_sof
 from pyhydro.fitting import compare_models, score
 from pyhydro.io.case_file import read_case
-from pyhydro.io.cuts import policy_from_cuts, read_cuts, write_cuts
 from pyhydro.io.history_file import read_history
 from pyhydro.io.policies import load_policy
 from pyhydro.io.results import write_results
-from pyhydro.io.sof.export import write_sof
-from pyhydro.io.sof.reader import read_sof
 from pyhydro.methods.exact import Exact
 from pyhydro.methods.hull import Hull
 from pyhydro.methods.myopic import Myopic

@@ -8,8 +8,8 @@ import typer
 from pyhydro.cases import copy_bundled
 from pyhydro.cli.output import print_lines
 from pyhydro.cli.problems import reporting_problems
+from pyhydro.exchange.newave.folder import is_deck
 from pyhydro.io.case_writer import write_deck
-from pyhydro.io.newave.folder import is_deck
 
 
 def new(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
-from pyhydro.io.text import read_text
+from pyhydro.text import read_text
 
 SUBSYSTEMS = ("SE", "S", "NE", "N")
 SPILL_COST = 0.001

@@ -13,6 +13,8 @@ import numpy as np
 from pyhydro.case import Case
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError, suggest
+from pyhydro.exchange.newave.document import deck_document
+from pyhydro.exchange.newave.folder import is_deck
 from pyhydro.io.brazil import brazil_document, is_brazil_folder
 from pyhydro.io.case_base import DECK, list_components, over_base
 from pyhydro.io.case_uncertainty import (
@@ -24,11 +26,8 @@ from pyhydro.io.case_uncertainty import (
     resolve,
 )
 from pyhydro.io.history_file import HistoryReader
-from pyhydro.io.newave.document import deck_document
-from pyhydro.io.newave.folder import is_deck
 from pyhydro.io.policies import load_policy
 from pyhydro.io.tables.advice import as_keys
-from pyhydro.io.text import read_text
 from pyhydro.system.clock import stage_hours
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import Declaration, located
@@ -40,6 +39,7 @@ from pyhydro.system.risk import Risk
 from pyhydro.system.system import DECLARED, GROUPS, System
 from pyhydro.system.values import show
 from pyhydro.system.weather_years import WeatherYears
+from pyhydro.text import read_text
 
 FORMAT = 1
 MAX_BYTES = 20_000_000

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from pyhydro.exchange.newave.document import deck_document
 from pyhydro.files import check_free, write_text
 from pyhydro.io.case_file import FORMAT
-from pyhydro.io.newave.document import deck_document
 from pyhydro.io.tidy import as_text
 
 CASE, HISTORY = "case.toml", "inflows.csv"

@@ -12,8 +12,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from pyhydro import text
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.io import text
 from pyhydro.io.tables import advice, cells, excel, grids, layout
 from pyhydro.io.tables.notes import Notes
 from pyhydro.io.tables.options import Options

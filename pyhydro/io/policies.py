@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 from typing import Any
 
+from pyhydro.exchange.sof.reader import program_of
 from pyhydro.files import FilePath
 from pyhydro.io.result_folder import POLICY
-from pyhydro.io.sof.reader import program_of
 from pyhydro.methods.exact import ExactPolicy
 from pyhydro.methods.practice.rule_curve import RulePolicy
 from pyhydro.methods.practice.value_table import Worth

@@ -2,8 +2,8 @@
 
 from pyhydro.case import Case
 from pyhydro.errors import InputError
+from pyhydro.exchange.sof.reader import read_sof
 from pyhydro.io.case_file import read_case
-from pyhydro.io.sof.reader import read_sof
 from pyhydro.program.program import Program
 
 

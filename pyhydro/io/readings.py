@@ -11,8 +11,8 @@ from pyhydro.io.tables import cells, excel
 from pyhydro.io.tables.notes import Notes
 from pyhydro.io.tables.numbers import decimal_marks, read_numbers
 from pyhydro.io.tables.options import Options
-from pyhydro.io.text import decode, read_bytes
 from pyhydro.system.declaration import located
+from pyhydro.text import decode, read_bytes
 
 COLUMNS = "storage", "inflow", "price"
 MAX_BYTES = 2_000_000

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.io import cuts as cut_files
+from pyhydro.exchange import sddp_jl as cut_files
 from pyhydro.methods.sddp.julia.payload import Units
 from pyhydro.program import scaling
 from tests import oracle

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from pyhydro import text as text_files
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError
-from pyhydro.io import text as text_files
 from pyhydro.io.case_file import MAX_BYTES, read_case
 
 SAMPLE = Path(__file__).parent / "samples" / "case_format_1.toml"

@@ -1,7 +1,7 @@
 import pytest
 
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.io.text import read_text
+from pyhydro.text import read_text
 
 TEXT = "Año;Vazão (m³/s)\n1931;−1\n".replace("−", "–")
 

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import pyhydro as ph
-from pyhydro.io.newave.deck import Deck
-from pyhydro.io.newave.document import deck_document
-from pyhydro.io.newave.folder import Folder
+from pyhydro.exchange.newave.deck import Deck
+from pyhydro.exchange.newave.document import deck_document
+from pyhydro.exchange.newave.folder import Folder
 from pyhydro.policy_file.differences import differences
 from tests.newave.deck import FILES, HEADING, general, months, write_deck, yearly
 from tests.newave.test_records import JANUARY, LAST, POST, at, blocks, part

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.io.newave import hydro
-from pyhydro.io.newave.cascade import Cascade
-from pyhydro.io.newave.deck import Deck
-from pyhydro.io.newave.folder import Folder
-from pyhydro.io.newave.grid import Grid
-from pyhydro.io.newave.hydro import Rivers
+from pyhydro.exchange.newave import hydro
+from pyhydro.exchange.newave.cascade import Cascade
+from pyhydro.exchange.newave.deck import Deck
+from pyhydro.exchange.newave.folder import Folder
+from pyhydro.exchange.newave.grid import Grid
+from pyhydro.exchange.newave.hydro import Rivers
 from tests.newave.deck import FILES, HIDR, natural_flows, write_deck
 from tests.newave.test_records import JANUARY, POST, at, part
 

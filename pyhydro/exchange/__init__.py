@@ -1,0 +1,1 @@
+"""Other tools' formats: NEWAVE, PyPSA, StochOptFormat and the cuts of SDDP.jl."""
