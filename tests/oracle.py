@@ -117,7 +117,7 @@ def table_worth(lp, table, amount):
 
 
 def volume_factor(horizon):
-    return 1 if horizon.get("units") == "stage" else 0.0036
+    return 1 if horizon.get("units") in ("stage", "energy") else 0.0036
 
 
 def block_lengths(horizon, t):
@@ -274,6 +274,9 @@ def risk_measure(lp, risk, outcomes):
 def stage_hours(horizon, t):
     if horizon.get("units") == "stage":
         return 1
+    if "end" in horizon and t == horizon["stages"] - 1:
+        whole = horizon["end"] - datetime.datetime.combine(horizon["start"], datetime.time())
+        return whole.total_seconds() / 3600 - sum(stage_hours(horizon, k) for k in range(t))
     if horizon["step"] != "month":
         return {"hour": 1, "day": 24, "week": 168}[horizon["step"]]
     start = datetime.date.fromisoformat(str(horizon["start"]))
@@ -509,8 +512,9 @@ class Stage:
             self.optional(lake, "soft_penalty"),
         )
         for block in self.blocks:
-            spill = self.lp.variable()
-            self.cost.append((spill, lake.get("spill_cost", 0)))
+            most = self.value(lake, "max_spill", block) if "max_spill" in lake else math.inf
+            spill = self.lp.variable(0, most * self.k * self.h[block])
+            self.cost.append((spill, self.value(lake, "spill_cost", block)))
             self.water[name, block].append((spill, -1))
             self.send(lake.get("spill_to"), block, [(spill, 1)], lake.get("spill_delay", 0))
             self.named["spill", name, None].append((spill, 1))
@@ -687,9 +691,11 @@ class Stage:
 
     def add_renewable(self, plant):
         for block in self.blocks:
-            self.generate(
-                plant, block, self.lp.variable(0, self.value(plant, "available", block)), 1
-            )
+            most, cost = (self.value(plant, key, block) for key in ("available", "cost"))
+            self.generate(plant, block, self.priced(block, 0, most, cost), 1)
+
+    def lasting(self, store, block):
+        return math.exp(self.h[block] * math.log1p(-self.value(store, "standing_loss", block)))
 
     def add_battery(self, battery):
         level = self.opening["battery", battery["name"]]
@@ -699,7 +705,8 @@ class Stage:
             after = self.lp.variable(battery.get("min", 0), battery["max"])
             stored = (charge, self.h[block] * battery["charge_efficiency"])
             drawn = (discharge, -self.h[block] / battery["discharge_efficiency"])
-            self.lp.equal([(level, 1), stored, drawn, (after, -1)], 0)
+            self.cost.append((discharge, self.h[block] * self.value(battery, "cost", block)))
+            self.lp.equal([(level, self.lasting(battery, block)), stored, drawn, (after, -1)], 0)
             self.inject(battery, block, discharge)
             self.inject(battery, block, charge, -1)
             level = after
@@ -767,7 +774,8 @@ class Stage:
             gain = self.water[name, block] + self.at_once[name, block] + delayed
             inflow = self.k * self.h[block] * self.value(lake, "inflow", block)
             inflow += self.value(lake, "more_opening") * (block == 0)  # For finite differences.
-            self.lp.equal([(after, 1), (level, -1), *times(-1, gain)], inflow)
+            before = level, -self.lasting(lake, block)
+            self.lp.equal([(after, 1), before, *times(-1, gain)], inflow)
             self.named["level", name, block].append((after, 1))
             level = after
         outflow = self.turbined[name] + self.named["spill", name, None]

@@ -89,6 +89,30 @@ def with_trading(case, seed):
     return case
 
 
+def with_running_losses(case, seed):
+    """Stores leak, all plants and spills have costs, and the last stage may be cut short."""
+    rng, horizon = np.random.default_rng([seed, 30]), case["horizon"]
+    step = horizon.get("step", "stage")
+
+    def by_block(low, high):
+        return rng.uniform(low, high, (2, horizon["blocks"])).tolist()
+
+    for part in case["renewable"] + case["battery"]:
+        part["cost"] = by_block(-2, 15)
+    for store in case["reservoir"] + case["battery"]:
+        store |= {"min": 0, "standing_loss": by_block(0, 0.3 / HOURS[step])}
+    for lake in case["reservoir"]:
+        lake["spill_cost"] = by_block(0, 3 * HOURS[step] / VOLUME_OF_UNIT_FLOW[step])
+    # The first lake is paid to spill, and has room to spill all that it must.
+    case["reservoir"][0] |= {"max_spill": by_block(50, 90), "spill_first": False}
+    case["reservoir"][0]["spill_cost"] = by_block(-30 * HOURS[step] / VOLUME_OF_UNIT_FLOW[step], 0)
+    if step in ("day", "week"):
+        hours = HOURS[step] * (horizon["stages"] - rng.integers(1, 8) / 8)
+        midnight = datetime.datetime.combine(horizon["start"], datetime.time())
+        horizon["end"] = midnight + datetime.timedelta(hours=float(hours))
+    return case
+
+
 def to_case(case):
     """The dict as a pyhydro case, built through the Python interface."""
     lines = [

@@ -248,9 +248,7 @@ def _read_dated_profiles(document: Table, horizon: Horizon) -> None:
         with located(f"{label}: {key}"):
             if declared._unit_of(key) == "units/stage" and "amounts" in entry:
                 return _amounts_by_stage(entry, reader, horizon.extended()._written)
-            return _read_dated(
-                entry, reader, declared._unit_of(key) * (horizon.units == "physical")
-            )
+            return _read_dated(entry, reader, horizon._unit(declared._unit_of(key)))
 
     for declared, part in _parts(document):
         part |= replaced(declared, part, partial(read, declared, declared._label_of(part)))
@@ -307,7 +305,7 @@ def _series_units(system: System, horizon: Horizon) -> dict[str, str]:
     """Each uncertain series, with the unit of a key that names it."""
     series = set(system.series)
     return {
-        str(profile): part._unit_of(key) * (horizon.units == "physical")
+        str(profile): horizon._unit(part._unit_of(key))
         for part in system.components()
         for key, profile, _ in part.profiles()
         if isinstance(profile, str) and profile in series

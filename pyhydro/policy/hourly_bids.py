@@ -48,7 +48,9 @@ def _hours_of(horizon: Horizon, stage: int, day: Any) -> tuple[pd.DatetimeIndex,
     opens, closes = (times[stage] for times in calendar_intervals(horizon))
     starts = hours_to(chosen, horizon) + np.arange(24)[:, None]
     shares = (np.minimum(closes, starts + 1) - np.maximum(opens, starts)).round(6).clip(min=0)
-    return pd.date_range(str(chosen), periods=24, freq="h"), shares / shares.sum(axis=1)[:, None]
+    shares = shares[shares.any(axis=1)]  # The horizon may end within the day.
+    hours = pd.date_range(str(chosen), periods=len(shares), freq="h")
+    return hours, shares / shares.sum(axis=1)[:, None]
 
 
 def _mean(curves: list[Curve], shares: Floats) -> Curve:

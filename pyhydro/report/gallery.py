@@ -134,7 +134,7 @@ def _model_checks(case: Case) -> Iterator[Picture]:
         name = str(model.history.table[rivers].mean().idxmax())
         keys: dict[str, Any] = {
             "paths": 300,
-            "unit": "m³/s" if case.horizon.units == "physical" else "volume/stage",
+            "unit": case.horizon._unit("m³/s", "volume/stage"),
         }
         yield Picture(
             partial(plot.model_fan, model, name, **keys),

@@ -101,7 +101,7 @@ def _draw_lake(ax: Axes, case: Case, lake: Reservoir, place: Place, width: float
     from matplotlib.colors import to_rgba
 
     least, most = limits_of(case, lake)
-    unit = " hm³" if case.horizon.units == "physical" else ""
+    unit = case.horizon._unit(" hm³")
     full = min(max((lake.initial - least) / (most - least), 0), 1) if most > least else 0.0
     looks: dict[str, Any] = {"marker": "v", "markersize": 12} if most > least else {"marker": "o"}
     ax.plot(*place, color="white", zorder=3, **looks)

@@ -38,7 +38,7 @@ def edges(result: Policy | Simulation, stages: range, blocks: int = 1) -> np.nda
     positions = np.r_[starts.ravel(), stages.stop]
     if horizon is None or horizon.start is None:
         return positions + first + 0.5
-    seconds = horizon.edges().astype("datetime64[s]").astype(np.int64)
+    seconds = horizon._instants.astype("datetime64[s]").astype(np.int64)
     times = np.interp(positions, np.arange(len(seconds)), seconds)
     return times.round().astype(np.int64).astype("datetime64[s]")
 

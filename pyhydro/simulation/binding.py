@@ -61,7 +61,7 @@ class Limits:
         labels: list[Label] = [keyed[place][0] for place in places]
         names = [f"{keyed[place][0].owner}: {keyed[place][1]}" for place in places]
         for name, label in zip(names, labels, strict=True):
-            self.units.setdefault(name, UNITS[label.measure][self._horizon.units == "stage"])
+            self.units.setdefault(name, self._horizon._unit(*UNITS[label.measure]))
         numbers = {name: number for number, name in enumerate(self.units)}
         states = np.full(len(keyed), -1)
         for start in 0, len(structure.columns):

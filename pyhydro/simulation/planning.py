@@ -31,7 +31,7 @@ UNITS = {
 
 
 def is_monthly(case: Case | None) -> bool:
-    return case is not None and case.horizon.step == "month" and case.horizon.units == "physical"
+    return case is not None and case.horizon.step == "month" and case.horizon.units != "stage"
 
 
 def is_system_plan(case: Case | None) -> bool:

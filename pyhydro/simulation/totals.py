@@ -54,7 +54,7 @@ def totals_by_bus(
     if len(sums) > 1:
         sums.loc[len(sums)] = sums.sum()
     names = [bus.name for bus in case.system.buses] + ["All buses"]
-    is_physical = case.horizon.units == "physical"
+    is_physical = case.horizon.units != "stage"
     power, energy, size = (" MW", " GWh", 1e3) if is_physical else ("", "", 1.0)
     if is_physical and case.horizon.step == "month":
         energy, size = " MWmonth", HOURS_A_MONTH

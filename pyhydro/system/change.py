@@ -12,26 +12,13 @@ from pyhydro.system.changed import Spell, unchanged, with_spell
 from pyhydro.system.components import Component
 from pyhydro.system.declaration import Declaration, about, located
 from pyhydro.system.profiles import profile_keys
-from pyhydro.system.values import choice, optional, read_date, read_name, read_number
+from pyhydro.system.values import choice, optional, read_name, read_number, read_time
 
 KINDS = [declared.kind for declared in Component.__subclasses__() if profile_keys(declared)]
 _ZERO_IF_ABSENT = ("soft_min", "min_outflow")
 
 
-def _read_time(value: Any) -> datetime.date:
-    if isinstance(value, str) and ":" in value:
-        try:
-            value = datetime.datetime.fromisoformat(value.strip())
-        except ValueError:
-            raise InputError("must be a date like 2027-01-31, or 2027-01-31T08:00:00.") from None
-    if not isinstance(value, datetime.datetime) or value != value:
-        return read_date(value)
-    if value.tzinfo is not None:
-        raise InputError("has a time zone. Give the time on the horizon's own clock, without one.")
-    return value
-
-
-_Time = Annotated[datetime.date | None, optional(_read_time)]
+_Time = Annotated[datetime.date | None, optional(read_time)]
 
 
 class Change(Declaration):

@@ -66,7 +66,8 @@ def after_new_year(horizon: Horizon) -> Floats:
 
 def stage_hours(horizon: Horizon) -> Floats:
     """On the clock: when each stage opens, and the last closes."""
-    return hours_to(dated_edges(horizon), horizon)
+    edges = dated_edges(horizon)
+    return hours_to(edges if horizon.end is None else horizon._instants, horizon)
 
 
 def hours_to(instants: np.ndarray | np.datetime64, horizon: Horizon) -> Floats:

@@ -149,7 +149,7 @@ def _free_pond(lake: Reservoir, system: System, horizon: Horizon) -> Iterator[st
     limits = [x.max_flow for x in system.hydros if x.reservoir == lake.name]
     flow = sum(extremes(x)[1] for x in limits if not isinstance(x, str))
     is_free = lake.water_balance is None and balance_steps(lake, horizon) == 1
-    if not (is_free and 0 < flow < math.inf and lake._usable_range and horizon.units == "physical"):
+    if not (is_free and 0 < flow < math.inf and lake._usable_range and horizon.units != "stage"):
         return
     hours = np.ptp(lake._usable_range) / (flow * horizon.volume_factor)
     if hours < PEAK_HOURS:
@@ -162,7 +162,7 @@ def _free_pond(lake: Reservoir, system: System, horizon: Horizon) -> Iterator[st
 
 def _blurred_arrivals(lake: Reservoir, system: System, horizon: Horizon) -> Iterator[str]:
     delays = [x.delay for x in system._routes if x.to == lake.name and x.delay]
-    is_short = horizon.units == "physical" and 0 < min(delays, default=0) < PEAK_HOURS
+    is_short = horizon.units != "stage" and 0 < min(delays, default=0) < PEAK_HOURS
     if is_short and not horizon._is_chronological and balance_steps(lake, horizon) > 1:
         yield (
             f"water with a delay of {number(min(delays))} hours reaches it evenly in all load "
@@ -176,7 +176,7 @@ def _hidden_battery(battery: Battery, horizon: Horizon) -> Iterator[str]:
     hours, energy = horizon.block_hours.min(axis=1).mean(), battery.max - battery.min
     has_days = horizon._is_chronological and horizon.hours.mean() <= 12 * horizon.blocks
     is_small = 0 < energy < LEAST_POWER * battery.max_discharge * hours
-    if horizon.units == "physical" and is_small and not has_days:
+    if horizon.units != "stage" and is_small and not has_days:
         yield (
             f"it empties in {number(energy / battery.max_discharge, 2)} hours, but the blocks last "
             f"{number(hours, 3)} or more. So it can give only "

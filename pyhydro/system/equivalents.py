@@ -130,6 +130,10 @@ def _misfits(system: System, horizon: Horizon, after: int) -> Iterator[tuple[str
             yield lake.name, "its water balances in other steps than the horizon's"
         if lake.max_outflow is not None:
             yield lake.name, "it has a max_outflow"
+        if lake.max_spill is not None or not isinstance(lake.spill_cost, float):
+            yield lake.name, "it has a max_spill, or a spill_cost that varies"
+        if lake.standing_loss != 0:
+            yield lake.name, "it has a standing_loss"
         if lake.spill_above != 0 or any(x.run_above != 0 for x in plants):
             yield lake.name, "a rule depends on its level"
     yield from ((canal.reservoir, "a canal leaves it") for canal in system.canals)

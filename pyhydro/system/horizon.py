@@ -22,6 +22,7 @@ from pyhydro.system.values import (
     optional,
     read_entries,
     read_number,
+    read_time,
     whole,
 )
 
@@ -67,9 +68,12 @@ class Horizon(Declaration):
         int, count(MAX_BLOCKS), about("the steps of time, or load levels, in a stage")
     ] = 1
     units: Annotated[
-        Literal["physical", "stage"],
-        choice("physical", "stage"),
-        about('"physical" for hm³, m³/s, MW and MWh; "stage" to convert nothing'),
+        Literal["physical", "energy", "stage"],
+        choice("physical", "energy", "stage"),
+        about(
+            '"physical" for hm³, m³/s, MW and MWh; "energy" for water in MWh and MW too; "stage" '
+            "to convert nothing"
+        ),
     ] = "physical"
     discount: Annotated[PositiveFraction, about("the discount factor of one stage")] = 1.0
     extra_stages: Annotated[
@@ -109,6 +113,10 @@ class Horizon(Declaration):
     warn: Annotated[Flag, about("whether to warn where the blocks are too coarse for the data")] = (
         True
     )
+    end: Annotated[
+        Annotated[datetime.date | None, optional(read_time)],
+        about("the instant at which a shorter last stage ends; a date means its 0:00"),
+    ] = None
 
     _is_legacy: bool = False
     """For a policy before format 5, whose dated data must reach the blocks as they did then."""
@@ -169,7 +177,7 @@ class Horizon(Declaration):
         """The length of each stage: hours, or 1 in stage units."""
         if self.units == "stage":
             return np.ones(self.stages)
-        return 24.0 * np.diff(self.edges()).astype(np.float64)[self._sources]
+        return (np.diff(self._instants) / np.timedelta64(1, "h"))[self._sources]
 
     @property
     def block_hours(self) -> Floats:
@@ -181,7 +189,13 @@ class Horizon(Declaration):
     @property
     def volume_factor(self) -> float:
         """The volume that one unit of flow carries in one unit of `hours`."""
-        return 1.0 if self.units == "stage" else HM3_PER_FLOW_HOUR
+        return HM3_PER_FLOW_HOUR if self.units == "physical" else 1.0
+
+    def _unit(self, physical: str, in_stages: str = "") -> str:
+        """The name of a unit, in this horizon's own."""
+        if self.units == "energy":
+            return physical.replace("hm³", "MWh").replace("m³/s", "MW")
+        return physical if self.units == "physical" else in_stages
 
     @property
     def dates(self) -> pd.DatetimeIndex | None:
@@ -212,6 +226,19 @@ class Horizon(Declaration):
 
     def edges(self) -> np.ndarray:
         """The first day of each stage, and the day after the last."""
+        edges = self._whole_edges()
+        if self.end is None:
+            return edges
+        last_day = (np.datetime64(self.end, "us") - 1).astype("datetime64[D]")
+        return np.minimum(edges, last_day + 1)
+
+    @property
+    def _instants(self) -> np.ndarray:
+        """When each stage opens, and the last closes."""
+        edges = self._whole_edges()
+        return edges if self.end is None else np.minimum(edges, np.datetime64(self.end, "us"))
+
+    def _whole_edges(self) -> np.ndarray:
         assert self.start is not None and self.step is not None
         steps = np.arange(self.stages + 1)
         if self.step == "month":
@@ -235,12 +262,15 @@ class Horizon(Declaration):
                     f"{self.blocks}. Give one number a block, or change blocks."
                 )
         self._check_repeat()
-        if self.units == "physical" and (self.step is None or self.start is None):
+        if self.units != "stage" and (self.step is None or self.start is None):
             raise InputError(
-                f"{'step' if self.step is None else 'start'} is missing. Physical units need a "
+                f"{'step' if self.step is None else 'start'} is missing. "
+                f"{self.units.capitalize()} units need a "
                 'step and a start, such as step = "week" and start = 2027-01-04; with '
                 'units = "stage" nothing is converted and neither is needed.'
             )
+        if self.end is not None and self.units == "stage":
+            raise InputError('with units = "stage", all stages have one length. Leave out end.')
         if self.start is None:
             return
         if self.step is None:
@@ -252,6 +282,18 @@ class Horizon(Declaration):
             )
         if self.edges()[-1] > np.datetime64(datetime.date.max):
             raise InputError("the stages run past the year 9999. Use an earlier start.")
+        if self.end is not None:
+            self._check_end()
+
+    def _check_end(self) -> None:
+        whole = self._as(Horizon, end=None).extended()._whole_edges()
+        if np.datetime64(self.end, "us") <= whole[-2]:
+            raise InputError(
+                f"end is {self.end}, but the last stage opens on {whole[-2]}. Use fewer stages, "
+                "with no extra_stages or repeat beyond the end."
+            )
+        if self.repeat and np.datetime64(self.end, "us") < whole[-1]:
+            raise InputError("with repeat the horizon has no end. Leave out one of them.")
 
     def _check_repeat(self) -> None:
         if self.repeat is None:

@@ -11,7 +11,7 @@ from pyhydro.display import some_names
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.amounts import as_rate
 from pyhydro.system.changed import overlay, spells_of, unchanged, widened
-from pyhydro.system.components import Component, Constraint, Market, Reservoir, Stock
+from pyhydro.system.components import Component, Constraint, Hydro, Market, Reservoir, Stock
 from pyhydro.system.curves import area_line
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import located
@@ -106,11 +106,11 @@ def warn_of_reused_tables(system: System, risk: Risk, horizon: Horizon) -> None:
 
 
 def warn_of_amounts(system: System, horizon: Horizon) -> None:
-    for part in system.components() if horizon.units == "physical" else ():
+    for part in system.components() if horizon.units != "stage" else ():
         for key, profile, _ in part.profiles():
             table = _dated(profile)
             if isinstance(table, DatedProfile) and (
-                doubt := as_rate(table.unit, part._unit_of(key))
+                doubt := as_rate(table.unit, horizon._unit(part._unit_of(key)))
             ):
                 warnings.warn(f"{part.label}: {key}: {doubt}", PyhydroWarning, stacklevel=4)
 
@@ -227,11 +227,17 @@ def _check_area(reservoir: Reservoir, least: float) -> None:
 def _check_against_horizon(part: Component, horizon: Horizon) -> None:
     for key in ("delay", "spill_delay"):
         if (delay := vars(part).get(key)) and delay > (length := horizon.hours.sum()):
-            unit = "hours" if horizon.units == "physical" else "stages"
+            unit = horizon._unit("hours", "stages")
             raise InputError(
                 f"{key} is {show(delay)} {unit}, but the whole horizon has {show(length)}, so no "
                 f"water would arrive. Give {key} in {unit}, or lengthen the horizon."
             )
+    if isinstance(part, Reservoir) and part.standing_loss != 0 and not has_levels(part, horizon):
+        raise InputError('standing_loss needs water_balance = "block", on chronological blocks.')
+    if isinstance(part, Reservoir) and part.area is not None and horizon.units == "energy":
+        raise InputError('area needs volumes, which units = "energy" lacks. Use standing_loss.')
+    if isinstance(part, Hydro) and part.head is not None and horizon.units == "energy":
+        raise InputError('head needs volumes, which units = "energy" lacks. Use productivity.')
     if isinstance(part, Reservoir) and part.end_value != 0 and horizon.energy_end_value != 0:
         raise InputError(
             "end_value is given, and so is the horizon's energy_end_value, so its water would "

@@ -121,6 +121,19 @@ def read_date(value: Any) -> datetime.date:
     return value.date()
 
 
+def read_time(value: Any) -> datetime.date:
+    if isinstance(value, str) and ":" in value:
+        try:
+            value = datetime.datetime.fromisoformat(value.strip())
+        except ValueError:
+            raise InputError("must be a date like 2027-01-31, or 2027-01-31T08:00:00.") from None
+    if not isinstance(value, datetime.datetime) or value != value:
+        return read_date(value)
+    if value.tzinfo is not None:
+        raise InputError("has a time zone. Give the time on the horizon's own clock, without one.")
+    return value
+
+
 def whole(least: int, most: int) -> BeforeValidator:
     """A whole number within limits."""
 

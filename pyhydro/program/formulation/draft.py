@@ -110,6 +110,10 @@ class Draft:
     def step_volume(self, steps: int) -> Floats:
         return self.block_volume if steps > 1 else self.stage_volume
 
+    def kept(self, standing_loss: Profile) -> Floats:
+        """By stage and block: the share of a store's opening level that lasts to the close."""
+        return (1 - np.asarray(self.by_block(standing_loss))) ** self.block_hours
+
     def dated_blocks(self, profile: Profile | None) -> Bools:
         """By stage and block of this draft. It is empty if the profile has none in any draft."""
         is_dated = dated_blocks(profile, self.horizon)
@@ -237,10 +241,10 @@ class Draft:
         }
 
     def _unit_of(self, table: str) -> str:
-        unit = TABLES[table][self.horizon.units != "physical"]
+        unit = self.horizon._unit(TABLES[table].physical_unit, TABLES[table].stage_unit)
         if table == "violations" and any(x.penalty is not None for x in self.system.reserves):
             return f"{unit}, or a reserve's {self._unit_of('unserved')}"
-        return str(unit)
+        return unit
 
     def finish(self) -> list[Stage]:
         sizes = {name: len(x.names) * x.blocks * x.sides for name, x in self.tables().items()}

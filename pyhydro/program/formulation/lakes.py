@@ -50,8 +50,7 @@ def add_reservoir(draft: Draft, reservoir: Reservoir, water: State) -> Lake:
     remedy = "replace min by soft_min, with a soft_penalty"
     label = Label(who, "closing volume", "min", "max", remedy=remedy, measure="volume")
     closing = builder.columns(label, 1, least, most)
-    spill = builder.columns(Label(who, "spill", is_deferred=True), _spills(draft, reservoir))
-    builder.charge(("spill", name), spill, reservoir.spill_cost)
+    spill = _add_spill(draft, reservoir)
     state = draft.add_state(water, closing)
 
     levels = np.r_[_add_inner_levels(draft, reservoir, label, closing), closing]
@@ -88,10 +87,23 @@ def add_member(draft: Draft, reservoir: Reservoir, water: State, is_fed: bool) -
     return Lake(state, closing, arriving, balance, [])
 
 
+def _add_spill(draft: Draft, reservoir: Reservoir) -> Ints:
+    steps, label = _spills(draft, reservoir), Label(reservoir.label, "spill", is_deferred=True)
+    most: Amount = np.inf
+    if reservoir.max_spill is not None:
+        most = draft.by_block(reservoir.max_spill) * draft.block_volume
+        label = label._replace(upper_key="max_spill")
+    spill = draft.builder.columns(label, steps, upper=most)
+    cost = draft.by_step(reservoir.spill_cost, steps)
+    draft.builder.charge(("spill", reservoir.name), spill, cost)
+    return spill
+
+
 def _spills(draft: Draft, reservoir: Reservoir) -> int:
     """Even where the water balances once a stage, it may matter in which block it spills."""
     lakes = reservoir, draft.once(_by_name).get(reservoir.spill_to or "", reservoir)
     is_limited = any(len(draft.dated_blocks(getattr(reservoir, key))) for key in OUTFLOW_LIMITS)
+    is_limited |= reservoir.max_spill is not None or not isinstance(reservoir.spill_cost, float)
     if reservoir.spill_delay or is_limited:
         return draft.blocks
     return max(balance_steps(lake, draft.horizon) for lake in lakes)
@@ -116,8 +128,9 @@ def _add_balance(draft: Draft, reservoir: Reservoir, state: int, levels: Ints) -
         builder.add_opening(balance, state, -draft.shares)
     else:
         builder.add(balance, levels, 1.0)
-        builder.add_opening(balance[:1], state, -1.0)
-        builder.add(balance[1:], levels[:-1], -1.0)
+        kept = draft.kept(reservoir.standing_loss)[:, :steps]
+        builder.add_opening(balance[:1], state, -kept[:, :1])
+        builder.add(balance[1:], levels[:-1], -kept[:, 1:])
     return balance
 
 

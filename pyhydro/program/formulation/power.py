@@ -87,6 +87,8 @@ def _add_renewable(draft: Draft, renewable: Renewable, balance: Ints) -> None:
     available = draft.by_block(renewable.available)
     label = Label(owner("renewable", renewable.name), "generation", upper_key="available")
     output = draft.builder.columns(label, draft.blocks, upper=available)
+    cost = draft.by_block(renewable.cost) * draft.block_hours
+    draft.builder.charge(("renewable", renewable.name), output, cost)
     draft.builder.add(balance, output, 1.0)
     draft.report("generation", "renewable", renewable.name, output)
     curtailed = draft.report("curtailment", "renewable", renewable.name, output, -1.0)
@@ -107,11 +109,14 @@ def _add_battery(draft: Draft, battery: Battery, balance: Ints) -> None:
         blocks,
         upper=battery.max_discharge,
     )
+    cost = draft.by_block(battery.cost) * draft.block_hours
+    builder.charge(("battery", battery.name), discharge, cost)
     state = draft.add_state(State("battery", battery.name, battery.initial, 0.93), level[-1:])
     energy = builder.rows(Label(who, "energy balance"), EQUAL, blocks=blocks)
     builder.add(energy, level, 1.0)
-    builder.add_opening(energy[:1], state, -1.0)
-    builder.add(energy[1:], level[:-1], -1.0)
+    kept = draft.kept(battery.standing_loss)
+    builder.add_opening(energy[:1], state, -kept[:, :1])
+    builder.add(energy[1:], level[:-1], -kept[:, 1:])
     builder.add(energy, charge, -draft.block_hours * battery.charge_efficiency)
     builder.add(energy, discharge, draft.block_hours / battery.discharge_efficiency)
     builder.add(balance, charge, -1.0)

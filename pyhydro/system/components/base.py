@@ -33,6 +33,9 @@ Initial = Annotated[float, PlainValidator(read_stock)]
 OwnName = Annotated[Name, about("a name, unique among components of this kind")]
 BusName = Annotated[OptionalName, about("the bus that it is on; optional where there is one bus")]
 StartCost = Annotated[Amount, about("in a detailed simulation, the cost of a start", "money")]
+StandingLoss = Annotated[
+    Profile, Varies(certain=True), about("the share of its content that it loses in an hour")
+]
 InitiallyOn = Annotated[Flag, about("in a detailed simulation, it runs before the first block")]
 
 
@@ -72,6 +75,11 @@ def resolve_initial(store: Component, usable: tuple[float, float] | None) -> Non
     if isinstance(share := vars(store)["initial"], Percent):
         with prefixed("initial "):
             vars(store)["initial"] = share.of(usable)
+
+
+def check_standing_loss(loss: Profile) -> None:
+    if extremes(loss)[1] > 1:
+        raise InputError("standing_loss must be shares from 0 to 1, such as 0.001. Give those.")
 
 
 def check_stable(part: Component, stable_key: str, max_key: str) -> None:

@@ -18,8 +18,10 @@ from pyhydro.system.components.base import (
     OwnName,
     Penalty,
     Signed,
+    StandingLoss,
     StartCost,
     check_stable,
+    check_standing_loss,
     resolve_initial,
 )
 from pyhydro.system.declaration import Declaration, about, members
@@ -101,13 +103,14 @@ class Thermal(Component):
 
 
 class Renewable(Component):
-    """Wind or solar power, which is free to use and to curtail."""
+    """Wind or solar power, which is free to curtail."""
 
     kind: ClassVar[str] = "renewable"
 
     name: OwnName
     bus: BusName = None
     available: Annotated[Level, about("the power on offer", "MW")]
+    cost: Annotated[Signed, about("the cost of energy that is used", "money/MWh")] = 0.0
 
 
 class Battery(Component):
@@ -128,6 +131,8 @@ class Battery(Component):
     discharge_efficiency: Annotated[
         PositiveFraction, about("the share of energy released that is delivered")
     ]
+    cost: Annotated[Signed, about("the cost of energy delivered", "money/MWh")] = 0.0
+    standing_loss: StandingLoss = 0.0
 
     @property
     def _usable_range(self) -> tuple[float, float]:
@@ -135,6 +140,7 @@ class Battery(Component):
 
     def _check(self) -> None:
         resolve_initial(self, self._usable_range)
+        check_standing_loss(self.standing_loss)
         for key in ("min", "initial"):
             if (level := getattr(self, key)) > self.max:
                 raise InputError(

@@ -14,14 +14,17 @@ from pyhydro.system.components.base import (
     Level,
     Limit,
     OptionalLevel,
+    OptionalLimit,
     OptionalStageLevel,
     OwnName,
     Penalty,
     Signed,
     StageLevel,
     StagePenalty,
+    StandingLoss,
     StartCost,
     check_stable,
+    check_standing_loss,
     resolve_initial,
 )
 from pyhydro.system.curves import Area, EndValue, HeadCurve, PowerCurve, area_line
@@ -31,7 +34,6 @@ from pyhydro.system.values import (
     Amount,
     Flag,
     Name,
-    Number,
     OptionalAmount,
     OptionalName,
     OptionalPositiveFraction,
@@ -63,7 +65,7 @@ class Reservoir(Component):
     ]
     inflow: Annotated[Signed, about("the natural inflow", "m³/s")] = 0.0
     spill_to: Annotated[OptionalName, about("the reservoir that spill reaches, or the sea")] = None
-    spill_cost: Annotated[Number, about("the cost of spilling", "money/hm³")] = 0.0
+    spill_cost: Annotated[Signed, about("the cost of spilling", "money/hm³")] = 0.0
     end_value: Annotated[
         EndValue,
         about(
@@ -122,6 +124,8 @@ class Reservoir(Component):
     spill_above: Annotated[
         StageLevel, about("it spills only in blocks that it closes at this volume or more", "hm³")
     ] = 0.0
+    max_spill: Annotated[OptionalLimit, about("the greatest flow that it can spill", "m³/s")] = None
+    standing_loss: StandingLoss = 0.0
 
     @property
     def _usable_range(self) -> tuple[float, float] | None:
@@ -134,6 +138,7 @@ class Reservoir(Component):
     def _check(self) -> None:
         resolve_initial(self, self._usable_range)
         self._check_evaporation()
+        check_standing_loss(self.standing_loss)
         _check_threshold(self, "spill_above")
         is_known = self.full is not None and not isinstance(self.max, str)
         if is_known and (most := extremes(self.max)[1]) > (self.full or 0.0) * (1 + 1e-9):

@@ -181,9 +181,9 @@ class Station:
                 entries = draft.place(table, "reservoir", name)
                 for columns, weight in lost:
                     draft.add_to(entries, (table, "reservoir", name), columns, volume * weight)
+            cost = draft.by_stage(rivers.lakes[name].spill_cost)
             for columns, weight in lost:
-                cost = rivers.lakes[name].spill_cost * volume * weight
-                draft.builder.charge(self._spill_line, columns, cost)
+                draft.builder.charge(self._spill_line, columns, cost * volume * weight)
 
 
 def _pools(draft: Draft, plants: Sequence[Plant]) -> list[list[Plant]]:
