@@ -4,6 +4,8 @@ from pyhydro._version import __version__
 from pyhydro.case import Case
 from pyhydro.cases.cascades import synthetic_cascade
 from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWarning, SolveError
+from pyhydro.exchange.pypsa.document import from_pypsa
+from pyhydro.exchange.pypsa.rolling import add_water_values
 from pyhydro.exchange.sddp_jl import policy_from_cuts, read_cuts, write_cuts
 from pyhydro.exchange.sof.export import write_sof
 from pyhydro.exchange.sof.reader import read_sof
@@ -124,8 +126,10 @@ __all__ = [
     "WaterValues",
     "WeatherYears",
     "__version__",
+    "add_water_values",
     "compare",
     "compare_models",
+    "from_pypsa",
     "load_policy",
     "plot",
     "policy_from_cuts",
