@@ -35,6 +35,7 @@ def check(
     julia_solver: options.JuliaSolver = None,
     julia_attributes: options.JuliaAttributes = None,
     equivalents_after: options.EquivalentsAfter = None,
+    shedding_cost: options.SheddingCost = None,
 ) -> None:
     """Validate and summarise a case without solving it, or verify a back end."""
     with reporting_problems():
@@ -43,7 +44,7 @@ def check(
             raise InputError("there is nothing to check. Give a case, or --backend julia.")
         if source is not None:
             with listing_tables() as tables:
-                problem = read_problem(source, stages, equivalents_after)
+                problem = read_problem(source, stages, equivalents_after, shedding_cost)
             case, program = (
                 (problem, formulate(problem)) if isinstance(problem, Case) else (None, problem)
             )

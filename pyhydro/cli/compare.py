@@ -62,13 +62,17 @@ def compare(
     ] = None,
     rule_curve: options.RuleCurve = None,
     water_values: options.WaterValues = None,
+    shedding_cost: options.SheddingCost = None,
 ) -> None:
     """Compare several methods on a case, or several variants of a case, on the same paths.
 
     Differences are against the first.
     """
     with reporting_problems():
-        problems = {source: read_problem(source, stages, equivalents_after) for source in sources}
+        problems = {
+            source: read_problem(source, stages, equivalents_after, shedding_cost)
+            for source in sources
+        }
         first, names = problems[sources[0]], _method_names(methods, problems, detailed)
         guides = read_guides(rule_curve, water_values)
         if methods is None and len(problems) == 1:

@@ -35,6 +35,7 @@ def export(
     node: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="That stage's; by default all.")
     ] = None,
+    shedding_cost: options.SheddingCost = None,
 ) -> None:
     """Write a case as StochOptFormat, for SDDP.jl, or a stage's cuts, for a short-term model."""
     with reporting_problems():
@@ -54,7 +55,9 @@ def export(
             )
         if file.exists() and Path(source).exists() and file.samefile(source):
             raise InputError(f"{file} is the file to be read. Give the export another name.")
-        bound = write_sof(problem := read_problem(source, stages, equivalents_after), file)
+        bound = write_sof(
+            problem := read_problem(source, stages, equivalents_after, shedding_cost), file
+        )
         if isinstance(problem, Case) and (joined := joined_stages(problem)):
             print_lines([joined])
         print_lines([f"Wrote {file}. Give SDDP.read_from_file the keyword bound = {bound!r}."])

@@ -62,7 +62,8 @@ Case = Annotated[
     str,
     typer.Argument(
         metavar="CASE",
-        help="A case file, a bundled case's name, a NEWAVE deck, or a .sof.json file.",
+        help="A case file, a bundled case's name, a NEWAVE deck, a PyPSA network's .nc file, or a "
+        ".sof.json file.",
     ),
 ]
 Method = Annotated[
@@ -91,6 +92,10 @@ EquivalentsAfter = Annotated[
     typer.Option(
         min=0, metavar="N", help="Plan N stages by plant, and the rest by groups of lakes."
     ),
+]
+SheddingCost = Annotated[
+    float | None,
+    typer.Option(callback=_positive, metavar="C", help="Let a PyPSA network shed load at C a MWh."),
 ]
 Iterations = Annotated[int | None, typer.Option(min=1, metavar="N", help="Train for N iterations.")]
 TimeLimit = Annotated[

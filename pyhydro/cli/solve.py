@@ -51,6 +51,7 @@ def solve(
     equivalents_after: options.EquivalentsAfter = None,
     rule_curve: options.RuleCurve = None,
     water_values: options.WaterValues = None,
+    shedding_cost: options.SheddingCost = None,
 ) -> None:
     """Train a policy for a case, simulate it, and print its cost and water values.
 
@@ -72,7 +73,7 @@ def solve(
             [method], own, {**common, "checkpoint": out and out / POLICY}, guides
         )
         earlier = _earlier_policy(method, resume=resume, warm_start=warm_start)
-        case = read_problem(source, stages, equivalents_after)
+        case = read_problem(source, stages, equivalents_after, shedding_cost)
         warn_of_idle_parts(case)
         # Drawn first, so that a fault in them does not cost the training.
         futures = draw_paths(case, paths, on.value, seed) if paths else None
@@ -96,7 +97,7 @@ def solve(
         }
         settings |= {"simulate": paths, "on": on.value, "resume": resume and str(resume)}
         settings |= {"detailed": detailed, "warm_start": warm_start and str(warm_start)}
-        settings |= {"equivalents_after": equivalents_after}
+        settings |= {"equivalents_after": equivalents_after, "shedding_cost": shedding_cost}
         if isinstance(chosen, JuliaBackend):
             settings |= {"backend": chosen.name, "julia_solver": chosen.solver}
             settings |= {"julia_attributes": julia_attributes}

@@ -15,6 +15,8 @@ from pyhydro.system.values import show
 
 DECK = "deck"
 """In a document that rests on a NEWAVE deck: that deck's own horizon."""
+NETWORK = "network"
+"""The same for a PyPSA network."""
 
 
 class ByName(list[Table]):
@@ -52,7 +54,7 @@ def over_base(base: Table, document: Table, source: str) -> Table:
     doubts += [doubt for change in kept for doubt in _overriding(change, base, document)]
     for doubt in doubts:
         warnings.warn(f"{source}: {doubt}", PyhydroWarning, stacklevel=2)
-    if DECK not in base:  # A deck refuses another start.
+    if not base.keys() & {DECK, NETWORK}:  # They refuse another start.
         move_what_is_inherited(merged, base, document, source)
     return merged
 
@@ -101,7 +103,17 @@ def _merge_into(
         gone.append((kind, name))
         return []
     parts.insert(place, _merged(inherited, own))
-    return list(_inherited_scales(inherited, own, f'{kind} "{name}": '))
+    place_of = f'{kind} "{name}": '
+    return [*_inherited_scales(inherited, own, place_of), *_stale_spill(inherited, own, place_of)]
+
+
+def _stale_spill(inherited: Table, own: Table, place: str) -> Iterator[str]:
+    """A PyPSA network may limit a lake's spill to its inflow."""
+    if "inflow" in own and "max_spill" in inherited.keys() - own.keys():
+        yield (
+            f"{place}it has another inflow than in its base, but keeps the base's max_spill. Give "
+            "its own max_spill, which may be inf."
+        )
 
 
 def _is_void(change: Any, later: list[Any], gone: list[tuple[str, str]]) -> bool:

@@ -15,8 +15,10 @@ from pyhydro.cases import bundled
 from pyhydro.errors import InputError, suggest
 from pyhydro.exchange.newave.document import deck_document
 from pyhydro.exchange.newave.folder import is_deck
+from pyhydro.exchange.pypsa.document import network_document
+from pyhydro.exchange.pypsa.library import is_network
 from pyhydro.io.brazil import brazil_document, is_brazil_folder
-from pyhydro.io.case_base import DECK, list_components, over_base
+from pyhydro.io.case_base import DECK, NETWORK, list_components, over_base
 from pyhydro.io.case_uncertainty import (
     Table,
     anchor_file,
@@ -46,6 +48,7 @@ MAX_BYTES = 20_000_000
 MAX_BASES = 32
 
 _TABLES = ("horizon", "risk", "uncertainty", "end_value", "equivalents")
+_NETWORK_KEYS = ("step", "shedding_cost")
 _TOP_LEVEL = ("format", "name", "notes", "currency", "base", *_TABLES, *GROUPS, "change")
 
 # What a line that TOML refuses may look like, and the usual cure.
@@ -68,15 +71,17 @@ def read_case(
     *,
     stages: int | None = None,
     equivalents_after: int | None = None,
+    shedding_cost: float | None = None,
 ) -> Case:
     """Reads and checks a case.
 
     Args:
-        source: A TOML file, a bundled case's name, a NEWAVE deck as a folder or a zip, or a folder
-            with the public Brazilian data.
+        source: A TOML file, a bundled case's name, a NEWAVE deck as a folder or a zip, a PyPSA
+            network as a .nc file, or a folder with the public Brazilian data.
         stages: Overrides the horizon's number of stages.
         equivalents_after: Overrides the number of stages that are planned by plant, before
             `Equivalents` join the lakes.
+        shedding_cost: For a PyPSA network: lets all load be shed at this cost, in money a MWh.
 
     Returns:
         The case, with its model fitted.
@@ -88,7 +93,12 @@ def read_case(
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"a case is a path or a bundled case's name, not {show(source)}.")
     path = _find(Path(source), os.fspath(source))
-    document, files = _read_with_bases(path, (), stages)
+    if shedding_cost is not None and not is_network(path):
+        raise InputError(
+            f"{_shown(path)}: a shedding cost is for a PyPSA network's own file. In a case file, "
+            'give a bus deficit tiers, or write base = { file = "network.nc", shedding_cost = 1000 }.'
+        )
+    document, files = _read_with_bases(path, (), {"shedding_cost": shedding_cost}, stages)
     if equivalents_after is not None:
         document["equivalents"] = document.get("equivalents", {}) | {"after": equivalents_after}
     name, *bases = map(_shown, files)
@@ -119,19 +129,32 @@ def _shown(path: Path) -> str:
 
 
 def _read_with_bases(
-    path: Path, derived: tuple[Path, ...], stages: int | None = None
+    path: Path, derived: tuple[Path, ...], network_keys: Table, stages: int | None = None
 ) -> tuple[Table, tuple[Path, ...]]:
     """The document merged over its bases, and all their files, nearest first."""
-    document, files, base = _read_document(path), (*derived, path), Table()
+    document, files, base = _read_document(path, network_keys), (*derived, path), Table()
     if stages is not None and document.keys() & {"horizon", "base"}:
         document["horizon"] = document.get("horizon", {}) | {"stages": stages}
     if "base" in document:
         with located(f"{_shown(path)}: base"):
-            base, files = _read_with_bases(_find_base(document.pop("base"), files), files)
+            name, network_keys = _split_base(document.pop("base"))
+            base, files = _read_with_bases(_find_base(name, files), files, network_keys)
     return over_base(base, document, _shown(path)), files
 
 
-def _read_document(path: Path) -> Table:
+def _split_base(base: Any) -> tuple[Any, Table]:
+    """A network may come with the keywords of from_pypsa."""
+    if not isinstance(base, dict) or not is_network(str(base.get("file"))):
+        return base, {}
+    for key in base.keys() - {"file", *_NETWORK_KEYS}:
+        raise InputError(f'unknown key "{key}". {suggest(key, _NETWORK_KEYS)}')
+    return base["file"], {key: base[key] for key in base if key != "file"}
+
+
+def _read_document(path: Path, network_keys: Table) -> Table:
+    if is_network(path):
+        document = network_document(path, **network_keys)
+        return document | {NETWORK: document["horizon"]}
     if os.path.isdir(path) and is_brazil_folder(path):  # noqa: PTH112 (as in _find)
         return brazil_document(path)
     if is_deck(path):
@@ -283,6 +306,8 @@ def _build(document: Table, source: str) -> Case:
     horizon = Horizon(**document["horizon"])
     if DECK in document:
         _check_months(horizon, Horizon(**document[DECK]))
+    if NETWORK in document:
+        _check_snapshots(horizon, Horizon(**document[NETWORK]))
     _read_dated_profiles(document, horizon)
     groups = {group: document.get(kind, ()) for kind, group in GROUPS.items()}
     system = System(**groups, changes=document.get("change", ()))
@@ -323,6 +348,21 @@ def _check_months(horizon: Horizon, deck: Horizon) -> None:
         raise InputError(
             f"horizon: the deck covers {deck.extended().stages} months, but stages and "
             f"extra_stages make {horizon.extended().stages}. Use fewer."
+        )
+
+
+def _check_snapshots(horizon: Horizon, network: Horizon) -> None:
+    """So are a network's."""
+    for key in ("start", "step", "blocks", "block_shares", "block_kind", "units", "end"):
+        if getattr(horizon, key) != getattr(network, key):
+            raise InputError(
+                f"horizon: a PyPSA network fixes {key}. Change its snapshots, or for another step "
+                'write base = { file = "network.nc", step = "day" }.'
+            )
+    if (stages := horizon.stages + horizon.extra_stages) > network.stages:
+        raise InputError(
+            f"horizon: the network covers {network.stages:,} stages, but stages and extra_stages "
+            f"make {stages:,}. Use fewer."
         )
 
 

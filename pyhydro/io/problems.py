@@ -8,13 +8,20 @@ from pyhydro.program.program import Program
 
 
 def read_problem(
-    source: str, stages: int | None = None, equivalents_after: int | None = None
+    source: str,
+    stages: int | None = None,
+    equivalents_after: int | None = None,
+    shedding_cost: float | None = None,
 ) -> Case | Program:
     """A case file, a bundled case, or a StochOptFormat file."""
     if not source.lower().endswith((".json", ".json.gz")):
-        return read_case(source, stages=stages, equivalents_after=equivalents_after)
+        return read_case(
+            source, stages=stages, equivalents_after=equivalents_after, shedding_cost=shedding_cost
+        )
     if stages is not None:
         raise InputError("a StochOptFormat file fixes its stages. Leave --stages out.")
     if equivalents_after is not None:
         raise InputError("a StochOptFormat file has no lakes. Leave --equivalents-after out.")
+    if shedding_cost is not None:
+        raise InputError("a StochOptFormat file has no buses. Leave --shedding-cost out.")
     return read_sof(source)
