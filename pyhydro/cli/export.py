@@ -40,11 +40,12 @@ def export(
     """Write a case as StochOptFormat, for SDDP.jl, or a stage's cuts, for a short-term model."""
     with reporting_problems():
         is_table = file.suffix.lower() == ".csv"
-        others = (stages, equivalents_after) if is_table else (stage, date, recent, node)
+        of_a_case = stages, equivalents_after, shedding_cost
+        others = of_a_case if is_table else (stage, date, recent, node)
         if any(flag is not None for flag in others):
             raise InputError(
-                "--stages and --equivalents-after apply to a .json file, and the other options to "
-                "a .csv file. Leave out those that do not."
+                "--shedding-cost, --stages and --equivalents-after apply to a .json file, and the "
+                "other options to a .csv file. Leave out those that do not."
             )
         if is_table:
             return _write_cuts(Path(source), file, stage, date, recent, node)
@@ -55,9 +56,7 @@ def export(
             )
         if file.exists() and Path(source).exists() and file.samefile(source):
             raise InputError(f"{file} is the file to be read. Give the export another name.")
-        bound = write_sof(
-            problem := read_problem(source, stages, equivalents_after, shedding_cost), file
-        )
+        bound = write_sof(problem := read_problem(source, *of_a_case), file)
         if isinstance(problem, Case) and (joined := joined_stages(problem)):
             print_lines([joined])
         print_lines([f"Wrote {file}. Give SDDP.read_from_file the keyword bound = {bound!r}."])

@@ -96,7 +96,8 @@ def read_case(
     if shedding_cost is not None and not is_network(path):
         raise InputError(
             f"{_shown(path)}: a shedding cost is for a PyPSA network's own file. In a case file, "
-            'give a bus deficit tiers, or write base = { file = "network.nc", shedding_cost = 1000 }.'
+            "give a bus deficit tiers, or write "
+            'base = { file = "network.nc", shedding_cost = 1000 }.'
         )
     document, files = _read_with_bases(path, (), {"shedding_cost": shedding_cost}, stages)
     if equivalents_after is not None:

@@ -12,7 +12,7 @@ from pyhydro.exchange.pypsa.reading import Asset, Reading, assets_of, varies
 
 PASSIVE = "Line", "Transformer"
 TRICKLE = 1e-9
-"""In MW. With no capacity at all our line would be open, but PyPSA's still ties its ends' angles."""
+"""In MW. With no capacity our line would be open, but PyPSA's still ties its ends' angles."""
 
 
 def add_lines(reading: Reading, pypsa: Any) -> None:

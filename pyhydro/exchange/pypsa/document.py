@@ -34,7 +34,7 @@ UNITS = (
     "MWh in store, before efficiency_dispatch."
 )
 FAR_INFLOW = 2.0
-"""The factor between the mean of a history and of the network's inflow that suggests other units."""
+"""A history whose mean is off the network's own by this factor may well be in other units."""
 
 
 def from_pypsa(

@@ -179,6 +179,8 @@ def _standing_loss(reading: Reading, asset: Asset) -> Floats:
     time, loss = reading.time, asset.series("standing_loss")
     if loss.min() < 0 or loss.max() > 1:
         raise InputError(f"{asset.label}: standing_loss must be from 0 to 1. Correct it.")
+    if not asset[KEYS[asset.component].cyclic]:  # PyPSA spares the initial level.
+        loss = np.r_[0.0, loss[1:]]
     if time.opens.all():
         return loss
     kept = (1 - loss[time.snapshots]) ** (time.hours[time.snapshots] / time.block_hours)

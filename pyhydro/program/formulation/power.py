@@ -32,7 +32,7 @@ def add_plants(draft: Draft, balances: Balances) -> None:
 
 def _add_bus(draft: Draft, bus: Bus) -> Ints:
     builder, who, demand = draft.builder, owner("bus", bus.name), draft.by_block(bus.demand)
-    label = Label(who, "power balance (demand)", remedy=_balance_remedy(bus))
+    label = Label(who, "power balance (demand)", remedy=_balance_remedy(draft, bus))
     balance = builder.rows(label, EQUAL, demand, draft.blocks)
     shed, unserved = (draft.entries(table, "bus", bus.name) for table in ("deficit", "unserved"))
     tiers = draft.quantities["deficit", "bus", bus.name] = []
@@ -55,11 +55,14 @@ def _add_bus(draft: Draft, bus: Bus) -> Ints:
     return balance
 
 
-def _balance_remedy(bus: Bus) -> str:
+def _balance_remedy(draft: Draft, bus: Bus) -> str:
     surplus = "a market with max_sell for power that it cannot use"
     if sum(tier.depth for tier in bus.deficit) >= 1:
         return f"add {surplus}"
-    return f"add a deficit tier for demand that it cannot meet, or {surplus}"
+    tier = "a deficit tier for demand that it cannot meet"
+    if draft.horizon.units == "energy":
+        tier += " (to a PyPSA network: --shedding-cost, or shedding_cost in Python or in base)"
+    return f"add {tier}, or {surplus}"
 
 
 def _add_thermal(draft: Draft, thermal: Thermal, balance: Ints) -> None:
