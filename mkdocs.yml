@@ -61,6 +61,7 @@ nav:
       - Add a budget, a reserve or a rule: own-rules.md
       - Choose an inflow model: choosing-a-model.md
       - Open a NEWAVE deck: newave.md
+      - Find a PyPSA network's water values: pypsa.md
       - Use a cluster: cluster.md
       - Save and resume: saving.md
       - When something goes wrong: troubleshooting.md

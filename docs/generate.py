@@ -35,7 +35,8 @@ FILE = "a file's name, or `{ file = ... }` with the [reader's options](history-f
 TOP_LEVEL = [
     "| `format` | the version of the case format, which is 1 |  | required |",
     "| `name` | a title |  | the file's name |",
-    "| `base` | a case to start from: a path, a bundled name or a NEWAVE deck |  |  |",
+    "| `base` | a case to start from: a path, a bundled name, a NEWAVE deck or a PyPSA network"
+    " |  |  |",
     '| `currency` | the name of the money, such as "EUR" |  |  |',
     "| `notes` | a list of texts for the case's readers |  |  |",
 ]

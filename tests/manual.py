@@ -9,13 +9,14 @@ import io
 import re
 import shlex
 import tomllib
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from pathlib import Path
 
 from typer.testing import CliRunner
 
 import pyhydro as ph
 from pyhydro.cli import app
+from pyhydro.exchange.pypsa.library import using_pypsa
 from tests.newave.deck import write_deck
 
 BLOCK = re.compile(r'^```(python|sh|toml|text)(?: title="(.*?)")?[ \t]*\n(.*?)^```', re.M | re.S)
@@ -26,6 +27,11 @@ def run_page(page):
     text, namespace = page.read_text(encoding="utf-8"), {"__name__": "__main__"}
     if "NW201801" in text:
         write_deck(Path("NW201801"))  # A small one stands in for the download.
+    with using_pypsa() if "import pypsa" in text else nullcontext():
+        return run_blocks(page, text, namespace)
+
+
+def run_blocks(page, text, namespace):
     outputs, printed = [], ""
     for block in BLOCK.finditer(text):
         language, title, code = block.groups()

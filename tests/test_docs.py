@@ -13,7 +13,7 @@ from tests.manual import run_notebook, run_page
 from tests.marks import slow
 
 ROOT = Path(__file__).parents[1]
-SLOW_PAGES = {"README", "cascade", "index", "market", "newave", "tutorial", "weekly"}
+SLOW_PAGES = {"README", "cascade", "index", "market", "newave", "pypsa", "tutorial", "weekly"}
 PAGES = [
     slow(page) if page.stem in SLOW_PAGES else page
     for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

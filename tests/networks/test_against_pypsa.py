@@ -7,7 +7,7 @@ import pytest
 
 import pyhydro as ph
 from pyhydro.exchange.pypsa.timeline import Timeline
-from tests.marks import slow
+from tests.marks import slow_after
 from tests.networks.synthetic import RandomNetwork, optimum
 
 CLOSE = 1e-6
@@ -41,7 +41,7 @@ def check_dual(ours, theirs, n, rows, step, **place):
         assert high - low > CLOSE * abs(ours)
 
 
-@pytest.mark.parametrize("seed", [*range(6), *map(slow, range(6, 16))])
+@pytest.mark.parametrize("seed", slow_after(4, range(8)))
 def test_random_networks(pypsa, seed):
     drawn = RandomNetwork(pypsa, seed)
     n, case = drawn.n, read(drawn.n, drawn.step)

@@ -187,7 +187,8 @@ def _end_cuts(case: Case) -> pd.DataFrame:
             "the window ends with the policy's horizon, where only an end_value of one number a "
             "reservoir can be passed on. Give that, or leave out this window."
         )
-    rows = [{"kind": "value", "constant": 0.0, **worths}]
+    slopes = pd.Series(worths, dtype=float) * case.horizon.discount
+    rows = [{"kind": "value", "constant": 0.0, **slopes}]
     for column, sign, limit in _last_limits(case):
         rows.append({"kind": "feasibility", "constant": -sign * limit, column: sign})
     table = pd.DataFrame(rows, columns=["kind", "constant", *_parts(case)]).fillna(0.0)
