@@ -6,6 +6,7 @@ python benchmarks/network.py DATA
 import argparse
 import json
 import logging
+import os
 import tempfile
 import time
 import warnings
@@ -14,12 +15,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pypsa
-from common import Run, print_table, run_python, solve
+from common import Run, flags, print_table, run_python, solve
 
 import pyhydro as ph
 
 SHEDDING_COST, WEEK = 1000, 168
-HIGHS = {"solver_options": {"threads": 1}, "log_to_console": False, "progress": False}
+HIGHS = {"solver_options": {"threads": 1}, "log_to_console": False, "io_api": "direct"}
 HIGHS |= {"include_objective_constant": False}
 
 
@@ -45,11 +46,11 @@ def synthetic_years(n: pypsa.Network, years: int) -> pd.DataFrame:
     return pd.DataFrame(usual * wetness, days, own.columns)
 
 
-def train(n: pypsa.Network, years: int, seed: int, policy_file: Path) -> dict[str, float]:
-    inflows = synthetic_years(n, years) if years else None
+def train(n: pypsa.Network, args: argparse.Namespace) -> dict[str, float]:
+    inflows = synthetic_years(n, args.years) if args.years else None
     case = ph.from_pypsa(n, shedding_cost=SHEDDING_COST, inflows=inflows)
-    policy = ph.SDDP(threads=1, seed=seed).train(case)
-    policy.save(policy_file)
+    policy = ph.SDDP(threads=1, seed=args.seed, time_limit=args.time_limit).train(case)
+    policy.save(args.policy)
     return {"cost": policy.objective, "converged": policy.verdict.converged}
 
 
@@ -70,11 +71,13 @@ def run_job(args: argparse.Namespace) -> None:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", FutureWarning)
     n, start = open_network(args.data), time.perf_counter()
+    output = os.dup(1)
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints its banner whatever it is told.
     if args.job == "train":
-        result = train(n, args.years, args.seed, args.policy)
+        result = train(n, args)
     else:
         result = optimize(n, args.job, args.policy)
-    print(json.dumps(result | {"seconds": time.perf_counter() - start}))
+    os.write(output, json.dumps(result | {"seconds": time.perf_counter() - start}).encode())
 
 
 def row(run: Run, year: Run, has_own_inflows: bool = True) -> str:
@@ -89,17 +92,19 @@ def row(run: Run, year: Run, has_own_inflows: bool = True) -> str:
 
 
 def measure(args: argparse.Namespace, policy: Path) -> None:
-    def job(name: str, *flags: str) -> Run:
-        return run_python(__file__, args.data, f"--job={name}", f"--policy={policy}", *flags)
+    def job(name: str, *more: str) -> Run:
+        return run_python(__file__, args.data, f"--job={name}", f"--policy={policy}", *more)
 
     solve("uruguay-m3", iterations=1, simulate=0)  # Fills the compiler's cache.
-    year, seed = job("year"), f"--seed={args.seed}"
+    year = job("year")
     rows = {"": "    cost (M)  over year  seconds  ratio  peak MB  ratio"}
     rows["PyPSA, the whole year"] = row(year, year)
     rows["PyPSA, by weeks"] = row(job("rolling"), year)
     for years in dict.fromkeys((0, args.years)):
         inflows = f"{years} synthetic years" if years else "known inflows"
-        rows[f"Training, {inflows}"] = row(job("train", f"--years={years}", seed), year, not years)
+        limit = {"time_limit": args.time_limit} if years and args.time_limit else {}
+        training = job("train", *flags(years=years, seed=args.seed, **limit))
+        rows[f"Training, {inflows}"] = row(training, year, not years)
         rows["  PyPSA by weeks, with those cuts" + " " * bool(years)] = row(job("valued"), year)
     print_table("base_s_4_elec.nc, from half full with a free end; one thread", rows)
 
@@ -108,6 +113,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path, help="the folder of the real data")
     parser.add_argument("--years", type=int, default=10, help="of inflows; 0 leaves that run out")
+    parser.add_argument("--time-limit", type=float, help="in seconds, of that run's training")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--job", help=argparse.SUPPRESS)
     parser.add_argument("--policy", type=Path, help=argparse.SUPPRESS)

@@ -24,6 +24,8 @@ from pyhydro.system.profiles import expand, extremes
 
 NAME = "water_values"
 """What the names of our variables and rows in PyPSA's model start with."""
+TIE_BREAK = 1e-6
+"""Of a typical water value. Where the cuts see no difference, to keep water is the safer error."""
 Stores = dict[str, Asset]
 """By their columns in a table of cuts."""
 
@@ -54,6 +56,8 @@ def add_water_values(
         case = _case_of(policy)
         refuse_what_cannot_be_planned(network)
         last, stores = _last_snapshot(network, snapshots), _stores(network, case)
+        if not stores:
+            raise InputError("the policy has no storage to value. Train it on this network.")
         instants = _instants(network, case)
         stage = _stage_that_ends(case, instants[network.snapshots.get_loc(last) + 1], last)
         horizon, window = case.horizon.extended(), _Window(network.model, stores, last)
@@ -225,7 +229,9 @@ class _Window:
                 f'the cuts also depend on "{state}", which PyPSA does not carry from one window to '
                 "the next. Train without it. A budget's price can go into marginal_cost."
             )
-        objective = self._model.objective.expression
+        slopes = table.loc[table["kind"] == "value", states].abs().to_numpy(float)
+        objective, bonus = self._model.objective.expression, TIE_BREAK * slopes.mean()
+        objective += self._model.linexpr(*((-bonus, self._levels[state]) for state in states))
         for (node, kind), cuts in table.groupby(["node", "kind"]):
             name, planes = f"{NAME}_{kind}_{node}", cuts[["constant", *states]].to_numpy(float)
             # In units of the steepest slope, the rows are in MWh, like PyPSA's own.
