@@ -73,10 +73,7 @@ def run_job(args: argparse.Namespace) -> None:
     n, start = open_network(args.data), time.perf_counter()
     output = os.dup(1)
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # HiGHS prints its banner whatever it is told.
-    if args.job == "train":
-        result = train(n, args)
-    else:
-        result = optimize(n, args.job, args.policy)
+    result = train(n, args) if args.job == "train" else optimize(n, args.job, args.policy)
     os.write(output, json.dumps(result | {"seconds": time.perf_counter() - start}).encode())
 
 

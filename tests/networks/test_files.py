@@ -4,6 +4,8 @@ import json
 import warnings
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 import xarray
 from typer.testing import CliRunner
@@ -33,7 +35,8 @@ def with_shedding(n):
 def test_the_error_leads_to_the_flag_that_solves_it(n):
     failed = run("solve", "valley.nc")
     assert failed.exit_code == 1 and "--shedding-cost" in failed.stderr
-    solved = run("solve", "valley.nc", "--shedding-cost", "700", "--json", "--out", "study")
+    saved = "--out", "study", "--simulate", "1"
+    solved = run("solve", "valley.nc", "--shedding-cost", "700", "--json", *saved)
     assert json.loads(solved.stdout)["lower_bound"] == pytest.approx(optimum(with_shedding(n)))
     report = Path("study/report.html").read_text("utf-8")
     assert "MWh" in report and "hm³" not in report and "m³/s" not in report
@@ -49,6 +52,23 @@ def test_a_case_file_changes_its_base(n):
     n.generators.loc["coal", "marginal_cost"] = 35
     assert case.horizon.stages == 4
     assert ph.Exact().train(case).objective == pytest.approx(optimum(with_shedding(n)))
+
+
+def test_a_case_file_attaches_a_history(n):
+    days = pd.date_range("2001-01-01", "2002-12-31", name="date")
+    pd.Series(np.where(days.year == 2001, 1.0, 11.0), days, name="river").to_csv("inflows.csv")
+    Path("case.toml").write_text(
+        'format = 1\nbase = { file = "valley.nc", shedding_cost = 700 }\n'
+        'reservoir.lake.inflow = "river"\n'
+        'uncertainty = { model = "resample", warn = false, '
+        'history = { file = "inflows.csv", missing = [] } }\n'
+    )
+    costs = []
+    with_shedding(n)
+    for flow in (1.0, 11.0):
+        n.storage_units_t.inflow["lake"] = flow
+        costs.append(optimum(n))
+    assert ph.Exact().train(ph.read_case("case.toml")).objective == pytest.approx(np.mean(costs))
 
 
 @pytest.mark.parametrize(

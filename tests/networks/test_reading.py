@@ -167,7 +167,7 @@ def test_with_a_history_one_stage_costs_the_mean_of_its_years(n):
 
 
 def test_a_history_must_name_units_and_be_in_megawatts(n):
-    with pytest.raises(ph.InputError, match='"lak" is no active storage unit. Did you mean "lake"'):
+    with pytest.raises(ph.InputError, match=r'no active storage unit.+Did you mean "lake"'):
         ph.from_pypsa(n, inflows=years_of(6).set_axis(["lak"], axis=1))
     with pytest.warns(ph.PyhydroWarning, match="a mean of 140 .* Check that the history is in MW"):
         ph.from_pypsa(n, inflows=years_of(140))

@@ -48,7 +48,7 @@ def test_a_cyclic_policy_brings_the_storage_back_through_its_feasibility_cuts(n)
     n.storage_units["cyclic_state_of_charge"] = True
     with pytest.warns(ph.PyhydroWarning, match="cyclic"):
         policy = trained(n)
-    with pytest.raises(ph.InputError, match="is cyclic, .* to the policy's 1,200"):
+    with pytest.raises(ph.InputError, match=r"is cyclic, .* to the policy's 1,200"):
         rolled(n, policy)
     n.storage_units["cyclic_state_of_charge"] = False
     n.storage_units["state_of_charge_initial"] = 1200.0
@@ -73,9 +73,10 @@ def test_later_costs_and_the_end_value_are_discounted(n):
 
 
 def persistent_history():
-    days, rng = pd.date_range("2001-01-01", "2012-12-31"), np.random.default_rng(0)
-    swings = pd.Series(rng.normal(0, 1, len(days))).ewm(alpha=0.1).mean()
-    return pd.DataFrame({"lake": 6 * np.exp(2 * swings.to_numpy())}, days)
+    """By the week, so that a stage's inflow is as even as the network's."""
+    weeks, rng = pd.date_range("2001-01-01", "2020-12-31", freq="7D"), np.random.default_rng(0)
+    swings = pd.Series(rng.normal(0, 1, len(weeks))).ewm(alpha=0.15).mean()
+    return pd.DataFrame({"lake": 6 * np.exp(2 * swings.to_numpy())}, weeks)
 
 
 @pytest.mark.parametrize(

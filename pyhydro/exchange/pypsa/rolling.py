@@ -175,7 +175,8 @@ def _own_inflows(
         return None
     edges = stage_hours(case.horizon.extended())[: stage + 1]
     edges, means = edges[edges > instants[0] - SAME_INSTANT], {}
-    for lake in (x for x in case.system.reservoirs if isinstance(x.inflow, str)):
+    modelled = case.uncertainty.series if case.uncertainty else ()
+    for lake in (x for x in case.system.reservoirs if x.inflow in modelled):
         energy = np.r_[0.0, (stores[lake.name].series("inflow") * np.diff(instants)).cumsum()]
         amounts = np.diff(np.interp(edges, instants, energy))
         means[str(lake.inflow)] = (amounts / np.diff(edges)).tolist()

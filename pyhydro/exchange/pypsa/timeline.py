@@ -71,7 +71,7 @@ class Timeline:
 
     def _stage_edges(self, length: float) -> Floats:
         most = min(int(length // 24) + 1, MAX_STAGES)
-        edges = stage_hours(Horizon(most, self._step, self._start))
+        edges = stage_hours(Horizon(stages=most, step=self._step, start=self._start))
         if edges[-1] < length - SAME_INSTANT:
             raise InputError("the snapshots' weights add up to too many stages. Check them.")
         return edges[: np.searchsorted(edges, length - SAME_INSTANT) + 1]
