@@ -691,8 +691,8 @@ class Stage:
 
     def add_renewable(self, plant):
         for block in self.blocks:
-            most, cost = (self.value(plant, key, block) for key in ("available", "cost"))
-            self.generate(plant, block, self.priced(block, 0, most, cost), 1)
+            most = self.value(plant, "available", block)
+            self.generate(plant, block, self.lp.variable(0, most), 1)
 
     def lasting(self, store, block):
         return math.exp(self.h[block] * math.log1p(-self.value(store, "standing_loss", block)))

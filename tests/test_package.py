@@ -26,7 +26,7 @@ def test_every_public_name_exists():
 def test_what_shows_results_knows_no_program():
     package = Path(ph.__file__).parent
     files = [file for layer in ("cli", "io", "report") for file in (package / layer).rglob("*.py")]
-    assert [x.name for x in files if "._program" in x.read_text("utf-8")] == ["cuts.py"]
+    assert [x.name for x in files if "._program" in x.read_text("utf-8")] == []
 
 
 def test_nothing_tells_users_to_install_the_package_by_its_name():

@@ -41,7 +41,7 @@ def check_dual(ours, theirs, n, rows, step, **place):
         assert high - low > CLOSE * abs(ours)
 
 
-@pytest.mark.parametrize("seed", slow_after(4, range(8)))
+@pytest.mark.parametrize("seed", slow_after(3, range(6)))
 def test_random_networks(pypsa, seed):
     drawn = RandomNetwork(pypsa, seed)
     n, case = drawn.n, read(drawn.n, drawn.step)

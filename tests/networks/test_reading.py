@@ -175,5 +175,5 @@ def test_a_history_must_name_units_and_be_in_megawatts(n):
 
 def test_without_pypsa_the_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pypsa", None)
-    with pytest.raises(ph.InputError, match=r"pyhydro\[pypsa\]"):
+    with pytest.raises(ph.InputError, match=r"\.\[pypsa\]"):
         ph.from_pypsa("network.nc")

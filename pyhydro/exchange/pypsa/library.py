@@ -34,7 +34,8 @@ def using_pypsa() -> Iterator[Any]:
             import pypsa
         except ImportError:
             raise InputError(
-                'a PyPSA network needs the library pypsa. Run: pip install "pyhydro[pypsa]"'
+                "reading a PyPSA network needs pypsa. In your copy of pyhydro, run: "
+                'pip install ".[pypsa]"'
             ) from None
         root.addHandler(handler)
         own.setLevel(logging.ERROR)
