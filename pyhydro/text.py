@@ -23,6 +23,9 @@ _CONTROL = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 # What other code pages look like when they are read as Windows-1252.
 _NOT_WESTERN = re.compile(
     "[À-ÿ]{4}|[\ufffd‡†ƒˆ¤¦¨¬¯\xb8]|[a-z][\u201a„\u203a\u2039¢¡£¥¹³¾ŽŒŠ][a-z]"
+    # Two bytes a character make long runs, or lone pairs.
+    r"|([^\x00-\x7f])(?!\1)[^\x00-\x7f\xa0]{2}"
+    r"|(?<![A-Za-z\x80-\uffff])([^\x00-\x7f\xa0])(?!\2)[^\x00-\x7f\xa0](?![A-Za-z])"
 )
 
 

@@ -14,9 +14,10 @@ import pandas as pd
 
 from pyhydro import text
 from pyhydro.errors import InputError, PyhydroWarning
-from pyhydro.io.tables import advice, cells, excel, grids, layout
+from pyhydro.io.tables import advice, cells, excel, grids, layout, web_page
 from pyhydro.io.tables.notes import Notes
 from pyhydro.io.tables.options import Options
+from pyhydro.io.tables.parts import with_days_and_months
 from pyhydro.io.tables.rivals import with_best_dates
 from pyhydro.io.tables.series import SeriesTable
 from pyhydro.uncertainty.histories.history import History, HistoryStep
@@ -39,7 +40,7 @@ def read_history(
     first_year: int | None = None,
     missing: str | float | Iterable[str | float] | None = None,
     separator: str | None = None,
-    series_column: str | None = None,
+    series_column: str | int | None = None,
     sheet: str | None = None,
     step: HistoryStep | None = None,
     timezone: str | None = None,
@@ -72,7 +73,8 @@ def read_history(
         first_year: The record's first year, which places two-digit years.
         missing: More marks for a gap. An empty list says that numbers like -9999 are true values.
         separator: The character between cells; " " stands for any run of spaces.
-        series_column: The column that names each row's series, in a table that stacks them.
+        series_column: The column that names each row's series, in a table that stacks them; 0
+            for none.
         sheet: The sheet of a workbook.
         step: The step of the rows, where they do not show it. `History.by_period` averages.
         timezone: The zone of times written without an offset, to which others are converted.
@@ -187,16 +189,23 @@ def _open(
     elif sheet is not None:
         raise InputError("it is not an Excel workbook, so it has no sheets. Leave out sheet=.")
     elif is_file:
-        rows = cells.from_text(text.decode(data, where, encoding=encoding), separator)
+        content = text.decode(data, where, encoding=encoding or web_page.stated_encoding(data))
+        is_page = web_page.is_web_page(content)
+        rows = web_page.read_page(content) if is_page else cells.from_text(content, separator)
     else:
         frame = _frame(source)
         rows = cells.from_pandas(frame)
         keys["timezone"] = keys.get("timezone") or getattr(frame.index, "tz", None)
+        if isinstance(frame.index, pd.DatetimeIndex) and not keys.get("dated_by"):
+            # An index holds starts, unless it runs to midnight as a file of ends does.
+            last = frame.index.max()
+            keys["dated_by"] = None if pd.isna(last) or last == last.normalize() else "start"
     for key in ("missing", "date_column"):
         given = _listed(keys.get(key))
         keys[key] = None if given is None else tuple(given)
     options, default_name = Options(**keys), Path(where).stem if is_file else _UNNAMED
-    table = grids.unfolded(layout.find_table(rows, options, notes), default_name, options.grid)
+    table = with_days_and_months(layout.find_table(rows, options, default_name, notes), options)
+    table = grids.unfolded(table, default_name, options.grid)
     return SeriesTable(with_best_dates(table, options), options, default_name, rows.separator)
 
 

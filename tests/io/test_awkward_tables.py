@@ -197,10 +197,11 @@ def test_ways_to_write_an_hour(read, heading, form, options):
 
 
 @pytest.mark.parametrize(("first", "freq", "count"), [("01:00", "h", 48), ("00:05", "5min", 288)])
-def test_times_that_run_to_midnight_are_doubted(read, first, freq, count):
+def test_times_that_run_to_midnight_are_asked_about(read, first, freq, count):
     rows = [f"{t},{k}" for t, k in counting(f"2021-01-13 {first}", count, freq).items()]
-    with pytest.warns(ph.PyhydroWarning, match='dated_by="end"'):
-        read("time,load", *rows)
+    for length in (count, 7):
+        with pytest.raises(ph.InputError, match='dated_by="end"'):
+            read("time,load", *rows[:length])
 
 
 @pytest.mark.parametrize("day", ["2024-03-30", "2024-10-26"])
@@ -313,8 +314,8 @@ def test_numbered_columns_that_may_be_stations_or_hours(read):
 
 def test_interleaved_series_are_not_averaged(read):
     rows = [f"2021-01-13 0{h}:{m},{x},{h}" for h in range(5) for m, x in (("00", "a"), ("05", "b"))]
-    with pytest.raises(ph.InputError, match='series_column="river"'):
-        read("time,river,flow", *rows)
+    with pytest.raises(ph.InputError, match='series_column="place"'):
+        read("time,place,flow", *rows)
 
 
 def test_whatever_is_left_out_is_named(read):

@@ -182,9 +182,9 @@ def test_negative_inflows_are_values(read):
         (daily("-999", "-200", "3"), "missing=-999", {"missing": [-999]}, [np.nan, -200, 3]),
         ("year,period,q\n2001,1,5\n2001,2,6", "step=", {"step": "week"}, [5, 6]),
         (
-            "date,river,q\n2001-01-13,a,1\n2001-01-13,b,2\n2001-01-14,a,3\n2001-01-14,b,4",
+            "date,place,q\n2001-01-13,a,1\n2001-01-13,b,2\n2001-01-14,a,3\n2001-01-14,b,4",
             "series_column=",
-            {"series_column": "river", "column": "b"},
+            {"series_column": "place", "column": "b"},
             [2, 4],
         ),
     ],
@@ -269,11 +269,13 @@ def test_hours_keep_their_place_through_daylight_saving(read, day, order, form):
 
 
 def test_a_time_that_the_zone_skips_is_refused(read):
-    text = "time,price\n2024-03-31 01:00,1\n2024-03-31 02:00,2\n2024-03-31 03:00,3"
-    with pytest.raises(InputError, match=r"line 3.*skip this hour"):
+    text = (
+        "time,price\n2024-03-31 00:00,0\n2024-03-31 01:00,1\n2024-03-31 02:00,2\n2024-03-31 03:00,3"
+    )
+    with pytest.raises(InputError, match=r"line 4.*skip this hour"):
         read(text, timezone="Europe/Oslo")
-    assert values(read(text, timezone="+01:00")) == [1, 2, 3]
-    assert values(read(text.replace(",2\n", ",\n"), timezone="Europe/Oslo")) == [1, 3]
+    assert values(read(text, timezone="+01:00")) == [0, 1, 2, 3]
+    assert values(read(text.replace(",2\n", ",\n"), timezone="Europe/Oslo")) == [0, 1, 3]
 
 
 def test_hours_that_run_to_24(read):

@@ -83,8 +83,7 @@ def data_rows(rows: list[Row], above: list[Row], key: Key, notes: Notes) -> list
     """The rows with a date. Another is passed over only if it cannot be a lost value."""
     is_dated = [key.dates(row) for row in rows]
     last = len(rows) - 1 - is_dated[::-1].index(True)
-    after_year = [_is_period(row.at(key.column + 1)) for row in sample(rows)]
-    has_periods = key.read is stamps.year and 2 * sum(after_year) > len(after_year)
+    has_periods = _has_periods(rows, key)
     body: list[Row] = []
     passed: dict[str, list[int]] = defaultdict(list)
     for index, row in enumerate(rows):
@@ -93,19 +92,45 @@ def data_rows(rows: list[Row], above: list[Row], key: Key, notes: Notes) -> list
             passed[_TOTAL].append(row.line)
         elif is_dated[index]:
             body.append(row)
-        elif has_periods and body and not row.at(key.column) and _is_period(period):
-            # A year is often written once, beside its first period.
+        elif has_periods and body and not row.at(key.column) and stamps.is_period(period):
+            # A year or a day is often written once, beside its first period.
             cells = row.cells.copy()
             cells[key.column] = body[-1].at(key.column)
             if not row.comment:
                 body.append(Row(row.line, cells))
         elif not _is_among(row, above):  # as on each page
+            if index < last:
+                _check_one_station(row, rows[index + 1], above, notes)
             passed[_why_no_data(row, key, index > last, notes)].append(row.line)
     if not body:
         raise InputError("it has totals but no dated values. Give the values themselves.")
     for why, lines in passed.items():
         notes.left_out(some_lines(lines), why)
     return body
+
+
+def _has_periods(rows: list[Row], key: Key) -> bool:
+    """Whether the next column divides the year, or a day that is not written on every row."""
+    rows = sample(rows)
+    periods = [row for row in rows if stamps.is_period(row.at(key.column + 1))]
+    if key.read is stamps.stamp:
+        periods = [x for x in periods if not x.at(key.column) and len(x.cells) > key.column + 2]
+    return 2 * len(periods) > len(rows)
+
+
+def _check_one_station(row: Row, following: Row, above: list[Row], notes: Notes) -> None:
+    if words.station_in(row.cells):
+        raise InputError(
+            f"line {row.line}: the rows of another station start here. Read the first with "
+            f"last_row={row.line - 1}, or the next with first_row={row.line + 1}."
+        )
+    is_title = not row.comment and not re.search(r"\d", " ".join(row.cells))
+    if is_title and len(following.cells) > 1 and _is_among(following, above):
+        notes.doubts.append(
+            f"the headings come again under another title on line {row.line}, but all rows are "
+            f"read as one table. If they are two, give last_row={row.line - 1} or "
+            f"heading_row={following.line}."
+        )
 
 
 def _why_no_data(row: Row, key: Key, is_footer: bool, notes: Notes) -> str:
@@ -135,10 +160,6 @@ def _why_no_data(row: Row, key: Key, is_footer: bool, notes: Notes) -> str:
             f"one table. If they are two, give last_row={row.line - 1} or first_row={row.line + 1}."
         )
     return _TEXT
-
-
-def _is_period(cell: str) -> bool:
-    return bool(words.month_number(cell)) or (cell.isdecimal() and len(cell) <= 3)
 
 
 def _undated(row: Row, key: Key, way_out: str | None) -> InputError:

@@ -2,16 +2,20 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from itertools import islice
 from numbers import Integral, Real
 from typing import NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps
+from pyhydro.io.tables.numbers import is_number
 
 MAX_CELLS = 10_000_000
 KEY_COLUMNS = 60  # how far to the right the dates are looked for
@@ -37,9 +41,13 @@ class Sheet:
     day_zero: datetime = datetime(1899, 12, 30)  # of serial dates
 
 
-def sample(items: list[_Item], size: int = 400) -> list[_Item]:
-    """Items spread evenly over a list."""
-    return items[:: len(items) // size + 1]
+def sample(
+    items: list[_Item], size: int = 400, keep: Callable[[_Item], bool] = lambda _: True
+) -> list[_Item]:
+    """Some of those to `keep`, in their order. An even stride could fall in step with the rows."""
+    places = np.random.default_rng(0).permutation(len(items))
+    kept = islice((place for place in places if keep(items[place])), size)
+    return [items[place] for place in sorted(kept)]
 
 
 def check_size(cells: int) -> None:
@@ -93,6 +101,18 @@ def from_pandas(table: pd.DataFrame) -> Sheet:
         headings[0] = "date"
     records = table.reset_index(allow_duplicates=True).itertuples(index=False, name=None)
     return from_values([headings, *records])
+
+
+def without_indent(rows: list[Row]) -> list[Row]:
+    """Without the empty columns to the left of most rows."""
+    indents = Counter(_indent(row) for row in sample(rows))
+    if not (usual := max(indents, key=indents.__getitem__, default=0)):
+        return rows
+    return [row._replace(cells=row.cells[min(usual, _indent(row)) :]) for row in rows]
+
+
+def _indent(row: Row) -> int:
+    return next(column for column, cell in enumerate(row.cells) if cell)
 
 
 def _written(value: object) -> str:
@@ -158,12 +178,29 @@ def _is_dated(line: str, separator: str) -> bool:
 
 def _find_separator(lines: list[str]) -> str:
     lines = sample([line for line in lines if line.strip() and not _COMMENT.match(line)])
-    scores = []
-    for separator in SEPARATORS:
-        rows = [_split(line[:2000], separator) for line in lines]
-        keys = [[cell.strip() for cell in row[:KEY_COLUMNS]] for row in rows if len(row) > 1]
-        scores.append(sum(any(stamps.stamp(c) or stamps.year(c) for c in row) for row in keys))
+    splits = [
+        [[x.strip() for x in _split(line[:2000], own)] for line in lines] for own in SEPARATORS
+    ]
+    scores = [sum(map(_has_date, rows)) for rows in splits]
+    if 2 * max(scores) < len(lines):  # The dates may stand above the rows.
+        scores = [sum(_has_date(row) or _has_values(row) for row in rows) for rows in splits]
     if not any(scores):  # the table will be refused, but its cells can show why
         return next((s for s in SEPARATORS if lines and s in lines[-1]), ",")
     # Titles hold years between spaces, so spaces must win by a margin.
     return next(s for s, n in zip(SEPARATORS, scores, strict=True) if n >= max(scores) / 2)
+
+
+def _has_date(cells: list[str]) -> bool:
+    return len(cells) > 1 and any(stamps.stamp(x) or stamps.year(x) for x in cells[:KEY_COLUMNS])
+
+
+def _has_values(cells: list[str]) -> bool:
+    """After a part of the date, or after a name."""
+    first, *others = [cell for cell in cells if cell] or [""]
+    if (
+        stamps.is_period(first)
+        or stamps.day_and_month(first)
+        or (first.isdecimal() and len(first) == 4)
+    ):
+        return any(map(is_number, others))
+    return len(others) > 1 and all(map(is_number, others))

@@ -3,12 +3,29 @@
 import re
 from collections import defaultdict
 
-from pyhydro.io.tables import numbers, words
+from pyhydro.io.tables import numbers, stamps, words
 from pyhydro.io.tables.cells import sample
 from pyhydro.io.tables.notes import some_columns
+from pyhydro.io.tables.options import Options
 from pyhydro.io.tables.table import Table
 
 _MOST_CODES = 12
+
+
+def empty_rows(table: Table, taken: set[int], options: Options) -> frozenset[int]:
+    """Those without a value. The columns that are `taken` hold dates."""
+    marks = {str(mark) for mark in options.missing or ()}
+    empty = set(range(len(table.lines)))
+    for column in [len(table.columns) - 1] if table.grid else range(len(table.columns)):
+        cells, heading = table.columns[column], table.headings[column]
+        is_label = words.is_annotation(heading) or words.role(heading) or column < table.key
+        if column not in taken and (table.grid or not is_label) and empty:
+            distinct = {cells[row] for row in empty} - marks
+            values = {x for x in distinct if re.search(r"\d", x) and not numbers.is_gap(x)}
+            values -= {x for x in values if not numbers.is_number(x) and stamps.stamp(x)}
+            empty = {row for row in empty if cells[row] not in values}
+    # Values that are all headed like labels must not be taken for nothing.
+    return frozenset(empty if len(empty) < len(table.lines) else ())
 
 
 def value_columns(table: Table, taken: set[int]) -> list[int]:
@@ -35,8 +52,15 @@ def _why_no_values(table: Table, column: int) -> str | None:
     is_unnamed = heading in ("", "#") or heading.startswith("Unnamed")
     if column < table.key and is_unnamed and all(map(str.isdecimal, cells)):
         return "whole numbers before the date, without a heading"
+    if is_unnamed and any(table.headings[:column]) and 2 * cells.count("") > len(cells):
+        return "a few numbers without a heading"
+    is_constant = len(set(cells)) == 1
+    if words.may_be_height(heading) and not is_constant:
+        return None
     if words.is_label(heading) and _repeats(cells):
         return "headed as a station or its place"
+    if words.names_a_number(heading) and is_constant and cells[0].isdecimal():
+        return "one number, headed as that of an instrument or a record"
     if not words.is_annotation(heading) or not _are_codes(cells):
         return None
     if not words.is_only_flag(heading, set(table.headings) - {heading}):

@@ -93,12 +93,11 @@ def _fitting_columns(rows: list[Row], rewrite: Rewrite, most: int) -> list[int]:
 
 
 def _rewriter(form: str, sheet: Sheet, columns: list[int], options: Options) -> Rewrite:
+    cells = [row.at(columns[0] if columns else 0) for row in sheet.rows]
     if form == UNIX:
-        cells = [row.at(columns[0] if columns else 0) for row in sheet.rows]
         has_milliseconds = any(_UNIX.fullmatch(x) and abs(float(x)) >= 1e10 for x in cells)
         return partial(_from_unix, 1000 if has_milliseconds else 1)
     if form == SERIAL:
-        cells = [row.at(columns[0] if columns else 0) for row in sample(sheet.rows)]
         return partial(_from_serial, sheet.day_zero, _rounding(cells))
     codes = set(re.findall("%(.)", form))
     if "y" in codes and options.first_year is None:
@@ -149,8 +148,6 @@ def _rounding(cells: list[str]) -> int:
     seconds = 86_400 * np.array([_days(match[0]) for match in matches])
     decimals = max((len(match[1] or "") for match in matches), default=0)
     slack = max(0.51 * 86_400 / 10 ** max(decimals, 2), 0.5)
-    if len(cells) >= 200 and not (seconds % 86_400).any():
-        return 1  # A sample of hourly rows may hold only their midnights.
     for unit in (86_400, 3600, 900, 60):
         if (abs((seconds + unit / 2) % unit - unit / 2) <= slack).all():
             return unit

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from datetime import date
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from pyhydro.io.tables import stamps, words
 from pyhydro.io.tables.options import Options
 from pyhydro.io.tables.roles import column_of
 from pyhydro.io.tables.table import Table
-from pyhydro.system.calendar import ISO_WEEKS, WEEKS_FROM_NEW_YEAR, start_of
+from pyhydro.system.calendar import ISO_WEEKS, PERIODS, WEEKS_FROM_NEW_YEAR, start_of
 from pyhydro.uncertainty.histories.spacing import HistoryStep
 
 _STEP_OF_LAST = {12: "month", 52: "week", 53: "week", 365: "day", 366: "day"}
@@ -21,21 +21,25 @@ _STEP_OF_LAST = {12: "month", 52: "week", 53: "week", 365: "day", 366: "day"}
 
 @dataclass(frozen=True)
 class Days:
-    dates: pd.DatetimeIndex  # midnights
+    dates: pd.DatetimeIndex  # midnights, or NaT for an empty row's day that does not exist
     clocks: list[stamps.Clock | None] | None = None  # times written with the dates
     step: HistoryStep | None = None  # where the layout shows it
     weeks: str | None = None  # how they are numbered: ISO_WEEKS or WEEKS_FROM_NEW_YEAR
 
+    def only(self, kept: Bools) -> "Days":
+        clocks = self.clocks and list(compress(self.clocks, kept))
+        return Days(self.dates[kept], clocks, self.step, self.weeks)
+
 
 def read_days(table: Table, roles: dict[int, str], options: Options) -> Days:
-    return _from_dates(table, options) if table.dated else _from_periods(table, roles, options)
+    return (_from_dates if table.dated else _from_periods)(table, roles, options)
 
 
 def whole_numbers(table: Table, column: int, role: str, low: int, high: int) -> Ints:
     """A column of months, weeks, days, hours or minutes."""
     cells, number_of = table.columns[column], {}
     for cell in dict.fromkeys(cells):
-        digits = re.fullmatch(r"[a-zA-Z]{0,6} ?(\d{1,3})([.,]0+)?", cell)
+        digits = re.fullmatch(r"[a-zA-Z]{0,6} ?(\d{1,3})([.,]0+|[ABXabx*]|[^\x00-\x7f])?", cell)
         named = words.month_number(cell) if role == "month" else None
         number = int(digits[1]) if digits else named
         if number is None or not low <= number <= high:
@@ -47,7 +51,7 @@ def whole_numbers(table: Table, column: int, role: str, low: int, high: int) -> 
     return np.array([number_of[cell] for cell in cells], dtype=np.int64)
 
 
-def _from_dates(table: Table, options: Options) -> Days:
+def _from_dates(table: Table, roles: dict[int, str], options: Options) -> Days:
     cells = table.columns[table.key]
     stamp_of = {cell: stamps.stamp(cell) for cell in set(cells)}
     found = [stamp for cell in cells if (stamp := stamp_of[cell])]
@@ -68,13 +72,13 @@ def _from_dates(table: Table, options: Options) -> Days:
         table.notes.facts.append(f"Dates have the {'day' if is_day_first else 'month'} first.")
         if not is_day_first:
             months, days = np.where(swappable, days, months), np.where(swappable, months, days)
-    if table.grid and table.headings[-2] == "day":  # the date gives only the row's month
-        return Days(_calendar_days(table, years, months, whole_numbers(table, -2, "day", 1, 31)))
+    if (day := column_of("day", roles)) is not None:  # the date gives only the row's month
+        days = whole_numbers(table, day, "day", 1, 31)
     clocks = [stamp.clock for stamp in found]
     return Days(
         _calendar_days(table, years, months, days),
         clocks if any(clocks) else None,
-        "month" if found[0].day is None else None,
+        "month" if found[0].day is None and day is None else None,
     )
 
 
@@ -112,7 +116,8 @@ def _is_day_first(
         return True
     # Years of first days of the month are not twelve days of each January.
     for fixed, running, answer in ((days, months, True), (months, days, False)):
-        if (fixed == 1).all() and len(set(12 * years + running)) >= 24:
+        gives_months = table.grid and table.headings[-2] == "day"
+        if (fixed == 1).all() and (gives_months or len(set(12 * years + running)) >= 24):
             return answer
     row = int(differs.argmax())
     # The reading that spans less time is the likelier, unless it is that of first days of months.
@@ -128,27 +133,36 @@ def _is_day_first(
 
 def _calendar_days(table: Table, years: Ints, months: Ints, days: Ints) -> pd.DatetimeIndex:
     dates = start_of(years, months - 1, "month") + (days - 1).astype("timedelta64[D]")
-    if (wrong := (dates.month != months) | (dates.day != days)).any():
-        row = int(wrong.argmax())
+    exists = (dates.month == months) & (dates.day == days)
+    if (row := _lost_value(table, exists)) is not None:
         raise InputError(
             f"line {table.lines[row]}: the year {years[row]} has no day {days[row]} of month "
             f"{months[row]}. Correct the date, or dayfirst= if it was given."
         )
-    return dates
+    return dates.where(exists)
+
+
+def _lost_value(table: Table, exists: Bools) -> int | None:
+    """The first row with a value but no such date. A grid may be padded with one number."""
+    rows = np.flatnonzero(~exists & table.filled)
+    padding = {table.columns[-1][row] for row in np.flatnonzero(~exists)}
+    if table.grid and len(rows) > 1 and len(padding) == 1:
+        table.notes.left_out(f"{len(rows):,} cells of {padding.pop()}", "their days do not exist")
+        return None
+    return int(rows[0]) if len(rows) else None
 
 
 def _iso_weeks(table: Table, years: Ints, weeks: Ints) -> Days:
     """Each week's Thursday, which lies in the year and in the calendar week of the same number."""
     table.notes.facts.append("Took the weeks as ISO weeks, each dated on its Thursday.")
-    thursdays = []
-    for line, year, week in zip(table.lines, years, weeks, strict=True):
-        try:
-            thursdays.append(date.fromisocalendar(year, week, 4))
-        except ValueError:
-            raise InputError(
-                f"line {line}: {year} has no ISO week {week}. Number the weeks from 1 to 52."
-            ) from None
-    return Days(pd.DatetimeIndex(thursdays), step="week", weeks=ISO_WEEKS)
+    new_year = start_of(years, 0 * years, "day")
+    thursdays = new_year + np.asarray((3 - new_year.day_of_week) % 7 + 7 * (weeks - 1), "m8[D]")
+    if (row := _lost_value(table, exists := thursdays.year == years)) is not None:
+        raise InputError(
+            f"line {table.lines[row]}: {years[row]} has no ISO week {weeks[row]}. Number the weeks "
+            "from 1 to 52."
+        )
+    return Days(thursdays.where(exists), step="week", weeks=ISO_WEEKS)
 
 
 def _from_periods(table: Table, roles: dict[int, str], options: Options) -> Days:
@@ -156,7 +170,7 @@ def _from_periods(table: Table, roles: dict[int, str], options: Options) -> Days
     month, week, day, period = (column_of(r, roles) for r in ("month", "week", "day", "period"))
     if month is not None and (day is not None or week is None):
         months = whole_numbers(table, month, "month", 1, 12)
-        years = _calendar_years(table, years, months, options)
+        years = _calendar_years(table, years, months, "month", options)
         if day is None:
             return Days(start_of(years, months - 1, "month"), step="month")
         return Days(_calendar_days(table, years, months, whole_numbers(table, day, "day", 1, 31)))
@@ -168,17 +182,19 @@ def _from_periods(table: Table, roles: dict[int, str], options: Options) -> Days
     if step == "month":
         return _from_periods(table, {column: "month"}, options)
     numbers = whole_numbers(table, column, step, 1, 53 if step == "week" else 366)
-    if step == "week" and numbers.max() == 53:
-        return _iso_weeks(table, years, numbers)
+    last = numbers[table.filled | (not table.grid)].max(initial=0)  # A grid has room for more.
     if step == "week":
-        return Days(start_of(years, numbers - 1, "week"), step="week", weeks=WEEKS_FROM_NEW_YEAR)
-    if roles[column] == "period" and numbers.max() < 366:  # the calendar's 365, as by_period has
-        return Days(start_of(years, numbers - 1, "day"))
+        years = _calendar_years(table, years, numbers, "week", options)
+        if last == 53:
+            return _iso_weeks(table, years, numbers)
+        starts = start_of(years, np.minimum(numbers, 52) - 1, "week").where(numbers < 53)
+        return Days(starts, step="week", weeks=WEEKS_FROM_NEW_YEAR)
+    if roles[column] == "period" and last < 366:  # the calendar's 365, as by_period has
+        return Days(start_of(years, np.minimum(numbers, 365) - 1, "day").where(numbers < 366))
     dates = start_of(years, 0 * years, "day") + (numbers - 1).astype("timedelta64[D]")
-    if (wrong := dates.year != years).any():
-        row = int(wrong.argmax())
+    if (row := _lost_value(table, exists := dates.year == years)) is not None:
         raise InputError(f"line {table.lines[row]}: {years[row]} has no day 366. Remove the row.")
-    return Days(dates)
+    return Days(dates.where(exists))
 
 
 def _step_of(table: Table, column: int, options: Options) -> str:
@@ -193,29 +209,30 @@ def _step_of(table: Table, column: int, options: Options) -> str:
     return step
 
 
-def _calendar_years(table: Table, years: Ints, months: Ints, options: Options) -> Ints:
-    """The years of the months, where the table counts water years such as October to September."""
+def _calendar_years(table: Table, years: Ints, periods: Ints, step: str, options: Options) -> Ints:
+    """Those of months or weeks, where the table counts water years such as October to September."""
     same_year = years[1:] == years[:-1]
     # In a water year, January comes straight after December; newest first, the other way round.
-    forward = same_year & (months[:-1] == 12) & (months[1:] == 1)
-    backward = same_year & (months[:-1] == 1) & (months[1:] == 12)
-    changes = np.diff(months)
+    forward = same_year & (periods[:-1] >= PERIODS[step]) & (periods[1:] == 1)
+    backward = same_year & (periods[:-1] == 1) & (periods[1:] >= PERIODS[step])
+    changes = np.diff(periods)
     rising = np.count_nonzero(changes == 1) >= np.count_nonzero(changes == -1)
     turns = forward if rising else backward
     if not turns.any():
         return years
     row = int(turns.argmax())
-    in_that_year = months[years == years[row]]
-    opening = months[1:][~same_year] if rising else months[:-1][~same_year]
+    in_that_year = periods[years == years[row]]
+    opening = periods[1:][~same_year] if rising else periods[:-1][~same_year]
     first = int(opening[0] if opening.size else in_that_year[0 if rising else -1])
-    if first == 1:  # one year listed twice, or for several stations
+    # One year is listed twice, or for several stations; or an ISO week spans the new year.
+    if first == 1 or (step == "week" and not 2 < first < 52):
         return years
     label = table.columns[table.key][row]
     named_by = "start" if re.search("[-/]", label) else options.water_year
     if named_by is None:
         raise InputError(
-            f"line {table.lines[row]}: the year {label} starts in month {first}, so it spans two "
+            f"line {table.lines[row]}: the year {label} starts in {step} {first}, so it spans two "
             'calendar years. Give water_year="start" or "end" for the one that names it.'
         )
     start_years = years - 1 if named_by == "end" else years
-    return np.where(months < first, start_years + 1, start_years)
+    return np.where(periods < first, start_years + 1, start_years)

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps, words
 from pyhydro.io.tables.notes import some_columns
-from pyhydro.io.tables.numbers import is_missing, is_number
+from pyhydro.io.tables.numbers import is_gap, is_number
+from pyhydro.io.tables.parts import lesser_part
 from pyhydro.io.tables.table import Table
 
 _NUMBERED = re.compile(
@@ -32,19 +33,17 @@ class _Grid(NamedTuple):
 
 def unfolded(table: Table, name: str, is_grid: bool | None) -> Table:
     """A grid as rows with a period column and a column `name`; any other table as it is."""
-    grid = None if is_grid is False else _find_grid(table, bool(is_grid))
+    if table.grid or is_grid is False:
+        return table
+    headed = _with_implied_headings(table)
+    grid = _find_grid(headed, bool(is_grid))
     if grid is None:
         if is_grid:
             raise InputError("its headings do not number hours, days, weeks or months. Drop grid=.")
         return table
-    role, periods = grid
+    table, (role, periods) = headed, grid
     kept = [k for k in range(len(table.columns)) if _describes_row(table, k, periods)]
-    places = [
-        (row, column)
-        for row in range(len(table.lines))
-        for column in periods
-        if not (is_missing(table.columns[column][row]) and _may_not_exist(table, grid, row, column))
-    ]
+    places = [(row, column) for row in range(len(table.lines)) for column in periods]
     first, last = table.name(min(periods)), table.name(max(periods))
     unit = "day" if role == "period" else role
     table.notes.facts.append(f'Took the columns "{first}" to "{last}" as {unit}s.')
@@ -68,15 +67,22 @@ def unfolded(table: Table, name: str, is_grid: bool | None) -> Table:
     )
 
 
-def _may_not_exist(table: Table, grid: _Grid, row: int, column: int) -> bool:
-    """Such as 30 February, or the 53rd week. Those are left empty."""
-    period = grid.periods[column]
-    if grid.role == "month" and (days := _column_with_role(table, "day")) is not None:
-        return table.columns[days][row] in ("29", "30", "31")
-    least = {"day": 29, "week": 53, "period": 366}.get(grid.role)
-    if grid.role == "hour":  # With room for the 25th, the 24th is missing once a year.
-        least = {25: 24, 50: 47, 100: 93}.get(len(grid.periods))
-    return least is not None and period.isdecimal() and int(period) >= least
+def _with_implied_headings(table: Table) -> Table:
+    """A month and a day after the year, and numbers for as many bare values as fill a period."""
+    headings, after = table.headings.copy(), max([table.key, *table.roles]) + 1
+    while not table.dated and after < min(len(headings), table.key + 3):
+        part, written = lesser_part(table.columns[after], headings[after]), headings[after]
+        if (
+            part not in ("month", "day")
+            or re.search(r"\d", written)
+            or words.month_heading(written)
+        ):
+            break
+        headings[after], after = part or "", after + 1
+    count, has_parts = len(headings) - after, table.dated or after > table.key + 1
+    if has_parts and not any(table.headings) and count in (12, 24, 31, 48, 96):
+        headings[after:] = [f"column {k + 1}" for k in range(count)]
+    return replace(table, headings=headings)
 
 
 def _column_with_role(table: Table, role: str) -> int | None:
@@ -106,7 +112,8 @@ def _find_grid(table: Table, is_certain: bool) -> _Grid | None:
             return _Grid("hour", clocks)
         if (hours := _hours(numbered)) and _is_meant(table, "hour", prefix, is_certain):
             return _Grid("hour", hours)
-    if (table.dated or "month" in roles) and "day" not in roles and _counts(numbered, 31):
+    lasts = (31,) if len(table.lines) > 2 else range(28, 32)  # Of three months, one has 31 days.
+    if (table.dated or "month" in roles) and "day" not in roles and _counts(numbered, *lasts):
         is_certain = is_certain or _has_short_months(table, numbered)
         return _grid("day", numbered) if _is_meant(table, "day", prefix, is_certain) else None
     if table.dated or not roles <= {None, "year", "day"}:
@@ -146,23 +153,26 @@ def _is_meant(table: Table, role: str, prefix: str, is_certain: bool) -> bool:
     if is_certain or _PREFIXES[role].fullmatch(prefix):
         return True
     table.notes.about_columns.append(
-        f'the numbered columns "{prefix}..." are read as series. If they are the {role}s of each '
-        "row, give grid=True; and if not, grid=False."
+        f"its numbered columns are read as series. If they are the {role}s of each row, give "
+        "grid=True; and if not, grid=False."
     )
     return False
 
 
 def _has_short_months(table: Table, numbered: dict[int, int]) -> bool:
-    """Whether the 31st column is empty in just those rows whose month lacks that day."""
+    """Whether the 31st column is empty or padded in the rows whose month lacks that day."""
     last, column = max(numbered, key=lambda k: numbered[k]), _column_with_role(table, "month")
     if column is None:
-        months = [getattr(stamps.stamp(cell), "month", 0) for cell in table.columns[table.key]]
+        dates = [date for cell in table.columns[table.key] if (date := stamps.stamp(cell))]
+        is_swapped = all(date.swappable and date.month == 1 for date in dates)
+        months = [(date.day or 0) if is_swapped else date.month for date in dates]
     else:
         cells = table.columns[column]
         months = [int(x[:3]) if x.isdecimal() else words.month_number(x) or 0 for x in cells]
-    pairs = [(m, is_missing(x)) for m, x in zip(months, table.columns[last], strict=True)]
-    short = [is_empty for m, is_empty in pairs if 1 <= m <= 12 and monthrange(2001, m)[1] < 31]
-    return bool(short) and all(short) and not all(is_empty for _, is_empty in pairs)
+    has_31 = [monthrange(2001, month)[1] == 31 if 1 <= month <= 12 else True for month in months]
+    cells = ["" if is_gap(cell) else cell for cell in table.columns[last]]
+    padding = {cell for cell, is_long in zip(cells, has_31, strict=True) if not is_long}
+    return len(padding) == 1 and set(cells) != padding
 
 
 def _grid_of_years(

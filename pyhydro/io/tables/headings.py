@@ -73,7 +73,9 @@ def _candidates(above: list[Row], body: list[Row], key: Key, width: int) -> list
         else:
             fits = width <= len(cells) <= widest
         is_possible = (fits and is_timed) if row.comment else (fits or is_timed)
-        if names and is_possible and not _is_attribute(row, names, is_timed or is_labelled):
+        is_listed = not is_timed and row.at(0) and [x.at(0) for x in plain].count(row.at(0)) > 2
+        is_attribute = is_listed or _is_attribute(row, names, is_timed or is_labelled)
+        if names and is_possible and not is_attribute:
             candidate = _Candidate(
                 is_comment=row.comment,
                 has_units=_are_units(names),
@@ -122,7 +124,8 @@ def check_widths(body: list[Row], headings: list[str], key: Key, spaced: bool) -
     is_grid = key.read is stamps.year and width >= 13
     latest = max(row.at(key.column) for row in body)
     for row in body:
-        if any(map(is_number, row.cells[width:])) and (headings or spaced):
+        # What starts with text or a blank is a note. A number may be the half of 1,5.
+        if is_number(row.at(width)) and (headings or spaced):
             raise InputError(
                 f"line {row.line} has {len(row.cells)} cells, but the table has {width} columns. "
                 "Give each column a heading, and quote numbers that hold the separator. If the "

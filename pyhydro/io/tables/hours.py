@@ -5,13 +5,21 @@ from datetime import timezone, tzinfo
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Bools
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps, words, zones
+from pyhydro.io.tables.clock_order import (
+    ask_if_ends,
+    day_numbers,
+    usual_spacing,
+    with_midnights_last,
+    within_days,
+)
 from pyhydro.io.tables.dates import Days, whole_numbers
 from pyhydro.io.tables.numbers import is_number
 from pyhydro.io.tables.options import Options
-from pyhydro.io.tables.roles import are_hours_and_minutes, column_of, periods_an_hour
+from pyhydro.io.tables.parts import are_hours_and_minutes
+from pyhydro.io.tables.periods import numbered_times
+from pyhydro.io.tables.roles import column_of
 from pyhydro.io.tables.table import Table
 
 # In seconds, since nanoseconds overflow over a few centuries.
@@ -22,63 +30,56 @@ _SECONDS_A_DAY = 86_400
 def read_times(
     table: Table, roles: dict[int, str], days: Days, options: Options, series: list[str] | None
 ) -> pd.DatetimeIndex:
-    """When each row starts. NaT marks an hour that the clocks skipped."""
+    """When each row starts. NaT marks an hour that does not exist."""
     zone, target = zones.find_zone(options.timezone), zones.find_zone(options.to_timezone)
     hour = column_of("hour", roles)
     heading = table.headings[table.key if hour is None else hour]
-    is_end = options.dated_by == "end" if options.dated_by else words.names_an_end(heading)
-    if hour is not None and not _has_clocks(table.columns[hour]):
-        times = _numbered_hours(table, roles, days.dates, zone, series, options.dated_by, is_end)
-    elif clocks := days.clocks if hour is None else _clocks(table, hour):
-        wall, length = _wall(table, days.dates, clocks, is_end, options)
+    is_end = options.dated_by == "end" if options.dated_by else words.names_an_end(heading) or None
+    clocks = days.clocks if hour is None else _clocks(table, hour, column_of("minute", roles))
+    if clocks:
+        wall, length = _wall(table, days.dates, clocks, is_end, series)
         names = zones.names_by_row(table, hour)
         stated = zones.stated_offset([heading, table.headings[table.key]], names)
         offsets = _offsets(table, clocks, stated if zone or target else None)
         if offsets is None:
-            zone = zone or _shown_zone(table, wall - length, series)
+            zone = zone or _shown_zone(table, wall, length, series)
             times = _started(wall, length, zone, series)
             zones.check_names(table, names, times + length)
         else:
             times = _with_offsets(table, wall, offsets, target or zone) - length
+    elif hour is not None:
+        times = numbered_times(table, roles, days.dates, zone, series, is_end)
     else:
-        times = days.dates - _length(table, days.dates, is_end, has_midnights=False)
+        times = days.dates - _length(table, days.dates, bool(is_end), has_midnights=False)
     return _converted(table, times, target)
-
-
-def _has_clocks(cells: list[str]) -> bool:
-    return any(map(stamps.clock, cells[:3])) or are_hours_and_minutes(cells)
 
 
 def _wall(
     table: Table,
     dates: pd.DatetimeIndex,
     clocks: list[stamps.Clock | None],
-    is_end: bool,
-    options: Options,
+    is_end: bool | None,
+    series: list[str] | None,
 ) -> tuple[pd.DatetimeIndex, pd.Timedelta]:
     """The times as written, and how long before those the rows start."""
     written = np.array([clock.seconds if clock else 0 for clock in clocks], dtype=float)
     # Where only some fall just short of a second, they have drifted in a spreadsheet.
     seconds = np.floor(written) if (written % 1).all() else written.round()
-    if written.max() == _SECONDS_A_DAY and options.dated_by != "start":
+    has_drifted = (seconds == _SECONDS_A_DAY) & (written < _SECONDS_A_DAY)
+    seconds = with_midnights_last(table, seconds, _SECONDS_A_DAY, day_numbers(dates, series))
+    is_last_minute = seconds >= _SECONDS_A_DAY - 60
+    if not is_last_minute.all() and not (seconds[~is_last_minute] % 300).any():
+        seconds[is_last_minute] = _SECONDS_A_DAY  # 23:59 among whole times stands for 24:00
+    if (seconds[~has_drifted] == _SECONDS_A_DAY).any() and is_end is not False:
         table.notes.facts.append("Times run to 24:00, so each was taken as its interval's end.")
-        seconds, is_end = seconds - seconds[seconds > 0].min(), False
+        is_end = seconds.min() < _SECONDS_A_DAY
+        seconds = seconds if is_end else 0 * seconds
     wall = dates + seconds.astype("timedelta64[s]")
-    first, last = wall.min(), wall.max()
-    ends_at_midnight = last == last.normalize()
-    is_shifted = ends_at_midnight and first - first.normalize() == usual_spacing(wall) <= _HOUR
-    has_offset = clocks[0] is not None and clocks[0].offset is not None
-    if is_shifted and not (is_end or options.dated_by or has_offset):
-        table.notes.doubts.append(
-            f"its rows run from {first:%H:%M} to midnight, and are taken to start then. If they "
-            'end then, give dated_by="end"; and if not, dated_by="start".'
-        )
-    return wall, _length(table, wall, is_end, has_midnights=not seconds.any())
-
-
-def usual_spacing(wall: pd.DatetimeIndex) -> pd.Timedelta:
-    times = wall.unique().sort_values()
-    return (times[1:] - times[:-1]).median() if len(times) > 1 else _DAY
+    opening = clocks[wall.argmin()]
+    is_utc_day = opening is not None and opening.offset == opening.seconds
+    if is_end is None and not is_utc_day and not (opening and opening.is_start):
+        ask_if_ends(table, wall)
+    return wall, _length(table, wall, bool(is_end), has_midnights=not seconds.any())
 
 
 def _length(
@@ -86,8 +87,11 @@ def _length(
 ) -> pd.Timedelta:
     """From a row's start to the time that dates it. A date without a time is its last day."""
     spacing, length = usual_spacing(wall), _NOTHING
-    if is_end and spacing <= _HOUR:
-        length = _NOTHING if (wall.second == 59).all() else spacing
+    if is_end and spacing < _DAY - _HOUR:
+        # The least step keeps each row in its hour where a file goes over to shorter ones.
+        times = wall.unique().sort_values()
+        is_inside = ((wall.second == 59) | (wall.minute % 5 == 4)).all()
+        length = _NOTHING if is_inside else (times[1:] - times[:-1]).min()
     elif is_end and spacing <= 7 * _DAY:
         length = spacing if has_midnights and spacing <= _DAY else spacing - _DAY
     elif is_end and (wall.day == 1).all():  # which is then in the month after the row's
@@ -118,7 +122,7 @@ def _offsets(
 def _with_offsets(
     table: Table, wall: pd.DatetimeIndex, ahead: np.ndarray, zone: tzinfo | None
 ) -> pd.DatetimeIndex:
-    if zone is None and not _within_days(wall):
+    if zone is None and not within_days(wall):
         if not ahead.any() and wall[0].hour >= 21:
             table.notes.facts.append(
                 f"Kept the dates of UTC. If {wall[0]:%H:%M} is midnight at the gauge, give "
@@ -130,38 +134,56 @@ def _with_offsets(
     return instants.tz_convert(zone or timezone(ahead.min().item()))
 
 
-def _shown_zone(table: Table, wall: pd.DatetimeIndex, series: list[str] | None) -> tzinfo | None:
+def _shown_zone(
+    table: Table, ends: pd.DatetimeIndex, length: pd.Timedelta, series: list[str] | None
+) -> tzinfo | None:
     """That of the times' suffix, or one whose clocks the rows follow both forward and back."""
     if zone := zones.zone_of_suffix(table.columns[table.key][0]):
         return zone
-    if not _within_days(wall):
+    if not within_days(wall := ends - length):
         return None
+    hours = pd.date_range(wall.min(), wall.max(), freq="h")
     doubled = wall[pd.DataFrame({"time": wall, "series": series or ""}).duplicated().to_numpy()]
-    if (name := zones.zone_that_doubles(doubled)) not in zones.EUROPEAN:
-        return None
-    if not zones.skipped_by(name, pd.date_range(wall.min(), wall.max(), freq="h")).any():
-        return None
-    rows = np.flatnonzero(zones.skipped_by(name, wall))
-    last = table.columns[-1:] if table.grid else table.columns[table.key + 1 :]
-    if any(is_number(cells[row]) and not cells[row].isdecimal() for cells in last for row in rows):
-        return None
-    table.notes.facts.append(f"Its clocks go forward and back with those of {name}.")
-    return zones.find_zone(name)
+    name = zones.zone_that_doubles(doubled)
+    # London's hours, by their starts, change as Berlin's do by what the clocks show at their ends.
+    if name in zones.EUROPEAN and not (length and name == "Europe/London"):
+        is_skipped = zones.skipped_by(name, wall)
+        values = [cells[row] for cells in table.columns for row in np.flatnonzero(is_skipped)]
+        if zones.skipped_by(name, hours).any() and all(
+            x.isdecimal() or not is_number(x) for x in values
+        ):
+            table.notes.facts.append(f"Its clocks go forward and back with those of {name}.")
+            return zones.find_zone(name)
+    if length and usual_spacing(ends) <= _HOUR and not len(doubled):
+        _ask_of_skipped_ends(ends[table.filled], length)
+    return None
+
+
+def _ask_of_skipped_ends(ends: pd.DatetimeIndex, length: pd.Timedelta) -> None:
+    """Where the clocks went from 02:00 to 03:00, the hour that ends at 03:00 starts at 01:00."""
+    times = ends.unique().sort_values()
+    lacking = times[:-1][times[1:] - times[:-1] == _HOUR + length] + length
+    if zones.skipped_somewhere(lacking):
+        raise InputError(
+            "an hour is absent on a night when clocks go forward, which leaves open where the next "
+            "one starts. Give the name of the zone, in the form Europe/Madrid, as timezone=; or, "
+            "if its clocks did not change, its offset from UTC, as +01:00."
+        )
 
 
 def _started(
     wall: pd.DatetimeIndex, length: pd.Timedelta, zone: tzinfo | None, series: list[str] | None
 ) -> pd.DatetimeIndex:
     """An hour's end is written as its start plus one, or as what the clocks then show."""
-    times = _localized(wall - length, zone, series)
+    times = zones.localized(wall - length, zone, series)
     if not length or times.tz is None:
         return times
-    rivals = times, _localized(wall, zone, series) - length
+    rivals = times, zones.localized(wall, zone, series) - length
     return max(rivals, key=lambda own: own.dropna().nunique())
 
 
 def _converted(table: Table, times: pd.DatetimeIndex, target: tzinfo | None) -> pd.DatetimeIndex:
-    is_hourly = _within_days(times.dropna())
+    is_hourly = within_days(times.dropna())
     if target is not None and times.tz is None and is_hourly:
         raise InputError("to_timezone= needs the zone that the times are in. Add timezone=.")
     times = times.tz_convert(target) if target and times.tz else times
@@ -174,11 +196,21 @@ def _converted(table: Table, times: pd.DatetimeIndex, target: tzinfo | None) -> 
     return times
 
 
-def _clocks(table: Table, column: int) -> list[stamps.Clock | None]:
+def _clocks(table: Table, column: int, minute: int | None) -> list[stamps.Clock | None] | None:
+    """None where the column numbers the hours or periods, and does not tell the time."""
     cells = table.columns[column]
     if are_hours_and_minutes(cells):
         cells = [f"{int(cell) // 100}:{int(cell) % 100:02}" for cell in cells]
-    clocks = [stamps.clock(cell) for cell in cells]
+    elif not any(map(stamps.clock, cells[:3])):
+        if minute is None:
+            return None
+        hours = whole_numbers(table, column, "hour", 0, 25)
+        if hours.min() > 0 and hours.max() >= 24:
+            return None
+        minutes = 60 * hours + whole_numbers(table, minute, "minute", 0, 59)
+        return [stamps.Clock(60.0 * own, None) for own in minutes]
+    clock_of = {cell: stamps.clock(cell) for cell in set(cells)}
+    clocks = [clock_of[cell] for cell in cells]
     if None in clocks:
         row = clocks.index(None)
         raise InputError(
@@ -186,64 +218,3 @@ def _clocks(table: Table, column: int) -> list[stamps.Clock | None]:
             "Write it like 13:00."
         )
     return clocks
-
-
-def _within_days(wall: pd.DatetimeIndex) -> bool:
-    """Whether the rows are closer together than days."""
-    return bool(usual_spacing(wall) < 12 * _HOUR)
-
-
-def _localized(
-    wall: pd.DatetimeIndex, zone: tzinfo | None, series: list[str] | None
-) -> pd.DatetimeIndex:
-    if zone is None or not _within_days(wall):
-        return wall
-    # Of a doubled hour's two rows, the earlier is still on summer time.
-    rows = pd.DataFrame({"time": wall, "series": series or ""})
-    newest_first = wall[0] > wall[-1]
-    summer: Bools = ~rows.duplicated(keep="last" if newest_first else "first").to_numpy()
-    return wall.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
-
-
-def _numbered_hours(
-    table: Table,
-    roles: dict[int, str],
-    dates: pd.DatetimeIndex,
-    zone: tzinfo | None,
-    series: list[str] | None,
-    dated_by: str | None,
-    is_end: bool,
-) -> pd.DatetimeIndex:
-    """Hours, or half or quarter hours, numbered from 0, or from 1 by their end.
-
-    They may be counted through the days of 23 and 25 hours on which the clocks change.
-    """
-    column = column_of("hour", roles) or 0
-    per_hour = periods_an_hour(table.columns[column]) or 1
-    numbers = whole_numbers(table, column, "hour", 0, 25 * per_hour)
-    is_from_one = numbers.min() > 0 and numbers.max() >= 24
-    is_end = is_end or (dated_by is None and is_from_one)
-    if is_end:
-        unit = "hour" if per_hour == 1 else f"{60 // per_hour} minutes"
-        table.notes.facts.append(f'Took 1 in "{table.name(column)}" as the day\'s first {unit}.')
-    periods = numbers - 1 if is_end else numbers
-    since_midnight = (60 // per_hour * periods).astype("timedelta64[m]")
-    if (minute := column_of("minute", roles)) is not None:
-        since_midnight += whole_numbers(table, minute, "minute", 0, 59).astype("timedelta64[m]")
-    times = _localized(dates + since_midnight, zone, series)
-    counted = np.zeros(len(periods), dtype=bool)
-    if times.tz is not None:
-        midnight, next_midnight = (
-            day.tz_localize(zone, ambiguous=np.ones(len(day), bool), nonexistent="shift_forward")
-            for day in (dates, dates + 24 * _HOUR)
-        )
-        last = pd.Series(periods).groupby(dates).transform("max").to_numpy()
-        counted = last + 1 == per_hour * (next_midnight - midnight) / _HOUR
-        times = times.where(~counted, midnight + since_midnight)
-    if (extra := (periods >= 24 * per_hour) & ~counted).any():
-        advice = "If the clocks went back that day, give their zone as timezone=."
-        raise InputError(
-            f"line {table.lines[extra.argmax()]}: period {numbers[extra.argmax()]} is past the end "
-            f"of the day. {'Leave dated_by= out.' if is_from_one and not is_end else advice}"
-        )
-    return times

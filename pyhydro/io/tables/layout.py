@@ -3,33 +3,41 @@
 from collections import defaultdict
 from dataclasses import replace
 
+import numpy as np
+
 from pyhydro.errors import InputError
-from pyhydro.io.tables import date_formats, stamps, words
+from pyhydro.io.tables import date_formats, fixed_widths, stamps, words
+from pyhydro.io.tables.across import dates_across
+from pyhydro.io.tables.banners import Bannered, under_banners
 from pyhydro.io.tables.body import data_rows, first_data_row
 from pyhydro.io.tables.cells import KEY_COLUMNS, Row, Sheet, check_size, sample
 from pyhydro.io.tables.headings import check_widths, find_headings
+from pyhydro.io.tables.margins import without_margin
 from pyhydro.io.tables.notes import Notes, some_lines
 from pyhydro.io.tables.numbers import is_number
 from pyhydro.io.tables.options import Options
+from pyhydro.io.tables.parts import heading_of
 from pyhydro.io.tables.table import Key, Table
-from pyhydro.io.tables.turned import turned
 
 
 def is_dated(sheet: Sheet) -> bool:
     """Whether it seems to hold a table."""
     try:
-        plain = date_formats.with_plain_dates(sheet, [], Options(), Notes())
-        return bool(plain or turned(sheet.rows, Notes()) or _find_key(sheet.rows))
+        return bool(
+            date_formats.with_plain_dates(sheet, [], Options(), Notes())
+            or _find_key(sheet.rows)
+            or dates_across(sheet.rows, "", Notes())
+            or under_banners(sheet.rows, Notes())
+        )
     except InputError:
         return True
 
 
-def find_table(sheet: Sheet, options: Options, notes: Notes) -> Table:
+def find_table(sheet: Sheet, options: Options, name: str, notes: Notes) -> Table:
+    """With every part of its dates in a column. `name` heads values that have no heading."""
     above, rows = _in_range(sheet.rows, options)
+    above, rows = _in_range(without_margin(above + rows, notes), options)
     heading = [row for row in above if row.line == options.heading_row]
-    is_free = options.grid is not False and not options.date_column and not options.date_format
-    if is_free and (upright := turned(heading + rows, notes)):
-        return _table(upright[:1], upright[1:], Key(0, stamps.year), sheet, upright[0].line, notes)
     given = date_formats.named_columns(sheet.rows, options)
     # Without a format, serial dates are known by their heading.
     near = (heading or above[-1:]) if options.date_format is None else []
@@ -37,6 +45,12 @@ def find_table(sheet: Sheet, options: Options, notes: Notes) -> Table:
     if plain:
         rewritten, given = plain
         rows = rewritten[len(near) :]
+    if not given:
+        across = options.grid is not False and dates_across(heading + rows, name, notes)
+        if across:
+            return across
+        if bannered := under_banners(above + rows, notes):
+            return _with_banners(bannered, rows[0].line, sheet, options, notes)
     key = _given_key(rows, given) if given else _find_key(rows)
     if key is None:
         raise InputError(
@@ -49,6 +63,19 @@ def find_table(sheet: Sheet, options: Options, notes: Notes) -> Table:
     table = _table(above, body, key, sheet, options.heading_row, notes)
     roles = dict.fromkeys(given, "part") if plain else _given_roles(table, given)
     return replace(table, roles=roles)
+
+
+def _with_banners(
+    found: Bannered, first_line: int, sheet: Sheet, options: Options, notes: Notes
+) -> Table:
+    table = _table(found.above, found.body, Key(0, str), sheet, options.heading_row, notes)
+    table = replace(
+        table,
+        headings=[*found.headings, heading_of(found.first, table.headings[0]), *table.headings[1:]],
+        columns=[*map(list, zip(*found.parts, strict=True)), *table.columns],
+        dated=found.headings == ("date",),
+    )
+    return table.only(np.array(table.lines) >= first_line)
 
 
 def _in_range(rows: list[Row], options: Options) -> tuple[list[Row], list[Row]]:
@@ -68,9 +95,13 @@ def _in_range(rows: list[Row], options: Options) -> tuple[list[Row], list[Row]]:
 def _table(
     above: list[Row], body: list[Row], key: Key, sheet: Sheet, line: int | None, notes: Notes
 ) -> Table:
+    if sheet.separator == " ":
+        above, body = fixed_widths.lined_up(above, body)
     width = max(len(row.cells) for row in body)
     check_size(width * len(body))
     headings, lines = find_headings(above, body, key, line)
+    if sheet.separator == "\t":
+        headings = fixed_widths.over_their_values(headings, body)
     check_widths(body, headings, key, sheet.separator == " ")
     span = some_lines(range(body[0].line, body[-1].line + 1))
     notes.facts.insert(0, f"Took data from {span}, with headings on {some_lines(lines) or 'none'}.")
@@ -106,13 +137,14 @@ def _given_roles(table: Table, columns: list[int]) -> dict[int, str]:
     order = ("month", "day", "hour", "minute") if len(columns) > 2 else ("period",)
     headed = [words.role(table.headings[column]) for column in columns[1:]]
     roles = [own or usual for own, usual in zip(headed, order, strict=False)]
+    roles = ["hour" if role == "period" and "day" in roles else role for role in roles]
     return dict(zip(columns, ["year", *roles], strict=True))
 
 
 def _find_key(rows: list[Row]) -> Key | None:
     """The column that holds dates, or else years, in the rows that have other numbers."""
     dates, years = defaultdict(list), defaultdict(list)
-    for row in sample([row for row in rows if not row.comment]):
+    for row in sample(rows, keep=_has_values):
         cells = row.cells[:KEY_COLUMNS]
         numbers = {column for column, cell in enumerate(cells) if is_number(cell)}
         for column, cell in enumerate(cells):
@@ -135,6 +167,10 @@ def _find_key(rows: list[Row]) -> Key | None:
     if not years:
         return None
     return Key(headed[0] if headed else _leftmost_of_many(counts), stamps.year)
+
+
+def _has_values(row: Row) -> bool:
+    return not row.comment and len(row.cells) > 1 and any(map(is_number, row.cells))
 
 
 def _is_one_number(cells: list[str]) -> bool:

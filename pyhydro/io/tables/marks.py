@@ -75,7 +75,7 @@ def _of_lowest(low: float, known: Floats) -> _Verdict | None:
         if low < _FAR * negatives[0] or is_repeated:
             return _Verdict.ASK
     ordinary = [value for value in np.unique(others[others < 0]) if not _is(_OTHER_MARKS, value)]
-    if _is(_OTHER_MARKS, low) and others.size and (not ordinary or low < _FAR * ordinary[0]):
+    if _is(_OTHER_MARKS, low) and (not ordinary or low < _FAR * ordinary[0]):
         return _Verdict.ASK
     if not is_repeated:
         return None
@@ -98,8 +98,11 @@ def _lacks_zeros(others: Floats, known: Floats) -> bool:
 
 def _of_highest(high: float, known: Floats) -> _Verdict | None:
     others = known[known != high]
-    if high <= 0 or not others.size:
+    if high <= 0:
         return None
+    if not others.size:  # A gauge that was never read; or else a limit that stands for none.
+        is_mark = high >= 999 and (_is(_NINES, high) or high in (32767, 65535))
+        return None if not is_mark else _Verdict.DOUBT if high == 999 else _Verdict.ASK
     is_repeated, largest = len(others) < len(known) - 1, abs(others).max()
     if high >= 999 and _is(_NINES, high) and (high > _FAR * largest or is_repeated):
         return _Verdict.ASK

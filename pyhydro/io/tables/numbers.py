@@ -38,6 +38,11 @@ def is_missing(text: str) -> bool:
     return bool(_MISSING.fullmatch(text))
 
 
+def is_gap(text: str) -> bool:
+    """Whether it is no value, as far as one cell can show."""
+    return is_missing(text) or bool(re.fullmatch(r"-9{2,}([.,][09]*)?(e0)?", text))
+
+
 def is_number(text: str) -> bool:
     text = _bare(text)
     return any(form.fullmatch(text) for form in _FORMS.values())

@@ -9,7 +9,7 @@ from pyhydro.errors import InputError
 from pyhydro.io.tables import dates, stamps, words
 from pyhydro.io.tables.advice import literal
 from pyhydro.io.tables.cells import sample
-from pyhydro.io.tables.hours import usual_spacing
+from pyhydro.io.tables.clock_order import usual_spacing
 from pyhydro.io.tables.notes import Notes
 from pyhydro.io.tables.numbers import is_number
 from pyhydro.io.tables.options import Options

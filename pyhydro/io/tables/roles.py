@@ -3,34 +3,44 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps, words
 from pyhydro.io.tables.cells import sample
 from pyhydro.io.tables.notes import some_columns
 from pyhydro.io.tables.numbers import is_missing, is_number
+from pyhydro.io.tables.parts import are_hours_and_minutes, periods_an_hour
 from pyhydro.io.tables.table import Table
+from pyhydro.io.tables.zones import is_zone_name
 
 _WHOLE = re.compile(r"(\d{1,4})([.,]0+)?")
-_LARGEST = {"month": 12, "week": 53, "day": 31, "hour": 25, "minute": 59}
+_LARGEST = {"month": 12, "week": 53, "day": 366, "hour": 25, "minute": 60, "period": np.inf}
 
 
 def time_columns(table: Table) -> dict[int, str]:
-    """By column. A "repeat" is one that only says again what others have said."""
+    """Those that the dates are put together from, and the part that each holds."""
     roles = {table.key: "date" if table.dated else "year"}
-    headed = {k: role for k, role in _headed_roles(table).items() if k not in table.roles}
     if len(table.roles) > 1:
         roles = table.roles | roles
     else:
+        headed = _headed_roles(table)
         for role in _needed(table, set(headed.values())):
             roles[next(column for column, own in headed.items() if own == role)] = role
         if not table.dated:
             roles |= _unnamed_parts(table, roles)
-    shown = [f'"{table.name(column)}"' for column in sorted(roles)[: -1 if table.grid else None]]
+        roles |= _times_of_day(table, roles, headed)
+    shown = [f'"{table.name(column)}"' for column in sorted(roles)]
     table.notes.facts.insert(1, f"Took the dates from {', '.join(shown)}.")
-    spare = [k for k, role in headed.items() if k not in roles and _counts_time(table, k, role)]
+    return roles
+
+
+def repeats_of_the_date(table: Table, free: list[int], times: pd.DatetimeIndex) -> list[int]:
+    """The columns that are headed like a part of the date, and that go like one too."""
+    headed = {k: role for k, role in _headed_roles(table).items() if k in free}
+    spare = [k for k, role in headed.items() if _counts_time(table.columns[k], role, times)]
     table.notes.left_out(some_columns([table.name(k) for k in spare]), "parts of the date")
-    return roles | dict.fromkeys(spare, "repeat")
+    return spare
 
 
 def column_of(role: str, roles: dict[int, str]) -> int | None:
@@ -41,78 +51,109 @@ def _headed_roles(table: Table) -> dict[int, str]:
     """What each column could be, by its heading or its form."""
     roles = {}
     for column in table.describing_columns:
-        role, cells = words.role(table.headings[column]), sample(table.columns[column], 60)
+        heading = table.headings[column]
+        role = "hour" if is_zone_name(heading) else words.role(heading)
+        cells = sample(table.columns[column], 60)
         if column == table.key or all(map(is_missing, cells)):
             continue  # such as a daily table in a format that has room for times
-        are_clocks = 2 * sum(bool(stamps.clock(cell)) for cell in cells) > len(cells)
-        if are_clocks or (role == "period" and _numbers_parts_of_days(table, column)):
+        if 2 * sum(bool(stamps.clock(cell)) for cell in cells) > len(cells):
             roles[column] = "hour"
-        elif role and role != "date" and not _holds_measurements(cells, role):
-            roles[column] = role
+        elif role and role != "date" and not words.has_unit(heading):
+            if not _holds_measurements(table.columns[column], role):
+                roles[column] = role
         elif not table.dated and words.month_number(cells[0]):
             roles[column] = "month"
     return roles
 
 
-def periods_an_hour(cells: list[str]) -> int | None:
-    """For numbers that run through all the hours, half hours or quarter hours of a day."""
-    numbers = {int(cell) if cell.isdecimal() and len(cell) < 4 else -1 for cell in set(cells)}
-    fits = (n for n in (1, 2, 4) if set(range(1, 23 * n)) <= numbers <= set(range(25 * n + 1)))
-    return next(fits, None)
-
-
-def _numbers_parts_of_days(table: Table, column: int) -> bool:
-    is_repeated = 4 * len(set(table.columns[table.key])) < len(table.lines)
-    return table.dated and is_repeated and periods_an_hour(table.columns[column]) is not None
-
-
 def _holds_measurements(cells: list[str], role: str) -> bool:
-    """Whether a column headed "stage" or "data", say, holds numbers that count no periods."""
-    numbers = [cell for cell in cells if is_number(cell)]
+    """Whether a column headed "stage" or "HR", say, holds numbers that count no periods."""
+    numbers = [cell for cell in sample(cells) if is_number(cell)]
     if role == "year":
         return not all(map(stamps.year, numbers))
-    if role == "hour" and are_hours_and_minutes(numbers):
+    if role == "hour" and (_are_clock_times(numbers) or periods_an_hour(cells)):
         return False
-    return sum(not re.fullmatch(r"\d{1,3}([.,]0+)?", cell) for cell in numbers) > len(numbers) / 4
+    whole = [int(match[1]) for match in map(_WHOLE.fullmatch, numbers) if match]
+    largest = _LARGEST["hour"] if role == "hour" else 999  # A wrong month is an error, later.
+    return sum(number <= largest for number in whole) < 0.75 * len(numbers)
 
 
-def are_hours_and_minutes(cells: list[str]) -> bool:
-    """Such as 0, 100, ..., 2300."""
-    if not cells or not all(cell.isdecimal() and len(cell) <= 4 for cell in cells):
-        return False
-    numbers = np.array(cells, dtype=int)
-    return bool(
-        100 <= numbers.max() <= 2400 and (numbers % 100 < 60).all() and not (numbers % 5).any()
-    )
+def _are_clock_times(cells: list[str]) -> bool:
+    return are_hours_and_minutes(cells) or set(cells) == {"0000"}
 
 
 def _needed(table: Table, found: set[str]) -> list[str]:
-    times = ["hour", "minute"] if "hour" in found else []
+    """The parts that fix the day."""
+    if table.dated:
+        date = stamps.stamp(table.columns[table.key][0])
+        is_month = date is not None and date.day is None and date.week is None
+        is_grid = table.grid and table.headings[-2] == "day"
+        return ["day"] if "day" in found and (is_month or is_grid) else []
+    choices = (["month", "day"], ["week"], ["month"], ["day"], ["period"])
+    return next(filter(found.issuperset, choices), [])
+
+
+def _times_of_day(table: Table, roles: dict[int, str], headed: dict[int, str]) -> dict[int, str]:
+    """A clock is always taken. Numbers are, where a day has several rows that need them."""
     if table.dated:
         dates = filter(None, map(stamps.stamp, sample(table.columns[table.key])))
-        has_times = len({date.clock and date.clock.seconds for date in dates}) > 1
-        days = ["day"] if table.grid and table.headings[-2] == "day" else []
-        return [role for role in days + ([] if has_times else times) if role in found]
-    for parts in (["month", "day"], ["week"], ["month"], ["day"], ["period"]):
-        if found.issuperset(parts):
-            return parts + [role for role in times if role in found and parts[-1] == "day"]
-    return []
+        if len({date.clock and date.clock.seconds for date in dates}) > 1:
+            return {}
+    elif "day" not in roles.values():
+        return {}
+    free = {k: headed.get(k) for k in table.describing_columns if k not in roles}
+    days = list(zip(*(table.columns[column] for column in roles), strict=True))
+    hours = [k for k, role in free.items() if role == "hour" and _tells_time(table, k, days)]
+    if not hours and len(set(days)) < len(days):
+        hours = [k for k, role in free.items() if _runs_through_a_day(table, k, role)]
+    if not hours:
+        return {}
+    found = {hours[0]: "hour"}
+    for column, role in free.items():
+        counts = set(table.columns[column]) if role == "period" else set()
+        if role == "minute" and not stamps.clock(table.columns[hours[0]][0]):
+            return found | {column: "minute"}
+        if len(counts) in (2, 4, 6, 12) and counts == {str(k + 1) for k in range(len(counts))}:
+            return found | {column: "part of the hour"}
+    return found
 
 
-def _as_integers(cells: list[str]) -> np.ndarray | None:
-    matches = [_WHOLE.fullmatch(cell) for cell in cells]
-    return np.array([int(match[1]) for match in matches if match]) if all(matches) else None
-
-
-def _counts_time(table: Table, column: int, role: str) -> bool:
-    """Whether a column that is not needed for the date still goes like a part of one."""
-    if role == "year":
+def _tells_time(table: Table, column: int, days: list[tuple[str, ...]]) -> bool:
+    cells = table.columns[column]
+    if any(map(stamps.clock, cells[:3])) or are_hours_and_minutes(cells):
         return True
-    if (numbers := _as_integers(table.columns[column][:400])) is None:
-        return not any(map(is_number, sample(table.columns[column])))
-    if numbers.max() <= _LARGEST.get(role, 0) or len(numbers) < 2:
+    return len(set(days)) < len(set(zip(days, cells, strict=True)))
+
+
+def _runs_through_a_day(table: Table, column: int, role: str | None) -> bool:
+    """Under another heading, 1 to 24 may as well be stations; but 0, 100, ..., 2300 are not."""
+    cells = table.columns[column]
+    if role == "period":
+        return periods_an_hour(cells) is not None
+    if column == len(table.columns) - 1 or not are_hours_and_minutes(cells):
+        return False
+    return set(range(100, 2400, 100)) <= set(map(int, set(cells)))
+
+
+def _counts_time(cells: list[str], role: str, times: pd.DatetimeIndex) -> bool:
+    """Whether its numbers rise by one step from time to time, and start again from the first."""
+    if role == "year" or not any(map(is_number, sample(cells))):
         return True
-    return bool(2 * np.unique(np.diff(numbers), return_counts=True)[1].max() >= len(numbers) - 1)
+    if role == "hour" and _are_clock_times(cells):
+        return True
+    matches = {cell: _WHOLE.fullmatch(cell) for cell in set(cells)}
+    written = [int(match[1]) if (match := matches[cell]) else np.nan for cell in cells]
+    numbers = pd.Series(written, times).dropna().sort_index(kind="stable")
+    if (numbers == numbers.index.day_of_year).all():
+        return True
+    if numbers.max() > _LARGEST[role] or (role == "period" and numbers.min() > 1):
+        return False
+    steps = numbers.diff().dropna()
+    if not (moves := steps != 0).any():
+        return True
+    usual = min(steps[steps > 0].mode(), default=1)
+    is_regular = (steps == usual) | ((steps < 0) & (numbers.iloc[1:] <= usual))
+    return bool(is_regular[moves].mean() >= 0.8 and np.sign(steps).sum() >= 0)
 
 
 def _unnamed_parts(table: Table, roles: dict[int, str]) -> dict[int, str]:

@@ -1,5 +1,6 @@
 """Gather a table's values into one dated row each."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +9,11 @@ import pandas as pd
 from pyhydro.errors import InputError
 from pyhydro.io.tables import dates, hours, numbers, stacks
 from pyhydro.io.tables.advice import literal
-from pyhydro.io.tables.cells import sample
-from pyhydro.io.tables.columns import value_columns
+from pyhydro.io.tables.columns import empty_rows, value_columns
 from pyhydro.io.tables.marks import without_marks
 from pyhydro.io.tables.notes import Notes, some_columns
 from pyhydro.io.tables.options import Options
-from pyhydro.io.tables.roles import time_columns
+from pyhydro.io.tables.roles import repeats_of_the_date, time_columns
 from pyhydro.io.tables.table import Table, column_called, columns_headed
 from pyhydro.system.amounts import amount_unit, is_hourly, to_rates
 from pyhydro.uncertainty.histories.history import History, HistoryStep
@@ -26,17 +26,25 @@ class SeriesTable:
     """
 
     def __init__(self, table: Table, options: Options, name: str, separator: str | None) -> None:
-        self._table, self._options, self._separator = table, options, separator
         roles = time_columns(table)
-        self._days = dates.read_days(table, roles, options)
-        free = [k for k in table.describing_columns if roles.get(k, "repeat") == "repeat"]
-        label = stacks.series_column(table, free, self._days.dates, options)
+        table = replace(table, empty_rows=empty_rows(table, set(roles), options))
+        days = dates.read_days(table, roles, options)
+        if days.dates.hasnans:
+            table, days = table.only(days.dates.notna()), days.only(days.dates.notna())
+        if not table.lines:
+            raise InputError(
+                "none of its dates exists. Correct them, or dayfirst= if it was given."
+            )
+        self._table, self._days, self._options, self._separator = table, days, options, separator
+        self._free = [column for column in table.describing_columns if column not in roles]
+        label = stacks.series_column(table, self._free, days.dates, options)
         labels = None if label is None else table.columns[label]
-        self._times = hours.read_times(table, roles, self._days, options, labels)
+        self._times = hours.read_times(table, roles, days, options, labels)
         self._stacks = None if labels is None else stacks.rows_by_series(table, labels)
         if labels is None and options.duplicates is None:
-            stacks.refuse_mixed_series(table, free, self._times)
-        self._found = value_columns(table, set(roles) if label is None else {*roles, label})
+            stacks.refuse_mixed_series(table, self._free, list(roles), self._times)
+        taken = {*roles, *repeats_of_the_date(table, self._free, self._times)}
+        self._found = value_columns(table, taken if label is None else {*taken, label})
         self._names = [table.name(column) for column in range(len(table.columns))]
         if len(self._found) == 1 and not table.headings[self._found[0]]:
             self._names[self._found[0]] = name
@@ -48,12 +56,17 @@ class SeriesTable:
         notes = sum((self._column(column)[1] for column in columns), self._table.notes)
         frame = pd.concat([self._column(column)[0] for column in columns], axis=1)
         frame.index = self._times
-        _refuse_skipped_hours(frame, self._table)
         if self._stacks is None:
+            if self._options.series_column is None and not self._times.has_duplicates:
+                before = [column for column in self._free if column < columns[0]]
+                notes.doubts += stacks.doubts_of_joined_series(
+                    self._table, before, frame.iloc[:, 0]
+                )
             frame = self._cleaned(frame, np.arange(len(frame)), notes)
         else:
             parts = [(frame.set_axis([label], axis=1), self._stacks[label]) for label in labels]
             frame = stacks.side_by_side([self._cleaned(*part, notes) for part in parts])
+        frame = stacks.daily_means(frame.sort_index(), self._options, notes)
         asked, shown = self._options.step, self._days.step
         if asked and shown and asked != shown:
             raise InputError(f"it has one row a {shown}, not a {asked}. Leave out step=.")
@@ -63,7 +76,7 @@ class SeriesTable:
             frame.attrs["weeks"] = self._days.weeks
         if not wanted:
             frame.attrs["empty"] = self._empty_columns()
-        return _as_rates(frame.sort_index(), asked or shown, self._options.amounts), notes
+        return _as_rates(frame, asked or shown, self._options.amounts), notes
 
     def _empty_columns(self) -> list[str]:
         pairs = zip(self._table.headings, self._table.columns, strict=True)
@@ -107,6 +120,7 @@ class SeriesTable:
             for place, name in enumerate(frame.columns):
                 values = frame.iloc[:, place].to_numpy()
                 frame.isetitem(place, without_marks(name, values, lines, notes))
+        _refuse_skipped_hours(frame, lines)
         return stacks.one_row_a_date(frame, lines, self._options)
 
 
@@ -124,7 +138,9 @@ def _as_rates(frame: pd.DataFrame, step: HistoryStep | None, unit: str | bool | 
 
 def _usual_decimal(table: Table, columns: list[int], separator: str | None) -> dict[int, str]:
     """The decimal mark for each column whose own numbers leave it open, where one is shown."""
-    marks = numbers.decimal_marks(cell for c in columns for cell in sample(table.columns[c]))
+    # Numbers that differ only in digits other than 0 prove the same, and few forms are left.
+    text = "\n".join("\n".join(table.columns[column]) for column in columns)
+    marks = numbers.decimal_marks(text.translate(str.maketrans("23456789", "1" * 8)).split("\n"))
     if len(marks) == 1:
         return dict.fromkeys(columns, next(iter(marks)))
     if separator == "," and not marks:  # where commas separate, a point is a decimal point
@@ -132,11 +148,11 @@ def _usual_decimal(table: Table, columns: list[int], separator: str | None) -> d
     return {}
 
 
-def _refuse_skipped_hours(frame: pd.DataFrame, table: Table) -> None:
+def _refuse_skipped_hours(frame: pd.DataFrame, lines: list[int]) -> None:
     """An hour that the clocks skipped may be listed, but only as a gap."""
     if (wrong := frame.index.isna() & frame.notna().any(axis=1).to_numpy()).any():
         raise InputError(
-            f"line {table.lines[wrong.argmax()]}: the clocks of {frame.index.tz} skip this hour, "
+            f"line {lines[wrong.argmax()]}: the clocks of {frame.index.tz} skip this hour, "
             "so the file is not in that time. Give its fixed offset from UTC as timezone=, in the "
             "form +01:00."
         )

@@ -1,8 +1,13 @@
 """A table as it was found in a sheet: columns of text, one of which dates the rows."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
 
+import numpy as np
+
+from pyhydro.arrays import Bools
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.tables import words
 from pyhydro.io.tables.cells import Row
@@ -20,6 +25,20 @@ class Table:
     roles: dict[int, str] = field(default_factory=dict)  # of the date's columns, where settled
     preamble: str = ""  # the text above it
     grid: bool = False  # unfolded from a grid, so that its last column holds the only values
+    empty_rows: frozenset[int] = frozenset()  # those without a value, whose dates need not exist
+
+    @cached_property
+    def filled(self) -> Bools:
+        return ~np.isin(np.arange(len(self.lines)), list(self.empty_rows))
+
+    def only(self, kept: Bools) -> "Table":
+        """Without the other rows."""
+        return replace(
+            self,
+            columns=[list(compress(cells, kept)) for cells in self.columns],
+            lines=list(compress(self.lines, kept)),
+            empty_rows=frozenset(np.flatnonzero(~self.filled[kept]).tolist()),
+        )
 
     @property
     def describing_columns(self) -> range:

@@ -6,14 +6,14 @@ from collections.abc import Iterable
 from functools import lru_cache
 
 _MONTHS = (
-    "january enero janeiro januar janvier gennaio",
-    "february febrero fevereiro februar fevrier febbraio",
-    "march marzo marco mars marz",
+    "january enero janeiro januar janvier gennaio januari janner",
+    "february febrero fevereiro februar fevrier febbraio februari",
+    "march marzo marco mars marz maerz maart marts mrz mrt",
     "april abril avril aprile",
-    "may mayo maio maggio",
+    "may mayo maio maggio maj mei",
     "june junio junho juni giugno",
     "july julio julho juli luglio",
-    "august agosto aout",
+    "august agosto aout augusti augustus",
     "september septiembre setiembre setembro septembre settembre",
     "october octubre outubro oktober octobre ottobre",
     "november noviembre novembro novembre",
@@ -23,17 +23,17 @@ _MONTH_OF = {
     name[:letters]: number
     for number, names in enumerate(_MONTHS, 1)
     for name in names.split()
-    for letters in (3, 4, len(name))
+    for letters in (3, 4, 5, len(name))
 } | {"juin": 6, "juil": 7, "juillet": 7}  # "jui" would be either
 _ROLES = {
     "date": "date dates datetime timestamp fecha data dato datum tidspunkt",
     "year": "year years yr yyyy ano anos anio cronica ar aar jahr annee wy",
-    "month": "month months mon mo mm mnth mth mes maned monat mois",
+    "month": "month months meses mon mo mm mnth mth mes maned monat mois",
     "week": "week weeks wk semana sem uke woche semaine",
     "day": "day dd dy dia dag tag jour doy",
     "hour": "hour hours hr hh he hhmm hora horas time stunde uhrzeit heure",
     "minute": "minute minuto",
-    "period": "period periodo paso step stage etapa",
+    "period": "period periodo paso step stage etapa interval",
 }
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
 # Words that may stand beside a role's: "day of year", "hour ending", "month no".
@@ -51,6 +51,13 @@ _STATION = re.compile(
     "(site|station|gauge|gage|estacion|estacao|posto|stasjon|messstelle|pegel)"
     "( (no|nr|number|name|id|code|cod|codigo))?"
 )
+_GAUGE_HEIGHT = re.compile("gauge|gage|pegel")  # a station, or what it measures
+_IDENTITY = re.compile("number|no|nr|num|numero|nummer|serial|id|logger|sensor|version|param")
+_OF_THE_FILE = re.compile(
+    "(creat|export|generat|generad|print|updat|download|retriev|issu|publi|revis|emis|erstell"
+    "|proces|check|actualiz|atualiz|copyright|©).*"
+)
+_PHYSICAL = re.compile(r"[(\[] ?(s|sec|ft|[cmk]?m|%|°.|\w*/s|cfs|[kmg]wh?) ?[)\]]")
 _PLACE = re.compile("lat|latitude|lon|longitude|index")
 _NAMES = re.compile("name|names|series|catchment|reservoir|river|lake|nombre|nome|usina|navn")
 _END = re.compile("end|ending|ended|he|until|to|fin|fim|hasta|bis|til|slutt")
@@ -77,14 +84,14 @@ def _words(text: str) -> list[str]:
 
 
 def month_number(text: str) -> int | None:
-    """The month, from 1, that a name or its abbreviation stands for."""
-    return _MONTH_OF.get(fold(text).rstrip("."))
+    """The month, from 1, that a name or its abbreviation stands for, in one or two languages."""
+    months = {_MONTH_OF.get(name.strip(" .")) for name in fold(text).split("/", 2)}
+    return months.pop() if len(months) == 1 else None
 
 
 def month_heading(text: str) -> int | None:
     """As `month_number`, for a heading that may carry a unit."""
-    words = _words(text)
-    return month_number(words[0]) if len(words) == 1 else None
+    return month_number("/".join(_words(text)))
 
 
 def role(heading: str) -> str | None:
@@ -109,6 +116,31 @@ def is_station(heading: str) -> bool:
 def is_label(heading: str) -> bool:
     """Whether a heading names a station's identity or place, and nothing else."""
     return is_station(heading) or bool(_PLACE.fullmatch(" ".join(_words(heading))))
+
+
+def may_be_height(heading: str) -> bool:
+    return bool(_GAUGE_HEIGHT.fullmatch(" ".join(_words(heading))))
+
+
+def names_a_number(heading: str) -> bool:
+    """Such as "Logger number", but not "Unit no 1" or the bidding zone "NO"."""
+    return heading != "NO" and not re.search(r"\d", heading) and mentions(heading, _IDENTITY)
+
+
+def station_in(cells: list[str]) -> str | None:
+    """The name in a line such as "Station: Alder"."""
+    label, _, name = ":".join(cells[:3]).partition(":")
+    return name.strip(": ").partition(":")[0] or None if is_station(label) else None
+
+
+def dates_the_file(word: str) -> bool:
+    """Whether a date after it, as after "Exported", is not that of the values."""
+    return bool(_OF_THE_FILE.fullmatch(fold(word)))
+
+
+def has_unit(heading: str) -> bool:
+    """Such as "Stage (ft)", which is no part of a date."""
+    return bool(_PHYSICAL.search(fold(heading)))
 
 
 def is_annotation(heading: str) -> bool:
@@ -139,6 +171,10 @@ def is_summary(text: str) -> bool:
 def is_only_summary(text: str) -> bool:
     words = [word for word in _words(text) if not word.isdigit() and word not in _ROLE_OF]
     return bool(words) and all(map(_SUMMARY.fullmatch, words))
+
+
+def is_weekday(text: str) -> bool:
+    return bool(re.fullmatch("(mon|tue|wed|thu|fri|sat|sun)([a-z]*day|[a-z]{0,2})", fold(text)))
 
 
 def is_unit(text: str) -> bool:

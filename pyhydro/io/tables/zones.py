@@ -2,13 +2,15 @@
 
 import re
 from datetime import timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from functools import cache
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError, available_timezones
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps
+from pyhydro.io.tables.clock_order import within_days
 from pyhydro.io.tables.table import Table
 
 _BY_NAME = {
@@ -73,6 +75,48 @@ def zone_that_doubles(times: pd.DatetimeIndex) -> str | None:
 
 def skipped_by(name: str, times: pd.DatetimeIndex) -> np.ndarray:
     return times.tz_localize(name, np.ones(len(times), dtype=bool), "NaT").isna()
+
+
+def go_forward_somewhere(day: pd.Timestamp) -> bool:
+    start = day.to_pydatetime()
+    end = start + timedelta(days=1)
+    return any(zone.utcoffset(start) < zone.utcoffset(end) for zone in _every_zone())  # type: ignore[operator]
+
+
+@cache
+def _every_zone() -> list[ZoneInfo]:
+    return [ZoneInfo(name) for name in available_timezones()]
+
+
+def skipped_somewhere(times: pd.DatetimeIndex) -> bool:
+    return any(skipped_by(name, times).any() for name in (*EUROPEAN, *_ELSEWHERE))
+
+
+def localized(
+    wall: pd.DatetimeIndex, zone: tzinfo | None, series: list[str] | None
+) -> pd.DatetimeIndex:
+    """NaT marks a time that the clocks skipped. Rows of whole days stay as they are."""
+    if zone is None or not within_days(wall):
+        return wall
+    # Of a doubled hour's two rows, the earlier is still on summer time.
+    rows = pd.DataFrame({"time": wall, "series": series or ""})
+    steps = np.diff(wall.to_numpy()).astype(np.int64)
+    is_newest_first = np.count_nonzero(steps < 0) > np.count_nonzero(steps > 0)
+    summer = ~rows.duplicated(keep="last" if is_newest_first else "first").to_numpy()
+    return wall.tz_localize(zone, ambiguous=summer, nonexistent="NaT")
+
+
+def is_zone_name(heading: str) -> bool:
+    return heading.lower() in _KNOWN_NAMES | {
+        "lst",
+        "jst",
+        "kst",
+        "ist",
+        "mez",
+        "mesz",
+        "akst",
+        "hst",
+    }
 
 
 def names_by_row(table: Table, hour: int | None) -> list[str]:

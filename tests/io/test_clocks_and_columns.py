@@ -1,0 +1,198 @@
+"""Which hour a row is in, and which columns are series. All the numbers here are synthetic."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyhydro as ph
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(*lines, **options):
+        (tmp_path / "river.csv").write_text("\n".join(lines), encoding="utf-8")
+        return ph.read_history(tmp_path / "river.csv", **options)
+
+    return read
+
+
+def values(history):
+    return history.table.iloc[:, 0].dropna().tolist()
+
+
+def numbered(day, numbers, first=0):
+    return [f"{day},{number},{first + k}" for k, number in enumerate(numbers)]
+
+
+def days(*columns):
+    dates = pd.date_range("2021-01-13", periods=len(columns[0]))
+    return [",".join(map(str, row)) for row in zip(dates.date, *columns, strict=True)]
+
+
+def test_a_day_of_23_hours_is_asked_about_only_where_clocks_change(read):
+    def rows(first, second):
+        return ["date,hour,q", *numbered(first, range(1, 24)), *numbered(second, range(1, 25), 23)]
+
+    with pytest.raises(ph.InputError, match=r"only 23 hours.*timezone="):
+        read(*rows("2023-09-24", "2023-09-25"))
+    for zone, third in (("Pacific/Auckland", 3), ("+12:00", 2)):
+        assert (
+            read(*rows("2023-09-24", "2023-09-25"), timezone=zone).table["q"].dropna().index[2].hour
+            == third
+        )
+    assert read(*rows("2023-07-12", "2023-07-13")).gaps["first"].tolist() == [
+        pd.Timestamp("2023-07-12 23:00")
+    ]
+
+
+def test_a_record_that_stops_in_the_long_day(read):
+    rows = numbered("2023-10-28", range(1, 25)) + numbered("2023-10-29", range(1, 9), 24)
+    history = read("date,hour,q", *rows, timezone="Europe/Madrid")
+    assert history.table["q"].tolist() == list(range(32))
+
+
+def test_a_25th_hour_that_repeats_the_second(read):
+    rows = numbered("2021-11-07", [1, 2, 25, *range(3, 25)])
+    assert values(read("date,hour,q", *rows, timezone="America/Los_Angeles")) == list(range(25))
+    by_clock = numbered("2021-03-14", [1, 2, *range(4, 25)]) + numbered("2021-11-07", range(1, 26))
+    with pytest.raises(ph.InputError, match="25th hour"):
+        read("date,hour,q", *by_clock, timezone="America/Los_Angeles")
+
+
+def test_hours_that_show_neither_0_nor_24(read):
+    lines = ["date,hour,q", *numbered("2021-01-13", range(1, 13))]
+    with pytest.raises(ph.InputError, match="dated_by="):
+        read(*lines)
+    assert read(*lines, dated_by="end").table.index[0].hour == 0
+    assert read(*lines, dated_by="start").table.index[0].hour == 1
+
+
+def test_a_market_that_goes_over_to_quarter_hours(read):
+    hourly = [f"2025-09-{d},{k + 1},{k}" for d in (29, 30) for k in range(24)]
+    quarters = [f"2025-10-01,{k + 1},{k // 4}" for k in range(96)]
+    assert values(read("date,period,q", *hourly, *quarters)) == 3 * list(range(24))
+    ends = pd.date_range("2021-01-13", periods=200, freq="30min")[1:]
+    ends = ends.append(pd.date_range(ends[-1], periods=25, freq="5min")[1:])
+    rows = [f"{end},{(end - pd.Timedelta('1min')).hour}" for end in ends]
+    table = read("end time,q", *rows).table
+    assert table["q"].tolist() == table.index.hour.tolist()
+
+
+@pytest.mark.parametrize("heading", ["Minute", "Interval"])
+def test_quarters_in_a_column_of_their_own(read, heading):
+    parts = [0, 15, 30, 45] if heading == "Minute" else [1, 2, 3, 4]
+    rows = [f"2021-01-13,{hour + 1},{x},{hour}" for hour in range(24) for x in parts]
+    assert values(read(f"Date,Hour,{heading},q", *rows)) == list(range(24))
+
+
+def test_a_day_that_runs_through_midnight_is_refused(read):
+    rows = [f"2021-01-{d},{hour % 24:02}:00,5" for d in (13, 14) for hour in range(7, 31)]
+    with pytest.raises(ph.InputError, match="pass midnight"):
+        read("date,time,q", *rows)
+
+
+def test_an_index_holds_starts():
+    hours = pd.date_range("2021-01-13 01:00", periods=30, freq="h")
+    assert list(ph.read_history(pd.Series(range(30), hours)).table.index) == list(hours)
+
+
+@pytest.mark.parametrize("count", [6, 30, 900])
+def test_measurements_under_headings_like_times(read, count):
+    rng, times = (
+        np.random.default_rng(0),
+        pd.date_range("2022-05-17 06:00", periods=count, freq="h"),
+    )
+    table = pd.DataFrame({"Timestamp": times, "Hour": times.hour, "Month": times.month})
+    table["Day"], table["Hr"] = times.day_of_year, 62 + np.arange(count) % 30
+    table["Stage (ft)"], table["Period"] = 1 + np.arange(count), rng.integers(5, 20, count)
+    table["Mo"] = np.resize([3, 9, 4, 11, 2, 7], count)
+    assert read(table.to_csv(index=False)).series == ("Hr", "Stage (ft)", "Period", "Mo")
+
+
+def test_hours_of_sun_and_a_clock_beside_daily_rows(read):
+    rows = days([3, 9, 4, 0], [62, 70, 55, 81], ["0700", "0800", "0700", "0700"])
+    assert read("date,Hours,HR,PST", *rows).series == ("Hours", "HR")
+
+
+@pytest.mark.parametrize("count", [8, 400])
+def test_a_gauge_height_is_no_station(read, count):
+    heights = np.resize([120, 120, 121, 120], count)
+    assert read("Datum,Pegel,Abfluss", *days(heights, heights / 16)).series == ("Pegel", "Abfluss")
+
+
+@pytest.mark.parametrize("names", ["AAABBB", "ABABAB"])
+def test_stations_that_never_share_a_date(read, names):
+    labels = [{"A": "Alder", "B": "Birch"}[name] for name in names]
+    rows = days(labels, [k + 600 * (name == "B") for k, name in enumerate(names)])
+    for heading in ("Gauge", "river"):
+        assert read(f"date,{heading},q", *rows).table.count().to_dict() == {"Alder": 3, "Birch": 3}
+    assert read("date,river,q", *rows, series_column=0).series == ("q",)
+    with pytest.warns(ph.PyhydroWarning, match='series_column="Vassdrag"'):
+        read("date,Vassdrag,q", *rows)
+
+
+def test_a_second_station_below_the_first(read):
+    rows = days(range(60))
+    with pytest.raises(ph.InputError, match=r"another station.*last_row=32"):
+        read("Station: Alder", "date,q", *rows[:30], "Station: Birch", "date,q", *rows[30:])
+    with pytest.warns(ph.PyhydroWarning, match="another title"):
+        read("Alder", "date,q", *rows[:45], "Birch", "date,q", *rows[45:])
+
+
+def test_an_instrument_number_is_no_series_but_a_constant_limit_is(read):
+    rows = days([4127] * 4, [50] * 4, [7] * 4, range(4))
+    assert read("Date,LOGGER_NUMBER,Limit,NO,q", *rows).series == ("Limit", "NO", "q")
+
+
+@pytest.mark.parametrize("mark", [99999.999, 9999, -777])
+def test_a_gauge_of_nothing_but_marks(read, mark):
+    rows = days(range(5), [mark] * 5)
+    with pytest.raises(ph.InputError, match=f"missing={mark}"):
+        read("date,Ash,Elm", *rows)
+    assert read("date,Ash,Elm", *rows, missing=mark).table.count().tolist() == [5, 0]
+
+
+@pytest.mark.parametrize("count", [4, 7, 9, 25])
+def test_values_on_every_other_row(read, count):
+    times = pd.date_range("2024-01-01", periods=96 * count, freq="15min")
+    rows = [f"{t:%F;%R};{'' if t.minute % 30 else t.hour}" for t in times]
+    assert values(read("Date;Time;Load", *rows)) == count * list(range(24))
+
+
+@pytest.mark.parametrize("row", [0, 1, 7, 20])
+@pytest.mark.parametrize("note", [",,Days under 15,4", ",,4", ",,read on 2024-05-06", ",Dry,4"])
+def test_a_note_in_the_margin(read, row, note):
+    lines = ["Date,Ash,Elm", *days(range(20), range(50, 70))]
+    lines[row] += note
+    assert read(*lines).table.mean().to_dict() == {"Ash": 9.5, "Elm": 59.5}
+
+
+def test_a_small_table_beside_and_a_series_set_apart(read):
+    rows = days(range(5))
+    beside = [f"{row},,{month},3" for row, month in zip(rows, ("Jan", "Feb"), strict=False)]
+    assert read("Date,Ash,,Month,Mean", *beside, *rows[2:]).series == ("Ash",)
+    late = [f"{row},,3" for row in rows[3:]]
+    assert read("Date,Ash,,Elm", *rows[:3], *late).series == ("Ash", "Elm")
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("가람댐", "cp949"),
+        ("댐", "cp949"),
+        ("三峡", "gbk"),
+        ("黒部", "shift_jis"),
+        ("Дон", "cp1251"),
+    ],
+)
+def test_a_name_in_another_code_page_is_doubted(tmp_path, name, encoding):
+    (path := tmp_path / "a.csv").write_text("\n".join([f"date,{name}", *days([1, 2])]), encoding)
+    with pytest.warns(ph.PyhydroWarning, match="another code page"):
+        ph.read_history(path)
+    assert ph.read_history(path, encoding=encoding).series == (name,)
+
+
+@pytest.mark.parametrize("name", ["Vazão (m³/s)", "Estações", "Råån", "Temp °C", "Pääjärvi"])
+def test_western_names_are_not(tmp_path, name):
+    (path := tmp_path / "a.csv").write_text("\n".join([f"date,{name}", *days([1, 2])]), "cp1252")
+    assert ph.read_history(path).series == (name,)
