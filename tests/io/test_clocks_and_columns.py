@@ -196,3 +196,29 @@ def test_a_name_in_another_code_page_is_doubted(tmp_path, name, encoding):
 def test_western_names_are_not(tmp_path, name):
     (path := tmp_path / "a.csv").write_text("\n".join([f"date,{name}", *days([1, 2])]), "cp1252")
     assert ph.read_history(path).series == (name,)
+
+
+@pytest.mark.parametrize("form", ["2024.0,3.0,{d}.0,{h}.0", "45365,{h}"])
+def test_parts_as_a_spreadsheet_writes_them(read, form):
+    is_serial = "{d}" not in form
+    rows = [form.format(d=14 + k // 24, h=k % 24 + 1) + f",{k}" for k in range(48)]
+    rows[24:] = [row.replace("45365", "45366") for row in rows[24:]]
+    table = read("Date,Period,q" if is_serial else "Year,Month,Day,Period,q", *rows).table
+    assert table["q"].to_dict() == {
+        t: k for k, t in enumerate(pd.date_range("2024-03-14", periods=48, freq="h"))
+    }
+
+
+@pytest.mark.parametrize(
+    ("first", "message"),
+    [("2021-01-13,n/a,0", 'the hour "n/a"'), ("NaN,1,0", '"NaN" is not a date')],
+)
+def test_one_bad_part_is_named(read, first, message):
+    rows = numbered("2021-01-13", range(2, 25)) + numbered("2021-01-14", range(1, 25))
+    with pytest.raises(ph.InputError, match=f"line 2: {message}"):
+        read("date,period,q", first, *rows)
+
+
+def test_a_station_that_is_spelt_in_two_ways(read):
+    with pytest.warns(ph.PyhydroWarning, match="spell them alike"):
+        read("date,station,q", *days(["Alder", "Alder", "ALDER", "ALDER"], range(4)))

@@ -81,8 +81,8 @@ def _opens_its_own(row: Row) -> bool:
 
 
 def _form(cell: str) -> str | None:
-    if cell.isdecimal():
-        return "number" if len(cell) <= 4 else None
+    if stamps.whole(cell) is not None:
+        return "number"
     if words.month_number(cell):
         return "month"
     return "pair" if stamps.clock(cell) or stamps.day_and_month(cell) else None
@@ -111,7 +111,7 @@ def _data_test(rows: list[Row], numeric: list[Row]) -> Callable[[Row], bool]:
 def _numbers_columns(row: Row) -> bool:
     """Whether it heads the months, days or hours: 1, 2, 3 and so on, with no label of a period."""
     is_labelled = _form(row.at(0)) and not stamps.year(row.at(0))
-    numbers = [int(cell) for cell in row.cells[1:] if stamps.is_count(cell)]
+    numbers = [int(cell) for cell in row.cells[1:] if cell.isdecimal() and len(cell) < 4]
     return not is_labelled and numbers[:12] in (list(range(12)), list(range(1, 13)))
 
 
@@ -137,7 +137,9 @@ def _lacking(first: str | None, body: list[Row], headings: list[Row]) -> str | N
     has_months = sum(bool(words.month_heading(cell)) for cell in cells) > 2
     if has_months or roles & {"month", "week", parts.DAY_AND_MONTH}:
         return "year"
-    if first == "day" and (len(across) == 12 or max(int(row.at(0)) for row in body) > 31):
+    if first == "day" and (
+        len(across) == 12 or max(stamps.whole(row.at(0)) or 0 for row in body) > 31
+    ):
         return "year"
     if "day" in roles or (not first and 28 <= len(across) <= 31):
         return "month"

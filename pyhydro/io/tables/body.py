@@ -8,7 +8,7 @@ from pyhydro.io.tables import stamps, words
 from pyhydro.io.tables.cells import Row, sample
 from pyhydro.io.tables.headings import HEADING_ROWS
 from pyhydro.io.tables.notes import Notes, some_lines
-from pyhydro.io.tables.numbers import is_number
+from pyhydro.io.tables.numbers import is_missing, is_number
 from pyhydro.io.tables.table import Key
 
 MOST_PREAMBLE_DATES = 20
@@ -31,7 +31,9 @@ def first_data_row(rows: list[Row], key: Key, is_given: bool) -> int:
     while rows[start].comment:
         start += 1
     for row in rows[max(start - 1, 0) : start]:
-        if row.at(key.column)[:1].isdigit() and _has_numbers(row, key):
+        label = row.at(key.column)
+        is_lost = label and is_missing(label) and start > 1 and _heads_a_table(rows[start - 2], key)
+        if (label[:1].isdigit() or is_lost) and _has_numbers(row, key):
             raise _undated(row, key, f"first_row={rows[start].line}")
     return start
 

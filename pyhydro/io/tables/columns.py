@@ -52,14 +52,14 @@ def _why_no_values(table: Table, column: int) -> str | None:
     is_unnamed = heading in ("", "#") or heading.startswith("Unnamed")
     if column < table.key and is_unnamed and all(map(str.isdecimal, cells)):
         return "whole numbers before the date, without a heading"
-    if is_unnamed and any(table.headings[:column]) and 2 * cells.count("") > len(cells):
+    if is_unnamed and any(table.headings) and 2 * cells.count("") > len(cells):
         return "a few numbers without a heading"
     is_constant = len(set(cells)) == 1
     if words.may_be_height(heading) and not is_constant:
         return None
     if words.is_label(heading) and _repeats(cells):
         return "headed as a station or its place"
-    if words.names_a_number(heading) and is_constant and cells[0].isdecimal():
+    if words.names_a_number(heading) and is_constant and _is_whole(cells[0]):
         return "one number, headed as that of an instrument or a record"
     if not words.is_annotation(heading) or not _are_codes(cells):
         return None
@@ -92,6 +92,10 @@ def _counts_rows(cells: list[str]) -> bool:
         return False
     first = int(cells[0])
     return first <= 1 and list(map(int, cells)) == list(range(first, first + len(cells)))
+
+
+def _is_whole(cell: str) -> bool:
+    return bool(re.fullmatch(r"\d[\d.,\s]*?([.,]0+)|\d+", cell))
 
 
 def _repeats(cells: list[str]) -> bool:

@@ -161,6 +161,7 @@ def _serial_column(rows: list[Row], given: list[int]) -> int | None:
         if not given and ("year" in roles or any(map(_has_date, below))):
             continue
         headed = [k for k, role in enumerate(roles) if role in ("date", "day", "hour")]
+        below += rows[max(place + 21, 3 * len(rows) // 4) :][:1]  # The first may share one day.
         for column in given[:1] or headed:
             if _are_serials([row.at(column) for row in below]):
                 return column

@@ -32,7 +32,7 @@ def lesser_part(cells: list[str], heading: str) -> str | None:
         return role
     if periods_an_hour(distinct):
         return "hour"
-    numbers = set(map(int, distinct))
+    numbers = set(map(stamps.whole, distinct))
     is_whole = numbers == set(range(1, len(numbers) + 1))
     return _COUNTED.get(len(numbers)) if is_whole else None
 
@@ -48,7 +48,9 @@ def heading_of(part: str | None, written: str) -> str:
 
 def periods_an_hour(cells: Iterable[str]) -> int | None:
     """For numbers that run through all the hours of a day, or through shorter periods."""
-    numbers = {int(cell) if stamps.is_count(cell) else -1 for cell in set(cells)}
+    numbers = set(
+        map(stamps.whole, filter(is_number, set(cells)))
+    )  # Other text is an error, later.
     fits = (
         n for n in PERIODS_AN_HOUR if set(range(1, 23 * n)) <= numbers <= set(range(25 * n + 1))
     )

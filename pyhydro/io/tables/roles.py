@@ -1,7 +1,5 @@
 """Which columns of a table say when, and what part of the date each holds."""
 
-import re
-
 import numpy as np
 import pandas as pd
 
@@ -14,7 +12,6 @@ from pyhydro.io.tables.parts import are_hours_and_minutes, periods_an_hour
 from pyhydro.io.tables.table import Table
 from pyhydro.io.tables.zones import is_zone_name
 
-_WHOLE = re.compile(r"(\d{1,4})([.,]0+)?")
 _LARGEST = {"month": 12, "week": 53, "day": 366, "hour": 25, "minute": 60, "period": np.inf}
 
 
@@ -73,7 +70,7 @@ def _holds_measurements(cells: list[str], role: str) -> bool:
         return not all(map(stamps.year, numbers))
     if role == "hour" and (_are_clock_times(numbers) or periods_an_hour(cells)):
         return False
-    whole = [int(match[1]) for match in map(_WHOLE.fullmatch, numbers) if match]
+    whole = [number for number in map(stamps.whole, numbers) if number is not None]
     largest = _LARGEST["hour"] if role == "hour" else 999  # A wrong month is an error, later.
     return sum(number <= largest for number in whole) < 0.75 * len(numbers)
 
@@ -141,9 +138,12 @@ def _counts_time(cells: list[str], role: str, times: pd.DatetimeIndex) -> bool:
         return True
     if role == "hour" and _are_clock_times(cells):
         return True
-    matches = {cell: _WHOLE.fullmatch(cell) for cell in set(cells)}
-    written = [int(match[1]) if (match := matches[cell]) else np.nan for cell in cells]
-    numbers = pd.Series(written, times).dropna().sort_index(kind="stable")
+    number_of = {cell: stamps.whole(cell) for cell in set(cells)}
+    numbers = (
+        pd.Series([number_of[cell] for cell in cells], times, float)
+        .dropna()
+        .sort_index(kind="stable")
+    )
     if (numbers == numbers.index.day_of_year).all():
         return True
     if numbers.max() > _LARGEST[role] or (role == "period" and numbers.min() > 1):
@@ -167,6 +167,7 @@ def _unnamed_parts(table: Table, roles: dict[int, str]) -> dict[int, str]:
         if words.mentions(table.headings[day], "doy|year|ano"):
             return {}
         near = [k for k, most in largest.items() if 1 <= most <= 12 and k < max(roles)]
+        near += [k for k in largest if words.role(table.headings[k]) == "month"]
         return dict.fromkeys(near[-1:], "month")
     if month is not None and day is None and 1 < largest.get(month + 1, 0) <= 31:
         return {month + 1: "day"} if _runs_through_days(table, month + 1) else {}
@@ -175,12 +176,12 @@ def _unnamed_parts(table: Table, roles: dict[int, str]) -> dict[int, str]:
 
 def _largest(cells: list[str]) -> int:
     """0 unless all are small whole numbers."""
-    return max(map(int, cells)) if all(c.isdecimal() and len(c) < 4 for c in cells) else 0
+    return max(stamps.whole(x) or 0 for x in set(cells)) if all(map(stamps.is_count, cells)) else 0
 
 
 def _runs_through_days(table: Table, column: int) -> bool:
     """Rather than through a few stations, or a month's weeks."""
-    days = np.array(table.columns[column], dtype=int)
+    days = np.array([stamps.whole(cell) for cell in table.columns[column]])
     months = set(zip(table.columns[table.key], table.columns[column - 1], strict=True))
     is_daily = 2 * np.count_nonzero(abs(np.diff(days)) == 1) > len(days)
     return bool(is_daily and days.max() >= 28 and len(months) < len(days) / 4)

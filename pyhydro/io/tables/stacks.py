@@ -187,6 +187,14 @@ def _is_hourly(times: pd.DatetimeIndex) -> bool:
 def rows_by_series(table: Table, labels: list[str]) -> dict[str, np.ndarray]:
     if "" in labels:
         raise InputError(f"line {table.lines[labels.index('')]} names no series. Fill in its name.")
+    spelt: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        if (
+            other := spelt.setdefault(" ".join(words.fold(label).strip(".").split()), label)
+        ) != label:
+            table.notes.doubts.append(
+                f'"{other}" and "{label}" are read as two series. If one, spell them alike.'
+            )
     groups = pd.Series(labels).groupby(labels, sort=False).indices
     return {label: groups[label] for label in dict.fromkeys(labels)}
 

@@ -48,6 +48,7 @@ _DAYS_AND_MONTHS = [
 ]
 _TWO_NAMES = re.compile(r"[a-z]{3,10}\.? ?/ ?[a-z]{3,10}\.?")
 _BARE_HOUR = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ t]([012]\d)h?")
+_WHOLE = re.compile(r"([0-9]{1,4})([.,]00?)?")
 _RANGES = (900, 1800, 3600)  # in seconds
 _YEAR_LABEL = re.compile(r"(\d{4})(?:[.,]0+|\*|[-/](\d\d|\d{4}))?")
 
@@ -138,9 +139,15 @@ def clock(text: str) -> Clock | None:
     return _clock(match) if match else None
 
 
+def whole(text: str) -> int | None:
+    """The number in "7", "0700" or "7.0", as a spreadsheet may write it."""
+    match = _WHOLE.fullmatch(text)
+    return int(match[1]) if match else None
+
+
 def is_count(text: str) -> bool:
     """Whether it could number a month, a week, a day or an hour."""
-    return text.isdecimal() and len(text) <= 3
+    return (match := _WHOLE.fullmatch(text)) is not None and len(match[1]) <= 3
 
 
 def is_period(text: str) -> bool:
