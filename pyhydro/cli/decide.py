@@ -110,7 +110,7 @@ def warn_of_assumed_volumes(case: Case, stage: int, given: Mapping[str, object])
     stores = [x.name for x in largest_reservoirs(case)] + [x.name for x in case.system.stocks]
     if stage > 1 and (names := [name for name in stores if name not in given]):
         warnings.warn(
-            f"{some_names(names)}: the initial volume is taken as this stage's too. Give today's "
+            f"{some_names(names)}: the initial amount is taken as this stage's too. Give today's "
             "with --storage.",
             PyhydroWarning,
             stacklevel=2,

@@ -112,7 +112,8 @@ def _highest_cost(case: Case) -> float:
     system = case.system
     profiles = [x.price for x in system.markets] + [x.cost for x in system.thermals]
     profiles += [tier.cost for bus in system.buses for tier in bus.deficit]
-    profiles += [x.cost for x in system.hydros] + [x.penalty or 0.0 for x in system.reserves]
+    profiles += [x.cost for x in system.hydros] + [x.cost for x in system.renewables]
+    profiles += [x.penalty or 0.0 for x in system.reserves]
     spans = [case._spans[x] if isinstance(x, str) else extremes(x) for x in profiles]
     return max(np.abs(spans).max(), 1.0)
 

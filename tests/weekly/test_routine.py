@@ -51,7 +51,7 @@ def test_decide_takes_flags_or_a_table(study, run, run_json):
     assert run_json("decide", "study", "--stage", 2, "--table", "now.xlsx") == by_flags
     text = run("decide", "study").stdout
     assert "This stage's profit: 21,600 NOK" in text and "Value (NOK/MWh)" in text
-    assert "initial volume is taken" in run("decide", "study", *flags[:2], *flags[4:]).stderr
+    assert "initial amount is taken" in run("decide", "study", *flags[:2], *flags[4:]).stderr
 
 
 @pytest.mark.parametrize(

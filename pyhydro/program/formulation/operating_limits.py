@@ -93,7 +93,8 @@ def _prohibitive(draft: Draft) -> float:
         return [draft.span(profile)[1] for profile in profiles if profile is not None]
 
     prices = highest(*(tier.cost for bus in system.buses for tier in bus.deficit))
-    prices += highest(*(thermal.cost for thermal in system.thermals))
+    prices += highest(*(plant.cost for plant in system.thermals))
+    prices += highest(*(plant.cost for plant in system.renewables))
     prices += [_highest_price(draft, x) for x in system.markets]
     price = max([_steepest(horizon.energy_end_value), *prices])
     price += sum(highest(*(reserve.penalty for reserve in system.reserves)))
