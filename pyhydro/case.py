@@ -29,6 +29,7 @@ from pyhydro.system.limits import (
 from pyhydro.system.moving import Move, moved_lists, moved_system
 from pyhydro.system.odd_changes import warn_of_odd_changes
 from pyhydro.system.risk import Risk
+from pyhydro.system.snapshots import Snapshots
 from pyhydro.system.system import GROUPS, System
 from pyhydro.system.values import is_list, looks_like_number, show
 from pyhydro.uncertainty.histories.history import History
@@ -105,6 +106,7 @@ class Case:
     notes: Sequence[str]
     currency: str | None
     equivalents: Equivalents | None
+    _snapshots: Snapshots | None
 
     def __init__(
         self,
@@ -119,11 +121,12 @@ class Case:
         notes: Sequence[str] = (),
         currency: str | None = None,
         equivalents: Equivalents | None = None,
+        _snapshots: Snapshots | None = None,
     ) -> None:
         risk = Risk() if risk is None else risk
         vars(self).update(system=system, horizon=horizon, uncertainty=uncertainty)
         vars(self).update(risk=risk, name=name, end_value=end_value, source=source)
-        vars(self).update(currency=currency, equivalents=equivalents)
+        vars(self).update(currency=currency, equivalents=equivalents, _snapshots=_snapshots)
         with located(source):
             vars(self)["notes"] = _read_notes(notes)
             self._check_types()

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,10 +13,10 @@ import numpy as np
 
 from pyhydro.case import Case
 from pyhydro.cases import bundled
-from pyhydro.errors import InputError, suggest
+from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.exchange.newave.document import deck_document
 from pyhydro.exchange.newave.folder import is_deck
-from pyhydro.exchange.pypsa.document import network_document
+from pyhydro.exchange.pypsa.document import SNAPSHOTS, network_document
 from pyhydro.exchange.pypsa.library import is_network
 from pyhydro.io.brazil import brazil_document, is_brazil_folder
 from pyhydro.io.case_base import DECK, NETWORK, list_components, over_base
@@ -308,7 +309,7 @@ def _build(document: Table, source: str) -> Case:
     if DECK in document:
         _check_months(horizon, Horizon(**document[DECK]))
     if NETWORK in document:
-        _check_snapshots(horizon, Horizon(**document[NETWORK]))
+        _check_snapshots(horizon, Horizon(**document[NETWORK]), document[SNAPSHOTS].is_cyclic)
     _read_dated_profiles(document, horizon)
     groups = {group: document.get(kind, ()) for kind, group in GROUPS.items()}
     system = System(**groups, changes=document.get("change", ()))
@@ -322,6 +323,7 @@ def _build(document: Table, source: str) -> Case:
         with located("end_value"):
             end_value = _read_end_value(document["end_value"], horizon)
     keys: Table = {"end_value": end_value, "source": source, "notes": document.get("notes", ())}
+    keys["_snapshots"] = document.get(SNAPSHOTS)
     if "equivalents" in document:
         keys["equivalents"] = Equivalents(**document["equivalents"])
     return Case(system, horizon, uncertainty, risk, name, currency=document.get("currency"), **keys)
@@ -352,7 +354,7 @@ def _check_months(horizon: Horizon, deck: Horizon) -> None:
         )
 
 
-def _check_snapshots(horizon: Horizon, network: Horizon) -> None:
+def _check_snapshots(horizon: Horizon, network: Horizon, is_cyclic: bool) -> None:
     """So are a network's."""
     for key in ("start", "step", "blocks", "block_shares", "block_kind", "units", "end"):
         if getattr(horizon, key) != getattr(network, key):
@@ -364,6 +366,14 @@ def _check_snapshots(horizon: Horizon, network: Horizon) -> None:
         raise InputError(
             f"horizon: the network covers {network.stages:,} stages, but stages and extra_stages "
             f"make {stages:,}. Use fewer."
+        )
+    if is_cyclic and stages < network.stages:
+        warnings.warn(
+            f"horizon: it ends after {stages:,} of the network's {network.stages:,} stages, so "
+            "cyclic storage need not be back at its level, and may end empty. For a shorter cycle, "
+            "cut the network's snapshots.",
+            PyhydroWarning,
+            stacklevel=2,
         )
 
 

@@ -22,6 +22,7 @@ from pyhydro.system.end_cuts import EndCuts, InflowMemory
 from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.risk import Risk
+from pyhydro.system.snapshots import Snapshots
 from pyhydro.system.system import GROUPS, System
 from pyhydro.system.weather_years import WeatherYears
 from pyhydro.uncertainty.histories.history import History
@@ -48,6 +49,7 @@ def encode_case(case: Case, defaults: bool = False) -> Data:
     data["uncertainty"] = _encode_model(case._model, defaults)
     data["end_value"] = None if case.end_value is None else dataclasses.asdict(case.end_value)
     data["equivalents"] = _plain(case.equivalents, defaults)
+    data["snapshots"] = case._snapshots and case._snapshots._asdict()
     data["legacy_dates"] = case.horizon._is_legacy
     return data
 
@@ -70,6 +72,7 @@ def decode_case(data: Data, lattice: Lattice, process: Any = None) -> Case:
             notes=data.get("notes", ()),
             currency=data.get("currency"),
             equivalents=Equivalents(**data["equivalents"]) if data.get("equivalents") else None,
+            _snapshots=Snapshots(**data["snapshots"]) if data.get("snapshots") else None,
         )
     vars(case)["lattice"] = lattice
     return case

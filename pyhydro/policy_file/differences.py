@@ -14,7 +14,7 @@ from pyhydro.system.values import show
 from pyhydro.uncertainty.lattices.lattice import Lattice
 
 Place = tuple[Hashable, ...]
-_LABELS = ("name", "source", "notes", "currency")
+_LABELS = ("name", "source", "notes", "currency", "snapshots")
 
 
 @dataclass(frozen=True, eq=False)

@@ -216,13 +216,15 @@ class Horizon(Declaration):
                 "horizon: step and start are needed to place the stages in the year. "
                 'Add them, such as step = "month" and start = 2027-01-01.'
             )
+        edges = self.edges()
+        periods = period_of(_index(edges[:-1] + np.diff(edges) // 2), step)[self._sources]
         if self.step == step == "month":
             # Middle days would skip February after a mid-month start, so the month that holds
             # most of the stage is chosen once, for all stages.
             first = self.start.month - 1 + (self.start.day > 16)
-            return (first + self._sources) % 12
-        edges = self.edges()
-        return period_of(_index(edges[:-1] + np.diff(edges) // 2), step)[self._sources]
+            is_whole = (edges == self._whole_edges())[1:]
+            return np.where(is_whole, (first + self._sources) % 12, periods)
+        return periods
 
     def edges(self) -> np.ndarray:
         """The first day of each stage, and the day after the last."""

@@ -137,3 +137,60 @@ def test_it_needs_the_model_of_those_snapshots_and_acts_once(n):
         ph.add_water_values(n, policy, day)
     with pytest.raises(ph.InputError, match="already"):
         ph.add_water_values(n, policy, day)
+
+
+@pytest.mark.filterwarnings("ignore:.*Time runs from")
+@pytest.mark.parametrize("labels", ["integers", "a day is missing", "from noon"])
+def test_a_part_finds_its_stages_where_labels_are_not_the_time(pypsa, labels, tmp_path):
+    dates = pd.date_range("2027-03-01", periods=5 * DAY, freq="6h")
+    index = {
+        "integers": pd.RangeIndex(1, 4 * DAY + 1),
+        "a day is missing": dates.delete(range(DAY, 2 * DAY)),
+        "from noon": dates[2 : 4 * DAY + 2],
+    }[labels]
+    n = pypsa.Network()
+    n.set_snapshots(index)
+    n.snapshot_weightings.loc[:, :] = 6.0
+    n.add("Bus", "grid")
+    n.add("Load", "town", bus="grid", p_set=np.linspace(50, 110, len(index)))
+    n.add("Generator", ["coal", "gas"], bus="grid", p_nom=[60, 90], marginal_cost=[30, 90])
+    lake = {"p_nom": 60, "p_min_pu": 0, "max_hours": 40, "state_of_charge_initial": 900}
+    n.add("StorageUnit", "lake", bus="grid", inflow=np.full(len(index), 3.0), **lake)
+    trained(n).save(tmp_path / "policy.npz")
+    policy = ph.load_policy(tmp_path / "policy.npz")
+    n.set_snapshots(index[2 * DAY :])
+    rest = optimum(n)
+    n.set_snapshots(index[2 * DAY : 3 * DAY])
+    assert optimum(n, n.snapshots, **valued(policy)) == pytest.approx(rest, rel=1e-5)
+    if labels == "integers":
+        n.set_snapshots(index[2 * DAY + 1 : 3 * DAY])
+        with pytest.raises(ph.InputError, match="has no date"):
+            optimum(n, n.snapshots, **valued(policy))
+
+
+def test_the_cuts_follow_other_objective_weights(n):
+    policy = trained(n)
+    n.snapshot_weightings["objective"] *= 6.5
+    assert optimum(n, n.snapshots[:DAY], **valued(policy)) == pytest.approx(optimum(n))
+
+
+def test_a_short_last_month_has_its_own_season():
+    horizon = ph.Horizon(3, "month", "2027-01-20", end="2027-04-01")
+    assert horizon.periods("month").tolist() == [1, 2, 2]
+
+
+def test_fewer_stages_than_a_cycle_are_doubted(n, tmp_path):
+    n.storage_units["cyclic_state_of_charge"] = True
+    n.export_to_netcdf(tmp_path / "n.nc")
+    (tmp_path / "a.toml").write_text('format = 1\nbase = { file = "n.nc", step = "day" }')
+    with pytest.warns(ph.PyhydroWarning) as told:
+        ph.read_case(tmp_path / "a.toml", stages=2)
+    assert any("may end empty" in str(each.message) for each in told)
+
+
+def test_a_store_behind_a_turbine_says_what_its_values_are_for(n):
+    n.add("Bus", "water")
+    n.add("Store", "upper", bus="water", e_nom=300, e_initial=90)
+    n.add("Link", "turbine", bus0="water", bus1="grid", efficiency=0.6, p_nom=8)
+    with pytest.warns(ph.PyhydroWarning, match="those of what is stored"):
+        ph.from_pypsa(n, "day")

@@ -18,7 +18,7 @@ from pyhydro.exchange.pypsa.budgets import add_budgets
 from pyhydro.exchange.pypsa.library import Network, open_network, using_pypsa
 from pyhydro.exchange.pypsa.plants import add_buses, add_generators
 from pyhydro.exchange.pypsa.reading import Reading, Table
-from pyhydro.exchange.pypsa.storage import add_storage
+from pyhydro.exchange.pypsa.storage import KEYS, add_storage
 from pyhydro.exchange.pypsa.timeline import UNDATED, Timeline, is_dated
 from pyhydro.files import FilePath
 from pyhydro.system.calendar import Step
@@ -33,6 +33,8 @@ UNITS = (
     "From PyPSA. Water is in MWh of state_of_charge, flows are in MW, and water values are for a "
     "MWh in store, before efficiency_dispatch."
 )
+SNAPSHOTS = "snapshots"
+"""In a document: its `Snapshots`, which no case file can state."""
 FAR_INFLOW = 2.0
 """A history whose mean is off the network's own by this factor may well be in other units."""
 
@@ -64,6 +66,7 @@ def from_pypsa(
     with located(source := _source_of(network)):
         system = System(**{group: document.get(kind, ()) for kind, group in GROUPS.items()})
     keys = {"name": document["name"], "notes": document["notes"], "source": source}
+    keys["_snapshots"] = document[SNAPSHOTS]
     return Case(system, Horizon(**document["horizon"]), model, **keys)
 
 
@@ -94,7 +97,9 @@ def network_document(
     if not is_dated(network):
         notes.append(f"The snapshots have no dates, so the case starts on {UNDATED}.")
     name = network.name if network.name not in ("", "Unnamed Network") else Path(place).stem
-    return {"name": name, "notes": notes, "horizon": reading.time.horizon(), **reading.parts}
+    is_cyclic = any(x[keys.cyclic] for kind, keys in KEYS.items() for x in reading.assets(kind))
+    times = {"horizon": reading.time.horizon(), SNAPSHOTS: reading.time.record(is_cyclic)}
+    return {"name": name, "notes": notes, **times, **reading.parts}
 
 
 def _source_of(network: Network | FilePath) -> str:

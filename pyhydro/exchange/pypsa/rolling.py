@@ -15,17 +15,19 @@ from pyhydro.exchange.pypsa.attributes import refuse_what_cannot_be_planned
 from pyhydro.exchange.pypsa.library import Network
 from pyhydro.exchange.pypsa.reading import Asset, assets_of, with_size
 from pyhydro.exchange.pypsa.storage import KEYS, level_range
-from pyhydro.exchange.pypsa.timeline import SAME_INSTANT, first_day, snapshot_hours
+from pyhydro.exchange.pypsa.timeline import SAME_INSTANT, is_dated, snapshot_hours
 from pyhydro.policy.policy import Policy
 from pyhydro.system.clock import hours_to, stage_hours
 from pyhydro.system.components import Battery, Reservoir
 from pyhydro.system.declaration import located
 from pyhydro.system.profiles import expand, extremes
+from pyhydro.system.snapshots import Snapshots
 
 NAME = "water_values"
 """What the names of our variables and rows in PyPSA's model start with."""
 TIE_BREAK = 1e-6
 """Of a typical water value. Where the cuts see no difference, to keep water is the safer error."""
+_HOUR = pd.Timedelta(hours=1)
 Stores = dict[str, Asset]
 """By their columns in a table of cuts."""
 
@@ -60,7 +62,8 @@ def add_water_values(
             raise InputError("the policy has no storage to value. Train it on this network.")
         instants = _instants(network, case)
         stage = _stage_that_ends(case, instants[network.snapshots.get_loc(last) + 1], last)
-        horizon, window = case.horizon.extended(), _Window(network.model, stores, last)
+        horizon, factor = case.horizon.extended(), _money_factor(network, case, stage, last)
+        window = _Window(network.model, stores, last, factor)
         if stage == horizon.stages and not horizon.repeat:
             window.add_cuts(_end_cuts(case))
             return
@@ -140,10 +143,37 @@ def _check_store(asset: Asset, part: Reservoir | Battery) -> None:
 
 def _instants(network: Network, case: Case) -> Floats:
     """In hours from the case's start: when each snapshot opens, and the last closes."""
-    start = hours_to(np.datetime64(first_day(network)), case.horizon)
-    if start:  # A later part of the network keeps its time of day.
-        start += (network.snapshots[0] - network.snapshots[0].normalize()) / pd.Timedelta(hours=1)
-    return start + np.r_[0.0, snapshot_hours(network).cumsum()]
+    return _opening(network, case) + np.r_[0.0, snapshot_hours(network).cumsum()]
+
+
+def _opening(network: Network, case: Case) -> float:
+    """Time runs by the weights, so a label counts only from the last stage that opens by then."""
+    known, first = _snapshots_of(case), network.snapshots[0]
+    if known is not None and str(first) in known.labels:
+        return known.opens[known.labels.index(str(first))]
+    if not is_dated(network):
+        raise InputError(
+            f"the network starts with the snapshot {first}, which has no date, and with which no "
+            "stage of the policy opens. Keep all the snapshots, and optimise a window of them."
+        )
+    hours = float(hours_to(first.to_datetime64(), case.horizon))
+    if known is None:
+        return hours
+    dates = pd.to_datetime(known.labels, format="ISO8601", errors="coerce")
+    earlier = [k for k, date in enumerate(dates) if date <= first]
+    return known.opens[earlier[-1]] + (first - dates[earlier[-1]]) / _HOUR if earlier else hours
+
+
+def _snapshots_of(case: Case) -> Snapshots | None:
+    known = case._snapshots
+    return known if known and known.start == str(case.horizon.start) else None
+
+
+def _money_factor(network: Network, case: Case, stage: int, last: Any) -> float:
+    """How much more an hour's cost weighs in this window than it did in training."""
+    known, weights = _snapshots_of(case), network.snapshot_weightings.loc[last]
+    trained = known.cost_weights[min(stage, len(known.labels)) - 1] if known else 1.0
+    return weights["objective"] / weights["stores"] / trained if trained else 1.0
 
 
 def _stage_that_ends(case: Case, instant: float, snapshot: Any) -> int:
@@ -216,8 +246,8 @@ def _last_limits(case: Case) -> Iterator[tuple[str, float, float]]:
 class _Window:
     """PyPSA's model of some snapshots, and the levels with which it closes."""
 
-    def __init__(self, model: Any, stores: Stores, last: Any) -> None:
-        self._model, self._levels = model, {}
+    def __init__(self, model: Any, stores: Stores, last: Any, money_factor: float) -> None:
+        self._model, self._money_factor, self._levels = model, money_factor, {}
         for column, asset in stores.items():
             levels = model[f"{asset.component}-{KEYS[asset.component].level}"]
             self._levels[column] = levels.sel(snapshot=last, name=asset.name, drop=True)
@@ -231,7 +261,8 @@ class _Window:
                 "the next. Train without it. A budget's price can go into marginal_cost."
             )
         slopes = table.loc[table["kind"] == "value", states].abs().to_numpy(float)
-        objective, bonus = self._model.objective.expression, TIE_BREAK * slopes.mean()
+        objective, money = self._model.objective.expression, self._money_factor
+        bonus = TIE_BREAK * money * slopes.mean()
         objective += self._model.linexpr(*((-bonus, self._levels[state]) for state in states))
         for (node, kind), cuts in table.groupby(["node", "kind"]):
             name, planes = f"{NAME}_{kind}_{node}", cuts[["constant", *states]].to_numpy(float)
@@ -240,7 +271,7 @@ class _Window:
             later = None if kind == "feasibility" else self._model.add_variables(name=name)
             self._add_rows(name, planes / unit, states, later)
             if later is not None:
-                objective = objective + cuts["probability"].iloc[0] * unit * later
+                objective = objective + cuts["probability"].iloc[0] * money * unit * later
         self._model.add_objective(objective, overwrite=True)
 
     def _add_rows(self, name: str, planes: Floats, states: pd.Index, later: Any) -> None:

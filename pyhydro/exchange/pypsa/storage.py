@@ -42,6 +42,20 @@ def add_storage(reading: Reading, uncertain: Collection[str]) -> None:
     for store in reading.assets("Store"):
         if store["e_nom"] or store["e_initial"]:
             _add_store(reading, store)
+            if _is_behind_links(reading, store):
+                reading.doubt(
+                    store,
+                    "they become batteries on their own buses, so their values, even per MWh, are "
+                    "those of what is stored, and not of the power that links make of it. "
+                    "water_value_table gives them. The energy balance counts all carriers alike.",
+                )
+
+
+def _is_behind_links(reading: Reading, store: Asset) -> bool:
+    """As a lake's water is, or hydrogen."""
+    is_served = any(load["bus"] == store["bus"] for load in reading.assets("Load"))
+    links = (link for link in reading.assets("Link") if link["bus0"] == store["bus"])
+    return not is_served and any((link.series("efficiency") != 1).any() for link in links)
 
 
 def _add_reservoir(reading: Reading, unit: Asset, is_uncertain: bool) -> None:

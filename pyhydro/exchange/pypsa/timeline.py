@@ -14,6 +14,7 @@ from pyhydro.exchange.pypsa.library import Network
 from pyhydro.system.calendar import Step
 from pyhydro.system.clock import stage_hours
 from pyhydro.system.horizon import MAX_BLOCKS, MAX_STAGES, Horizon
+from pyhydro.system.snapshots import Snapshots
 
 UNDATED = datetime.date(2001, 1, 1)
 """Where snapshots have no dates."""
@@ -95,6 +96,16 @@ class Timeline:
             midnight = datetime.datetime.combine(self._start, datetime.time())
             keys["end"] = midnight + datetime.timedelta(hours=self._length)
         return keys
+
+    def record(self, is_cyclic: bool) -> Snapshots:
+        first, last = self.snapshots[:, 0], self.snapshots[:, -1]
+        return Snapshots(
+            start=self._start.isoformat(),
+            labels=list(map(str, self._network.snapshots[first])),
+            opens=(self.hours.cumsum() - self.hours)[first].tolist(),
+            cost_weights=self.cost_weights[last].tolist(),
+            is_cyclic=is_cyclic,
+        )
 
     def profile(self, values: Floats) -> Any:
         """Of values by snapshot, or by stage and block."""
