@@ -222,3 +222,65 @@ def test_one_bad_part_is_named(read, first, message):
 def test_a_station_that_is_spelt_in_two_ways(read):
     with pytest.warns(ph.PyhydroWarning, match="spell them alike"):
         read("date,station,q", *days(["Alder", "Alder", "ALDER", "ALDER"], range(4)))
+
+
+def test_a_loggers_clock_that_strays(read):
+    hours = pd.date_range("2021-01-13", periods=48, freq="h")
+    rows = [f"{t - pd.Timedelta(seconds=2 * (k % 3 == 2))},{k}" for k, t in enumerate(hours)]
+    assert read("time,q", *rows).table["q"].to_dict() == {t: k for k, t in enumerate(hours)}
+
+
+def test_an_odd_row_does_not_silence_the_question_of_ends(read):
+    minutes = [5, 10, 12, 14, 15, 20, 25, 30, 35, 40]
+    with pytest.raises(ph.InputError, match="dated_by="):
+        read("time,q", *(f"2021-01-13 00:{minute:02},5" for minute in minutes))
+
+
+@pytest.mark.parametrize(
+    "top", [["Hora final,q"], ["Till,q"], ["All times are hour ending", "t,q"]]
+)
+def test_other_words_for_an_end(read, top):
+    assert read(*top, "2024-01-15 06:00,1", "2024-01-15 07:00,2").table.index[0].hour == 5
+
+
+def test_zones_in_headings(read):
+    rows = ["2024-07-15 00:00,1", "2024-07-15 01:00,2"]
+    assert read("HourUTC,q", *rows, timezone="Europe/Oslo").table.index[0].hour == 2
+    with pytest.warns(ph.PyhydroWarning, match="says EST"):
+        read("time (EST),q", *rows, timezone="America/New_York")
+
+
+def test_hours_numbered_by_what_the_clocks_show_at_their_ends(read):
+    lines = ["Date,Hour,q", *numbered("2024-03-10", [1, *range(3, 25)])]
+    with pytest.raises(ph.InputError, match="timezone="):
+        read(*lines)
+    assert read(*lines, timezone="America/New_York").table["q"].tolist() == list(range(23))
+
+
+def test_a_day_of_hours_in_a_grid_of_quarters(read):
+    rows = [
+        ["Date", *range(1, 97)],
+        ["2025-09-30", *range(24)],
+        ["2025-10-01", *np.arange(96) // 4],
+    ]
+    assert values(read(*(",".join(map(str, row)) for row in rows))) == 2 * list(range(24))
+
+
+def test_quantities_and_titles_that_follow_each_other(read):
+    with pytest.warns(ph.PyhydroWarning, match='series_column="PARAM"'):
+        read("date,PARAM,q", *days([1, 1, 2, 2], [5, 7, 6, 8]))
+    rows = days(range(60))
+    with pytest.warns(ph.PyhydroWarning, match="another title"):
+        read("date,q", "Upper", *rows[:30], "Lower", *rows[30:])
+
+
+def test_an_exporters_message_is_a_gap(read):
+    with pytest.warns(ph.PyhydroWarning, match="as a gap"):
+        history = read("date,q", *days([1, "The supplied time does not exist in this zone", 3]))
+    assert values(history) == [1, 3]
+
+
+@pytest.mark.parametrize("late", ["23:59", "24:00"])
+def test_one_row_a_month_keeps_its_month_whatever_its_time(read, late):
+    history = read("date,q", f"1995-11-30 {late},1", f"1995-12-31 {late},2", "1996-01-31 00:00,3")
+    assert history.table.index.month.tolist() == [11, 12, 1]

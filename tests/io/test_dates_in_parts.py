@@ -54,7 +54,10 @@ def test_a_day_in_the_title(read, title):
         (["Gauge at 1850 m", "Month,q", *(f"{m},5" for m in MONTHS)], "no row has both"),
         (["2022-05-17", "Hour,q", *HOURS, "2022-05-1x", "Hour,q", *HOURS], "line 29.*start again"),
         (["2022-05-17", "Hour,a", *HOURS, "2022-05-18", "Hour,b", *HOURS], "line 28.*other head"),
-        (["Station: A", "2022-05-17", *HOURS, "Station: B", "2022-05-18", *HOURS], "another st"),
+        (
+            ["Station: A", "2022-05-17", *HOURS, "Station: B", "2022-05-18", *HOURS],
+            "another station",
+        ),
         (["2022-05-17", "Hour,q", *HOURS[:9], "1O,9", *HOURS[10:]], 'line 12: "1O"'),
     ],
 )
@@ -175,3 +178,88 @@ def test_tabs_that_pad_do_not_move_the_headings(read):
     rows = [f"{day:%F}\t\t{k}\t\t7\t\t8" for day, k in counting("2021-01-13", 5).items()]
     history = read("Date\t\tA long name\tAnother one\tC", *rows)
     assert history.table.mean().to_dict() == {"A long name": 2, "Another one": 7, "C": 8}
+
+
+@pytest.mark.parametrize(
+    "fact",
+    ["Drainage area: 1950 km2", "Altitud 1850 msnm", "Datum NAVD 1988", "(c) 2023", "Area,1950"],
+)
+def test_a_fact_about_the_gauge_is_no_year(read, fact):
+    months = ["Month,q", *(f"{name},{k}" for k, name in enumerate(MONTHS))]
+    with pytest.raises(ph.InputError, match="no row has both"):
+        read(fact, *months)
+    assert dated(read(fact, "Mean flows of 2021", *months)) == counting("2021-01-01", 12, "MS")
+
+
+@pytest.mark.parametrize("fact", ["Gauge opened", "Run date", "Fecha de consulta:", "Auction date"])
+def test_another_day_does_not_date_the_hours(read, fact):
+    with pytest.raises(ph.InputError, match="no row has both"):
+        read(f"{fact} 1987-05-23", "Hour,q", *HOURS)
+
+
+@pytest.mark.parametrize(
+    ("titles", "are_one"),
+    [
+        (["Station: Upper Year 2021 page 1", "Station: Upper Year 2022 page 2"], True),
+        (["Upper river 2021", "Lower river 2022"], False),
+        (["Unit 1 in 2021", "Unit 2 in 2022"], False),
+        (["Agency\nRain\nYear 2021", "Agency\nFlow\nYear 2022"], False),
+    ],
+)
+def test_blocks_under_other_titles(read, titles, are_one):
+    lines = []
+    for year, title in enumerate(titles):
+        lines += [title, "Month,q", *(f"{name},{12 * year + k}" for k, name in enumerate(MONTHS))]
+    if not are_one:
+        with pytest.raises(ph.InputError, match="series_column=0"):
+            read(*lines)
+    assert dated(read(*lines, series_column=None if are_one else 0)) == counting(
+        "2021-01-01", 24, "MS"
+    )
+
+
+def test_a_water_year_that_names_its_months(read):
+    lines = [f"{name},{k}" for k, name in enumerate(MONTHS[9:] + MONTHS[:9])]
+    history = read("WATER YEAR OCTOBER 2021 TO SEPTEMBER 2022", "Month,q", *lines)
+    assert dated(history) == counting("2021-10-01", 12, "MS")
+    with pytest.warns(ph.PyhydroWarning, match="calendar year"):
+        read("Water year,Month,q", *(f"2021,{name},1.5" for name in MONTHS))
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["December 2023", "Day,q", *(f"{d},5" for d in [*range(20, 32), 1, 2])], "end of a month"),
+        (["2024-03-20", "Hour,q", *HOURS, "2024-03-14", *HOURS, "2024-03-15"], "rows above it"),
+        (["Year,Month,q", "2019,2024-01-01,1", "2019,2024-02-01,2"], '"Year" says 2019'),
+        (
+            ["date,q", *(f"2024-01-{d},5" for d in range(10, 20)), "Highest", "1995-03-15,9"],
+            "extremes",
+        ),
+        (["2022-05-17", "Period,q", *HOURS], 'step="hour"'),
+    ],
+)
+def test_dates_that_disagree_with_their_rows(read, lines, message):
+    with pytest.raises(ph.InputError, match=message):
+        read(*lines)
+
+
+def test_a_short_day_across_and_two_bare_months(read):
+    lines = ["27/03/2022", joined("", *range(1, 24), by=";"), joined("Price", *range(23), by=";")]
+    history = read(*lines, timezone="Europe/Madrid")
+    assert dated(history) == counting("2022-03-27", 23, "h", tz="Europe/Madrid")
+    months = [
+        joined(1931, 1, *range(31), by=" "),
+        joined(1931, 2, *range(31, 59), *[-99.99] * 3, by=" "),
+    ]
+    assert dated(read(*months)) == counting("1931-01-01", 59)
+
+
+def test_a_footnote_in_a_page_and_names_over_several_columns(read):
+    rows = "".join(f"<tr><td>2024-03-1{d}<td>1{d}<sup><a>1</a></sup>" for d in (3, 4))
+    history = read(f"<h2>Flows</h2><table><tr><th>Date<th>m<sup>3</sup>/s{rows}")
+    assert history.table.to_dict("list") == {"m3/s": [13, 14]}
+    history = read(
+        ",Upper,,Lower,", "Date,Level,Flow,Level,Flow", "2024-03-14,1,2,3,4", "2024-03-15,1,2,3,4"
+    )
+    assert history.series == ("Upper Level", "Upper Flow", "Lower Level", "Lower Flow")

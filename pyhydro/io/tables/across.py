@@ -55,7 +55,8 @@ def _heads(heading: Row, columns: list[int], rows: list[Row]) -> bool:
     if not stamps.year(dates[0]):
         return has_part or len(set(dates)) > 2
     years = [stamps.year(cell) or 0 for cell in dates]
-    is_alone = len(years) == 1 and not words.role(heading.at(0)) and len(block) < 12
+    is_headed = words.role(heading.at(0)) or (len(block) >= 12 and stamps.is_period(rows[0].at(0)))
+    is_alone = len(years) == 1 and not is_headed
     is_in_order = all(a < b for a, b in pairwise(years)) or all(a > b for a, b in pairwise(years))
     return has_part and not is_alone and (is_in_order or len(block) >= 12)
 

@@ -2,21 +2,20 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import groupby
 from typing import NamedTuple
+
+import numpy as np
 
 from pyhydro.errors import InputError
 from pyhydro.io.tables import parts, stamps, words
 from pyhydro.io.tables.cells import Row, sample, without_indent
+from pyhydro.io.tables.mentions import MOST_WORDS, Mention, Parts, read_line
 from pyhydro.io.tables.notes import Notes, some_lines
 from pyhydro.io.tables.numbers import is_number
 
-_MOST_WORDS = 5  # of a date, as in 31 de enero de 2024
 _MOST_LINES = 60  # how far above its rows a banner is looked for
-
-Parts = tuple[str, ...]
-"""A day's date; or a year and a month, of which the year may be absent; or a year."""
 
 
 class Bannered(NamedTuple):
@@ -35,7 +34,7 @@ class _Block(NamedTuple):
 _HEADINGS = {"day": ("date",), "month": ("year", "month"), "year": ("year",)}
 
 
-def under_banners(rows: list[Row], notes: Notes) -> Bannered | None:
+def under_banners(rows: list[Row], notes: Notes, are_one: bool = False) -> Bannered | None:
     """None if the rows have their own dates, or if no line gives what they lack."""
     rows = without_indent(rows)
     numeric = sample(rows, keep=lambda row: not row.comment and any(map(is_number, row.cells)))
@@ -56,7 +55,8 @@ def under_banners(rows: list[Row], notes: Notes) -> Bannered | None:
     level = _lacking(first, body, headings)
     if level is None or not (dates := _dates(blocks, level, first is not None)):
         return None
-    _check_alike(blocks)
+    _check_order(blocks, footer, level, first == "day")
+    _check_alike(blocks, are_one)
     _account_for([row for block in blocks[1:] for row in block.above] + footer, blocks[0], notes)
     source = "title" if len(set(dates)) == 1 else "line above each block"
     notes.facts.append(f"Took the {level} from the {source}, as in {' '.join(dates[0])}.")
@@ -103,7 +103,7 @@ def _data_test(rows: list[Row], numeric: list[Row]) -> Callable[[Row], bool]:
             return 2 * sum(map(is_number, row.cells)) > usual and not _is_total(row)
         if form == "month" or is_number(row.at(1)):
             return True
-        return not (stamps.year(row.at(0)) or stamps.stamp(" ".join(row.cells[:_MOST_WORDS])))
+        return not (stamps.year(row.at(0)) or stamps.stamp(" ".join(row.cells[:MOST_WORDS])))
 
     return is_data
 
@@ -146,37 +146,8 @@ def _lacking(first: str | None, body: list[Row], headings: list[Row]) -> str | N
     return "day" if roles & {"hour", "period"} or len(across) >= 23 else None
 
 
-def _found(row: Row) -> Iterator[tuple[str, Parts]]:
-    """Each day, month or year in a line, but for those of its printing and the like."""
-    text = row.text or " ; ".join(row.cells[:_MOST_LINES])
-    tokens = re.sub(r"(?<=[^\W\d]) ?[:=]", " ", text[:1000]).split()
-    place, is_other = 0, False
-    while place < len(tokens):
-        found, count = _date_at(tokens, place)
-        if found and not is_other:
-            yield found
-        is_other = not found and (is_other or words.dates_the_file(tokens[place]))
-        place += count
-
-
-def _date_at(tokens: list[str], place: int) -> tuple[tuple[str, Parts] | None, int]:
-    """The longest that starts there, and how many tokens it takes."""
-    before = next((x for x in reversed(tokens[:place]) if x != ";"), "")
-    if words.is_station(before) or words.names_a_number(before):
-        return None, 1
-    for count in range(min(_MOST_WORDS, len(tokens) - place), 0, -1):
-        text = " ".join(x for x in tokens[place : place + count] if x != ";").strip("()[],;:")
-        if (date := stamps.stamp(text)) and not date.clock and not date.week:
-            if date.day:
-                return ("day", (text,)), count
-            if date.year > 100:
-                return ("month", (str(date.year), str(date.month))), count
-    text, after = tokens[place].strip("()[],;:."), "".join(tokens[place + 1 : place + 2])
-    if stamps.year(text) and (not words.is_unit(after) or after[0] in "([-=_"):
-        return ("year", (text,)), 1
-    if (month := words.month_number(text)) and len(tokens) <= 3:
-        return ("month", ("", str(month))), 1
-    return None, 1
+def _found(row: Row) -> list[Mention]:
+    return read_line(row).mentions
 
 
 def _without_date(row: Row) -> Row:
@@ -212,21 +183,34 @@ def _dates(blocks: list[_Block], level: str, has_periods: bool) -> list[Parts] |
 
 def _only(block: _Block, level: str, shapes: Counter[str]) -> Parts | None:
     """The one date above a block. Where a title has another, banners are the lines that recur."""
-    found = {
-        date: shapes[_shape(row)]
-        for row in block.above[-_MOST_LINES:]
-        if not _is_total(row)
-        for own, date in _found(row)
-        if own == level
-    }
+    found: dict[Parts, int] = {}
+    for row in block.above[-_MOST_LINES:]:
+        for date in _of_level(row, level, recurs=shapes[_shape(row)] > 0):
+            found[date] = max(found.get(date, 0), shapes[_shape(row)])
     best = [date for date, count in found.items() if count == max(found.values())]
-    if len(best) > 1:
+    if len(set(map(_meaning, best))) > 1:
         shown = " and ".join(f'"{" ".join(date).strip()}"' for date in best[:2])
         raise InputError(
             f"line {block.body[0].line}: these rows do not name their {level}, and the lines above "
             f"them name both {shown}. Keep only the one that dates the rows."
         )
-    return best[0] if best else None
+    return min(best, key=lambda date: getattr(stamps.stamp(date[0]), "swappable", 0), default=None)
+
+
+def _of_level(row: Row, level: str, recurs: bool) -> list[Parts]:
+    meant = [x for x in _found(row) if (recurs or not x.is_a_fact) and not _is_total(row)]
+    if level == "year" and [x.level for x in meant] == ["month", "month"]:
+        first, last = (int(x.parts[0] or 0) for x in meant)  # October 2021 to September 2022
+        return [(f"{first}/{last}" if last > first else str(first),)] * (0 <= last - first <= 1)
+    # A fact such as "opened 1987" is on every page too.
+    plain = [x.parts for x in meant if x.level == level and not x.is_a_fact]
+    return plain or [x.parts for x in meant if x.level == level]
+
+
+def _meaning(date: Parts) -> object:
+    """The same for 12/24/2017 and 2017-12-24."""
+    day = stamps.stamp(date[0]) if len(date) == 1 else None
+    return (day.year, frozenset([day.month, day.day])) if day and day.day else date
 
 
 def _shape(row: Row) -> str:
@@ -234,23 +218,59 @@ def _shape(row: Row) -> str:
     return " ".join("0" if x.isdecimal() or words.month_number(x) else x for x in tokens)
 
 
-def _check_alike(blocks: list[_Block]) -> None:
-    """The blocks must be of one station, under the same headings."""
+def _check_alike(blocks: list[_Block], are_one: bool) -> None:
+    """The blocks must be under the same headings, and, unless they `are_one`, the same titles."""
     top = [_without_date(row) for row in blocks[0].above[-_MOST_LINES:]]
-    stations = {words.station_in(row.cells) for row in blocks[0].above}
     corners = {row.at(0) for row in top[-2:] if len(row.cells) > 1 and not row.comment}
     for block in blocks[1:]:
-        for row in block.above[-_MOST_LINES:]:
+        for row in block.above[-2:]:
             cells = _without_date(row).cells
-            is_heading = len(cells) > 1 and cells[0] in corners and row in block.above[-2:]
-            is_known = any(own.cells[: len(cells)] == cells for own in top)
-            station = words.station_in(row.cells)
-            if (is_heading and not is_known) or (station and station not in stations):
+            if (
+                len(cells) > 1
+                and cells[0] in corners
+                and all(x.cells[: len(cells)] != cells for x in top)
+            ):
                 raise InputError(
-                    f"line {row.line}: a table of another station, or with other headings, starts "
-                    f"here. Read the first with last_row={row.line - 1}, and save the others as "
-                    "files of their own."
+                    f"line {row.line}: a table with other headings starts here. Read the first "
+                    f"with last_row={row.line - 1}, and save the others as files of their own."
                 )
+        if not are_one and (other := _other_title(blocks[0].above, block.above)):
+            raise InputError(
+                f"line {other.line}: this title differs from the first block's, so another station "
+                f"or quantity may start. Read the first with last_row={block.above[0].line - 1}, "
+                "or give series_column=0 if all blocks are one series."
+            )
+
+
+def _other_title(first: list[Row], later: list[Row]) -> Row | None:
+    """Lines are paired upwards from the rows. Above the last pair that agrees, a footer may end."""
+    pairs = list(zip(first[::-1], later[::-1][:_MOST_LINES], strict=False))
+    differ = [read_line(one).wording != read_line(other).wording for one, other in pairs]
+    for place, (one, other) in enumerate(pairs):
+        is_dated = bool(_found(one) and _found(other))
+        is_inside = not all(differ[place + 1 :]) or words.station_in(other.cells)
+        if differ[place] and (is_dated or is_inside) and not _numbers_columns(other):
+            return other
+    return None
+
+
+def _check_order(blocks: list[_Block], footer: list[Row], level: str, has_days: bool) -> None:
+    """Refuses days that run on into another month, and dates that stand below their rows."""
+    for block in blocks if has_days and level == "month" else ():
+        steps = np.diff([stamps.whole(row.at(0)) or 0 for row in block.body])
+        if (turns := abs(steps) > 20).any() and np.median(steps) * steps[turns][0] < 0:
+            raise InputError(
+                f"line {block.body[turns.argmax() + 1].line}: the days pass the end of a month "
+                "here, but only one month is named. Name each on a line above its days."
+            )
+    shapes = {
+        _shape(row) for block in blocks[1:] for row in block.above if _of_level(row, level, True)
+    }
+    if footer and _shape(footer[0]) in shapes and len(footer) == 1:
+        raise InputError(
+            f"line {footer[0].line}: a date ends the table, so each may belong to the rows above "
+            f"it. Move each above its rows; or, if none follow, give last_row={footer[0].line - 1}."
+        )
 
 
 def _account_for(rows: list[Row], first: _Block, notes: Notes) -> None:

@@ -12,6 +12,7 @@ from pyhydro.io.tables.numbers import is_missing, is_number
 from pyhydro.io.tables.table import Key
 
 MOST_PREAMBLE_DATES = 20
+_MOST_EXTREMES = 12
 _TOTAL, _TEXT, _COMMENT = "labelled as totals or means", "text without numbers", "comments"
 _SPAN_OF_YEARS = re.compile(r"\d{4} ?[-–/] ?\d{4}")
 
@@ -103,12 +104,21 @@ def data_rows(rows: list[Row], above: list[Row], key: Key, notes: Notes) -> list
         elif not _is_among(row, above):  # as on each page
             if index < last:
                 _check_one_station(row, rows[index + 1], above, notes)
+            if index < last < index + _MOST_EXTREMES and _heads_extremes(row, key):
+                raise InputError(
+                    f"line {row.line}: the few rows below it seem to be extremes, and no part "
+                    f"of the record. Give last_row={row.line - 1}; or else start that line with #."
+                )
             passed[_why_no_data(row, key, index > last, notes)].append(row.line)
     if not body:
         raise InputError("it has totals but no dated values. Give the values themselves.")
     for why, lines in passed.items():
         notes.left_out(some_lines(lines), why)
     return body
+
+
+def _heads_extremes(row: Row, key: Key) -> bool:
+    return not row.comment and words.is_summary(row.at(0)) and not _has_numbers(row, key)
 
 
 def _has_periods(rows: list[Row], key: Key) -> bool:
@@ -127,11 +137,14 @@ def _check_one_station(row: Row, following: Row, above: list[Row], notes: Notes)
             f"last_row={row.line - 1}, or the next with first_row={row.line + 1}."
         )
     is_title = not row.comment and not re.search(r"\d", " ".join(row.cells))
-    if is_title and len(following.cells) > 1 and _is_among(following, above):
+    is_headed_again = len(following.cells) > 1 and _is_among(following, above)
+    is_like_the_first = (
+        len(above) > 1 and len(above[-1].cells) == len(row.cells) == 1 and not above[-1].comment
+    )
+    if is_title and (is_headed_again or is_like_the_first):
         notes.doubts.append(
-            f"the headings come again under another title on line {row.line}, but all rows are "
-            f"read as one table. If they are two, give last_row={row.line - 1} or "
-            f"heading_row={following.line}."
+            f"line {row.line} is like another title, but all rows are read as one table. If they "
+            f"are two, give last_row={row.line - 1} or first_row={row.line + 1}."
         )
 
 

@@ -120,6 +120,8 @@ def _written(value: object) -> str:
         return ""
     if isinstance(value, time):
         return _to_the_second(datetime.combine(date(2000, 1, 1), value)).timetz().isoformat()
+    if isinstance(value, timedelta):  # as a spreadsheet keeps 24:00
+        return "{:02}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
     if isinstance(value, datetime):
         return _to_the_second(value).isoformat()
     if isinstance(value, date):

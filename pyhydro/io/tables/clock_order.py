@@ -53,7 +53,7 @@ def ask_if_ends(table: Table, wall: pd.DatetimeIndex) -> None:
         return
     times = wall.unique().sort_values()
     opening = times[0] - times[0].normalize()
-    if opening <= 6 * _HOUR and opening == usual_spacing(times[:5]):
+    if opening <= 6 * _HOUR and opening in map(usual_spacing, (times[:3], times[:100])):
         raise InputError(
             f"its first time is {times[0]:%H:%M}, one step after midnight, so each time may be the "
             'end of its interval or the start. Give dated_by="end" or dated_by="start".'

@@ -209,6 +209,14 @@ def _step_of(table: Table, column: int, options: Options) -> str:
     return step
 
 
+def _doubt_calendar_years(table: Table, years: Ints, periods: Ints) -> None:
+    if np.count_nonzero(periods == 1) and len(set(periods[years == years[0]])) >= 12:
+        table.notes.doubts.append(
+            f'"{table.name(table.key)}" is read as the calendar year, since its rows start in '
+            "January. If it starts in another month, list each year's rows from that one."
+        )
+
+
 def _calendar_years(table: Table, years: Ints, periods: Ints, step: str, options: Options) -> Ints:
     """Those of months or weeks, where the table counts water years such as October to September."""
     same_year = years[1:] == years[:-1]
@@ -219,6 +227,11 @@ def _calendar_years(table: Table, years: Ints, periods: Ints, step: str, options
     rising = np.count_nonzero(changes == 1) >= np.count_nonzero(changes == -1)
     turns = forward if rising else backward
     if not turns.any():
+        if (
+            words.mentions(table.headings[table.key], "water|hydrolog.*|hidrolog.*|wy")
+            and len(set(periods)) > 1
+        ):
+            _doubt_calendar_years(table, years, periods)
         return years
     row = int(turns.argmax())
     in_that_year = periods[years == years[row]]

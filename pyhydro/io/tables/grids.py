@@ -72,6 +72,12 @@ def _with_implied_headings(table: Table) -> Table:
     headings, after = table.headings.copy(), max([table.key, *table.roles]) + 1
     while not table.dated and after < min(len(headings), table.key + 3):
         part, written = lesser_part(table.columns[after], headings[after]), headings[after]
+        if not any(headings) and len(headings) - after == 32:  # The record may lack some months.
+            part = (
+                "month"
+                if all(0 < (stamps.whole(x) or 0) <= 12 for x in table.columns[after])
+                else part
+            )
         if (
             part not in ("month", "day")
             or re.search(r"\d", written)
@@ -110,7 +116,9 @@ def _find_grid(table: Table, is_certain: bool) -> _Grid | None:
         clocks = {k: text for k, text in headings.items() if stamps.clock(text)}
         if len(clocks) > 25 or (len(clocks) > 22 and len(numbered) < 23):
             return _Grid("hour", clocks)
-        if (hours := _hours(numbered)) and _is_meant(table, "hour", prefix, is_certain):
+        if (
+            hours := _hours(numbered, table.dated and len(set(table.columns[table.key])) == 1)
+        ) and _is_meant(table, "hour", prefix, is_certain):
             return _Grid("hour", hours)
     lasts = (31,) if len(table.lines) > 2 else range(28, 32)  # Of three months, one has 31 days.
     if (table.dated or "month" in roles) and "day" not in roles and _counts(numbered, *lasts):
@@ -140,11 +148,12 @@ def _counts(numbered: dict[int, int], *lasts: int) -> bool:
     return len(numbered) in lasts and sorted(numbered.values()) == list(range(1, len(numbered) + 1))
 
 
-def _hours(numbered: dict[int, int]) -> dict[int, str] | None:
+def _hours(numbered: dict[int, int], is_one_day: bool) -> dict[int, str] | None:
     if list(numbered.values()) == [*range(1, 24), 0]:  # named by their ends
         numbered = numbered | {max(numbered): 24}
     is_from_zero = sorted(numbered.values()) == list(range(24))
     is_day = is_from_zero or _counts(numbered, 24, 25, 48, 50, 96, 100)
+    is_day |= is_one_day and _counts(numbered, 23, 46, 92)
     return _grid("hour", numbered).periods if is_day else None
 
 

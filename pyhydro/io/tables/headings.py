@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import zip_longest
+from itertools import accumulate, zip_longest
 from typing import NamedTuple
 
 from pyhydro.errors import InputError
@@ -49,12 +49,29 @@ def find_headings(
     # The date's headings are on one line, and the stations' names on another.
     pairs = zip_longest(best.cells, named.cells, fillvalue="")
     merged = [own if words.role(own) else name or own for own, name in pairs]
+    if len(set(merged)) < len(merged):  # A name stands over all the columns of its station.
+        pairs = zip_longest(
+            best.cells, accumulate(named.cells + [""] * width, _this_or_last), fillvalue=""
+        )
+        merged = [own if words.role(own) else f"{name} {own}".strip() for own, name in pairs][
+            : len(best.cells)
+        ]
     return merged, [best.line, named.line]
 
 
+def _this_or_last(last: str, this: str) -> str:
+    return this or last
+
+
 def _names_row(candidates: list[_Candidate], width: int) -> Row | None:
-    full = (x for x in candidates[1:] if len(x.row.cells) >= width and not x.has_units)
+    full = (x for x in candidates[1:] if _spans(x.row, width) and not x.has_units)
     return next((x.row for x in full if not x.is_comment), None)
+
+
+def _spans(row: Row, width: int) -> bool:
+    """Whether its names reach the last column, if each covers as many as the one before."""
+    places = [column for column, cell in enumerate(row.cells) if cell]
+    return len(row.cells) >= width or (len(places) > 1 and 2 * places[-1] - places[-2] == width)
 
 
 def _candidates(above: list[Row], body: list[Row], key: Key, width: int) -> list[_Candidate]:
@@ -71,7 +88,7 @@ def _candidates(above: list[Row], body: list[Row], key: Key, width: int) -> list
         elif is_timed or row is above[-1]:
             fits = len(cells) >= width
         else:
-            fits = width <= len(cells) <= widest
+            fits = _spans(row, width) and len(cells) <= widest
         is_possible = (fits and is_timed) if row.comment else (fits or is_timed)
         is_listed = not is_timed and row.at(0) and [x.at(0) for x in plain].count(row.at(0)) > 2
         is_attribute = is_listed or _is_attribute(row, names, is_timed or is_labelled)

@@ -5,6 +5,7 @@ from datetime import timezone, tzinfo
 import numpy as np
 import pandas as pd
 
+from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps, words, zones
 from pyhydro.io.tables.clock_order import (
@@ -18,13 +19,13 @@ from pyhydro.io.tables.dates import Days, whole_numbers
 from pyhydro.io.tables.numbers import is_number
 from pyhydro.io.tables.options import Options
 from pyhydro.io.tables.parts import are_hours_and_minutes
-from pyhydro.io.tables.periods import numbered_times
+from pyhydro.io.tables.periods import ask_of_a_lone_day, numbered_times
 from pyhydro.io.tables.roles import column_of
 from pyhydro.io.tables.table import Table
 
 # In seconds, since nanoseconds overflow over a few centuries.
 _NOTHING, _HOUR, _DAY = (pd.Timedelta(hours=x).as_unit("s") for x in (0, 1, 24))
-_SECONDS_A_DAY = 86_400
+_SECONDS_A_DAY, _JITTER = 86_400, 10
 
 
 def read_times(
@@ -34,7 +35,8 @@ def read_times(
     zone, target = zones.find_zone(options.timezone), zones.find_zone(options.to_timezone)
     hour = column_of("hour", roles)
     heading = table.headings[table.key if hour is None else hour]
-    is_end = options.dated_by == "end" if options.dated_by else words.names_an_end(heading) or None
+    is_named = words.names_an_end(heading) or words.says_times_are_ends(table.preamble)
+    is_end = options.dated_by == "end" if options.dated_by else is_named or None
     clocks = days.clocks if hour is None else _clocks(table, hour, column_of("minute", roles))
     if clocks:
         wall, length = _wall(table, days.dates, clocks, is_end, series)
@@ -48,9 +50,16 @@ def read_times(
         else:
             times = _with_offsets(table, wall, offsets, target or zone) - length
     elif hour is not None:
+        if options.step is None:
+            ask_of_a_lone_day(table, hour, days.dates)
         times = numbered_times(table, roles, days.dates, zone, series, is_end)
     else:
-        times = days.dates - _length(table, days.dates, bool(is_end), has_midnights=False)
+        times = days.dates - _length(
+            table,
+            days.dates,
+            options.dated_by == "end" if options.dated_by else words.names_an_end(heading),
+            has_midnights=False,
+        )
     return _converted(table, times, target)
 
 
@@ -63,23 +72,31 @@ def _wall(
 ) -> tuple[pd.DatetimeIndex, pd.Timedelta]:
     """The times as written, and how long before those the rows start."""
     written = np.array([clock.seconds if clock else 0 for clock in clocks], dtype=float)
-    # Where only some fall just short of a second, they have drifted in a spreadsheet.
-    seconds = np.floor(written) if (written % 1).all() else written.round()
+    seconds, days = _without_drift(written), day_numbers(dates, series)
     has_drifted = (seconds == _SECONDS_A_DAY) & (written < _SECONDS_A_DAY)
-    seconds = with_midnights_last(table, seconds, _SECONDS_A_DAY, day_numbers(dates, series))
-    is_last_minute = seconds >= _SECONDS_A_DAY - 60
-    if not is_last_minute.all() and not (seconds[~is_last_minute] % 300).any():
+    seconds = with_midnights_last(table, seconds, _SECONDS_A_DAY, days)
+    is_last_minute, is_divided = seconds >= _SECONDS_A_DAY - 60, days.max() + 1 < len(days)
+    if is_divided and not is_last_minute.all() and not (seconds[~is_last_minute] % 300).any():
         seconds[is_last_minute] = _SECONDS_A_DAY  # 23:59 among whole times stands for 24:00
-    if (seconds[~has_drifted] == _SECONDS_A_DAY).any() and is_end is not False:
+    if (is_24 := (seconds == _SECONDS_A_DAY) & ~has_drifted).any() and is_end is not False:
         table.notes.facts.append("Times run to 24:00, so each was taken as its interval's end.")
-        is_end = seconds.min() < _SECONDS_A_DAY
-        seconds = seconds if is_end else 0 * seconds
+        is_end = is_divided and not is_24.all()
+        seconds = seconds if is_end else np.where(is_24, 0, seconds)
     wall = dates + seconds.astype("timedelta64[s]")
     opening = clocks[wall.argmin()]
     is_utc_day = opening is not None and opening.offset == opening.seconds
     if is_end is None and not is_utc_day and not (opening and opening.is_start):
         ask_if_ends(table, wall)
     return wall, _length(table, wall, bool(is_end), has_midnights=not seconds.any())
+
+
+def _without_drift(written: Floats) -> Floats:
+    """Where only some times fall just short, a spreadsheet or a logger's clock has strayed."""
+    seconds = np.floor(written) if (written % 1).all() else written.round()
+    minutes = 60 * (seconds / 60).round()
+    is_near = (seconds != minutes) & (abs(seconds - minutes) <= _JITTER)
+    has_strayed = is_near.mean() <= 0.5 and (is_near & (minutes < _SECONDS_A_DAY)).any()
+    return np.where(is_near, minutes, seconds) if has_strayed else seconds
 
 
 def _length(
@@ -155,20 +172,8 @@ def _shown_zone(
             table.notes.facts.append(f"Its clocks go forward and back with those of {name}.")
             return zones.find_zone(name)
     if length and usual_spacing(ends) <= _HOUR and not len(doubled):
-        _ask_of_skipped_ends(ends[table.filled], length)
+        zones.ask_of_skipped_ends(ends[table.filled], length)
     return None
-
-
-def _ask_of_skipped_ends(ends: pd.DatetimeIndex, length: pd.Timedelta) -> None:
-    """Where the clocks went from 02:00 to 03:00, the hour that ends at 03:00 starts at 01:00."""
-    times = ends.unique().sort_values()
-    lacking = times[:-1][times[1:] - times[:-1] == _HOUR + length] + length
-    if zones.skipped_somewhere(lacking):
-        raise InputError(
-            "an hour is absent on a night when clocks go forward, which leaves open where the next "
-            "one starts. Give the name of the zone, in the form Europe/Madrid, as timezone=; or, "
-            "if its clocks did not change, its offset from UTC, as +01:00."
-        )
 
 
 def _started(

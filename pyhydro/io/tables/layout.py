@@ -49,7 +49,7 @@ def find_table(sheet: Sheet, options: Options, name: str, notes: Notes) -> Table
         across = options.grid is not False and dates_across(heading + rows, name, notes)
         if across:
             return across
-        if bannered := under_banners(above + rows, notes):
+        if bannered := under_banners(above + rows, notes, str(options.series_column) == "0"):
             return _with_banners(bannered, rows[0].line, sheet, options, notes)
     key = _given_key(rows, given) if given else _find_key(rows)
     if key is None:

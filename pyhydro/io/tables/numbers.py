@@ -75,6 +75,8 @@ def read_numbers(
 
     marks = {str(mark).strip() for mark in options.missing or ()}
     written = [cell for cell in dict.fromkeys(cells) if cell not in marks and not is_missing(cell)]
+    if options.missing != ():
+        written = _without_sentences(name, written, notes)
     plain = _without_flags(name, written, notes)
     proofs = {} if options.decimal else decimal_marks(plain.values())
     if len(proofs) > 1:
@@ -98,6 +100,14 @@ def read_numbers(
     values = np.array([value_of.get(cell) for cell in cells], dtype=float)
     values[np.isin(values, [float(mark) for mark in marks if _PLAIN.fullmatch(mark)])] = np.nan
     return values
+
+
+def _without_sentences(name: str, written: list[str], notes: Notes) -> list[str]:
+    """An exporter's error message, with no figure in it, is no mistyped number."""
+    sentences = {cell for cell in written if cell.count(" ") >= 7 and not re.search(r"\d", cell)}
+    if sentences:
+        notes.doubts.append(f'took "{min(sentences)[:40]}..." in "{name}" as a gap.')
+    return [cell for cell in written if cell not in sentences]
 
 
 def _without_flags(name: str, written: list[str], notes: Notes) -> dict[str, str]:

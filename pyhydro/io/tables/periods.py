@@ -18,6 +18,7 @@ from pyhydro.io.tables.roles import column_of
 from pyhydro.io.tables.table import Table
 
 _HOUR, _DAY = 60, 24 * 60  # in minutes
+_ONE_HOUR = pd.Timedelta(hours=1)
 
 
 def numbered_times(
@@ -35,22 +36,25 @@ def numbered_times(
     numbers = whole_numbers(table, column, "hour", 0, 25 * finest)
     if finest == 1 and numbers.max() < 25:
         numbers = clock_order.with_midnights_last(table, numbers, 24, days)
-    is_from_one = _is_from_one(table, column, numbers, days) if is_end is None else is_end
+    is_from_one = _is_from_one(table, column, numbers, dates) if is_end is None else is_end
     if is_from_one:
         unit = "hour" if finest == 1 else f"{_HOUR // finest} minutes"
         table.notes.facts.append(f'Took 1 in "{table.name(column)}" as the day\'s first {unit}.')
     periods = numbers - is_from_one
-    length = _HOUR // _by_day(periods, dates, finest)
+    length = _HOUR // _by_day(np.where(table.filled, periods, 0), dates, finest)
     starts = _with_repeated_hour(periods * length, days) + _minutes(table, roles)
     ends = np.where(table.filled, (periods + 1) * length, 0)
     last = pd.Series(ends).groupby(days).transform("max").to_numpy()
     if zone is None:
         _ask_of_short_days(table, dates, starts, last)
         times, is_past = dates + starts.astype("m8[m]"), starts >= _DAY
+        if is_from_one and finest == 1:
+            zones.ask_of_skipped_ends(times[table.filled] + _ONE_HOUR, _ONE_HOUR)
     else:
         times, is_past = _in_zone(table, dates, days, starts, last, zone, series)
     if (extra := is_past & table.filled).any():
         advice = "If the clocks went back that day, give their zone as timezone=."
+        advice = advice if zone is None else "Leave its cell empty, or correct timezone=."
         raise InputError(
             f"line {table.lines[extra.argmax()]}: period {numbers[extra.argmax()]} is past the end "
             f"of the day. {'Leave dated_by= out.' if is_end is False and numbers.min() else advice}"
@@ -60,10 +64,21 @@ def numbered_times(
     return times.where(~is_past)
 
 
-def _is_from_one(table: Table, column: int, numbers: Ints, days: Ints) -> bool:
-    if numbers.min() == 0 or numbers.max() >= 24:
+def ask_of_a_lone_day(table: Table, column: int, dates: pd.DatetimeIndex) -> None:
+    """Its 24 periods may be all its hours, or the first half of its half hours."""
+    is_named = words.role(table.headings[column]) == "hour"
+    if not is_named and dates.nunique() == 1 and periods_an_hour(table.columns[column]) == 1:
+        raise InputError(
+            f'one day does not show how long the periods in "{table.name(column)}" are. If they '
+            'are hours, give step="hour". If they are shorter, add the rest of the day.'
+        )
+
+
+def _is_from_one(table: Table, column: int, numbers: Ints, dates: pd.DatetimeIndex) -> bool:
+    is_short_day = dates.nunique() == 1 and zones.go_forward_somewhere(dates[0])
+    if numbers.min() == 0 or numbers.max() >= 24 - is_short_day:
         return bool(numbers.min())
-    if ((abs(np.diff(numbers)) == 1) & (np.diff(days) == 0)).any():
+    if ((abs(np.diff(numbers)) == 1) & (dates[1:] == dates[:-1])).any():
         if words.role(table.headings[column]) == "period":
             raise InputError(
                 f'no day has all its periods in "{table.name(column)}", so their length is '
@@ -150,5 +165,14 @@ def _in_zone(
             "that the clocks repeat, since the hours follow the clock in spring. Give that hour's "
             "number twice, or number every day's hours straight through."
         )
+    # An hour may be numbered by what the clocks show at its end, and then the one before is absent.
+    listed = pd.MultiIndex.from_arrays([days[table.filled], starts[table.filled]])
+    is_late = (
+        by_clock.isna()
+        & table.filled
+        & ~pd.MultiIndex.from_arrays([days, starts - _HOUR]).isin(listed)
+    )
+    counted &= ~in_day(is_late)
     times = by_clock.where(~counted, midnight + starts.astype("m8[m]"))
+    times = times.where(~is_late, midnight + (starts - _HOUR).astype("m8[m]"))
     return times, starts >= np.where(counted, length, _DAY)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps, words
+from pyhydro.io.tables.advice import literal
 from pyhydro.io.tables.cells import sample
 from pyhydro.io.tables.notes import some_columns
 from pyhydro.io.tables.numbers import is_missing, is_number
@@ -36,8 +37,23 @@ def repeats_of_the_date(table: Table, free: list[int], times: pd.DatetimeIndex) 
     """The columns that are headed like a part of the date, and that go like one too."""
     headed = {k: role for k, role in _headed_roles(table).items() if k in free}
     spare = [k for k, role in headed.items() if _counts_time(table.columns[k], role, times)]
+    for column in (k for k in spare if headed[k] == "year" and not table.roles):
+        _check_year(table, column, times)
     table.notes.left_out(some_columns([table.name(k) for k in spare]), "parts of the date")
     return spare
+
+
+def _check_year(table: Table, column: int, times: pd.DatetimeIndex) -> None:
+    """A spreadsheet makes a date in this year of a bare "Jan". A water year is one off at most."""
+    year_of = {cell: stamps.year(cell) or np.nan for cell in set(table.columns[column])}
+    differs = np.abs(np.array([year_of[cell] for cell in table.columns[column]]) - times.year) > 1
+    if differs.mean() > 0.5:
+        row, name = differs.argmax(), literal(table.name(table.key))
+        raise InputError(
+            f'line {table.lines[row]}: "{table.name(column)}" says {table.columns[column][row]}, '
+            f"but the date in {name} is in {times.year[row]}. Correct one; or, if that is right, "
+            f"confirm it with date_column={name}."
+        )
 
 
 def column_of(role: str, roles: dict[int, str]) -> int | None:

@@ -58,7 +58,7 @@ class SeriesTable:
         frame.index = self._times
         if self._stacks is None:
             if self._options.series_column is None and not self._times.has_duplicates:
-                before = [column for column in self._free if column < columns[0]]
+                before = [column for column in self._free if column < columns[-1]]
                 notes.doubts += stacks.doubts_of_joined_series(
                     self._table, before, frame.iloc[:, 0]
                 )

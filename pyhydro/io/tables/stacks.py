@@ -74,13 +74,21 @@ def doubts_of_joined_series(table: Table, free: list[int], values: pd.Series) ->
     for column in free:
         cells = table.columns[column]
         names = set(cells)
-        if not 1 < len(names) <= len(cells) / 2 or not all(map(_may_be_name, names)):
+        is_quantity = words.mentions(table.headings[column], "param|parameter|variable|sensor")
+        if not 1 < len(names) <= len(cells) / 2 or not (
+            is_quantity or all(map(_may_be_name, names))
+        ):
             continue
         spans = values.groupby(np.array(cells)).agg(["min", "max"]).dropna().sort_values("min")
         is_apart = spans["min"].to_numpy()[1:] > spans["max"].to_numpy()[:-1]
-        if is_apart.any() and not words.is_annotation(table.headings[column]):
+        are_codes = all(x.isdecimal() or not is_number(x) for x in names) and len(names) <= 12
+        if (
+            are_codes
+            if is_quantity
+            else is_apart.any() and not words.is_annotation(table.headings[column])
+        ):
             return [
-                f'the rows are read as one series, but their values go by the name in "'
+                f'the rows are read as one series, but have several names in "'
                 f'{table.name(column)}". If each name is a series, give series_column='
                 f"{literal(table.name(column))}; and if not, series_column=0."
             ]

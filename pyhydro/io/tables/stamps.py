@@ -135,7 +135,7 @@ def clock(text: str) -> Clock | None:
             if start < 24 and (end - start) % 24 == 1
             else None
         )
-    match = _CLOCK.fullmatch(text)
+    match = _CLOCK.fullmatch(re.sub(r"^(\d\d?)(?= ?[ap]\.? ?m)", r"\1:00", text))
     return _clock(match) if match else None
 
 

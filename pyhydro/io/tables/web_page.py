@@ -5,13 +5,13 @@ from html.parser import HTMLParser
 
 from pyhydro.io.tables.cells import Row, Sheet, check_size
 
-_START = re.compile(r"\s*(<\?xml[^>]*>\s*)?<(!doctype html|html|table|meta|head|body)\b", re.I)
+_START = re.compile(r"\s*<[!?a-z]", re.I)
 _CHARSET = re.compile(rb"""<meta[^>]{0,200}charset=["']?([\w-]{1,30})""", re.I)
 _WIDEST = 1000  # of a cell that spans columns, as in browsers
 
 
 def is_web_page(text: str) -> bool:
-    return bool(_START.match(text))
+    return bool(_START.match(text) and re.search(r"<tr\b", text, re.I))
 
 
 def stated_encoding(data: bytes) -> str | None:
@@ -37,10 +37,12 @@ class _Tables(HTMLParser):
         self._column = self._next = self._line = self._count = 0
         self._spanned: dict[int, int] = {}  # by column, the rows that a cell above still covers
         self._headed: dict[int, int] = {}  # by column, where the heading that spans it starts
-        self._is_code = False
+        self._hidden = ""  # the tag inside which text is passed over
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        self._is_code = tag in ("script", "style")
+        # A raised figure after a number is a footnote's, unlike the 3 of m3.
+        is_footnote = tag == "sup" and self._cells.get(self._column, "").rstrip()[-1:].isdigit()
+        self._hidden = self._hidden or (tag if tag in ("script", "style") or is_footnote else "")
         if tag in ("tr", "table", "caption"):
             self.end_row()
             self._spanned = {k: n - 1 for k, n in self._spanned.items() if n > 1 and tag == "tr"}
@@ -57,12 +59,12 @@ class _Tables(HTMLParser):
             self.handle_data(" ")
 
     def handle_endtag(self, tag: str) -> None:
-        self._is_code = False
-        if tag in ("tr", "table", "caption", "title"):
+        self._hidden = "" if tag in (self._hidden, "td", "tr") else self._hidden
+        if tag in ("tr", "table", "caption", "title", "h1", "h2", "h3"):
             self.end_row()
 
     def handle_data(self, data: str) -> None:
-        if not self._is_code:
+        if not self._hidden:
             self._line = self._line or (self.getpos()[0] if data.strip() else 0)
             self._cells[self._column] = self._cells.get(self._column, "") + data
 

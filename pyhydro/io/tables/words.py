@@ -39,7 +39,7 @@ _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split
 # Words that may stand beside a role's: "day of year", "hour ending", "month no".
 _QUALIFIER = re.compile(
     "of|the|de|del|do|no|nr|nu|num|number|name|iso|utc|local|ending|beginning|water|calendar"
-    "|hydrological|hidrologico|end|start|gmt|settlement|trading|delivery"
+    "|hydrological|hidrologico|end|start|final|inicial|gmt|settlement|trading|delivery"
 )
 _FLAG = re.compile(
     "[a-z]?flags?|quality|qual|qualifiers?|qc|qa|qf|cd|code|codigo|cod|status|estado|calidad|qualidade"
@@ -58,12 +58,17 @@ _OF_THE_FILE = re.compile(
     "|proces|check|actualiz|atualiz|copyright|©).*"
 )
 _PHYSICAL = re.compile(r"[(\[] ?(s|sec|ft|[cmk]?m|%|°.|\w*/s|cfs|[kmg]wh?) ?[)\]]")
+_WEEKDAY = re.compile(
+    "(mon|tue|wed|thu|fri|sat|sun)[a-z]{0,2}|[a-z]{2,7}(day|tag|dag|-feira)|mittwoch|sabado|domingo"
+    "|lunes|martes|miercoles|jueves|viernes|(lun|mar|mercre|jeu|vendre|same)di|dimanche"
+)
 _PLACE = re.compile("lat|latitude|lon|longitude|index")
 _NAMES = re.compile("name|names|series|catchment|reservoir|river|lake|nombre|nome|usina|navn")
-_END = re.compile("end|ending|ended|he|until|to|fin|fim|hasta|bis|til|slutt")
+_END = re.compile("end|ending|ended|he|until|till|to|final|ende|fin|fim|hasta|bis|til|slutt")
 _SUMMARY = re.compile(
     "mean|average|avg|totals?|totales|sum|suma|soma|media|medias|promedio|prom|median|mediana|mlt"
     "|min|max|minimum|maximum|minim[oa]|maxim[oa]|std|stdev|sd|desvio|annual|anual|count"
+    "|highest|lowest|extremes"
 )
 _UNIT = re.compile(
     r"[(\[].*[)\]]|\d+[sdn]|[-=_ ]+|%|units?|unidad(e|es)?|[ymdah]{2,4}([-/.: ][ymdahs]{2,4})+"
@@ -174,7 +179,16 @@ def is_only_summary(text: str) -> bool:
 
 
 def is_weekday(text: str) -> bool:
-    return bool(re.fullmatch("(mon|tue|wed|thu|fri|sat|sun)([a-z]*day|[a-z]{0,2})", fold(text)))
+    return bool(_WEEKDAY.fullmatch(fold(text)))
+
+
+def numbers_a_plant(word: str) -> bool:
+    """Whether a number after it tells one plant or gauge from another."""
+    return is_station(word) or names_a_number(word) or fold(word) in ("unit", "plant", "unidad")
+
+
+def says_times_are_ends(text: str) -> bool:
+    return bool(re.search(r"\b(hour|interval|period)s?[ -]ending\b", fold(text)))
 
 
 def is_unit(text: str) -> bool:

@@ -88,8 +88,17 @@ def _every_zone() -> list[ZoneInfo]:
     return [ZoneInfo(name) for name in available_timezones()]
 
 
-def skipped_somewhere(times: pd.DatetimeIndex) -> bool:
-    return any(skipped_by(name, times).any() for name in (*EUROPEAN, *_ELSEWHERE))
+def ask_of_skipped_ends(ends: pd.DatetimeIndex, length: pd.Timedelta) -> None:
+    """Where the clocks went from 02:00 to 03:00, the hour that ends at 03:00 starts at 01:00."""
+    times = ends.unique().sort_values()
+    lacking = times[:-1][times[1:] - times[:-1] == pd.Timedelta(hours=1) + length] + length
+    # Not Athens: most of Europe lacks that hour too, where it writes an end as its start plus one.
+    if any(skipped_by(name, lacking).any() for name in (*EUROPEAN[:2], *_ELSEWHERE)):
+        raise InputError(
+            "an hour is absent on a night when clocks go forward, which leaves open where the next "
+            "one starts. Give the name of the zone, in the form Europe/Madrid, as timezone=; or, "
+            "if its clocks did not change, its offset from UTC, as +01:00."
+        )
 
 
 def localized(
@@ -127,13 +136,17 @@ def names_by_row(table: Table, hour: int | None) -> list[str]:
             names = [stamps.zone_name(gap + cell) or "" for cell in cells]
             if not gap or (all(names) and set(names) & _KNOWN_NAMES):
                 return names
-    return []
+    heading = table.headings[table.key if hour is None else hour]
+    named = [
+        x.lower() for x in re.findall(r"\b[A-Z]{1,2}[SD]T\b", heading) if x.lower() in _KNOWN_NAMES
+    ]
+    return named * len(table.lines) if len(named) == 1 else []
 
 
 def stated_offset(headings: list[str], names: list[str]) -> int | None:
     """The seconds ahead of UTC that a heading such as "time (UTC-3)" states."""
     for heading in headings:
-        if match := _STATED.search(heading.upper()):
+        if match := _STATED.search(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading).upper()):
             size = 3600 * int(match[2] or 0) + 60 * int(match[3] or 0)
             return size if match[1] == "+" else -size
     return 0 if set(names) == {"utc"} else None

@@ -208,7 +208,7 @@ class Scores:
             return f"{subject} grows without limit"
         if miss.statistic in CORRELATIONS:
             return f"{subject} is {drawn:z.2f} against {past:z.2f}"
-        if miss.statistic in DRIEST or not past > 0:
+        if miss.statistic in DRIEST or not past > abs(drawn) / 100:
             return f"{subject} is {number(drawn, 3)} against {number(past, 3)}"
         return f"{subject} is {abs(drawn / past - 1):.0%} too {'high' if drawn > past else 'low'}"
 
