@@ -34,7 +34,7 @@ def parameters(thing):
     if inspect.isfunction(thing):
         return set(inspect.signature(thing).parameters) - {"self", "cls"}
     if dataclasses.is_dataclass(thing) and thing not in MADE_BY_PYHYDRO:
-        return {field.name for field in dataclasses.fields(thing)}
+        return {field.name for field in dataclasses.fields(thing) if field.name[0] != "_"}
     return set(getattr(thing, "model_fields", ()))
 
 
