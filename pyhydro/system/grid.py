@@ -13,31 +13,68 @@ from pyhydro.system.profiles import Profile, extremes
 
 Loop = dict[int, int]
 """By the number of a line: 1 where the loop runs along it, and −1 where against it."""
+Links = dict[str, list[tuple[int, str, int]]]
+"""By bus: each line's number, its other end, and 1 if it runs that way or else −1."""
+Tree = dict[str, tuple[int, str, int] | None]
+"""By bus, in the order reached: the line by which it was, the bus before, and that sign."""
+
+NEARBY_BUSES = 100
+"""A search for a short loop goes no further."""
 
 
 def loops_of(lines: Sequence[Line]) -> list[Loop]:
-    """One for each line that a spanning tree leaves out. Every other loop is a sum of these."""
-    links = defaultdict(list)
-    for number, line in enumerate(lines):
-        if line.reactance is not None:
-            links[line.from_].append((number, line.to, 1))
-            links[line.to].append((number, line.from_, -1))
-    ways: dict[str, Loop] = {}  # From the root of its tree to each bus.
+    """One for each line that a spanning tree leaves out. Every other loop is a sum of these.
+
+    Each closes by way of the tree and the lines before it. By the tree alone, the loops of a mesh
+    would be as long as it is wide.
+    """
+    grid = {number: line for number, line in enumerate(lines) if line.reactance is not None}
+    links: Links = defaultdict(list)
+    for number, line in grid.items():
+        _link(links, number, line)
+    tree: Tree = {}
     for root in links:
-        if root in ways:
-            continue
-        ways[root], queue = {}, [root]
-        for bus in queue:
-            for number, other, sign in links[bus]:
-                if other not in ways:
-                    ways[other] = ways[bus] | {number: sign}
-                    queue.append(other)
-    in_tree = {number for way in ways.values() for number in way}
-    return [
-        _closed(ways[line.from_], number, ways[line.to])
-        for number, line in enumerate(lines)
-        if line.reactance is not None and number not in in_tree
-    ]
+        if root not in tree:
+            tree |= _tree_from(root, links)
+    usable: Links = defaultdict(list)
+    for step in filter(None, tree.values()):
+        _link(usable, step[0], grid.pop(step[0]))
+    order, loops = {bus: place for place, bus in enumerate(tree)}, []
+    for number in sorted(grid, key=lambda k: max(order[grid[k].from_], order[grid[k].to])):
+        line = grid[number]
+        near = _tree_from(line.from_, usable, until=line.to)
+        ways = near if line.to in near else tree
+        loops.append(_closed(_way_to(line.from_, ways), number, _way_to(line.to, ways)))
+        _link(usable, number, line)
+    return loops
+
+
+def _link(links: Links, number: int, line: Line) -> None:
+    links[line.from_].append((number, line.to, 1))
+    links[line.to].append((number, line.from_, -1))
+
+
+def _tree_from(root: str, links: Links, until: str | None = None) -> Tree:
+    """Breadth first: to all buses, or nearby `until` it reaches one."""
+    tree: Tree = {root: None}
+    queue = [root]
+    for bus in queue:
+        for number, other, sign in links[bus]:
+            if other not in tree:
+                tree[other] = number, bus, sign
+                queue.append(other)
+            if until is not None and (other == until or len(tree) > NEARBY_BUSES):
+                return tree
+    return tree
+
+
+def _way_to(bus: str, tree: Tree) -> Loop:
+    """From the root."""
+    way = {}
+    while step := tree[bus]:
+        number, bus, sign = step
+        way[number] = sign
+    return way
 
 
 def _closed(there: Loop, line: int, back: Loop) -> Loop:

@@ -1,5 +1,6 @@
 """Lines: their two directions, their losses, and DC power flow."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -26,17 +27,23 @@ class _Way(NamedTuple):
 
 def add_lines(draft: Draft, balances: Balances) -> None:
     lines = draft.system.lines
-    ways = [_add_line(draft, line, balances) for line in lines]
+    names, has_losses = Counter(line.name for line in lines), any(line.loss for line in lines)
+    ways = [
+        _add_line(draft, line, _owner(draft, line, names[line.name]), balances, has_losses)
+        for line in lines
+    ]
     loops = loops_of(lines)
     gaps = {k: _add_open_gap(draft, lines[k]) for k in sorted({k for x in loops for k in x})}
     for loop in loops:
         _add_loop(draft, loop, ways, gaps)
 
 
-def _add_line(draft: Draft, line: Line, balances: Balances) -> list[_Way]:
-    ways = _add_ways(draft, line)
+def _add_line(
+    draft: Draft, line: Line, who: str, balances: Balances, has_losses: bool
+) -> list[_Way]:
+    ways = _add_ways(draft, line, who)
     transfers = draft.entries("transfers", "line", line.name)
-    losses = draft.entries("losses", "line", line.name) if _has_losses(draft) else None
+    losses = draft.entries("losses", "line", line.name) if has_losses else None
     for way in ways:
         sender, receiver = (line.from_, line.to) if way.sign > 0 else (line.to, line.from_)
         _add_to_rows(draft, balances[sender], way, -1.0)
@@ -50,20 +57,16 @@ def _add_line(draft: Draft, line: Line, balances: Balances) -> list[_Way]:
     return ways
 
 
-def _owner(draft: Draft, line: Line) -> str:
+def _owner(draft: Draft, line: Line, namesakes: int) -> str:
     """Parallel lines have one name, and are numbered as in the tables."""
-    if sum(each.name == line.name for each in draft.system.lines) == 1:
+    if namesakes == 1:
         return owner("line", line.name)
     return owner("line", f"{line.name} ({draft.count('transfers', 'line', line.name) + 1})")
 
 
-def _has_losses(draft: Draft) -> bool:
-    return any(line.loss for line in draft.system.lines)
-
-
-def _add_ways(draft: Draft, line: Line) -> list[_Way]:
+def _add_ways(draft: Draft, line: Line, who: str) -> list[_Way]:
     """With no loss and no cost, what comes back is just a negative flow."""
-    builder, who, blocks = draft.builder, _owner(draft, line), draft.blocks
+    builder, blocks = draft.builder, draft.blocks
     rent, rent_back = np.split(draft.entries("congestion", "line", line.name), 2)
     most, most_back = draft.by_block(line.capacity), draft.by_block(line._back)
     label = Label(who, "transfer", upper_key="capacity", measure="power")
