@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pyhydro.arrays import DAY
 from pyhydro.case import Case
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError, PyhydroWarning, suggest
@@ -390,5 +391,5 @@ def _read_end_value(table: Table, horizon: Horizon) -> EndCuts:
     if longer is not None and longer.start and horizon.start:
         end, ends = horizon.extended().edges()[-1], longer.edges()[1:]
         if end in ends or (longer.repeat and end > ends[-1]):
-            return policy.end_value(node=node, date=(end - 1).item())
+            return policy.end_value(node=node, date=(end - DAY).item())
     raise InputError("no stage of the policy ends on this horizon's last day. Give stage.")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import DAY, Floats
 from pyhydro.errors import InputError
 from pyhydro.system.clock import calendar_intervals, hours_to
 from pyhydro.system.declaration import prefixed
@@ -44,7 +44,7 @@ def _hours_of(horizon: Horizon, stage: int, day: Any) -> tuple[pd.DatetimeIndex,
     with prefixed("day "):
         chosen = first if day is None else np.datetime64(read_date(day))
     if not first <= chosen < after:
-        raise InputError(f"day is {chosen}, but this stage runs from {first} to {after - 1}.")
+        raise InputError(f"day is {chosen}, but this stage runs from {first} to {after - DAY}.")
     opens, closes = (times[stage] for times in calendar_intervals(horizon))
     starts = hours_to(chosen, horizon) + np.arange(24)[:, None]
     shares = (np.minimum(closes, starts + 1) - np.maximum(opens, starts)).round(6).clip(min=0)

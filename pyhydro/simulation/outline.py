@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import DAY, Floats
 from pyhydro.case import Case
 from pyhydro.policy.decision import Decision
 from pyhydro.policy.policy import Policy
@@ -169,4 +169,4 @@ def days_of(case: Case, stage: int) -> str:
     if case.horizon.start is None:
         return ""
     first, after = case.horizon.extended().edges()[stage : stage + 2]
-    return f"{first}" if after == first + 1 else f"{first} to {after - 1}"
+    return f"{first}" if after == first + DAY else f"{first} to {after - DAY}"

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import DAY, YEAR, Floats
 from pyhydro.errors import InputError
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.horizon import Horizon
@@ -80,7 +80,7 @@ def _years(horizon: Horizon) -> tuple[list[int], Floats, Floats]:
         return [1], np.ones((horizon.stages, 2, 1)), np.full(1, np.nan)
     edges = horizon.edges()
     opened = edges[:-1].astype("M8[Y]")
-    years = np.arange(opened[0], (edges[-1] - 1).astype("M8[Y]") + 2)
+    years = np.arange(opened[0], (edges[-1] - DAY).astype("M8[Y]") + 2 * YEAR)
     days = np.diff(np.clip(years.astype("M8[D]"), edges[0], edges[-1])).astype(float)
     parts = (opened[:, None] + np.arange(2))[..., None] == years[:-1]
     return (years[:-1].astype(int) + 1970).tolist(), parts.astype(float), days

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import YEAR, Floats
 from pyhydro.errors import InputError
 from pyhydro.system.horizon import Horizon, block_shares_of
 
@@ -59,7 +59,9 @@ def after_new_year(horizon: Horizon) -> Floats:
     """By stage and block, the share that lies in a later year than its stage's opening."""
     if horizon.start is None:
         return np.zeros((horizon.stages, horizon.blocks))
-    turns = hours_to((horizon.edges()[:-1].astype("M8[Y]") + 1).astype("M8[D]"), horizon)[:, None]
+    turns = hours_to((horizon.edges()[:-1].astype("M8[Y]") + YEAR).astype("M8[D]"), horizon)[
+        :, None
+    ]
     opens, closes = calendar_intervals(horizon)
     return np.clip((closes - turns) / (closes - opens), 0.0, 1.0)
 

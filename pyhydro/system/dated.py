@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import DAY, Floats, Ints
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.amounts import amount_unit
 from pyhydro.system.calendar import LEAST_COVERAGE
@@ -86,7 +86,7 @@ class DatedProfile:
         return hourly
 
     def first_day_lacking(self, horizon: Horizon) -> np.datetime64 | None:
-        edges, end = horizon.edges(), self.first_day + len(self.hours)
+        edges, end = horizon.edges(), self.first_day + len(self.hours) * DAY
         if not self.first_day <= edges[0] < end:
             return edges[0]
         return end if end < edges[-1] else None

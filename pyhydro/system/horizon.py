@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import DAY, Floats, Ints
 from pyhydro.errors import InputError
 from pyhydro.system.calendar import Step, period_of
 from pyhydro.system.curves import EnergyValue
@@ -231,8 +231,8 @@ class Horizon(Declaration):
         edges = self._whole_edges()
         if self.end is None:
             return edges
-        last_day = (np.datetime64(self.end, "us") - 1).astype("datetime64[D]")
-        return np.minimum(edges, last_day + 1)
+        last_day = (np.datetime64(self.end, "us") - np.timedelta64(1, "us")).astype("datetime64[D]")
+        return np.minimum(edges, last_day + DAY)
 
     @property
     def _instants(self) -> np.ndarray:
@@ -245,7 +245,7 @@ class Horizon(Declaration):
         steps = np.arange(self.stages + 1)
         if self.step == "month":
             months = np.datetime64(self.start, "M") + steps
-            return months.astype("datetime64[D]") + (self.start.day - 1)
+            return months.astype("datetime64[D]") + (self.start.day - 1) * DAY
         return np.datetime64(self.start, "D") + steps * _LONGEST_DAYS[self.step]
 
     def _check(self) -> None:

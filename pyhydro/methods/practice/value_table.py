@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
-from pyhydro.arrays import Floats, Ints
+from pyhydro.arrays import DAY, Floats, Ints
 from pyhydro.case import Case
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.calendar import PERIODS
@@ -120,9 +120,9 @@ def _dated_rows(index: pd.DatetimeIndex, horizon: Horizon, is_opening: bool) -> 
     if horizon.dates is None:
         raise InputError("are dated, so the horizon needs a step and a start.")
     days = index.tz_localize(None).to_numpy().astype("M8[D]")
-    order, wanted = np.argsort(days), horizon._written.edges()[1:] - (not is_opening)
+    order, wanted = np.argsort(days), horizon._written.edges()[1:] - (not is_opening) * DAY
     places = days[order].searchsorted(wanted, "right") - 1
-    last = days.max() + np.diff(days[order]).max(initial=np.timedelta64(0)) + is_opening
+    last = days.max() + np.diff(days[order]).max(initial=0 * DAY) + is_opening * DAY
     if len(outside := wanted[(places < 0) | ((wanted >= last) & (len(days) > 1))]):
         raise InputError(f"run from {days.min()} to {days.max()}, and not to {outside[0]}. Add it.")
     return order[places][horizon._sources]

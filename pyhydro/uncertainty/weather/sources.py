@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.arrays import DAY, MONTH, Bools, Floats, Ints
 from pyhydro.errors import PyhydroWarning
 from pyhydro.system.changed import unchanged
 from pyhydro.system.components import Component, Market, Reservoir
@@ -94,8 +94,8 @@ class PastDays:
         self._own_years = _years_of(edges[:-1] + np.diff(edges) // 2)
         tables = [x.dated for x in sources if x.is_table] or [x.dated for x in sources]
         self._first = max(x.first_day for x in tables)
-        self._end = min(x.first_day + len(x.hours) for x in tables)
-        first, last = _years_of(np.array([self._first, self._end - 1]))
+        self._end = min(x.first_day + len(x.hours) * DAY for x in tables)
+        first, last = _years_of(np.array([self._first, self._end - DAY]))
         self.years = np.arange(first, last + 1)
 
     def hours(self, source: Source) -> tuple[Floats, Bools]:
@@ -128,7 +128,7 @@ class PastDays:
         months = self._days.astype("M8[M]")
         past = months + 12 * (self.years[:, None] - self._own_years[self._stage])
         dates = past.astype("M8[D]") + (self._days - months.astype("M8[D]"))
-        dates = np.minimum(dates, (past + 1).astype("M8[D]") - 1)
+        dates = np.minimum(dates, (past + MONTH).astype("M8[D]") - DAY)
         sees_days = self._horizon.step == "day" or self._horizon.blocks > 1
         if sees_days and any(x.is_power and _has_weekdays(x.dated) for x in self._sources):
             return self._on_their_weekdays(dates)
@@ -139,7 +139,7 @@ class PastDays:
         firsts = dates[:, self._firsts]
         since = np.arange(len(self._days)) - self._firsts[self._stage]
         lengths = np.diff(self._firsts, append=len(self._days))
-        moved = firsts + ((self._days[self._firsts] - firsts).astype(np.int64) + 3) % 7 - 3
+        moved = firsts + ((self._days[self._firsts] - firsts).astype(np.int64) + 3) % 7 - 3 * DAY
         moved += 7 * ((moved < self._first) & (firsts >= self._first))
         moved -= 7 * ((moved + lengths > self._end) & (firsts + lengths <= self._end))
         return moved[:, self._stage] + since

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from scipy.special import ndtri
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import DAY, Floats
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.declaration import Declaration, about, prefixed
@@ -111,7 +111,7 @@ def _stages_until(season: SeasonalVolume, horizon: Horizon) -> tuple[Horizon, Fl
         raise InputError(f"ends on {season.until}. Give an until within a year from the start.")
     keys: dict[str, Any] = {"step": horizon.step, "start": horizon.start, "units": horizon.units}
     edges = Horizon(stages=PERIODS[horizon.step] + 2, **keys).edges()
-    inside = ((np.datetime64(season.until) + 1 - edges[:-1]) / np.diff(edges)).clip(0, 1)
+    inside = ((np.datetime64(season.until) + DAY - edges[:-1]) / np.diff(edges)).clip(0, 1)
     stages = Horizon(stages=int(np.count_nonzero(inside)), **keys)
     return stages, inside[: stages.stages] * stages.hours * stages.volume_factor
 

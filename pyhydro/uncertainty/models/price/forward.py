@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.sparse import bmat, csr_array, diags_array, eye_array
 from scipy.sparse.linalg import spsolve
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import DAY, Floats
 from pyhydro.errors import InputError, PyhydroWarning
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import Declaration, about
@@ -97,12 +97,12 @@ def _known_curve(
     """The seasons, times the smoothest factor with which each product has its own price."""
     opens, closes = (np.array([x[side] for x in products], "M8[D]") for side in (0, 1))
     first = min(opens.min(), np.datetime64(start))
-    if closes.max() < np.datetime64(start) or closes.max() - first > np.timedelta64(MOST_DAYS):
+    if closes.max() < np.datetime64(start) or closes.max() - first > MOST_DAYS * DAY:
         raise InputError(
             f"has products from {opens.min()} to {closes.max()}. Give some that end after the "
             "start, and within 50 years."
         )
-    days = np.arange(first, closes.max() + 1)
+    days = np.arange(first, closes.max() + DAY)
     noons = years_of(pd.DatetimeIndex(days.astype("M8[s]"))) + 0.5 / DAYS_A_YEAR
     season = np.exp(PriceParameters(1, 0, 0, 0, seasonality=seasonality).season(noons))
     inside = (opens[:, None] <= days) & (days <= closes[:, None])
