@@ -4,7 +4,7 @@ import dataclasses
 import datetime
 import warnings
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -131,11 +131,39 @@ def is_storable(model: Any) -> bool:
     )
 
 
+def subclass_names(case: Case) -> list[str]:
+    """The user's own classes in it, which a file holds as those of ours that they extend."""
+    parts = case.system, case.horizon, case.risk, case.equivalents
+    own = (x for x in _declarations(parts) if type(x) is not _declared_class(x))
+    return sorted({type(x).__name__ for x in own})
+
+
+def _declarations(value: Any) -> Iterator[Declaration]:
+    if isinstance(value, Declaration):
+        yield value
+        value = [getattr(value, key) for key in _declared_class(value).model_fields]
+    for item in value if isinstance(value, tuple | list) else ():
+        if not isinstance(item, float):  # Profiles may be long.
+            yield from _declarations(item)
+
+
+def _declared_class(value: Declaration) -> Any:
+    return next(own for own in type(value).__mro__ if own.__module__.startswith("pyhydro."))
+
+
+def _is_given(value: Declaration, key: str) -> bool:
+    """By the user, or as a default of the user's subclass."""
+    if key in value.model_fields_set or type(value) is (declared := _declared_class(value)):
+        return key in value.model_fields_set
+    ours, theirs = (own.model_fields[key] for own in (declared, type(value)))
+    return ours.default is not theirs.default or ours.default_factory is not theirs.default_factory
+
+
 def _plain(value: Any, defaults: bool) -> Any:
     value = unchanged(value)
     if isinstance(value, Declaration):
-        fields = type(value).model_fields
-        keys = [key for key in fields if defaults or key in value.model_fields_set]
+        fields = _declared_class(value).model_fields
+        keys = [key for key in fields if defaults or _is_given(value, key)]
         data = {fields[key].alias or key: _plain(getattr(value, key), defaults) for key in keys}
         return data | (value.model_extra or {})
     if isinstance(value, WeatherYears):

@@ -44,6 +44,13 @@ def write_archive(path: FilePath, document: Any) -> None:
         archive.writestr(zipfile.ZipInfo(DOCUMENT), json.dumps(document, default=store))
 
 
+def as_read(document: Any) -> Any:
+    """What reading would give after writing."""
+    if isinstance(document, dict):
+        return {key: as_read(value) for key, value in document.items()}
+    return list(map(as_read, document)) if isinstance(document, list | tuple) else document
+
+
 def check_policy_path(path: FilePath) -> None:
     check_replaceable(path, "a pyhydro policy", is_policy)
 

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from pyhydro._version import __version__
@@ -16,8 +16,9 @@ from pyhydro.policy_file.cases import (
     encode_case,
     encode_lattice,
     is_storable,
+    subclass_names,
 )
-from pyhydro.policy_file.container import DamageError, read_archive, write_archive
+from pyhydro.policy_file.container import DamageError, as_read, read_archive, write_archive
 from pyhydro.policy_file.futures import Data, decode_futures, encode_futures
 from pyhydro.program.formulation import formulate
 from pyhydro.program.likeness import is_same_problem
@@ -58,6 +59,7 @@ def write_policy(path: FilePath, stored: Stored) -> None:
         document |= {"sof": program.graph.document, "source": program.source}
     else:
         document |= {"case": encode_case(case), "lattice": encode_lattice(program.lattice)}
+        _check_subclasses(case, program, document["case"])
     write_archive(path, document)
     if (
         case is not None
@@ -70,6 +72,19 @@ def write_policy(path: FilePath, stored: Stored) -> None:
             PyhydroWarning,
             stacklevel=3,
         )
+
+
+def _check_subclasses(case: Case, program: Program, data: Data) -> None:
+    """One that only adds keys can be saved without them. Its own code cannot be saved."""
+    if not (names := subclass_names(case)):
+        return
+    with suppress(InputError):
+        if is_same_problem(formulate(decode_case(as_read(data), program.lattice)), program):
+            return
+    raise InputError(
+        f"this policy cannot be saved: a file holds no code, and {some_names(names)} changes what "
+        "its base class does. Give the same values to the base class, and train again."
+    )
 
 
 @contextmanager

@@ -237,3 +237,37 @@ def test_a_policy_never_replaces_another_kind_of_file(tmp_path):
     with pytest.raises(ph.InputError, match="is not a pyhydro policy"):
         ph.Myopic().train(example("tutorial")).save(mine)
     assert not seen and mine.read_text() == "date,flow"
+
+
+class OwnedPlant(ph.Thermal):
+    owner: str = ""
+    cost: float = 10.0
+
+
+def trained_on(horizon):
+    plant = OwnedPlant("gas", max=50, owner="north")
+    system = ph.System(buses=[ph.Bus("grid", demand=20)], thermals=[plant])
+    return ph.SDDP().train(ph.Case(system, horizon(2, units="stage")))
+
+
+def test_a_subclass_is_saved_as_its_base_class_with_its_defaults(tmp_path):
+    policy = trained_on(ph.Horizon)
+    policy.save(tmp_path / "p.npz")
+    loaded = ph.load_policy(tmp_path / "p.npz")
+    assert loaded.case.system.thermals == (ph.Thermal("gas", bus="grid", max=50, cost=10),)
+    assert ph.simulate(loaded, 1).mean == pytest.approx(400)
+    assert ph.SDDP(iterations=1).train(policy.case, resume=loaded).objective == pytest.approx(400)
+
+
+class OddHorizon(ph.Horizon):
+    @property
+    def hours(self):
+        return 2 * super().hours
+
+
+def test_a_subclass_that_changes_the_problem_is_not_saved(tmp_path):
+    policy = trained_on(OddHorizon)
+    assert policy.objective == pytest.approx(800)
+    with pytest.raises(ph.InputError, match=r"cannot be saved.*OddHorizon"):
+        policy.save(tmp_path / "p.npz")
+    assert not list(tmp_path.iterdir())
