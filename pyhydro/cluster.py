@@ -2,6 +2,7 @@
 
 import itertools
 import logging
+import pkgutil
 import time
 import uuid
 import warnings
@@ -125,21 +126,41 @@ class Cluster:
             ) from None
 
     def _check_versions(self) -> None:
-        def installed() -> str:  # Nested, so that it travels whole and needs no pyhydro to load.
-            try:
-                return f"pyhydro {__import__('pyhydro').__version__}"
-            except ImportError:
-                return "no pyhydro"
+        """No code of ours is sent, since it would crash another version of Python."""
+        reports = self._client.get_versions()
+        found = _by_member(reports["scheduler"], reports["workers"])
+        _require(_python(reports["client"]), {who: _python(own) for who, own in found.items()})
+        question = pkgutil.resolve_name, "pyhydro:__version__"
+        try:
+            schedulers = self._client.run_on_scheduler(*question)
+        except ImportError as error:
+            schedulers = error
+        found = _by_member(schedulers, self._client.run(*question, on_error="return"))
+        _require(
+            f"pyhydro {__version__}",
+            {
+                who: f"pyhydro {own}" if isinstance(own, str) else "no pyhydro"
+                for who, own in found.items()
+                if not isinstance(own, OSError)  # That worker has just gone.
+            },
+        )
 
-        found = {"the scheduler": self._client.run_on_scheduler(installed)}
-        answers = self._client.run(installed, on_error="ignore")  # Some may just have gone.
-        found |= {f"the worker at {address}": own for address, own in answers.items()}
-        for who, own in found.items():
-            if own != f"pyhydro {__version__}":
-                raise InputError(
-                    f"{who} has {own}, and this is pyhydro {__version__}. Install that version "
-                    "on the cluster's scheduler and all its workers, and restart them."
-                )
+
+def _by_member(schedulers: Any, workers: dict[str, Any]) -> dict[str, Any]:
+    return {"the scheduler": schedulers} | {f"the worker at {x}": own for x, own in workers.items()}
+
+
+def _python(report: dict[str, Any]) -> str:
+    return "Python " + ".".join(report["host"]["python"].split(".")[:2])
+
+
+def _require(ours: str, found: dict[str, str]) -> None:
+    for who, own in found.items():
+        if own != ours:
+            raise InputError(
+                f"{who} has {own}, and this is {ours}. Install that version on the cluster's "
+                "scheduler and all its workers, and restart them."
+            )
 
 
 def worker_threads() -> int:

@@ -135,6 +135,15 @@ def test_another_version_on_a_worker_is_refused(client):
         client.run(set_version, ph.__version__)
 
 
+def test_another_python_is_refused_before_anything_is_run_there(client, monkeypatch):
+    reports = client.get_versions()
+    reports["scheduler"]["host"]["python"] = "3.9.2.final.0"
+    monkeypatch.setattr(client, "get_versions", lambda: reports)
+    monkeypatch.setattr(client, "run_on_scheduler", None)
+    with pytest.raises(ph.InputError, match=r"scheduler has Python 3\.9, and this is Python 3\.1"):
+        ph.SDDP(scheduler=client).train(example("tutorial"))
+
+
 SCHEDULER = """
 import asyncio, distributed
 async def serve():
