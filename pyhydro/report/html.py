@@ -1,7 +1,6 @@
 """The report: one HTML page that needs no other file, no script and no network."""
 
 import base64
-import io
 from collections.abc import Iterable, Sequence
 from functools import partial
 from html import escape
@@ -11,6 +10,7 @@ from pyhydro.policy.doubts import first_few
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.wording import count
 from pyhydro.report import facts, monthly, operation
+from pyhydro.report.canvas import png
 from pyhydro.report.gallery import Picture, sections
 from pyhydro.report.river import river, river_inches
 from pyhydro.simulation.simulation import Simulation
@@ -188,15 +188,11 @@ def _plots(heading: str, pictures: Iterable[Picture]) -> str:
 
 
 def _figure(picture: Picture, inches: tuple[float, float] = FIGURE_INCHES) -> str:
-    from matplotlib.figure import Figure
-
-    figure, image = Figure(inches, layout="constrained"), io.BytesIO()
     try:
-        picture.draw(ax=figure.subplots())
+        image = png(picture.draw, inches, DOTS_AN_INCH)
     except InputError as error:  # Such as a history with no whole year. The rest still stands.
         return f"<p>A plot is left out: {escape(str(error))}</p>"
-    figure.savefig(image, format="png", dpi=DOTS_AN_INCH, metadata={"Software": None})
-    source, caption = base64.b64encode(image.getvalue()).decode(), escape(picture.caption)
+    source, caption = base64.b64encode(image).decode(), escape(picture.caption)
     return (
         f'<figure><img alt="Plot: {caption}" src="data:image/png;base64,{source}">'
         f"<figcaption>{caption}</figcaption></figure>"

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from html import escape, unescape
 
+import matplotlib
 import pytest
 
 import pyhydro as ph
@@ -158,3 +159,12 @@ def test_true_energy_follows_the_head_curve():
 def test_another_policys_simulation_is_refused(valley, awkward):
     with pytest.raises(ph.InputError, match="of this policy"):
         render_report(valley.policy, awkward)
+
+
+def test_the_report_neither_follows_nor_changes_matplotlibs_settings():
+    policy = ph.SDDP().train(example("tutorial"))
+    usual = render_report(policy)
+    with matplotlib.rc_context({"text.usetex": True, "font.size": 30, "savefig.bbox": "tight"}):
+        before = matplotlib.rcParams.copy()
+        assert render_report(policy) == usual
+        assert dict.items(matplotlib.rcParams) == dict.items(before)
