@@ -5,7 +5,7 @@ import re
 import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -19,20 +19,33 @@ RETRY_SECONDS = (0.02, 0.05, 0.1, 0.3, 0.5)
 def atomic_file(path: FilePath) -> Iterator[BinaryIO]:
     """A file that takes its name, and replaces any other of that name, only once it is whole."""
     target = Path(path)
-    if target.is_dir() or not target.parent.is_dir():
-        fault = "is a folder" if target.is_dir() else "is in a folder that does not exist"
-        raise InputError(f"{target} {fault}. Name a file in an existing folder.")
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
-    try:
+    with _draft_of(target) as draft:
         with draft.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
         move(draft, target)
+
+
+def check_writable(path: FilePath) -> None:
+    """By trying, since permissions do not tell of read-only disks, shares or Windows's rules."""
+    with _draft_of(Path(path)) as draft:
+        draft.write_bytes(b"\n")
+
+
+@contextmanager
+def _draft_of(target: Path) -> Iterator[Path]:
+    draft = target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.part"
+    try:
+        if target.is_dir() or not target.parent.is_dir():
+            fault = "is a folder" if target.is_dir() else "is in a folder that does not exist"
+            raise InputError(f"{target} {fault}. Name a file in an existing folder.")
+        yield draft
     except OSError as error:
         raise InputError(f"{target} could not be written: {error.strerror}.") from None
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
 
 
 def move(source: Path, target: Path) -> None:

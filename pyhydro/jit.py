@@ -2,13 +2,14 @@
 
 import hashlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import int64, njit, typeof
 from numba.core import event
+from numba.core.caching import FunctionCache
 from numba.core.cgutils import true_bit
 from numba.extending import intrinsic, overload, register_jitable
 
@@ -46,10 +47,26 @@ def kernel(function: Function) -> Function:
     """A function that Python calls. It releases the GIL, and its machine code is kept on disk."""
     # Numba notices edits to this function's own file only, so the name covers its whole folder.
     function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-    try:
-        return njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # There is no writable folder for the cache.
-        return njit(nogil=True, **_OPTIONS)(function)
+    compiled = njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # There is no writable folder for the cache.
+        compiled._cache = _ForgivingCache(function)  # As `cache=True` does with Numba's own.
+    return compiled
+
+
+class _ForgivingCache(FunctionCache):
+    """A file that is damaged, or cannot be written, costs only the time to compile again."""
+
+    def load_overload(self, *signature_and_context: Any) -> Any:
+        try:
+            return super().load_overload(*signature_and_context)
+        except Exception:  # Damage may raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *signature_and_code: Any) -> None:
+        with suppress(Exception):  # Saving reads the index first, which may still be damaged.
+            super().save_overload(*signature_and_code)
 
 
 @intrinsic

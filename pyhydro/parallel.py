@@ -3,9 +3,9 @@
 import itertools
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cache
 from typing import TypeVar
 
@@ -42,12 +42,16 @@ class Team:
         if members == 1:
             job(0)
             return
-        others = [self._pool.submit(job, member) for member in range(1, members)]
-        try:
-            job(0)
-        finally:
-            for other in others:
-                other.result()
+        with _errand() as errand:
+            others = [self._pool.submit(errand.do, job, member) for member in range(1, members)]
+            try:
+                job(0)
+            except KeyboardInterrupt:
+                errand.is_abandoned = True
+                raise
+            finally:
+                for other in others:
+                    other.result()
 
     def map(self, job: Callable[[Item], object], items: Sequence[Item]) -> None:
         """Runs the job on every item, each on whichever thread is free."""
@@ -70,7 +74,34 @@ def on_own_thread(job: Callable[[], Result]) -> Result:
         return job()
     if getattr(_here, "process", None) != os.getpid():  # A fork does not inherit threads.
         _here.process, _here.stand_in = os.getpid(), _new_pool(1)
-    return _here.stand_in.submit(job).result()
+    with _errand() as errand:
+        return _here.stand_in.submit(errand.do, job).result()
+
+
+def is_abandoned() -> bool:
+    """Whether the thread that waits for this one's work has been interrupted."""
+    return hasattr(_here, "errand") and _here.errand.is_abandoned
+
+
+class _Errand:
+    """Work for other threads. Signals reach only the main one, which must pass the word."""
+
+    is_abandoned = False
+
+    def do(self, job: Callable[..., Result], *arguments: object) -> Result:
+        _here.errand = self
+        return job(*arguments)
+
+
+@contextmanager
+def _errand() -> Iterator[_Errand]:
+    """A thread that is on one shares it with its own helpers."""
+    errand = getattr(_here, "errand", None) or _Errand()
+    try:
+        yield errand
+    except KeyboardInterrupt:
+        errand.is_abandoned = True
+        raise
 
 
 def _new_pool(threads: int) -> ThreadPoolExecutor:

@@ -116,7 +116,7 @@ def _optimum(policy: ExactPolicy) -> float:
         return expected_value(program, policy._decider(Run()))[0]
     except InfeasibleError:
         # Its feasibility cuts lead to the stage and the limits that are at fault.
-        SDDP(iterations=SEARCH_ITERATIONS).train(program)
+        SDDP(iterations=SEARCH_ITERATIONS, lp_solver="highs", threads=1).train(program)
         raise
 
 

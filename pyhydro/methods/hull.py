@@ -81,7 +81,7 @@ class Hull(SolverOptions):
             lp_fallbacks=solver.fallbacks,
             lp_oversized=solver.oversized,
         )
-        return CutPolicy(source, program, training, cuts)
+        return CutPolicy(source, program, training, cuts, self._choice)
 
 
 def lower_hull(points: Floats, costs: Floats) -> Floats:

@@ -13,7 +13,7 @@ from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Progress, ProgressCallback
 from pyhydro.program.formulation import formulate
 from pyhydro.program.program import Program
-from pyhydro.solvers.choice import LpSolver, check_lp_solver, prepare_solver
+from pyhydro.solvers.choice import Choice, LpSolver, check_lp_solver, prepare_solver
 
 
 class Method(Protocol):
@@ -32,6 +32,10 @@ class SolverOptions:
     def __post_init__(self) -> None:
         check_lp_solver(self.lp_solver)
         thread_count(self.threads)
+
+    @property
+    def _choice(self) -> Choice:
+        return Choice(self.lp_solver, self.threads)
 
 
 def case_and_program(problem: Case | Program) -> tuple[Case | None, Program]:

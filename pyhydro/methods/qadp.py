@@ -94,7 +94,7 @@ class QuadraticADP(SolverOptions):
             lp_oversized=solver.oversized,
             seed=self.seed,
         )
-        return CutPolicy(source, program, training, futures)
+        return CutPolicy(source, program, training, futures, self._choice)
 
     def _mean_costs(
         self,

@@ -18,7 +18,7 @@ from pyhydro.policy.training import Training
 from pyhydro.program.extent import FEW_STORES, has_small_tree
 from pyhydro.program.program import Program
 from pyhydro.program.rounding import value_unit
-from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.choice import Choice, stage_solver
 from pyhydro.solvers.interface import Batch, Future
 from pyhydro.training.audit import Cells
 from pyhydro.training.effort import sweep_seconds
@@ -47,9 +47,15 @@ class CutPolicy(Policy):
     """Its cost-to-go is cuts, or quadratics."""
 
     def __init__(
-        self, case: Case | None, program: Program, training: Training, cuts: Sequence[Future]
+        self,
+        case: Case | None,
+        program: Program,
+        training: Training,
+        cuts: Sequence[Future],
+        choice: Choice | None = None,
     ) -> None:
         super().__init__(case, program, training)
+        self._choice = choice or self._choice
         self._cuts, self._is_sddp = cuts, training.method == "sddp"
         if not self._is_sddp:  # The optimum's prices are not those of an approximation.
             self._tree_price_columns = 0
@@ -74,25 +80,33 @@ class CutPolicy(Policy):
     def _read_cells(self, ranges: Ranges, cells: Cells) -> Survey:
         program, lake = self._program, int(cells.stores[0])
         if not self._is_sddp:
-            return survey_futures(program, ranges, self._cuts, cells)
+            return survey_futures(program, ranges, self._cuts, cells, self._choice)
         is_usual = cells.node is None and np.array_equal(cells.volumes, ranges.levels(lake))
         before = self._before_audit(lake)
         if is_usual and before is not None and ranges is self._tables().ranges:
-            return survey_refined(program, ranges, self._cut_pools(), cells, before)
-        return survey_cuts(program, ranges, self._cut_pools(), cells)
+            return survey_refined(program, ranges, self._cut_pools(), cells, before, self._choice)
+        return survey_cuts(program, ranges, self._cut_pools(), cells, self._choice)
 
     def _before_audit(self, lake: int) -> Floats | None:
         """The usual table as training's last audit found it, if another audit would be slow."""
         if self._ranges.has_others and not self.training._held:
             return None
         table = self.training._audited.get(self._program.states[lake].name)
-        is_slow = survey_seconds(self._program, LEVELS) > CHECK_SECONDS
+        is_slow = self._survey_seconds > CHECK_SECONDS
         return np.array(table, dtype=float) if table and is_slow else None
 
     def _table_seconds(self, lake: int) -> float:
         if self._before_audit(lake) is not None:
-            return LEVELS * sweep_seconds(self._program)
+            return LEVELS * self._sweep_seconds
         return super()._table_seconds(lake)
+
+    @property
+    def _sweep_seconds(self) -> float:
+        return sweep_seconds(self._program, self._choice.lp_solver)
+
+    @property
+    def _survey_seconds(self) -> float:
+        return survey_seconds(self._program, LEVELS, self._choice.lp_solver)
 
     def _judge(self) -> Verdict | None:
         training = self.training
@@ -103,20 +117,24 @@ class CutPolicy(Policy):
 
     @property
     def _check_seconds(self) -> float:
-        return max(CHECK_SECONDS, self.training.iterations * sweep_seconds(self._program) / 2)
+        return max(CHECK_SECONDS, self.training.iterations * self._sweep_seconds / 2)
 
     def _measure_cost(self, bound: float) -> PolicyCost | None:
-        program, training = self._program, self.training
-        paths = sample_size(program, training.iterations)
-        if paths * measure_seconds(program) > self._check_seconds and not has_small_tree(program):
+        program, training, lp_solver = self._program, self.training, self._choice.lp_solver
+        paths = sample_size(program, training.iterations, lp_solver)
+        is_slow = paths * measure_seconds(program, lp_solver) > self._check_seconds
+        if is_slow and not has_small_tree(program):
             return None
-        solver, rng = stage_solver(program, threads=None), np.random.default_rng(training.seed or 0)
+        solver, rng = (
+            stage_solver(program, *self._choice),
+            np.random.default_rng(training.seed or 0),
+        )
         return policy_cost(program, solver, self._cut_pools(), bound, paths, rng)
 
     def _unsettled_share(self) -> float:
         if self.training._unsettled is not None:
             return self.training._unsettled
-        affordable = int(self._check_seconds / survey_seconds(self._program, LEVELS))
+        affordable = int(self._check_seconds / self._survey_seconds)
         lakes = self._ranges.largest_lakes()[: max(min(affordable, FEW_STORES), 1)]
         shares = [self._tables().survey(lake, self._ranges.levels(lake)).moved for lake in lakes]
         return float(np.mean(shares)) if shares else 0.0
@@ -125,7 +143,9 @@ class CutPolicy(Policy):
         program = self._program
         if not self._is_sddp:
             return
-        values = retrained_values(program, self._ranges, self._cut_pools(), stage, problem)
+        values = retrained_values(
+            program, self._ranges, self._cut_pools(), stage, problem, self._choice
+        )
         if values is None:
             return
         now, then = values

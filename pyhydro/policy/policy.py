@@ -40,6 +40,7 @@ from pyhydro.policy_file.document import Stored, write_policy
 from pyhydro.program.extent import has_small_tree
 from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
+from pyhydro.solvers.choice import chosen
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Want
 from pyhydro.system.end_cuts import EndCuts
@@ -70,7 +71,7 @@ class Policy(ABC):
 
     def __init__(self, case: Case | None, program: Program, training: Training) -> None:
         self.case, self.training = case, training
-        self._program = program
+        self._program, self._choice = program, chosen()
         self._known_tables: dict[tuple[object, ...], WaterTables] = {}
         self._known_values: dict[tuple[object, ...], pd.Series] = {}
 
@@ -173,7 +174,7 @@ class Policy(ABC):
         problem.nodes[0] = (
             own_node(self.case, program, opening, problem) if node is None else node - 1
         )
-        run = Run(seed=seed, paths=None if self._sees_the_future else path, may_break=True)
+        run = self._run(seed=seed, paths=None if self._sees_the_future else path, may_break=True)
         decide: Decider
         if detailed:
             check_method(self.training.method)
@@ -255,6 +256,9 @@ class Policy(ABC):
         """What it was trained on."""
         return self.case or self._program
 
+    def _run(self, **keys: Any) -> Run:
+        return Run(self._choice.lp_solver, **keys)
+
     def _stage_meant(self, stage: int | None, date: datetime.date | str | None) -> int:
         return stage_meant(self.case, self._program, stage, date)
 
@@ -289,7 +293,7 @@ class Policy(ABC):
             return ranges
         if is_own and self.training._held:  # There its tables were refined.
             return ranges.around(np.array(self.training._held))
-        means = expected_states(program, self._decider(Run(may_break=True)), opening)
+        means = expected_states(program, self._decider(self._run(may_break=True)), opening)
         if others == "initial":
             is_store = [state.kind != "lag" for state in program.states]
             for stage in range(opening.stage + 1, len(means)):
@@ -303,10 +307,10 @@ class Policy(ABC):
 
     def _table_seconds(self, lake: int) -> float:
         """The rough work for a lake's usual table."""
-        return survey_seconds(self._program, LEVELS)
+        return survey_seconds(self._program, LEVELS, self._choice.lp_solver)
 
     def _read_cells(self, ranges: Ranges, cells: Cells) -> Survey:
-        return survey_optimum(self._program, ranges, self._decider(Run()), cells)
+        return survey_optimum(self._program, ranges, self._decider(self._run()), cells)
 
     def _warn_if_unsupported(self, stage: int, problem: Batch) -> None:  # noqa: B027
         """Only a learned cost-to-go can be."""
@@ -464,14 +468,14 @@ class Policy(ABC):
             opening = self._opening(start_from(start, **keys))
         else:
             opening = after_a_node(program, stage, node, storage)
-        return expected_value(program, self._decider(Run()), opening)[0]
+        return expected_value(program, self._decider(self._run()), opening)[0]
 
     def expected_cost(self) -> float:
         """The mean cost of following the policy, without sampling error. It needs a small tree."""
         refuse_endless(self._program, "the exact cost")
         program, paths = self._program, self._program.lattice.enumerate()
-        costs, _ = follow_paths(program, self._decider(Run(paths=paths)), paths)
+        costs, _ = follow_paths(program, self._decider(self._run(paths=paths)), paths)
         return float(np.average(discounted(program, costs), weights=paths.weights))
 
     def _slopes_at(self, opening: Opening) -> Floats:
-        return expected_value(self._program, self._decider(Run()), opening)[1]
+        return expected_value(self._program, self._decider(self._run()), opening)[1]

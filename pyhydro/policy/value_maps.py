@@ -7,7 +7,6 @@ import numpy as np
 from pyhydro.arrays import Bools, Floats
 from pyhydro.errors import InfeasibleError, InputError
 from pyhydro.options import check_count
-from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.water_table import store_units
 from pyhydro.program.opening import Opening
@@ -83,6 +82,6 @@ def _volumes(reservoir: str, lowest: float, highest: float, levels: int) -> Floa
 def _expected_cost(policy: Policy, opening: Opening) -> float:
     """NaN where it is infeasible."""
     try:
-        return expected_value(policy._program, policy._decider(Run()), opening)[0]
+        return expected_value(policy._program, policy._decider(policy._run()), opening)[0]
     except InfeasibleError:
         return np.nan

@@ -8,7 +8,6 @@ import pandas as pd
 from pyhydro.case import PathSource
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
-from pyhydro.policy.decider import Run
 from pyhydro.policy.policy import Policy
 from pyhydro.program.opening import Opening
 from pyhydro.simulation.groups import run_paths
@@ -57,7 +56,7 @@ def water_value_curve(
             f'"{reservoir}" needs two different volumes for a curve. Give them as levels.'
         )
     shared = policy._located(draw_paths(policy._problem, paths, on, seed))
-    run, costs = Run("auto", threads, seed, shared), []
+    run, costs = policy._run(threads=threads, seed=seed, paths=shared), []
     for volume in volumes:
         opening = Opening.of(program).at(program.state_with({reservoir: volume}))
         costs.append(discounted(program, run_paths(policy, run._replace(opening=opening))))

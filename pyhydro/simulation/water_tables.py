@@ -35,7 +35,8 @@ def tidy_water_values(policy: Policy, opening: Opening) -> pd.DataFrame | None:
 def tabled_lakes(policy: Policy) -> dict[str, int]:
     """By name, from the largest down: the states of those whose tables are not too much work."""
     lakes = policy._ranges.largest_lakes()
-    budget = max(TABLE_SECONDS, policy.training.iterations * sweep_seconds(policy._program) / 4)
+    sweep = sweep_seconds(policy._program, policy._choice.lp_solver)
+    budget = max(TABLE_SECONDS, policy.training.iterations * sweep / 4)
     seconds = np.cumsum([policy._table_seconds(lake) for lake in lakes])
     return {policy._program.states[lake].name: lake for lake in lakes[seconds <= budget]}
 

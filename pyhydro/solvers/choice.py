@@ -1,8 +1,10 @@
 """Chooses a stage solver by name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from pyhydro.cluster import Cluster
 from pyhydro.errors import InputError, suggest
@@ -13,6 +15,30 @@ from pyhydro.solvers.interface import StageSolver
 from pyhydro.solvers.sizes import is_condensed, is_oversized, is_sparse
 
 LpSolver = Literal["auto", "highs"]
+
+
+class Choice(NamedTuple):
+    """How a policy solves the LPs of its own checks, tables and decisions."""
+
+    lp_solver: str = "auto"
+    threads: int | None = None
+
+
+_chosen: ContextVar[Choice] = ContextVar("chosen")
+
+
+@contextmanager
+def choosing(lp_solver: str, threads: int | None) -> Iterator[None]:
+    """For all that a command trains or loads, down to a policy that a case file names."""
+    token = _chosen.set(Choice(lp_solver, threads))
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
+
+
+def chosen() -> Choice:
+    return _chosen.get(Choice())
 
 
 def check_lp_solver(name: str) -> None:

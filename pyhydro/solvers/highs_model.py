@@ -1,14 +1,19 @@
 """One LP held in HiGHS, solved with retries."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from numpy.typing import NDArray
 
 from pyhydro.arrays import Floats
-from pyhydro.parallel import on_own_thread
+from pyhydro.parallel import is_abandoned, on_own_thread
 from pyhydro.program.extensive import LinearProgram
 
 Status = highspy.HighsModelStatus
+
+LONG_SOLVE_ENTRIES = 20_000
+"""From this size, an LP looks for Ctrl-C at each pivot. A smaller one is soon done anyway."""
 
 _USUAL = {
     "presolve": "off",
@@ -49,7 +54,20 @@ def new_model(lp: LinearProgram) -> highspy.Highs:
     highs.addRows(
         len(starts), lp.row_lower, lp.row_upper, matrix.nnz, starts, matrix.indices, matrix.data
     )
+    if matrix.nnz >= LONG_SOLVE_ENTRIES:
+        highs.cbSimplexInterrupt.subscribe(_stop_if_abandoned)
+        highs.cbIpmInterrupt.subscribe(_stop_if_abandoned)
     return highs
+
+
+def _stop_if_abandoned(event: Any) -> None:
+    event.interrupt(is_abandoned())
+
+
+def _run(highs: highspy.Highs) -> None:
+    highs.run()
+    if is_abandoned():
+        raise KeyboardInterrupt
 
 
 def _most_pivots(lp: LinearProgram) -> int:
@@ -68,7 +86,7 @@ def optimize(highs: highspy.Highs, may_be_infeasible: bool = False) -> Status:
 
 
 def _optimize(highs: highspy.Highs, may_be_infeasible: bool) -> Status:
-    highs.run()
+    _run(highs)
     status = highs.getModelStatus()
     if may_be_infeasible and status == Status.kInfeasible:
         return status
@@ -77,7 +95,7 @@ def _optimize(highs: highspy.Highs, may_be_infeasible: bool) -> Status:
             break
         highs.clearSolver()
         _configure(highs, options)
-        highs.run()
+        _run(highs)
         status = highs.getModelStatus()
         _configure(highs, _USUAL)
     return status
@@ -93,7 +111,9 @@ def optimize_whole(highs: highspy.Highs, columns: NDArray[np.int32]) -> Floats |
 
     set_kind(highspy.HighsVarType.kInteger)
     _configure(highs, _MIXED_INTEGER)
-    on_own_thread(highs.run)
+    highs.cbMipInterrupt.subscribe(_stop_if_abandoned)
+    on_own_thread(lambda: _run(highs))
+    highs.cbMipInterrupt.unsubscribe(_stop_if_abandoned)
     is_solved = highs.getModelStatus() == Status.kOptimal
     solution = np.array(highs.getSolution().col_value) if is_solved else None
     set_kind(highspy.HighsVarType.kContinuous)

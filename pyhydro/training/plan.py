@@ -188,7 +188,7 @@ def make_plan(
     if is_large:
         growth = GROWTH_FOR_MANY_LAKES if has_many_lakes else Rounds.growth
         plan.rounds = None if forward_passes else Rounds(program, growth=growth)
-        plan.selection = Selection(program, cuts, Team(threads))
+        plan.selection = Selection(program, cuts, Team(threads), log.lp_solver)
     if program.risk_averse and samplers is None:
         plan.importance = Importance(log)
     if program.repeat:

@@ -46,7 +46,7 @@ class SampledOutcomes:
     def __post_init__(self) -> None:
         program = self.log.program
         self.sweeps = {
-            sweep.stage: SampledSweep(program, sweep, self.planes)
+            sweep.stage: SampledSweep(program, sweep, self.planes, self.log.lp_solver)
             for sweep in sweeps_of(program)[1:]
             if self._suits(program, sweep.stage)
         }
@@ -91,10 +91,12 @@ class SampledOutcomes:
 
 
 class SampledSweep:
-    def __init__(self, program: Program, sweep: Sweep, planes: int) -> None:
-        from pyhydro.solvers.simplex import envelope  # It loads Numba.
+    def __init__(
+        self, program: Program, sweep: Sweep, planes: int, lp_solver: str = "auto"
+    ) -> None:
+        from pyhydro.solvers.simplex import envelope, uncompiled  # They load Numba.
 
-        self.kernels = envelope
+        self.kernels = uncompiled if lp_solver == "highs" else envelope
         self._sweep, lp, sizes = sweep, program.stages[sweep.stage], np.array(sweep.sizes)
         self.outcomes_a_node = float(sizes.mean())
         room = max(planes, 3 * sizes.max())

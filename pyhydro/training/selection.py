@@ -34,6 +34,7 @@ class Selection:
     program: Program
     cuts: Sequence[Cuts]
     team: Team
+    lp_solver: str = "auto"
     _: KW_ONLY
     least_cuts: int = 300
     """Smaller pools are left alone: their scans are cheap, and every cut may count."""
@@ -68,9 +69,10 @@ class Selection:
         has_seen_enough = own.seen >= self.least_witnesses * len(cuts.count)
         if not has_seen_enough or cuts.most <= max(self.least_cuts, self.growth * own.kept):
             return
-        # Imported here because it loads Numba.
-        from pyhydro.solvers.simplex.prune import keep_highest
+        # Imported here because they load Numba.
+        from pyhydro.solvers.simplex import prune, uncompiled
 
+        keep_highest = (uncompiled if self.lp_solver == "highs" else prune).keep_highest
         nodes, states = np.concatenate(own.nodes), np.vstack(own.states)
         order = np.argsort(nodes, kind="stable")
         by_node = np.split(order, np.searchsorted(nodes[order], np.arange(1, len(cuts.count))))

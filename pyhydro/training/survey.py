@@ -9,7 +9,7 @@ from pyhydro.arrays import Bools, Floats
 from pyhydro.errors import InfeasibleError
 from pyhydro.parallel import one_blas_thread
 from pyhydro.program.program import Program
-from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.choice import Choice, stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.training.audit import Cells, Surveyor
@@ -35,10 +35,12 @@ class Survey(NamedTuple):
     """The share of the cells that the audit itself moved."""
 
 
-def survey_cuts(program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: Cells) -> Survey:
+def survey_cuts(
+    program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: Cells, choice: Choice
+) -> Survey:
     """For cuts that lie below the cost-to-go, so that more of them can only improve it."""
-    surveyor = Surveyor(program, stage_solver(program, threads=None), ranges)
-    paths = max(_paths(program), len(cells.stores))
+    surveyor = Surveyor(program, stage_solver(program, *choice), ranges)
+    paths = max(_paths(program, choice.lp_solver), len(cells.stores))
     with one_blas_thread():
         audit = surveyor.audit(cuts, cells, paths, np.random.default_rng(0))
     assert audit is not None
@@ -46,10 +48,15 @@ def survey_cuts(program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: C
 
 
 def survey_refined(
-    program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: Cells, before: Floats
+    program: Program,
+    ranges: Ranges,
+    cuts: Sequence[Cuts],
+    cells: Cells,
+    before: Floats,
+    choice: Choice,
 ) -> Survey:
     """For cells that training has audited: those that have moved since `before` that are marked."""
-    surveyor = Surveyor(program, stage_solver(program, threads=None), ranges)
+    surveyor = Surveyor(program, stage_solver(program, *choice), ranges)
     with one_blas_thread():
         audit = surveyor.compared(before, surveyor.water_values(cuts, cells), cells)
     return _marked(surveyor.completed(cuts, cells, audit.after), audit.moved(), ranges, cells)
@@ -74,9 +81,9 @@ def _with_neighbours(marks: Bools, cells: Cells, width: float) -> Bools:
 
 
 def survey_futures(
-    program: Program, ranges: Ranges, futures: Sequence[Future], cells: Cells
+    program: Program, ranges: Ranges, futures: Sequence[Future], cells: Cells, choice: Choice
 ) -> Survey:
-    surveyor = Surveyor(program, stage_solver(program, threads=None), ranges)
+    surveyor = Surveyor(program, stage_solver(program, *choice), ranges)
     with one_blas_thread():
         values = surveyor.water_values(futures, cells)
     return Survey(surveyor.completed(futures, cells, values), None)
@@ -89,25 +96,34 @@ def survey_optimum(program: Program, ranges: Ranges, decide: Decider, cells: Cel
     return Survey(values, np.zeros(values.shape, bool))
 
 
-def survey_seconds(program: Program, cells: int) -> float:
+def survey_seconds(program: Program, cells: int, lp_solver: str) -> float:
     """With many states, an LP at a scattered one starts far from its optimum."""
     scattering = 1 + min(len(program.states) / 100, 2)
-    return (2 * cells + max(_paths(program), cells)) * sweep_seconds(program) * scattering
+    return (
+        (2 * cells + max(_paths(program, lp_solver), cells))
+        * sweep_seconds(program, lp_solver)
+        * scattering
+    )
 
 
 def retrained_values(
-    program: Program, ranges: Ranges, cuts: Sequence[Cuts], stage: int, problem: Batch
+    program: Program,
+    ranges: Ranges,
+    cuts: Sequence[Cuts],
+    stage: int,
+    problem: Batch,
+    choice: Choice,
 ) -> Floats | None:
     """A decision's water values as they are, and after more training from there: two rows."""
-    solver = stage_solver(program, threads=None)
+    solver = stage_solver(program, *choice)
     states = problem.states.copy()
     states[:, ranges.stores] += ranges.nudges[ranges.stores]  # Both must be on one side of a kink.
     problem = problem._replace(states=states)
     now = solver.attempt(stage, cuts[stage], problem, Want.DECISION)
     if stage + 1 == len(cuts) or len(now.infeasible):
         return None
-    affordable = int(MOST_DECISION_SECONDS / 2 / sweep_seconds(program))
-    paths = max(min(_paths(program) // 3, affordable), 1)
+    affordable = int(MOST_DECISION_SECONDS / 2 / sweep_seconds(program, choice.lp_solver))
+    paths = max(min(_paths(program, choice.lp_solver) // 3, affordable), 1)
     surveyor = Surveyor(program, solver, ranges)
     with one_blas_thread():
         future = surveyor.retrained(
@@ -117,8 +133,8 @@ def retrained_values(
     return -np.vstack([now.slopes, then.slopes + (np.nan if len(then.infeasible) else 0.0)])
 
 
-def _paths(program: Program) -> int:
-    return int(np.clip(AUDIT_SECONDS / sweep_seconds(program), LEAST_PATHS, MOST_PATHS))
+def _paths(program: Program, lp_solver: str) -> int:
+    return int(np.clip(AUDIT_SECONDS / sweep_seconds(program, lp_solver), LEAST_PATHS, MOST_PATHS))
 
 
 class _AsSolver:

@@ -32,7 +32,7 @@ class EmbeddedBackend:
             load_solver(program, settings.lp_solver, progress)
             plan = self.plan(monitor.log, cuts, settings)
             monitor.log.plan = plan.record()
-            if plan.sampled_outcomes is not None:
+            if plan.sampled_outcomes is not None and settings.lp_solver != "highs":
                 warm_up()
             with one_blas_thread():
                 monitor.start()

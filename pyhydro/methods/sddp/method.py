@@ -7,14 +7,14 @@ from typing import Literal
 from pyhydro.case import Case
 from pyhydro.cluster import ClusterLostError, Scheduler
 from pyhydro.errors import InputError, SolveError, suggest
-from pyhydro.files import FilePath
+from pyhydro.files import FilePath, check_writable
 from pyhydro.methods.method import SolverOptions
 from pyhydro.methods.sddp.backend import Backend, Settings, Trained
 from pyhydro.methods.sddp.checkpoint import Checkpoint
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
 from pyhydro.methods.sddp.forward import process_paths
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
-from pyhydro.methods.sddp.monitor import TrainingMonitor
+from pyhydro.methods.sddp.monitor import INTERRUPTED, TrainingMonitor
 from pyhydro.methods.sddp.resumption import starting_point
 from pyhydro.options import check_count, check_positive, check_share
 from pyhydro.policy.cut_policy import CutPolicy
@@ -131,7 +131,9 @@ class SDDP(SolverOptions):
         Returns:
             The policy, with its bound in `training`.
         """
-        source, program, cuts, earlier, head_start = starting_point(case, resume, warm_start)
+        source, program, cuts, earlier, head_start = starting_point(
+            case, resume, warm_start, self.lp_solver
+        )
         backend = self._backend()
         settings = Settings(
             self.seed,
@@ -148,7 +150,7 @@ class SDDP(SolverOptions):
 
         def policy_from(trained: Trained, stop: Stop) -> Policy:
             training = _record(log, earlier, trained, stop, backend.name, self.seed)
-            return CutPolicy(source, program, training, trained.cuts)
+            return CutPolicy(source, program, training, trained.cuts, self._choice)
 
         def so_far() -> Policy:
             unfinished = Stop("checkpoint", "This was saved while training went on.")
@@ -157,6 +159,7 @@ class SDDP(SolverOptions):
         checkpoint = None
         if self.checkpoint is not None:
             check_policy_path(self.checkpoint)
+            check_writable(self.checkpoint)
             checkpoint = Checkpoint(self.checkpoint, so_far, self.checkpoint_seconds)
         review = Review(Convergence(self._goals(program)), self.seed, self.threads)
         monitor = TrainingMonitor(log, self._rules(earlier, log), review, progress, checkpoint)
@@ -175,7 +178,8 @@ class SDDP(SolverOptions):
             policy = policy_from(trained, monitor.stop)
             if checkpoint is not None:
                 checkpoint.save_last(policy)
-        return policy
+        # A signal during the last save must not go unnoticed.
+        return policy_from(trained, INTERRUPTED) if monitor.is_interrupted else policy
 
     def _backend(self) -> Backend:
         if hasattr(self.backend, "train"):

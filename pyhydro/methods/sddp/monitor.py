@@ -35,15 +35,15 @@ class TrainingMonitor:
         """It is kept, and not raised, so that the back end ends in its usual way."""
         self.current_cuts: CurrentCuts = list
         self._start: float | None = None
-        self._interrupted = False
+        self.is_interrupted = False
 
     def start(self) -> None:
         self._start = time.perf_counter() - max(self.log.seconds, default=0.0)
 
     def interrupt(self) -> None:
-        if self._interrupted or self._start is None:
+        if self.is_interrupted or self._start is None:
             raise KeyboardInterrupt
-        self._interrupted = True
+        self.is_interrupted = True
 
     def affordable(self, iterations: int) -> int:
         log, room = self.log, math.inf
@@ -64,7 +64,7 @@ class TrainingMonitor:
             rule.earlier + rule.seconds for rule in self._rules if isinstance(rule, TimeLimit)
         ]
         elapsed = time.perf_counter() - self._start
-        return self._interrupted or elapsed > min(limits, default=math.inf)
+        return self.is_interrupted or elapsed > min(limits, default=math.inf)
 
     def record_slopes(self, iterations: int, slopes: Floats) -> None:
         self.log.slopes[iterations] = slopes
@@ -83,10 +83,11 @@ class TrainingMonitor:
             for k in range(log.iterations - log.latest, log.iterations):
                 self._progress(Progress(k + 1, log.seconds[k], log.bounds[k]))
         try:
-            self.stop = INTERRUPTED if self._interrupted else self._first_stop(cuts)
+            stop = None if self.is_interrupted else self._first_stop(cuts)
         except BoundError as error:
             self.error = error
             return True
+        self.stop = INTERRUPTED if self.is_interrupted else stop  # The checks take time too.
         if self.stop is None and self._checkpoint is not None:
             self._start += self._checkpoint.save_if_due()
         return self.stop is not None

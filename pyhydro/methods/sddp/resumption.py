@@ -54,13 +54,13 @@ class StartingPoint(NamedTuple):
 
 
 def starting_point(
-    problem: Case | Program, resume: Policy | None, warm_start: Policy | None = None
+    problem: Case | Program, resume: Policy | None, warm_start: Policy | None, lp_solver: str
 ) -> StartingPoint:
     if resume is not None and warm_start is not None:
         raise InputError("resume and warm_start are both given. Give one of them.")
     if resume is None:
         case, program = case_and_program(problem)
-        ahead = None if warm_start is None else head_start(warm_start, case, program)
+        ahead = None if warm_start is None else head_start(warm_start, case, program, lp_solver)
         return StartingPoint(case, program, empty_cuts(program), _NOTHING, ahead)
     if not isinstance(resume, Policy):
         raise InputError("resume takes a policy. For a file, give load_policy(path).")
@@ -71,7 +71,7 @@ def starting_point(
     if isinstance(problem, Case) and resume.case is not None:
         problem = _with_its_dates(_with_its_water_balance(problem, resume.case), resume.case)
     if changes := changes_since(resume, problem):
-        return _from_another_start(problem, resume, changes)
+        return _from_another_start(problem, resume, changes, lp_solver)
     # The policy's own lattice and fit stand, so that its cuts keep their nodes.
     case, cuts = resume.case, copy.deepcopy(resume._cut_pools())
     if isinstance(problem, Case) and resume.case is not None:
@@ -80,7 +80,7 @@ def starting_point(
 
 
 def _from_another_start(
-    problem: Case | Program, resume: Policy, changes: list[Difference]
+    problem: Case | Program, resume: Policy, changes: list[Difference], lp_solver: str
 ) -> StartingPoint:
     """Cuts depend only on the stages after the first. Whether those are the same is tested."""
     others = [change for change in changes if not _is_of_the_start(change)]
@@ -103,7 +103,7 @@ def _from_another_start(
         PyhydroWarning,
         stacklevel=4,
     )
-    return starting_point(problem, None, resume)
+    return starting_point(problem, None, resume, lp_solver)
 
 
 def _is_of_the_start(change: Difference) -> bool:

@@ -31,7 +31,9 @@ LEAST_PATHS = 10
 PATHS_A_STATE, CENTRING_STEPS = 4, 4
 
 
-def head_start(policy: Policy, case: Case | None, program: Program) -> HeadStart | None:
+def head_start(
+    policy: Policy, case: Case | None, program: Program, lp_solver: str
+) -> HeadStart | None:
     if not isinstance(policy, CutPolicy):
         raise InputError(
             "warm_start takes a policy by SDDP, the hull or quadratic ADP. For a file, give "
@@ -47,7 +49,7 @@ def head_start(policy: Policy, case: Case | None, program: Program) -> HeadStart
         )
         return None
     paths = max(min(int(SHARE * policy.training.iterations), Rounds(program).largest), LEAST_PATHS)
-    return HeadStart(paths, partial(_trial_states, policy, program, stages))
+    return HeadStart(paths, partial(_trial_states, policy, program, stages, lp_solver))
 
 
 def _aligned_stages(policy: Policy, case: Case | None, program: Program) -> Ints | None:
@@ -73,7 +75,12 @@ def _shared_states(old: Program, new: Program) -> tuple[Ints, Ints]:
 
 
 def _trial_states(
-    policy: CutPolicy, program: Program, stages: Ints, paths: int, rng: np.random.Generator
+    policy: CutPolicy,
+    program: Program,
+    stages: Ints,
+    lp_solver: str,
+    paths: int,
+    rng: np.random.Generator,
 ) -> Floats:
     """Where the earlier policy goes from today's storage, as far as the new limits allow."""
     old, ranges = policy._program, Ranges(program)
@@ -82,16 +89,18 @@ def _trial_states(
     state = opening.state.copy()
     state[before] = program.initial[now]
     state = np.minimum(state, np.maximum(policy._ranges.highest, old.initial))
-    visited = _visited(policy, opening.at(state), paths, rng)
+    visited = _visited(policy, opening.at(state), lp_solver, paths, rng)
     states = np.array([np.tile(ranges.held(t), (paths, 1)) for t in range(len(stages))])
     states[:, :, now] = visited[stages - first][:, :, before]
     return np.array([np.clip(own, *program.opening_range(t)) for t, own in enumerate(states)])
 
 
-def _visited(policy: CutPolicy, opening: Opening, paths: int, rng: np.random.Generator) -> Floats:
+def _visited(
+    policy: CutPolicy, opening: Opening, lp_solver: str, paths: int, rng: np.random.Generator
+) -> Floats:
     """Typical opening states of each stage from there, and then closing states of the last one."""
     program, many, typical = policy._program, PATHS_A_STATE * paths, []
-    decide = training_decider(stage_solver(program), policy._cuts)
+    decide = training_decider(stage_solver(program, lp_solver), policy._cuts)
     uniforms = stratified(program, many, rng)
     nodes = rng.choice(len(opening.chances), many, p=opening.chances)
     start = Position(nodes, np.tile(opening.state, (many, 1)))

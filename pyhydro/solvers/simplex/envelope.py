@@ -85,7 +85,7 @@ def _fill_tangents(
 
 @step
 def _remember(envelope: Envelope, node: int, batch: Batch, solved: Tangents, item: int) -> None:
-    place, intercept = _free_place(envelope, node), solved.objective[item]
+    place, intercept = free_place(envelope, node), solved.objective[item]
     for k in range(batch.states.shape[1]):
         envelope.planes[node, 1 + k, place] = solved.by_state[item, k]
         intercept -= solved.by_state[item, k] * batch.states[item, k]
@@ -101,7 +101,7 @@ def _remember(envelope: Envelope, node: int, batch: Batch, solved: Tangents, ite
 
 
 @step
-def _free_place(envelope: Envelope, node: int) -> int:
+def free_place(envelope: Envelope, node: int) -> int:
     is_recent, place = envelope.is_recent[node], envelope.hand[node]
     while is_recent[place]:
         is_recent[place], place = False, (place + 1) % len(is_recent)
