@@ -1,25 +1,53 @@
 """Starts the command line, as `pyhydro` or as `python -m pyhydro`."""
 
+import _thread
 import argparse
+import os
 import signal
 import sys
+import threading
+from typing import Any
 
-from pyhydro.errors import PyhydroError
+from pyhydro.errors import INTERRUPTED_STATUS, PyhydroError
 from pyhydro.methods.sddp.julia import runtime
+
+_BLAS_THREADS = "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
 
 
 def main() -> None:
-    # While libraries load there is nothing to save, and an exception would be a long traceback.
-    if is_usual := signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signals = [x for x in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(x) != signal.SIG_IGN]
+    _handle(signals, _exit_at_once)
+    # Our own threads share out the work. BLAS would start more, beyond any --threads.
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
     _start_julia_if_asked(sys.argv[1:])
     from pyhydro.cli import main as run
 
-    if is_usual:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL:  # So that files are tidied up.
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-    run()
+    sys.unraisablehook = _repeat_a_lost_interrupt
+    try:
+        _handle(signals, signal.default_int_handler)  # So that files are tidied up.
+        run()
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED_STATUS)
+    finally:
+        _handle(signals, _exit_at_once)
+
+
+def _handle(signals: list[signal.Signals], handler: Any) -> None:
+    for number in signals:
+        signal.signal(number, handler)
+
+
+def _exit_at_once(*_: object) -> None:
+    """While libraries load or unload there is nothing to save, and they would print tracebacks."""
+    os._exit(INTERRUPTED_STATUS)
+
+
+def _repeat_a_lost_interrupt(unraisable: Any) -> None:
+    """Python drops one that lands in a callback, and Numba's compiler makes many of those."""
+    if issubclass(unraisable.exc_type, KeyboardInterrupt):
+        threading.Timer(0.01, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(unraisable)
 
 
 def _start_julia_if_asked(words: list[str]) -> None:

@@ -3,6 +3,9 @@
 from collections.abc import Iterable
 from difflib import get_close_matches
 
+INTERRUPTED_STATUS = 130
+"""Of the command line, after Ctrl-C or SIGTERM."""
+
 
 class PyhydroError(Exception):
     """The base of every error that pyhydro raises on purpose."""

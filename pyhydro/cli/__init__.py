@@ -12,9 +12,9 @@ from pyhydro.cli.export import export
 from pyhydro.cli.fit import fit
 from pyhydro.cli.history import history
 from pyhydro.cli.new import new
-from pyhydro.cli.output import tolerate_narrow_encodings
 from pyhydro.cli.simulate import simulate
 from pyhydro.cli.solve import solve
+from pyhydro.cli.streams import prepare_streams
 
 app = typer.Typer(
     add_completion=False,
@@ -42,10 +42,11 @@ def _root(
 ) -> None:
     """Schedule hydropower under uncertainty.
 
-    The exit status is 0 on success, 2 for bad input and 1 for a failure to solve.
+    The exit status is 0 on success, 2 for bad input, 1 for a failure to solve, and 130 after
+    Ctrl-C or SIGTERM.
     """
 
 
 def main() -> None:
-    tolerate_narrow_encodings()
+    prepare_streams()
     app(prog_name="pyhydro")

@@ -13,7 +13,7 @@ from pyhydro.cli.idle import warn_of_idle_parts
 from pyhydro.cli.methods import chosen_backend, configure, read_guides
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.output import print_json, print_lines
-from pyhydro.cli.problems import reporting_problems
+from pyhydro.cli.problems import exit_if_interrupted, reporting_problems
 from pyhydro.cli.progress import training_bar, waiting_bar
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.problems import read_problem
@@ -22,6 +22,7 @@ from pyhydro.policy.physics import check_method
 from pyhydro.program.program import Program
 from pyhydro.simulation.simulator import draw_paths
 from pyhydro.simulation.variants import check_comparable, expects_otherwise, warn_of_shared_paths
+from pyhydro.solvers.choice import choosing
 from pyhydro.system.declaration import located
 
 
@@ -68,7 +69,7 @@ def compare(
 
     Differences are against the first.
     """
-    with reporting_problems():
+    with reporting_problems(), choosing(lp_solver.value, threads):
         problems = {
             source: read_problem(source, stages, equivalents_after, shedding_cost)
             for source in sources
@@ -116,6 +117,7 @@ def compare(
             print_json(summarize_comparison(table, "cases" if len(problems) > 1 else "methods"))
         else:
             print_lines(describe_comparison(policies, table, are_variants=len(problems) > 1))
+    exit_if_interrupted(*policies.values())
 
 
 def _method_names(

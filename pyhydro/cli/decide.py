@@ -10,6 +10,7 @@ import typer
 from pyhydro.case import Case
 from pyhydro.cli import options, pairs
 from pyhydro.cli.bids import describe_bids
+from pyhydro.cli.options import LpSolverName
 from pyhydro.cli.output import print_json, print_lines, tabulated
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.display import number, some_names
@@ -22,6 +23,7 @@ from pyhydro.policy.start import Start
 from pyhydro.policy.wording import Scope
 from pyhydro.simulation import outline
 from pyhydro.simulation.totals import largest_reservoirs
+from pyhydro.solvers.choice import choosing
 
 
 def decide(
@@ -54,12 +56,14 @@ def decide(
     weather_year: Annotated[
         int | None, typer.Option(metavar="YEAR", help="The past year whose weather it has.")
     ] = None,
+    lp_solver: options.LpSolver = LpSolverName.AUTO,
+    threads: options.Threads = None,
 ) -> None:
     """Decide one stage with a saved policy: its dispatch and its water values.
 
     A flag overrides the table.
     """
-    with reporting_problems():
+    with reporting_problems(), choosing(lp_solver.value, threads):
         policy = load_policy(file)
         if (case := policy.case) is None:
             raise InputError("this policy has no case, and so no plants to dispatch. Simulate it.")

@@ -51,8 +51,11 @@ def finish(
             simulation = simulate(policy, paths, detail=detail, start=start, **shared)
     with waiting_bar("Checking the policy"):
         result: Any = (summarize if as_json else describe)(policy, simulation)
-    (print_json if as_json else print_lines)(result)
+    try:
+        if out is not None:
+            with waiting_bar("Writing"):
+                report = write_findings(out, policy, simulation, settings)
+    finally:  # The files come first, but one that fails does not cost the printed result.
+        (print_json if as_json else print_lines)(result)
     if out is not None:
-        with waiting_bar("Writing"):
-            report = write_findings(out, policy, simulation, settings)
         notify(f"Wrote the report {report}, with the tables beside it.")

@@ -62,12 +62,16 @@ def fit(
         with waiting_bar("Fitting"):
             table = compare_models(subject, step and step.value)  # type: ignore[arg-type]
             price = _price_fit(subject)
-        if as_json:
-            print_json(model_scores.summarize_models(table) | ({"price": price} if price else {}))
-        else:
-            print_lines([*_describe(table), *_describe_price(price)])
+        try:
+            if out is not None:
+                model_scores.write_model_scores(out, table)
+        finally:  # As in `finish`.
+            if as_json:
+                summary = model_scores.summarize_models(table)
+                print_json(summary | ({"price": price} if price else {}))
+            else:
+                print_lines([*_describe(table), *_describe_price(price)])
         if out is not None:
-            model_scores.write_model_scores(out, table)
             notify(f"Wrote the plot {out / model_scores.PLOT}, with the table beside it.")
 
 

@@ -1,9 +1,7 @@
 """Writing to the terminal. Results go to standard output, and all else to standard error."""
 
-import io
 import json
 import re
-import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -50,9 +48,3 @@ def tabulated(rows: Sequence[Sequence[str]]) -> list[str]:
         figures = "".join(f"  {gap}{cell}" for gap, cell in zip(gaps[1:], row[1:], strict=True))
         lines.append(f"{row[0]}{gaps[0]}{figures}".rstrip())
     return lines
-
-
-def tolerate_narrow_encodings() -> None:
-    """Escape the characters that the terminal lacks, where Python would raise an error."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")

@@ -9,11 +9,11 @@ import typer
 
 from pyhydro.cli.output import notify
 from pyhydro.cli.progress import logging_long_work
-from pyhydro.errors import InputError, PyhydroError, PyhydroWarning
+from pyhydro.errors import INTERRUPTED_STATUS, InputError, PyhydroError, PyhydroWarning
+from pyhydro.policy.policy import Policy
 
 FAILED = 1
 BAD_INPUT = 2
-INTERRUPTED = 130
 
 
 @contextmanager
@@ -32,12 +32,18 @@ def reporting_problems() -> Iterator[None]:
             _fail("out of memory. Use fewer stages, iterations or simulated paths.", FAILED)
         except OSError as error:
             if error.filename is None:
-                raise  # Not about a file. Typer ends quietly on a closed pipe.
+                raise  # Not about a file.
             _fail(f"{error.filename}: {error.strerror}.", BAD_INPUT)
         except BaseException as error:
             if _is_interrupt(error):
-                _fail("interrupted.", INTERRUPTED)
+                _fail("interrupted.", INTERRUPTED_STATUS)
             raise
+
+
+def exit_if_interrupted(*policies: Policy) -> None:
+    """After their results, so that a script can tell those from a finished run's."""
+    if any(policy.training.stop == "interrupted" for policy in policies):
+        raise typer.Exit(INTERRUPTED_STATUS)
 
 
 def _is_interrupt(error: BaseException | None) -> bool:

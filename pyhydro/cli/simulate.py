@@ -8,12 +8,13 @@ from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.options import LpSolverName, SourceName
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.errors import InputError
-from pyhydro.io.folder_swap import making_way
+from pyhydro.io.folder_swap import making_way, owning
 from pyhydro.io.policies import load_policy, policy_path
 from pyhydro.io.result_folder import POLICY
 from pyhydro.io.results import table_names
 from pyhydro.policy.start import Start
 from pyhydro.simulation.simulator import draw_paths
+from pyhydro.solvers.choice import choosing
 from pyhydro.uncertainty.lattices.paths import Paths
 
 
@@ -39,7 +40,7 @@ def simulate(
 
     With --stage, --date or --storage, the simulation starts from there.
     """
-    with reporting_problems(), ExitStack() as stack:
+    with reporting_problems(), choosing(lp_solver.value, threads), ExitStack() as stack:
         policy = load_policy(file)
         flags = pairs.volumes(storage), in_transit, recent, last_output
         start = start_from_flags(policy.case, stage, date, *flags)
@@ -53,6 +54,7 @@ def simulate(
         physics = simulated_program(policy._problem, policy.training.method, paths, detailed)
         tables = table_names(policy.case, (physics or policy._scope).tables, simulated=paths > 0)
         if out is not None:
+            stack.enter_context(owning(out))
             stack.enter_context(making_way(out, tables, keep=policy_path(file)))
             if not (out / POLICY).exists():
                 policy.save(out / POLICY)

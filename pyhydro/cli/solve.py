@@ -9,10 +9,10 @@ from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.idle import warn_of_idle_parts
 from pyhydro.cli.methods import chosen_backend, configure, read_guides
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
-from pyhydro.cli.problems import reporting_problems
+from pyhydro.cli.problems import exit_if_interrupted, reporting_problems
 from pyhydro.cli.progress import training_bar
 from pyhydro.errors import InputError
-from pyhydro.io.folder_swap import making_way
+from pyhydro.io.folder_swap import making_way, owning
 from pyhydro.io.policies import load_policy, policy_path
 from pyhydro.io.problems import read_problem
 from pyhydro.io.result_folder import POLICY
@@ -22,6 +22,7 @@ from pyhydro.methods.sddp.resumption import changes_since
 from pyhydro.policy.policy import Policy
 from pyhydro.program.formulation import formulate
 from pyhydro.simulation.simulator import draw_paths
+from pyhydro.solvers.choice import choosing
 
 
 def solve(
@@ -58,7 +59,7 @@ def solve(
     SDDP stops at the first of --iterations, --time-limit and --gap that is reached, and by
     itself where none is given. Ctrl-C or SIGTERM ends the training and keeps the policy so far.
     """
-    with reporting_problems(), ExitStack() as stack:
+    with reporting_problems(), choosing(lp_solver.value, threads), ExitStack() as stack:
         chosen = chosen_backend(backend, julia_solver, julia_attributes)
         own: dict[str, object] = {"backend": chosen, "iterations": iterations, "gap": gap}
         own |= {"time_limit": time_limit, "levels": levels, "samples": samples, "forward": forward}
@@ -83,6 +84,7 @@ def solve(
             tables = table_names(declared, (physics or program).tables, simulated=paths > 0)
             goes_on = resume is not None and not changes_since(earlier["resume"], case)
             keep = policy_path(resume) if resume and goes_on else None
+            stack.enter_context(owning(out))
             stack.enter_context(making_way(out, tables, keep))
         with training_bar(iterations, time_limit, case) as report:
             policy = trainer.train(case, progress=report, **earlier)
@@ -102,6 +104,7 @@ def solve(
             settings |= {"backend": chosen.name, "julia_solver": chosen.solver}
             settings |= {"julia_attributes": julia_attributes}
         finish(policy, futures, settings, out, as_json)
+    exit_if_interrupted(policy)
 
 
 def _earlier_policy(method: MethodName, **paths: Path | None) -> dict[str, Policy]:

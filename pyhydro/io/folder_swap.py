@@ -1,24 +1,60 @@
 """Replaces one run's results by another's, so that a folder never has some files of each."""
 
+import errno
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from pyhydro.errors import InputError
-from pyhydro.files import FilePath, move
+from pyhydro.files import FilePath, check_writable, move
 from pyhydro.io.result_folder import POLICY, SUMMARY, checked_folder, own_findings
 
 Moves = list[tuple[Path, Path]]
+LOCK = ".pyhydro.lock"
 
 
 @contextmanager
-def making_way(
-    folder: FilePath, tables: Iterable[str], keep: FilePath | None = None
-) -> Iterator[Path]:
-    """Sets an earlier run's files aside while a new run writes its own.
+def owning(folder: FilePath) -> Iterator[Path]:
+    """Makes the folder, tries writing to it, and keeps other runs out.
+
+    The lock is the operating system's, so it ends with its process, however that ends.
+    """
+    path = Path(folder)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path} cannot be used as a folder: {error.strerror}.") from None
+    with draft_folder(path) as draft:
+        check_writable(draft / POLICY)
+    lock = FileLock(path / LOCK, timeout=0)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"another run is writing to {path}. Wait until it ends, or choose another folder."
+        ) from None
+    except OSError as error:
+        if error.errno not in (errno.ENOLCK, errno.ENOTSUP):  # Some network disks have no locks.
+            raise InputError(
+                f"{path / LOCK} cannot be opened: {error.strerror}. If no other run is writing "
+                "there, delete it."
+            ) from None
+    try:
+        yield path
+    finally:
+        with suppress(OSError):  # Windows refuses, and there the release removes it.
+            (path / LOCK).unlink()
+        lock.release()
+
+
+@contextmanager
+def making_way(folder: Path, tables: Iterable[str], keep: FilePath | None = None) -> Iterator[Path]:
+    """Sets an earlier run's files aside while the run that owns the folder writes its own.
 
     Its policy is renamed, unless that is the file to `keep`, and the rest is deleted at the end. If
     the new run fails, all is put back; or, once that has saved a policy, left in a subfolder.
@@ -46,14 +82,18 @@ def making_way(
 @contextmanager
 def draft_folder(folder: Path) -> Iterator[Path]:
     """In which files are written whole before any takes its place."""
+    # Not from tempfile, whose folders on Windows make their files the owner's alone.
+    draft = folder / f".results.{secrets.token_hex(4)}.part"
     try:
-        draft = tempfile.TemporaryDirectory(
-            ".part", ".results.", folder, ignore_cleanup_errors=True
-        )
+        draft.mkdir()
     except OSError as error:
-        raise InputError(f"{folder} cannot be written to: {error.strerror}.") from None
-    with draft as name:
-        yield Path(name)
+        raise InputError(
+            f"{folder} cannot be written to: {error.strerror}. Choose another folder."
+        ) from None
+    try:
+        yield draft
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
 
 
 def move_in(draft: Path, folder: Path) -> None:

@@ -1,16 +1,17 @@
 """A comparison of inflow models, as plain data and as files."""
 
-import io
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from pyhydro.errors import InputError
-from pyhydro.files import atomic_file, check_replaceable, starts_like, write_text
+from pyhydro.files import atomic_file, check_replaceable, check_writable, starts_like, write_text
 from pyhydro.io.tidy import to_csv
 from pyhydro.report import plot
+from pyhydro.report.canvas import png
 
 TABLE, PLOT = "model_scores.csv", "model_scores.png"
 
@@ -30,17 +31,14 @@ def prepare_folder(folder: Path) -> None:
     )
     check_replaceable(folder / PLOT, "a plot of scores", lambda _: (folder / TABLE).exists())
     folder.mkdir(parents=True, exist_ok=True)
+    check_writable(folder / TABLE)
 
 
 def write_model_scores(folder: Path, table: pd.DataFrame) -> None:
     """Every statistic of every series and model, and the plot."""
-    from matplotlib.figure import Figure
-
     scores = {name: table.attrs["scores"][name].table for name in table.index}
     whole = pd.concat(scores, names=["model"]).rename(columns={"model": "process"})
     write_text(folder / TABLE, to_csv(whole.reset_index()))
-    figure, image = Figure((7.5, 1.4 + 0.32 * len(table)), layout="constrained"), io.BytesIO()
-    plot.model_scores(table, ax=figure.subplots())
-    figure.savefig(image, format="png", dpi=130, metadata={"Software": None})
+    image = png(partial(plot.model_scores, table), (7.5, 1.4 + 0.32 * len(table)), 130)
     with atomic_file(folder / PLOT) as file:
-        file.write(image.getvalue())
+        file.write(image)

@@ -47,10 +47,9 @@ _OPENINGS[REPORT] = (
 
 
 def checked_folder(folder: FilePath, tables: Iterable[str]) -> Path:
-    """Makes the folder, and checks that a run with these tables would replace no user's file."""
+    """Checks that a run with these tables would replace no user's file."""
     path = Path(folder)
     try:
-        path.mkdir(parents=True, exist_ok=True)
         _refuse_to_replace(path, [POLICY, *_findings(tables)])
     except OSError as error:
         raise InputError(f"{path} cannot be used as a folder: {error.strerror}.") from None

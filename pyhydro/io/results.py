@@ -8,7 +8,7 @@ from typing import Any
 from pyhydro._version import __version__
 from pyhydro.case import Case
 from pyhydro.files import FilePath, write_text
-from pyhydro.io.folder_swap import draft_folder, making_way, move_in
+from pyhydro.io.folder_swap import draft_folder, making_way, move_in, owning
 from pyhydro.io.result_folder import POLICY, REPORT, SUMMARY, WORKBOOK, checked_folder, checksums_of
 from pyhydro.io.summary import summarize
 from pyhydro.io.tidy import tidy_names, tidy_tables, to_csv
@@ -29,7 +29,8 @@ def write_results(
 ) -> Path:
     """Writes the policy, tables, workbook, summary and report.
 
-    It raises InputError, and writes nothing, if that would replace a file that is not pyhydro's.
+    It raises InputError, and writes nothing, if that would replace a file that is not pyhydro's,
+    or if another run is writing to the folder.
 
     Args:
         folder: It is made if it does not exist.
@@ -44,8 +45,7 @@ def write_results(
     tables = table_names(
         policy.case, (simulation or policy)._scope.tables, simulation is not None, detailed
     )
-    path = checked_folder(folder, tables)
-    with draft_folder(path) as draft:
+    with owning(folder) as path, draft_folder(checked_folder(path, tables)) as draft:
         policy.save(draft / POLICY)
         _write_findings(draft, policy, simulation, settings)
         with making_way(path, tables):

@@ -1,5 +1,6 @@
 """Locked files, signals and crashes cost no training, and mix no results."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -118,23 +119,6 @@ def test_sigterm_saves(tmp_path):
     assert signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
 
 
-@ON_POSIX
-@pytest.mark.parametrize("module", ["numpy", "numba"])
-def test_ctrl_c_while_a_library_loads_gives_no_traceback(module):
-    script = f"""
-import runpy, signal, sys
-signal.signal(signal.SIGINT, signal.default_int_handler)
-def interrupt(event, arguments):
-    if event == "import" and arguments[0] == "{module}":
-        signal.raise_signal(signal.SIGINT)
-sys.addaudithook(interrupt)
-sys.argv[1:] = ["solve", "tutorial"]
-runpy.run_module("pyhydro", run_name="__main__")
-"""
-    finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert finished.returncode in (130, -signal.SIGINT) and "Traceback" not in finished.stderr
-
-
 @pytest.mark.parametrize(
     ("step", "line"),
     [("solve.draw_paths", "lattice"), ("finish.simulate", "Simulating")],
@@ -154,3 +138,100 @@ def test_long_work_logs_without_a_terminal(monkeypatch, step, line):
     monkeypatch.setattr(progress, "LINE_SECONDS", 0.01)
     monkeypatch.setattr(progress, "notify", lambda text: line in text and logged.set())
     assert CliRunner().invoke(app, ["solve", "tutorial"]).exit_code == 0
+
+
+@pytest.fixture
+def untrainable(monkeypatch):
+    def fail(*_, **__):
+        pytest.fail("the work began")
+
+    monkeypatch.setattr("pyhydro.methods.sddp.embedded.EmbeddedBackend.train", fail)
+    monkeypatch.setattr(sys.modules["pyhydro.cli.fit"], "compare_models", fail)
+
+
+@pytest.mark.parametrize("command", ["solve tutorial", "fit producer"])
+def test_a_read_only_folder_is_refused_before_the_work(run, monkeypatch, untrainable, command):
+    def guarded(method):
+        def call(path, *arguments, **keys):
+            if "shut" in path.parts[:-1]:
+                raise OSError(errno.EROFS, "Read-only file system", str(path))
+            return method(path, *arguments, **keys)
+
+        return call
+
+    Path("shut").mkdir()
+    for name in ("open", "mkdir"):  # Root may write anywhere, whatever the permissions.
+        monkeypatch.setattr(Path, name, guarded(getattr(Path, name)))
+    result = run(*command.split(), "--out", "shut")
+    assert result.exit_code == 2 and "shut" in result.stderr and "Read-only" in result.stderr
+
+
+def test_a_checkpoint_that_cannot_be_written_is_refused_before_training(untrainable, tmp_path):
+    with pytest.raises(ph.InputError, match="folder that does not exist"):
+        train(tmp_path / "missing" / "p.npz")
+
+
+def test_the_result_is_printed_though_its_files_fail(run, monkeypatch, quick_report):
+    def fail(path, *_):
+        raise OSError(errno.ENOSPC, "No space left on device", str(path))
+
+    monkeypatch.setattr("pyhydro.io.results.write_workbook", fail)
+    result = run("solve", "tutorial", "--out", "out")
+    assert result.exit_code == 2 and "463.5" in result.stdout and "No space" in result.stderr
+
+
+OWNER = """
+import sys
+from pyhydro.io.folder_swap import owning
+with owning("out"):
+    print(flush=True)
+    sys.stdin.read()
+"""
+
+
+def test_one_run_owns_a_folder_until_it_ends_or_is_killed(run, quick_report):
+    policy = ph.SDDP().train(ph.read_case("tutorial"))
+    ph.write_results("out", policy)
+    before, pipes = contents(Path("out")), {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", OWNER], **pipes) as owner:
+        assert owner.stdout.readline()
+        for command in ("solve tutorial", "simulate out"):
+            result = run(*command.split(), "--out", "out")
+            assert result.exit_code == 2 and "another run is writing to out" in result.stderr
+        with pytest.raises(ph.InputError, match="another run"):
+            ph.write_results("out", policy)
+        assert all(Path("out", name).read_bytes() == own for name, own in before.items())
+        owner.kill()
+    assert run("solve", "tutorial", "--out", "out").exit_code == 0
+    assert not list(Path("out").glob(".*"))
+
+
+def test_a_run_owns_its_folder_while_it_trains(run, monkeypatch, quick_report):
+    train = ph.SDDP.train
+
+    def meddling(method, case, progress):
+        policy = train(method, case, progress)
+        with pytest.raises(ph.InputError, match="another run"):
+            ph.write_results("out", policy)
+        return policy
+
+    monkeypatch.setattr(ph.SDDP, "train", meddling)
+    assert run("solve", "tutorial", "--out", "out").exit_code == 0
+
+
+@ON_POSIX
+def test_files_are_drafted_with_their_folders_permissions(monkeypatch, tmp_path):
+    """On Windows a file keeps those of the folder in which it was made."""
+    modes, before = [], os.umask(0o022)
+
+    def note_modes(*_):
+        modes.extend(draft.stat().st_mode & 0o777 for draft in tmp_path.glob(".*.part"))
+        return ""
+
+    monkeypatch.setattr("pyhydro.report.html.render_report", note_modes)
+    try:
+        ph.write_results(tmp_path, ph.SDDP().train(ph.read_case("tutorial")))
+    finally:
+        os.umask(before)
+    assert modes == [0o755]
+    assert {file.stat().st_mode & 0o777 for file in tmp_path.iterdir()} == {0o644}

@@ -1,8 +1,6 @@
-import os
+import json
 import re
 import signal
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -117,23 +115,16 @@ def test_names_are_printed_as_written(run):
     assert "[/red] :smile:" in result.stdout
 
 
-def test_a_terminal_that_lacks_a_character_gets_its_escape(run):
-    case = edited_tutorial('"lake"', '"Rincón"')
-    options = "--lp-solver", "highs", "--simulate", "0"
-    command = [sys.executable, "-m", "pyhydro", "solve", case, *options]
-    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "ascii"})
-    assert b"Rinc\\xf3n" in printed
-
-
-def test_ctrl_c_keeps_the_policy_so_far(run_json, monkeypatch, ctrl_c):
+def test_ctrl_c_keeps_the_policy_so_far(run, monkeypatch, ctrl_c):
     def interrupt(progress):
         if progress.iteration == 3:
             signal.raise_signal(signal.SIGINT)
 
     train = ph.SDDP.train
     monkeypatch.setattr(ph.SDDP, "train", lambda self, case, progress: train(self, case, interrupt))
-    result = run_json("solve", "tutorial", "--iterations", 100)
-    assert (result["stop"], result["iterations"]) == ("interrupted", 3)
+    ended = run("solve", "tutorial", "--iterations", 100, "--json")
+    result = json.loads(ended.stdout)
+    assert (ended.exit_code, result["stop"], result["iterations"]) == (130, "interrupted", 3)
 
 
 @pytest.mark.parametrize(
