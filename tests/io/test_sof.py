@@ -1,6 +1,7 @@
 import copy
 import gzip
 import json
+import math
 import warnings
 
 import jsonschema
@@ -150,6 +151,48 @@ def read(document, folder):
 def test_a_graph_with_skips_ends_and_different_subproblems(method, tmp_path):
     profit = 10 * (-1 + 0.2 * 2 + 0.3 * 2 * 0.5 * 3 + 0.4 * 3)
     assert method.train(read(GRAPH, tmp_path)).objective == pytest.approx(profit)
+
+
+def vector(kind, terms, **more):
+    scalar = {"variable": "stock", "coefficient": 2}
+    return {"type": kind, terms: [{"output_index": 1, "scalar_term": scalar}], **more}
+
+
+VARIABLES = {"type": "VectorOfVariables", "variables": ["stock", "sale"]}
+PRODUCT = {"variable_1": "rate", "variable_2": "stock", "coefficient": 1}
+
+
+@pytest.mark.parametrize(
+    ("function", "domain", "bought"),
+    [
+        (VARIABLES, {"type": "Reals", "dimension": 2}, 10),
+        (VARIABLES, {"type": "HyperRectangle", "lower": [0, 0], "upper": [7, math.inf]}, 7),
+        (
+            vector("VectorAffineFunction", "terms", constants=[1]),
+            {"type": "HyperRectangle", "lower": [-math.inf], "upper": [13]},
+            6,
+        ),
+        ({"type": "Variable", "name": "stock"}, {"type": "Parameter", "value": 3}, 3),
+        (
+            vector(
+                "VectorQuadraticFunction",
+                "affine_terms",
+                constants=[-12],
+                quadratic_terms=[{"output_index": 1, "scalar_term": PRODUCT}],
+            ),
+            {"type": "Nonpositives", "dimension": 1},
+            2,
+        ),
+    ],
+)
+def test_every_linear_set_is_read(function, domain, bought, tmp_path):
+    document = copy.deepcopy(GRAPH)
+    model = document["subproblems"]["buy"]["subproblem"]
+    rate = {"type": "Variable", "name": "rate"}
+    model["variables"].append({"name": "rate"})
+    model["constraints"].append({"function": rate, "set": {"type": "Parameter", "value": 4}})
+    model["constraints"].append({"function": function, "set": domain})
+    assert ph.Exact().train(read(document, tmp_path)).objective == pytest.approx(1.5 * bought)
 
 
 def test_an_even_chance_of_ending_is_a_discount(tmp_path):

@@ -21,7 +21,12 @@ _SIDES = {
     "EqualTo": [(EQUAL, "value")],
     "Interval": [(AT_LEAST, "lower"), (AT_MOST, "upper")],
 }
-_CONES = {"Nonnegatives": AT_LEAST, "Nonpositives": AT_MOST, "Zeros": EQUAL}
+_CONES = {"Nonnegatives": [AT_LEAST], "Nonpositives": [AT_MOST], "Zeros": [EQUAL], "Reals": []}
+_NO_BOUND = (AT_LEAST, -math.inf), (AT_MOST, math.inf)
+_VECTOR_TERMS = {
+    "VectorAffineFunction": ["terms"],
+    "VectorQuadraticFunction": ["affine_terms", "quadratic_terms"],
+}
 
 
 class Shape(NamedTuple):
@@ -60,6 +65,9 @@ class Subproblem:
         self.random = list(data.get("random_variables", []))
         self._incoming = {pairs[name]["in"]: state for state, name in enumerate(states)}
         declared = [variable["name"] for variable in model["variables"]]
+        # A realization or an opening state takes the place of a parameter's own value.
+        parameters = _parameters(model["constraints"]).items()
+        self._parameters = {name: x for name, x in parameters if name not in self._incoming}
         # The last column is fixed at 1, and carries the objective's constant.
         self._columns = {
             name: j for j, name in enumerate([*(n for n in declared if n not in self.random), ""])
@@ -71,7 +79,11 @@ class Subproblem:
         self._lower, self._upper = (np.full(len(self._columns), side) for side in (-np.inf, np.inf))
         self._lower[-1] = self._upper[-1] = 1.0
         self._rows: list[tuple[Polynomial, int, float]] = []
-        for constraint in model["constraints"]:
+        for name in self._parameters.keys() - self.random:
+            self._lower[self._column(name)] = self._upper[self._column(name)] = self._parameters[
+                name
+            ]
+        for constraint in (x for x in model["constraints"] if x["set"]["type"] != "Parameter"):
             for row in _scalar_rows(constraint["function"], constraint["set"]):
                 self._add(*row)
 
@@ -89,7 +101,7 @@ class Subproblem:
     def instance(self, support: Mapping[str, float]) -> Instance:
         if missing := [name for name in self.random if name not in support]:
             raise InputError(f'a realization gives no value for "{missing[0]}". Add it.')
-        known = {name: number(support[name]) for name in self.random}
+        known = self._parameters | {name: number(support[name]) for name in self.random}
         cost = np.zeros(len(self._columns))
         for name, value in _linear(self._objective, known).items():
             cost[self._column(name)] += self.sense * value
@@ -131,18 +143,45 @@ class Subproblem:
             self._upper[j] = min(self._upper[j], bound)
 
 
+def _parameters(constraints: list[Json]) -> dict[str, float]:
+    """Variables that stand for constants, and so may multiply others."""
+    own = (x for x in constraints if x["set"]["type"] == "Parameter")
+    return {x["function"]["name"]: number(x["set"]["value"]) for x in own}
+
+
 def _scalar_rows(function: Json, domain: Json) -> list[tuple[Polynomial, int, float]]:
     kind = domain["type"]
     if kind in _SIDES:
-        return [(_polynomial(function), sense, number(domain[key])) for sense, key in _SIDES[kind]]
-    if kind in _CONES and function["type"] == "VectorOfVariables":
-        return [([(1.0, (name,))], _CONES[kind], 0.0) for name in function["variables"]]
-    if kind in _CONES and function["type"] == "VectorAffineFunction":
-        rows: list[Polynomial] = [[(number(constant), ())] for constant in function["constants"]]
-        for term in function["terms"]:
-            rows[term["output_index"] - 1] += _linear_terms([term["scalar_term"]])
-        return [(row, _CONES[kind], 0.0) for row in rows]
-    raise InputError(f'a constraint of the kind "{kind}" is not linear. Only LPs can be solved.')
+        rows = [(_polynomial(function), sense, domain[key]) for sense, key in _SIDES[kind]]
+    elif kind in _CONES:
+        rows = [(row, sense, 0.0) for row in _polynomials(function) for sense in _CONES[kind]]
+    elif kind == "HyperRectangle":
+        rows = [
+            (row, sense, bound)
+            for sense, key in _SIDES["Interval"]
+            for row, bound in zip(_polynomials(function), domain[key], strict=True)
+        ]
+    else:
+        raise InputError(
+            f'a constraint of the kind "{kind}" is not linear. Only LPs can be solved.'
+        )
+    return [(row, sense, number(x)) for row, sense, x in rows if (sense, x) not in _NO_BOUND]
+
+
+def _polynomials(function: Json) -> list[Polynomial]:
+    """The entries of a vector."""
+    kind = function["type"]
+    if kind == "VectorOfVariables":
+        return [[(1.0, (name,))] for name in function["variables"]]
+    if kind not in _VECTOR_TERMS:
+        raise InputError(f'a function of the kind "{kind}" is not linear. Only LPs can be solved.')
+    constants = enumerate(function["constants"], 1)
+    rows: dict[int, Polynomial] = {index: [(number(x), ())] for index, x in constants}
+    for key in _VECTOR_TERMS[kind]:
+        read = _quadratic_terms if key == "quadratic_terms" else _linear_terms
+        for term in function[key]:
+            rows[term["output_index"]] += read([term["scalar_term"]])
+    return list(rows.values())
 
 
 def _polynomial(function: Json) -> Polynomial:
@@ -153,16 +192,14 @@ def _polynomial(function: Json) -> Polynomial:
         return [(number(function["constant"]), ()), *_linear_terms(function["terms"])]
     if kind != "ScalarQuadraticFunction":
         raise InputError(f'a function of the kind "{kind}" is not linear. Only LPs can be solved.')
-    terms: Polynomial = [
-        (number(function["constant"]), ()),
-        *_linear_terms(function["affine_terms"]),
-    ]
-    for term in function["quadratic_terms"]:
-        names = term["variable_1"], term["variable_2"]
-        # The format writes ½ x'Qx, so a square's coefficient counts half.
-        share = 0.5 if names[0] == names[1] else 1.0
-        terms.append((share * number(term["coefficient"]), names))
-    return terms
+    linear = [(number(function["constant"]), ()), *_linear_terms(function["affine_terms"])]
+    return linear + _quadratic_terms(function["quadratic_terms"])
+
+
+def _quadratic_terms(terms: list[Json]) -> Polynomial:
+    """The format writes ½ x'Qx, so a square's coefficient counts half."""
+    pairs = [(number(x["coefficient"]), (x["variable_1"], x["variable_2"])) for x in terms]
+    return [(value / 2 if names[0] == names[1] else value, names) for value, names in pairs]
 
 
 def _linear_terms(terms: list[Json]) -> Polynomial:
