@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import DAY, Floats
 from pyhydro.case import Case
 from pyhydro.display import number
 from pyhydro.errors import InputError, PyhydroWarning, suggest
@@ -182,8 +182,8 @@ def _stage_that_ends(case: Case, instant: float, snapshot: Any) -> int:
     edges, days = stage_hours(horizon), horizon.edges()
     if not 0 < instant < edges[-1] + SAME_INSTANT:
         raise InputError(
-            f"the window ends with {snapshot}, but the policy covers {days[0]} to {days[-1] - 1}. "
-            "Train it on these dates."
+            f"the window ends with {snapshot}, but the policy covers {days[0]} to "
+            f"{days[-1] - DAY}. Train it on these dates."
         )
     stage = int(np.searchsorted(edges, instant - SAME_INSTANT))
     if edges[stage] - instant > SAME_INSTANT:
