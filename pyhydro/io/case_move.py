@@ -99,10 +99,13 @@ def _warn_of_old_volumes(merged: Table, own: Table, source: str) -> None:
     """Who gives some stores' volumes on a new day has likely forgotten the others'."""
     kinds = "reservoir", "stock"
     given = {
-        (kind, x.get("name")) for kind in kinds for x in _tables(own.get(kind)) if "initial" in x
+        (kind, str(x.get("name")))
+        for kind in kinds
+        for x in _tables(own.get(kind))
+        if "initial" in x
     }
     stores = [(kind, x) for kind in kinds for x in _tables(merged.get(kind)) if x.get("max") != 0]
-    old = [str(x.get("name")) for kind, x in stores if (kind, x.get("name")) not in given]
+    old = [str(x.get("name")) for kind, x in stores if (kind, str(x.get("name"))) not in given]
     if given and old:
         warnings.warn(
             f"{source}: {some_names(old)}: the start has moved, but initial is still the base's. "

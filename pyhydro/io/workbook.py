@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pyhydro.archives import ZIP_DAMAGE
 from pyhydro.files import atomic_file
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.wording import in_currency, objective_of, proven_bounds
@@ -50,9 +51,12 @@ def write_workbook(
 def is_own_workbook(file: Path) -> bool:
     """A spreadsheet that saves it again puts its user's name there too."""
     try:
-        with zipfile.ZipFile(file) as archive, archive.open("docProps/core.xml") as part:
-            properties = part.read(10_000)
-    except (KeyError, OSError, zipfile.BadZipFile):
+        with zipfile.ZipFile(file) as archive:
+            if "docProps/core.xml" not in archive.namelist():
+                return False
+            with archive.open("docProps/core.xml") as part:
+                properties = part.read(10_000)
+    except ZIP_DAMAGE:
         return False
     return f">{CREATOR}</dc:creator>".encode() in properties and b"lastModifiedBy" not in properties
 

@@ -4,12 +4,13 @@ import hashlib
 import json
 import math
 import zipfile
-import zlib
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
+from pyhydro.archives import ZIP_DAMAGE
 from pyhydro.errors import InputError
 from pyhydro.files import FilePath, atomic_file, check_replaceable
 
@@ -21,6 +22,9 @@ _ARRAY = "$array"
 
 class DamageError(Exception):
     """What was read is not what a writer leaves."""
+
+
+_DAMAGE: tuple[type[Exception], ...] = (*ZIP_DAMAGE, DamageError, KeyError)
 
 
 def write_archive(path: FilePath, document: Any) -> None:
@@ -59,7 +63,9 @@ def is_policy(file: Path) -> bool:
     try:
         with zipfile.ZipFile(file) as archive:
             return DOCUMENT in archive.namelist()
-    except zipfile.BadZipFile:
+    except PermissionError:
+        raise
+    except ZIP_DAMAGE:
         return False
 
 
@@ -85,16 +91,7 @@ def read_archive(path: FilePath) -> Any:
             return json.loads(archive.read(DOCUMENT), object_hook=restore)
     except InputError:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        DamageError,
-        EOFError,
-        OSError,
-        KeyError,
-        RuntimeError,
-        ValueError,
-    ):
+    except _DAMAGE:
         raise InputError(
             f"{path} is cut short or damaged, or is not a pyhydro policy. Copy it again, or give "
             "a file from policy.save."
@@ -111,7 +108,10 @@ def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     """Numbers only, so no pickle, and no more of them than the member really holds."""
     with archive.open(name) as member:
         np.lib.format.read_magic(member)
-        shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(member)
+        try:
+            shape, is_fortran, dtype = np.lib.format.read_array_header_1_0(member)
+        except (SyntaxError, TokenError, TypeError):  # It reads the header as Python.
+            raise DamageError from None
         size = archive.getinfo(name).file_size - member.tell()
         if is_fortran or dtype.str not in ("<f8", "<i8") or 8 * math.prod(shape) != size:
             raise DamageError

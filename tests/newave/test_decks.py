@@ -15,6 +15,7 @@ from pyhydro.policy_file.differences import differences
 from pyhydro.simulation import planning
 from pyhydro.simulation.key_figures import key_figures
 from pyhydro.simulation.totals import totals_by_bus
+from tests import fuzzing
 from tests.cli.conftest import run, run_json  # noqa: F401
 from tests.newave.deck import FILES, HIDR, general, natural_flows, write_deck
 
@@ -246,3 +247,18 @@ def test_the_published_deck_agrees_with_an_independent_reading(shared):
     assert any("of 100,518 MW installed" in note for note in case.notes)
     two_stages = simplified(case, ph.read_case(shared / "cases/brazil_plants.toml", stages=2))
     assert ph.Exact().train(two_stages).objective == pytest.approx(482_273_008.19, rel=0.01)
+
+
+@pytest.mark.parametrize("method", fuzzing.METHODS)
+def test_a_damaged_zip_of_any_compression(method, tmp_path):
+    file = tmp_path / "deck.zip"
+    file.write_bytes(fuzzing.zipped(fuzzing.deck_members(tmp_path), method))
+    fuzzing.spoil(file, "DGER.DAT")
+    with pytest.raises(ph.InputError, match=r"DGER\.DAT cannot be unpacked"):
+        ph.read_case(file)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", [fuzzing.deck, fuzzing.deck_zip])
+def test_random_damage_gives_a_case_or_an_input_error(kind, request, tmp_path):
+    fuzzing.refusals(kind, 6, request.config.getoption("--shift-seeds"), tmp_path)

@@ -3,11 +3,11 @@
 import csv
 import os
 import zipfile
-import zlib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path, PurePosixPath
 
+from pyhydro.archives import ZIP_DAMAGE
 from pyhydro.errors import InputError
 from pyhydro.text import decode, read_bytes
 
@@ -113,7 +113,9 @@ def _in_zip(path: Path) -> dict[str, Callable[[], bytes]]:
             named = {x.filename.replace("\\", "/"): x for x in archive.infolist()}
     except FileNotFoundError:
         raise InputError("the file does not exist. Check its name and folder.") from None
-    except zipfile.BadZipFile:
+    except PermissionError as error:
+        raise InputError(f"the file cannot be read: {error.strerror}.") from None
+    except ZIP_DAMAGE:
         raise InputError("this is no zip, or it is cut short. Download it again.") from None
     members = {PurePosixPath(name): x for name, x in named.items() if not name.endswith("/")}
     homes = sorted({name.parent for name in members if name.name.lower() in _SIGNS})
@@ -137,7 +139,7 @@ def _unpacked(path: Path, member: zipfile.ZipInfo) -> bytes:
     try:
         with zipfile.ZipFile(path) as archive:
             return archive.read(member)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
+    except ZIP_DAMAGE:
         raise InputError(
             f"{member.filename} cannot be unpacked. Download the zip again, or unpack it yourself."
         ) from None

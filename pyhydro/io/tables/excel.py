@@ -2,14 +2,13 @@
 
 import io
 import re
-import struct
 import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from pyhydro.archives import ZIP_DAMAGE
 from pyhydro.errors import InputError, suggest
 from pyhydro.io.tables import cells, layout
 from pyhydro.io.tables.advice import literal
@@ -18,8 +17,7 @@ from pyhydro.io.tables.notes import Notes
 MAX_UNPACKED_BYTES = 500_000_000
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Neither library has an error of its own for every damaged file. XML errors are SyntaxErrors.
-_DAMAGE = (zipfile.BadZipFile, zlib.error, struct.error, EOFError, OSError, SyntaxError)
-_BAD_CONTENT = (ArithmeticError, AssertionError, LookupError, TypeError, ValueError)
+_BAD_CONTENT = (ArithmeticError, AssertionError, LookupError, SyntaxError, TypeError, ValueError)
 # A formula's cell and its saved value. One that gives text may well have saved none.
 _FORMULA = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f\b(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v>([^<]*)</v>)?'
@@ -47,7 +45,7 @@ def read_sheet(
         sheets = _read_old(data, name) if is_old else _read_new(data, name, shows_percent)
     except InputError:
         raise
-    except _DAMAGE + _BAD_CONTENT as error:
+    except ZIP_DAMAGE + _BAD_CONTENT as error:
         raise _unreadable() from error
     dated = [title for title, (sheet, _) in sheets.items() if layout.is_dated(sheet)]
     if len(dated) > 1:
