@@ -13,10 +13,12 @@ from pyhydro.methods.practice.value_table import Worth
 from pyhydro.methods.practice.water_values import TablePolicy
 from pyhydro.methods.rolling.foresight import ForesightPolicy
 from pyhydro.methods.rolling.reoptimization import RollingPolicy
+from pyhydro.options import check_count
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import training_from
 from pyhydro.policy_file.document import reading_policy
+from pyhydro.trees.tree import check_fan_size
 from pyhydro.uncertainty.models.own_process import LostProcess
 
 
@@ -39,6 +41,9 @@ def load_policy(path: FilePath, *, process: Any = None) -> Policy:
         if rule["kind"] == "cost-to-go":
             return CutPolicy(*parts, rule["stages"])
         if rule["kind"] == "rolling":
+            if rule["samples"] is not None:
+                check_count("samples", rule["samples"])
+                check_fan_size(program, rule["samples"])
             if rule.get("foresees", rule["scenarios"] == "process") and isinstance(
                 lost := case and case._model, LostProcess
             ):

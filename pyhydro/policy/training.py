@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
+
+from pydantic import TypeAdapter
 
 from pyhydro.training.log import AuditedTables, PlanRecord, PolicyCost
 
@@ -66,7 +69,10 @@ class Training:
 
 
 def training_from(record: dict[str, Any]) -> Training:
-    """The reverse of `dataclasses.asdict`, after JSON has made lists of the tuples."""
-    keys: dict[str, Any] = {"history": [tuple(pair) for pair in record["history"]]}
-    keys["_cost"] = record.get("_cost") and PolicyCost(*record["_cost"])
-    return Training(**record | keys)
+    """The reverse of `dataclasses.asdict` and JSON. A value of the wrong type is a ValueError."""
+    return _adapter().validate_python(record)
+
+
+@cache
+def _adapter() -> TypeAdapter[Training]:
+    return TypeAdapter(Training)

@@ -1,5 +1,7 @@
 """A damaged file gives a result or an InputError. `--shift-seeds` tries other damage."""
 
+import json
+
 import pytest
 
 import pyhydro as ph
@@ -59,3 +61,16 @@ def test_a_list_for_a_name_in_a_moved_case(tmp_path):
     text += "[[reservoir]]\nname = []\nmax = 1\ninitial = 0"
     with pytest.raises(ph.InputError, match="name"):
         ph.read_case(fuzzing.written(tmp_path / "case.toml", text))
+
+
+@pytest.mark.parametrize(
+    ("sample", "part", "key"),
+    [("blocks", "training", "lower_bound"), ("rolling", "rule", "samples")],
+)
+def test_a_wrong_type_in_a_policy_is_found_on_loading(sample, part, key, tmp_path):
+    members = fuzzing.members_of((fuzzing.DATA / f"format-1/{sample}.npz").read_bytes())
+    document = json.loads(members["policy.json"])
+    document[part][key] = "x"
+    members["policy.json"] = json.dumps(document)
+    with pytest.raises(ph.InputError, match=r"policy\.npz"):
+        ph.load_policy(fuzzing.written(tmp_path / "policy.npz", fuzzing.zipped(members)))
