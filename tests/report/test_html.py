@@ -9,7 +9,7 @@ import matplotlib
 import pytest
 
 import pyhydro as ph
-from pyhydro.report import facts, html
+from pyhydro.report import canvas, facts, html, style
 from pyhydro.report.html import render_report
 from tests.cases import example
 
@@ -164,7 +164,19 @@ def test_another_policys_simulation_is_refused(valley, awkward):
 def test_the_report_neither_follows_nor_changes_matplotlibs_settings():
     policy = ph.SDDP().train(example("tutorial"))
     usual = render_report(policy)
-    with matplotlib.rc_context({"text.usetex": True, "font.size": 30, "savefig.bbox": "tight"}):
+    own = {"text.usetex": True, "font.family": ["Absent", "serif"], "savefig.bbox": "tight"}
+    with matplotlib.rc_context(own):
         before = matplotlib.rcParams.copy()
         assert render_report(policy) == usual
         assert dict.items(matplotlib.rcParams) == dict.items(before)
+
+
+def test_the_users_font_draws_what_ours_lacks():
+    def title(ax):
+        titles.append(style.plain("\N{SCRIPT SMALL G}"))
+
+    titles = []
+    for family in ("serif", "STIXGeneral"):
+        with matplotlib.rc_context({"font.family": family}):
+            canvas.png(title, (4, 3), 10)
+    assert titles == ["<210A>", "\N{SCRIPT SMALL G}"]
