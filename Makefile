@@ -2,9 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 OLDEST = $(VENV)-oldest
-QUICK_TESTS = tests/io tests/system tests/cli/test_solve.py
+
+# Two environments, because the extras that read other formats need a newer pandas.
+core_EXTRAS = distributed
+core_TESTS = tests/io tests/system tests/cli/test_solve.py tests/cli/test_lost_runs.py \
+	tests/solvers/test_surroundings.py tests/test_cluster.py
 # That one would compile the sparse solver too.
-QUICK_TESTS += -k "not test_dated_tables_and_stochoptformat_survive"
+core_TESTS += -k "not test_dated_tables_and_stochoptformat_survive"
+formats_EXTRAS = newave pypsa
+formats_TESTS = tests/newave/test_decks.py tests/networks -m "not slow"
 
 # `make test SHIFT=1` trains with other seeds, to find tests that pass by luck.
 SHIFT ?= 0
@@ -27,9 +33,11 @@ test-slow: $(VENV)/.installed-dev
 test-julia: $(VENV)/.installed-julia
 	$(BIN)/pytest -p juliacall --julia -m julia --shift-seeds $(SHIFT)
 
-# The quick tests, on the oldest version of each dependency that pyproject.toml allows.
-test-oldest: $(OLDEST)/.installed
-	NUMBA_CACHE_DIR=$(abspath $(OLDEST))/compiled $(OLDEST)/bin/pytest $(QUICK_TESTS) \
+# Some of the tests, on the oldest version of each dependency that pyproject.toml allows.
+test-oldest: test-oldest-core test-oldest-formats
+
+test-oldest-%: $(OLDEST)/%/.installed
+	NUMBA_CACHE_DIR=$(abspath $(<D))/compiled $(<D)/bin/pytest $($*_TESTS) \
 		-W ignore::pyparsing.warnings.PyparsingDeprecationWarning # From old Matplotlib.
 
 lint: $(VENV)/.installed-dev
@@ -58,9 +66,10 @@ $(VENV)/.installed-julia: $(VENV)/.installed-dev
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[julia]"
 	touch $@
 
-$(OLDEST)/.installed: pyproject.toml
-	$(PYTHON) -m venv $(OLDEST)
-	$(PYTHON) .ci/oldest.py > $(OLDEST)/oldest.txt
-	$(OLDEST)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
-		--requirement $(OLDEST)/oldest.txt --editable . hypothesis jsonschema pytest xlwt
+.PRECIOUS: $(OLDEST)/%/.installed
+$(OLDEST)/%/.installed: pyproject.toml .ci/oldest.py
+	$(PYTHON) -m venv $(@D)
+	$(PYTHON) .ci/oldest.py $($*_EXTRAS) > $(@D)/oldest.txt
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--requirement $(@D)/oldest.txt --editable . hypothesis jsonschema pytest xlwt
 	touch $@
