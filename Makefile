@@ -6,7 +6,9 @@ OLDEST = $(VENV)-oldest
 # Two environments, because the extras that read other formats need a newer pandas.
 core_EXTRAS = distributed
 core_TESTS = tests/io tests/system tests/cli/test_solve.py tests/cli/test_lost_runs.py \
-	tests/solvers/test_surroundings.py tests/test_cluster.py
+	tests/solvers/test_surroundings.py \
+	tests/test_cluster.py::test_training_gives_the_local_result \
+	tests/test_cluster.py::test_another_version_on_a_worker_is_refused
 # That one would compile the sparse solver too.
 core_TESTS += -k "not test_dated_tables_and_stochoptformat_survive"
 formats_EXTRAS = newave pypsa

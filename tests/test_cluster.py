@@ -91,6 +91,7 @@ def test_a_worker_killed_in_mid_run_costs_no_result(client, sent):
             killer[0].start()
 
     disturbed = ph.SDDP(iterations=80, scheduler=client).train(lattice_case(), kill_one)
+    client.wait_for_workers(2)  # The later tests need its successor.
     assert min(workers.values()) not in client.run(os.getpid).values()
     assert outcome_of(disturbed) == outcome_of(ph.SDDP(iterations=80).train(lattice_case()))
 
