@@ -5,6 +5,7 @@ import datetime
 import numpy as np
 import pandas as pd
 
+from pyhydro.arrays import DAY
 from pyhydro.case import Case
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
@@ -41,7 +42,7 @@ def _stage_on(case: Case | None, date: datetime.date | str) -> int:
     if horizon.repeat and day >= edges[-1]:
         return _later_stage(horizon, day)
     if not edges[0] <= day < edges[-1]:
-        raise InputError(f"{day} is outside the horizon, {edges[0]} to {edges[-1] - 1}.")
+        raise InputError(f"{day} is outside the horizon, {edges[0]} to {edges[-1] - DAY}.")
     return int(np.searchsorted(edges, day, side="right"))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pyhydro.arrays import Floats
+from pyhydro.arrays import DAY, Floats
 from pyhydro.display import number, some_names
 from pyhydro.errors import InputError, suggest
 from pyhydro.system.components import Reservoir, Stock
@@ -109,7 +109,7 @@ class EndCuts:
         if abs(days - years * DAYS_A_YEAR) > SAME_SEASON * bool(years):
             yield (
                 f"its cuts value the water from {self.day} on, but this horizon's last day is "
-                f"{end - 1}. Take the stage that ends then: leave stage out of a case file, or "
+                f"{end - DAY}. Take the stage that ends then: leave stage out of a case file, or "
                 "give end_value(date=...) in Python."
             )
 
