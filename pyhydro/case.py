@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal, Protocol, get_args
@@ -12,7 +12,7 @@ import numpy as np
 from pyhydro.display import html_card, some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.options import check_count
-from pyhydro.system.declaration import located
+from pyhydro.system.declaration import Declaration, located
 from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.energy import energy_of_series
 from pyhydro.system.equivalents import Equivalents, Grouping, check_groups, grouping
@@ -26,6 +26,7 @@ from pyhydro.system.limits import (
     warn_of_needless_end_values,
     warn_of_reused_tables,
 )
+from pyhydro.system.merging import changed_system, table_of
 from pyhydro.system.moving import Move, moved_lists, moved_system
 from pyhydro.system.odd_changes import warn_of_odd_changes
 from pyhydro.system.risk import Risk
@@ -39,6 +40,7 @@ from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.sources import history_windows, kept, sample_process
 from pyhydro.uncertainty.lattices.weather import WeatherLattice
+from pyhydro.uncertainty.models.changing import changed_model
 from pyhydro.uncertainty.models.explicit import Explicit
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.inflow_process import InflowProcess
@@ -54,6 +56,11 @@ from pyhydro.uncertainty.scores.verdict import Scores
 from pyhydro.uncertainty.weather.attach import own_years, with_weather
 from pyhydro.uncertainty.weather.sources import shapes_of, tables_of
 
+_DECLARED: dict[str, type[Declaration]] = {
+    "horizon": Horizon,
+    "risk": Risk,
+    "equivalents": Equivalents,
+}
 PathSource = Literal["lattice", "process", "history"]
 RANKED_PATHS = 1000
 """So many tell how wet a path of the process is, and so which weather years it takes."""
@@ -70,7 +77,7 @@ class UncertaintyModel(Protocol):
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
 class Case:
-    """All that a method needs to train a policy. `replace` makes a checked variant.
+    """All that a method needs to train a policy. `changed` makes a checked variant.
 
     Args:
         system: The plants, lakes and network.
@@ -177,6 +184,38 @@ class Case:
                 changes = changes | self._moved(move, changes)
             move.warn_of_what_stays(self.source)
         return replace(self, **changes)
+
+    def changed(self, **tables: Any) -> "Case":
+        """A variant, merged as a case file is over its `base`.
+
+        Args:
+            **tables: By the case file's names. A kind of component, such as `reservoir`, takes the
+                keys that change, by name; `{"remove": True}` drops one, and a new name adds one.
+                `horizon`, `risk`, `uncertainty` and `equivalents` take their keys, and `change` a
+                list of dated changes to add. A pandas table stands where a file would.
+
+        Returns:
+            The variant. This case stays as it is.
+
+        Examples:
+            >>> from pyhydro import read_case
+            >>> variant = read_case("tutorial").changed(reservoir={"lake": {"max": 120}})
+            >>> variant.system.reservoirs["lake"].max
+            120.0
+        """
+        _check_tables(tables)
+        source = self.source or "case"
+        keys = {key: x for key, x in tables.items() if key not in (*GROUPS, "change")}
+        with located(source):
+            for key in keys.keys() & _DECLARED.keys():
+                keys[key] = _merged(_DECLARED[key], getattr(self, key), keys[key])
+        own = {kind: x for kind, x in tables.items() if kind not in keys}
+        keys["system"] = changed_system(self.system, own, source) if own else self.system
+        if isinstance(table := keys.get("uncertainty"), Mapping):
+            move = Move.between(self.horizon, keys.get("horizon", self.horizon))
+            with located(source):
+                keys["uncertainty"] = changed_model(self.uncertainty, table_of(table), move)
+        return self.replace(**keys)
 
     def _moved(self, move: Move, changes: dict[str, Any]) -> dict[str, Any]:
         moved: dict[str, Any] = {"horizon": moved_lists(changes["horizon"], [self.horizon], move)}
@@ -398,6 +437,18 @@ class Case:
                 elif self.uncertainty is None:
                     advice = "The case has no uncertainty: add it, or give numbers."
                 raise InputError(f'{part.label}: {key}: series "{name}" does not exist. {advice}')
+
+
+def _check_tables(tables: Mapping[str, Any]) -> None:
+    known = [*GROUPS, "change", *_DECLARED, "uncertainty", "end_value", "name", "notes", "currency"]
+    singular = {group: kind for kind, group in GROUPS.items()}
+    for key in tables.keys() - set(known):
+        raise InputError(f'case: unknown key "{key}". {suggest(singular.get(key, key), known)}')
+
+
+def _merged(declared: type[Declaration], old: Any, new: Any) -> Any:
+    """Keys change the old table. Anything else takes its place."""
+    return (old.replace if old else declared)(**new) if isinstance(new, Mapping) else new
 
 
 def _read_notes(notes: Any) -> tuple[str, ...]:

@@ -20,7 +20,7 @@ from pyhydro.exchange.newave.folder import is_deck
 from pyhydro.exchange.pypsa.document import SNAPSHOTS, network_document
 from pyhydro.exchange.pypsa.library import is_network
 from pyhydro.io.brazil import brazil_document, is_brazil_folder
-from pyhydro.io.case_base import DECK, NETWORK, list_components, over_base
+from pyhydro.io.case_base import DECK, NETWORK, over_base
 from pyhydro.io.case_uncertainty import (
     Table,
     anchor_file,
@@ -39,6 +39,7 @@ from pyhydro.system.end_cuts import EndCuts
 from pyhydro.system.equivalents import Equivalents
 from pyhydro.system.horizon import Horizon, stage_means
 from pyhydro.system.inner import listed, replaced
+from pyhydro.system.merging import list_components
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import DECLARED, GROUPS, System
 from pyhydro.system.values import show

@@ -15,8 +15,7 @@ from pyhydro.system.amounts import AMOUNTS, amount_unit, as_rate
 from pyhydro.system.declaration import located
 from pyhydro.system.values import read_number, show
 from pyhydro.uncertainty.histories.history import History
-from pyhydro.uncertainty.lattices.quantization import LatticeKeys
-from pyhydro.uncertainty.models.catalogue import MODELS
+from pyhydro.uncertainty.models.changing import declared_model, keys_of
 from pyhydro.uncertainty.models.price.joint import Joint
 from pyhydro.uncertainty.models.price.model import SchwartzSmith
 
@@ -62,8 +61,8 @@ def _read_price(table: Any) -> SchwartzSmith:
 
 def _read_model(table: Table, used: Units) -> UncertaintyModel:
     with located("uncertainty"):
-        declared = _model(table)
-        _refuse_unknown(table, _keys_of(declared))
+        declared = declared_model(table)
+        _refuse_unknown(table, keys_of(declared))
     keys = {key: table[key] for key in table if key not in ("model", "history")}
     if "forecast" in keys:
         with located("uncertainty: forecast"):
@@ -113,32 +112,6 @@ def _warn(message: str) -> None:
     warnings.warn(f"uncertainty: {message}", PyhydroWarning, stacklevel=3)
 
 
-def inheritable(base: Table, table: Table) -> Table:
-    """The keys of a base's table that still apply, since a case may change the model."""
-    name = table.get("model")
-    if isinstance(old := base.get("forecast"), dict) and isinstance(table.get("forecast"), dict):
-        own = {key: _still_meant(x, table["forecast"].get(key)) for key, x in old.items()}
-        base = base | {"forecast": own}
-    if "model" in table or "history" in table:  # What the base accepted was another fit.
-        base = {key: value for key, value in base.items() if key != "warn"}
-    if not isinstance(name, str) or name not in MODELS or name == base.get("model"):
-        return base
-    kept = set(_keys_of(MODELS[name]))
-    if "par" in (name, base.get("model")):  # It is on lags by default, where these differ.
-        kept -= {"discretize", *LatticeKeys.model_fields} - {"seed"}
-    elif base.get("discretize") == "lags":
-        kept -= {"outcomes"}
-    return {key: value for key, value in base.items() if key in kept}
-
-
-def _still_meant(inherited: Any, own: Any) -> Any:
-    """A snow pack takes the place of a volume, and the reverse."""
-    if not isinstance(inherited, dict) or not isinstance(own, dict):
-        return inherited
-    replaced = ("volume",) * ("snow" in own) + ("snow", "normal_snow") * ("volume" in own)
-    return {key: value for key, value in inherited.items() if key not in replaced}
-
-
 def anchor_paths(table: Table, folder: Path) -> None:
     """Ties the table's paths to the folder of the file that states them."""
     for key in ("history", "forecast"):
@@ -177,20 +150,6 @@ def resolve(text: str, folder: Path) -> Path:
         )
     path = PureWindowsPath(text).as_posix()
     return folder / (Path(path).expanduser() if path.startswith("~/") else path)
-
-
-def _model(table: Table) -> Any:
-    if "model" not in table:
-        raise InputError(f"model is missing. {suggest('', MODELS)}")
-    name = table["model"]
-    if not isinstance(name, str) or name not in MODELS:
-        raise InputError(f"model {show(name)} does not exist. {suggest(str(name), MODELS)}")
-    return MODELS[name]
-
-
-def _keys_of(declared: Any) -> list[str]:
-    keys = [field.alias or name for name, field in declared.model_fields.items()]
-    return ["model", "price", *keys, *(["history"] if hasattr(declared, "fit") else [])]
 
 
 def _refuse_unknown(table: Table, known: Sequence[str]) -> None:

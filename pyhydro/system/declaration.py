@@ -67,6 +67,35 @@ class Declaration(BaseModel):
         text, heading, examples = inspect.cleandoc(cls.__doc__ or "").partition("Examples:")
         lines = [f"    {name}: {_meaning(field)}" for name, field in cls.model_fields.items()]
         cls.__doc__ = "\n".join([text.strip(), "", "Args:", *lines, "", heading + examples]).strip()
+        cls.__signature__ = cls._plain_signature()
+
+    @classmethod
+    def model_rebuild(cls, **keys: Any) -> bool | None:
+        """Pydantic calls this on first use, and would put its own signature back."""
+        outcome = super().model_rebuild(**keys)
+        cls.__signature__ = cls._plain_signature()
+        return outcome
+
+    @classmethod
+    def _plain_signature(cls) -> inspect.Signature:
+        """The keys and their defaults, without the validators in their types."""
+        fields, kind = cls.model_fields, inspect.Parameter
+        defaults = {
+            name: kind.empty
+            if field.is_required()
+            else field.get_default(call_default_factory=True)
+            for name, field in fields.items()
+        }
+        leading = [
+            kind(x, kind.POSITIONAL_OR_KEYWORD, default=defaults[x]) for x in cls._positional
+        ]
+        others = [
+            kind(x, kind.KEYWORD_ONLY, default=defaults[x])
+            for x in fields
+            if x not in cls._positional
+        ]
+        extra = [kind("values", kind.VAR_KEYWORD)] * (cls.model_config.get("extra") == "allow")
+        return inspect.Signature(leading + others + extra)
 
     def __setattr__(self, key: str, value: Any) -> None:
         if not key.startswith("_"):

@@ -58,8 +58,31 @@ _ON_A_BUS = [group for kind, group in GROUPS.items() if "bus" in DECLARED[kind].
 _MAY_KEEP_RESERVE = ("hydro", "thermal", "renewable", "battery")
 
 
+class Named(tuple[Any, ...]):
+    """Components of one kind, which can be had by name too."""
+
+    __slots__ = ()
+
+    def __getitem__(self, key: Any) -> Any:
+        if not isinstance(key, str):
+            return super().__getitem__(key)
+        names = [part.name for part in self]
+        name = key if key in names else key.replace("->", "→")
+        if names.count(name) > 1:
+            raise InputError(f'several lines are called "{name}". Take one by its place.')
+        if name not in names:
+            raise InputError(f'"{key}" does not exist. {suggest(key, names)}')
+        return super().__getitem__(names.index(name))
+
+    def __contains__(self, item: object) -> bool:
+        return super().__contains__(item) or any(part.name == item for part in self)
+
+
 class System(Declaration):
-    """The plants, reservoirs and network of a study. Each group is stored as a tuple."""
+    """The plants, reservoirs and network of a study.
+
+    Each group is a tuple, whose members can be had by name too: `system.reservoirs["lake"]`.
+    """
 
     kind: ClassVar[str] = "system"
     _positional: ClassVar[tuple[str, ...]] = tuple(GROUPS.values())
@@ -167,6 +190,8 @@ class System(Declaration):
             parts = [with_tables_placed(part, order) for part in getattr(self, group)]
             own = [change for change in self.changes if change._target[0] == kind]
             object.__setattr__(self, group, with_changes(parts, own))
+        for group in GROUPS.values():
+            object.__setattr__(self, group, Named(getattr(self, group)))
         self._check_references()
         self._check_energy_by_bus()
         self._check_cascade()
