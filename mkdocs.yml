@@ -55,6 +55,7 @@ nav:
       - This week's decision, in a notebook: decision.ipynb
   - How to:
       - Model a cascade: cascade.md
+      - Vary a case in a notebook: variants.md
       - Plan a producer's week: weekly.md
       - Bid, hedge and back-test: market.md
       - Dispatch by the hour: hourly.md

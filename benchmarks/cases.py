@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from common import HERE
 
-from pyhydro.io.case_writer import toml_pairs, write_deck
+from pyhydro.io.toml_text import toml_pairs, write_deck
 
 FOLDER = Path(tempfile.mkdtemp())
 atexit.register(shutil.rmtree, FOLDER)

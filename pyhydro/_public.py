@@ -11,6 +11,7 @@ from pyhydro.exchange.sof.export import write_sof
 from pyhydro.exchange.sof.reader import read_sof
 from pyhydro.fitting import compare_models, score
 from pyhydro.io.case_file import read_case
+from pyhydro.io.case_writer import write_case
 from pyhydro.io.history_file import read_history
 from pyhydro.io.policies import load_policy
 from pyhydro.io.results import write_results
@@ -24,8 +25,12 @@ from pyhydro.methods.rolling.foresight import Foresight
 from pyhydro.methods.rolling.reoptimization import STRO, RollingIntrinsic
 from pyhydro.methods.sddp.julia.backend import JuliaBackend
 from pyhydro.methods.sddp.method import SDDP
+from pyhydro.methods.sweep import sweep
+from pyhydro.policy.checks.verdict import Verdict
+from pyhydro.policy.decision import Decision
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.start import Start
+from pyhydro.policy.training import Progress, Training
 from pyhydro.report import plot
 from pyhydro.simulation.comparison import compare
 from pyhydro.simulation.curves import water_value_curve
@@ -82,6 +87,7 @@ __all__ = [
     "Change",
     "Constraint",
     "Contract",
+    "Decision",
     "Deficit",
     "Equivalents",
     "Exact",
@@ -101,6 +107,7 @@ __all__ = [
     "Myopic",
     "Paths",
     "Policy",
+    "Progress",
     "Pump",
     "PyhydroError",
     "PyhydroWarning",
@@ -122,7 +129,9 @@ __all__ = [
     "Stop",
     "System",
     "Thermal",
+    "Training",
     "Variable",
+    "Verdict",
     "WaterValues",
     "WeatherYears",
     "__version__",
@@ -139,8 +148,10 @@ __all__ = [
     "read_sof",
     "score",
     "simulate",
+    "sweep",
     "synthetic_cascade",
     "water_value_curve",
+    "write_case",
     "write_cuts",
     "write_results",
     "write_sof",

@@ -210,9 +210,11 @@ class Case:
             for key in keys.keys() & _DECLARED.keys():
                 keys[key] = _merged(_DECLARED[key], getattr(self, key), keys[key])
         own = {kind: x for kind, x in tables.items() if kind not in keys}
-        keys["system"] = changed_system(self.system, own, source) if own else self.system
+        horizon = keys.get("horizon")
+        move = Move.between(self.horizon, horizon) if isinstance(horizon, Horizon) else None
+        if own:
+            keys["system"] = changed_system(self.system, own, source, move is not None)
         if isinstance(table := keys.get("uncertainty"), Mapping):
-            move = Move.between(self.horizon, keys.get("horizon", self.horizon))
             with located(source):
                 keys["uncertainty"] = changed_model(self.uncertainty, table_of(table), move)
         return self.replace(**keys)

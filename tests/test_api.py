@@ -13,7 +13,15 @@ import pytest
 import pyhydro as ph
 
 PACKAGE = Path(ph.__file__).parent
-MADE_BY_PYHYDRO = {ph.Paths, ph.Policy, ph.Simulation}
+MADE_BY_PYHYDRO = {
+    ph.Paths,
+    ph.Policy,
+    ph.Simulation,
+    ph.Decision,
+    ph.Training,
+    ph.Progress,
+    ph.Verdict,
+}
 """Users give no arguments, or only the first few, to these constructors."""
 
 

@@ -9,7 +9,7 @@ from pyhydro.cases import copy_bundled
 from pyhydro.cli.output import print_lines
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.exchange.newave.folder import is_deck
-from pyhydro.io.case_writer import write_deck
+from pyhydro.io.deck_writer import write_deck
 
 
 def new(

@@ -1,15 +1,14 @@
 """Keeps what a case file inherits on its dates, where the file moves its base's start."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 
-from pyhydro.display import some_names
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError
 from pyhydro.io.case_uncertainty import Table, is_one_file
 from pyhydro.system.declaration import Declaration, located
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.inner import listed
+from pyhydro.system.merging import tables_in, warn_of_old_volumes
 from pyhydro.system.moving import Move
 from pyhydro.system.risk import Risk
 from pyhydro.system.system import DECLARED
@@ -34,9 +33,9 @@ def move_what_is_inherited(merged: Table, base: Table, own: Table, source: str) 
         return
     with located(source):
         for kind, declared in DECLARED.items():
-            given = {declared._label_of(part): part for part in _tables(own.get(kind))}
-            for part in _tables(merged.get(kind)):
-                is_own = any(part is each for each in _tables(own.get(kind)))
+            given = {declared._label_of(part): part for part in tables_in(own.get(kind))}
+            for part in tables_in(merged.get(kind)):
+                is_own = any(part is each for each in tables_in(own.get(kind)))
                 _move(
                     declared,
                     part,
@@ -49,11 +48,7 @@ def move_what_is_inherited(merged: Table, base: Table, own: Table, source: str) 
     if "stage" not in own.get("end_value", {}):  # Without it, the end value follows the date.
         merged.get("end_value", {}).pop("stage", None)
     move.warn_of_what_stays(source)
-    _warn_of_old_volumes(merged, own, source)
-
-
-def _tables(parts: Any) -> list[Table]:
-    return [part for part in parts or () if isinstance(part, dict)]
+    warn_of_old_volumes(merged, own, source)
 
 
 def _inherited(table: Table, own: Table) -> Table:
@@ -93,23 +88,3 @@ def _move_uncertainty(merged: Table, own: Table, move: Move) -> None:
     if "stage" in merged and "stage" not in own:
         model = Explicit(series=merged.get("series", ()), stage=merged["stage"])
         merged["stage"] = moved_stages(model, move)
-
-
-def _warn_of_old_volumes(merged: Table, own: Table, source: str) -> None:
-    """Who gives some stores' volumes on a new day has likely forgotten the others'."""
-    kinds = "reservoir", "stock"
-    given = {
-        (kind, str(x.get("name")))
-        for kind in kinds
-        for x in _tables(own.get(kind))
-        if "initial" in x
-    }
-    stores = [(kind, x) for kind in kinds for x in _tables(merged.get(kind)) if x.get("max") != 0]
-    old = [str(x.get("name")) for kind, x in stores if (kind, str(x.get("name"))) not in given]
-    if given and old:
-        warnings.warn(
-            f"{source}: {some_names(old)}: the start has moved, but initial is still the base's. "
-            "Give that day's volume.",
-            PyhydroWarning,
-            stacklevel=2,
-        )

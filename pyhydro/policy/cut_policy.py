@@ -57,6 +57,7 @@ class CutPolicy(Policy):
         super().__init__(case, program, training)
         self._choice = choice or self._choice
         self._cuts, self._is_sddp = cuts, training.method == "sddp"
+        self._retrained: dict[tuple[object, ...], Any] = {}
         if not self._is_sddp:  # The optimum's prices are not those of an approximation.
             self._tree_price_columns = 0
 
@@ -143,10 +144,13 @@ class CutPolicy(Policy):
         program = self._program
         if not self._is_sddp:
             return
-        values = retrained_values(
-            program, self._ranges, self._cut_pools(), stage, problem, self._choice
-        )
-        if values is None:
+        key = stage, *(x.tobytes() for x in (problem.nodes, problem.values, problem.states))
+        if key not in self._retrained:
+            pools = self._cut_pools()
+            self._retrained[key] = retrained_values(
+                program, self._ranges, pools, stage, problem, self._choice
+            )
+        if (values := self._retrained[key]) is None:
             return
         now, then = values
         if np.isnan(then).any():

@@ -46,6 +46,8 @@ class Decision:
         answer = without_noise(program, stage, answer)
         self.cost = float(answer.cost[0])
         """Of this stage alone."""
+        self.profit = 0.0 - self.cost
+        """The same, with the sign turned."""
         self._tables: dict[str, Any] = {}
         vector = solution_vectors(problem, answer)
         for name, (weights, offset) in program.stages[stage].readouts.items():
@@ -54,6 +56,9 @@ class Decision:
             table = pd.DataFrame(values, pd.RangeIndex(1, blocks + 1, name="block"), list(names))
             self._tables[name] = table if blocks > 1 else table.iloc[0].rename(name)
             self._tables[name].attrs["unit"] = unit
+        if (bought := self._tables.get("purchases")) is not None:
+            self._tables["sales"] = 0.0 - (bought.rename("sales") if bought.ndim == 1 else bought)
+            self._tables["sales"].attrs = dict(bought.attrs)
 
     @cached_property
     def bids(self) -> pd.DataFrame:

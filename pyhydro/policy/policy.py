@@ -131,6 +131,7 @@ class Policy(ABC):
         start: Start | None = None,
         detailed: bool = False,
         weather_year: int | None = None,
+        check: bool = True,
     ) -> Decision:
         """The dispatch and water values of one stage.
 
@@ -150,6 +151,8 @@ class Policy(ABC):
             start: All of those in one.
             detailed: Whether to dispatch under the true physics and rules, as `simulate` can.
             weather_year: The past year whose weather the stage has; by default the mean of all.
+            check: Whether to test the water values by more training, which takes far longer than
+                the decision. Turn it off in a loop.
 
         Returns:
             A `Decision`, with the tables of a simulation.
@@ -188,7 +191,8 @@ class Policy(ABC):
         check_limits(program, now, problem, answer)
         if self.case is not None and now < self.case._stages_by_plant:
             warn_of_broken_rules(self.case, solved, now, own, answer)
-        self._warn_if_unsupported(now, problem)
+        if check:
+            self._warn_if_unsupported(now, problem)
         if self.case is not None and now >= self.case._stages_by_plant:
             message = f"this is no dispatch by plant. {joined_stages(self.case)}"
             warnings.warn(message, PyhydroWarning, stacklevel=2)

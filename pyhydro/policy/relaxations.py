@@ -198,9 +198,10 @@ def warn_of_relaxations(findings: Sequence[str]) -> None:
 def warn_of_broken_rules(
     case: Case, program: Program, stage: int, problem: Batch, answer: Solutions
 ) -> None:
+    if not (rules := [x for x in relaxations_of(case, program) if x.is_rule]):
+        return
     dispatch = Dispatch.of(program, stage, problem, answer)
-    rules = [x for x in relaxations_of(case, program) if x.is_rule and x.measure(dispatch)[0].any()]
-    if rules:
+    if rules := [rule for rule in rules if rule.measure(dispatch)[0].any()]:
         warnings.warn(
             f"this dispatch breaks a rule on the level: {', '.join(x.who for x in rules[:6])}. "
             "Decide with --detailed, or detailed=True, which keeps it.",

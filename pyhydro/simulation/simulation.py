@@ -15,7 +15,7 @@ from pyhydro.policy.relaxations import those_that_matter
 from pyhydro.policy.wording import Scope, joined_stages
 from pyhydro.program.opening import Opening
 from pyhydro.program.rounding import NEGLIGIBLE, ROUNDING, clean_costs, cost_noise
-from pyhydro.simulation import balances
+from pyhydro.simulation import balances, dating
 from pyhydro.simulation import revenue as revenues
 from pyhydro.simulation.breaches import Breach
 from pyhydro.simulation.planning import plan
@@ -27,6 +27,8 @@ from pyhydro.training.evaluation import discounted
 from pyhydro.training.statistics import Estimate, by_year, estimate, relative_gap
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.models.price.joint import past_prices
+
+_DERIVED = "sales", "head", "true_generation"
 
 
 def _table(name: str, meaning: str) -> Any:
@@ -152,6 +154,26 @@ class Simulation:
         """The undiscounted cost of each path (rows) and stage. The last is net of the end value."""
         costs = pd.DataFrame(self._stage_costs, columns=self._stages, copy=True)
         return _with_unit(costs.rename_axis("path"), "money")
+
+    @property
+    def profit(self) -> pd.Series:
+        """The discounted profit of each path: its `cost`, with the sign turned."""
+        return _turned(self.cost).rename("profit")
+
+    @property
+    def stage_profits(self) -> pd.DataFrame:
+        """The undiscounted profit of each path (rows) and stage. The last has the end value too."""
+        return _turned(self.stage_costs)
+
+    @property
+    def profit_by_source(self) -> pd.DataFrame:
+        """By `kind` and `name`: the mean discounted `profit`. Costs are negative."""
+        return _turned(self.cost_by_source).rename(columns={"cost": "profit"})
+
+    @property
+    def sales(self) -> pd.DataFrame:
+        """The power sold to each market; purchases are negative."""
+        return _turned(self.purchases)
 
     @property
     def steady_state_cost(self) -> pd.Series | None:
@@ -409,6 +431,27 @@ class Simulation:
             )
         return self._frame(self._recording.table(name), tables[name].names, tables[name].unit)
 
+    def by_date(self, name: str) -> pd.DataFrame:
+        """A result table with a `date` in place of its stages and blocks.
+
+        What holds at a close, as `storage` does, has that instant, and all else its opening. Load
+        levels keep their `block`.
+
+        Args:
+            name: Such as "storage" or "sales".
+
+        Returns:
+            A row for each path and date. `.attrs["dated_by"]` is "start" or "end".
+
+        Examples:
+            >>> import pyhydro as ph
+            >>> result = ph.simulate(ph.Myopic().train(ph.read_case("uruguay", stages=2)), 5)
+            >>> len(result.by_date("prices").groupby("date").mean())
+            2
+        """
+        table = getattr(self, name) if name in _DERIVED else self.table(name)
+        return dating.by_date(table, self._horizon, name in dating.CLOSING)
+
     def _frame(self, values: Floats, names: tuple[str, ...], unit: str) -> pd.DataFrame:
         paths, _, blocks, _ = values.shape
         levels = {"path": np.arange(paths), "stage": self._stages.to_numpy()}
@@ -430,6 +473,12 @@ def simulated_gap(simulation: Simulation) -> str | None:
     if low is None or high is None or high < 0:
         return None
     return f"{max(low, 0):.2%} to {high:.2%}"
+
+
+def _turned(table: Any) -> Any:
+    turned = 0.0 - table  # which, unlike a minus sign, makes no −0
+    turned.attrs = dict(table.attrs)
+    return turned
 
 
 def _with_unit(table: Any, unit: str) -> Any:

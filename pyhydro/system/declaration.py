@@ -80,20 +80,13 @@ class Declaration(BaseModel):
     def _plain_signature(cls) -> inspect.Signature:
         """The keys and their defaults, without the validators in their types."""
         fields, kind = cls.model_fields, inspect.Parameter
-        defaults = {
-            name: kind.empty
-            if field.is_required()
-            else field.get_default(call_default_factory=True)
-            for name, field in fields.items()
-        }
-        leading = [
-            kind(x, kind.POSITIONAL_OR_KEYWORD, default=defaults[x]) for x in cls._positional
-        ]
-        others = [
-            kind(x, kind.KEYWORD_ONLY, default=defaults[x])
-            for x in fields
-            if x not in cls._positional
-        ]
+
+        def parameter(name: str, how: Any) -> inspect.Parameter:
+            default = fields[name].get_default(call_default_factory=True)
+            return kind(name, how, default=kind.empty if fields[name].is_required() else default)
+
+        leading = [parameter(x, kind.POSITIONAL_OR_KEYWORD) for x in cls._positional if x in fields]
+        others = [parameter(x, kind.KEYWORD_ONLY) for x in fields if x not in cls._positional]
         extra = [kind("values", kind.VAR_KEYWORD)] * (cls.model_config.get("extra") == "allow")
         return inspect.Signature(leading + others + extra)
 

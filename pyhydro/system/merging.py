@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pyhydro.display import some_names
 from pyhydro.errors import InputError, PyhydroWarning, suggest
 from pyhydro.system.change import KINDS, Change
 from pyhydro.system.changed import unchanged
@@ -48,7 +49,7 @@ def tables_of_system(system: System) -> Table:
     return {kind: table_of(getattr(system, group)) for kind, group in groups.items()}
 
 
-def changed_system(system: System, tables: Table, source: str) -> System:
+def changed_system(system: System, tables: Table, source: str, has_moved: bool) -> System:
     """`tables` are by kind: components by name, which merge, or a list in place of all."""
     own = table_of(tables)
     list_components(own)
@@ -58,6 +59,8 @@ def changed_system(system: System, tables: Table, source: str) -> System:
     with located(source):  # As dates, they can be held against the base's.
         own["change"] = [table_of(Change(**change)) for change in own.get("change", ())]
     merged = laid_over(tables_of_system(system), own, source)
+    if has_moved:
+        warn_of_old_volumes(merged, own, source)
     with located(source):
         groups = {group: merged[kind] for kind, group in GROUPS.items()}
         return System(**groups, changes=merged["change"])
@@ -204,3 +207,27 @@ def _inherited_scales(base: Table, table: Table, place: str) -> Iterator[str]:
             )
     for key in _shared_tables(base, table):
         yield from _inherited_scales(base[key], table[key], f"{place}{key}.")
+
+
+def tables_in(parts: Any) -> list[Table]:
+    return [part for part in parts or () if isinstance(part, dict)]
+
+
+def warn_of_old_volumes(merged: Table, own: Table, source: str) -> None:
+    """Who gives some stores' volumes on a new day has likely forgotten the others'."""
+    kinds = "reservoir", "stock"
+    given = {
+        (kind, str(x.get("name")))
+        for kind in kinds
+        for x in tables_in(own.get(kind))
+        if "initial" in x
+    }
+    stores = [(kind, x) for kind in kinds for x in tables_in(merged.get(kind)) if x.get("max") != 0]
+    old = [str(x.get("name")) for kind, x in stores if (kind, str(x.get("name"))) not in given]
+    if given and old:
+        warnings.warn(
+            f"{source}: {some_names(old)}: the start has moved, but initial is still the base's. "
+            "Give that day's volume.",
+            PyhydroWarning,
+            stacklevel=2,
+        )

@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from pyhydro.arrays import Bools, Floats, Ints
+from pyhydro.display import some_names
 from pyhydro.errors import InputError
 from pyhydro.uncertainty.lattices.clustering import nearest
 from pyhydro.uncertainty.lattices.lags import Lags
@@ -129,6 +130,11 @@ class Lattice:
     layers: tuple[Layer, ...]
     lags: Lags | None = None
     """For series that remember their last value: their outcomes are then noise, not values."""
+
+    def __repr__(self) -> str:
+        nodes = max(layer.nodes for layer in self.layers)
+        shown = some_names(self.series[: self._stage_series]) or "no series"
+        return f"<Lattice of {shown}: {len(self.layers):,} stages, up to {nodes:,} nodes in each>"
 
     @classmethod
     def certain(cls, stages: int) -> "Lattice":

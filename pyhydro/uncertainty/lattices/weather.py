@@ -59,7 +59,7 @@ class Weather:
         return replace(self, is_known=self.is_known[stage:], numbers=self.numbers[stage:])
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class WeatherLattice(Lattice):
     """Its series are those of the lattice `without`, the year, and then the weather's columns."""
 

@@ -39,17 +39,23 @@ def _without(model: Any, anew: Table) -> Any:
     return model.model_copy(update=update) if update else model
 
 
-def _changed_inflows(model: Any, own: Table) -> Any:
-    base: Table = {}
-    if model is not None:
-        if not (names := [name for name, declared in MODELS.items() if type(model) is declared]):
-            raise InputError("uncertainty: this model has no keys to change. Give another whole.")
-        given = {key: x for key, x in table_of(model).items() if x is not None}
-        base = (
-            given
-            | {"model": names[0]}
-            | ({"history": model.history} if hasattr(model, "fit") else {})
+def table_of_inflows(model: Any) -> Table:
+    """As a case file has it, with the history itself in place of a file."""
+    if model is None:
+        return {}
+    if not (names := [name for name, declared in MODELS.items() if type(model) is declared]):
+        raise InputError(
+            f"uncertainty: a {type(model).__name__} has no keys of a case file. In Python, give "
+            "case.replace(uncertainty=...) a whole model."
         )
+    given = {key: x for key, x in table_of(model).items() if x is not None}
+    return {"model": names[0], **given} | (
+        {"history": model.history} if hasattr(model, "fit") else {}
+    )
+
+
+def _changed_inflows(model: Any, own: Table) -> Any:
+    base = table_of_inflows(model)
     keys = merged_tables(inheritable(base, own), own)
     with located("uncertainty"):
         declared = declared_model(keys)

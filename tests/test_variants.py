@@ -1,0 +1,200 @@
+"""Variants made in Python, and cases written out. Expected ones come from files with a base."""
+
+import inspect
+import tomllib
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyhydro as ph
+from pyhydro.cases import bundled
+from pyhydro.policy_file.differences import differences
+from tests.random_cases import random_case, to_case
+
+pytestmark = pytest.mark.filterwarnings("ignore::pyhydro.PyhydroWarning")
+
+VARIANTS = [
+    ("tutorial", "reservoir.lake.max = 120\nrisk = { weight = 0.5, tail = 0.1 }"),
+    ("uruguay", "thermal.oil = { max = 20, cost = 90 }\nthermal.thermal.remove = true"),
+    ("uruguay", 'reservoir.Palmar.initial = "20%"\nhorizon.stages = 9'),
+    ("uruguay", 'change = [{ hydro = "Salto", from = 2027-03-01, to = 2027-03-14, max_flow = 0 }]'),
+    ("uruguay", 'uncertainty = { model = "par", order = 1 }'),
+    ("brazil", 'horizon.start = 2027-07-01\nline."SE -> S".capacity = 5'),
+    ("cascade", "horizon.start = 2027-03-01\nuncertainty.first.Sobradinho = 2500"),
+    ("norway", "uncertainty.price.sigma_chi = 0.2"),
+    ("uruguay-hourly", "hydro.Salto.max_flow = 3000"),
+]
+
+
+def assert_same(case, other):
+    assert list(map(str, differences(case, other))) == []
+
+
+@pytest.mark.parametrize(("base", "text"), VARIANTS)
+def test_a_variant_is_that_of_a_file_with_a_base(tmp_path, base, text):
+    (tmp_path / "a.toml").write_text(f'format = 1\nbase = "{base}"\n{text}')
+    case = ph.read_case(base)
+    assert_same(case.changed(**tomllib.loads(text)), ph.read_case(tmp_path / "a.toml"))
+    assert differences(case.changed(**tomllib.loads(text)), case)
+    assert_same(case, ph.read_case(base))
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"reservoirs": {}}, 'Did you mean "reservoir"'),
+        ({"reservoir": {"lak": {"max": 1}}}, 'Did you mean "lake"'),
+        ({"reservoir": {"lake": {"mx": 1}}}, 'reservoir "lake": unknown key "mx"'),
+        ({"reservoir": {"max": 1}}, "must be like"),
+        ({"horizon": {"stage": 2}}, 'Did you mean "stages"'),
+        ({"uncertainty": {"model": "par", "history": "q.csv"}}, "read_history"),
+    ],
+)
+def test_a_wrong_variant_says_where(tables, message):
+    with pytest.raises(ph.InputError, match=message):
+        ph.read_case("tutorial").changed(**tables)
+
+
+def test_components_by_name():
+    system = ph.read_case("brazil").system
+    assert system.buses["S"] is system.buses[1] and "S" in system.buses and "X" not in system.buses
+    assert (system.lines["SE -> S"].from_, system.lines["SE → S"].to) == ("SE", "S")
+    with pytest.raises(ph.InputError, match='Did you mean "NE"'):
+        system.buses["ne"]
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_a_bundled_case_reads_back(tmp_path, name):
+    case = ph.read_case(name)
+    first, *_ = ph.write_case(case, tmp_path / "a.toml")
+    assert_same(case, ph.read_case(first))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_written_random_case_has_the_same_optimum(tmp_path, seed):
+    case = to_case(random_case(seed, own=seed % 2 == 1))
+    ph.write_case(case, tmp_path / "a.toml")
+    optima = [ph.Exact().train(x).objective for x in (case, ph.read_case(tmp_path / "a.toml"))]
+    assert optima[0] == optima[1]
+
+
+def with_tables(names=("=A", "Hr")):
+    """Synthetic, with names and values that a reader might take for something else."""
+    rng, days = np.random.default_rng(0), pd.date_range("2020-01-01", "2026-12-31")
+    history = pd.DataFrame(rng.gamma(4, 5, (len(days), 2)), days, list(names))
+    history.iloc[100:103] = 999.0
+    hours = pd.date_range("2027-01-04", periods=336, freq="h", tz="Europe/Oslo")
+    members = pd.DataFrame(rng.gamma(4, 5, (14, 3)), pd.date_range("2027-01-04", periods=14))
+    system = ph.System(
+        buses=[
+            ph.Bus("a/b", demand=pd.Series(rng.uniform(5, 9, 336), hours), deficit=[{"cost": 99}])
+        ],
+        reservoirs=[ph.Reservoir(x, max=9, initial="50%", inflow=x) for x in names],
+        renewables=[ph.Renewable("wind", available=ph.WeatherYears(history.iloc[:, 0] / 50))],
+    )
+    model = ph.Resample(forecast={names[0]: members}, warn=False).fit(history)
+    return ph.Case(system, ph.Horizon(2, "week", "2027-01-04", blocks=7), model, name='"x"\n')
+
+
+def test_tables_go_beside_the_case_and_may_be_written_again(tmp_path):
+    for _ in range(2):
+        files = ph.write_case(case := with_tables(), tmp_path / "a.toml")
+    again = ph.read_case(files[0])
+    assert sorted(files) == sorted(tmp_path.iterdir()) and len(files) == 5
+    assert again.name == case.name
+    assert ph.Exact().train(again).objective == ph.Exact().train(case).objective
+    assert not any(",=" in file.read_text("utf-8") for file in files[1:])
+
+
+def test_nothing_of_the_users_is_replaced_and_nothing_is_half_written(tmp_path):
+    (tmp_path / "mine.toml").write_text("format = 1")
+    with pytest.raises(ph.InputError, match="left as it is"):
+        ph.write_case(ph.read_case("tutorial"), tmp_path / "mine.toml")
+    case = ph.read_case("tutorial")
+    for other, why in (
+        (case.replace(uncertainty=case.lattice), "no keys"),
+        (case.replace(end_value=ph.SDDP().train(case).end_value(1)), "cuts of end_value"),
+    ):
+        with pytest.raises(ph.InputError, match=why):
+            ph.write_case(other, tmp_path / "b.toml")
+    assert [file.name for file in tmp_path.iterdir()] == ["mine.toml"]
+
+
+def seller(**horizon):
+    system = ph.System(
+        buses=[ph.Bus("plant")],
+        reservoirs=[ph.Reservoir("Lac St. Jean", max=9, initial=3.6, end_value=0)],
+        hydros=[ph.Hydro("dam", reservoir="Lac St. Jean", max_flow=500, productivity=1)],
+        markets=[ph.Market("spot", price=[20, 50, 30], max_sell=900)],
+    )
+    return ph.Case(system, ph.Horizon(3, "day", "2027-01-04", **horizon))
+
+
+def test_a_sweep_by_hand():
+    """Each 3.6 hm³ are 1,000 MWh, which sell at 50."""
+    table = ph.sweep(seller(), "reservoir.Lac St. Jean.initial", [3.6, 7.2])
+    assert table.index.tolist() == [3.6, 7.2] and table["converged"].all()
+    assert table["profit"].tolist() == pytest.approx([50_000, 100_000])
+    assert table["difference"].tolist() == pytest.approx([0, 50_000])
+    assert table["water value of Lac St. Jean"].tolist() == pytest.approx([50_000 / 3.6] * 2)
+    with pytest.raises(ph.InputError, match="cannot be compared"):
+        ph.sweep(seller(), "horizon.stages", [2, 3])
+
+
+def test_a_sweep_runs_on_shared_paths():
+    table = ph.sweep(
+        ph.read_case("tutorial"), "reservoir.lake.max", [1000, 2000], method=ph.Myopic()
+    )
+    assert table["half_width"].min() > 0 and table["difference_half_width"].max() == 0
+
+
+def test_profit_and_sales_have_their_own_signs():
+    policy = ph.SDDP().train(seller())
+    result = ph.simulate(policy, 1)
+    assert result.profit.item() == pytest.approx(50_000) == result.profit_by_source["profit"].sum()
+    assert result.stage_profits.loc[0].tolist() == pytest.approx([0, 50_000, 0])
+    assert result.sales["spot"].tolist() == pytest.approx([0, 1000 / 24, 0])
+    decision = policy.decide(stage=2)
+    assert (decision.profit, decision.sales["spot"]) == pytest.approx((50_000, 1000 / 24))
+
+
+def test_dates_are_openings_but_for_what_holds_at_a_close():
+    policy = ph.SDDP().train(seller(blocks=2, block_shares=[1, 3]))
+    result = ph.simulate(policy, 2, start=ph.Start(stage=2))
+
+    def dates(name):
+        return result.by_date(name).loc[1].index.strftime("%d %H").tolist()
+
+    assert dates("sales") == ["05 00", "05 06", "06 00", "06 06"]
+    assert dates("level") == ["05 06", "06 00", "06 06", "07 00"]
+    assert (dates("storage"), dates("inflow")) == (["06 00", "07 00"], ["05 00", "06 00"])
+    levels = ph.simulate(ph.SDDP().train(seller(blocks=2, block_kind="load")), 1).by_date("sales")
+    assert levels.index.names == ["path", "date", "block"]
+
+
+def test_a_decision_is_checked_once_or_not_at_all(monkeypatch):
+    from pyhydro.policy import cut_policy
+
+    policy, calls = ph.SDDP().train(seller()), []
+    monkeypatch.setattr(cut_policy, "retrained_values", lambda *given: calls.append(given))
+    for volume, check in (1, False), (2, True), (2, True), (3, True):
+        policy.decide({"Lac St. Jean": volume}, check=check)
+    assert len(calls) == 2
+
+
+@pytest.mark.parametrize("declared", [ph.Reservoir, ph.Horizon, ph.PAR, ph.Change, ph.System])
+def test_a_signature_shows_keys_and_defaults(declared):
+    with warnings.catch_warnings(action="error"):
+        declared.model_rebuild(force=True)
+    parameters = inspect.signature(declared).parameters
+    assert declared.model_fields.keys() <= parameters.keys()
+    assert all(x.annotation is x.empty for x in parameters.values())
+
+
+def test_a_later_start_with_some_of_the_old_volumes_is_doubted():
+    with pytest.warns(ph.PyhydroWarning, match="Palmar, Salto: the start has moved"):
+        ph.read_case("uruguay").changed(
+            horizon={"start": "2027-03-01"}, reservoir={"Bonete": {"initial": 5}}
+        )
