@@ -3,7 +3,17 @@
 from pyhydro._version import __version__
 from pyhydro.case import Case
 from pyhydro.cases.cascades import synthetic_cascade
-from pyhydro.errors import InfeasibleError, InputError, PyhydroError, PyhydroWarning, SolveError
+from pyhydro.errors import (
+    InfeasibleError,
+    InputError,
+    InputWarning,
+    ModelWarning,
+    PyhydroError,
+    PyhydroWarning,
+    ResultWarning,
+    SolveError,
+    TrainingWarning,
+)
 from pyhydro.exchange.pypsa.document import from_pypsa
 from pyhydro.exchange.pypsa.rolling import add_water_values
 from pyhydro.exchange.sddp_jl import policy_from_cuts, read_cuts, write_cuts
@@ -99,11 +109,13 @@ __all__ = [
     "Hydro",
     "InfeasibleError",
     "InputError",
+    "InputWarning",
     "Joint",
     "JuliaBackend",
     "Line",
     "Market",
     "MarkovChain",
+    "ModelWarning",
     "Myopic",
     "Paths",
     "Policy",
@@ -117,6 +129,7 @@ __all__ = [
     "Resample",
     "Reserve",
     "Reservoir",
+    "ResultWarning",
     "Risk",
     "RollingIntrinsic",
     "RuleCurve",
@@ -130,6 +143,7 @@ __all__ = [
     "System",
     "Thermal",
     "Training",
+    "TrainingWarning",
     "Variable",
     "Verdict",
     "WaterValues",

@@ -1,7 +1,6 @@
 """The case: a system, a horizon, its uncertainty and an attitude to risk, checked together."""
 
 import sys
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import Any, Literal, Protocol, get_args
 import numpy as np
 
 from pyhydro.display import html_card, some_names
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, InputWarning, ModelWarning, suggest, warn
 from pyhydro.options import check_count
 from pyhydro.system.declaration import Declaration, located
 from pyhydro.system.end_cuts import EndCuts
@@ -152,7 +151,7 @@ class Case:
         warn_of_needless_end_values(system, horizon)
         warn_of_flat_blocks(system, horizon)
         for doubt in end_value.doubts(system, horizon.extended()) if end_value else ():
-            warnings.warn(f"{source or 'case'}: end_value: {doubt}", PyhydroWarning, stacklevel=2)
+            warn(f"{source or 'case'}: end_value: {doubt}", InputWarning)
         if isinstance(uncertainty, Lattice | Explicit) or (
             uncertainty is None and tables_of(system)
         ):
@@ -278,9 +277,9 @@ class Case:
                 check_limits(self.system, horizon, outcomes)
         vars(self)["lattice"] = lattice  # The scores ask for it.
         if isinstance(model := inflow_model(self._model), HistoryModel) and model.warn:
-            model._tell(self._scores, stacklevel=4, source=self.source)
+            model._tell(self._scores, source=self.source)
         elif isinstance(model, Quantized) and model.warn and self._scores and self._scores.misses:
-            warnings.warn(self._scores.verdict, PyhydroWarning, stacklevel=3)
+            warn(self._scores.verdict, ModelWarning)
         return lattice
 
     @cached_property

@@ -1,7 +1,10 @@
-"""The errors and the warning that pyhydro raises. Each says where, why and what to do."""
+"""The errors and the warnings that pyhydro raises. Each says where, why and what to do."""
 
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from inspect import currentframe
+from traceback import walk_stack
 
 INTERRUPTED_STATUS = 130
 """Of the command line, after Ctrl-C or SIGTERM."""
@@ -25,6 +28,31 @@ class InfeasibleError(SolveError):
 
 class PyhydroWarning(UserWarning):
     """The result stands, but something about it deserves a look."""
+
+
+class InputWarning(PyhydroWarning):
+    """A case, file or option may not say what was meant."""
+
+
+class ModelWarning(PyhydroWarning):
+    """A model of inflows or prices, or its lattice, misses what it was fitted to."""
+
+
+class TrainingWarning(PyhydroWarning):
+    """Training does not support a result, or did not go as asked."""
+
+
+class ResultWarning(PyhydroWarning):
+    """A decision or a simulation needs care in reading, as when it passes a limit."""
+
+
+def warn(message: str, category: type[PyhydroWarning]) -> None:
+    """Points at the user's line that called pyhydro, however deep inside it the doubt arose."""
+    modules = [frame.f_globals.get("__name__", "") for frame, _ in walk_stack(currentframe())]
+    depth = 1 + max(k for k, name in enumerate(modules) if name.partition(".")[0] == "pyhydro")
+    while modules[depth : depth + 1] in (["functools"], ["contextlib"]):  # as of a cached property
+        depth += 1
+    warnings.warn(message, category, stacklevel=depth + 1)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

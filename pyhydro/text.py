@@ -3,11 +3,10 @@
 import codecs
 import os
 import re
-import warnings
 from os import PathLike
 from pathlib import Path
 
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 
 MAX_BYTES = 100_000_000
 
@@ -106,11 +105,10 @@ def _decode_unmarked(data: bytes, where: str) -> str:
     _refuse_binary(text, where)
     if odd := _NOT_WESTERN.search(text):
         line = text.count("\n", 0, odd.start()) + 1
-        warnings.warn(
+        warn(
             f'{where}: read as Windows-1252, but "{odd.group()}" on line {line} suggests another '
             "code page, so names may be misspelt. Save the file as UTF-8, or give its encoding.",
-            PyhydroWarning,
-            stacklevel=4,
+            InputWarning,
         )
     return text
 

@@ -198,3 +198,24 @@ def test_a_later_start_with_some_of_the_old_volumes_is_doubted():
         ph.read_case("uruguay").changed(
             horizon={"start": "2027-03-01"}, reservoir={"Bonete": {"initial": 5}}
         )
+
+
+@pytest.mark.parametrize(
+    ("category", "call"),
+    [
+        (ph.InputWarning, lambda: ph.read_case("uruguay").changed(horizon={"step": "month"})),
+        (
+            ph.ModelWarning,
+            lambda: ph.read_case("uruguay").changed(uncertainty={"model": "resample"}).lattice,
+        ),
+        (
+            ph.TrainingWarning,
+            lambda: ph.SDDP(iterations=1).train(ph.read_case("uruguay", stages=4)).end_value(1),
+        ),
+        (ph.ResultWarning, lambda: ph.simulate(ph.Myopic().train(ph.read_case("tutorial")), 5)),
+    ],
+)
+def test_a_warning_has_its_class_and_points_at_the_callers_file(category, call):
+    with warnings.catch_warnings(record=True, action="always") as told:
+        call()
+    assert {x.filename for x in told if x.category is category} == {__file__}

@@ -1,6 +1,5 @@
 """`pyhydro decide`: one stage's dispatch and water values, from a saved policy."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,7 +13,7 @@ from pyhydro.cli.options import LpSolverName
 from pyhydro.cli.output import print_json, print_lines, tabulated
 from pyhydro.cli.problems import reporting_problems
 from pyhydro.display import number, some_names
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.io.policies import load_policy
 from pyhydro.io.readings import read_readings
 from pyhydro.io.summary import summarize_bids, summarize_decision
@@ -113,11 +112,10 @@ def recent_by_series(case: Case | None, flags: list[str] | None) -> dict[str, An
 def warn_of_assumed_volumes(case: Case, stage: int, given: Mapping[str, object]) -> None:
     stores = [x.name for x in largest_reservoirs(case)] + [x.name for x in case.system.stocks]
     if stage > 1 and (names := [name for name in stores if name not in given]):
-        warnings.warn(
+        warn(
             f"{some_names(names)}: the initial amount is taken as this stage's too. Give today's "
             "with --storage.",
-            PyhydroWarning,
-            stacklevel=2,
+            InputWarning,
         )
 
 

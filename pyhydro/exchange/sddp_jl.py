@@ -1,11 +1,9 @@
 """Exchanges cuts with SDDP.jl. Their names and money are those of the StochOptFormat file."""
 
-import warnings
-
 import numpy as np
 
 from pyhydro.case import Case
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import InputWarning, warn
 from pyhydro.exchange.sof.export import node_names, state_names
 from pyhydro.files import FilePath, check_replaceable, starts_like, write_text
 from pyhydro.json_file import read_json
@@ -72,11 +70,10 @@ def write_cuts(policy: Policy, path: FilePath) -> None:
     pools = policy._cut_pools()
     write_text(path, format_cuts(pools, _units(policy._program)))
     if any(pool.feasibility is not None for pool in pools):
-        warnings.warn(
+        warn(
             f"{path} lacks this policy's feasibility cuts, which the format has no place for. A "
             "policy read from it can run into the hard limits. policy.save keeps them.",
-            PyhydroWarning,
-            stacklevel=2,
+            InputWarning,
         )
 
 

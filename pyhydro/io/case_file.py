@@ -3,7 +3,6 @@
 import os
 import re
 import tomllib
-import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ import numpy as np
 from pyhydro.arrays import DAY
 from pyhydro.case import Case
 from pyhydro.cases import bundled
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, InputWarning, suggest, warn
 from pyhydro.exchange.newave.document import deck_document
 from pyhydro.exchange.newave.folder import is_deck
 from pyhydro.exchange.pypsa.document import SNAPSHOTS, network_document
@@ -370,12 +369,11 @@ def _check_snapshots(horizon: Horizon, network: Horizon, is_cyclic: bool) -> Non
             f"make {stages:,}. Use fewer."
         )
     if is_cyclic and stages < network.stages:
-        warnings.warn(
+        warn(
             f"horizon: it ends after {stages:,} of the network's {network.stages:,} stages, so "
             "cyclic storage need not be back at its level, and may end empty. For a shorter cycle, "
             "cut the network's snapshots.",
-            PyhydroWarning,
-            stacklevel=2,
+            InputWarning,
         )
 
 

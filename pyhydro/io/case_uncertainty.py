@@ -1,14 +1,13 @@
 """The [uncertainty] table of a case file: which model, and the history that it is fitted to."""
 
 import inspect
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from pyhydro.case import UncertaintyModel
 from pyhydro.display import some_names
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, InputWarning, suggest, warn
 from pyhydro.io.history_file import HistoryReader, read_history
 from pyhydro.io.tables.advice import as_keys
 from pyhydro.system.amounts import AMOUNTS, amount_unit, as_rate
@@ -109,7 +108,7 @@ def _warn_of_empty_columns(forecast: Any, used: Units) -> None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(f"uncertainty: {message}", PyhydroWarning, stacklevel=3)
+    warn(f"uncertainty: {message}", InputWarning)
 
 
 def anchor_paths(table: Table, folder: Path) -> None:

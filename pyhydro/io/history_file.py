@@ -1,7 +1,6 @@
 """Read a history, an hourly table or a price table from a file or from pandas."""
 
 import math
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,7 +12,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from pyhydro import text
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.io.tables import advice, cells, excel, grids, layout, web_page
 from pyhydro.io.tables.notes import Notes
 from pyhydro.io.tables.options import Options
@@ -170,7 +169,7 @@ class HistoryReader:
             more = f" There are {others:,} more such doubts." if others else ""
             if (message := f"{where}: {self._spelling(doubt)}{more}") not in self._warned:
                 self._warned.add(message)
-                warnings.warn(message, PyhydroWarning, stacklevel=4)
+                warn(message, InputWarning)
 
 
 def _open(

@@ -1,12 +1,11 @@
 """What the methods have in common."""
 
 import time
-import warnings
 from dataclasses import dataclass
 from typing import Protocol
 
 from pyhydro.case import Case
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, TrainingWarning, warn
 from pyhydro.parallel import thread_count
 from pyhydro.policy.doubts import warn_of_doubts
 from pyhydro.policy.policy import Policy
@@ -66,9 +65,8 @@ def report_stage(progress: ProgressCallback | None, done: int, start: float) -> 
 
 def warn_if_risk_is_ignored(program: Program, method: str) -> None:
     if program.risk_averse:
-        warnings.warn(
+        warn(
             f"{method} minimises the mean cost, and takes no account of the case's risk aversion. "
             "SDDP and the hull do.",
-            PyhydroWarning,
-            stacklevel=3,
+            TrainingWarning,
         )

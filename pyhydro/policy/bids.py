@@ -5,7 +5,6 @@ The objective is concave and piecewise linear in the price, and each piece has o
 and Severance's method finds them all: it solves where the lines of two known pieces cross.
 """
 
-import warnings
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
@@ -18,7 +17,7 @@ from scipy.optimize import isotonic_regression
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import ResultWarning, warn
 from pyhydro.program.program import COST, Program
 from pyhydro.program.scaling import keep_scaling, scaled_stages
 from pyhydro.program.widening import with_series, with_stage, with_terms
@@ -221,4 +220,4 @@ def warn_of_rules_in_bids(case: Case, stage: int) -> None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, PyhydroWarning, stacklevel=5)
+    warn(message, ResultWarning)

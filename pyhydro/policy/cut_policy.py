@@ -1,6 +1,5 @@
 """The policy that minimises a stage's cost plus a learned cost-to-go."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import number
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import TrainingWarning, warn
 from pyhydro.policy.checks.verdict import Verdict, judge
 from pyhydro.policy.decider import Run, Solving, convex_solving
 from pyhydro.policy.policy import Policy
@@ -168,9 +167,8 @@ class CutPolicy(Policy):
                 f'a little more training moves the {"water " * (kind != "stock")}value of "{name}" '
                 f"from {number(now[lake], 3)} to {number(then[lake], 3)}"
             )
-        warnings.warn(
+        warn(
             f"training does not support this decision: {doubt}. Train for longer, or train a case "
             "that opens at this storage.",
-            PyhydroWarning,
-            stacklevel=3,
+            TrainingWarning,
         )

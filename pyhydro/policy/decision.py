@@ -1,7 +1,6 @@
 """One stage's decision, for the day on which it has to be taken."""
 
 import datetime
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 
 from pyhydro.case import Case
 from pyhydro.display import html_card
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ResultWarning, warn
 from pyhydro.policy.bids import bid_curves, warn_of_rules_in_bids
 from pyhydro.policy.hourly_bids import hourly_curves
 from pyhydro.policy.readout import solution_vectors, without_noise
@@ -125,9 +124,8 @@ def check_limits(program: Program, stage: int, problem: Batch, answer: Solutions
         return
     if conflict(program, stage, problem):
         raise explain_infeasible(program, stage, problem)
-    warnings.warn(
+    warn(
         "from this storage, no decision is sure to meet the hard limits of later stages. This one "
         "comes as near as it can, and its prices and water values leave that risk out.",
-        PyhydroWarning,
-        stacklevel=3,
+        ResultWarning,
     )

@@ -1,10 +1,9 @@
 """What is doubtful about a case that is valid: its physics, its blocks and its lattice."""
 
-import warnings
 from weakref import WeakKeyDictionary
 
 from pyhydro.case import Case
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import InputWarning, warn
 from pyhydro.program.program import Program
 from pyhydro.system.coarse import find_coarse_spots
 from pyhydro.system.physics import find_odd_physics
@@ -41,4 +40,4 @@ def first_few(doubts: list[str]) -> list[str]:
 
 def warn_of_doubts(case: Case, program: Program) -> None:
     for doubt in first_few(doubts_of(case, program)):
-        warnings.warn(f"{case.source or 'case'}: {doubt}", PyhydroWarning, stacklevel=4)
+        warn(f"{case.source or 'case'}: {doubt}", InputWarning)

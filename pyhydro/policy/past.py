@@ -1,6 +1,5 @@
 """What the inflows and prices before a stage say of its lags and of its node."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from pyhydro.arrays import Bools, Floats
 from pyhydro.case import Case
 from pyhydro.display import number, some_names
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, InputWarning, suggest, warn
 from pyhydro.options import check_count
 from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
@@ -196,4 +195,4 @@ def _warn_of_a_far_volume(case: Case, past: Floats) -> None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, PyhydroWarning, stacklevel=6)
+    warn(message, InputWarning)

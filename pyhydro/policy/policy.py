@@ -1,7 +1,6 @@
 """Policies: rules that decide a stage from its node, its outcome and its opening state."""
 
 import datetime
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
@@ -14,7 +13,7 @@ import pandas as pd
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import html_card
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ResultWarning, TrainingWarning, warn
 from pyhydro.files import FilePath
 from pyhydro.options import check_count
 from pyhydro.policy.checks.verdict import Verdict
@@ -195,7 +194,7 @@ class Policy(ABC):
             self._warn_if_unsupported(now, problem)
         if self.case is not None and now >= self.case._stages_by_plant:
             message = f"this is no dispatch by plant. {joined_stages(self.case)}"
-            warnings.warn(message, PyhydroWarning, stacklevel=2)
+            warn(message, ResultWarning)
         if self._plans_on_its_nodes:
             warn_of_another_future(self.case, program, now, problem)
         bidding = None if detailed else partial(self._deciding, solving=convex_solving(run))
@@ -391,7 +390,7 @@ class Policy(ABC):
     def _warn_if_unconverged(self, what: str) -> None:
         if self.verdict is not None and not self.verdict.converged:
             message = f"{what} from a policy that may not be right. {self.verdict.text}"
-            warnings.warn(message, PyhydroWarning, stacklevel=3)
+            warn(message, TrainingWarning)
 
     def _cut_pools(self) -> list[Cuts]:
         pools = [pool for pool in getattr(self, "_cuts", ()) if isinstance(pool, Cuts)]

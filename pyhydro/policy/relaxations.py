@@ -1,6 +1,5 @@
 """Finds where a convex dispatch does what no real plant could, and by how much energy."""
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
@@ -9,7 +8,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import ResultWarning, warn
 from pyhydro.policy.readout import solution_vectors, weighed
 from pyhydro.program.program import Program
 from pyhydro.program.rounding import NEGLIGIBLE
@@ -187,11 +186,10 @@ def those_that_matter(relaxations: list[Relaxation], sums: Floats) -> list[str]:
 def warn_of_relaxations(findings: Sequence[str]) -> None:
     if findings:
         more = f"; and {len(findings) - 4:,} more" if len(findings) > 4 else ""
-        warnings.warn(
+        warn(
             f"this dispatch cannot quite be run. {'; '.join(findings[:4])}{more}. A detailed "
             "simulation (--detailed, or detailed=True) has the true physics and their cost.",
-            PyhydroWarning,
-            stacklevel=3,
+            ResultWarning,
         )
 
 
@@ -202,9 +200,8 @@ def warn_of_broken_rules(
         return
     dispatch = Dispatch.of(program, stage, problem, answer)
     if rules := [rule for rule in rules if rule.measure(dispatch)[0].any()]:
-        warnings.warn(
+        warn(
             f"this dispatch breaks a rule on the level: {', '.join(x.who for x in rules[:6])}. "
             "Decide with --detailed, or detailed=True, which keeps it.",
-            PyhydroWarning,
-            stacklevel=3,
+            ResultWarning,
         )

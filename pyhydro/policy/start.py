@@ -1,7 +1,6 @@
 """Where a policy is asked from: the stage, what is stored then, and what came before."""
 
 import datetime
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import some_names
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, InputWarning, suggest, warn
 from pyhydro.options import check_count, check_positive
 from pyhydro.policy.past import after_values
 from pyhydro.policy.stages import stage_meant
@@ -189,4 +188,4 @@ def _set_last_outputs(
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, PyhydroWarning, stacklevel=6)
+    warn(message, InputWarning)

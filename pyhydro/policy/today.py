@@ -1,6 +1,5 @@
 """What is seen in the stage that is decided: its values, its node, and whether the future fits."""
 
-import warnings
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import number, some_names
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, ResultWarning, suggest, warn
 from pyhydro.options import check_count
 from pyhydro.policy.past import (
     in_a_forecast,
@@ -145,4 +144,4 @@ def _today(
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, PyhydroWarning, stacklevel=4)
+    warn(message, ResultWarning)

@@ -1,6 +1,5 @@
 """The table of water values by stage and opening volume."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -10,7 +9,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, TrainingWarning, warn
 from pyhydro.options import check_count, check_positive
 from pyhydro.program.program import Program
 from pyhydro.system.energy import energy_of_water
@@ -56,11 +55,10 @@ class WaterTables:
             cells = np.argwhere(unsupported[self.first_stage :])
             marks = [(int(table.index[t]), float(volumes[k])) for t, k in cells]
         if marks and moved > UNSETTLED_CELLS:
-            warnings.warn(
+            warn(
                 f"training does not support {len(marks) / table.size:.0%} of the table of "
                 f'"{reservoir}": .attrs["unsupported"] lists those cells. Train for longer.',
-                PyhydroWarning,
-                stacklevel=3,
+                TrainingWarning,
             )
         table.attrs = {"unit": unit or "", "others": HELD[self.others], "unsupported": marks}
         return table

@@ -1,13 +1,12 @@
 """What one more unit in each lake or stock is worth at an opening."""
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import PyhydroWarning, SolveError
+from pyhydro.errors import SolveError, TrainingWarning, warn
 from pyhydro.program.opening import Opening
 from pyhydro.program.program import VALUED, Program
 from pyhydro.program.rounding import cleaned, value_noise, value_unit
@@ -40,12 +39,11 @@ def warn_if_blurred(program: Program, values: pd.Series, bound: float) -> None:
     noise, unit = (x[stores] for x in (value_noise(program, bound), value_unit(program)))
     if len(blurred := values.index[noise > BLURRED * np.maximum(values.abs(), unit)]):
         names = ", ".join(f'"{name}"' for name in blurred)
-        warnings.warn(
+        warn(
             f"{program.source or 'case'}: rounding may spoil the water values of {names}, "
             "whose water is worth too little beside the whole cost. Look for a vast volume, "
             "or a vast penalty that is paid, and make it smaller.",
-            PyhydroWarning,
-            stacklevel=5,
+            TrainingWarning,
         )
 
 

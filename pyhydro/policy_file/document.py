@@ -1,6 +1,5 @@
 """The document of a policy file: its format, its parts, and the migration of earlier formats."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 from pyhydro._version import __version__
 from pyhydro.case import Case
 from pyhydro.display import some_names
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.files import FilePath
 from pyhydro.policy_file.cases import (
     decode_case,
@@ -66,11 +65,10 @@ def write_policy(path: FilePath, stored: Stored) -> None:
         and not is_storable(model := case.uncertainty)
         and not isinstance(model, LostProcess)
     ):
-        warnings.warn(
+        warn(
             "a policy file holds no code, so it has the lattice of your own process but not the "
             "process. To simulate the loaded policy on that, give it to load_policy.",
-            PyhydroWarning,
-            stacklevel=3,
+            InputWarning,
         )
 
 
@@ -141,12 +139,11 @@ def _case(document: Data, process: Any) -> Case:
         return case
     if "legacy_dates" not in data and (same := _by_todays_rules(case, data, lattice, process)):
         return same
-    warnings.warn(
+    warn(
         f"{case.source or 'case'}: this policy was trained by an earlier release, which read its "
         "dates, heads or forecast less exactly. It runs as it was trained. For the corrected "
         "results, train it again from its case file: the manual's page on upgrading lists them.",
-        PyhydroWarning,
-        stacklevel=2,
+        InputWarning,
     )
     return case
 
@@ -154,12 +151,11 @@ def _case(document: Data, process: Any) -> Case:
 def _warn_of_flat_series(case: Case) -> None:
     sources = sources_of(case.lattice, case.system, case.horizon, case._history)
     if sources and case.horizon.blocks > 1:
-        warnings.warn(
+        warn(
             f"{case.source or 'case'}: this policy was trained by an earlier release, in which "
             f"{some_names([x.name for x in sources])} was even over each stage. It runs as it was "
             "trained. For the shape that its history has, train it again.",
-            PyhydroWarning,
-            stacklevel=3,
+            InputWarning,
         )
 
 

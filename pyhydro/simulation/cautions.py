@@ -1,10 +1,9 @@
 """Warns of results that come from how a study was set up."""
 
-import warnings
 from collections.abc import Sequence
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import ResultWarning, warn
 from pyhydro.policy.policy import Policy
 from pyhydro.simulation.breaches import Breach
 from pyhydro.system.profiles import extremes
@@ -28,12 +27,11 @@ def warn_of_broken_limits(
         cause = "More training would keep the policy clear of that."
     else:
         cause = "This method does not look out for later limits, as SDDP does."
-    warnings.warn(
+    warn(
         f"{len({breach.path for breach in breaches}):,} of {len(paths):,} paths could not meet a "
         f"hard limit: {'; '.join(limits[:6])}{'; ...' if len(limits) > 6 else ''}. {cause} Their "
         "costs have no penalty for it. See broken_limits, or make the limit soft.",
-        PyhydroWarning,
-        stacklevel=3,
+        ResultWarning,
     )
 
 
@@ -56,10 +54,9 @@ def warn_of_drained_lakes(policy: Policy, opening: Floats, final_states: Floats)
         if is_low and "end_value" not in lake.model_fields_set:
             drained.append(f'"{lake.name}"')
     if drained:
-        warnings.warn(
+        warn(
             f"lakes drain at the end of the horizon, where water has no worth: "
             f"{', '.join(drained[:6])}{', ...' if len(drained) > 6 else ''}. Give them an "
             "end_value, or the horizon extra_stages. end_value = 0 says that you mean it.",
-            PyhydroWarning,
-            stacklevel=3,
+            ResultWarning,
         )

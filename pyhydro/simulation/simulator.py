@@ -1,12 +1,11 @@
 """The one simulator: every policy is scored here, on paths that others can share."""
 
 import datetime
-import warnings
 from collections.abc import Mapping, Sequence
 
 from pyhydro.case import Case, PathSource
 from pyhydro.cluster import Cluster, Scheduler, connected
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ResultWarning, warn
 from pyhydro.options import check_count
 from pyhydro.policy.decider import Run
 from pyhydro.policy.physics import widened
@@ -202,10 +201,9 @@ def _paths_in_detail(program: Program, paths: int, detail: int | None) -> int:
     if paths * size <= DEFAULT_TABLE_BYTES:
         return paths
     kept = min(max(DEFAULT_TABLE_BYTES // size, 1), 1000)
-    warnings.warn(
+    warn(
         f"tables for {paths:,} paths could take {paths * size / 1e9:.1f} GB, so they cover the "
         f"first {kept:,}. Costs cover all. Set detail to choose another number.",
-        PyhydroWarning,
-        stacklevel=3,
+        ResultWarning,
     )
     return kept

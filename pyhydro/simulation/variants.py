@@ -1,11 +1,9 @@
 """Whether a variant of a case can be valued on that case's paths, or needs its own."""
 
-import warnings
-
 import numpy as np
 
 from pyhydro.case import Case
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ResultWarning, warn
 from pyhydro.policy_file.differences import Difference, differences
 from pyhydro.program.program import Program
 from pyhydro.uncertainty.lattices.weather import WeatherLattice
@@ -62,12 +60,11 @@ def warn_of_shared_paths(
     is_written = isinstance(getattr(variant, "uncertainty", None), Explicit)
     keys = [x for x in changes if x.place[1:2] in [(key,) for key in ("price", *BY_SERIES)]]
     for change in (changes if of_models or is_written else list(filter(_sides, keys)))[:1]:
-        warnings.warn(
+        warn(
             f"{name}: {change}. Whatever is uncertain in it still takes the first case's inflows "
             "and prices, so the difference shows what its policy is worth there. Say whether you "
             "mean that, with own_paths (--own-paths or --shared-paths).",
-            PyhydroWarning,
-            stacklevel=4,
+            ResultWarning,
         )
 
 

@@ -1,11 +1,9 @@
 """The water-value tables of a result folder, in tidy form."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import TrainingWarning, warn
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.water_table import store_units
 from pyhydro.program.opening import Opening
@@ -21,12 +19,11 @@ def tidy_water_values(policy: Policy, opening: Opening) -> pd.DataFrame | None:
         return None
     lakes, tabled = policy._ranges.lakes, tabled_lakes(policy)
     if (affordable := len(tabled)) < len(lakes):
-        warnings.warn(
+        warn(
             f"water-value tables for all {len(lakes):,} lakes would take too long, so the folder "
             f"has {f'those of the {affordable:,} largest' if affordable else 'none'}. "
             "policy.water_value_table(name) gives any one.",
-            PyhydroWarning,
-            stacklevel=4,
+            TrainingWarning,
         )
     tables = [_table_of(policy, opening, lake) for lake in sorted(tabled.values())]
     return pd.concat(tables) if tables else None

@@ -1,7 +1,6 @@
 """Cuts a batch into lanes, and has them solved by threads here or by a cluster."""
 
 import time
-import warnings
 from abc import ABC, abstractmethod
 from functools import lru_cache, partial
 
@@ -9,7 +8,7 @@ import numpy as np
 
 from pyhydro.arrays import Bools, Ints
 from pyhydro.cluster import Cluster, NoWorkersError
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import TrainingWarning, warn
 from pyhydro.parallel import Team
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import scaled_stages
@@ -79,7 +78,7 @@ class LaneSolver(ABC):
                     message = (
                         "the cluster has no workers, so training goes on here until one joins."
                     )
-                    warnings.warn(message, PyhydroWarning, stacklevel=2)
+                    warn(message, TrainingWarning)
                 self._has_warned = True
         start = time.perf_counter()
         solved = self._solve_here(job)

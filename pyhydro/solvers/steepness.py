@@ -5,13 +5,12 @@ would then avoid the penalty at any cost, and the next cut would be too high. A 
 the ordinary costs, so it is used only where such a cut exists, and is no larger than that needs.
 """
 
-import warnings
 from dataclasses import replace
 from weakref import WeakSet
 
 import numpy as np
 
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import TrainingWarning, warn
 from pyhydro.program.program import COST, Program
 from pyhydro.program.scaling import ScaledStage, scaled_stages
 from pyhydro.solvers.cuts import Cuts
@@ -64,7 +63,7 @@ def warn_if_blurred(program: Program, stage: int, future: Future) -> None:
     """Once for each program, however many solvers it has."""
     if program not in _warned and money_factor(scaled_stages(program)[stage], future) > BLURRING:
         _warned.add(program)
-        warnings.warn(_blurring_message(program), PyhydroWarning, stacklevel=2)
+        warn(_blurring_message(program), TrainingWarning)
 
 
 def _blurring_message(program: Program) -> str:

@@ -1,6 +1,5 @@
 """Profiles from dated tables, such as a year of hourly demand."""
 
-import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import DAY, Floats, Ints
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.system.amounts import amount_unit
 from pyhydro.system.calendar import LEAST_COVERAGE
 from pyhydro.system.clock import calendar_intervals
@@ -151,11 +150,10 @@ def _edges_of(horizon: Horizon) -> np.ndarray:
 
 def _warn_of_a_lost_end(hours: Floats, last_mean: float, stage: int) -> None:
     if abs(np.nanmean(hours) - last_mean) > NOTABLE_CHANGE * abs(last_mean):
-        warnings.warn(
+        warn(
             f"a forecast or forward curve ends {len(hours) / 24:g} days into stage {stage}, which "
             "is under two thirds of it, so those days are not used. Extend it to the stage's end.",
-            PyhydroWarning,
-            stacklevel=2,
+            InputWarning,
         )
 
 

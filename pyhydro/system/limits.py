@@ -1,6 +1,5 @@
 """Checks of a system's limits over a horizon, and against the outcomes of uncertain series."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.display import some_names
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.system.amounts import as_rate
 from pyhydro.system.changed import overlay, spells_of, unchanged, widened
 from pyhydro.system.components import Component, Constraint, Hydro, Market, Reservoir, Stock
@@ -80,11 +79,10 @@ def check_risk(risk: Risk, horizon: Horizon) -> None:
 def warn_of_mixed_clocks(system: System, risk: Risk) -> None:
     zones = {table.zone for _, table in _dated_tables(system, risk) if table.zone}
     if len(zones) > 1:
-        warnings.warn(
+        warn(
             f"the hourly tables are on different clocks ({', '.join(sorted(zones))}), and each is "
             "read by its own. Give them all the same timezone.",
-            PyhydroWarning,
-            stacklevel=4,
+            InputWarning,
         )
 
 
@@ -95,13 +93,12 @@ def warn_of_reused_tables(system: System, risk: Risk, horizon: Horizon) -> None:
         if not table.repeats and (day := table.first_day_lacking(horizon)) is not None
     }
     if lacking:
-        warnings.warn(
+        warn(
             f"{some_names(list(lacking), 4)}: the dated table does not cover "
             f"{min(lacking.values())}, so the same days of another year are used, with any outage "
             "in them. Extend it, or say that you mean this with repeat = true in the case file. A "
             "[[change]] holds only once.",
-            PyhydroWarning,
-            stacklevel=4,
+            InputWarning,
         )
 
 
@@ -112,18 +109,14 @@ def warn_of_amounts(system: System, horizon: Horizon) -> None:
             if isinstance(table, DatedProfile) and (
                 doubt := as_rate(table.unit, horizon._unit(part._unit_of(key)))
             ):
-                warnings.warn(f"{part.label}: {key}: {doubt}", PyhydroWarning, stacklevel=4)
+                warn(f"{part.label}: {key}: {doubt}", InputWarning)
 
 
 def warn_of_needless_end_values(system: System, horizon: Horizon) -> None:
     stores: list[Reservoir | Stock] = [*system.reservoirs, *system.stocks]
     has_worth = horizon.energy_end_value != 0 or any(x.end_value != 0 for x in stores)
     if horizon.repeat and has_worth:
-        warnings.warn(
-            "with repeat the horizon has no end, so the end values are not used.",
-            PyhydroWarning,
-            stacklevel=4,
-        )
+        warn("with repeat the horizon has no end, so the end values are not used.", InputWarning)
 
 
 def _dated(profile: Profile) -> Profile:
@@ -151,11 +144,10 @@ def warn_of_flat_blocks(system: System, horizon: Horizon) -> None:
         for key, profile, _ in part.profiles():
             flat = isinstance(profile, tuple) and all(np.ndim(entry) == 0 for entry in profile)
             if flat and len(profile) == horizon.blocks:  # type: ignore[arg-type]
-                warnings.warn(
+                warn(
                     f"{part.label}: {key} has {horizon.blocks} entries, which are read as one a "
                     "stage. For one a block, use double brackets: [[...]].",
-                    PyhydroWarning,
-                    stacklevel=3,
+                    InputWarning,
                 )
 
 

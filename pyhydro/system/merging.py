@@ -1,11 +1,10 @@
 """Lay a variant's tables over those of its base, by the case file's keys."""
 
-import warnings
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pyhydro.display import some_names
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, InputWarning, suggest, warn
 from pyhydro.system.change import KINDS, Change
 from pyhydro.system.changed import unchanged
 from pyhydro.system.declaration import Declaration, located
@@ -81,7 +80,7 @@ def laid_over(base: Table, document: Table, source: str) -> Table:
     merged["change"] = kept + own_changes
     doubts += [doubt for change in kept for doubt in _overriding(change, base, document)]
     for doubt in doubts:
-        warnings.warn(f"{source}: {doubt}", PyhydroWarning, stacklevel=2)
+        warn(f"{source}: {doubt}", InputWarning)
     return merged
 
 
@@ -225,9 +224,8 @@ def warn_of_old_volumes(merged: Table, own: Table, source: str) -> None:
     stores = [(kind, x) for kind in kinds for x in tables_in(merged.get(kind)) if x.get("max") != 0]
     old = [str(x.get("name")) for kind, x in stores if (kind, str(x.get("name"))) not in given]
     if given and old:
-        warnings.warn(
+        warn(
             f"{source}: {some_names(old)}: the start has moved, but initial is still the base's. "
             "Give that day's volume.",
-            PyhydroWarning,
-            stacklevel=2,
+            InputWarning,
         )

@@ -1,6 +1,5 @@
 """Keeps lists by stage on their dates, when a horizon's start or step changes."""
 
-import warnings
 from collections.abc import Container, Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -9,7 +8,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.display import some_names
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.changed import unchanged
 from pyhydro.system.clock import may_be_load_levels
@@ -97,7 +96,7 @@ class Move:
     def warn_of_what_stays(self, source: str | None) -> None:
         for why, keys in self._staying.items():
             message = f"{source or 'case'}: {some_names(keys, 6)}: that {why}. Give it anew."
-            warnings.warn(message, PyhydroWarning, stacklevel=4)
+            warn(message, InputWarning)
 
     def _stays(self, why: str, key: str) -> None:
         self._staying.setdefault(why, []).append(key)

@@ -1,13 +1,12 @@
 """Finds dated changes that cannot do what they seem to say."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from itertools import combinations
 
 import numpy as np
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import InputWarning, warn
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.change import Change
 from pyhydro.system.changed import Changed, Spell, by_precedence, covered, occurrences, spells_of
@@ -31,7 +30,7 @@ def warn_of_odd_changes(system: System, horizon: Horizon) -> None:
             own += _hidden_outage(key, profile, horizon)
             doubts += [f"change of {part.label}: {doubt}" for doubt in own]
     for doubt in dict.fromkeys(doubts):
-        warnings.warn(doubt, PyhydroWarning, stacklevel=4)
+        warn(doubt, InputWarning)
 
 
 def changes_outside(changes: Iterable[Change], horizon: Horizon) -> list[str]:

@@ -1,10 +1,9 @@
 """Risk aversion: a mix of the mean and the mean of the costliest tail, nested stage by stage."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar
 
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.system.declaration import Declaration, about
 from pyhydro.system.profiles import Profile, Varies, extremes
 from pyhydro.system.values import looks_like_number, read_fraction, read_positive_fraction, show
@@ -50,7 +49,7 @@ class Risk(Declaration):
     def _check(self) -> None:
         if extremes(self.weight)[1] > 0 and "tail" not in self.model_fields_set:
             message = "risk: weight has no effect without a tail. Add one, such as tail = 0.1."
-            warnings.warn(message, PyhydroWarning, stacklevel=3)
+            warn(message, InputWarning)
 
 
 def risk_profiles(risk: Risk) -> dict[str, Profile]:

@@ -1,11 +1,9 @@
 """From a dated table of any step to a value for every hour on the clock."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.system.calendar import ISO_WEEKS, WEEKS_FROM_NEW_YEAR
 
 MAX_DAYS = 200_000
@@ -47,12 +45,11 @@ def _from_week_starts(series: pd.Series, weeks: str | None) -> pd.Series:
     if weeks == ISO_WEEKS and (dates.day_of_week == 3).all():
         return series.set_axis(dates - 3 * _DAY)
     if weeks == WEEKS_FROM_NEW_YEAR and len(odd := dates[dates.day_of_week != 0]):
-        warnings.warn(
+        warn(
             "a dated table's weeks are counted from 1 January, so one starts on "
             f"{odd[0]:%A %Y-%m-%d}. For ISO weeks, which start on Mondays, write them like "
             "2027-W01. Or give each week's first day.",
-            PyhydroWarning,
-            stacklevel=2,
+            InputWarning,
         )
     return series
 
@@ -67,11 +64,10 @@ def _from_hours(series: pd.Series, has_zone: bool) -> pd.Series:
     filled = hourly.index[hourly.isna() & around.notna()]
     unexplained = filled.intersection(series.index) if has_zone else filled
     if len(unexplained):
-        warnings.warn(
+        warn(
             f"a dated table lacks {len(unexplained)} single hours, the first at {unexplained[0]}. "
             "Each takes the mean of its neighbours. If the clock skipped it, give a timezone.",
-            PyhydroWarning,
-            stacklevel=2,
+            InputWarning,
         )
     return hourly.fillna(around)
 

@@ -1,7 +1,6 @@
 """A whole network as the content of a case file, and as a case."""
 
 import os
-import warnings
 from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ import pandas as pd
 
 from pyhydro.case import Case, UncertaintyModel
 from pyhydro.display import number
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, InputWarning, suggest, warn
 from pyhydro.exchange.pypsa.attributes import check_attributes, refuse_what_cannot_be_planned
 from pyhydro.exchange.pypsa.branches import add_lines, add_links
 from pyhydro.exchange.pypsa.budgets import add_budgets
@@ -92,7 +91,7 @@ def network_document(
         add_links(reading)
         doubts = [*reading.doubts(), *reading.time.doubts(), *_far_inflows(reading, inflows)]
     for doubt in doubts:
-        warnings.warn(f"{place}: {doubt}", PyhydroWarning, stacklevel=3)
+        warn(f"{place}: {doubt}", InputWarning)
     notes = [UNITS, *doubts]
     if not is_dated(network):
         notes.append(f"The snapshots have no dates, so the case starts on {UNDATED}.")

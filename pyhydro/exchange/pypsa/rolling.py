@@ -1,6 +1,5 @@
 """Gives a window of PyPSA's rolling horizon the worth of the storage that it leaves."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 from pyhydro.arrays import DAY, Floats
 from pyhydro.case import Case
 from pyhydro.display import number
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, InputWarning, suggest, warn
 from pyhydro.exchange.pypsa.attributes import refuse_what_cannot_be_planned
 from pyhydro.exchange.pypsa.library import Network
 from pyhydro.exchange.pypsa.reading import Asset, assets_of, with_size
@@ -117,11 +116,10 @@ def _stores(network: Network, case: Case) -> Stores:
     for component in KEYS:
         others = [x for x in assets.values() if x.component == component]
         if others := [x for x in others if x not in stores.values() and level_range(x)[1].any()]:
-            warnings.warn(
+            warn(
                 f"add_water_values: {with_size(others)}: the policy does not know them, so what "
                 "they leave is worth nothing. Train it on this network.",
-                PyhydroWarning,
-                stacklevel=3,
+                InputWarning,
             )
     return stores
 

@@ -5,7 +5,6 @@
 - Random variables and incoming states have no bounds, and a random bound is a constraint.
 """
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -13,7 +12,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import InputWarning, warn
 from pyhydro.files import FilePath, check_replaceable
 from pyhydro.json_file import json_starts_like, write_json
 from pyhydro.methods.method import case_and_program
@@ -86,18 +85,16 @@ def state_names(program: Program) -> list[str]:
 
 def _warn_of_losses(program: Program) -> None:
     if program.risk_averse:
-        warnings.warn(
+        warn(
             "StochOptFormat has no risk measure, so the file is risk neutral. In SDDP.jl, train "
             f"with {_risk_measures(program)}.",
-            PyhydroWarning,
-            stacklevel=3,
+            InputWarning,
         )
     if any(((s.terms.state != NONE) & (s.terms.series != NONE)).any() for s in program.stages):
-        warnings.warn(
+        warn(
             "a random variable multiplies a state. The file is valid, but SDDP.jl reads such "
             "products as quadratic constraints, which HiGHS refuses. Use the Julia back end.",
-            PyhydroWarning,
-            stacklevel=3,
+            InputWarning,
         )
 
 

@@ -1,12 +1,11 @@
 """What the two share: a policy that steers each stage's LP, and reports only its real cost."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from pyhydro.case import Case
 from pyhydro.display import some_names
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, InputWarning, suggest, warn
 from pyhydro.policy.decider import Run, convex_solving
 from pyhydro.policy.policy import Policy
 from pyhydro.program.program import Program, Stage
@@ -49,17 +48,15 @@ def guided_lakes(problem: Case | Program, given: Any, what: str) -> dict[str, Re
     if bare := [
         name for name, x in lakes.items() if name not in given and stores_water(x, horizon)
     ]:
-        warnings.warn(
+        warn(
             f"{some_names(bare)}: with no {what}, water there is spent as if it had no worth, "
             "which makes the method look worse than it is. Give one.",
-            PyhydroWarning,
-            stacklevel=3,
+            InputWarning,
         )
     if stocks := [stock.name for stock in problem.system.stocks]:
-        warnings.warn(
+        warn(
             f"{some_names(stocks)}: a {what} guides only lakes, so a stock is spent as if it had "
             "no worth, which makes the method look worse than it is.",
-            PyhydroWarning,
-            stacklevel=3,
+            InputWarning,
         )
     return {name: lakes[name] for name in given}

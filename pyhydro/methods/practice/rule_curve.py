@@ -1,6 +1,5 @@
 """The rule curve: each stage closes as near to it as it can."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -10,7 +9,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.practice.guided import GuidedPolicy, as_of, guided_lakes
 from pyhydro.policy.decider import Solving
@@ -89,7 +88,7 @@ def _by_stage(curve: Any, lake: Reservoir, horizon: Horizon) -> Floats:
         raise InputError(f"rises to {targets.max():g}, but the lake holds {most:g}. Give hm³.")
     if lake._usable_range and 0 < targets.max() <= 1 < lake._usable_range[1] / 10:
         message = f'the rule curve of "{lake.name}" is in hm³, and never above 1. A share is "80%".'
-        warnings.warn(message, PyhydroWarning, stacklevel=3)
+        warn(message, InputWarning)
     return targets
 
 

@@ -1,6 +1,5 @@
 """Reads a user's table of one lake's water values into slices of volume, stage by stage."""
 
-import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy.optimize import isotonic_regression
 
 from pyhydro.arrays import DAY, Floats, Ints
 from pyhydro.case import Case
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.components import Reservoir
 from pyhydro.system.energy import energy_of_water
@@ -106,10 +105,9 @@ def _stages_listed(rows: int, horizon: Horizon, extra: int) -> Ints:
     if 0 < year <= rows:
         return np.where(wanted > rows, rows - (rows - wanted) % year, wanted)
     if horizon.stages - extra <= rows < horizon.stages and extra:
-        warnings.warn(
+        warn(
             "a table of water values ends before the extra stages, so its last row holds in them.",
-            PyhydroWarning,
-            stacklevel=5,
+            InputWarning,
         )
         return np.minimum(wanted, rows)
     return wanted
@@ -162,4 +160,4 @@ def _sliced(levels: Floats, values: Floats) -> Worth:
 
 
 def _warn(lake: Reservoir, doubt: str) -> None:
-    warnings.warn(f'the water values of "{lake.name}" {doubt}', PyhydroWarning, stacklevel=5)
+    warn(f'the water values of "{lake.name}" {doubt}', InputWarning)

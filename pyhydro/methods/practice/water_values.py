@@ -1,6 +1,5 @@
 """A user's own table of water values, as the worth of each stage's closing water."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -10,7 +9,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.practice.guided import GuidedPolicy, as_of, guided_lakes
 from pyhydro.methods.practice.value_table import Worth, worth_of
@@ -71,11 +70,10 @@ class WaterValues:
         source, program = case_and_program(case)
         assert source is not None
         for name in sorted(program.transit_states().keys() - lakes.keys())[:1]:
-            warnings.warn(
+            warn(
                 f'water on its way to "{name}" has no worth, since that has no table. So the plant '
                 "above it runs too little. Give it a table, or one number.",
-                PyhydroWarning,
-                stacklevel=2,
+                InputWarning,
             )
         worths = {}
         for name, lake in lakes.items():

@@ -1,12 +1,11 @@
 """Saves a policy during training. A file that cannot be written never costs the run."""
 
 import time
-import warnings
 from collections.abc import Callable
 from itertools import count
 from pathlib import Path
 
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, TrainingWarning, warn
 from pyhydro.files import FilePath
 from pyhydro.policy.policy import Policy
 
@@ -55,4 +54,4 @@ def _fault_in_saving(policy: Policy, path: Path) -> str | None:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, PyhydroWarning, stacklevel=4)
+    warn(message, TrainingWarning)

@@ -2,13 +2,12 @@
 
 import copy
 import dataclasses
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from pyhydro.case import Case
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, TrainingWarning, warn
 from pyhydro.methods.method import case_and_program
 from pyhydro.methods.sddp.backend import HeadStart
 from pyhydro.methods.sddp.warm_start import head_start
@@ -97,11 +96,10 @@ def _from_another_start(
         return StartingPoint(case, program, copy.deepcopy(cuts), _NOTHING)
     if others:
         raise _refusal(others)
-    warnings.warn(
+    warn(
         "the new start changes later stages too, as it does on a lattice that is built from the "
         "first stage's values. So the policy's cuts may not hold, and it serves as a warm start.",
-        PyhydroWarning,
-        stacklevel=4,
+        TrainingWarning,
     )
     return starting_point(problem, None, resume, lp_solver)
 
@@ -172,11 +170,10 @@ def _with_its_water_balance(problem: Case, trained: Case) -> Case:
         "block",
     ):
         return problem
-    warnings.warn(
+    warn(
         'the policy was trained with water_balance = "stage", and goes on so. Set that in the '
         "horizon, or train from the start to balance the water in every block.",
-        PyhydroWarning,
-        stacklevel=4,
+        TrainingWarning,
     )
     return dataclasses.replace(problem, horizon=problem.horizon.replace(water_balance="stage"))
 

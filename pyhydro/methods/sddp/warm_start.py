@@ -4,7 +4,6 @@ Its cuts may no longer hold, so none is kept. It only shows where a good policy 
 are made there. A cut is valid wherever it is made, so the bound stays proven.
 """
 
-import warnings
 from functools import partial
 
 import numpy as np
@@ -12,7 +11,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.case import Case
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, TrainingWarning, warn
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.program.opening import Opening
@@ -42,10 +41,9 @@ def head_start(
     stages = _aligned_stages(policy, case, program)
     if stages is None or not len(_shared_states(policy._program, program)[0]):
         what = "dates" if stages is None else "reservoirs"
-        warnings.warn(
+        warn(
             f"the warm start has no effect: its policy shares no {what} with this case.",
-            PyhydroWarning,
-            stacklevel=4,
+            TrainingWarning,
         )
         return None
     paths = max(min(int(SHARE * policy.training.iterations), Rounds(program).largest), LEAST_PATHS)

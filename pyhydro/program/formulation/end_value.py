@@ -1,13 +1,12 @@
 """The worth of the water that is left after the last stage."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.program.formulation.draft import Draft, owner
 from pyhydro.program.formulation.energy import energies
 from pyhydro.program.formulation.memory import Lag
@@ -176,10 +175,9 @@ def _warn_of_longer_delays(draft: Draft, lake: str, steps: int) -> None:
     assert draft.case.end_value is not None
     known = [0.0, *draft.case.end_value.steps.get(lake, ()), np.inf][steps]
     if draft.system._longest_delay(lake) > known + INSTANT:
-        warnings.warn(
+        warn(
             f"{draft.case.source or 'case'}: end_value: the longer study has shorter travel times "
             f'to "{lake}", so some water on its way at the end counts as if it had arrived. Give '
             "both studies the same delays.",
-            PyhydroWarning,
-            stacklevel=2,
+            InputWarning,
         )

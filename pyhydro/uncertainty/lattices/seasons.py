@@ -1,12 +1,11 @@
 """Where a horizon's stages fall among the periods of a history or of a model."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from pyhydro.arrays import Bools, Ints
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ModelWarning, warn
 from pyhydro.system.calendar import PERIODS, Step
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.histories.history import History
@@ -48,10 +47,9 @@ def windows(history: History, horizon: Horizon) -> Paths:
         )
     # The first and last windows may just overhang a record that starts or ends in mid-year.
     if broken := years[1:-1][~whole[1:-1]].tolist():
-        warnings.warn(
+        warn(
             f"{len(broken)} windows of the history have gaps and are left out. They start from "
             f"{broken[0]} to {broken[-1]}.",
-            PyhydroWarning,
-            stacklevel=4,
+            ModelWarning,
         )
     return Paths(history.series, values[whole], "history", years=years[whole])

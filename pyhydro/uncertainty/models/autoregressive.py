@@ -1,13 +1,12 @@
 """Löhndorf and Shapiro's periodic autoregressions: GPAR in logarithms, and STCS in levels."""
 
-import warnings
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 import numpy as np
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ModelWarning, warn
 from pyhydro.system.declaration import about
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import choice, count
@@ -112,11 +111,10 @@ class _Autoregression(OneLagProcess):
                     '"par" or "resample", or set nonpositive = "missing" to leave them out.'
                 )
             if zeros := np.count_nonzero(column == 0):
-                warnings.warn(
+                warn(
                     f'series "{name}" is zero in {zeros} {record.step}s, which the fit leaves out. '
                     'Set nonpositive = "missing" to accept this.',
-                    PyhydroWarning,
-                    stacklevel=7,
+                    ModelWarning,
                 )
 
     def _typical(self, period: int) -> Floats:

@@ -1,12 +1,11 @@
 """Three ways to give a week or month a hydrologic state, from 0 (driest) up."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ModelWarning, warn
 from pyhydro.uncertainty.histories.record import MIN_YEARS, Record
 from pyhydro.uncertainty.lattices.clustering import kmeans, nearest, principal_components
 
@@ -89,6 +88,6 @@ def _complete_anomalies(record: Record) -> Floats:
     if shares[worst] > 0.5:
         raise InputError(message)
     if shares[worst] > 0.2:
-        warnings.warn(message, PyhydroWarning, stacklevel=6)
+        warn(message, ModelWarning)
     record.require_years(record.values > 0, MIN_YEARS, "above zero")
     return record.log_anomalies[~np.isnan(record.log_anomalies).any(axis=1)]

@@ -1,6 +1,5 @@
 """What all models of a history share: the history, their step, and a fixed first stage."""
 
-import warnings
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar, Self
 
@@ -9,7 +8,7 @@ import pandas as pd
 from pydantic import PrivateAttr
 
 from pyhydro.arrays import Floats, Ints
-from pyhydro.errors import InputError, PyhydroWarning, suggest
+from pyhydro.errors import InputError, ModelWarning, suggest, warn
 from pyhydro.system.calendar import Step
 from pyhydro.system.declaration import Declaration, about, located
 from pyhydro.system.horizon import Horizon
@@ -76,7 +75,7 @@ class HistoryModel(Declaration):
         """
         self._fit_quietly(history)
         if self.warn:
-            self._tell(self._scores(None), stacklevel=3)
+            self._tell(self._scores(None))
         return self
 
     def _fit_quietly(self, history: History | pd.Series | pd.DataFrame) -> Self:
@@ -95,12 +94,12 @@ class HistoryModel(Declaration):
             self._scored[stage] = score_model(self, stage, coarsest(own, stage))
         return self._scored[stage]
 
-    def _tell(self, scores: Scores | None, stacklevel: int, source: str | None = None) -> None:
+    def _tell(self, scores: Scores | None, source: str | None = None) -> None:
         """Warns of each verdict once."""
         if scores and scores.misses and scores.verdict not in self._told:
             self._told.add(scores.verdict)
             where = f"{source}: " if source else ""
-            warnings.warn(where + scores.verdict, PyhydroWarning, stacklevel=stacklevel)
+            warn(where + scores.verdict, ModelWarning)
 
     def _advice(self, statistics: set[str]) -> str:
         """What would keep the statistics that this model misses."""

@@ -1,13 +1,12 @@
 """What becomes of the keys that count from a horizon's start, when that moves."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from pyhydro.display import some_names
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.system.declaration import prefixed
 from pyhydro.system.moving import Move
 from pyhydro.system.values import is_list
@@ -48,11 +47,10 @@ def moved_by_series(key: str, given: Mapping[str, Any], move: Move) -> dict[str,
         moved = {name: _later(x, move) for name, x in given.items() if key == "forecast"}
     moved = {name: own for name, own in moved.items() if own is not None}
     if lost := [name for name in given if name not in moved]:
-        warnings.warn(
+        warn(
             f"uncertainty: {key} of {some_names(lost)} was for the earlier start, so it is left "
             "out. Give it anew.",
-            PyhydroWarning,
-            stacklevel=2,
+            InputWarning,
         )
     return moved
 

@@ -1,13 +1,12 @@
 """What stands for a user's own process in a policy that was loaded without it."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pyhydro.display import number, some_names
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ModelWarning, warn
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.lattice import Lattice
@@ -56,9 +55,8 @@ class LostProcess:
 
     def warn(self, what: str) -> None:
         process = f"the process {self.name}" if self.name else "any process behind it"
-        warnings.warn(
+        warn(
             f"{what} from the policy's lattice: a policy file holds no code, and so not {process}. "
             "Give that again, with load_policy(path, process=...).",
-            PyhydroWarning,
-            stacklevel=4,
+            ModelWarning,
         )

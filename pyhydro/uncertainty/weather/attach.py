@@ -1,6 +1,5 @@
 """Gives a case's lattice its weather years, and the windows of its history their own."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.display import some_names
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ModelWarning, warn
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.steps import is_intake
@@ -121,11 +120,10 @@ def own_years(lattice: WeatherLattice, windows: Paths | None, horizon: Horizon) 
             "tables of the history's years, use fewer stages, or simulate on the lattice."
         )
     if windows.series and len(lacking := np.unique(windows.years[~is_whole])):
-        warnings.warn(
+        warn(
             f"{len(lacking)} windows of the history lack some of their weather, and are left out. "
             f"They start from {lacking[0]} to {lacking[-1]}.",
-            PyhydroWarning,
-            stacklevel=4,
+            ModelWarning,
         )
     return lattice._with_years(windows, years)._take(np.asarray(is_whole))
 

@@ -1,12 +1,11 @@
 """The SDDP.jl back end, as users configure it."""
 
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, TrainingWarning, warn
 from pyhydro.methods.method import load_solver
 from pyhydro.methods.sddp.backend import Monitor, Settings, Trained
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
@@ -116,5 +115,5 @@ class JuliaBackend:
             raise InputError("GLPK is not thread-safe. Use one thread, or another solver.")
         if threads > 1:
             message = "SDDP.jl on several threads gives a different policy on each run."
-            warnings.warn(message, PyhydroWarning, stacklevel=4)
+            warn(message, TrainingWarning)
         return threads

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from pyhydro.arrays import DAY, Floats
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ModelWarning, PyhydroWarning, warn
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.declaration import Declaration, about, prefixed
 from pyhydro.system.horizon import Horizon
@@ -132,11 +132,10 @@ def _expected(season: SeasonalVolume, totals: Floats, name: str) -> float:
     usual = totals.mean() + (season.snow or 0.0) - (season.normal_snow or 0.0)
     mean = float(usual if season.volume is None else season.volume)
     if not totals.min() / FAR <= mean <= FAR * totals.max():
-        warnings.warn(
+        warn(
             f'forecast: "{name}" is to bring {mean:.4g}, but past years brought {totals.min():.4g} '
             f"to {totals.max():.4g} in those dates. Check that it is in hm³.",
-            PyhydroWarning,
-            stacklevel=2,
+            ModelWarning,
         )
     return mean
 

@@ -1,12 +1,11 @@
 """The prices on which past weather is run: each year's own, or drawn ones that suit it."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ModelWarning, warn
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.paths import Paths
@@ -84,4 +83,4 @@ def balanced(drawn: Floats, expected: Floats, inflows: Floats) -> Floats:
 
 
 def _warn(message: str) -> None:
-    warnings.warn(f"price: {message}", PyhydroWarning, stacklevel=2)
+    warn(f"price: {message}", ModelWarning)

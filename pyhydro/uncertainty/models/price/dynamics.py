@@ -1,11 +1,9 @@
 """The price's two factors over one horizon, alone or tied to inflows."""
 
-import warnings
-
 import numpy as np
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ModelWarning, warn
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.lattices.endless import check_whole_years
 from pyhydro.uncertainty.models.dynamics import Dynamics, square_root
@@ -79,11 +77,10 @@ class PriceDynamics(Dynamics):
         """
         written = horizon._written.stages
         if horizon.repeat and written - horizon.repeat < len(curve) < written:
-            warnings.warn(
+            warn(
                 "price: forward ends within the stages that repeat, so its last prices recur in "
                 f"each round. To have them once, give {len(curve) + horizon.repeat} stages.",
-                PyhydroWarning,
-                stacklevel=2,
+                ModelWarning,
             )
         means, last = self._heights, len(curve) - 1
         ages = self._elapsed[len(curve) :] - self._elapsed[last]

@@ -1,13 +1,12 @@
 """Maximum-likelihood estimation of the two-factor model from futures prices."""
 
-import warnings
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import minimize
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import PyhydroWarning
+from pyhydro.errors import ModelWarning, warn
 from pyhydro.uncertainty.models.price.factors import PriceParameters
 from pyhydro.uncertainty.models.price.kalman import filter_factors
 
@@ -41,7 +40,7 @@ def estimate(log_prices: Floats, years: Floats, maturities: Floats, waves: int) 
     best = min(searches, key=lambda search: search.fun)
     if best.status == 1:
         message = "price: the fit did not converge. Check the maturities, or use fewer harmonics."
-        warnings.warn(message, PyhydroWarning, stacklevel=3)
+        warn(message, ModelWarning)
     parameters = _unpack(best.x, waves)
     likelihood, chi, xi = run_filter(parameters, log_prices, years, maturities)
     return replace(parameters, chi=chi, xi=xi, log_likelihood=likelihood)

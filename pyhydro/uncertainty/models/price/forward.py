@@ -1,6 +1,5 @@
 """A forward curve: by stage, as a dated table, or built from traded products."""
 
-import warnings
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Annotated, Any, ClassVar
@@ -11,7 +10,7 @@ from scipy.sparse import bmat, csr_array, diags_array, eye_array
 from scipy.sparse.linalg import spsolve
 
 from pyhydro.arrays import DAY, Floats
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ModelWarning, warn
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import Declaration, about
 from pyhydro.system.horizon import Horizon
@@ -133,4 +132,4 @@ def _warn_of_doubts(products: Any, misses: Floats, bare: np.ndarray, start: str)
 
 
 def _warn(message: str) -> None:
-    warnings.warn(f"price: forward: {message}", PyhydroWarning, stacklevel=2)
+    warn(f"price: forward: {message}", ModelWarning)

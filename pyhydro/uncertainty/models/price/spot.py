@@ -3,14 +3,13 @@
 Such a record cannot tell a lasting change from a slow return, so the long-term factor is left out.
 """
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, ModelWarning, warn
 from pyhydro.system.calendar import PERIODS, Step
 from pyhydro.system.horizon import Horizon
 from pyhydro.uncertainty.histories.history import History
@@ -123,4 +122,4 @@ def yearly_correlation(spot: History, history: History, step: Step) -> float | N
 
 def _warn(message: str, is_wanted: bool) -> None:
     if is_wanted:
-        warnings.warn(f"price: {message}", PyhydroWarning, stacklevel=2)
+        warn(f"price: {message}", ModelWarning)
