@@ -132,6 +132,11 @@ def seller(**horizon):
     return ph.Case(system, ph.Horizon(3, "day", "2027-01-04", **horizon))
 
 
+def draining():
+    lake = ph.Reservoir("Lac St. Jean", max=9, initial=3.6)
+    return seller().changed(reservoir=[lake])
+
+
 def test_a_sweep_by_hand():
     """Each 3.6 hm³ are 1,000 MWh, which sell at 50."""
     table = ph.sweep(seller(), "reservoir.Lac St. Jean.initial", [3.6, 7.2])
@@ -210,9 +215,9 @@ def test_a_later_start_with_some_of_the_old_volumes_is_doubted():
         ),
         (
             ph.TrainingWarning,
-            lambda: ph.SDDP(iterations=1).train(ph.read_case("uruguay", stages=4)).end_value(1),
+            lambda: ph.SDDP(iterations=1).train(ph.read_case("uruguay", stages=4)).end_value(1, 1),
         ),
-        (ph.ResultWarning, lambda: ph.simulate(ph.Myopic().train(ph.read_case("tutorial")), 5)),
+        (ph.ResultWarning, lambda: ph.simulate(ph.Myopic().train(draining()), 1)),
     ],
 )
 def test_a_warning_has_its_class_and_points_at_the_callers_file(category, call):

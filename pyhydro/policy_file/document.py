@@ -94,7 +94,7 @@ def reading_policy(path: FilePath, read_sof: SofReader, process: Any = None) -> 
             yield _decoded(document, read_sof, process)
         except InputError:
             raise
-        except (AttributeError, DamageError, IndexError, KeyError, TypeError, ValueError):
+        except (ArithmeticError, AttributeError, DamageError, LookupError, TypeError, ValueError):
             raise InputError(
                 "its parts do not fit together, so it was edited or damaged."
             ) from None

@@ -117,7 +117,7 @@ def error_if_silent(parts, changes, horizon, right):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         cost = ph.Exact().train(on_blocks(parts, changes, **horizon)).objective
-    assert all(x.category is ph.PyhydroWarning for x in caught)
+    assert all(issubclass(x.category, ph.PyhydroWarning) for x in caught)
     return None if caught else abs(cost - right) / abs(cost)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.io import case_writer
+from pyhydro.io import deck_writer
 from pyhydro.program.formulation import formulate
 from pyhydro.system.profiles import expand
 from tests.newave.deck import YEARS, general, months, natural_flows, write_deck
@@ -63,7 +63,7 @@ def test_alpha_and_lambda_by_month_are_those_of_the_step_into_it(tmp_path):
     steps = [formulate(case).risk_at(stage) for stage in (0, JANUARY - 1, JANUARY, LAST, POST)]
     assert steps == [(0.4, 0.07), (0.4, 0.12), (0.21, 0.5), (0.32, 0.5), (0, 1)]
     assert not any("α" in note for note in case.notes)
-    assert ph.read_case(case_writer.write_deck(deck, tmp_path / "written")[0]).risk == case.risk
+    assert ph.read_case(deck_writer.write_deck(deck, tmp_path / "written")[0]).risk == case.risk
 
 
 def test_a_month_with_lambda_but_no_alpha_is_named(tmp_path):
