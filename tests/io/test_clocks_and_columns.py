@@ -284,3 +284,21 @@ def test_an_exporters_message_is_a_gap(read):
 def test_one_row_a_month_keeps_its_month_whatever_its_time(read, late):
     history = read("date,q", f"1995-11-30 {late},1", f"1995-12-31 {late},2", "1996-01-31 00:00,3")
     assert history.table.index.month.tolist() == [11, 12, 1]
+
+
+def test_a_column_of_hours_ending_does_not_move_the_starts_beside_it(read):
+    rows = [f"2024-01-15 {hour:02}:00,{hour + 1},{hour}.5" for hour in range(24)]
+    table = read("Timestamp,Hour Ending,q", *rows).table
+    assert table.to_dict("list") == {"q": [hour + 0.5 for hour in table.index.hour]}
+
+
+def test_half_hours_whose_first_afternoon_is_blank(read):
+    rows = [f"2021-01-13,{k + 1},{k // 2 if k < 24 else ''}" for k in range(48)]
+    rows += [f"2021-01-14,{k + 1},{k // 2}" for k in range(48)]
+    assert values(read("date,period,q", *rows)) == [*range(12), *range(24)]
+
+
+def test_hours_counted_from_0_beside_minutes(read):
+    rows = [f"2023-10-29,{hour},0,{hour}" for hour in range(25)]
+    table = read("date,hour,minute,q", *rows, timezone="Europe/Madrid").table
+    assert table["q"].tolist() == list(range(25)) and table.index[0].day == 29

@@ -35,8 +35,9 @@ def read_times(
     zone, target = zones.find_zone(options.timezone), zones.find_zone(options.to_timezone)
     hour = column_of("hour", roles)
     heading = table.headings[table.key if hour is None else hour]
-    is_named = words.names_an_end(heading) or words.says_times_are_ends(table.preamble)
-    is_end = options.dated_by == "end" if options.dated_by else is_named or None
+    is_end = options.dated_by == "end" if options.dated_by else words.names_an_end(heading) or None
+    if is_end is None and (days.clocks or hour is not None) and _title_says_ends(table, heading):
+        is_end = True
     clocks = days.clocks if hour is None else _clocks(table, hour, column_of("minute", roles))
     if clocks:
         wall, length = _wall(table, days.dates, clocks, is_end, series)
@@ -54,13 +55,15 @@ def read_times(
             ask_of_a_lone_day(table, hour, days.dates)
         times = numbered_times(table, roles, days.dates, zone, series, is_end)
     else:
-        times = days.dates - _length(
-            table,
-            days.dates,
-            options.dated_by == "end" if options.dated_by else words.names_an_end(heading),
-            has_midnights=False,
-        )
+        times = days.dates - _length(table, days.dates, bool(is_end), has_midnights=False)
     return _converted(table, times, target)
+
+
+def _title_says_ends(table: Table, heading: str) -> bool:
+    """Where a column is headed "Hour ending", those words are about that column alone."""
+    is_start = words.mentions(heading, "start|starting|begin|beginning|from")
+    is_headed = any(map(words.says_times_are_ends, table.headings))
+    return words.says_times_are_ends(table.preamble) and not is_headed and not is_start
 
 
 def _wall(
@@ -209,10 +212,10 @@ def _clocks(table: Table, column: int, minute: int | None) -> list[stamps.Clock 
     elif not any(map(stamps.clock, cells[:3])):
         if minute is None:
             return None
-        hours = whole_numbers(table, column, "hour", 0, 25)
-        if hours.min() > 0 and hours.max() >= 24:
+        minutes = 60 * whole_numbers(table, column, "hour", 0, 25)
+        minutes += whole_numbers(table, minute, "minute", 0, 59)
+        if minutes.max() >= 24 * 60 and not 0 < minutes.min() < 60:  # They count, from 0 or 1.
             return None
-        minutes = 60 * hours + whole_numbers(table, minute, "minute", 0, 59)
         return [stamps.Clock(60.0 * own, None) for own in minutes]
     clock_of = {cell: stamps.clock(cell) for cell in set(cells)}
     clocks = [clock_of[cell] for cell in cells]

@@ -41,7 +41,8 @@ def numbered_times(
         unit = "hour" if finest == 1 else f"{_HOUR // finest} minutes"
         table.notes.facts.append(f'Took 1 in "{table.name(column)}" as the day\'s first {unit}.')
     periods = numbers - is_from_one
-    length = _HOUR // _by_day(np.where(table.filled, periods, 0), dates, finest)
+    listed = np.where(table.filled, periods, 0) if table.grid else periods
+    length = _HOUR // _by_day(listed, dates, finest)
     starts = _with_repeated_hour(periods * length, days) + _minutes(table, roles)
     ends = np.where(table.filled, (periods + 1) * length, 0)
     last = pd.Series(ends).groupby(days).transform("max").to_numpy()
@@ -157,9 +158,8 @@ def _in_zone(
     has_doubles = in_day(pd.DataFrame({"day": days, "start": starts}).duplicated().to_numpy())
     counted = is_short & in_day(by_clock.isna() & (starts < _DAY)) & (last <= length)
     counted |= is_long & ~has_doubles & (last != _DAY)
-    if (is_short & (last == _DAY)).any() and (
-        extra := counted & (starts >= _DAY) & table.filled
-    ).any():
+    extra = counted & (starts >= _DAY) & table.filled
+    if extra.any() and (is_short & (last == _DAY)).any():
         raise InputError(
             f"line {table.lines[extra.argmax()]}: this 25th hour may be the day's last, or the one "
             "that the clocks repeat, since the hours follow the clock in spring. Give that hour's "
