@@ -224,3 +224,13 @@ def test_a_warning_has_its_class_and_points_at_the_callers_file(category, call):
     with warnings.catch_warnings(record=True, action="always") as told:
         call()
     assert {x.filename for x in told if x.category is category} == {__file__}
+
+
+def test_a_share_stays_a_share(tmp_path):
+    half = ph.read_case("tutorial").changed(reservoir={"lake": {"initial": "50%"}})
+    ph.write_case(half, tmp_path / "a.toml")
+    for case in half, ph.read_case(tmp_path / "a.toml"):
+        variant = case.changed(risk={"weight": 0.1}).changed(
+            reservoir={"lake": {"min": 20, "max": 300}}
+        )
+        assert variant.system.reservoirs["lake"].initial == 160

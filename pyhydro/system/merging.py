@@ -10,7 +10,7 @@ from pyhydro.system.changed import unchanged
 from pyhydro.system.declaration import Declaration, located
 from pyhydro.system.odd_changes import limit_side
 from pyhydro.system.system import DECLARED, GROUPS, System
-from pyhydro.system.values import is_list, show
+from pyhydro.system.values import FromPercent, is_list, show
 
 Table = dict[str, Any]
 
@@ -38,6 +38,8 @@ def table_of(given: Any) -> Any:
         keys = [key for key in fields if key in given.model_fields_set]
         own = {fields[key].alias or key: getattr(given, key) for key in keys}
         return table_of(own | (given.model_extra or {}))
+    if isinstance(given, FromPercent):
+        return given.share
     if isinstance(given, Mapping):
         return {"from" if key == "from_" else key: table_of(x) for key, x in given.items()}
     return list(map(table_of, given)) if isinstance(given, tuple | list) else unchanged(given)

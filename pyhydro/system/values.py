@@ -216,6 +216,12 @@ class Percent(float):
         return min(least + self / 100 * (most - least), math.inf if self > 100 else most)
 
 
+class FromPercent(float):
+    """An amount that was given as a share, which a variant with other limits takes anew."""
+
+    share: str
+
+
 def read_stock(value: Any) -> float:
     """An amount, or a `Percent` such as "45%"."""
     if isinstance(value, Percent):

@@ -1,6 +1,7 @@
 """What all components share."""
 
 from collections.abc import Iterator, Mapping
+from decimal import Decimal
 from typing import Annotated, ClassVar
 
 from pydantic import PlainValidator
@@ -13,6 +14,7 @@ from pyhydro.system.profiles import Profile, Varies, extremes, profile_keys
 from pyhydro.system.values import (
     Amount,
     Flag,
+    FromPercent,
     Name,
     OptionalName,
     Percent,
@@ -74,7 +76,8 @@ def resolve_initial(store: Component, usable: tuple[float, float] | None) -> Non
     """Puts the volume in the place of a percentage."""
     if isinstance(share := vars(store)["initial"], Percent):
         with prefixed("initial "):
-            vars(store)["initial"] = share.of(usable)
+            vars(store)["initial"] = amount = FromPercent(share.of(usable))
+        amount.share = f"{Decimal(repr(float(share))):f}%"
 
 
 def check_standing_loss(loss: Profile) -> None:
