@@ -115,11 +115,8 @@ class _Tables:
     def _history(self, history: History, place: tuple[str, ...]) -> Table:
         table = history.table
         keys = self._file(table, place) | {"step": history.step}
-        keys |= (
-            {"timezone": str(table.index.tz).replace("UTC+", "+").replace("UTC-", "-")}
-            if table.index.tz
-            else {}
-        )
+        if table.index.tz:
+            keys["timezone"] = str(table.index.tz).replace("UTC+", "+").replace("UTC-", "-")
         if place[-1] != "history":
             return keys
         return {name: keys | {"column": as_text(name)} for name in history.series}

@@ -11,12 +11,11 @@ from pyhydro.arrays import Bools, Ints
 from pyhydro.errors import InputError
 from pyhydro.io.tables import stamps, words
 from pyhydro.io.tables.options import Options
+from pyhydro.io.tables.parts import STEP_OF_LAST
 from pyhydro.io.tables.roles import column_of
 from pyhydro.io.tables.table import Table
 from pyhydro.system.calendar import ISO_WEEKS, PERIODS, WEEKS_FROM_NEW_YEAR, start_of
 from pyhydro.uncertainty.histories.spacing import HistoryStep
-
-_STEP_OF_LAST = {12: "month", 52: "week", 53: "week", 365: "day", 366: "day"}
 
 
 @dataclass(frozen=True)
@@ -199,7 +198,7 @@ def _from_periods(table: Table, roles: dict[int, str], options: Options) -> Days
 
 def _step_of(table: Table, column: int, options: Options) -> str:
     last = int(whole_numbers(table, column, "period", 1, 366).max())
-    step = options.step or _STEP_OF_LAST.get(last)
+    step = options.step or STEP_OF_LAST.get(last)
     if step is None or step == "hour":
         likely = "month" if last <= 12 else "week" if last <= 53 else "day"
         raise InputError(
@@ -227,10 +226,7 @@ def _calendar_years(table: Table, years: Ints, periods: Ints, step: str, options
     rising = np.count_nonzero(changes == 1) >= np.count_nonzero(changes == -1)
     turns = forward if rising else backward
     if not turns.any():
-        if (
-            words.mentions(table.headings[table.key], "water|hydrolog.*|hidrolog.*|wy")
-            and len(set(periods)) > 1
-        ):
+        if words.mentions(table.headings[table.key], "water|hydrolog.*|hidrolog.*|wy"):
             _doubt_calendar_years(table, years, periods)
         return years
     row = int(turns.argmax())

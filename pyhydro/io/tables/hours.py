@@ -162,11 +162,11 @@ def _shown_zone(
         return zone
     if not within_days(wall := ends - length):
         return None
-    hours = pd.date_range(wall.min(), wall.max(), freq="h")
     doubled = wall[pd.DataFrame({"time": wall, "series": series or ""}).duplicated().to_numpy()]
     name = zones.zone_that_doubles(doubled)
     # London's hours, by their starts, change as Berlin's do by what the clocks show at their ends.
     if name in zones.EUROPEAN and not (length and name == "Europe/London"):
+        hours = pd.date_range(wall.min(), wall.max(), freq="h")
         is_skipped = zones.skipped_by(name, wall)
         values = [cells[row] for cells in table.columns for row in np.flatnonzero(is_skipped)]
         if zones.skipped_by(name, hours).any() and all(

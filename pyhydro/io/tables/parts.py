@@ -13,8 +13,9 @@ from pyhydro.io.tables.table import Table
 
 DAY_AND_MONTH = "day and month"
 PERIODS_AN_HOUR = (1, 2, 4, 12)
-_COUNTED = {12: "month", 52: "week", 53: "week", 365: "day", 366: "day"}
-_COUNTED |= dict.fromkeys(range(28, 32), "day")
+STEP_OF_LAST = {12: "month", 52: "week", 53: "week", 365: "day", 366: "day"}
+"""What a year's periods are, by the number of its last."""
+_COUNTED = STEP_OF_LAST | dict.fromkeys(range(28, 32), "day")
 
 
 def lesser_part(cells: list[str], heading: str) -> str | None:
@@ -48,9 +49,8 @@ def heading_of(part: str | None, written: str) -> str:
 
 def periods_an_hour(cells: Iterable[str]) -> int | None:
     """For numbers that run through all the hours of a day, or through shorter periods."""
-    numbers = set(
-        map(stamps.whole, filter(is_number, set(cells)))
-    )  # Other text is an error, later.
+    # Other text is an error, later.
+    numbers = set(map(stamps.whole, filter(is_number, set(cells))))
     fits = (
         n for n in PERIODS_AN_HOUR if set(range(1, 23 * n)) <= numbers <= set(range(25 * n + 1))
     )
