@@ -12,9 +12,9 @@ from scipy import stats
 import pyhydro as ph
 
 study = Study(__file__, __doc__)
-STAGES, ITERATIONS = study.size((36, 15), (120, 300), (120, 1000))
-FEW, NODES, MANY = study.size((2, 6, 12), (10, 100, 300), (10, 100, 1000))
-SAMPLES, PATHS, RUNS = study.size((500, 100, 1), (50_000, 2000, 3), (100_000, 2000, 5))
+STAGES, ITERATIONS = study.size((36, 15), (120, 1000), (120, 1000))
+FEW, NODES, MANY = study.size((2, 6, 12), (10, 100, 1000), (10, 100, 1000))
+SAMPLES, PATHS, RUNS = study.size((500, 100, 1), (100_000, 2000, 1), (100_000, 2000, 5))
 WINDOWS = 68
 
 TS, TS_KMEANS, MC, MC_MANY = "STCS TS", "STCS TS k-means", f"STCS MC {NODES}", f"STCS MC {MANY}"
