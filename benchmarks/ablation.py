@@ -22,7 +22,7 @@ import numpy as np
 import pyhydro as ph
 from pyhydro.methods.sddp.embedded import EmbeddedBackend
 from pyhydro.solvers.choice import stage_solver
-from pyhydro.training.audit import Cells, Surveyor
+from pyhydro.training.audit import Cells, TableChecker
 from pyhydro.training.gap import policy_cost
 
 LEVELS, AUDIT_PATHS, RISK_PATHS = 5, 20, 100
@@ -93,8 +93,8 @@ def unsupported_share(policy: ph.Policy) -> float:
     program, ranges = policy._program, policy._ranges
     lake = ranges.largest_lakes()[0]
     cells = Cells(np.full(LEVELS, lake), ranges.levels(lake, LEVELS))
-    surveyor = Surveyor(program, stage_solver(program), ranges)
-    return surveyor.audit(policy._cuts, cells, AUDIT_PATHS, np.random.default_rng(0)).moved().mean()
+    checker = TableChecker(program, stage_solver(program), ranges)
+    return checker.audit(policy._cuts, cells, AUDIT_PATHS, np.random.default_rng(0)).moved().mean()
 
 
 def run(name: str, data: Path, device: str | None, seed: int) -> tuple[float, ...]:

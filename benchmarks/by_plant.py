@@ -20,7 +20,7 @@ PATHS = 200
 class Unpriced(CutPolicy):
     """Only costs are read, so the choice among duals would be wasted."""
 
-    def _trader(self, run):
+    def _dual_selector(self, run):
         return None
 
 

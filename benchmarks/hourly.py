@@ -39,7 +39,7 @@ def measure_speed(case: Path, iterations: int) -> None:
         for name in ("auto", "highs")
     )
     rows = {
-        name: f"{run['seconds']:.2f} s, {1e6 * run['seconds'] / run['lp_solves']:.0f} µs an LP"
+        name: f"{run['seconds']:.2f} s, {1e6 * run['seconds'] / run['lp_solves']:.0f} µs per LP"
         for name, run in (("Compiled solver", ours), ("HiGHS", highs))
     }
     rows["Speed ratio"] = f"{highs['seconds'] / ours['seconds']:.1f}"

@@ -54,7 +54,7 @@ def against_general_solver(title: str, case: ph.Case, method: type, **options: o
 class Reloaded:
     """Loads a new HiGHS model for every decision, but gets the LP's arrays for nothing."""
 
-    is_loosened = False
+    is_relaxed = False
 
     def __init__(self, fan, may_break):
         self.fan = fan

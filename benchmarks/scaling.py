@@ -38,7 +38,7 @@ def run_one(iterations: int, nodes: int, lp_solver: str = "auto", **size: int) -
 
 
 def measure_scaling() -> None:
-    rows = {"": "ms an iteration  µs an LP  cuts MB  peak MB  to HiGHS"}
+    rows = {"": "ms an iteration  µs per LP  cuts MB  peak MB  to HiGHS"}
     for name, change in VARIANTS.items():
         run = run_python(__file__, "--one", json.dumps(BASE | change))
         seconds, result = run.result["seconds"], run.result

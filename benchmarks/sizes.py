@@ -61,7 +61,7 @@ def main() -> None:
         sparse, highs = (microseconds(case, iterations, each) for each in ("sparse", "highs"))
         rows[name] = f"{size:6} {dense:7.0f} {sparse:7.0f} {highs:7.0f}"
         print(name, rows[name], file=sys.stderr)
-    print_table("µs an LP, with Python's share. Rows include the cut slots", rows)
+    print_table("µs per LP, with Python's share. Rows include the cut slots", rows)
 
 
 if __name__ == "__main__":

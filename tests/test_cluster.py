@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 
 import pyhydro as ph
 from pyhydro import cluster
-from pyhydro.solvers import lanes, remote
+from pyhydro.solvers import chains, remote
 from pyhydro.training import plan
 from tests.cases import example, long_case
 from tests.methods.test_scale import lattice_case
@@ -46,7 +46,7 @@ def client():
 @pytest.fixture(autouse=True)
 def sent(monkeypatch):
     """Sends even the smallest batches, and lists the tasks."""
-    monkeypatch.setattr(lanes, "TASK_SECONDS", 1e-9)
+    monkeypatch.setattr(chains, "TASK_SECONDS", 1e-9)
     tasks, result = [], cluster.Cluster.result
     monkeypatch.setattr(
         cluster.Cluster, "result", lambda *x, **y: tasks.append(1) or result(*x, **y)

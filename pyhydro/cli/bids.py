@@ -8,7 +8,7 @@ from pyhydro.case import Case
 from pyhydro.cli.output import tabulated
 from pyhydro.display import number
 from pyhydro.policy.decision import Decision
-from pyhydro.policy.wording import in_currency
+from pyhydro.policy.labels import in_currency
 
 
 def describe_bids(case: Case, decision: Decision) -> list[str]:

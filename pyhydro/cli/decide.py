@@ -18,8 +18,8 @@ from pyhydro.io.policies import load_policy
 from pyhydro.io.readings import read_readings
 from pyhydro.io.summary import summarize_bids, summarize_decision
 from pyhydro.policy.decision import Decision
+from pyhydro.policy.labels import Scope
 from pyhydro.policy.start import Start
-from pyhydro.policy.wording import Scope
 from pyhydro.simulation import outline
 from pyhydro.simulation.totals import largest_reservoirs
 from pyhydro.solvers.choice import choosing

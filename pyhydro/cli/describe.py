@@ -10,8 +10,7 @@ from pyhydro.case import Case
 from pyhydro.cli.output import aligned, tabulated
 from pyhydro.display import number, some_names
 from pyhydro.policy.doubts import doubts_of
-from pyhydro.policy.policy import Policy
-from pyhydro.policy.wording import (
+from pyhydro.policy.labels import (
     RARE_PATHS,
     Scope,
     count,
@@ -23,6 +22,7 @@ from pyhydro.policy.wording import (
     proven_bounds,
     truncation,
 )
+from pyhydro.policy.policy import Policy
 from pyhydro.program.program import Program
 from pyhydro.simulation import planning, totals
 from pyhydro.simulation.simulation import Simulation, first_water_values, simulated_gap

@@ -14,7 +14,7 @@ from pyhydro.files import check_replaceable, starts_like, write_text
 from pyhydro.io.policies import load_policy
 from pyhydro.io.problems import read_problem
 from pyhydro.io.tidy import to_csv
-from pyhydro.policy.wording import count, joined_stages
+from pyhydro.policy.labels import count, joined_stages
 
 
 def export(

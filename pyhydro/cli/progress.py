@@ -11,8 +11,8 @@ import rich.progress
 from pyhydro.case import Case
 from pyhydro.cli.output import notify, stderr
 from pyhydro.display import number
+from pyhydro.policy.labels import objective_of
 from pyhydro.policy.training import Progress
-from pyhydro.policy.wording import objective_of
 from pyhydro.program.program import Program
 
 PREPARING = "Preparing the data, the model and its lattice"

@@ -22,7 +22,7 @@ from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program
 from pyhydro.system.declaration import located
-from pyhydro.training.floors import empty_cuts
+from pyhydro.training.lower_bounds import empty_cuts
 
 _OPENING = r'\[\{"node": '
 

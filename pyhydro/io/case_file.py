@@ -83,7 +83,7 @@ def read_case(
         stages: Overrides the horizon's number of stages.
         equivalents_after: Overrides the number of stages that are planned by plant, before
             `Equivalents` join the lakes.
-        shedding_cost: For a PyPSA network: lets all load be shed at this cost, in money a MWh.
+        shedding_cost: For a PyPSA network: lets all load be shed at this cost, in money per MWh.
 
     Returns:
         The case, with its model fitted.

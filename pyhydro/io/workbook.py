@@ -11,8 +11,8 @@ import pandas as pd
 
 from pyhydro.archives import ZIP_DAMAGE
 from pyhydro.files import atomic_file
+from pyhydro.policy.labels import in_currency, objective_of, proven_bounds
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.wording import in_currency, objective_of, proven_bounds
 from pyhydro.simulation import outline
 from pyhydro.simulation.simulation import Simulation, shown_opening
 from pyhydro.system.horizon import block_shares_of

@@ -22,7 +22,7 @@ from pyhydro.program.tilt import Deferral
 from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch, Solutions, Want
-from pyhydro.solvers.loosening import solve_loosened_tree
+from pyhydro.solvers.relaxation import solve_relaxed_tree
 from pyhydro.training.endless import refuse_endless
 from pyhydro.training.passes import Decider, expected_value
 from pyhydro.trees.tree import MAX_TREE_COLUMNS, root_solution, subtree
@@ -97,8 +97,8 @@ class ExactPolicy(Policy):
             return answer
         if status != Status.kInfeasible or not may_break:
             raise explain_failure(program, stage, problem, status)
-        highs = solve_loosened_tree(highs, stages, [len(level.parent) for level in levels])
-        return root_solution(program, stage, problem, highs, want, is_loosened=True)
+        highs = solve_relaxed_tree(highs, stages, [len(level.parent) for level in levels])
+        return root_solution(program, stage, problem, highs, want, is_relaxed=True)
 
 
 def _has_deferred(highs: highspy.Highs, lp: LinearProgram, late: Deferral) -> bool:

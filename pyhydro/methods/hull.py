@@ -19,7 +19,7 @@ from pyhydro.solvers.diagnosis import explain_infeasible
 from pyhydro.solvers.interface import StageSolver
 from pyhydro.training.cuts import expectation
 from pyhydro.training.endless import refuse_endless
-from pyhydro.training.floors import empty_cuts
+from pyhydro.training.lower_bounds import empty_cuts
 from pyhydro.training.passes import cut_decider, expected_value
 from pyhydro.training.sweep import sweeps_of
 

@@ -8,7 +8,7 @@ from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.training import ProgressCallback, Training
 from pyhydro.program.program import Program
-from pyhydro.training.floors import no_future
+from pyhydro.training.lower_bounds import no_future
 
 
 @dataclass(frozen=True)

@@ -142,7 +142,7 @@ def _in_natural_units(forms: Floats, grid: Grid) -> Future:
         constants.add(forms[:, :1] @ grid.to_shares)
         return constants
     # The curved part is never negative, and shares lie between 0 and 1.
-    floor = (forms[:, 0, 0] + np.minimum(2 * forms[:, 0, 1:], 0).sum(axis=1)).min()
+    lower_bound = (forms[:, 0, 0] + np.minimum(2 * forms[:, 0, 1:], 0).sum(axis=1)).min()
     natural = grid.to_shares.T @ forms @ grid.to_shares
     planes = np.column_stack([natural[:, 0, 0], 2 * natural[:, 0, 1:]])
-    return Quadratics(planes, np.ascontiguousarray(2 * natural[:, 1:, 1:]), float(floor))
+    return Quadratics(planes, np.ascontiguousarray(2 * natural[:, 1:, 1:]), float(lower_bound))

@@ -12,7 +12,7 @@ from pyhydro.errors import TrainingWarning, warn
 from pyhydro.policy.checks.verdict import Verdict, judge
 from pyhydro.policy.decider import Run, Solving, convex_solving
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.prices.handover import Trader
+from pyhydro.policy.prices.dual_selection import DualSelector
 from pyhydro.policy.training import Training
 from pyhydro.program.extent import FEW_STORES, has_small_tree
 from pyhydro.program.program import Program
@@ -25,13 +25,13 @@ from pyhydro.training.gap import measure_seconds, policy_cost, sample_size
 from pyhydro.training.log import PolicyCost
 from pyhydro.training.passes import Decider
 from pyhydro.training.ranges import LEVELS, Ranges
-from pyhydro.training.survey import (
-    Survey,
+from pyhydro.training.table_check import (
+    CheckedTable,
     retrained_values,
-    survey_cuts,
-    survey_futures,
-    survey_refined,
-    survey_seconds,
+    table_as_refined,
+    table_check_seconds,
+    table_of_cuts,
+    table_of_futures,
 )
 
 CHECK_SECONDS = 5.0
@@ -69,30 +69,30 @@ class CutPolicy(Policy):
     def _rule(self) -> dict[str, Any]:
         return {"kind": "cost-to-go", "stages": self._cuts}
 
-    def _trader(self, run: Run) -> Trader | None:
+    def _dual_selector(self, run: Run) -> DualSelector | None:
         program = self._program
-        return Trader(program, self._cuts, self._ranges, run) if program.tables else None
+        return DualSelector(program, self._cuts, self._ranges, run) if program.tables else None
 
     @property
     def _has_affordable_tables(self) -> bool:
         return self.training.method != "myopic"
 
-    def _read_cells(self, ranges: Ranges, cells: Cells) -> Survey:
+    def _read_cells(self, ranges: Ranges, cells: Cells) -> CheckedTable:
         program, lake = self._program, int(cells.stores[0])
         if not self._is_sddp:
-            return survey_futures(program, ranges, self._cuts, cells, self._choice)
+            return table_of_futures(program, ranges, self._cuts, cells, self._choice)
         is_usual = cells.node is None and np.array_equal(cells.volumes, ranges.levels(lake))
         before = self._before_audit(lake)
         if is_usual and before is not None and ranges is self._tables().ranges:
-            return survey_refined(program, ranges, self._cut_pools(), cells, before, self._choice)
-        return survey_cuts(program, ranges, self._cut_pools(), cells, self._choice)
+            return table_as_refined(program, ranges, self._cut_pools(), cells, before, self._choice)
+        return table_of_cuts(program, ranges, self._cut_pools(), cells, self._choice)
 
     def _before_audit(self, lake: int) -> Floats | None:
         """The usual table as training's last audit found it, if another audit would be slow."""
         if self._ranges.has_others and not self.training._held:
             return None
         table = self.training._audited.get(self._program.states[lake].name)
-        is_slow = self._survey_seconds > CHECK_SECONDS
+        is_slow = self._table_check_seconds > CHECK_SECONDS
         return np.array(table, dtype=float) if table and is_slow else None
 
     def _table_seconds(self, lake: int) -> float:
@@ -105,8 +105,8 @@ class CutPolicy(Policy):
         return sweep_seconds(self._program, self._choice.lp_solver)
 
     @property
-    def _survey_seconds(self) -> float:
-        return survey_seconds(self._program, LEVELS, self._choice.lp_solver)
+    def _table_check_seconds(self) -> float:
+        return table_check_seconds(self._program, LEVELS, self._choice.lp_solver)
 
     def _judge(self) -> Verdict | None:
         training = self.training
@@ -134,9 +134,9 @@ class CutPolicy(Policy):
     def _unsettled_share(self) -> float:
         if self.training._unsettled is not None:
             return self.training._unsettled
-        affordable = int(self._check_seconds / self._survey_seconds)
+        affordable = int(self._check_seconds / self._table_check_seconds)
         lakes = self._ranges.largest_lakes()[: max(min(affordable, FEW_STORES), 1)]
-        shares = [self._tables().survey(lake, self._ranges.levels(lake)).moved for lake in lakes]
+        shares = [self._tables().checked(lake, self._ranges.levels(lake)).moved for lake in lakes]
         return float(np.mean(shares)) if shares else 0.0
 
     def _warn_if_unsupported(self, stage: int, problem: Batch) -> None:

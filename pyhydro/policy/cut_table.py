@@ -20,9 +20,9 @@ def cut_table(case: Case, program: Program, pool: Cuts, after: Opening) -> pd.Da
         price_model(case._model),
         [],
     )
-    floor = np.r_[pool.floor, np.zeros(len(is_lag))][None]
+    lower_bound = np.r_[pool.lower_bound, np.zeros(len(is_lag))][None]
     for node in np.flatnonzero(after.chances).tolist():
-        kinds = {"value": pool.of(node).T if pool.count[node] else floor}
+        kinds = {"value": pool.of(node).T if pool.count[node] else lower_bound}
         if pool.feasibility is not None and pool.feasibility.count[node]:
             kinds["feasibility"] = pool.feasibility.of(node).T
         for kind, planes in kinds.items():

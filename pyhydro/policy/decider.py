@@ -10,7 +10,7 @@ from pyhydro.arrays import Ints
 from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.solvers.choice import stage_solver
-from pyhydro.solvers.highs import solve_loosened
+from pyhydro.solvers.highs import solve_relaxed
 from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
 from pyhydro.training.passes import Decider, cut_decider
 from pyhydro.uncertainty.lattices.paths import Paths
@@ -62,7 +62,7 @@ def lenient_decider(program: Program, solver: StageSolver, futures: Sequence[Fut
             distinct, same_as = batch.take(infeasible).distinct()
             for number in range(len(distinct.nodes)):
                 problem, rows = distinct.take(np.array([number])), infeasible[same_as == number]
-                answers.put(rows, solve_loosened(program, stage, futures[stage], problem, want))
+                answers.put(rows, solve_relaxed(program, stage, futures[stage], problem, want))
             answers.objective[infeasible] = np.inf
         return answers
 

@@ -13,8 +13,8 @@ from pyhydro.display import html_card
 from pyhydro.errors import InputError, ResultWarning, warn
 from pyhydro.policy.bids import bid_curves, warn_of_rules_in_bids
 from pyhydro.policy.hourly_bids import hourly_curves
+from pyhydro.policy.labels import objective_of
 from pyhydro.policy.readout import solution_vectors, without_noise
-from pyhydro.policy.wording import objective_of
 from pyhydro.program.program import Program
 from pyhydro.solvers.diagnosis import conflict, explain_infeasible
 from pyhydro.solvers.interface import Batch, Solutions

@@ -39,13 +39,13 @@ def end_cuts(
         )
     node = 1 if node is None else node
     check_count("node", node, most=len(pool.count))
-    flat = np.r_[pool.floor, np.zeros(len(program.states))]
+    flat = np.r_[pool.lower_bound, np.zeros(len(program.states))]
     planes = np.unique(np.vstack([pool.of(node - 1).T, flat]), axis=0) / program.discount
     feasibility = _feasibility_cuts(pool, node - 1)
     return EndCuts(
         states=[[state.kind, state.name] for state in program.states],
         planes=_around_typical_lags(program, stage, planes),
-        floor=pool.floor / program.discount,
+        floor=pool.lower_bound / program.discount,
         units=horizon.units,
         feasibility=None
         if feasibility is None

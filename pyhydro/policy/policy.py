@@ -22,9 +22,10 @@ from pyhydro.policy.decider import Run, Solving, convex_solving
 from pyhydro.policy.decision import Decision, check_limits
 from pyhydro.policy.doubts import doubts_of
 from pyhydro.policy.end_value import end_cuts
+from pyhydro.policy.labels import Scope, joined_stages, proven_bounds
 from pyhydro.policy.past import after_stage
 from pyhydro.policy.physics import check_method, detailed_program, detailed_solving, widened
-from pyhydro.policy.prices.handover import Trader
+from pyhydro.policy.prices.dual_selection import DualSelector
 from pyhydro.policy.prices.pricing import PricedDecider
 from pyhydro.policy.prices.tree_prices import tree_prices
 from pyhydro.policy.relaxations import warn_of_broken_rules
@@ -34,7 +35,6 @@ from pyhydro.policy.today import own_node, path_so_far, warn_of_another_future
 from pyhydro.policy.training import Training
 from pyhydro.policy.water_table import Others, WaterTables
 from pyhydro.policy.water_values import opening_values, warn_if_blurred
-from pyhydro.policy.wording import Scope, joined_stages, proven_bounds
 from pyhydro.policy_file.document import Stored, write_policy
 from pyhydro.program.extent import has_small_tree
 from pyhydro.program.opening import Opening
@@ -48,7 +48,7 @@ from pyhydro.training.endless import refuse_endless
 from pyhydro.training.evaluation import discounted, expected_states, follow_paths
 from pyhydro.training.passes import Decider, expected_value
 from pyhydro.training.ranges import LEVELS, Ranges
-from pyhydro.training.survey import Survey, survey_optimum, survey_seconds
+from pyhydro.training.table_check import CheckedTable, table_check_seconds, table_of_optimum
 from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.lattices.sources import locate
 
@@ -139,7 +139,7 @@ class Policy(ABC):
 
         Args:
             storage: As in `Start`.
-            inflow: The value of every uncertain series, in m³/s or for a price in money a MWh. In
+            inflow: The value of every uncertain series, in m³/s or for a price in money per MWh. In
                 the first stage, those that the case states may be left out.
             stage: As in `Start`.
             date: As in `Start`.
@@ -184,8 +184,8 @@ class Policy(ABC):
             own = problem._replace(states=widened(solved, opening).state[None])
             decide = self._deciding(solved, detailed_solving)
         else:
-            solved, own, trader = program, problem, self._trader(run)
-            decide = PricedDecider(self._decider(run), 1, len(program.stages), None, trader)
+            solved, own, selector = program, problem, self._dual_selector(run)
+            decide = PricedDecider(self._decider(run), 1, len(program.stages), None, selector)
         answer = decide(now, own, Want.DETAIL, np.zeros(1, dtype=np.int64))
         check_limits(program, now, problem, answer)
         if self.case is not None and now < self.case._stages_by_plant:
@@ -218,7 +218,7 @@ class Policy(ABC):
         Args:
             reservoir: The reservoir's name, or a stock's.
             levels: A number of even steps from empty to full, or the volumes themselves, in hm³.
-            per: "volume" gives money a hm³. "MWh" divides that by the energy which a hm³ gives on
+            per: "volume" gives money per hm³. "MWh" divides that by the energy which a hm³ gives on
                 its way to the sea.
             node: That of the stage before, from 1. By default the nodes count by their
                 probabilities.
@@ -310,10 +310,10 @@ class Policy(ABC):
 
     def _table_seconds(self, lake: int) -> float:
         """The rough work for a lake's usual table."""
-        return survey_seconds(self._program, LEVELS, self._choice.lp_solver)
+        return table_check_seconds(self._program, LEVELS, self._choice.lp_solver)
 
-    def _read_cells(self, ranges: Ranges, cells: Cells) -> Survey:
-        return survey_optimum(self._program, ranges, self._decider(self._run()), cells)
+    def _read_cells(self, ranges: Ranges, cells: Cells) -> CheckedTable:
+        return table_of_optimum(self._program, ranges, self._decider(self._run()), cells)
 
     def _warn_if_unsupported(self, stage: int, problem: Batch) -> None:  # noqa: B027
         """Only a learned cost-to-go can be."""
@@ -326,9 +326,9 @@ class Policy(ABC):
                 program, run.opening or Opening.of(program), self._tree_price_columns
             )
         # The first stage that is not reported still prices the limits of the one before.
-        return PricedDecider(decide, paths, program.reported_stages, tree, self._trader(run))
+        return PricedDecider(decide, paths, program.reported_stages, tree, self._dual_selector(run))
 
-    def _trader(self, run: Run) -> Trader | None:
+    def _dual_selector(self, run: Run) -> DualSelector | None:
         return None
 
     def end_value(

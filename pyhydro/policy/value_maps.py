@@ -38,10 +38,10 @@ def value_map(
         bounds = _volumes(reservoir, ranges.min(), ranges.max(), levels + 1)
         volumes = (bounds[:-1] + bounds[1:]) / 2
     tables = policy._tables()
-    survey, (divisor, unit) = tables.survey(state, volumes), tables.per(per, state, volumes)
+    table, (divisor, unit) = tables.checked(state, volumes), tables.per(per, state, volumes)
     inside = (ranges[:, 0] <= volumes[:, None]) & (volumes[:, None] <= ranges[:, 1])
-    values = np.where(inside, (survey.values / divisor)[stages].T, np.nan)
-    marks = inside & (survey.unsupported is not None and survey.unsupported[stages].T)
+    values = np.where(inside, (table.values / divisor)[stages].T, np.nan)
+    marks = inside & (table.unsupported is not None and table.unsupported[stages].T)
     return ValueMap(bounds, values, marks, store_units(program, state)[0], unit)
 
 

@@ -15,7 +15,7 @@ from pyhydro.program.program import Program
 from pyhydro.system.energy import energy_of_water
 from pyhydro.training.audit import UNSETTLED_CELLS, Cells
 from pyhydro.training.ranges import Ranges
-from pyhydro.training.survey import Survey
+from pyhydro.training.table_check import CheckedTable
 
 Others = Literal["expected", "initial"]
 MOST_LEVELS = 1000
@@ -35,8 +35,8 @@ class WaterTables:
     ranges: Ranges
     first_stage: int
     others: Others
-    read: Callable[[Ranges, Cells], Survey]
-    _surveys: dict[tuple[int, bytes, int | None], Survey] = field(default_factory=dict)
+    read: Callable[[Ranges, Cells], CheckedTable]
+    _checked: dict[tuple[int, bytes, int | None], CheckedTable] = field(default_factory=dict)
 
     def frame(
         self, reservoir: str, levels: int | Sequence[float], per: str, node: int | None
@@ -47,7 +47,7 @@ class WaterTables:
         check_count("the stage of start", self.first_stage + 1, most=program.reported_stages)
         volumes = _volumes(self.ranges, state, reservoir, levels)
         divisor, unit = self.per(per, state, volumes)
-        values, unsupported, moved = self.survey(state, volumes, node and node - 1)
+        values, unsupported, moved = self.checked(state, volumes, node and node - 1)
         stages = pd.RangeIndex(1, len(values) + 1, name="stage")
         table = pd.DataFrame(values / divisor, stages, pd.Index(volumes, name="storage"))
         table, marks = table.iloc[self.first_stage :], None
@@ -63,12 +63,12 @@ class WaterTables:
         table.attrs = {"unit": unit or "", "others": HELD[self.others], "unsupported": marks}
         return table
 
-    def survey(self, state: int, volumes: Floats, node: int | None = None) -> Survey:
+    def checked(self, state: int, volumes: Floats, node: int | None = None) -> CheckedTable:
         """For all reported stages. The node counts from 0."""
-        if (key := (state, volumes.tobytes(), node)) not in self._surveys:
+        if (key := (state, volumes.tobytes(), node)) not in self._checked:
             cells = Cells(np.full(len(volumes), state), volumes, node)
-            self._surveys[key] = self.read(self.ranges, cells)
-        return self._surveys[key]
+            self._checked[key] = self.read(self.ranges, cells)
+        return self._checked[key]
 
     def per(self, per: str, state: int, volumes: Floats) -> tuple[Floats, str | None]:
         """What a store's values are divided by, and their unit then."""

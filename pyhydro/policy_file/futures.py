@@ -32,12 +32,12 @@ def decode_futures(program: Program, stages: list[Data]) -> list[Future]:
 
 def _encode(future: Future) -> Data:
     if not isinstance(future, Cuts):
-        return {"floor": future.floor, "planes": future.planes, "hessians": future.hessians}
+        return {"floor": future.lower_bound, "planes": future.planes, "hessians": future.hessians}
 
     def rows() -> np.ndarray:
         return np.vstack([future.of(node).T for node in range(len(future.count))])
 
-    data = {"floor": future.floor, "count": future.count, "cuts": rows}
+    data = {"floor": future.lower_bound, "count": future.count, "cuts": rows}
     return data | ({"feasibility": _encode(future.feasibility)} if future.feasibility else {})
 
 

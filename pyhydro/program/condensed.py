@@ -1,4 +1,4 @@
-"""A program's condensed twin: the same stages, without the columns that a row only defines.
+"""A program's condensed program: the same stages, without the columns that a row only defines.
 
 A lagged inflow is one, and so is the volume of a lake that an equivalent reservoir fills. They are
 most of a national system's rows, and every pivot on a cut would pass through them all.
@@ -17,7 +17,7 @@ from pyhydro.program.scaling import ScaledStage, keep_scaling, scaled_stages
 
 
 class Sharing(NamedTuple):
-    """Closing states = offset + weights @ the twin's, in which one state stands for a group."""
+    """Closing states = offset + weights @ the condensed ones, in which one state stands for a group."""
 
     offset: Floats
     weights: csr_array
@@ -39,9 +39,9 @@ def condensed(program: Program) -> Condensed:
     if program not in _known:
         pairs = zip(program.stages, scaled_stages(program), strict=True)
         natural, scaled, sharings = zip(*(_condense(*pair) for pair in pairs), strict=True)
-        twin = replace(program, stages=natural)
-        keep_scaling(twin, list(scaled))
-        _known[program] = Condensed(twin, list(sharings))
+        smaller = replace(program, stages=natural)
+        keep_scaling(smaller, list(scaled))
+        _known[program] = Condensed(smaller, list(sharings))
     return _known[program]
 
 

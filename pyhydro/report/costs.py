@@ -11,8 +11,8 @@ import pandas as pd
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
+from pyhydro.policy.labels import in_currency
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.wording import in_currency
 from pyhydro.report import style
 from pyhydro.simulation.simulation import Simulation
 

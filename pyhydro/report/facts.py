@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pyhydro._version import __version__
-from pyhydro.policy.policy import Policy
-from pyhydro.policy.wording import (
+from pyhydro.policy.labels import (
     RARE_PATHS,
     count,
     gap_precision,
@@ -18,6 +17,7 @@ from pyhydro.policy.wording import (
     percent,
     proven_bounds,
 )
+from pyhydro.policy.policy import Policy
 from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.report.timeline import as_array
 from pyhydro.simulation import totals

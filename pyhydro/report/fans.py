@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.errors import InputError, suggest
-from pyhydro.policy.wording import in_currency
+from pyhydro.policy.labels import in_currency
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, edges, time_axis
 from pyhydro.simulation.planning import is_system_plan

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from pyhydro.policy.wording import in_currency
+from pyhydro.policy.labels import in_currency
 from pyhydro.report import style
 from pyhydro.simulation.revenue import bad_year, first_year
 from pyhydro.simulation.simulation import Simulation

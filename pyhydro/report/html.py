@@ -7,8 +7,8 @@ from html import escape
 
 from pyhydro.errors import InputError
 from pyhydro.policy.doubts import first_few
+from pyhydro.policy.labels import count
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.wording import count
 from pyhydro.report import facts, monthly, operation
 from pyhydro.report.canvas import png
 from pyhydro.report.gallery import Picture, sections

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pyhydro.policy.wording import count, in_currency
+from pyhydro.policy.labels import count, in_currency
 from pyhydro.report.facts import Listing, share
 from pyhydro.simulation import planning
 from pyhydro.simulation.key_figures import key_figures

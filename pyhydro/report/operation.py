@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from pyhydro.policy.labels import count, in_currency, objective_of, truncation
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.wording import count, in_currency, objective_of, truncation
 from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.report import style
 from pyhydro.report.facts import Headline, Listing, amount, money, share

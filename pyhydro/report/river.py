@@ -87,12 +87,12 @@ def _places(case: Case, main: dict[str, str | None]) -> dict[str, Place]:
     waiting = [(name, 0) for name in sorted(above[None], key=lambda name: -sizes[name])]
     order = []
     while waiting:  # Without recursion, since a cascade may be thousands of lakes long.
-        name, lane = waiting.pop()
-        order.append((name, lane))
+        name, column = waiting.pop()
+        order.append((name, column))
         branches = sorted(above[name], key=lambda own: -sizes[own])
-        waiting += [(own, lane + k) for k, own in enumerate(branches)]
-    for name, lane in reversed(order):
-        places[name] = float(lane), row
+        waiting += [(own, column + k) for k, own in enumerate(branches)]
+    for name, column in reversed(order):
+        places[name] = float(column), row
         row += 1 + 0.5 * (main[name] is None)
     return places
 

@@ -11,7 +11,7 @@ import numpy as np
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
-from pyhydro.policy.wording import count
+from pyhydro.policy.labels import count
 from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.report import style
 from pyhydro.report.timeline import MOST_STEPS, as_array, edges, time_axis

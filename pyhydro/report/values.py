@@ -10,10 +10,10 @@ import pandas as pd
 from pyhydro.arrays import Bools, Floats
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
+from pyhydro.policy.labels import in_currency
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.value_maps import cost_curve, value_map
 from pyhydro.policy.water_table import MOST_LEVELS
-from pyhydro.policy.wording import in_currency
 from pyhydro.report import style
 from pyhydro.report.timeline import edges, time_axis
 from pyhydro.system.calendar import PERIODS
@@ -44,7 +44,7 @@ def water_values(
         reservoir: The reservoir's name.
         levels: Its rows.
         times: Its columns, at most.
-        per: "volume" for money a hm³, or "MWh".
+        per: "volume" for money per hm³, or "MWh".
         ax: The Matplotlib axes to draw on; by default those of a new figure.
 
     Returns:

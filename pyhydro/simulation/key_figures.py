@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pyhydro.policy.wording import in_currency
+from pyhydro.policy.labels import in_currency
 from pyhydro.simulation.planning import served_buses
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import pandas as pd
 from pyhydro.arrays import DAY, Floats
 from pyhydro.case import Case
 from pyhydro.policy.decision import Decision
+from pyhydro.policy.labels import in_currency
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.wording import in_currency
 from pyhydro.program.formulation.tables import TABLES
 from pyhydro.program.program import Program
 from pyhydro.simulation.simulation import Simulation, shown_opening

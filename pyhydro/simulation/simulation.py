@@ -10,9 +10,9 @@ from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.display import html_card
 from pyhydro.errors import InputError, suggest
+from pyhydro.policy.labels import Scope, joined_stages
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.relaxations import those_that_matter
-from pyhydro.policy.wording import Scope, joined_stages
 from pyhydro.program.opening import Opening
 from pyhydro.program.rounding import NEGLIGIBLE, ROUNDING, clean_costs, cost_noise
 from pyhydro.simulation import balances, dating

@@ -42,7 +42,7 @@ def _table_of(policy: Policy, opening: Opening, lake: int) -> pd.DataFrame:
     assert policy.case is not None
     volumes, dates = policy._ranges.levels(lake), policy.case.horizon.dates
     tables = policy._tables(opening=opening)
-    values, unsupported, _ = tables.survey(lake, volumes)
+    values, unsupported, _ = tables.checked(lake, volumes)
     energy, stages = tables.energies(lake, volumes), np.arange(len(values)).repeat(len(volumes))
     columns = {
         "stage": stages + 1,

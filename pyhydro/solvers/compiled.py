@@ -10,13 +10,13 @@ from pyhydro.jit import on_compiling
 from pyhydro.program.builder import Builder
 from pyhydro.program.presolve import presolved_stages
 from pyhydro.program.program import COST, Label, Program, Structure
+from pyhydro.solvers.chains import ChainSolver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs import HighsSolver
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.solvers.job import Job
-from pyhydro.solvers.lanes import LaneSolver
 from pyhydro.solvers.room import Room, forget_factors
-from pyhydro.solvers.simplex.batch import solve_lanes
+from pyhydro.solvers.simplex.batch import solve_chains
 from pyhydro.solvers.simplex.prune import keep_highest
 from pyhydro.solvers.simplex.tableau import (
     Problem,
@@ -33,8 +33,8 @@ from pyhydro.uncertainty.lattices.lattice import Lattice
 _NOTHING, _NO_COUNTS = np.zeros((1, 0, 0)), np.zeros(1, dtype=np.int64)
 
 
-class CompiledSolver(LaneSolver):
-    lane_length = 50
+class CompiledSolver(ChainSolver):
+    chain_length = 50
 
     def __init__(
         self, program: Program, threads: int | None = 1, cluster: Cluster | None = None
@@ -54,7 +54,7 @@ class CompiledSolver(LaneSolver):
         if is_oversized(self._program, stage):
             self.oversized += len(batch.nodes)
             return self._highs.attempt(stage, future, batch, want)
-        answers, certified = self._solve_lanes(stage, future, batch, want)
+        answers, certified = self._solve_chains(stage, future, batch, want)
         if np.count_nonzero(certified) == len(certified):
             return answers
         if len(suspects := answers.infeasible):
@@ -64,18 +64,18 @@ class CompiledSolver(LaneSolver):
             answers.put(doubtful, self._highs.attempt(stage, future, batch.take(doubtful), want))
         return answers
 
-    def _cold_starts(self, stage: int, lanes: int) -> Ints:
-        return slack_basis(self._tableau(stage, 0))[None].repeat(lanes, axis=0)
+    def _cold_starts(self, stage: int, chains: int) -> Ints:
+        return slack_basis(self._tableau(stage, 0))[None].repeat(chains, axis=0)
 
-    def _warm_starts(self, stage: int, lanes: int) -> Ints:
+    def _warm_starts(self, stage: int, chains: int) -> Ints:
         """A new large stage starts where the last of its shape ended, which spares a cold start."""
         if not self._is_sparse:
-            return super()._warm_starts(stage, lanes)
+            return super()._warm_starts(stage, chains)
         structure = self._presolved[stage].reduction.structure
         shape = *structure.matrix.shape, len(structure.closing)
         if stage not in self._warm and shape in self._latest:
             self._warm[stage] = self._latest[shape].copy()
-        self._latest[shape] = super()._warm_starts(stage, lanes)
+        self._latest[shape] = super()._warm_starts(stage, chains)
         return self._latest[shape]
 
     def _solve_here(self, job: Job) -> tuple[Solutions, Bools]:
@@ -95,8 +95,8 @@ class CompiledSolver(LaneSolver):
 
         def solve_share(member: int) -> None:
             tableau, pool = self._tableau(stage, member), _pool_arrays(future)
-            scan = *pool, float(future.floor), self._heights[member]
-            solve_lanes(tableau, problem, *scan, batch, bases, starts, turn, answers, certified)
+            scan = *pool, float(future.lower_bound), self._heights[member]
+            solve_chains(tableau, problem, *scan, batch, bases, starts, turn, answers, certified)
 
         self._team.run(solve_share, members)
         if want.has_duals:
@@ -126,7 +126,7 @@ class CompiledSolver(LaneSolver):
 class OneBasisSolver(CompiledSolver):
     """Starts all of a stage's problems from one basis, so that no answer depends on another."""
 
-    def _solve_lanes(
+    def _solve_chains(
         self, stage: int, future: Future, batch: Batch, want: Want
     ) -> tuple[Solutions, Bools]:
         count = len(batch.nodes)

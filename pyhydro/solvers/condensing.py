@@ -1,4 +1,4 @@
-"""Solves a program's condensed twin, where only costs, slopes and closing states are wanted."""
+"""Solves a program's condensed program, where only costs, slopes and closing states are wanted."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -19,7 +19,7 @@ class CondensingSolver:
         self.solves = self.fallbacks = self.oversized = 0
 
     @cached_property
-    def _twin(self) -> StageSolver:
+    def _condensed(self) -> StageSolver:
         return self._solver_for(condensed(self._program).program)
 
     def solve(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
@@ -32,9 +32,9 @@ class CondensingSolver:
         if want.has_duals or not isinstance(future, Cuts):
             return self._ask(self._whole, stage, future, batch, want)
         if (sharing := condensed(self._program).sharings[stage]) is None:
-            return self._ask(self._twin, stage, future, batch, want)
+            return self._ask(self._condensed, stage, future, batch, want)
         shared = future.over(sharing.offset, sharing.weights)
-        answers = self._ask(self._twin, stage, shared, batch, want)
+        answers = self._ask(self._condensed, stage, shared, batch, want)
         closing = sharing.offset + (sharing.weights @ answers.closing.T).T
         np.clip(closing, sharing.lowest, sharing.highest, out=answers.closing)
         return answers

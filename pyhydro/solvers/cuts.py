@@ -11,7 +11,7 @@ _editions = itertools.count()
 
 
 class Cuts:
-    """For each node of a stage: cost after it ≥ intercept + slopes · closing state, and ≥ floor.
+    """For each node of a stage: cost after it ≥ lower_bound, and ≥ intercept + slopes · state.
 
     Cuts are in the money of their own stage, so the discount is already in them.
 
@@ -19,8 +19,8 @@ class Cuts:
     closing states from which some later hard limit may not be met.
     """
 
-    def __init__(self, nodes: int, states: int, floor: float) -> None:
-        self.floor = floor
+    def __init__(self, nodes: int, states: int, lower_bound: float) -> None:
+        self.lower_bound = lower_bound
         self.planes = np.zeros((nodes, 1 + states, 8))
         """Indexed [node, intercept then slopes, cut], so that a scan over cuts is vectorised."""
         self.count = np.zeros(nodes, dtype=np.int64)
@@ -79,10 +79,14 @@ class Cuts:
         return other
 
     def __getstate__(self) -> tuple[float, list[Floats], "Cuts | None"]:
-        return self.floor, [self.of(node) for node in range(len(self.count))], self.feasibility
+        return (
+            self.lower_bound,
+            [self.of(node) for node in range(len(self.count))],
+            self.feasibility,
+        )
 
     def __setstate__(self, state: tuple[float, list[Floats], "Cuts | None"]) -> None:
-        self.floor, by_node, self.feasibility = state
+        self.lower_bound, by_node, self.feasibility = state
         self.count = np.array([planes.shape[1] for planes in by_node], dtype=np.int64)
         self.planes = np.zeros((len(by_node), len(by_node[0]), self.most + 1))
         self._nodes = np.arange(len(by_node))
@@ -113,4 +117,6 @@ class Cuts:
         planes, points = self.of(node), np.column_stack([np.ones(len(states)), states])
         # A few states at a time, so that their heights stay in the processor's cache.
         parts = np.array_split(points, 1 + len(points) * planes.shape[1] // 30_000)
-        return np.concatenate([(part @ planes).max(axis=1, initial=self.floor) for part in parts])
+        return np.concatenate(
+            [(part @ planes).max(axis=1, initial=self.lower_bound) for part in parts]
+        )

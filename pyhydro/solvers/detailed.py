@@ -16,7 +16,7 @@ from pyhydro.program.scaling import ScaledStage
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs_model import Status, optimize_whole
 from pyhydro.solvers.highs_stage import StageModel
-from pyhydro.solvers.loosening import firmness
+from pyhydro.solvers.relaxation import firmness
 
 ON = 1e-8
 """In scaled units, as are the next two."""

@@ -12,7 +12,7 @@ from pyhydro.program.scaling import scaled_stages
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch, Future
-from pyhydro.solvers.loosening import stage_lp
+from pyhydro.solvers.relaxation import stage_lp
 
 MAX_LISTED = 14
 ZERO = 1e-9

@@ -19,7 +19,7 @@ FEASIBILITY_TOLERANCE = 1e-9
 
 
 class WarmStart(NamedTuple):
-    """Where a lane ended: plain data, so that it can go to any thread or machine."""
+    """Where a chain ended: plain data, so that it can go to any thread or machine."""
 
     cuts: Ints
     columns: bytes
@@ -43,7 +43,7 @@ class StageModel:
                 structure.matrix,
                 *row_range(structure.sense, stage.rhs),
                 cost=np.append(stage.cost, 1.0),
-                lower=np.append(stage.lower, future.floor / scaled.money),
+                lower=np.append(stage.lower, future.lower_bound / scaled.money),
                 upper=np.append(stage.upper, np.inf),
             )
         )

@@ -1,4 +1,4 @@
-"""Proves that a stage problem is infeasible, by solving its elastic twin."""
+"""Proves that a stage problem is infeasible, by solving its feasibility problem."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pyhydro.arrays import Ints
-from pyhydro.program.elastic import elastic_twin
+from pyhydro.program.feasibility import feasibility_problem
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, StageSolver, Want
@@ -22,7 +22,7 @@ class Prover:
     @cached_property
     def _solver(self) -> StageSolver:
         """Most cases never need it."""
-        return self._solver_for(elastic_twin(self._program))
+        return self._solver_for(feasibility_problem(self._program))
 
     def prove(
         self, stage: int, future: Future, batch: Batch, suspects: Ints, answers: Solutions

@@ -1,6 +1,6 @@
-"""A batch, cut into lanes.
+"""A batch, cut into chains of warm starts.
 
-A lane is a run of neighbouring problems with a warm start of its own. Its answers depend on that
+A chain is a run of neighbouring problems with a warm start of its own. Its answers depend on that
 start alone, so they are the same on any thread or machine.
 """
 
@@ -18,15 +18,15 @@ class Job(NamedTuple):
     batch: Batch
     want: Want
     starts: Ints
-    """The first problem of each lane, and then the batch's length."""
+    """The first problem of each chain, and then the batch's length."""
     warm: np.ndarray
-    """Each lane's warm start. Solving replaces it with where the lane ended."""
+    """Each chain's warm start. Solving replaces it with where the chain ended."""
 
-    def rows_of(self, lanes: Ints) -> Ints:
-        """The problems of some lanes."""
-        return np.concatenate([np.arange(*self.starts[lane : lane + 2]) for lane in lanes])
+    def rows_of(self, chains: Ints) -> Ints:
+        """The problems of some chains."""
+        return np.concatenate([np.arange(*self.starts[chain : chain + 2]) for chain in chains])
 
-    def part(self, lanes: Ints) -> "Job":
-        starts = np.r_[0, np.cumsum(np.diff(self.starts)[lanes])]
-        batch = self.batch.take(self.rows_of(lanes))
-        return self._replace(batch=batch, starts=starts, warm=self.warm[lanes])
+    def part(self, chains: Ints) -> "Job":
+        starts = np.r_[0, np.cumsum(np.diff(self.starts)[chains])]
+        batch = self.batch.take(self.rows_of(chains))
+        return self._replace(batch=batch, starts=starts, warm=self.warm[chains])

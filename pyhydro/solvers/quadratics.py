@@ -14,6 +14,6 @@ class Quadratics:
     """The constant and then the gradient, indexed [node, coefficient]."""
     hessians: Floats
     """Indexed [node, state, state], and positive semidefinite."""
-    floor: float
+    lower_bound: float
     """A value below all of them, within the states' bounds."""
     feasibility: ClassVar[None] = None

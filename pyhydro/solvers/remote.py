@@ -1,4 +1,4 @@
-"""Solves lanes on a cluster's workers, each of which keeps its cuts and bases between tasks.
+"""Solves chains on a cluster's workers, each of which keeps its cuts and bases between tasks.
 
 What a worker keeps only saves traffic. One that lacks it says so, and is sent everything. So the
 answers are the same whichever worker takes a task, and however often.
@@ -26,7 +26,7 @@ MOST_RUNS = 8
 _Place = tuple[str, int]
 """A worker and a stage."""
 _Answer = tuple[Solutions, Bools, np.ndarray]
-"""With the answers: which are certain, and where each lane ended."""
+"""With the answers: which are certain, and where each chain ended."""
 
 
 class _Kept(NamedTuple):
@@ -52,19 +52,19 @@ class _Task(NamedTuple):
     ticket: int
     after: int | None
     """The ticket of the task that this one builds on."""
-    floor: float
+    lower_bound: float
     feasibility: Cuts | None
     known: Ints
     """The cuts of each node that still hold."""
     new_cuts: dict[int, Floats]
     changed: Ints
-    """The lanes that do not start where the earlier task's ended."""
+    """The chains that do not start where the earlier task's ended."""
     warm: np.ndarray
     """Their warm starts."""
 
 
 class Courier:
-    """The client's side. `kind` makes a lane solver from a program and a number of threads."""
+    """The client's side. `kind` makes a chain solver from a program and a number of threads."""
 
     def __init__(self, cluster: Cluster, kind: Callable[..., Any], program: Program) -> None:
         self._cluster, self._program, self._run = cluster, program, uuid.uuid4().hex
@@ -78,7 +78,7 @@ class Courier:
     def solve(self, job: Job, tasks: int) -> tuple[Solutions, Bools]:
         """Up to so many workers get one task each.
 
-        Lanes are dealt to their threads like cards, because neighbours are hard or easy together.
+        Chains are dealt to their threads like cards, because neighbours are hard or easy together.
         """
         workers = dict(itertools.islice(self._cluster.workers().items(), tasks))
         if not workers:
@@ -86,9 +86,9 @@ class Courier:
         seats = np.repeat(np.arange(len(workers)), list(workers.values()))
         owners, shares = seats[np.arange(len(job.warm)) % len(seats)], []
         for number, worker in enumerate(workers):
-            if len(lanes := np.flatnonzero(owners == number)):
-                part = job.part(lanes)
-                shares.append((lanes, part, self._packed(worker, part)))
+            if len(chains := np.flatnonzero(owners == number)):
+                part = job.part(chains)
+                shares.append((chains, part, self._packed(worker, part)))
         # Dask sends one message, and then waits 10 ms before the next. So all tasks go together,
         # and only then the word that the last ones are no longer needed.
         self._in_hand = [self._send(task) for _, _, task in shares]
@@ -96,12 +96,12 @@ class Courier:
         answers, certain = Solutions.empty(lp, count, job.want), np.empty(count, dtype=np.bool_)
         # The job stays as it is until every answer is in, in case it must be solved here.
         received = [
-            (lanes, self._receive(part, task, pending))
-            for (lanes, part, task), pending in zip(shares, self._in_hand, strict=True)
+            (chains, self._receive(part, task, pending))
+            for (chains, part, task), pending in zip(shares, self._in_hand, strict=True)
         ]
-        for lanes, answer in received:
-            rows = job.rows_of(lanes)
-            found, certain[rows], job.warm[lanes] = answer
+        for chains, answer in received:
+            rows = job.rows_of(chains)
+            found, certain[rows], job.warm[chains] = answer
             answers.put(rows, found)
         return answers, certain
 
@@ -130,11 +130,11 @@ class Courier:
 
 
 def _pack(job: Job, run: str, place: _Place, ticket: int, kept: _Kept | None) -> _Task:
-    cuts, lanes = job.future, np.arange(len(job.warm))
+    cuts, chains = job.future, np.arange(len(job.warm))
     assert isinstance(cuts, Cuts)
     known = kept.cuts if kept and kept.edition == cuts.edition else np.zeros_like(cuts.count)
-    if kept and len(kept.warm) == len(lanes):
-        lanes = lanes[[not _is_same(*pair) for pair in zip(kept.warm, job.warm, strict=True)]]
+    if kept and len(kept.warm) == len(chains):
+        chains = chains[[not _is_same(*pair) for pair in zip(kept.warm, job.warm, strict=True)]]
     nodes = np.unique(job.batch.nodes).tolist()
     return _Task(
         run,
@@ -146,12 +146,12 @@ def _pack(job: Job, run: str, place: _Place, ticket: int, kept: _Kept | None) ->
         _distinct_rows(job.batch.states),
         ticket,
         after=kept.ticket if kept else None,
-        floor=cuts.floor,
+        lower_bound=cuts.lower_bound,
         feasibility=cuts.feasibility,
         known=known,
         new_cuts={node: cuts.of(node)[:, known[node] :].T for node in nodes},
-        changed=lanes,
-        warm=job.warm[lanes],
+        changed=chains,
+        warm=job.warm[chains],
     )
 
 
@@ -186,7 +186,7 @@ class _Workshop:
     def _unpack(self, task: _Task) -> Job | None:
         kept, warm = self._kept.pop(task.place, None), task.warm.copy()
         if task.after is None:
-            cuts = Cuts(len(task.known), task.states[0].shape[1], task.floor)
+            cuts = Cuts(len(task.known), task.states[0].shape[1], task.lower_bound)
         elif kept is None or kept[0] != task.after:
             return None
         else:
@@ -194,7 +194,11 @@ class _Workshop:
             if len(task.changed) < len(task.starts) - 1:
                 warm = kept[2]
                 warm[task.changed] = task.warm
-        cuts.floor, cuts.feasibility, cuts.count[:] = task.floor, task.feasibility, task.known
+        cuts.lower_bound, cuts.feasibility, cuts.count[:] = (
+            task.lower_bound,
+            task.feasibility,
+            task.known,
+        )
         for node, planes in task.new_cuts.items():
             cuts.extend(node, planes)
         values, states = (rows[same_as] for rows, same_as in (task.values, task.states))

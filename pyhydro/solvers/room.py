@@ -1,6 +1,6 @@
 """One thread's room for sparse factors, which are nearly all of a tableau's memory.
 
-Each lane makes its factors anew, so all stages can use the same room.
+Each chain makes its factors anew, so all stages can use the same room.
 """
 
 import numpy as np

@@ -10,7 +10,7 @@ MAX_ROWS = 12_500
 MAX_ROWS_BY_STATES = 600_000
 """So does one with many lakes in many blocks, whose factors fill in. HiGHS keeps them sparser."""
 MANY_DEFINITIONS = 30
-"""With so many rows that only define a column, the condensed twin is worth its setting up."""
+"""With so many rows that only define a column, the condensed program is worth its setting up."""
 
 
 def slot_count(states: int) -> int:

@@ -63,7 +63,7 @@ class _Expectations(dict[bytes, Floats]):
         return np.stack([self[state.tobytes()] for state in states], axis=1)
 
 
-class Surveyor:
+class TableChecker:
     """Reads water values off a policy's cost-to-go, and audits them."""
 
     def __init__(self, program: Program, solver: StageSolver, ranges: Ranges) -> None:

@@ -9,7 +9,7 @@ from pyhydro.errors import InfeasibleError
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.diagnosis import Limit, conflict, explain_infeasible
-from pyhydro.solvers.highs import solve_loosened
+from pyhydro.solvers.highs import solve_relaxed
 from pyhydro.solvers.interface import Batch, Solutions, StageSolver, Want
 from pyhydro.training.passes import Position, walk
 
@@ -34,7 +34,7 @@ def explain_dead_end(
     def best_effort(stage: int, batch: Batch, want: Want, paths: Ints | None = None) -> Solutions:
         answers = solver.attempt(stage, cuts[stage], batch, want)
         if len(answers.infeasible) and not conflict(program, stage, batch):
-            answers.closing[:] = solve_loosened(program, stage, cuts[stage], batch, want).closing
+            answers.closing[:] = solve_relaxed(program, stage, cuts[stage], batch, want).closing
         return answers
 
     earlier: list[Limit] = []

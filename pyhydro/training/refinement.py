@@ -10,7 +10,7 @@ from pyhydro.program.extent import FEW_STORES
 from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
-from pyhydro.training.audit import UNSETTLED_CELLS, Audit, Cells, Surveyor
+from pyhydro.training.audit import UNSETTLED_CELLS, Audit, Cells, TableChecker
 from pyhydro.training.cuts import Cutter
 from pyhydro.training.evaluation import expected_states
 from pyhydro.training.log import AuditedTables, Log, Refined
@@ -58,7 +58,7 @@ class Refinement:
             ranges = ranges.around(
                 held := expected_states(log.program, decide, Opening.of(log.program))
             )
-        surveyor = Surveyor(log.program, cutter.solver, ranges)
+        checker = TableChecker(log.program, cutter.solver, ranges)
         cutter = replace(cutter, sampled=None, only_new=True)
         patience = max(self.patience_seconds, self.patience_share * log.iterations * sweep)
         affordable = min(int(self.exact_seconds / 4 / sweep), self.most_paths)
@@ -67,7 +67,7 @@ class Refinement:
         while True:
             cells = Cells(*log.ranges.grid(self._some_lakes()))
             paths = max(min(2 * paths, affordable), 3 * len(cells.stores))
-            audit = surveyor.audit(cuts, cells, paths, self.rng, cutter, is_overdue, known)
+            audit = checker.audit(cuts, cells, paths, self.rng, cutter, is_overdue, known)
             if audit is None:
                 return None
             known = audit.after if len(log.ranges.lakes) <= FEW_STORES else None

@@ -76,8 +76,8 @@ class _LookAhead:
         chances = weights_by_cost(program, stage, at.nodes, values)
         self.weights, self.expected = self._mixture.weights, np.vecdot(chances, values)
         self.variance = np.vecdot(chances, (values - self.expected[:, None]) ** 2)
-        floor = self._cuts[stage - 1].floor / program.discount if stage else np.inf
-        costly = tilted(chances, values - min(floor, values.min()))
+        lower_bound = self._cuts[stage - 1].lower_bound / program.discount if stage else np.inf
+        costly = tilted(chances, values - min(lower_bound, values.min()))
         dry = tilted_dry(program, stage, chances)
         outcomes = self._mixture.draw(np.array([chances, costly, dry]))
         self.drawn = values[np.arange(len(outcomes)), outcomes]

@@ -18,7 +18,7 @@ from pyhydro.program.tilt import tie_break
 from pyhydro.solvers.diagnosis import explain_failure
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch
-from pyhydro.solvers.loosening import solve_loosened_tree
+from pyhydro.solvers.relaxation import solve_relaxed_tree
 
 
 class Scenarios(NamedTuple):
@@ -91,7 +91,7 @@ class FanModel:
 
     def __init__(self, fan: Fan, may_break: bool = False) -> None:
         self._fan, self._highs, self._may_break = fan, new_model(fan.lp), may_break
-        self.is_loosened = False
+        self.is_relaxed = False
         """Whether the last plan had to pass some hard limit."""
         self._held = [
             np.array(vector) for vector in (fan.rhs, fan.lp.cost, fan.lp.lower, fan.lp.upper)
@@ -119,9 +119,9 @@ class FanModel:
         self._change(vectors)
         self._change_products(values)
         status = optimize(self._highs)
-        self.is_loosened = status == Status.kInfeasible and self._may_break
-        if self.is_loosened:
-            return solve_loosened_tree(self._highs, fan.stages, fan.counts)
+        self.is_relaxed = status == Status.kInfeasible and self._may_break
+        if self.is_relaxed:
+            return solve_relaxed_tree(self._highs, fan.stages, fan.counts)
         if status != Status.kOptimal:
             raise explain_failure(fan.program, fan.stage, problem, status)
         return self._highs

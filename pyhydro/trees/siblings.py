@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array, kron
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.program.dual_selection import selection_program
 from pyhydro.program.extensive import LinearProgram, row_range
 from pyhydro.program.program import Program
 from pyhydro.program.scaling import ScaledStage, scaled_stages
-from pyhydro.program.trading import trading_twin
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.highs_model import Status, new_model, optimize
 from pyhydro.solvers.interface import Batch
@@ -65,9 +65,9 @@ def _slopes_in_one_lp(
     totals = np.bincount(siblings.family, siblings.weight, len(offer.price))
     weight, price = siblings.weight / totals[siblings.family], offer.price / totals[:, None]
     data, structure = scaled.stage.realize(batch.values, batch.states), scaled.stage.structure
-    twin = scaled_stages(trading_twin(program))[stage].stage
-    data = data._replace(rhs=data.rhs + twin.rhs - scaled.stage.rhs)
-    trades = twin.structure.matrix[:, len(scaled.column) :]
+    selecting = scaled_stages(selection_program(program))[stage].stage
+    data = data._replace(rhs=data.rhs + selecting.rhs - scaled.stage.rhs)
+    trades = selecting.structure.matrix[:, len(scaled.column) :]
     families = csr_array(
         (np.ones(count), (np.arange(count), siblings.family)), (count, len(totals))
     )
@@ -84,7 +84,7 @@ def _slopes_in_one_lp(
             row_upper=np.r_[row_upper.ravel(), np.full(len(intercepts), np.inf)],
             cost=_joined(data.cost * weight[:, None], weight, price * unit / scaled.money),
             lower=_joined(
-                data.lower, np.full(count, future.floor / scaled.money), offer.least / unit
+                data.lower, np.full(count, future.lower_bound / scaled.money), offer.least / unit
             ),
             upper=_joined(data.upper, np.full(count, np.inf), offer.most / unit),
         )

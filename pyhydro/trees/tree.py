@@ -36,7 +36,7 @@ def root_solution(
     problem: Batch,
     highs: highspy.Highs,
     want: Want,
-    is_loosened: bool = False,
+    is_relaxed: bool = False,
 ) -> Solutions:
     """The first node's answer, from a solved extensive form with a single root."""
     scaled = scaled_stages(program)[stage]
@@ -44,7 +44,7 @@ def root_solution(
     primal = np.array([solution.col_value[: len(scaled.column)]])
     duals = np.array([solution.row_dual[: len(scaled.row)]])
     cost_to_go = highs.getObjectiveValue() - (data.cost * primal).sum(axis=1)
-    if is_loosened:
+    if is_relaxed:
         cost_to_go += np.inf
     return unscale(scaled, problem.values, data, primal, duals, cost_to_go, want)
 

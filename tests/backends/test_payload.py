@@ -9,7 +9,7 @@ from pyhydro.methods.sddp.julia.payload import Units, make_payload
 from pyhydro.methods.sddp.verification import verification_cases
 from pyhydro.program.formulation import formulate
 from pyhydro.program.scaling import scaled_stages
-from pyhydro.training.floors import empty_cuts
+from pyhydro.training.lower_bounds import empty_cuts
 from tests import oracle
 from tests.cases import example
 from tests.histories import gpar_history

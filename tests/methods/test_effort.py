@@ -10,12 +10,12 @@ import pytest
 import pyhydro as ph
 from pyhydro.io.tidy import to_csv
 from pyhydro.policy import cut_policy
+from pyhydro.program.dual_selection import selection_program
 from pyhydro.program.scaling import scaled_stages
-from pyhydro.program.trading import trading_twin
 from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.compiled import CompiledSolver
 from pyhydro.training import gap, refinement, review
-from pyhydro.training.audit import Cells, Surveyor
+from pyhydro.training.audit import Cells, TableChecker
 from pyhydro.training.convergence import Slowed
 from pyhydro.training.cuts import Cutter
 from pyhydro.training.log import Log, PolicyCost
@@ -45,11 +45,11 @@ def test_an_audit_values_its_cells_by_the_lps_that_cut_them(risk):
     policy = ph.SDDP(iterations=3).train(long_case(stages=5, outcomes=7, risk=risk))
     program, ranges, cuts = policy._program, policy._ranges, policy._cuts
     solver, cells, paths = stage_solver(program), Cells(*ranges.grid(ranges.lakes)), 4
-    surveyor, cutter = Surveyor(program, solver, ranges), Cutter(program, solver, only_new=True)
-    audit = surveyor.audit(cuts, cells, paths, np.random.default_rng(0), cutter)
+    checker, cutter = TableChecker(program, solver, ranges), Cutter(program, solver, only_new=True)
+    audit = checker.audit(cuts, cells, paths, np.random.default_rng(0), cutter)
     assert solver.solves <= 5 * (7 * (2 * len(cells.stores) + paths) + paths)
     assert audit.moved().any()
-    assert audit.after == pytest.approx(surveyor.water_values(cuts, cells), abs=1e-6)
+    assert audit.after == pytest.approx(checker.water_values(cuts, cells), abs=1e-6)
 
 
 def test_a_slow_table_is_held_against_the_audit_that_ended_training(settled, monkeypatch, tmp_path):
@@ -59,7 +59,7 @@ def test_a_slow_table_is_held_against_the_audit_that_ended_training(settled, mon
     assert policy.training == settled.training
     policy.training._audited["lake"][2][3] += 1e4
     monkeypatch.setattr(cut_policy, "CHECK_SECONDS", 0.0)
-    audits = calls_of(monkeypatch, Surveyor, "audit")
+    audits = calls_of(monkeypatch, TableChecker, "audit")
     table = policy.water_value_table("lake")
     assert not audits and (3, table.columns[3]) in table.attrs["unsupported"]
     assert table.to_numpy() == pytest.approx(fresh.to_numpy())
@@ -77,7 +77,7 @@ def test_resumed_training_forgets_that_audit(settled):
 def test_the_reports_map_shows_the_folders_table(settled, monkeypatch, tmp_path):
     policy = copy.copy(settled)
     policy._known_tables = {}
-    audits = calls_of(monkeypatch, Surveyor, "audit")
+    audits = calls_of(monkeypatch, TableChecker, "audit")
     report = ph.write_results(tmp_path, policy)
     assert len(audits) == 1 and "What one more unit in lake is worth" in report.read_text("utf-8")
 
@@ -171,14 +171,14 @@ def test_their_prices_are_the_same_on_any_number_of_threads(hourly):
     assert one.cost.equals(three.cost) and one.prices.equals(three.prices)
 
 
-def test_inflows_that_remember_give_the_trading_twin_no_more_matrices():
+def test_inflows_that_remember_give_dual_selection_no_more_matrices():
     case = ph.read_case("uruguay", stages=8)
     case = dataclasses.replace(case, uncertainty=ph.PAR(outcomes=3).fit(case._model.history))
     program = ph.Myopic().train(case)._program
     assert any(state.kind == "lag" for state in program.states)
     own, twin = (
         {scaled.stage.structure for scaled in scaled_stages(each)}
-        for each in (program, trading_twin(program))
+        for each in (program, selection_program(program))
     )
     assert len(twin) == len(own) < 8
 

@@ -9,8 +9,8 @@ from pyhydro.solvers.choice import stage_solver
 from pyhydro.solvers.interface import Batch
 from pyhydro.training import convergence
 from pyhydro.training.cuts import Cutter, Trials
-from pyhydro.training.floors import empty_cuts
 from pyhydro.training.log import Log
+from pyhydro.training.lower_bounds import empty_cuts
 from pyhydro.training.refinement import Refinement
 from pyhydro.training.sweep import sweeps_of
 from pyhydro.training.trial_states import Redeciding

@@ -33,7 +33,7 @@ def chain(lakes, stages=20, demand=1.0, spill_cost=SPILL_COST, discount=1.0):
 def kept(case, lp_solver="auto"):
     """The water that is left, under a cut by which spilling later costs twice as much as now."""
     program = formulate(case)
-    cuts = Cuts(1, len(program.states), floor=0.0)
+    cuts = Cuts(1, len(program.states), lower_bound=0.0)
     cuts.add(np.r_[0.0, 2 * SPILL_COST * np.arange(len(program.states), 0, -1)][None, None])
     problem = Batch(np.zeros(1, dtype=np.int64), np.zeros((1, 1)), program.initial[None])
     answer = stage_solver(program, lp_solver).solve(0, cuts, problem, Want.DECISION)

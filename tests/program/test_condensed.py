@@ -1,4 +1,4 @@
-"""The condensed twin gives the program's own costs, slopes and closing states."""
+"""The condensed program gives the program's own costs, slopes and closing states."""
 
 import numpy as np
 import pytest

@@ -10,7 +10,7 @@ import pyhydro as ph
 from pyhydro.program.extensive import LinearProgram
 from pyhydro.program.formulation import formulate
 from pyhydro.solvers.highs_model import Status, new_model, optimize
-from pyhydro.training.floors import cost_to_go_floors
+from pyhydro.training.lower_bounds import cost_to_go_bounds
 from tests.cases import example
 
 METHODS = [ph.SDDP(), ph.SDDP(lp_solver="highs"), ph.Exact()]
@@ -57,10 +57,10 @@ def test_endless_arbitrage_is_explained(method):
         method.train(trader(sell_price=11))
 
 
-def test_floors_where_a_market_has_no_limit():
+def test_lower_bounds_where_a_market_has_no_limit():
     # Three units a stage earn 9 − 2 each.
-    floors = cost_to_go_floors(formulate(trader(sell_price=9)))
-    assert floors == pytest.approx([-21 * 0.75, -21 * 0.5, 0])
+    bounds = cost_to_go_bounds(formulate(trader(sell_price=9)))
+    assert bounds == pytest.approx([-21 * 0.75, -21 * 0.5, 0])
 
 
 def test_highs_retries_after_a_failed_solve(monkeypatch):

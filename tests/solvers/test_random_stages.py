@@ -76,7 +76,7 @@ class RandomStage:
         self.planes = [
             draw(rng.integers(0, 300 if large else 40), 1 + self.states) for _ in range(NODES)
         ]
-        self.floor = -5.0
+        self.lower_bound = -5.0
         if slack:
             self.add_rows_that_are_bounds(columns)
 
@@ -121,7 +121,7 @@ class RandomStage:
             tuple(State("reservoir", str(state), 1.0) for state in range(self.states)),
             Lattice(("a", "b", "c"), (layer,)),
         )
-        cuts = Cuts(NODES, self.states, self.floor * money)
+        cuts = Cuts(NODES, self.states, self.lower_bound * money)
         for node, planes in enumerate(self.planes):
             cuts.extend(node, planes * money / np.r_[1, unit[: self.states]])
         return program, cuts
@@ -142,7 +142,7 @@ class RandomStage:
             np.r_[sign * rhs[~equal], -self.planes[node][:, 0]],
             matrix[equal],
             rhs[equal],
-            np.column_stack([np.r_[lower, self.floor], np.r_[upper, np.inf]]),
+            np.column_stack([np.r_[lower, self.lower_bound], np.r_[upper, np.inf]]),
         )
         assert result.status in (0, 2)
         return result.fun
@@ -261,12 +261,12 @@ def test_the_compiled_solver_does_the_work_itself(name, kind):
 
 def test_an_uncertified_answer_is_counted_and_replaced(monkeypatch):
     def spoil_one(*arguments):
-        solve_lanes(*arguments)
+        solve_chains(*arguments)
         answers, certified = arguments[-2:]
         answers.objective[3], certified[3] = 1e9, False
 
-    solve_lanes = compiled.solve_lanes
-    monkeypatch.setattr(compiled, "solve_lanes", spoil_one)
+    solve_chains = compiled.solve_chains
+    monkeypatch.setattr(compiled, "solve_chains", spoil_one)
     lp = RandomStage(1)
     program, cuts = lp.solver_input()
     solver = stage_solver(program)

@@ -47,13 +47,13 @@ def from_pypsa(
 ) -> Case:
     """A PyPSA network as a case. It warns of all that it leaves out, and lists that in `notes`.
 
-    Storage units with inflow become reservoirs in MWh, so their water values are in money a MWh of
-    `state_of_charge`. Other storage becomes batteries.
+    Storage units with inflow become reservoirs in MWh, so their water values are in money per MWh
+    of `state_of_charge`. Other storage becomes batteries.
 
     Args:
         network: A `pypsa.Network` with fixed capacities, which stays as it is; or a .nc file.
         step: The length of a stage: "day", "week" or "month". Its snapshots are its blocks.
-        shedding_cost: Lets all load be shed at this cost, in money a MWh.
+        shedding_cost: Lets all load be shed at this cost, in money per MWh.
         inflows: Makes inflows uncertain. It is a history in MW with a column for each storage unit
             that it covers, from which each stage draws a year; or a model that is fitted to one.
 

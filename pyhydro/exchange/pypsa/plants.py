@@ -7,7 +7,7 @@ from pyhydro.errors import InputError
 from pyhydro.exchange.pypsa.reading import Asset, Reading, varies
 
 TOKEN_COST = 1.0
-"""In money a MWh. Networks give wind and sun less than this, to order their curtailment."""
+"""In money per MWh. Networks give wind and sun less than this, to order their curtailment."""
 
 
 def add_buses(reading: Reading, shedding_cost: float | None) -> None:

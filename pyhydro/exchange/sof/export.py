@@ -29,7 +29,7 @@ from pyhydro.program.program import (
     Program,
     Stage,
 )
-from pyhydro.training.floors import cost_to_go_floors
+from pyhydro.training.lower_bounds import cost_to_go_bounds
 
 Json = dict[str, Any]
 Term = tuple[float, str] | tuple[float, str, str]
@@ -55,7 +55,7 @@ def write_sof(problem: Case | Program, path: FilePath) -> float:
     check_replaceable(path, "an export of pyhydro's", lambda file: json_starts_like(file, _OPENING))
     case, program = case_and_program(problem)
     _warn_of_losses(program)
-    bound = max(float(np.abs(cost_to_go_floors(program) * discounts(program)).max()), 1.0)
+    bound = max(float(np.abs(cost_to_go_bounds(program) * discounts(program)).max()), 1.0)
     names, states = node_names(program, every=True), state_names(program)
     document = {
         "version": {"major": 1, "minor": 0},

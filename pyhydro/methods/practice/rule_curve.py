@@ -25,7 +25,7 @@ from pyhydro.system.declaration import prefixed
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.profiles import Varies, expand
 from pyhydro.system.values import Percent, is_list, read_stock
-from pyhydro.training.floors import no_future
+from pyhydro.training.lower_bounds import no_future
 from pyhydro.training.passes import Decider
 
 SLACK = 1e-8

@@ -20,7 +20,7 @@ from pyhydro.program.program import EQUAL, Label, Program, Stage, Structure
 from pyhydro.program.widening import with_rows
 from pyhydro.solvers.interface import Batch, Solutions, Want
 from pyhydro.system.declaration import prefixed
-from pyhydro.training.floors import no_future
+from pyhydro.training.lower_bounds import no_future
 from pyhydro.training.passes import Decider
 
 
@@ -34,7 +34,7 @@ class WaterValues:
         tables: By reservoir, a pandas table with a column for each volume in hm³. Its rows are
             stages from 1, dates, or in an index named "week" or "month" those of the year. Between
             its volumes a value is interpolated. One number holds at all times and levels.
-        per: "volume" for money a hm³, or "MWh". By default it is "volume", unless the table's
+        per: "volume" for money per hm³, or "MWh". By default it is "volume", unless the table's
             `.attrs["unit"]` says otherwise.
         at: Whether a row holds at its stage's "close" or "opening". By default it is the close,
             but for a table from `Policy.water_value_table`.

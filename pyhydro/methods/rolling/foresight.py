@@ -105,19 +105,19 @@ class _Plans:
         duals = self._duals[rows, slice(*fan.row_starts[stage : stage + 2])]
         data = fan.stages[stage].stage.realize(batch.values, batch.states)
         own_money = duals / fan.program.discount**stage
-        later = np.where(self._is_loosened[rows], np.inf, 0.0)
+        later = np.where(self._is_relaxed[rows], np.inf, 0.0)
         return unscale(fan.stages[stage], batch.values, data, primal, own_money, later, want)
 
     def _plan(self, batch: Batch, paths: Ints) -> None:
         self._row_of[paths] = np.arange(len(paths))
         self._primal = np.empty((len(paths), self._fan.column_starts[-1]))
         self._duals = np.empty((len(paths), self._fan.row_starts[-1]))
-        self._is_loosened = np.zeros(len(paths), dtype=bool)
+        self._is_relaxed = np.zeros(len(paths), dtype=bool)
         model = FanModel(self._fan, self._may_break)
         for item, path in enumerate(paths):
             future = Scenarios(self._outcomes[path, None, 1:], np.ones(1))
             solution = model.solve(batch.take(np.array([item])), future).getSolution()
             self._primal[item], self._duals[item] = solution.col_value, solution.row_dual
-            self._is_loosened[item] = model.is_loosened
-            if not model.is_loosened:
+            self._is_relaxed[item] = model.is_relaxed
+            if not model.is_relaxed:
                 self._duals[item] = model.solve_untilted().getSolution().row_dual

@@ -134,8 +134,8 @@ class RollingPolicy(Policy):
                 problem = batch.take(np.array([item]))
                 scenarios = self._scenarios(outlook, _situation(run, stage, problem, path), rng)
                 highs = model.solve(problem, scenarios)
-                answer = root_solution(program, stage, problem, highs, want, model.is_loosened)
-                if run.keeps_prices and want != Want.DECISION and not model.is_loosened:
+                answer = root_solution(program, stage, problem, highs, want, model.is_relaxed)
+                if run.keeps_prices and want != Want.DECISION and not model.is_relaxed:
                     true = root_solution(program, stage, problem, model.solve_untilted(), want)
                     answer = answer._replace(duals=true.duals, slopes=true.slopes)
                 answers.put(np.array([item]), answer)

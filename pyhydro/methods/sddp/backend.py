@@ -64,4 +64,4 @@ class Backend(Protocol):
         monitor: Monitor,
         progress: ProgressCallback | None,
     ) -> Trained:
-        """Iterates from the given cuts and floors until the monitor says stop."""
+        """Iterates from the given cuts and lower bounds until the monitor says stop."""

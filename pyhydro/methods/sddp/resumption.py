@@ -19,7 +19,7 @@ from pyhydro.program.likeness import has_same_future
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.system.system import GROUPS
-from pyhydro.training.floors import cost_to_go_floors, empty_cuts
+from pyhydro.training.lower_bounds import cost_to_go_bounds, empty_cuts
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.models.fitted import HistoryModel
 from pyhydro.uncertainty.models.price.joint import inflow_model
@@ -91,8 +91,10 @@ def _from_another_start(
         raise _refusal(others)
     case = problem if others else _with_later_layers(problem, resume.case, changes)
     program, cuts = formulate(case), resume._cut_pools()
-    floors = cost_to_go_floors(program)
-    if has_same_future(resume._program, program) and np.allclose(floors, [x.floor for x in cuts]):
+    bounds = cost_to_go_bounds(program)
+    if has_same_future(resume._program, program) and np.allclose(
+        bounds, [x.lower_bound for x in cuts]
+    ):
         return StartingPoint(case, program, copy.deepcopy(cuts), _NOTHING)
     if others:
         raise _refusal(others)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyhydro.arrays import Ints
-from pyhydro.policy.prices.handover import Trader
+from pyhydro.policy.prices.dual_selection import DualSelector
 from pyhydro.policy.prices.tree_prices import OFF_TREE, TreePrices
 from pyhydro.solvers.interface import Batch, Solutions, Want
 from pyhydro.training.passes import Decider
@@ -12,7 +12,7 @@ from pyhydro.training.passes import Decider
 class PricedDecider:
     """For the first `count` paths. It must be asked for their stages in order, and only once.
 
-    A path has the tree's prices for as long as it is run optimally, and the trader's after that.
+    A path has the tree's prices for as long as it is run optimally, and the selector's after that.
     """
 
     def __init__(
@@ -21,11 +21,11 @@ class PricedDecider:
         count: int,
         last_stage: int,
         tree: TreePrices | None,
-        trader: Trader | None,
+        selector: DualSelector | None,
     ) -> None:
-        self._decide, self._tree, self._trader = decide, tree, trader
+        self._decide, self._tree, self._dual_selector = decide, tree, selector
         self._tree_nodes = np.full(count, OFF_TREE if tree is None else 0)
-        self._before = None if trader is None else trader.opening(count)
+        self._before = None if selector is None else selector.opening(count)
         self._is_first, self._last_stage = True, last_stage
 
     def __call__(
@@ -45,12 +45,12 @@ class PricedDecider:
         if self._tree is not None:
             parents = self._tree_nodes[paths]
             self._tree_nodes[paths] = self._tree.reprice(stage, batch, parents, answers)
-        if self._trader is None or self._before is None:
+        if self._dual_selector is None or self._before is None:
             return
         is_left = (self._tree_nodes[paths] == OFF_TREE) & (answers.objective < np.inf)
         if len(rows := np.flatnonzero(is_left)):
             left, before = answers.take(rows), self._before.take(paths[rows])
-            self._trader.reprice(stage, batch.take(rows), before, left, self._is_first)
+            self._dual_selector.reprice(stage, batch.take(rows), before, left, self._is_first)
             answers.put(rows, left)
-        self._before.put(paths, self._trader.handover(stage, batch, answers))
+        self._before.put(paths, self._dual_selector.closing_values(stage, batch, answers))
         self._is_first = False

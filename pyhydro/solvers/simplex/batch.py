@@ -38,7 +38,7 @@ OPTIMAL, STUCK, INFEASIBLE = range(3)
 
 
 @kernel
-def _solve_lanes(
+def _solve_chains(
     lp: Tableau,
     problem: Problem,
     planes: Floats,
@@ -46,7 +46,7 @@ def _solve_lanes(
     hessians: Floats,
     feasibility: Floats,
     feasibility_counts: Ints,
-    floor: float,
+    lower_bound: float,
     heights: Floats,
     batch: Batch,
     bases: Ints,
@@ -55,18 +55,18 @@ def _solve_lanes(
     answers: Solutions,
     certified: Bools,
 ) -> None:
-    """Takes lanes in `turn` with other threads. Each has a row of `bases`, and its `starts`.
+    """Takes chains in `turn` with other threads. Each has a row of `bases`, and its `starts`.
 
     A problem that is not certified has an infinite objective if it looks infeasible.
     """
     while True:
-        lane = next_turn(turn)
-        if lane >= len(bases):
+        chain = next_turn(turn)
+        if chain >= len(bases):
             return
-        _load_stage(lp, problem, floor)
-        _load_basis(lp, bases[lane])
+        _load_stage(lp, problem, lower_bound)
+        _load_basis(lp, bases[chain])
         node = -1
-        for item in range(starts[lane], starts[lane + 1]):
+        for item in range(starts[chain], starts[chain + 1]):
             is_new_node = batch.nodes[item] != node
             node = batch.nodes[item]
             limited = node if feasibility.size else 0
@@ -95,10 +95,10 @@ def _solve_lanes(
                 answers.objective[item] = np.inf if status == INFEASIBLE else 0.0
                 use_slack_basis(lp)
                 node = -1
-        _save_basis(lp, bases[lane])
+        _save_basis(lp, bases[chain])
 
 
-solve_lanes = pinned(_solve_lanes, lambda lp: type(lp.inverse))
+solve_chains = pinned(_solve_chains, lambda lp: type(lp.inverse))
 
 
 @step
@@ -161,10 +161,10 @@ def _violated_cut(lp: Tableau, problem: Problem, pool: Pool) -> int:
 
 
 @step
-def _load_stage(lp: Tableau, problem: Problem, floor: float) -> None:
+def _load_stage(lp: Tableau, problem: Problem, lower_bound: float) -> None:
     for j in range(len(lp.x)):
         lp.cost[j], lp.lower[j], lp.upper[j] = problem.cost[j], problem.lower[j], problem.upper[j]
-    lp.lower[lp.theta] = floor / problem.money
+    lp.lower[lp.theta] = lower_bound / problem.money
     for state in range(len(lp.point)):
         lp.point[state] = problem.held[state]
 

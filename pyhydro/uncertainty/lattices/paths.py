@@ -20,7 +20,7 @@ class Paths:
 
     Args:
         series: The names of the series.
-        values: Indexed [path, stage, series], in m³/s or money a MWh.
+        values: Indexed [path, stage, series], in m³/s or money per MWh.
     """
 
     series: tuple[str, ...]

@@ -53,7 +53,7 @@ class Units(NamedTuple):
 def make_payload(program: Program, cuts: Sequence[Cuts]) -> Payload:
     units = Units.of(program)
     return Payload(
-        stages=[_stage_arrays(program, t, units, pool.floor) for t, pool in enumerate(cuts)],
+        stages=[_stage_arrays(program, t, units, pool.lower_bound) for t, pool in enumerate(cuts)],
         initial=program.initial / units.states,
         discount=float(program.discount),
         loop=program.cycle.start + 1 if program.repeat else 0,

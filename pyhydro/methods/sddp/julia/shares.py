@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from pyhydro.policy.wording import count
+from pyhydro.policy.labels import count
 
 
 @dataclass

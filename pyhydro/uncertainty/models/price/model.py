@@ -149,7 +149,7 @@ class SchwartzSmith(LatticeKeys):
         """Estimates the parameters from futures prices.
 
         Args:
-            futures: Dated quotes in money a MWh, with a column for each of `maturities`. Gaps are
+            futures: Dated quotes in money per MWh, with a column for each of `maturities`. Gaps are
                 fine.
 
         Returns:

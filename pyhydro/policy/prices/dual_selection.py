@@ -12,10 +12,10 @@ import numpy as np
 
 from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.policy.decider import Run
+from pyhydro.program.dual_selection import is_traded, selection_program, spread
 from pyhydro.program.program import Program
 from pyhydro.program.rounding import value_unit
 from pyhydro.program.scaling import scaled_stages
-from pyhydro.program.trading import is_traded, spread, trading_twin
 from pyhydro.solvers.choice import dual_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
@@ -36,7 +36,7 @@ Token costs make many such, and sharing them out took fifty times as long as sim
 SIBLINGS_A_BATCH = 10_000
 
 
-class Handover(NamedTuple):
+class ClosingValues(NamedTuple):
     """What a stage leaves to the next, indexed [path, state]."""
 
     worth: Floats
@@ -47,10 +47,10 @@ class Handover(NamedTuple):
     """Nor lower: less could have been kept."""
     nodes: Ints
 
-    def take(self, rows: Ints) -> "Handover":
-        return Handover._make(array[rows] for array in self)
+    def take(self, rows: Ints) -> "ClosingValues":
+        return ClosingValues._make(array[rows] for array in self)
 
-    def put(self, rows: Ints, other: "Handover") -> None:
+    def put(self, rows: Ints, other: "ClosingValues") -> None:
         for mine, theirs in zip(self, other, strict=True):
             mine[rows] = theirs
 
@@ -67,28 +67,28 @@ class _Range(NamedTuple):
         return _Range(self.low[rows], self.high[rows], self.is_kinked[rows], self.more.take(rows))
 
 
-class Trader:
+class DualSelector:
     def __init__(
         self, program: Program, futures: Sequence[Future], ranges: Ranges, run: Run
     ) -> None:
         self._program, self._futures, self._slivers = program, futures, ranges.nudges
-        self._solver = dual_solver(trading_twin(program), run.lp_solver, run.threads)
+        self._solver = dual_solver(selection_program(program), run.lp_solver, run.threads)
         self._is_store = is_traded(program)
         self._unit = value_unit(program)
 
-    def opening(self, paths: int) -> Handover:
+    def opening(self, paths: int) -> ClosingValues:
         """A first stage has none before it, and values one more unit."""
         is_store = np.tile(self._is_store, (paths, 1))
         worth = -EXTREME * self._unit * is_store
-        return Handover(worth, is_store, np.zeros_like(is_store), np.zeros(paths, int))
+        return ClosingValues(worth, is_store, np.zeros_like(is_store), np.zeros(paths, int))
 
-    def handover(self, stage: int, batch: Batch, answers: Solutions) -> Handover:
+    def closing_values(self, stage: int, batch: Batch, answers: Solutions) -> ClosingValues:
         """The worth is what the stage's own rows and costs would pay for a closing unit."""
         lp = self._program.stages[stage]
         closing, data = lp.structure.closing, lp.realize(batch.values, batch.states)
         worth = data.cost[:, closing] - answers.duals @ lp.structure.matrix[:, closing]
         room = 1e-8 * scaled_stages(self._program)[stage].state_unit
-        return Handover(
+        return ClosingValues(
             # A limit that binds only after many dry stages has a price divided by their chance.
             np.clip(worth / self._program.discount, -EXTREME * self._unit, EXTREME * self._unit),
             self._is_store & (answers.closing < data.upper[:, closing] - room),
@@ -97,7 +97,7 @@ class Trader:
         )
 
     def reprice(
-        self, stage: int, batch: Batch, before: Handover, answers: Solutions, is_first: bool
+        self, stage: int, batch: Batch, before: ClosingValues, answers: Solutions, is_first: bool
     ) -> None:
         """Replaces the duals and slopes of the answers. The decisions stand."""
         rows, targets = np.arange(len(batch.nodes)), before
@@ -110,7 +110,9 @@ class Trader:
             traded = self._trade(stage, batch.take(rows), self._offer(targets), Want.DUALS)
             _take_duals(answers, rows, traded)
 
-    def _targets(self, stage: int, batch: Batch, before: Handover, values: _Range) -> Handover:
+    def _targets(
+        self, stage: int, batch: Batch, before: ClosingValues, values: _Range
+    ) -> ClosingValues:
         """For problems at a kink, the water values that fall to each one's own outcome."""
         low, high, is_kinked, _ = values
         # An empty lake's value need only be low enough, and a full lake's high enough.
@@ -126,7 +128,7 @@ class Trader:
         varies = before.is_most | before.is_least
         return before._replace(worth=worth, is_most=varies, is_least=varies)
 
-    def _own_shares(self, stage: int, batch: Batch, before: Handover) -> Floats:
+    def _own_shares(self, stage: int, batch: Batch, before: ClosingValues) -> Floats:
         """Off the lattice a problem has no siblings, and aims at the worth itself."""
         layer, future = self._program.lattice.layers[stage]._distinct, self._futures[stage]
         if not isinstance(future, Cuts):
@@ -174,7 +176,7 @@ class Trader:
         return weights[family, outcome] * (costs < np.inf)
 
     def _value_range(
-        self, stage: int, batch: Batch, before: Handover, want: Want = Want.VALUE
+        self, stage: int, batch: Batch, before: ClosingValues, want: Want = Want.VALUE
     ) -> _Range:
         varies = before.is_most | before.is_least
         # Each problem buys a sliver and then sells one, which takes hardly a pivot more.
@@ -189,7 +191,7 @@ class Trader:
         differ = np.abs(high - low) > same * (self._unit + np.abs(high))
         return _Range(low, high, varies & differ, more)
 
-    def _offer(self, before: Handover) -> Offer:
+    def _offer(self, before: ClosingValues) -> Offer:
         """Water that can be bought is worth no more than its price, and the reverse.
 
         An empty lake must buy a little, so that it values one more unit if it can.
@@ -204,7 +206,7 @@ class Trader:
         return answers
 
 
-def _in_proportion(own: _Range, family: Ints, weight: Floats, heads: Handover) -> Floats:
+def _in_proportion(own: _Range, family: Ints, weight: Floats, heads: ClosingValues) -> Floats:
     """Siblings all go the same share of the way from low to high, until their mean is the worth."""
     spans = (own.high - own.low) * own.is_kinked
     lacking = heads.worth - _by_family(family, weight[:, None] * own.low)

@@ -1,4 +1,4 @@
-"""Cuts a batch into lanes, and has them solved by threads here or by a cluster."""
+"""Cuts a batch into chains of warm starts, and has them solved by threads here or by a cluster."""
 
 import time
 from abc import ABC, abstractmethod
@@ -19,14 +19,14 @@ from pyhydro.solvers.job import Job
 from pyhydro.solvers.remote import Courier
 from pyhydro.solvers.steepness import may_be_steep, warn_if_blurred
 
-MAX_LANES = 64
-SHORT_LANE = 4
+MAX_CHAINS = 64
+SHORT_CHAIN = 4
 TASK_SECONDS = 0.025
 """The least work that is worth a trip to a cluster."""
 
 
-class LaneSolver(ABC):
-    lane_length: int
+class ChainSolver(ABC):
+    chain_length: int
 
     def __init__(
         self, program: Program, threads: int | None = 1, cluster: Cluster | None = None
@@ -50,21 +50,21 @@ class LaneSolver(ABC):
     def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions: ...
 
     @abstractmethod
-    def _cold_starts(self, stage: int, lanes: int) -> np.ndarray: ...
+    def _cold_starts(self, stage: int, chains: int) -> np.ndarray: ...
 
     @abstractmethod
     def _solve_here(self, job: Job) -> tuple[Solutions, Bools]:
         """The answers, and which of them are certain."""
 
-    def _solve_lanes(
+    def _solve_chains(
         self, stage: int, future: Future, batch: Batch, want: Want
     ) -> tuple[Solutions, Bools]:
         if self._may_blur:
             warn_if_blurred(self._program, stage, future)
         count = len(batch.nodes)
-        # Problems that keep changing node start nearly cold anyway, so short lanes cost nothing.
+        # Problems that keep changing node start nearly cold anyway, so short chains cost nothing.
         is_scattered = 1 < count < self._program.lattice.layers[stage].nodes
-        starts = _lane_starts(count, SHORT_LANE if is_scattered else self.lane_length)
+        starts = _chain_starts(count, SHORT_CHAIN if is_scattered else self.chain_length)
         job = Job(stage, future, batch, want, starts, self._warm_starts(stage, len(starts) - 1))
         if self._cluster is None:
             return self._solve_here(job)
@@ -87,17 +87,17 @@ class LaneSolver(ABC):
             self._seconds_a_problem = (time.perf_counter() - start) * threads / count
         return solved
 
-    def _warm_starts(self, stage: int, lanes: int) -> np.ndarray:
-        """A new lane starts where one of the old ones ended."""
+    def _warm_starts(self, stage: int, chains: int) -> np.ndarray:
+        """A new chain starts where one of the old ones ended."""
         if stage not in self._warm:
-            self._warm[stage] = self._cold_starts(stage, lanes)
-        elif (known := len(self._warm[stage])) < lanes:
-            self._warm[stage] = self._warm[stage][np.arange(lanes) * known // lanes]
-        return self._warm[stage][:lanes]
+            self._warm[stage] = self._cold_starts(stage, chains)
+        elif (known := len(self._warm[stage])) < chains:
+            self._warm[stage] = self._warm[stage][np.arange(chains) * known // chains]
+        return self._warm[stage][:chains]
 
 
 @lru_cache(maxsize=1000)
-def _lane_starts(count: int, length: int) -> Ints:
-    """A power of two of lanes, which divides evenly among the usual numbers of cores."""
-    lanes = min(1 << (max(count - 1, 0) // length).bit_length(), MAX_LANES)
-    return np.arange(lanes + 1) * count // lanes
+def _chain_starts(count: int, length: int) -> Ints:
+    """A power of two of chains, which divides evenly among the usual numbers of cores."""
+    chains = min(1 << (max(count - 1, 0) // length).bit_length(), MAX_CHAINS)
+    return np.arange(chains + 1) * count // chains

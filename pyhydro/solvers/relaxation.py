@@ -1,4 +1,4 @@
-"""Where no decision meets every hard limit: loosens the limits, by as little as will do.
+"""Where no decision meets every hard limit: relaxes the limits, by as little as will do.
 
 What only makes later limits sure gives way first, then today's limits, then the power balance, and
 the laws of physics last.
@@ -22,7 +22,7 @@ from pyhydro.solvers.interface import Future
 LATER, LIMIT, BALANCE, PHYSICS = 1e-3, 1.0, 30.0, 1e4
 
 
-class Loosened(NamedTuple):
+class Relaxed(NamedTuple):
     shift: Floats
     """What to add to each row's right-hand side."""
     lower: Floats
@@ -44,13 +44,13 @@ def stage_lp(scaled: ScaledStage, data: StageData, future: Future, node: int) ->
     )
 
 
-def loosen_stage(lp: LinearProgram, structure: Structure) -> Loosened:
+def relax_stage(lp: LinearProgram, structure: Structure) -> Relaxed:
     """For the LP of `stage_lp`."""
     rows, columns = firmness(structure)
-    return _loosen(lp, np.r_[rows, np.full(len(lp.row_lower) - len(rows), LATER)], columns)
+    return _relax(lp, np.r_[rows, np.full(len(lp.row_lower) - len(rows), LATER)], columns)
 
 
-def solve_loosened_tree(
+def solve_relaxed_tree(
     highs: highspy.Highs, stages: Sequence[ScaledStage], nodes: Sequence[int]
 ) -> highspy.Highs:
     """A solved copy of an infeasible extensive form, which has so many nodes in each stage."""
@@ -62,7 +62,7 @@ def solve_loosened_tree(
     # The rows and columns of a risk measure come last, and never stand in the way.
     rows = np.pad(rows, (0, len(lp.row_lower) - len(rows)), constant_values=np.inf)
     columns = np.pad(columns, (0, len(lp.cost) - len(columns)), constant_values=np.inf)
-    shift, lower = _loosen(lp, rows, columns)
+    shift, lower = _relax(lp, rows, columns)
     lp = lp._replace(row_lower=lp.row_lower + shift, row_upper=lp.row_upper + shift)
     return _solved(lp._replace(lower=lower, upper=np.maximum(lp.upper, lower)))
 
@@ -74,22 +74,22 @@ def firmness(structure: Structure) -> tuple[Floats, Floats]:
     return rows, np.array([LIMIT if label.remedy else np.inf for label in structure.columns])
 
 
-def _loosen(lp: LinearProgram, row_prices: Floats, bound_prices: Floats) -> Loosened:
+def _relax(lp: LinearProgram, row_prices: Floats, bound_prices: Floats) -> Relaxed:
     """A column falls below its bound by means of a mirror image, which ends at zero."""
     lower = np.minimum(lp.lower, lp.upper)
     rows, bounds = np.isfinite(row_prices), np.isfinite(bound_prices) & (lower > 0)
     misses = eye_array(len(rows), format="csc")[:, rows]
     prices = np.r_[row_prices[rows], row_prices[rows], bound_prices[bounds]]
-    elastic = lp._replace(
+    relaxed = lp._replace(
         matrix=csr_array(hstack([lp.matrix, -misses, misses, -lp.matrix[:, bounds]])),
         cost=np.r_[0 * lp.cost, prices],
         lower=np.r_[lower, 0 * prices],
         upper=np.r_[lp.upper, np.full(2 * rows.sum(), np.inf), lower[bounds]],
     )
-    x = np.array(_solved(elastic).getSolution().col_value)[len(lower) :]
+    x = np.array(_solved(relaxed).getSolution().col_value)[len(lower) :]
     over, under, fall = np.split(x, [rows.sum(), 2 * rows.sum()])
     lower[bounds] -= fall
-    return Loosened(misses @ (over - under), lower)
+    return Relaxed(misses @ (over - under), lower)
 
 
 def _solved(lp: LinearProgram) -> highspy.Highs:

@@ -12,9 +12,9 @@ from pyhydro.program.program import Program
 from pyhydro.solvers.choice import Choice, stage_solver
 from pyhydro.solvers.cuts import Cuts
 from pyhydro.solvers.interface import Batch, Future, Solutions, Want
-from pyhydro.training.audit import Cells, Surveyor
+from pyhydro.training.audit import Cells, TableChecker
 from pyhydro.training.effort import sweep_seconds
-from pyhydro.training.floors import no_future
+from pyhydro.training.lower_bounds import no_future
 from pyhydro.training.passes import Decider, Position
 from pyhydro.training.ranges import Ranges
 
@@ -26,7 +26,7 @@ NEIGHBOURS = 0.15
 """Levels within this share of the range are neighbours."""
 
 
-class Survey(NamedTuple):
+class CheckedTable(NamedTuple):
     values: Floats
     """Indexed [reported stage, cell]. NaN where some hard limit may not be met."""
     unsupported: Bools | None
@@ -35,37 +35,37 @@ class Survey(NamedTuple):
     """The share of the cells that the audit itself moved."""
 
 
-def survey_cuts(
+def table_of_cuts(
     program: Program, ranges: Ranges, cuts: Sequence[Cuts], cells: Cells, choice: Choice
-) -> Survey:
+) -> CheckedTable:
     """For cuts that lie below the cost-to-go, so that more of them can only improve it."""
-    surveyor = Surveyor(program, stage_solver(program, *choice), ranges)
+    checker = TableChecker(program, stage_solver(program, *choice), ranges)
     paths = max(_paths(program, choice.lp_solver), len(cells.stores))
     with one_blas_thread():
-        audit = surveyor.audit(cuts, cells, paths, np.random.default_rng(0))
+        audit = checker.audit(cuts, cells, paths, np.random.default_rng(0))
     assert audit is not None
-    return _marked(surveyor.completed(cuts, cells, audit.before), audit.moved(), ranges, cells)
+    return _marked(checker.completed(cuts, cells, audit.before), audit.moved(), ranges, cells)
 
 
-def survey_refined(
+def table_as_refined(
     program: Program,
     ranges: Ranges,
     cuts: Sequence[Cuts],
     cells: Cells,
     before: Floats,
     choice: Choice,
-) -> Survey:
+) -> CheckedTable:
     """For cells that training has audited: those that have moved since `before` that are marked."""
-    surveyor = Surveyor(program, stage_solver(program, *choice), ranges)
+    checker = TableChecker(program, stage_solver(program, *choice), ranges)
     with one_blas_thread():
-        audit = surveyor.compared(before, surveyor.water_values(cuts, cells), cells)
-    return _marked(surveyor.completed(cuts, cells, audit.after), audit.moved(), ranges, cells)
+        audit = checker.compared(before, checker.water_values(cuts, cells), cells)
+    return _marked(checker.completed(cuts, cells, audit.after), audit.moved(), ranges, cells)
 
 
-def _marked(values: Floats, moved: Bools, ranges: Ranges, cells: Cells) -> Survey:
+def _marked(values: Floats, moved: Bools, ranges: Ranges, cells: Cells) -> CheckedTable:
     width = (ranges.highest - ranges.lowest)[cells.stores[0]]
     marks = _with_neighbours(moved, cells, width) if len(ranges.stores) > 1 else moved
-    return Survey(values, marks, float(moved.mean()))
+    return CheckedTable(values, marks, float(moved.mean()))
 
 
 def _with_neighbours(marks: Bools, cells: Cells, width: float) -> Bools:
@@ -80,23 +80,25 @@ def _with_neighbours(marks: Bools, cells: Cells, width: float) -> Bools:
     return patches[:, np.argsort(order)]
 
 
-def survey_futures(
+def table_of_futures(
     program: Program, ranges: Ranges, futures: Sequence[Future], cells: Cells, choice: Choice
-) -> Survey:
-    surveyor = Surveyor(program, stage_solver(program, *choice), ranges)
+) -> CheckedTable:
+    checker = TableChecker(program, stage_solver(program, *choice), ranges)
     with one_blas_thread():
-        values = surveyor.water_values(futures, cells)
-    return Survey(surveyor.completed(futures, cells, values), None)
+        values = checker.water_values(futures, cells)
+    return CheckedTable(checker.completed(futures, cells, values), None)
 
 
-def survey_optimum(program: Program, ranges: Ranges, decide: Decider, cells: Cells) -> Survey:
+def table_of_optimum(
+    program: Program, ranges: Ranges, decide: Decider, cells: Cells
+) -> CheckedTable:
     """For a policy that is optimal from any state."""
-    surveyor, unused = Surveyor(program, _AsSolver(program, decide), ranges), no_future(program)
-    values = surveyor.completed(unused, cells, surveyor.water_values(unused, cells))
-    return Survey(values, np.zeros(values.shape, bool))
+    checker, unused = TableChecker(program, _AsSolver(program, decide), ranges), no_future(program)
+    values = checker.completed(unused, cells, checker.water_values(unused, cells))
+    return CheckedTable(values, np.zeros(values.shape, bool))
 
 
-def survey_seconds(program: Program, cells: int, lp_solver: str) -> float:
+def table_check_seconds(program: Program, cells: int, lp_solver: str) -> float:
     """With many states, an LP at a scattered one starts far from its optimum."""
     scattering = 1 + min(len(program.states) / 100, 2)
     return (
@@ -124,9 +126,9 @@ def retrained_values(
         return None
     affordable = int(MOST_DECISION_SECONDS / 2 / sweep_seconds(program, choice.lp_solver))
     paths = max(min(_paths(program, choice.lp_solver) // 3, affordable), 1)
-    surveyor = Surveyor(program, solver, ranges)
+    checker = TableChecker(program, solver, ranges)
     with one_blas_thread():
-        future = surveyor.retrained(
+        future = checker.retrained(
             cuts, stage, Position.at(now.closing[0], paths, problem.nodes[0])
         )
     then = solver.attempt(stage, future, problem, Want.DECISION)

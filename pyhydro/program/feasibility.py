@@ -1,4 +1,4 @@
-"""A program's elastic twin, which measures how far a stage is from feasible.
+"""A program's feasibility problem, which measures how far a stage is from feasible.
 
 Every row may be missed, and the only cost is the sum of the misses, in the program's scaled units.
 That sum is convex in the opening state, so its tangent is a feasibility cut.
@@ -17,12 +17,14 @@ from pyhydro.program.scaling import scaled_stages
 _known: WeakKeyDictionary[Program, Program] = WeakKeyDictionary()
 
 
-def elastic_twin(program: Program) -> Program:
+def feasibility_problem(program: Program) -> Program:
     if program not in _known:
         pairs = zip(program.stages, scaled_stages(program), strict=True)
         units = {stage.structure: scaled.row for stage, scaled in pairs}
-        twins = {structure: _with_misses(structure, unit) for structure, unit in units.items()}
-        stages = tuple(_priced_by_misses(stage, twins[stage.structure]) for stage in program.stages)
+        widened = {structure: _with_misses(structure, unit) for structure, unit in units.items()}
+        stages = tuple(
+            _priced_by_misses(stage, widened[stage.structure]) for stage in program.stages
+        )
         _known[program] = replace(program, stages=stages)
     return _known[program]
 

@@ -1,4 +1,4 @@
-"""A program's trading twin, in which a stage may buy or sell a sliver of its opening water.
+"""The program for dual selection, in which a stage may buy or sell a sliver of its opening water.
 
 Where a stage's LP allows a range of water values, it trades until its value is as near to the
 price as that range permits. So a price picks among the LP's optimal duals.
@@ -37,7 +37,7 @@ _Structures = dict[tuple[Structure, bytes], Structure]
 _known: WeakKeyDictionary[Program, Program] = WeakKeyDictionary()
 
 
-def trading_twin(program: Program) -> Program:
+def selection_program(program: Program) -> Program:
     """Its series are the program's, and then each state's price, least and greatest purchase."""
     if program not in _known:
         lattice, states = program.lattice, len(program.states)
@@ -53,9 +53,9 @@ def trading_twin(program: Program) -> Program:
             scaled.append(
                 own._replace(stage=traded, column=np.r_[own.column, unit], no_limit=no_limit)
             )
-        twin = replace(program, stages=tuple(natural), lattice=wider)
-        keep_scaling(twin, scaled)
-        _known[program] = twin
+        selecting = replace(program, stages=tuple(natural), lattice=wider)
+        keep_scaling(selecting, scaled)
+        _known[program] = selecting
     return _known[program]
 
 

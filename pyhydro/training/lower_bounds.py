@@ -13,8 +13,8 @@ from pyhydro.solvers.highs_model import Status, new_model, optimize
 
 
 def empty_cuts(program: Program) -> list[Cuts]:
-    """For every stage, a cost-to-go that has its floor and no cuts yet."""
-    layers = zip(program.lattice.layers, cost_to_go_floors(program), strict=True)
+    """For every stage, a cost-to-go that has its lower bound and no cuts yet."""
+    layers = zip(program.lattice.layers, cost_to_go_bounds(program), strict=True)
     return program.by_future(Cuts(x.nodes, len(program.states), float(low)) for x, low in layers)
 
 
@@ -25,18 +25,18 @@ def no_future(program: Program) -> list[Cuts]:
     )
 
 
-def cost_to_go_floors(program: Program) -> Floats:
+def cost_to_go_bounds(program: Program) -> Floats:
     """The least that can follow each stage, in its own money. It holds under risk aversion too."""
-    floors, relaxation = np.zeros(len(program.stages)), _Relaxation(program)
-    for stage in range(len(floors) - 1, 0, -1):
+    bounds, relaxation = np.zeros(len(program.stages)), _Relaxation(program)
+    for stage in range(len(bounds) - 1, 0, -1):
         least = _least_by_bounds(program, stage)
         if not np.isfinite(least):
             least = relaxation.least_cost(stage)
-        floors[stage - 1] = program.discount * (least + floors[stage])
+        bounds[stage - 1] = program.discount * (least + bounds[stage])
     if program.repeat:
-        endless = floors[-1 - program.repeat] / (1 - program.cycle_discount)
-        floors += endless * program.discount ** np.arange(len(floors))[::-1]
-    return floors
+        endless = bounds[-1 - program.repeat] / (1 - program.cycle_discount)
+        bounds += endless * program.discount ** np.arange(len(bounds))[::-1]
+    return bounds
 
 
 def _least_by_bounds(program: Program, stage: int) -> float:
@@ -74,7 +74,7 @@ class _Relaxation:
                 + f" Give the stock {' and '.join(stocks)} a max."
                 * bool(stocks)
             )
-        # With no feasible outcome any floor is valid, and training will explain the conflict.
+        # With no feasible outcome any bound is valid, and training will explain the conflict.
         return least * scaled_stages(self._program)[stage].money if least < np.inf else 0.0
 
     def _reachable_range(self, stage: int) -> tuple[Floats, Floats]:
