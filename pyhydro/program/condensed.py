@@ -17,7 +17,7 @@ from pyhydro.program.scaling import ScaledStage, keep_scaling, scaled_stages
 
 
 class Sharing(NamedTuple):
-    """Closing states = offset + weights @ the condensed ones, in which one state stands for a group."""
+    """Closing states = offset + weights @ the condensed ones, of which one stands for a group."""
 
     offset: Floats
     weights: csr_array
