@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from common import HERE
 
-from pyhydro.io.toml_text import toml_pairs, write_deck
+from pyhydro.io.deck_writer import write_deck
+from pyhydro.io.toml_text import toml_pairs
 
 FOLDER = Path(tempfile.mkdtemp())
 atexit.register(shutil.rmtree, FOLDER)

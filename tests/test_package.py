@@ -35,3 +35,12 @@ def test_nothing_tells_users_to_install_the_package_by_its_name():
     texts = [root / "README.md", *root.glob("docs/*.*"), *root.glob("pyhydro/**/*.py")]
     by_name = re.compile(r"install\W+pyhydro\b(?! with)|pyhydro\[")
     assert [path.name for path in texts if by_name.search(path.read_text("utf-8"))] == []
+
+
+def test_every_benchmark_can_be_imported():
+    """They reach into the package, and nothing else here runs them."""
+    folder = Path(__file__).parents[1] / "benchmarks"
+    names = [file.stem for file in folder.glob("*.py") if "def main" in file.read_text("utf-8")]
+    names.remove("peer")  # It runs in an environment of its own.
+    assert len(names) > 10
+    subprocess.run([sys.executable, "-c", f"import {', '.join(names)}"], cwd=folder, check=True)
