@@ -7,11 +7,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import int64, njit, typeof
+from numba import int64, njit, typeof, types
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.cgutils import true_bit
-from numba.extending import intrinsic, overload, register_jitable
+from numba.core.typing.templates import infer_global
+from numba.extending import intrinsic, overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,12 +23,29 @@ _OPTIONS = {"fastmath": {"reassoc", "contract", "nsz"}, "error_model": "numpy", 
 
 def step(function: Function) -> Function:
     """A small piece of a kernel, compiled into its callers."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return _piece(function, forceinline=True)
 
 
 def routine(function: Function) -> Function:
     """A large piece of a kernel, compiled once and called."""
-    return register_jitable(**_OPTIONS)(function)
+    return _piece(function, forceinline=False)
+
+
+def outline(function: Function) -> Function:
+    """A step with one caller, which itself takes most of the others. Python cannot call it.
+
+    Numba optimises each piece anew with all that it calls, so this one is pasted into its caller.
+    """
+    return njit(inline="always", **_OPTIONS)(function)
+
+
+def _piece(function: Function, forceinline: bool) -> Function:
+    """Python can still call it. `register_jitable` would compile it for each kind of caller."""
+    wrappers = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    compiled = njit(forceinline=forceinline, **wrappers, **_OPTIONS)(function)
+    vars(function)["compiled"] = compiled  # Numba holds it only weakly.
+    infer_global(function, types.Dispatcher(compiled))
+    return function
 
 
 def either(first: Function, second: Function, is_first: Callable[[Any], bool]) -> Function:
@@ -37,8 +55,8 @@ def either(first: Function, second: Function, is_first: Callable[[Any], bool]) -
         return (first if is_first(typeof(arguments[0])) else second)(*arguments)
 
     @overload(chosen, jit_options={"forceinline": True, **_OPTIONS}, strict=False)
-    def choose(*types: Any) -> Any:
-        return first if is_first(types[0]) else second
+    def choose(*kinds: Any) -> Any:
+        return first if is_first(kinds[0]) else second
 
     return cast(Function, chosen)
 
@@ -51,6 +69,15 @@ def kernel(function: Function) -> Function:
     with suppress(RuntimeError):  # There is no writable folder for the cache.
         compiled._cache = _ForgivingCache(function)  # As `cache=True` does with Numba's own.
     return compiled
+
+
+def can_keep_code() -> bool:
+    """Whether there is a writable folder for it."""
+    try:
+        FunctionCache(can_keep_code)
+    except RuntimeError:
+        return False
+    return True
 
 
 class _ForgivingCache(FunctionCache):

@@ -43,6 +43,14 @@ def pytest_configure(config):
         shift_seeds(shift)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def compiled_solver():
+    """Until it is compiled, tiny cases go to HiGHS, and most tests would then not try it."""
+    from pyhydro.solvers import loading
+
+    loading.load(sparse=False, announce=lambda: None)
+
+
 @pytest.fixture
 def large_plan(monkeypatch):
     """Trains and judges a small tree as if it were large, so that the oracle can check that."""

@@ -100,12 +100,19 @@ def norway_inflows() -> pd.DataFrame:
     return rivers(5, years=20, periods=52, shapes=shapes, memory=0.5, common=0.85).round(2)
 
 
+def valley_inflows() -> pd.DataFrame:
+    """m³/s, with a melt in early summer."""
+    shapes = {"upper": (24, 0.9, 0.45, 0.35), "lower": (12, 0.5, 0.38, 0.4)}
+    return rivers(6, years=60, periods=12, shapes=shapes, memory=0.55, common=0.8).round(1)
+
+
 TABLES: dict[str, Callable[[], pd.DataFrame]] = {
     "uruguay-inflows-synthetic.csv": uruguay_inflows,
     "uruguay-hours-synthetic.csv": uruguay_hours,
     "brazil-inflows-synthetic.csv": brazil_inflows,
     "cascade-inflows-synthetic.csv": cascade_inflows,
     "norway-inflows-synthetic.csv": norway_inflows,
+    "valley-inflows-synthetic.csv": valley_inflows,
 }
 
 

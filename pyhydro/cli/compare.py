@@ -10,7 +10,7 @@ from pyhydro.case import Case
 from pyhydro.cli import options
 from pyhydro.cli.describe import describe_comparison
 from pyhydro.cli.idle import warn_of_idle_parts
-from pyhydro.cli.methods import chosen_backend, configure, read_guides
+from pyhydro.cli.methods import about_to_train, chosen_backend, configure, read_guides
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.output import print_json, print_lines
 from pyhydro.cli.problems import exit_if_interrupted, reporting_problems
@@ -22,7 +22,6 @@ from pyhydro.policy.physics import check_method
 from pyhydro.program.program import Program
 from pyhydro.simulation.simulator import draw_paths
 from pyhydro.simulation.variants import check_comparable, expects_otherwise, warn_of_shared_paths
-from pyhydro.solvers.choice import choosing
 from pyhydro.system.declaration import located
 
 
@@ -69,7 +68,7 @@ def compare(
 
     Differences are against the first.
     """
-    with reporting_problems(), choosing(lp_solver.value, threads):
+    with reporting_problems(), about_to_train(lp_solver.value, threads):
         problems = {
             source: read_problem(source, stages, equivalents_after, shedding_cost)
             for source in sources

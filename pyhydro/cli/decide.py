@@ -57,6 +57,9 @@ def decide(
     ] = None,
     lp_solver: options.LpSolver = LpSolverName.AUTO,
     threads: options.Threads = None,
+    check: Annotated[
+        bool, typer.Option(help="Test the water values by more training, which takes a while.")
+    ] = True,
 ) -> None:
     """Decide one stage with a saved policy: its dispatch and its water values.
 
@@ -74,7 +77,12 @@ def decide(
             values[_price_series(case)] = price
         start = start_from_flags(case, stage, date, volumes, in_transit, recent, last_output)
         decision = policy.decide(
-            inflow=values, node=node, start=start, detailed=detailed, weather_year=weather_year
+            inflow=values,
+            node=node,
+            start=start,
+            detailed=detailed,
+            weather_year=weather_year,
+            check=check,
         )
         warn_of_assumed_volumes(case, decision.stage, volumes)
         if as_json:

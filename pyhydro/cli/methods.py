@@ -1,8 +1,8 @@
 """Turns a method's name and the command line's options into the method."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,9 @@ import pyhydro as ph
 from pyhydro.cli.options import BackendName, MethodName
 from pyhydro.errors import InputError
 from pyhydro.io.value_file import read_water_values
+from pyhydro.parallel import thread_count
+from pyhydro.solvers.choice import choosing
+from pyhydro.solvers.loading import compiling_ahead
 
 METHODS: dict[str, Any] = {
     MethodName.SDDP: ph.SDDP,
@@ -90,3 +93,11 @@ def _attribute(text: str) -> tuple[str, bool | int | float | str]:
 
 def _keywords(method: Any) -> set[str]:
     return {field.name for field in fields(method)}
+
+
+@contextmanager
+def about_to_train(lp_solver: str, threads: int | None) -> Iterator[None]:
+    """Sets the solver for all that follows. A spare core compiles it beside the fitting."""
+    is_ahead = lp_solver == "auto" and thread_count(threads) > 1
+    with choosing(lp_solver, threads), compiling_ahead() if is_ahead else nullcontext():
+        yield

@@ -95,7 +95,9 @@ EquivalentsAfter = Annotated[
 ]
 SheddingCost = Annotated[
     float | None,
-    typer.Option(callback=_positive, metavar="C", help="Let a PyPSA network shed load at C a MWh."),
+    typer.Option(
+        callback=_positive, metavar="C", help="Let a PyPSA network shed load at C per MWh."
+    ),
 ]
 Iterations = Annotated[int | None, typer.Option(min=1, metavar="N", help="Train for N iterations.")]
 TimeLimit = Annotated[

@@ -7,7 +7,7 @@ from pyhydro.case import Case
 from pyhydro.cli import options
 from pyhydro.cli.finish import finish, simulated_program
 from pyhydro.cli.idle import warn_of_idle_parts
-from pyhydro.cli.methods import chosen_backend, configure, read_guides
+from pyhydro.cli.methods import about_to_train, chosen_backend, configure, read_guides
 from pyhydro.cli.options import LpSolverName, MethodName, SourceName
 from pyhydro.cli.problems import exit_if_interrupted, reporting_problems
 from pyhydro.cli.progress import training_bar
@@ -22,7 +22,6 @@ from pyhydro.methods.sddp.resumption import changes_since
 from pyhydro.policy.policy import Policy
 from pyhydro.program.formulation import formulate
 from pyhydro.simulation.simulator import draw_paths
-from pyhydro.solvers.choice import choosing
 
 
 def solve(
@@ -59,7 +58,7 @@ def solve(
     SDDP stops at the first of --iterations, --time-limit and --gap that is reached, and by
     itself where none is given. Ctrl-C or SIGTERM ends the training and keeps the policy so far.
     """
-    with reporting_problems(), choosing(lp_solver.value, threads), ExitStack() as stack:
+    with reporting_problems(), about_to_train(lp_solver.value, threads), ExitStack() as stack:
         chosen = chosen_backend(backend, julia_solver, julia_attributes)
         own: dict[str, object] = {"backend": chosen, "iterations": iterations, "gap": gap}
         own |= {"time_limit": time_limit, "levels": levels, "samples": samples, "forward": forward}

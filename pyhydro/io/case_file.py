@@ -31,6 +31,8 @@ from pyhydro.io.case_uncertainty import (
 from pyhydro.io.history_file import HistoryReader
 from pyhydro.io.policies import load_policy
 from pyhydro.io.tables.advice import as_keys
+from pyhydro.solvers import loading
+from pyhydro.solvers.sizes import seems_sparse
 from pyhydro.system.clock import stage_hours
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import Declaration, located
@@ -317,6 +319,8 @@ def _build(document: Table, source: str) -> Case:
     risk = Risk(**document.get("risk", {}))
     uncertainty = None
     if "uncertainty" in document:
+        if "history" in document["uncertainty"]:  # Reading and fitting it take time.
+            loading.expect(seems_sparse(system, horizon))
         uncertainty = read_uncertainty(document["uncertainty"], _series_units(system, horizon))
     name = document.get("name", Path(source).stem)
     end_value = None

@@ -70,8 +70,9 @@ def tidy_tables(simulation: Simulation) -> Iterator[tuple[str, pd.DataFrame]]:
         spread = percentiles(values, simulation._detail_weights)
         columns = {f"p{share:02}": row for share, row in zip(PERCENTILES, spread, strict=True)}
         yield name, labels.assign(mean=np.average(values, 0, simulation._detail_weights), **columns)
-        for path, row in enumerate(values[: max(MAX_PATH_ROWS // rows_a_path, 1)]):
-            first_paths.append(labels.assign(table=name, path=path, value=row))
+        first = values[: max(MAX_PATH_ROWS // rows_a_path, 1)]
+        path, row = np.indices(first.shape).reshape(2, -1)
+        first_paths.append(labels.iloc[row].assign(table=name, path=path, value=first.ravel()))
     paths = pd.concat(first_paths)
     yield "paths", paths[["table", "path", *paths.columns.drop(["table", "path"])]]
     yield "limits", simulation.limits.reset_index()

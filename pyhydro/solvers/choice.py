@@ -9,10 +9,11 @@ from typing import Literal, NamedTuple
 from pyhydro.cluster import Cluster
 from pyhydro.errors import InputError, suggest
 from pyhydro.program.program import Program
+from pyhydro.solvers import loading
 from pyhydro.solvers.condensing import CondensingSolver
-from pyhydro.solvers.highs import HighsSolver
+from pyhydro.solvers.highs import DistinctSolver, HighsSolver
 from pyhydro.solvers.interface import StageSolver
-from pyhydro.solvers.sizes import is_condensed, is_oversized, is_sparse
+from pyhydro.solvers.sizes import is_condensed, is_oversized, is_sparse, is_tiny
 
 LpSolver = Literal["auto", "highs"]
 
@@ -53,11 +54,19 @@ def stage_solver(
     check_lp_solver(name)
     if name == "highs":
         return HighsSolver(program, threads, cluster)
+    if goes_uncompiled(program):
+        return DistinctSolver(program, threads, cluster)
+    prepare_solver(program, name, lambda: None)
     # Imported here because it loads Numba.
     from pyhydro.solvers.compiled import CompiledSolver
 
     compiled = partial(CompiledSolver, threads=threads, cluster=cluster)
     return CondensingSolver(program, compiled) if is_condensed(program) else compiled(program)
+
+
+def goes_uncompiled(program: Program) -> bool:
+    """HiGHS answers a tiny case long before our solver could be compiled."""
+    return not is_sparse(program) and not loading.is_compiled(sparse=False) and is_tiny(program)
 
 
 def oversized_stages(program: Program) -> int:
@@ -67,10 +76,8 @@ def oversized_stages(program: Program) -> int:
 
 def prepare_solver(program: Program, name: str, before_compiling: Callable[[], None]) -> None:
     """Loads a solver's machine code, which is compiled first if no earlier run left it on disk."""
-    if name == "auto":
-        from pyhydro.solvers.compiled import warm_up
-
-        warm_up(program, before_compiling)
+    if name == "auto" and oversized_stages(program) < len(program.stages):
+        loading.load(is_sparse(program), before_compiling)
 
 
 def dual_solver(program: Program, lp_solver: str, threads: int | None = 1) -> StageSolver:
@@ -78,7 +85,7 @@ def dual_solver(program: Program, lp_solver: str, threads: int | None = 1) -> St
 
     So all of a small stage's problems start from one basis, which takes under twice as long.
     """
-    if lp_solver == "highs" or is_sparse(program):
+    if lp_solver == "highs" or is_sparse(program) or goes_uncompiled(program):
         return stage_solver(program, lp_solver, threads)
     from pyhydro.solvers.compiled import OneBasisSolver
 

@@ -1,12 +1,9 @@
 """The default stage solver: the compiled simplex, with HiGHS for whatever it cannot certify."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pyhydro.arrays import Bools, Floats, Ints
 from pyhydro.cluster import Cluster
-from pyhydro.jit import on_compiling
 from pyhydro.program.builder import Builder
 from pyhydro.program.presolve import presolved_stages
 from pyhydro.program.program import COST, Label, Program, Structure
@@ -17,7 +14,6 @@ from pyhydro.solvers.interface import Batch, Future, Solutions, Want
 from pyhydro.solvers.job import Job
 from pyhydro.solvers.room import Room, forget_factors
 from pyhydro.solvers.simplex.batch import solve_chains
-from pyhydro.solvers.simplex.prune import keep_highest
 from pyhydro.solvers.simplex.tableau import (
     Problem,
     Tableau,
@@ -171,14 +167,11 @@ def _pool_arrays(future: Future) -> tuple[Floats, Ints, Floats, Floats, Ints]:
     return planes, np.zeros(nodes, dtype=np.int64), future.hessians, _NOTHING, _NO_COUNTS
 
 
-def warm_up(like: Program, before_compiling: Callable[[], None]) -> None:
-    """Solves a trivial LP, so that later timings leave out loading and compiling."""
+def warm_up(sparse: bool) -> None:
+    """Solves a trivial LP, which loads one form of the solver, or else compiles it."""
     builder = Builder(stages=1, series=0)
     builder.columns(Label("", ""))
-    program = Program(tuple(builder.build({})), (), Lattice.certain(1))
+    solver = CompiledSolver(Program(tuple(builder.build({})), (), Lattice.certain(1)))
+    solver._is_sparse = sparse
     batch = Batch(np.zeros(1, dtype=np.int64), np.zeros((1, 0)), np.zeros((1, 0)))
-    with on_compiling(before_compiling):
-        solver = CompiledSolver(program)
-        solver._is_sparse = is_sparse(like)
-        solver.solve(0, Cuts(1, 0, 0.0), batch, Want.VALUE)
-        keep_highest(np.zeros((1, 1)), 1, batch.states, 0)
+    solver.solve(0, Cuts(1, 0, 0.0), batch, Want.VALUE)

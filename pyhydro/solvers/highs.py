@@ -68,6 +68,14 @@ class HighsSolver(ChainSolver):
         return answers, np.ones(count, dtype=np.bool_)
 
 
+class DistinctSolver(HighsSolver):
+    """For a tiny tree, whose paths keep meeting: it solves each problem of a batch once."""
+
+    def attempt(self, stage: int, future: Future, batch: Batch, want: Want) -> Solutions:
+        distinct, same_as = batch.distinct()
+        return super().attempt(stage, future, distinct, want).take(same_as)
+
+
 def solve_relaxed(
     program: Program, stage: int, future: Future, problem: Batch, want: Want
 ) -> Solutions:

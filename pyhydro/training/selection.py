@@ -86,3 +86,10 @@ class Selection:
         self.team.map(prune_node, range(len(cuts.count)))
         cuts.renumber()
         own.nodes, own.states, own.seen, own.kept = [], [], 0.0, cuts.most
+
+
+def warm_up() -> None:
+    """Loads the compiled code, so that later timings leave that out."""
+    from pyhydro.solvers.simplex.prune import keep_highest
+
+    keep_highest(np.zeros((1, 1)), 1, np.zeros((1, 0)), 0)

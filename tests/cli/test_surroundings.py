@@ -145,6 +145,29 @@ def test_highs_on_one_thread_compiles_nothing_in_any_command(launch, tmp_path):
     assert {"selection", "sampled_outcomes"} <= ph.load_policy("out").training.plan.keys()
 
 
+def test_the_tutorial_compiles_nothing(launch, tmp_path):
+    """Looking for kept code starts a compilation, so this spies on one that gets further."""
+    spy = SPY.replace("numba:compile", "numba:run_pass")
+    ended = launch("solve tutorial --threads 1 --json", spy, NUMBA_CACHE_DIR=str(tmp_path / "none"))
+    assert ended.returncode == 0
+    assert json.loads(ended.stdout)["lower_bound"] == pytest.approx(463.5)
+
+
+@pytest.mark.slow
+def test_another_process_compiles_the_solver_for_the_readmes_example(launch, tmp_path):
+    spy = """
+from numba.core import event
+class Compiling(event.Listener):
+    on_end = lambda *_: None
+    def on_start(self, pass_):
+        assert "solve_chains" not in pass_.data["qualname"]
+event.register("numba:run_pass", Compiling())
+"""
+    ended = launch("solve valley --threads 2", spy, NUMBA_CACHE_DIR=str(tmp_path / "none"))
+    assert ended.returncode == 0 and ended.stdout.splitlines()[2:4] == [b"Converged.", b""]
+    assert b"Compiling" in ended.stderr and b"warning" not in ended.stderr
+
+
 def test_blas_starts_no_threads_of_its_own(launch):
     first = """
 import atexit, threadpoolctl

@@ -36,6 +36,8 @@ class Settings:
     forward_paths: Callable[[int, int], Paths] | None = None
     """Draws so many paths of the process from a seed, with their nodes, for the forward passes."""
     head_start: HeadStart | None = None
+    is_to_the_optimum: bool = False
+    """Whether training goes on until the policy is proven optimal."""
 
     def random_stream(self) -> np.random.Generator:
         """Apart from any simulation's, and from those of the runs that this one resumes."""

@@ -9,11 +9,11 @@ from pyhydro.methods.sddp.forward import ProcessSamplers
 from pyhydro.parallel import one_blas_thread
 from pyhydro.policy.training import ProgressCallback
 from pyhydro.program.program import Program
-from pyhydro.solvers.choice import stage_solver
+from pyhydro.solvers.choice import goes_uncompiled, stage_solver
 from pyhydro.solvers.cuts import Cuts
+from pyhydro.training import sampled_outcomes, selection
 from pyhydro.training.log import Log
 from pyhydro.training.plan import Plan, make_plan
-from pyhydro.training.sampled_outcomes import warm_up
 from pyhydro.training.trainer import Trainer
 
 
@@ -29,11 +29,9 @@ class EmbeddedBackend:
         progress: ProgressCallback | None,
     ) -> Trained:
         with connected(settings.scheduler) as cluster:
-            load_solver(program, settings.lp_solver, progress)
             plan = self.plan(monitor.log, cuts, settings)
             monitor.log.plan = plan.record()
-            if plan.sampled_outcomes is not None and settings.lp_solver != "highs":
-                warm_up()
+            _load_kernels(plan, settings, progress)
             with one_blas_thread():
                 monitor.start()
                 solver = stage_solver(program, settings.lp_solver, settings.threads, cluster)
@@ -52,3 +50,17 @@ class EmbeddedBackend:
             samplers=None if source is None else ProcessSamplers(log.program, source),
             threads=settings.threads,
         )
+
+
+def _load_kernels(plan: Plan, settings: Settings, progress: ProgressCallback | None) -> None:
+    """Those that the plan needs, so that the clock leaves out loading and compiling."""
+    program = plan.log.program
+    # At the optimum HiGHS gives the same result. Short of it, each solver has its own cuts.
+    if settings.lp_solver == "highs" or (settings.is_to_the_optimum and goes_uncompiled(program)):
+        return
+    # The small ones come first, since another process may be at work on the solver.
+    if plan.selection is not None:
+        selection.warm_up()
+    if plan.sampled_outcomes is not None:
+        sampled_outcomes.warm_up()
+    load_solver(program, settings.lp_solver, progress)

@@ -61,11 +61,12 @@ class SDDP(SolverOptions):
             the nearest node. The bound is still that of the lattice.
         whole_range: Whether to train at every storage, and not only where the policy's own paths
             go. It then also damps trial states, and the embedded back end solves only a sample of
-            many outcomes. Without it, this is the textbook algorithm.
+            many outcomes. Without it, cuts are made only on the forward paths.
         checkpoint: A file to which the policy is saved after the first iteration, now and then, and
             at the end.
         checkpoint_seconds: The time between those saves.
-        seed: The same seed gives the same result, on any number of threads.
+        seed: The same seed gives the same result, on any number of threads, unless a time limit
+            ends the run.
         threads: The cores to use; by default all.
         lp_solver: "auto" for the compiled simplex, or "highs" for HiGHS alone.
         scheduler: The address of a Dask cluster, or a `Client`.
@@ -145,6 +146,7 @@ class SDDP(SolverOptions):
             self.whole_range,
             process_paths(source) if self.forward == "process" else None,
             head_start,
+            self._is_open_ended and self.gap is None and has_small_tree(program),
         )
         log = _log_after(earlier, program, self.lp_solver)
 
@@ -205,9 +207,12 @@ class SDDP(SolverOptions):
             rules.append(limit)
         return rules
 
+    @property
+    def _is_open_ended(self) -> bool:
+        return not self._given_rules() and self.iterations is None
+
     def _goals(self, program: Program) -> list[Goal]:
-        is_small = has_small_tree(program)
-        is_open_ended = not self._given_rules() and self.iterations is None
+        is_small, is_open_ended = has_small_tree(program), self._is_open_ended
         goals: list[Goal] = [Optimal()] if is_open_ended and is_small else []
         if self.gap is not None:
             goals.append(Gap(self.gap))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyhydro.arrays import Bools, Floats, Ints
-from pyhydro.jit import kernel, next_turn, pinned, routine, step
+from pyhydro.jit import kernel, next_turn, outline, pinned, routine, step
 from pyhydro.program.program import COST, LOWER, NONE, RHS
 from pyhydro.solvers.interface import Batch, Solutions
 from pyhydro.solvers.simplex.basis import meet_rhs, refresh
@@ -101,7 +101,7 @@ def _solve_chains(
 solve_chains = pinned(_solve_chains, lambda lp: type(lp.inverse))
 
 
-@step
+@outline
 def _solve(lp: Tableau, problem: Problem, pool: Pool) -> int:
     """On doubt, tries again from a fresh inverse, and then from the slack basis."""
     for attempt in range(ATTEMPTS):
@@ -118,7 +118,7 @@ def _solve(lp: Tableau, problem: Problem, pool: Pool) -> int:
     return STUCK
 
 
-@step
+@outline
 def _iterate(lp: Tableau, problem: Problem, pool: Pool) -> int:
     """Pivots until no bound and no cut is violated, under the true costs."""
     cut, stalls, patience, is_perturbed = EMPTY, 0, STALLS, False
@@ -152,7 +152,7 @@ def _iterate(lp: Tableau, problem: Problem, pool: Pool) -> int:
     return STUCK
 
 
-@step
+@outline
 def _violated_cut(lp: Tableau, problem: Problem, pool: Pool) -> int:
     if len(pool.hessian):
         return violated_tangent(lp, problem, pool)
