@@ -129,7 +129,7 @@ def _nodes_after(
         return numbers == node
     if not isinstance(model, Joint) or model._is_one_process or horizon is None:
         return None
-    each = layer.nodes // model.inflows.discretize(horizon).layers[stage].nodes
+    each = layer.nodes // model._inflow_lattice(horizon).layers[stage].nodes
     if model.price.name in given:
         return np.isclose(layer.centres[:, -1], layer.centres[node, -1])
     return numbers // each == node // each if given >= set(model.inflows.series) else None

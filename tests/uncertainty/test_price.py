@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -91,3 +93,31 @@ def test_a_chain_and_a_price_make_a_product_lattice():
 def test_refusals(make, message):
     with pytest.raises(ph.InputError, match=message):
         make()
+
+
+def test_a_decision_does_not_make_the_inflows_lattice_again(monkeypatch):
+    chain = ph.MarkovChain(3, warn=False).fit(gpar_history(30))
+    system = ph.System(
+        buses=[ph.Bus("plant")],
+        reservoirs=[ph.Reservoir(x, max=9, initial=3, inflow=x, end_value=0) for x in chain.series],
+        hydros=[ph.Hydro("dam", reservoir=chain.series[0], max_flow=50, productivity=1)],
+        markets=[ph.Market("spot", price="price", max_sell=50)],
+    )
+    joint = ph.Joint(chain, ph.SchwartzSmith(**KNOWN, level=40, nodes=2))
+    case = ph.Case(system, ph.Horizon(3, "month", "2027-01-01", extra_stages=1), joint)
+    policy, values = ph.Myopic().train(case), case.sample(1).values[0]
+    today, recent = dict(zip(joint.series, values[1], strict=True)), {"price": values[:1, -1]}
+    with warnings.catch_warnings(action="ignore", category=ph.PyhydroWarning):
+        first = policy.decide(None, today, stage=2, recent=recent, check=False)
+        monkeypatch.delattr(ph.MarkovChain, "discretize")
+        assert policy.decide(None, today, stage=2, recent=recent, check=False).cost == first.cost
+
+
+def test_nodes_follow_a_later_fit():
+    horizon, history = ph.Horizon(3, "month", "2027-01-01"), ph.History.of(gpar_history(30))
+    chain = ph.MarkovChain(3, warn=False)
+    joint = ph.Joint(chain.fit(history), ph.SchwartzSmith(**KNOWN, level=40, nodes=2))
+    for scale in 1, 10:
+        chain.fit(history.table * scale)
+        sample = joint.discretize(horizon).sample(50)
+        assert np.array_equal(joint.locate(sample.values, horizon), sample.nodes)

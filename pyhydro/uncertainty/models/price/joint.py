@@ -196,13 +196,21 @@ class Joint:
         """
         if self._is_one_process:
             return None
-        return self._locate(self.discretize(horizon), values, horizon)
+        fresh = replace(self)  # The inflows may have been fitted again since the last call.
+        return fresh._locate(self.discretize(horizon), values, horizon)
+
+    def _inflow_lattice(self, horizon: Horizon) -> Lattice:
+        """Every decision asks for it. It is kept, so this is for a copy that no fit changes."""
+        known = vars(self).get("_last_lattice")
+        if known is None or known[0] != horizon:
+            known = vars(self)["_last_lattice"] = horizon, self.inflows.discretize(horizon)
+        return known[1]
 
     def _locate(self, lattice: Lattice, values: Floats, horizon: Horizon) -> Ints:
         """The classes of wetness that a tie adds all have one future, so the first will do."""
         if self._is_one_process:
             return self.inflows._locate(lattice, values, horizon)
-        own = self.inflows.discretize(horizon)
+        own = self._inflow_lattice(horizon)
         nodes = locate(self.inflows, own, values[..., :-1], horizon)
         for stage, layer in enumerate(lattice.layers[: nodes.shape[1]]):
             each = layer.nodes // own.layers[stage].nodes
