@@ -25,7 +25,7 @@ from pyhydro.system.limits import (
     warn_of_needless_end_values,
     warn_of_reused_tables,
 )
-from pyhydro.system.merging import changed_system, table_of
+from pyhydro.system.merging import changed_system, refuse_files, table_of
 from pyhydro.system.moving import Move, moved_lists, moved_system
 from pyhydro.system.odd_changes import warn_of_odd_changes
 from pyhydro.system.risk import Risk
@@ -191,7 +191,8 @@ class Case:
             **tables: By the case file's names. A kind of component, such as `reservoir`, takes the
                 keys that change, by name; `{"remove": True}` drops one, and a new name adds one.
                 `horizon`, `risk`, `uncertainty` and `equivalents` take their keys, and `change` a
-                list of dated changes to add. A pandas table stands where a file would.
+                list of dated changes to add. Where a case file names a file, give a pandas table,
+                or `read_history(file, ...)` with the reader's options.
 
         Returns:
             The variant. This case stays as it is.
@@ -445,6 +446,7 @@ def _check_tables(tables: Mapping[str, Any]) -> None:
     singular = {group: kind for kind, group in GROUPS.items()}
     for key in tables.keys() - set(known):
         raise InputError(f'case: unknown key "{key}". {suggest(singular.get(key, key), known)}')
+    refuse_files(tables)
 
 
 def _merged(declared: type[Declaration], old: Any, new: Any) -> Any:

@@ -1,6 +1,7 @@
 """Variants made in Python, and cases written out. Expected ones come from files with a base."""
 
 import inspect
+import re
 import tomllib
 import warnings
 
@@ -234,3 +235,83 @@ def test_a_share_stays_a_share(tmp_path):
             reservoir={"lake": {"min": 20, "max": 300}}
         )
         assert variant.system.reservoirs["lake"].initial == 160
+
+
+def test_a_saved_policy_keeps_its_shares(tmp_path):
+    half = ph.read_case("tutorial").changed(reservoir={"lake": {"initial": "50%"}})
+    ph.Myopic().train(half).save(tmp_path / "a.npz")
+    case = ph.load_policy(tmp_path / "a.npz").case
+    assert case.changed(reservoir={"lake": {"max": 120}}).system.reservoirs["lake"].initial == 60
+    assert_same(case, half.changed(reservoir={"lake": {"initial": 50}}))
+
+
+def test_a_share_outlasts_a_moved_start():
+    lake = {"initial": "50%", "inflow": [1, 2, 3]}
+    case = seller().changed(reservoir={"Lac St. Jean": lake})
+    case = case.changed(horizon={"start": "2027-01-05", "stages": 2})
+    assert case.changed(reservoir={"Lac St. Jean": {"max": 30}}).system.reservoirs[0].initial == 15
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        (
+            {"bus": {"grid": {"demand": {"file": "d.csv", "scale": 2}}}},
+            "bus: grid: demand: changed reads no files. Give read_history('d.csv', scale=2) in",
+        ),
+        (
+            {"renewable": {"wind": {"available": {"file": "w.csv", "uncertain": True}}}},
+            "Give WeatherYears(read_history('w.csv')) in",
+        ),
+        ({"uncertainty": {"forecast": {"river": {"file": "f.csv"}}}}, "river: changed reads no"),
+        ({"reservoir": {"lake": {"inflow": {"scale": 2}}}}, "options, such as scale"),
+    ],
+)
+def test_a_file_in_a_variant_is_answered_with_the_call_that_reads_it(tables, message):
+    with pytest.raises(ph.InputError, match=re.escape(message)):
+        ph.read_case("tutorial").changed(**tables)
+
+
+@pytest.mark.parametrize("empty", [20, 70])
+def test_a_history_by_period_with_empty_ends_is_written(tmp_path, empty):
+    case = ph.read_case("uruguay", stages=3)
+    table = case.uncertainty.history.by_period("week")
+    table.iloc[:empty] = table.iloc[-empty:] = np.nan
+    case = case.replace(uncertainty=ph.PAR(warn=False).fit(table))
+    again = ph.read_case(ph.write_case(case, tmp_path / "a.toml")[0])
+    assert again.sample(5).values == pytest.approx(case.sample(5).values)
+    later = case.replace(uncertainty=ph.PAR(warn=False).fit(table.dropna(how="all")))
+    assert "uncertainty: history: dates differ" in map(str, differences(case, later))
+
+
+def test_empty_ends_that_cannot_be_written_are_named_with_a_cure(tmp_path):
+    case = ph.read_case("uruguay", stages=3)
+    table = case.uncertainty.history.by_period("week").assign(unused=lambda x: x["Salto"] ** 0.5)
+    table.iloc[:20] = np.nan
+    whole, cut = (ph.Resample(warn=False).fit(x) for x in (table, table.dropna(how="all")))
+    with pytest.raises(ph.InputError, match=r"empty rows at its ends.*dropna"):
+        ph.write_case(case.replace(uncertainty=whole), tmp_path / "a.toml")
+    ph.write_case(case.replace(uncertainty=cut), tmp_path / "a.toml")
+
+
+def with_demand(demand):
+    bus = ph.Bus("grid", demand=demand, deficit=[{"cost": 9}])
+    return ph.Case(ph.System([bus]), ph.Horizon(2, "day", "2027-03-27", blocks=24))
+
+
+@pytest.mark.parametrize("zone", ["Europe/Oslo", "America/Santiago", "UTC", "+05:30"])
+def test_a_written_table_keeps_its_time_zone(tmp_path, zone):
+    hours = pd.date_range("2027-03-01", "2027-11-01", freq="h", tz=zone, inclusive="left")
+    demand = pd.Series(hours.hour + 1.0, hours)
+    with warnings.catch_warnings(action="error"):
+        case, table = ph.write_case(original := with_demand(demand), tmp_path / "a.toml")
+        assert_same(original, ph.read_case(case))
+    written = pd.read_csv(table)
+    assert (pd.to_datetime(written["date"], utc=True) == hours).all()
+    assert written["value"].tolist() == demand.tolist()
+
+
+def test_a_time_zone_that_cannot_be_written_is_told(tmp_path):
+    hours = pd.date_range("2027-03-27", periods=72, freq="h", tz="dateutil/Europe/Oslo")
+    with pytest.warns(ph.InputWarning, match="bus: grid: demand: the file cannot keep the time"):
+        ph.write_case(with_demand(pd.Series(hours.hour + 1.0, hours)), tmp_path / "a.toml")

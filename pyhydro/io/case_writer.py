@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.case import Case
-from pyhydro.errors import InputError, PyhydroWarning
+from pyhydro.errors import InputError, InputWarning, PyhydroWarning, warn
 from pyhydro.files import FilePath, check_free, check_replaceable, starts_like, write_text
 from pyhydro.io.case_file import FORMAT, read_case
+from pyhydro.io.tables.zones import find_zone
 from pyhydro.io.tidy import as_text
 from pyhydro.io.toml_text import toml_text
 from pyhydro.policy_file.differences import differences
@@ -51,7 +52,7 @@ def write_case(case: Case, path: FilePath) -> list[Path]:
     if not isinstance(case, Case):
         raise InputError(f"write_case takes a Case and then a path, not {show(case)}.")
     target = Path(path)
-    tables = _Tables(target.stem)
+    tables = _Tables(target.stem, case.system.series)
     text = HEADING + toml_text(tables.placed(_document(case), ()))
     texts = {target.name: text} | tables.texts
     _check_read_back(case, texts)
@@ -92,8 +93,8 @@ def _uncertainty(case: Case) -> Table:
 class _Tables:
     """Puts a file's name in the place of each dated table."""
 
-    def __init__(self, stem: str) -> None:
-        self._stem = stem
+    def __init__(self, stem: str, used: tuple[str, ...]) -> None:
+        self._stem, self._used = stem, used
         self.texts: dict[str, str] = {}
 
     def placed(self, value: Any, place: tuple[str, ...]) -> Any:
@@ -102,23 +103,37 @@ class _Tables:
         if isinstance(value, History):
             return self._history(value, place)
         if isinstance(value, DatedProfile):
-            return self._file(_frame([value]), place) | ({"repeat": True} if value.repeats else {})
+            return self._dated([value], place) | ({"repeat": True} if value.repeats else {})
         if isinstance(value, dict):
             place += (str(value["name"]),) if isinstance(value.get("name"), str) and place else ()
             return {key: self.placed(x, (*place, key)) for key, x in value.items() if x is not None}
         if not isinstance(value, list):
             return value
         if value and all(isinstance(member, DatedProfile) for member in value):
-            return self._file(_frame(value), place)
+            return self._dated(value, place)
         return [self.placed(item, place) for item in value]
+
+    def _dated(self, tables: list[DatedProfile], place: tuple[str, ...]) -> Table:
+        if (zoned := _in_their_zone(tables)) is not None:
+            return self._file(zoned, place)
+        if zones := sorted({table.zone for table in tables} - {""}):
+            warn(
+                f"{': '.join(place)}: the file cannot keep the time zone {', '.join(zones)}, so it "
+                "has the same values by the clock on the wall, and no zone. To keep it, give a "
+                'value for every hour, in a zone with a name such as "Europe/Oslo".',
+                InputWarning,
+            )
+        return self._file(_frame(tables), place)
 
     def _history(self, history: History, place: tuple[str, ...]) -> Table:
         table = history.table
         keys = self._file(table, place) | {"step": history.step}
-        if table.index.tz:
-            keys["timezone"] = str(table.index.tz).replace("UTC+", "+").replace("UTC-", "-")
         if place[-1] != "history":
             return keys
+        # Read as one table, it keeps its dates exactly. But then only the series in use are taken,
+        # and under their headings. Read by series, weeks lose any empty rows at their ends.
+        if "file" not in self._used and all(as_text(x) in self._used for x in history.series):
+            return keys | {"column": list(history.series)}
         return {name: keys | {"column": as_text(name)} for name in history.series}
 
     def _file(self, table: pd.DataFrame, place: tuple[str, ...]) -> Table:
@@ -127,13 +142,42 @@ class _Tables:
         name = next(x for x in names if x.casefold() not in map(str.casefold, self.texts))
         table = table.rename(columns=as_text)
         self.texts[name] = table.to_csv(index_label="date", lineterminator="\n")
-        return {"file": name, **_AS_WRITTEN}
+        zone = {"timezone": _zone_key(str(table.index.tz))} if table.index.tz else {}
+        return {"file": name, **_AS_WRITTEN, **zone}
+
+
+def _zone_key(zone: str) -> str:
+    return zone.replace("UTC+", "+").replace("UTC-", "-")
+
+
+def _in_their_zone(tables: list[DatedProfile]) -> pd.DataFrame | None:
+    """A row for each hour that passes on their clock. None if that would not give them back."""
+    names = {table.zone for table in tables}
+    if len(names) > 1 or "" in names:
+        return None
+    try:
+        zone = find_zone(_zone_key(*names))
+    except InputError:
+        return None
+    wall, margin = _frame(tables), pd.Timedelta(hours=12)  # No clock changes at noon.
+    start = (wall.index[0] - margin).tz_localize(zone)
+    hours = pd.date_range(start, periods=len(wall) + 24, freq="h")
+    hours = hours[hours.tz_localize(None).isin(wall.index)]
+    frame = wall.reindex(hours.tz_localize(None)).set_axis(hours)
+    # The reader fills an hour that the clock skips with the mean of its neighbours.
+    skipped, around = (
+        ~wall.index.isin(hours.tz_localize(None)),
+        (wall.shift(1) + wall.shift(-1)) / 2,
+    )
+    return frame if wall[skipped].equals(around[skipped]) else None
 
 
 def _frame(tables: list[DatedProfile]) -> pd.DataFrame:
-    """By the day, unless a value changes within one."""
+    """By the day, unless a value changes within one, or they have a time zone."""
     is_daily = all(
-        len(x.hours) > 1 and np.array_equal(x.hours, x.hours[:, [0] * 24], equal_nan=True)
+        not x.zone
+        and len(x.hours) > 1
+        and np.array_equal(x.hours, x.hours[:, [0] * 24], equal_nan=True)
         for x in tables
     )
     columns = {}
@@ -152,6 +196,11 @@ def _check_read_back(case: Case, texts: dict[str, str]) -> None:
         try:
             found = differences(case, read_case(Path(folder, next(iter(texts)))))
             faults = [str(each) for each in found if each.place[-1:] != ("zone",)]
+            if any(each.place[-2:] == ("history", "microseconds") for each in found):
+                faults[0] = (
+                    "uncertainty: history: the empty rows at its ends, such as by_period adds, "
+                    'would be lost. Fit the model to table.dropna(how="all")'
+                )
         except InputError as error:
             faults = [str(error).replace(str(Path(folder, "x"))[:-1], "")]
     if faults:

@@ -16,6 +16,7 @@ from pyhydro.policy_file.fits import encode_fit, restore_fit
 from pyhydro.policy_file.futures import Data
 from pyhydro.program.program import TRANSIT_STEP
 from pyhydro.system.changed import unchanged
+from pyhydro.system.components.base import initial_share, mark_as_share
 from pyhydro.system.dated import DatedProfile
 from pyhydro.system.declaration import Declaration
 from pyhydro.system.end_cuts import EndCuts, InflowMemory
@@ -51,6 +52,10 @@ def encode_case(case: Case, defaults: bool = False) -> Data:
     data["equivalents"] = _plain(case.equivalents, defaults)
     data["snapshots"] = case._snapshots and case._snapshots._asdict()
     data["legacy_dates"] = case.horizon._is_legacy
+    # Beside the volumes and not in their place, so that a file may lack them.
+    data["shares"] = {
+        x.label: share for x in case.system.components() if (share := initial_share(x))
+    }
     return data
 
 
@@ -74,6 +79,9 @@ def decode_case(data: Data, lattice: Lattice, process: Any = None) -> Case:
             equivalents=Equivalents(**data["equivalents"]) if data.get("equivalents") else None,
             _snapshots=Snapshots(**data["snapshots"]) if data.get("snapshots") else None,
         )
+    for part in case.system.components():
+        if part.label in data.get("shares", ()):
+            mark_as_share(part, str(data["shares"][part.label]))
     vars(case)["lattice"] = lattice
     return case
 

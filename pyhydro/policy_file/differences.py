@@ -14,7 +14,7 @@ from pyhydro.system.values import show
 from pyhydro.uncertainty.lattices.lattice import Lattice
 
 Place = tuple[Hashable, ...]
-_LABELS = ("name", "source", "notes", "currency", "snapshots")
+_LABELS = ("name", "source", "notes", "currency", "snapshots", "shares")
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +116,7 @@ def _reorderings(before: dict[str, Any], after: dict[str, Any]) -> Iterator[Diff
 
 def _in_words(place: Place) -> str:
     if place[0] not in GROUPS:
-        return ": ".join(map(str, place))
+        return ": ".join("dates" if key == "microseconds" else str(key) for key in place)
     kind, name, *keys = place
     label = f'{kind} "{name[0]}" ({name[1]})' if isinstance(name, tuple) else f'{kind} "{name}"'
     return ": ".join([label, *map(str, keys)])

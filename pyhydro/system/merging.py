@@ -1,6 +1,7 @@
 """Lay a variant's tables over those of its base, by the case file's keys."""
 
 from collections.abc import Iterator, Mapping
+from pathlib import PurePath
 from typing import Any
 
 from pyhydro.display import some_names
@@ -65,6 +66,27 @@ def changed_system(system: System, tables: Table, source: str, has_moved: bool) 
     with located(source):
         groups = {group: merged[kind] for kind, group in GROUPS.items()}
         return System(**groups, changes=merged["change"])
+
+
+def refuse_files(tables: Any) -> None:
+    """A variant in Python reads no file. This names the call that does the same."""
+    if isinstance(tables, list | tuple):
+        for table in tables:
+            refuse_files(table)
+    if not isinstance(tables, Mapping):
+        return
+    # A component or a series may be called "file" too.
+    if not isinstance(file := tables.get("file"), str | PurePath) or not PurePath(file).suffix:
+        for key, value in tables.items():
+            with located(str(key)):
+                refuse_files(value)
+        return
+    options = {key: x for key, x in tables.items() if key not in ("file", "repeat", "uncertain")}
+    words = [repr(str(file)), *(f"{key}={x!r}" for key, x in options.items())]
+    call = f"read_history({', '.join(words)})"
+    call = f"WeatherYears({call})" if tables.get("uncertain") else call
+    unit = ' For amounts, name their unit, such as "MWh".' * (options.get("amounts") is True)
+    raise InputError(f"changed reads no files. Give {call} in place of these keys.{unit}")
 
 
 def laid_over(base: Table, document: Table, source: str) -> Table:

@@ -12,6 +12,7 @@ from pyhydro.errors import InputError, InputWarning, warn
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.changed import unchanged
 from pyhydro.system.clock import may_be_load_levels
+from pyhydro.system.components.base import initial_share, mark_as_share
 from pyhydro.system.declaration import Declaration, prefixed
 from pyhydro.system.horizon import Horizon, block_shares_of
 from pyhydro.system.inner import listed, replaced
@@ -174,7 +175,12 @@ def moved_lists(part: Part, earlier: Sequence[Declaration], move: Move) -> Part:
     anew = {key for key, x in given.items() if x is None or all(x != old.get(key) for old in olds)}
     table = {key: given[key] for key in sorted(part.model_fields_set)}
     lists = move.lists(type(part), part.label, table, anew)
-    return part.replace(**lists) if lists else part
+    if not lists:
+        return part
+    moved = part.replace(**lists)
+    if share := initial_share(part):
+        mark_as_share(moved, share)
+    return moved
 
 
 def _given(part: Declaration) -> dict[str, Any]:

@@ -52,7 +52,10 @@ class Varies:
         if isinstance(value, str) and not self.certain:
             return read_name(value)
         if isinstance(value, Mapping):
-            raise InputError("is a table of keys. In Python, give read_history(file) or a Series.")
+            raise InputError(
+                "is a table of keys. In Python, give a Series, or read_history(file), which takes "
+                "the reader's options, such as scale."
+            )
         if is_table(value):
             dated = DatedProfile.of(value)
             for extreme in dated.extremes:

@@ -76,8 +76,20 @@ def resolve_initial(store: Component, usable: tuple[float, float] | None) -> Non
     """Puts the volume in the place of a percentage."""
     if isinstance(share := vars(store)["initial"], Percent):
         with prefixed("initial "):
-            vars(store)["initial"] = amount = FromPercent(share.of(usable))
-        amount.share = f"{Decimal(repr(float(share))):f}%"
+            vars(store)["initial"] = share.of(usable)
+        mark_as_share(store, f"{Decimal(repr(float(share))):f}%")
+
+
+def initial_share(part: Declaration) -> str | None:
+    """Such as "45%", if a store's initial volume was given so."""
+    initial = vars(part).get("initial")
+    return initial.share if isinstance(initial, FromPercent) else None
+
+
+def mark_as_share(store: Declaration, share: str) -> None:
+    """For a store that is being made. Its initial volume stays as it is."""
+    vars(store)["initial"] = amount = FromPercent(vars(store)["initial"])
+    amount.share = share
 
 
 def check_standing_loss(loss: Profile) -> None:
