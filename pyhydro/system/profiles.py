@@ -53,8 +53,8 @@ class Varies:
             return read_name(value)
         if isinstance(value, Mapping):
             raise InputError(
-                "is a table of keys. In Python, give a Series, or read_history(file), which takes "
-                "the reader's options, such as scale."
+                "is a table of keys. In Python, give read_history(file), with any of the "
+                "reader's options, such as scale; or a Series."
             )
         if is_table(value):
             dated = DatedProfile.of(value)
