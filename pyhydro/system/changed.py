@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
+from pyhydro.system.brief import brief
 from pyhydro.system.clock import calendar_intervals, dated_edges, hours_to
 from pyhydro.system.horizon import Horizon
 
@@ -28,11 +29,14 @@ class Spell(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Changed:
-    """A fixed profile."""
+    """A fixed profile with the `Change`s that apply to it, as a system's component holds it."""
 
     given: Any
     """What the component states, which may be nothing."""
     spells: tuple[Spell, ...]
+
+    def __repr__(self) -> str:
+        return f"<{brief(self.given)}, changed on some dates>"
 
     @property
     def usual(self) -> Any:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, PlainValidator, ValidationErr
 from pydantic.fields import FieldInfo
 
 from pyhydro.errors import InputError, suggest
+from pyhydro.system.brief import brief
 from pyhydro.system.values import is_list, show
 
 
@@ -89,6 +90,16 @@ class Declaration(BaseModel):
         others = [parameter(x, kind.KEYWORD_ONLY) for x in fields if x not in cls._positional]
         extra = [kind("values", kind.VAR_KEYWORD)] * (cls.model_config.get("extra") == "allow")
         return inspect.Signature(leading + others + extra)
+
+    def __repr__(self) -> str:
+        """The keys that were given, with long lists cut short."""
+        keys = [key for key in type(self).model_fields if key in self.model_fields_set]
+        given = {key: getattr(self, key) for key in keys} | (self.model_extra or {})
+        shown = ", ".join(f"{key}={brief(value)}" for key, value in given.items())
+        return f"{type(self).__name__}({shown})"
+
+    def __str__(self) -> str:
+        return repr(self)
 
     def __setattr__(self, key: str, value: Any) -> None:
         if not key.startswith("_"):

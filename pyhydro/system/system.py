@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar
 
+from pyhydro.display import some_names
 from pyhydro.errors import InputError, suggest
 from pyhydro.system.change import Change, with_changes
 from pyhydro.system.changed import unchanged
@@ -59,9 +60,12 @@ _MAY_KEEP_RESERVE = ("hydro", "thermal", "renewable", "battery")
 
 
 class Named(tuple[Any, ...]):
-    """Components of one kind, which can be had by name too."""
+    """A tuple of components of one kind, which can be had by name too: `reservoirs["lake"]`."""
 
     __slots__ = ()
+
+    def __repr__(self) -> str:
+        return f"<{_counted(self)}: {some_names([x.name for x in self])}>" if self else "()"
 
     def __getitem__(self, key: Any) -> Any:
         if not isinstance(key, str):
@@ -76,6 +80,11 @@ class Named(tuple[Any, ...]):
 
     def __contains__(self, item: object) -> bool:
         return super().__contains__(item) or any(part.name == item for part in self)
+
+
+def _counted(parts: Sequence[Declaration]) -> str:
+    kind = parts[0].kind
+    return f"1 {kind}" if len(parts) == 1 else f"{len(parts):,} {GROUPS.get(kind, f'{kind}s')}"
 
 
 class System(Declaration):
@@ -107,6 +116,10 @@ class System(Declaration):
     variables: Annotated[Sequence[Variable], members(Variable), about("decisions of your own")] = ()
     stocks: Annotated[Sequence[Stock], members(Stock), about("stores in any unit")] = ()
     reserves: Annotated[Sequence[Reserve], members(Reserve), about("power kept free")] = ()
+
+    def __repr__(self) -> str:
+        groups = [getattr(self, group) for group in (*GROUPS.values(), "changes")]
+        return f"<System of {', '.join(_counted(x) for x in groups if x) or 'nothing'}>"
 
     def components(self) -> Iterator[Component]:
         """Every component, kind by kind."""

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyhydro.arrays import Floats
+from pyhydro.display import some_names
 from pyhydro.errors import InputError, suggest
 from pyhydro.program.program import Program
 from pyhydro.solvers.cuts import Cuts
@@ -18,13 +19,24 @@ class NodeCuts:
     """Planes on the cost after one node, as a function of its closing state."""
 
     states: tuple[str, ...]
+    """Their names."""
     intercepts: Floats
     """The value of each cut where every state is zero."""
     slopes: Floats
     """Indexed [cut, state]."""
 
+    def __repr__(self) -> str:
+        return f"<{len(self.intercepts):,} cuts on {some_names(self.states) or 'no state'}>"
+
     def heights(self, state: Mapping[str, float]) -> Floats:
-        """The value of each cut at a state."""
+        """The value of each cut at a state.
+
+        Args:
+            state: The value of each of `states`, in the file's units.
+
+        Returns:
+            One number for each cut, in the file's money.
+        """
         return self.intercepts + self.slopes @ np.array([state[name] for name in self.states])
 
 

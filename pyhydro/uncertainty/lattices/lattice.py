@@ -35,6 +35,9 @@ class Layer:
     scale: Floats | None = None
     """For nodes that are cells: what each series is divided by when distances are measured."""
 
+    def __repr__(self) -> str:
+        return f"<Layer: nodes {self.nodes:,}, outcomes {len(self.node):,}>"
+
     @classmethod
     def independent(cls, values: Floats, probability: Floats | None = None) -> "Layer":
         """One node, whose outcomes are equally likely unless told otherwise."""
@@ -44,6 +47,7 @@ class Layer:
 
     @property
     def nodes(self) -> int:
+        """Their number."""
         return self.transition.shape[1]
 
     @cached_property
@@ -127,7 +131,9 @@ class Lattice:
     """Nodes that follow a Markov chain, each with its own outcomes of the uncertain series."""
 
     series: tuple[str, ...]
+    """The names of the uncertain series."""
     layers: tuple[Layer, ...]
+    """One for each stage. Under a model with lags, their outcomes are its noise, and not flows."""
     lags: Lags | None = None
     """For series that remember their last value: their outcomes are then noise, not values."""
 
@@ -203,7 +209,15 @@ class Lattice:
         return Paths(self._path_series, values, "lattice", weights, nodes, self.fingerprint)
 
     def sample(self, paths: int, seed: int | np.random.Generator = 0) -> Paths:
-        """Independent paths through the lattice."""
+        """Independent paths through the lattice.
+
+        Args:
+            paths: Their number.
+            seed: The same seed gives the same paths.
+
+        Returns:
+            `Paths`, in the units of the series.
+        """
         check_path_count(paths, len(self.layers), width := len(self._path_series))
         rng = np.random.default_rng(seed)
         values = np.empty((paths, len(self.layers), width))

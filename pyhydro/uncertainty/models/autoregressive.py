@@ -7,6 +7,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, ModelWarning, warn
+from pyhydro.system.brief import brief_fields
 from pyhydro.system.declaration import about
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import choice, count
@@ -25,7 +26,7 @@ SAMPLES_AN_OUTCOME = 100
 
 @dataclass(frozen=True, eq=False)
 class AutoregressiveParameters:
-    """Period p's entries lead from period p − 1 into p."""
+    """The fit of a `GPAR` or `STCS`. Period p's entries lead from period p − 1 into p."""
 
     intercept: Floats
     """Indexed [period, series]."""
@@ -39,6 +40,9 @@ class AutoregressiveParameters:
 
     def __post_init__(self) -> None:
         vars(self)["_root"] = square_root(self.covariance)
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
 
 class _Autoregression(OneLagProcess):

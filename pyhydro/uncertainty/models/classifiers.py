@@ -6,6 +6,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError, ModelWarning, warn
+from pyhydro.system.brief import brief_fields
 from pyhydro.uncertainty.histories.record import MIN_YEARS, Record
 from pyhydro.uncertainty.lattices.clustering import kmeans, nearest, principal_components
 
@@ -19,7 +20,12 @@ class PcaClassifier:
     component: Floats
     """Its absolute values sum to 1."""
     variance_share: float
+    """Of the log anomalies, in that component."""
     thresholds: Floats
+    """The component's values between one state and the next."""
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
     @classmethod
     def fit(cls, record: Record, states: int) -> "PcaClassifier":
@@ -41,10 +47,14 @@ class KMeansClassifier:
     """k-means clusters of the log anomalies (Castellano et al.)."""
 
     medians: Floats
+    """Indexed [period, series]."""
     centres: Floats
     """Indexed [state, series]."""
     least: Floats
     """Each series' smallest positive value."""
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
     @classmethod
     def fit(cls, record: Record, states: int, seed: int) -> "KMeansClassifier":
@@ -62,8 +72,12 @@ class QuantileClassifier:
     """Quantiles, period by period, of a weighted mean of the inflows (Porteiro et al.)."""
 
     weights: Floats
+    """By series. They sum to 1."""
     thresholds: Floats
     """Indexed [period, boundary between states]."""
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
     @classmethod
     def fit(cls, record: Record, states: int, weights: Floats) -> "QuantileClassifier":

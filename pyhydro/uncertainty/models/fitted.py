@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import PrivateAttr
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.display import some_names
 from pyhydro.errors import InputError, ModelWarning, suggest, warn
 from pyhydro.system.calendar import Step
 from pyhydro.system.declaration import Declaration, about, located
@@ -57,6 +58,11 @@ class HistoryModel(Declaration):
     _copy: Any = None
     _scored: dict[Step, Scores] = PrivateAttr(default_factory=dict)
     _told: set[str] = PrivateAttr(default_factory=set)
+
+    def __repr__(self) -> str:
+        if self._history is None:
+            return super().__repr__()
+        return f"<{super().__repr__()}, fitted to {some_names(self.series)}>"
 
     def fit(self, history: History | pd.Series | pd.DataFrame) -> Self:
         """Fits the model. It warns where its draws differ from the history.

@@ -10,6 +10,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats, Ints
 from pyhydro.errors import InputError
+from pyhydro.system.brief import brief_fields
 from pyhydro.system.declaration import about
 from pyhydro.system.horizon import Horizon
 from pyhydro.system.values import Flag, Seed, choice, count, optional, read_by_name
@@ -31,13 +32,19 @@ GAP = -1
 
 @dataclass(frozen=True, eq=False)
 class MarkovParameters:
+    """The fit of a `MarkovChain`. States count from 0, the driest."""
+
     transition: Floats
     """Indexed [state, next state]; for a seasonal chain, [period left, state, next state]."""
     classifier: Classifier
+    """The rule that gives a period its state."""
     incomplete: int
     """The periods of the history in which some series is zero or negative."""
     _labels: Ints
     """The state of each period of the record."""
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
 
 class MarkovChain(SeasonalModel):

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
+from pyhydro.system.brief import brief_fields
 from pyhydro.system.declaration import about
 from pyhydro.system.values import count
 from pyhydro.uncertainty.histories.record import Record
@@ -18,16 +19,23 @@ VARIANCE_KEPT = 0.95
 
 @dataclass(frozen=True, eq=False)
 class PcaAr1Parameters:
+    """The fit of a `PCAAR1`. Its mean and standard deviation are in the history's units."""
+
     mean: Floats
-    """Indexed [period, series], like the standard deviation."""
+    """Indexed [period, series], like `std`."""
     std: Floats
+    """The standard deviation."""
     axes: Floats
     """Indexed [component, series]."""
     variance_share: float
     """Of the normalised inflows, in the components that are kept."""
     phi: Floats
-    """By component, like the standard deviation of its errors."""
+    """By component, the share of its last score that remains."""
     sigma: Floats
+    """The standard deviation of each component's errors."""
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
 
 class PCAAR1(OneLagProcess):

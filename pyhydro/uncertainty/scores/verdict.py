@@ -51,7 +51,9 @@ class Miss(NamedTuple):
     """A statistic that differs materially from the history's."""
 
     series: str
+    """Its name."""
     statistic: str
+    """As `Scores.table` names it."""
     source: str
     """"model", or "lattice" where the model keeps it and its lattice does not."""
     size: float

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pyhydro.arrays import Floats, Ints
+from pyhydro.system.brief import brief_fields
 from pyhydro.uncertainty.models.dynamics import square_root
 
 YEARLY = -1
@@ -14,7 +15,9 @@ YEARLY = -1
 
 @dataclass(frozen=True, eq=False)
 class PARParameters:
-    """Arrays are indexed [period, series], and period p's entries lead from p − 1 into p.
+    """The fit of a `PAR`, in the history's units.
+
+    Arrays are indexed [period, series], and period p's entries lead from p − 1 into p.
 
     forecast = intercept + Σ phi × (a factor, so many periods ago) + Σ annual × its running mean
     value    = forecast + error × (base + proportion × forecast)
@@ -23,13 +26,17 @@ class PARParameters:
     factor: Ints
     """By series: the factor that it is part of. A factor is the sum of its series."""
     mean: Floats
+    """The history's mean."""
     order: Ints
+    """The number of lags in the forecast."""
     intercept: Floats
+    """The forecast's constant term."""
     phi: Floats
     """Indexed [period, series, factor, lag − 1]."""
     annual: Floats
     """Indexed [period, series, factor]."""
     base: Floats
+    """The part of the error's size that does not grow with the forecast."""
     proportion: Floats
     """0 where errors have one size, and 1 where they grow with the forecast."""
     sigma: Floats
@@ -40,6 +47,9 @@ class PARParameters:
     """Of the normals behind the errors, indexed [period, series, series]."""
     floor: Floats
     """By series: 0 for one that the history never shows negative, and otherwise −inf."""
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
     @cached_property
     def _states(self) -> list[tuple[int, int]]:

@@ -9,31 +9,46 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
+from pyhydro.system.brief import brief_fields
 
 DAYS_A_YEAR = 365.25
 
 
 @dataclass(frozen=True, eq=False)
 class PriceParameters:
+    """Those of a `SchwartzSmith`, given or fitted. Factors are logarithms, and time is in years."""
+
     kappa: float
+    """The rate at which χ reverts, per year."""
     sigma_chi: float
+    """The volatility of χ, per √year."""
     sigma_xi: float
+    """The volatility of ξ, per √year."""
     rho: float
+    """The correlation of their shocks."""
     mu_xi: float = 0.0
+    """The drift of ξ, per year."""
     lambda_chi: float = 0.0
+    """The risk premium of χ, per year."""
     mu_xi_star: float = 0.0
+    """The risk-neutral drift of ξ, per year."""
     chi: float = 0.0
     """With xi: the factors in the first stage, or after a fit those of the last quote."""
     xi: float = 0.0
+    """The long-term factor."""
     seasonality: tuple[tuple[float, float], ...] = ()
     """The amplitudes of cosine and sine, for each harmonic of the year."""
     errors: tuple[float, ...] = ()
     """After a fit, the standard deviation of each contract's log pricing error."""
     log_likelihood: float | None = None
+    """Of a fit."""
     floor: float = 0.0
     """What no price reaches."""
     quoted: float | None = None
     """After a fit to spot prices, when χ was that: in years since 2000."""
+
+    def __repr__(self) -> str:
+        return brief_fields(self)
 
     def on(self, start: float) -> "PriceParameters":
         """For a horizon from that time. The last spot price tells only of what follows it."""
