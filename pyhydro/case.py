@@ -238,7 +238,7 @@ class Case:
         return f"<Case {self.name!r}: {parts} components, {self.horizon.stages} stages>"
 
     def _repr_html_(self) -> str:
-        return html_card(self.name or "Case", self._facts())
+        return html_card(self.name or "Case", self._facts().items())
 
     def _facts(self) -> dict[str, str]:
         horizon, history = self.horizon, getattr(self.uncertainty, "history", None)

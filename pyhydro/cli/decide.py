@@ -167,7 +167,7 @@ def _describe(case: Case, scope: Scope, decision: Decision) -> list[str]:
     lines = [title]
     for part in outline.of_decision(decision):
         if len(part):
-            lines += ["", *tabulated(outline.as_rows(part, number))]
+            lines += ["", *tabulated(outline.as_rows(part))]
     total = f"{number(sign * decision.cost)} {case.currency or ''}".strip()
     is_last = decision.stage == scope.stages + scope.extra_stages and not scope.repeat
     lines += ["", f"This stage's {noun}{', with any end value' * is_last}: {total}"]

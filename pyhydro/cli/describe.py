@@ -1,75 +1,62 @@
 """The result of a run, as a few lines for people."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 
 from pyhydro.case import Case
 from pyhydro.cli.output import aligned, tabulated
-from pyhydro.display import number, some_names
+from pyhydro.display import chance, number, some_names
 from pyhydro.policy.doubts import doubts_of
 from pyhydro.policy.labels import (
-    RARE_PATHS,
     Scope,
     count,
-    gap_precision,
-    handed_to_highs,
     in_currency,
     joined_stages,
-    percent,
-    proven_bounds,
-    truncation,
 )
 from pyhydro.policy.policy import Policy
+from pyhydro.policy.summary import Figure, Summary
 from pyhydro.program.program import Program
 from pyhydro.simulation import planning, totals
-from pyhydro.simulation.simulation import Simulation, first_water_values, simulated_gap
+from pyhydro.simulation.simulation import Simulation
+from pyhydro.simulation.summary import summary_of
 from pyhydro.solvers.choice import oversized_stages
-from pyhydro.training.statistics import Estimate
 from pyhydro.uncertainty.models.price.joint import inflow_model
-
-MOST_LIMITS = 6
 
 
 def describe(policy: Policy, simulation: Simulation | None) -> list[str]:
-    """Figures stand together only if they cover the same stages."""
-    training, scope = policy.training, policy._scope
-    noun, sign = scope.objective
-    whole = _whole_horizon(policy, simulation, noun, sign)
-    reported = [] if simulation is None else _simulated(simulation, noun, sign)
-    rows = aligned(whole + reported)
-    if heads := _headings(scope, simulation):
-        blocks = zip(heads, (rows[: len(whole)], rows[len(whole) :]), strict=True)
-        rows = [x for head, own in blocks if own for x in ["", head, *(f"  {y}" for y in own)]][1:]
+    """Doubts about the case are only counted here, since the run has warned of each."""
+    summary = summary_of(policy, simulation)
     return [
-        _title(policy.case, scope),
-        f"Trained by {training.method} in {training.seconds:,.2f} s. {training.reason}",
-        *([training.done_by] if training.done_by else []),
-        *([f"HiGHS solved {handed}"] if (handed := handed_to_highs(training)) else []),
+        _title(policy.case, policy._scope),
+        *summary.training,
         *([policy.verdict.text] if policy.verdict else []),
         *([joined] if (joined := joined_stages(policy.case)) else []),
         *_inflow_misses(policy.case),
         *_doubts(policy),
         *_notes(policy.case),
         "",
-        *rows,
+        *_figures(summary),
         *_plan(simulation),
-        *_water_values(policy, simulation),
-        *_stock_values(policy, simulation),
+        *_water_values(summary),
+        *_stock_values(summary),
     ]
 
 
-def _headings(scope: Scope, simulation: Simulation | None) -> tuple[str, ...]:
-    """Of the training's figures and of the simulation's, where they cover other stages."""
-    stages = f"Over all {scope.stages + scope.extra_stages:,} stages"
-    if simulation is not None and simulation._is_moved:
-        moved = f"From stage {simulation._stages[0]} and the storage given, in its money"
-        return "From the case's own start", moved
-    if scope.extra_stages:
-        return stages, f"Over the {count(scope.stages, 'reported stage')}"
-    return ()
+def _figures(summary: Summary) -> list[str]:
+    """They stand together only if they cover the same stages."""
+    whole, reported = _rows(summary.quality()), _rows([*summary.outlook(), *summary.penalties()])
+    rows = aligned(whole + reported)
+    if not summary.headings:
+        return rows
+    blocks = zip(summary.headings, (rows[: len(whole)], rows[len(whole) :]), strict=True)
+    return [x for head, own in blocks if own for x in ["", head, *(f"  {y}" for y in own)]][1:]
+
+
+def _rows(figures: Iterable[Figure]) -> list[tuple[str, str]]:
+    return [row for x in figures for row in [(x.label, x.line), ("", x.remark)] if row[1]]
 
 
 def _plan(simulation: Simulation | None) -> list[str]:
@@ -120,25 +107,6 @@ def _title(case: Case | None, scope: Scope) -> str:
     return title + (f". Money is in {case.currency}." if case and case.currency else "")
 
 
-def _whole_horizon(
-    policy: Policy, simulation: Simulation | None, noun: str, sign: int
-) -> list[tuple[str, str]]:
-    training, verdict = policy.training, policy.verdict
-    bounded = policy._scope.bounded
-    rows = [(label, number(value)) for label, value in proven_bounds(training, bounded, sign)]
-    if training.predicted is not None:
-        rows.append((f"Predicted {noun}", number(sign * training.predicted)))
-    if verdict and verdict.expected_cost is not None and verdict.gap is not None:
-        rows.append((f"Expected {bounded}", number(sign * verdict.expected_cost)))
-        rows.append(("Gap", f"{percent(verdict.gap)} ({gap_precision(verdict)})"))
-    elif simulation is not None and not simulation._is_moved:
-        if policy._scope.extra_stages:
-            rows.append((f"Simulated {noun}", _mean(simulation, simulation._whole, sign)))
-        if interval := simulated_gap(simulation):
-            rows.append(("Gap", f"{interval} (95% interval, from the simulated paths)"))
-    return rows
-
-
 def describe_comparison(
     policies: Mapping[str, Policy], table: pd.DataFrame, are_variants: bool
 ) -> list[str]:
@@ -176,9 +144,9 @@ def describe_comparison(
             "column, which favours emptying the lakes."
         )
     notes += [
-        f"{name} broke a hard limit on {chance:.1%} of paths, at no cost, so it cannot be ranked."
-        for name, chance in table["broken_limits"].items()
-        if chance
+        f"{name} broke a hard limit on {chance(x)} of paths, at no cost, so it cannot be ranked."
+        for name, x in table["broken_limits"].items()
+        if x
     ]
     if are_variants:
         notes += _training_errors(policies)
@@ -262,72 +230,27 @@ def describe_problem(case: Case | None, program: Program, warnings: int) -> list
     return [_title(case, Scope.of(case, program)), "", *aligned(rows), *table, "", verdict]
 
 
-def _mean(simulation: Simulation, cost: Estimate, sign: int) -> str:
-    mean, paths = number(sign * cost.mean), count(simulation.paths, "path")
-    if simulation.on != "lattice":
-        paths += f" of the {simulation._source}"
-    if not math.isfinite(cost.half_width):
-        return f"{mean} ({paths})"
-    return f"{mean} ± {number(cost.half_width, 3)} (95% interval of the mean, {paths})"
-
-
-def _simulated(simulation: Simulation, noun: str, sign: int) -> list[tuple[str, str]]:
-    cost = Estimate(simulation.mean, simulation.half_width)
-    rows = [(f"Simulated {noun}", _mean(simulation, cost, sign))]
-    if (convex := simulation.convex) is not None:
-        rows = [
-            (f"Detailed {noun}", rows[0][1]),
-            (f"Convex {noun}", _mean(convex, Estimate(convex.mean, convex.half_width), sign)),
-            ("Difference", _mean(simulation, simulation._extra_cost, sign)),
-        ]
-    if simulation._misses_rare_paths:
-        rows.append(("", RARE_PATHS))
-    if simulation.on == "history" and (steady := simulation.steady_state_cost) is not None:
-        rows.append((f"Middle year's {noun}", number(sign * steady.mean())))
-    if sign > 0 and simulation.policy.case is not None:
-        rows.append(("Shortage risk", f"{simulation.shortage_risk:.1%} of paths shed some demand"))
-    if simulation.truncation_error is not None:
-        rows.append(("Truncation error", truncation(simulation.truncation_error, number)))
-    rows += _penalties(simulation)
-    for limit, chance in simulation._broken_chances.items():
-        rows.append(("Broken limit", f"in {chance:.1%} of paths, at no cost: {limit}"))
-    return rows
-
-
-def _penalties(simulation: Simulation) -> list[tuple[str, str]]:
-    paid, rest = simulation.penalties_paid.query("probability > 0"), []
-    if len(paid) > MOST_LIMITS:
-        paid = paid.sort_values("mean", ascending=False, kind="stable")
-        paid, others = paid.iloc[: MOST_LIMITS - 1], paid.iloc[MOST_LIMITS - 1 :]
-        rest = [f"{number(others['mean'].sum())} on average, for {len(others):,} more limits"]
-    lines = [
-        f"{number(mean)} on average, in {probability:.1%} of paths: {limit}"
-        for limit, probability, mean in paid.itertuples()
-    ]
-    return [("Penalty", line) for line in lines + rest]
-
-
 def _by_bus(case: Case, *at_the_start: Any) -> list[str]:
     return ["", *tabulated(totals.totals_by_bus(case, *at_the_start))] if case.system.buses else []
 
 
-def _water_values(policy: Policy, simulation: Simulation | None) -> list[str]:
-    values, case, before, after = first_water_values(policy, simulation), policy.case, [], []
+def _water_values(summary: Summary) -> list[str]:
+    values, case, before, after = summary.water_values, summary.policy.case, [], []
     if values.empty:
         return []
     title = f"Water values at the start ({in_currency(case, values.attrs['unit'])})"
     if case is not None and totals.has_many_lakes(case):
         lakes = [lake.name for lake in totals.largest_reservoirs(case)[: totals.LARGEST]]
         lakes = lakes or list(values.index[: totals.LARGEST])
-        before = _by_bus(case, values, simulation and simulation._opened_with())
+        before = _by_bus(case, values, summary.opening_volumes)
         after = [f"  and {len(values) - len(lakes):,} other reservoirs: see --out or --json"]
         values = values[lakes]
     rows = [(f"  {name}", number(value)) for name, value in values.items()]
     return [*before, "", title, *aligned(rows), *after]
 
 
-def _stock_values(policy: Policy, simulation: Simulation | None) -> list[str]:
-    if (values := first_water_values(policy, simulation, "stock")).empty:
+def _stock_values(summary: Summary) -> list[str]:
+    if (values := summary.stock_values).empty:
         return []
-    title = f"Stock values at the start ({in_currency(policy.case, values.attrs['unit'])})"
+    title = f"Stock values at the start ({in_currency(summary.policy.case, values.attrs['unit'])})"
     return ["", title, *aligned([(f"  {name}", number(x)) for name, x in values.items()])]

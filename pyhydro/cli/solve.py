@@ -102,7 +102,10 @@ def solve(
         if isinstance(chosen, JuliaBackend):
             settings |= {"backend": chosen.name, "julia_solver": chosen.solver}
             settings |= {"julia_attributes": julia_attributes}
+        as_saved = policy.training
         finish(policy, futures, settings, out, as_json)
+        if out is not None and policy.training is not as_saved:  # Its verdict has measured more.
+            policy.save(out / POLICY)
     exit_if_interrupted(policy)
 
 

@@ -42,7 +42,8 @@ HEADINGS = {
 _OPENINGS = {f"{name}.csv": f"\ufeff{heading}\n" for name, heading in HEADINGS.items()}
 _OPENINGS[REPORT] = (
     '<!doctype html>\n(.*\n){4,8}<meta http-equiv="Content-Security-Policy" '
-    "content=\"default-src 'none'; img-src data:; style-src 'unsafe-inline'\">\n"
+    "content=\"default-src 'none'; img-src data:( blob:)?; style-src 'unsafe-inline'"
+    "(; script-src( 'sha256-[^']*'){2})?\">\n"
 )
 
 

@@ -15,7 +15,8 @@ from pyhydro.io.tidy import tidy_names, tidy_tables, to_csv
 from pyhydro.io.workbook import write_workbook
 from pyhydro.policy.policy import Policy
 from pyhydro.program.program import Table
-from pyhydro.simulation.simulation import Simulation, first_water_values, shown_opening
+from pyhydro.simulation.simulation import Simulation
+from pyhydro.simulation.summary import summary_of
 from pyhydro.simulation.water_tables import tidy_water_values
 
 FORMAT = 1
@@ -46,8 +47,8 @@ def write_results(
         policy.case, (simulation or policy)._scope.tables, simulation is not None, detailed
     )
     with owning(folder) as path, draft_folder(checked_folder(path, tables)) as draft:
-        policy.save(draft / POLICY)
         _write_findings(draft, policy, simulation, settings)
+        policy.save(draft / POLICY)  # Last, so that it keeps what its verdict has measured.
         with making_way(path, tables):
             move_in(draft, path)
     return path / REPORT
@@ -77,10 +78,11 @@ def _write_findings(
     """Returns the names of the tables."""
     from pyhydro.report.html import render_report
 
-    values = first_water_values(policy, simulation)
+    found = summary_of(policy, simulation)
+    values = found.water_values
     today = values.rename("water_value").reset_index()
     tables = {"initial_water_values": today.assign(unit=values.attrs.get("unit"))}
-    if (by_storage := tidy_water_values(policy, shown_opening(policy, simulation))) is not None:
+    if (by_storage := tidy_water_values(policy, found.opening)) is not None:
         tables["water_value_table"] = by_storage
     if simulation is not None:
         tables.update(tidy_tables(simulation))

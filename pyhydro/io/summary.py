@@ -9,16 +9,18 @@ from pyhydro.io.tidy import plan_tables
 from pyhydro.policy.checks.verdict import Verdict
 from pyhydro.policy.decision import Decision
 from pyhydro.policy.policy import Policy
+from pyhydro.policy.summary import Simulated
 from pyhydro.simulation import outline
 from pyhydro.simulation.planning import is_system_plan
-from pyhydro.simulation.simulation import Simulation, first_water_values
+from pyhydro.simulation.simulation import Simulation
+from pyhydro.simulation.summary import summary_of
+from pyhydro.training.statistics import Estimate
 
 
 def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str, Any]:
     """What ran, its bounds, its simulated cost and its water values. Revenue is negative."""
-    training, water_values = policy.training, first_water_values(policy, simulation)
-    stock_values = first_water_values(policy, simulation, "stock")
-    steady = None if simulation is None else simulation.steady_state_cost
+    summary, training = summary_of(policy, simulation), policy.training
+    simulated = summary.simulated
     return {
         "method": training.method,
         "backend": training.backend,
@@ -34,23 +36,23 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "lp_solves": int(training.lp_solves),
         "lp_fallbacks": int(training.lp_fallbacks),
         "lp_oversized": int(training.lp_oversized),
-        "simulation": None if simulation is None else _simulated_cost(simulation),
-        "convex": None if simulation is None else _convex(simulation),
+        "simulation": simulated and _cost(simulated.paths, simulated.cost),
+        "convex": simulated and _convex(simulated),
         "gap": None if simulation is None else _finite(simulation.gap),
         "verdict": None if policy.verdict is None else _verdict(policy.verdict),
-        "broken_limits": None if simulation is None else simulation._broken_chances,
-        "steady_state_cost": None if steady is None else _finite(steady.mean()),
-        "shortage_risk": None if simulation is None else simulation.shortage_risk,
-        "penalties": None if simulation is None else simulation.penalties_paid["mean"].to_dict(),
+        "broken_limits": simulated and simulated.broken_limits,
+        "steady_state_cost": simulated and _finite(simulated.steady_state_cost),
+        "shortage_risk": simulated and simulated.shortage_risk,
+        "penalties": simulated and simulated.penalties["mean"].to_dict(),
         "inflow_model": _inflow_model(policy),
         "plan": None if simulation is None else _plan(simulation),
-        "truncation_error": None if simulation is None else simulation.truncation_error,
+        "truncation_error": simulated and simulated.truncation_error,
         "currency": policy.case and policy.case.currency,
         "notes": list(policy.case.notes) if policy.case else [],
         "doubts": policy._doubts,
         "equivalents": _equivalents(policy.case),
-        "water_values": {name: _finite(value) for name, value in water_values.items()},
-        "stock_values": {name: _finite(value) for name, value in stock_values.items()},
+        "water_values": {name: _finite(value) for name, value in summary.water_values.items()},
+        "stock_values": {name: _finite(value) for name, value in summary.stock_values.items()},
     }
 
 
@@ -120,22 +122,16 @@ def _plan(simulation: Simulation) -> dict[str, Any] | None:
     return {"paths": simulation.detail, **tables}
 
 
-def _convex(simulation: Simulation) -> dict[str, Any] | None:
-    if simulation.convex is None:
+def _convex(simulated: Simulated) -> dict[str, Any] | None:
+    if simulated.convex is None or simulated.extra_cost is None:
         return None
-    extra, half_width = map(_finite, simulation._extra_cost)
-    return _simulated_cost(simulation.convex) | {
-        "extra_cost": extra,
-        "extra_half_width": half_width,
-    }
+    extra, half_width = map(_finite, simulated.extra_cost)
+    more = {"extra_cost": extra, "extra_half_width": half_width}
+    return _cost(simulated.paths, simulated.convex) | more
 
 
-def _simulated_cost(simulation: Simulation) -> dict[str, Any]:
-    return {
-        "paths": int(simulation.paths),
-        "mean": _finite(simulation.mean),
-        "half_width": _finite(simulation.half_width),
-    }
+def _cost(paths: int, cost: Estimate) -> dict[str, Any]:
+    return {"paths": int(paths), "mean": _finite(cost.mean), "half_width": _finite(cost.half_width)}
 
 
 def _finite(value: float | None) -> float | None:

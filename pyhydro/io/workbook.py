@@ -13,8 +13,10 @@ from pyhydro.archives import ZIP_DAMAGE
 from pyhydro.files import atomic_file
 from pyhydro.policy.labels import in_currency, objective_of, proven_bounds
 from pyhydro.policy.policy import Policy
+from pyhydro.policy.summary import Summary
 from pyhydro.simulation import outline
-from pyhydro.simulation.simulation import Simulation, shown_opening
+from pyhydro.simulation.simulation import Simulation
+from pyhydro.simulation.summary import summary_of
 from pyhydro.system.horizon import block_shares_of
 
 CREATOR = "pyhydro"
@@ -76,11 +78,12 @@ def _cells(sheet: Any, row: Iterable[Any]) -> Iterator[Any]:
 def _sheets(
     policy: Policy, simulation: Simulation | None, tables: Mapping[str, pd.DataFrame]
 ) -> Iterator[Sheet]:
-    yield "Summary", policy._scope.title, _summary(policy, simulation)
+    summary = summary_of(policy, simulation)
+    yield "Summary", policy._scope.title, _summary(summary)
     if (case := policy.case) is None:
         return
     lakes, dispatch, others = outline.of_start(policy, simulation)
-    stage = shown_opening(policy, simulation).stage + 1
+    stage = summary.opening.stage + 1
     yield "Water values today", f"At the start of stage {stage}.", lakes
     if len(dispatch):
         yield (
@@ -97,19 +100,25 @@ def _sheets(
         yield from _operation(simulation, tables)
 
 
-def _summary(policy: Policy, simulation: Simulation | None) -> pd.DataFrame:
+def _summary(summary: Summary) -> pd.DataFrame:
+    """Users' sheets may point at its cells, so new rows go last."""
+    policy, simulated = summary.policy, summary.simulated
     noun, sign = policy._scope.objective
     rows: dict[str, Any] = {"Method": policy.training.method}
     if policy.verdict:
         rows["Verdict"] = policy.verdict.text
     rows["Currency"] = in_currency(policy.case, "money")
     bounded = policy._scope.bounded
-    if simulation is not None and simulation._is_moved:
+    if summary.is_moved:
         bounded += ", from the case's own start"
     rows |= dict(proven_bounds(policy.training, bounded, sign))
-    if simulation is not None:
-        rows |= {f"Simulated {noun}": sign * simulation.mean, "± at 95%": simulation.half_width}
-        rows |= {"Paths": simulation.paths, "Shortage risk": simulation.shortage_risk}
+    if simulated is not None:
+        mean, half_width = simulated.cost
+        rows |= {f"Simulated {noun}": sign * mean, "± at 95%": half_width}
+        rows |= {"Paths": simulated.paths, "Shortage risk": simulated.shortage_risk}
+        rows |= dict(zip(("The bound", "The simulation"), summary.headings, strict=False))
+    cautions = [x.text for x in summary.notices() if x.is_doubt and x.text != rows.get("Verdict")]
+    rows |= {f"Caution {k}": text for k, text in enumerate(cautions, 1)}
     return pd.DataFrame({"Value": pd.Series(rows, dtype=object)}).rename_axis("Item")
 
 

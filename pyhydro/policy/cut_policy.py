@@ -1,6 +1,7 @@
 """The policy that minimises a stage's cost plus a learned cost-to-go."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -112,8 +113,9 @@ class CutPolicy(Policy):
         training = self.training
         if not self._is_sddp or training.lower_bound is None:
             return None
-        cost = training._cost or self._measure_cost(training.lower_bound)
-        return judge(self._program, training, cost, self._unsettled_share)
+        if training._cost is None and (cost := self._measure_cost(training.lower_bound)):
+            self.training = training = replace(training, _cost=cost)
+        return judge(self._program, training, training._cost, self._unsettled_share)
 
     @property
     def _check_seconds(self) -> float:
@@ -132,8 +134,12 @@ class CutPolicy(Policy):
         return policy_cost(program, solver, self._cut_pools(), bound, paths, rng)
 
     def _unsettled_share(self) -> float:
-        if self.training._unsettled is not None:
-            return self.training._unsettled
+        if (share := self.training._unsettled) is None:
+            share = self._audit_tables()
+            self.training = replace(self.training, _unsettled=share)
+        return share
+
+    def _audit_tables(self) -> float:
         affordable = int(self._check_seconds / self._table_check_seconds)
         lakes = self._ranges.largest_lakes()[: max(min(affordable, FEW_STORES), 1)]
         shares = [self._tables().checked(lake, self._ranges.levels(lake)).moved for lake in lakes]

@@ -114,7 +114,7 @@ class Decision:
             if name in self._tables
         }
         noun, sign = objective_of(self._case or self._program)
-        facts = {noun.capitalize(): f"{sign * self.cost:z,.6g}"}
+        facts = [(noun.capitalize(), sign * self.cost)]
         return html_card(f"Decision for stage {self.stage}", facts, shown)
 
 

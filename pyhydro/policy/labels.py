@@ -1,6 +1,6 @@
 """How results are named for people."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +9,6 @@ from pyhydro.case import Case
 from pyhydro.policy.checks.verdict import Verdict
 from pyhydro.policy.training import Training
 from pyhydro.program.program import Program, Table
-
-RARE_PATHS = "These paths miss the rare costly ones, so that interval is too narrow."
 
 
 class Scope(NamedTuple):
@@ -111,10 +109,6 @@ def joined_stages(case: Case | None) -> str | None:
 def in_currency(case: Case | None, unit: str | None) -> str:
     """Tables keep the unit "money", on which programs rely. People get the case's name for it."""
     return (unit or "").replace("money", (case and case.currency) or "money")
-
-
-def truncation(error: float, shown: Callable[[float], str]) -> str:
-    return f"{shown(float(f'{error:.2g}'))} of the endless sum is extrapolated, and not simulated"
 
 
 def count(number: int, noun: str) -> str:

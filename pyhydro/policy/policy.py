@@ -12,7 +12,6 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.display import html_card
 from pyhydro.errors import InputError, ResultWarning, TrainingWarning, warn
 from pyhydro.files import FilePath
 from pyhydro.options import check_count
@@ -22,7 +21,7 @@ from pyhydro.policy.decider import Run, Solving, convex_solving
 from pyhydro.policy.decision import Decision, check_limits
 from pyhydro.policy.doubts import doubts_of
 from pyhydro.policy.end_value import end_cuts
-from pyhydro.policy.labels import Scope, joined_stages, proven_bounds
+from pyhydro.policy.labels import Scope, joined_stages
 from pyhydro.policy.past import after_stage
 from pyhydro.policy.physics import check_method, detailed_program, detailed_solving, widened
 from pyhydro.policy.prices.dual_selection import DualSelector
@@ -31,6 +30,7 @@ from pyhydro.policy.prices.tree_prices import tree_prices
 from pyhydro.policy.relaxations import warn_of_broken_rules
 from pyhydro.policy.stages import stage_meant
 from pyhydro.policy.start import Start, after_a_node, opening_of, start_from
+from pyhydro.policy.summary import Summary
 from pyhydro.policy.today import own_node, path_so_far, warn_of_another_future
 from pyhydro.policy.training import Training
 from pyhydro.policy.water_table import Others, WaterTables
@@ -93,20 +93,7 @@ class Policy(ABC):
         )
 
     def _repr_html_(self) -> str:
-        training, title = self.training, self._scope.title
-        noun, sign = self._scope.objective
-        facts = {
-            "Method": f"{training.method}, {training.seconds:,.2f} s. {training.reason}",
-            **dict(proven_bounds(training, self._scope.bounded, sign)),
-            f"Predicted {noun}": training.predicted and sign * training.predicted,
-            "Training": self.verdict and self.verdict.text,
-            "Model": joined_stages(self.case),
-        }
-        return html_card(
-            f"Policy for {title}",
-            facts,
-            {"water_values": self.water_values, "stock_values": self.stock_values},
-        )
+        return Summary(self).card(f"Policy for {self._scope.title}", {})
 
     def save(self, path: FilePath) -> None:
         """Writes one file, with the case in it, for `load_policy`.
@@ -242,7 +229,10 @@ class Policy(ABC):
 
     @cached_property
     def verdict(self) -> Verdict | None:
-        """Whether SDDP's training has converged, and its gap. It is None for other methods."""
+        """Whether SDDP's training has converged, and its gap. It is None for other methods.
+
+        What training has not measured is measured once, and `save` keeps it.
+        """
         return self._judge()
 
     @property

@@ -57,7 +57,7 @@ class Training:
     """For the record: the devices that SDDP used, each with its numbers. Which
     there are may differ between releases."""
     _cost: PolicyCost | None = field(default=None, repr=False)
-    """The policy's cost, if a stopping rule measured it on the final cuts."""
+    """The policy's cost, once a stopping rule or the verdict has measured it on the final cuts."""
     _unsettled: float | None = field(default=None, repr=False)
     """The share of the water-value tables' cells that their last audit moved, if there was one."""
     _audited: AuditedTables = field(default_factory=dict, repr=False)

@@ -22,6 +22,8 @@ class ValueMap(NamedTuple):
     unsupported: Bools
     volume_unit: str | None
     value_unit: str | None
+    volumes: Floats
+    """At which its rows were read."""
 
 
 def value_map(
@@ -42,7 +44,7 @@ def value_map(
     inside = (ranges[:, 0] <= volumes[:, None]) & (volumes[:, None] <= ranges[:, 1])
     values = np.where(inside, (table.values / divisor)[stages].T, np.nan)
     marks = inside & (table.unsupported is not None and table.unsupported[stages].T)
-    return ValueMap(bounds, values, marks, store_units(program, state)[0], unit)
+    return ValueMap(bounds, values, marks, store_units(program, state)[0], unit, volumes)
 
 
 def cost_curve(

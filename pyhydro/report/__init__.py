@@ -1,1 +1,1 @@
-"""Plots and the HTML report. Matplotlib is loaded only when something is drawn."""
+"""Plots and the HTML report. Matplotlib is loaded only to draw, and the report needs none."""

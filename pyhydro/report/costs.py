@@ -13,7 +13,8 @@ from pyhydro.errors import InputError
 from pyhydro.options import check_count
 from pyhydro.policy.labels import in_currency
 from pyhydro.policy.policy import Policy
-from pyhydro.report import style
+from pyhydro.report import static, style
+from pyhydro.report.chart import SHARES, Axis, Chart, Line, exceeded
 from pyhydro.simulation.simulation import Simulation
 
 if TYPE_CHECKING:
@@ -36,6 +37,10 @@ def convergence(
     Returns:
         The axes.
     """
+    return static.draw(convergence_chart(policy, window, smooth), ax)
+
+
+def convergence_chart(policy: Policy, window: int | None, smooth: bool = False) -> Chart:
     style.expect(policy, Policy, "a trained policy")
     training = policy.training
     if not training.history:
@@ -43,30 +48,36 @@ def convergence(
     if window is not None:
         check_count("window", window)
     noun, sign = policy._scope.objective
-    ax, costs = style.axes(ax), np.array(training.forward_costs)
-
-    def draw(values: Floats, **looks: Any) -> Any:
-        return ax.plot(np.arange(len(values)) + 1, sign * values, **looks)[0]
-
-    bounds = np.array([bound for _, bound in training.history])
+    costs, bounds = np.array(training.forward_costs), np.array(training.history)[:, 1]
     side = "Lower" if (training.lower_bound is not None) == (sign > 0) else "Upper"
     label = f"{side} bound" + ", risk-adjusted" * policy._scope.risk_averse
-    marker = "o" if len(bounds) == 1 else ""
-    entries = [(draw(bounds, color=style.BLUE, linewidth=2, marker=marker, zorder=3), label)]
-    if len(costs):
-        dots = draw(costs, color=style.GREY, linestyle="", marker=".", markersize=4, alpha=0.6)
-        is_tilted = "importance" in training.plan
-        entries.append((dots, "Forward paths" + ", most drawn by the risk" * is_tilted))
+    lines = [Line(label, sign * bounds, kind="marked" if len(bounds) == 1 else "solid")]
+    if len(x := np.arange(1, len(costs) + 1, dtype=float)):
+        label = "Forward paths" + ", most drawn by the risk" * ("importance" in training.plan)
+        lines.append(Line(label, sign * costs, style.GREY, "dots", x))
         if window is not None:
             means = pd.Series(costs).rolling(window, min_periods=1).mean().to_numpy()
-            entries.append((draw(means, color=style.ORANGE), f"Mean of last {window:,}"))
+            lines.append(Line(f"Mean of last {window:,}", sign * means, style.ORANGE, x=x))
         if smooth:
-            fit = draw(convex_decreasing_fit(costs), color=style.RED, linestyle="--")
-            entries.append((fit, "Smoothed"))
-    ax.locator_params(axis="x", integer=True, min_n_ticks=1)
-    ax.set_xlabel("Iteration")
-    style.label_axis(ax.yaxis, noun.capitalize(), in_currency(policy.case, "money"))
-    return style.finish(ax, "Convergence", entries)
+            fit = sign * convex_decreasing_fit(costs)
+            lines.append(Line("Smoothed", fit, style.RED, "dashed", x))
+    money = Axis(noun.capitalize(), in_currency(policy.case, "money"))
+    iterations = np.arange(len(bounds)) + 1
+    return Chart("Convergence", iterations, Axis("Iteration", ticks="whole"), money, lines)
+
+
+def spread_chart(simulation: Simulation) -> Chart:
+    (noun, sign), weights = simulation._scope.objective, simulation._weights
+    totals = sign * simulation.cost.to_numpy()
+    curve = exceeded(totals, np.ones(len(totals)) if weights is None else weights)
+    mean = Line("Mean", np.full(len(SHARES), sign * simulation.mean), style.RED, "dashed")
+    return Chart(
+        f"{noun.capitalize()} over the paths",
+        SHARES,
+        Axis("Paths that reach it", "%", span=(-1, 101)),
+        Axis(f"Discounted {noun}", in_currency(simulation.policy.case, "money")),
+        [Line(noun.capitalize(), curve), mean],
+    )
 
 
 def convex_decreasing_fit(values: Floats) -> Floats:
@@ -114,7 +125,7 @@ def cost_distributions(
     elif profit is None:
         profit = results.attrs.get("objective") == "profit"  # type: ignore[union-attr]
     noun, sign = ("Profit", -1) if profit else ("Cost", 1)
-    ax = style.axes(ax)
+    ax = static.axes(ax)
     for row, (costs, weights) in enumerate(samples.values()):
         low, lower, median, upper, high = style.percentiles(sign * costs, weights)
         (whisker,) = ax.plot([low, high], [row, row], color=style.BLUE, marker="|", zorder=1)
@@ -122,14 +133,14 @@ def cost_distributions(
         (middle,) = ax.plot([median] * 2, [row - 0.2, row + 0.2], color=style.BLACK)
         (mean,) = ax.plot(sign * np.average(costs, weights=weights), row, "D", color=style.RED)
     ax.use_sticky_edges = False
-    ax.set_yticks(range(len(samples)), [style.plain(style.shortened(name)) for name in samples])
+    ax.set_yticks(range(len(samples)), [static.plain(style.shortened(name)) for name in samples])
     ax.set_ylim(len(samples) - 0.4, -0.6)
     ax.grid(False, axis="y")
-    ax.grid(axis="x", color="#e4e4e4")
+    ax.grid(axis="x", color=style.GRID)
     extra = " with extra stages" if _shows_extra_stages(results) else ""
-    style.label_axis(ax.xaxis, f"Discounted {noun.lower()}{extra}", in_currency(case, "money"))
+    static.set_axis(ax, "x", Axis(f"Discounted {noun.lower()}{extra}", in_currency(case, "money")))
     entries = [(mean, "Mean"), (middle, "Median"), (box, "25–75%"), (whisker, "5–95%")]
-    return style.finish(ax, f"{noun} over the paths", entries)
+    return static.finish(ax, f"{noun} over the paths", entries)
 
 
 def _samples(results: Any) -> dict[str, tuple[Floats, Floats | None]]:

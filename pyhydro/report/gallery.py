@@ -1,16 +1,25 @@
 """Chooses the plots that suit a run, few enough that a large case stays quick."""
 
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from pyhydro.case import Case
 from pyhydro.policy.cut_policy import CutPolicy
+from pyhydro.policy.labels import in_currency
 from pyhydro.policy.policy import Policy
-from pyhydro.report import plot
-from pyhydro.report.fans import shortage
-from pyhydro.report.values import draw_map
+from pyhydro.report import style
+from pyhydro.report.chart import SHARE_OF_TIME, SHARES, Axis, Chart, Line, Map
+from pyhydro.report.costs import convergence_chart, spread_chart
+from pyhydro.report.fans import duration_curve, fan_chart, shortage_chart
+from pyhydro.report.hedging import hedging_chart
+from pyhydro.report.models import annual_chart, seasons_chart, states_map, years_of
+from pyhydro.report.stacks import dispatch_chart, power_durations, week_charts
+from pyhydro.report.timeline import Window, as_array, shows_blocks, windows
+from pyhydro.report.values import values_map
 from pyhydro.simulation.planning import is_system_plan
 from pyhydro.simulation.revenue import has_price_risk
 from pyhydro.simulation.simulation import Simulation
@@ -29,9 +38,10 @@ MOST_MAPS, MAP_TIMES = 2, 13
 
 
 class Picture(NamedTuple):
-    draw: Callable[..., Any]
-    """Takes the axes as `ax`."""
+    make: Callable[[], Chart | Map | list[Chart]]
     caption: str
+    choices: Sequence[str] = ()
+    """Where it makes several charts, a name for each."""
 
 
 def sections(policy: Policy, simulation: Simulation | None) -> dict[str, list[Picture]]:
@@ -54,42 +64,84 @@ def _power(simulation: Simulation) -> Iterator[Picture]:
     horizon, buses = simulation._horizon, simulation._case.system.buses
     if not buses:
         return
+    busiest = [x.name for x in sorted(buses, key=lambda x: -_peak(x.demand, horizon))]
+    busiest = busiest[:MOST_OF_A_KIND]
     yield Picture(
-        partial(plot.dispatch, simulation),
+        partial(dispatch_chart, simulation),
         "Mean power by source. Any sales, charging and pumping lie below the axis.",
     )
-    if horizon.step in ("day", "week") and horizon.blocks > 1 and horizon._is_chronological:
-        yield Picture(partial(plot.week, simulation), "The first week of the first path, by block.")
-    busiest = sorted(buses, key=lambda bus: -_peak(bus.demand, horizon))
-    for bus in busiest[:MOST_OF_A_KIND]:
-        caption = f"The marginal price of energy at {bus.name}."
-        yield Picture(partial(plot.fan, simulation, "prices", bus.name), caption)
+    caption = "Over the hours of all paths. Each curve is sorted by itself, so they do not add up."
+    yield Picture(partial(power_durations, simulation), caption)
+    if horizon.blocks > 1 and not shows_blocks(horizon):
+        spans, path = windows(simulation), _middling_path(simulation)
+        choices = [span.label for span in spans]
+        caption = f"On the path whose {simulation._scope.noun} is nearest the median."
+        yield Picture(partial(week_charts, simulation, spans, path), caption, choices)
+        yield Picture(partial(_week_prices, simulation, spans, path, busiest), caption, choices)
+    caption = "The price that is reached in each share of the hours of all paths."
+    yield Picture(partial(_price_durations, simulation, busiest), caption)
+    for name in busiest:
+        caption = f"The marginal price of energy at {name}."
+        yield Picture(partial(fan_chart, simulation, "prices", name), caption)
     for name in simulation._scope.tables["reserve"].names[:MOST_OF_A_KIND]:
         caption = f"The price of keeping one more MW free for {name}."
-        yield Picture(partial(plot.fan, simulation, "reserve_prices", name), caption)
+        yield Picture(partial(fan_chart, simulation, "reserve_prices", name), caption)
     if simulation.shortage_risk > 0:
         caption = "The share of paths that shed some demand, in each stage."
-        yield Picture(partial(shortage, simulation), caption)
+        yield Picture(partial(shortage_chart, simulation), caption)
+
+
+def _middling_path(simulation: Simulation) -> int:
+    costs, weights = simulation.cost.to_numpy()[: simulation.detail], simulation._detail_weights
+    return int(np.abs(costs - style.percentiles(costs, weights)[2]).argmin())
+
+
+def _prices(simulation: Simulation, buses: list[str]) -> tuple[list[Line], Axis]:
+    """A line for each bus, with its prices by path, stage and block."""
+    table, colours = simulation.prices, (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE)
+    values = as_array(simulation, table)
+    lines = [
+        Line(style.shortened(bus), values[..., table.columns.get_loc(bus)], colour)
+        for bus, colour in zip(buses, colours, strict=False)
+    ]
+    return lines, Axis("Price", in_currency(simulation._case, table.attrs["unit"]))
+
+
+def _week_prices(
+    simulation: Simulation, spans: list[Window], path: int, buses: list[str]
+) -> list[Chart]:
+    (lines, price), title = _prices(simulation, buses), f"Price by block: path {path}"
+    lines = [line._replace(y=line.y[path].ravel()) for line in lines]
+    return [
+        Chart(title, edges, axis, price, [line._replace(y=line.y[blocks]) for line in lines])
+        for _, blocks, edges, axis in spans
+    ]
+
+
+def _price_durations(simulation: Simulation, buses: list[str]) -> Chart:
+    lines, price = _prices(simulation, buses)
+    lines = [line._replace(y=duration_curve(simulation, line.y)) for line in lines]
+    return Chart("Duration of prices", SHARES, SHARE_OF_TIME, price, lines)
 
 
 def _water(simulation: Simulation) -> Iterator[Picture]:
     lakes = largest_reservoirs(simulation._case)
     if len(lakes) > MOST_OF_A_KIND:
-        yield Picture(partial(plot.fan, simulation, "storage"), "Storage in all reservoirs.")
+        yield Picture(partial(fan_chart, simulation, "storage"), "Storage in all reservoirs.")
         if simulation._case.system.hydros:
             caption = "The energy that all stored water would give on its way to the sea."
-            yield Picture(partial(plot.fan, simulation, "stored_energy"), caption)
+            yield Picture(partial(fan_chart, simulation, "stored_energy"), caption)
         lakes = lakes[: MOST_OF_A_KIND - 1]
     for lake in lakes:
         caption = f"Storage in {lake.name}, at the end of each stage."
-        yield Picture(partial(plot.fan, simulation, "storage", lake.name), caption)
+        yield Picture(partial(fan_chart, simulation, "storage", lake.name), caption)
     for name in simulation._scope.tables["stock"].names[:MOST_OF_A_KIND]:
         caption = f"The stock of {name}, at the end of each stage."
-        yield Picture(partial(plot.fan, simulation, "stock", name), caption)
+        yield Picture(partial(fan_chart, simulation, "stock", name), caption)
     if is_system_plan(simulation._case) and simulation._case.system.hydros:
-        yield Picture(partial(plot.fan, simulation, "energy_inflow"), "Natural energy inflow.")
+        yield Picture(partial(fan_chart, simulation, "energy_inflow"), "Natural energy inflow.")
     elif simulation._case.system.reservoirs:
-        yield Picture(partial(plot.fan, simulation, "inflow"), "Natural inflow to the system.")
+        yield Picture(partial(fan_chart, simulation, "inflow"), "Natural inflow to the system.")
 
 
 def _value_maps(policy: Policy) -> Iterator[Picture]:
@@ -99,9 +151,9 @@ def _value_maps(policy: Policy) -> Iterator[Picture]:
     for name in list(tabled_lakes(policy))[:MOST_MAPS]:
         per = "MWh" if name in energies and energies[name].all() else "volume"
         yield Picture(
-            partial(draw_map, policy, name, None, MAP_TIMES, per),
+            partial(values_map, policy, name, None, MAP_TIMES, per),
             f"What one more unit in {name} is worth, with other stores at their mean "
-            "levels." + " Training does not support any hatched cells." * policy._is_sddp,
+            "levels." + " Training does not support any cell with a cross." * policy._is_sddp,
         )
 
 
@@ -109,18 +161,18 @@ def _objective(policy: Policy, simulation: Simulation | None) -> Iterator[Pictur
     noun, training = policy._scope.noun, policy.training
     if simulation is not None and simulation.paths > 1:
         yield Picture(
-            partial(plot.cost_distributions, {training.method: simulation}),
+            partial(spread_chart, simulation),
             f"How the {noun} varies between the simulated paths.",
         )
     if simulation is not None and policy.case and has_price_risk(simulation):
         yield Picture(
-            partial(plot.hedging, simulation),
+            partial(hedging_chart, simulation),
             "The first year's revenue, had that share been sold at the mean prices in place of any "
             "contracts. It is cash: water that is kept for later years does not count.",
         )
     if len(training.history) > 1:
         yield Picture(
-            partial(plot.convergence, policy, window=max(len(training.history) // 10, 5)),
+            partial(convergence_chart, policy, window=max(len(training.history) // 10, 5)),
             f"The bound on {noun} by iteration. While it still moves, more training helps.",
         )
 
@@ -132,18 +184,16 @@ def _model_checks(case: Case) -> Iterator[Picture]:
     inflows = [lake.inflow for lake in case.system.reservoirs if isinstance(lake.inflow, str)]
     if rivers := [name for name in model.series if name in inflows]:
         name = str(model.history.table[rivers].mean().idxmax())
-        keys: dict[str, Any] = {
-            "paths": 300,
-            "unit": case.horizon._unit("m³/s", "volume/stage"),
-        }
+        years = cache(partial(years_of, model, name, paths=300, seed=0))
+        unit = case.horizon._unit("m³/s", "volume/stage")
         yield Picture(
-            partial(plot.model_fan, model, name, **keys),
+            lambda: seasons_chart(years(), unit),
             f"The model's seasons against the history's, for {name}.",
         )
         yield Picture(
-            partial(plot.annual_qq, model, name, **keys),
+            lambda: annual_chart(years(), unit),
             f"Annual means of {name}. Dots above the line on the left are droughts that the "
             "model makes too mild.",
         )
     if isinstance(model, MarkovChain):
-        yield Picture(partial(plot.markov_states, model), "Dry and wet spells in the history.")
+        yield Picture(partial(states_map, model), "Dry and wet spells in the history.")

@@ -4,8 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pyhydro.policy.labels import in_currency
-from pyhydro.report import style
+from pyhydro.report import static, style
+from pyhydro.report.chart import Axis, Chart, Line
 from pyhydro.simulation.revenue import bad_year, first_year
 from pyhydro.simulation.simulation import Simulation
 
@@ -24,15 +27,19 @@ def hedging(simulation: Simulation, *, ax: Axes | None = None) -> Axes:
         The axes.
     """
     style.expect(simulation, Simulation, "a simulation")
-    table, ax = simulation.hedging, style.axes(ax)
-    shares = 100 * table.index
-    (mean,) = ax.plot(shares, table["mean"], color=style.GREY)
-    (bad,) = ax.plot(shares, table["bad_year"], color=style.BLUE, marker="o", markersize=4)
-    entries = [(mean, "Mean"), (bad, "A bad year: one in 20")]
+    return static.draw(hedging_chart(simulation), ax)
+
+
+def hedging_chart(simulation: Simulation) -> Chart:
+    table = simulation.hedging
+    lines = [
+        Line("Mean", table["mean"].to_numpy(), style.GREY),
+        Line("A bad year: one in 20", table["bad_year"].to_numpy(), kind="marked"),
+    ]
     if simulation._case.system.contracts:
         sales, settled = first_year(simulation)
-        own = float(bad_year(sales + settled, simulation._detail_weights))
-        entries.append((ax.axhline(own, color=style.RED, linestyle="--"), "With your contracts"))
-    ax.set_xlabel("Sold ahead (% of expected sales)")
-    style.label_axis(ax.yaxis, "Revenue", in_currency(simulation.policy.case, "money"))
-    return style.finish(ax, "Hedging", entries)
+        own = np.full(len(table), bad_year(sales + settled, simulation._detail_weights))
+        lines.append(Line("With your contracts", own, style.RED, "dashed"))
+    sold = Axis("Sold ahead", "% of expected sales")
+    money = Axis("Revenue", in_currency(simulation.policy.case, "money"))
+    return Chart("Hedging", 100 * table.index.to_numpy(), sold, money, lines)

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-import calendar
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.errors import InputError, suggest
-from pyhydro.report import style
+from pyhydro.report import static, style
+from pyhydro.report.chart import MONTHS, Axis, Chart, Line, Map, fan_of
 from pyhydro.system.calendar import PERIODS, Step
 from pyhydro.uncertainty.lattices.seasons import coarsest
 from pyhydro.uncertainty.models.fitted import HistoryModel
@@ -20,6 +20,9 @@ from pyhydro.uncertainty.scores.sampling import long_run
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Years = tuple[str, Floats, Floats]
+"""A series' name, and its past and simulated values, indexed [year, period]."""
 
 
 def model_fan(
@@ -46,18 +49,22 @@ def model_fan(
     Returns:
         The axes.
     """
-    name, past, simulated = _years(with_history(model, history), series, paths, seed)
-    ax, x = style.axes(ax), (np.arange(past.shape[1]) + 0.5) * 12 / past.shape[1]
-    bands = style.draw_fan(ax, x, style.percentiles(simulated))
-    known = ~np.isnan(past).all(axis=0)
+    years = years_of(with_history(model, history), series, paths, seed)
+    return static.draw(seasons_chart(years, unit), ax)
+
+
+def seasons_chart(years: Years, unit: str) -> Chart:
+    name, past, simulated = years
+    x, known = (np.arange(past.shape[1]) + 0.5) * 12 / past.shape[1], ~np.isnan(past).all(axis=0)
     low, median, high = np.nanpercentile(past[:, known], (5, 50, 95), axis=0)
-    (middle,) = ax.plot(x[known], median, color=style.RED)
-    outer = ax.plot(x[known], np.c_[low, high], color=style.RED, linestyle="--", linewidth=1)
-    _month_axis(ax)
-    style.label_axis(ax.yaxis, "Inflow", unit)
-    entries = [(artist, f"Model {label.lower()}") for artist, label in bands]
-    entries += [(middle, "History median"), (outer[0], "History 5–95%")]
-    return style.finish(ax, f"Model against history: {style.shortened(name)}", entries)
+    marks = [
+        *fan_of(style.percentiles(simulated), "Model "),
+        Line("History median", median, style.RED, x=x[known]),
+        Line("History 5%", low, style.RED, "dashed", x[known]),
+        Line("History 95%", high, style.RED, "dashed", x[known]),
+    ]
+    title = f"Model against history: {style.shortened(name)}"
+    return Chart(title, x, MONTHS, Axis("Inflow", unit), marks)
 
 
 def annual_qq(
@@ -84,18 +91,22 @@ def annual_qq(
     Returns:
         The axes.
     """
-    name, past, simulated = _years(with_history(model, history), series, paths, seed)
+    years = years_of(with_history(model, history), series, paths, seed)
+    return static.draw(annual_chart(years, unit), ax)
+
+
+def annual_chart(years: Years, unit: str) -> Chart:
+    name, past, simulated = years
     annual = np.sort(past[~np.isnan(past).any(axis=1)].mean(axis=1))
     if not len(annual):
         raise InputError(f'series "{name}" has no calendar year without gaps. Use model_fan.')
     modelled = np.quantile(simulated.mean(axis=1), (np.arange(len(annual)) + 0.5) / len(annual))
-    ax, ends = style.axes(ax), annual[[0, -1]]
-    (diagonal,) = ax.plot(ends, ends, color=style.GREY, linestyle="--")
-    (dots,) = ax.plot(annual, modelled, "o", color=style.BLUE, markersize=4)
-    style.label_axis(ax.xaxis, "Annual mean in the history", unit)
-    style.label_axis(ax.yaxis, "In the model", unit)
-    entries = [(dots, "Years, by rank"), (diagonal, "Perfect match")]
-    return style.finish(ax, f"Dry and wet years: {style.shortened(name)}", entries)
+    lines = [
+        Line("Perfect match", annual, style.GREY, "dashed"),
+        Line("Years, by rank", modelled, kind="dots"),
+    ]
+    axes = Axis("Annual mean in the history", unit), Axis("In the model", unit)
+    return Chart(f"Dry and wet years: {style.shortened(name)}", annual, *axes, lines)
 
 
 def markov_states(model: Any, *, ax: Axes | None = None) -> Axes:
@@ -108,32 +119,27 @@ def markov_states(model: Any, *, ax: Axes | None = None) -> Axes:
     Returns:
         The axes.
     """
-    from matplotlib import colormaps
-    from matplotlib.ticker import MaxNLocator
+    return static.draw_map(states_map(model), ax)
 
+
+def states_map(model: Any) -> Map:
     chain = inflow_model(model)
     style.expect(chain, MarkovChain, "a fitted MarkovChain")
     labels = chain.labels.unstack()
-    ax, years = style.axes(ax), np.r_[labels.index, labels.index[-1] + 1] - 0.5
-    ax.grid(False)
-    mesh = ax.pcolormesh(
+    return Map(
+        "Hydrologic states in the history",
         np.linspace(0, 12, labels.shape[1] + 1),
-        years,
+        np.r_[labels.index, labels.index[-1] + 1] - 0.5,
+        MONTHS,
+        Axis("Year", ticks="whole"),
         labels.to_numpy(float, na_value=np.nan),
-        cmap=colormaps["cividis_r"].resampled(chain.states),
-        vmin=0.5,
-        vmax=chain.states + 0.5,
+        Axis("State", "1 is the driest", "whole"),
+        np.arange(chain.states + 1) + 0.5,
+        np.zeros(labels.shape, dtype=bool),
     )
-    ticks = style.spread_out(chain.states, 10) + 1
-    ax.figure.colorbar(mesh, ax=ax, ticks=ticks, label="State (1 is the driest)")
-    _month_axis(ax)
-    ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.set_ylabel("Year")
-    return style.finish(ax, "Hydrologic states in the history")
 
 
-def _years(model: Any, series: str | None, paths: int, seed: int) -> tuple[str, Floats, Floats]:
-    """The series' name, and its past and simulated values, indexed [year, period]."""
+def years_of(model: Any, series: str | None, paths: int, seed: int) -> Years:
     model = inflow_model(model)
     if not isinstance(model, Quantized) or model.history is None:
         wanted = "a model that is fitted to a history, or a process of your own with history="
@@ -147,8 +153,3 @@ def _years(model: Any, series: str | None, paths: int, seed: int) -> tuple[str, 
     past = model.history.by_period(step)[series].to_numpy().reshape(-1, PERIODS[step])
     drawn = long_run(model, step, step, 1, paths, seed)
     return str(series), past, drawn[..., model.series.index(series)]
-
-
-def _month_axis(ax: Axes) -> None:
-    ax.set_xlim(0, 12)
-    ax.set_xticks(np.arange(0, 12, 2) + 0.5, calendar.month_abbr[1::2])

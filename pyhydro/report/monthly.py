@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
+from pyhydro.display import chance
 from pyhydro.policy.labels import count, in_currency
-from pyhydro.report.facts import Listing, share
+from pyhydro.report.facts import Listing
 from pyhydro.simulation import planning
 from pyhydro.simulation.key_figures import key_figures
 from pyhydro.simulation.simulation import Simulation
@@ -55,7 +56,7 @@ def _beside_an_official_run(simulation: Simulation) -> Listing:
     for figure, bus, year, value, unit in table.itertuples(index=False):
         shown = f"{value:z,.2f}" if "/" in unit else f"{value:z,.0f}"
         if unit == "probability":
-            shown, unit = share(value), ""
+            shown, unit = chance(value), ""
         elif is_large and not year:
             shown, unit = f"{value / 1e6:z,.0f}", f"million {unit}"
         rows.append((f"{figure}, {bus}, {year}" if year else figure, unit, shown))

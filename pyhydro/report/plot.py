@@ -1,7 +1,7 @@
 """Plots. Each draws on the Matplotlib axes `ax`, or on a new figure, and returns the axes."""
 
 from pyhydro.report.costs import convergence, cost_distributions
-from pyhydro.report.fans import fan
+from pyhydro.report.fans import duration, fan
 from pyhydro.report.hedging import hedging
 from pyhydro.report.models import annual_qq, markov_states, model_fan
 from pyhydro.report.river import river
@@ -15,6 +15,7 @@ __all__ = [
     "cost_distributions",
     "cost_to_go",
     "dispatch",
+    "duration",
     "fan",
     "hedging",
     "markov_states",

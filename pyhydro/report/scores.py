@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.errors import InputError
-from pyhydro.report import style
+from pyhydro.report import static, style
 from pyhydro.uncertainty.scores.statistics import STATISTICS
 from pyhydro.uncertainty.scores.verdict import HEADINGS, shown_error
 
@@ -36,7 +36,7 @@ def model_scores(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     for row, name in zip(sizes, table.index, strict=True):
         for miss in reversed(table.attrs["scores"][name].misses):
             row[STATISTICS.index(miss.statistic)] = miss.size
-    ax = style.axes(ax)
+    ax = static.axes(ax)
     ax.grid(False)
     ax.spines[:].set_visible(False)
     ax.pcolormesh(sizes, cmap="Oranges", vmin=0, vmax=1.5 * MOST_SHADE, edgecolors="white")
@@ -49,4 +49,4 @@ def model_scores(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(np.arange(len(table)) + 0.5, list(table.index), fontsize=9)
     ax.tick_params(length=0)
     ax.invert_yaxis()
-    return style.finish(ax, "Worst error against the history; shaded if material")
+    return static.finish(ax, "Worst error against the history; shaded if material")

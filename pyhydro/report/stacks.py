@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,10 @@ from pyhydro.errors import InputError, suggest
 from pyhydro.options import check_count
 from pyhydro.policy.labels import count
 from pyhydro.program.rounding import NEGLIGIBLE
-from pyhydro.report import style
-from pyhydro.report.timeline import MOST_STEPS, as_array, edges, time_axis
+from pyhydro.report import static, style
+from pyhydro.report.chart import SHARE_OF_TIME, SHARES, Area, Axis, Chart, Line
+from pyhydro.report.fans import duration_curve
+from pyhydro.report.timeline import Window, as_array, edges, shows_blocks, stage_window, time_axis
 from pyhydro.simulation.simulation import Simulation
 from pyhydro.system.horizon import stage_means
 
@@ -95,12 +97,18 @@ def dispatch(
     Returns:
         The axes.
     """
-    reader = _reader(simulation, bus, path)
-    horizon = simulation._horizon
-    averaged = horizon.blocks > 1 and horizon.stages * horizon.blocks > MOST_STEPS
-    ax = style.axes(ax)
-    entries = _draw_stack(ax, reader, range(horizon.stages), 1 if averaged else horizon.blocks)
-    return style.finish(ax, _title("Dispatch", reader) + ", by stage" * averaged, entries)
+    return static.draw(dispatch_chart(simulation, bus, path), ax)
+
+
+def dispatch_chart(
+    simulation: Simulation, bus: str | None = None, path: int | None = None
+) -> Chart:
+    reader, horizon = _reader(simulation, bus, path), simulation._horizon
+    by_block = horizon.blocks > 1 and shows_blocks(horizon)
+    times = edges(simulation, range(horizon.stages), horizon.blocks if by_block else 1)
+    marks = _stack(reader, np.ravel if by_block else lambda power: stage_means(power, horizon))
+    title = _title("Dispatch", reader) + ", by stage" * (horizon.blocks > 1 and not by_block)
+    return Chart(title, times, time_axis(times), _power_axis(simulation), marks)
 
 
 def week(
@@ -124,29 +132,67 @@ def week(
         The axes.
     """
     check_count("path", path, least=0)
-    reader = _reader(simulation, bus, path)
-    horizon, system = simulation._horizon, simulation._case.system
-    numbers = simulation._stages
+    _reader(simulation, bus, path)
+    horizon, numbers = simulation._horizon, simulation._stages
     stage = numbers[0] if stage is None else stage
     check_count("stage", stage, least=numbers[0], most=numbers[-1])
     first, length = stage - numbers[0], 7 if horizon.step == "day" else 1
-    stages = range(first, min(first + length, horizon.stages))
-    ax = style.axes(ax)
-    entries = _draw_stack(ax, reader, stages, horizon.blocks)
-    if batteries := [battery for battery in system.batteries if reader.covers(battery.bus)]:
-        closing = reader.total("battery_level", [battery.bus for battery in system.batteries])
-        opening = simulation._opened_with("battery")
-        levels = np.r_[sum(opening[battery.name] for battery in batteries), closing.ravel()]
-        shown = levels[stages.start * horizon.blocks : stages.stop * horizon.blocks + 1]
-        times, right = edges(simulation, stages, horizon.blocks), ax.twinx()
-        (line,) = right.plot(times, shown, color="#5b1a47", linewidth=1.1, linestyle="--")
-        right.set_ylim(0, 1.05 * sum(battery.max for battery in batteries) or 1)
-        right.spines["top"].set_visible(False)
-        unit = simulation._scope.tables["battery_level"].unit
-        style.label_axis(right.yaxis, "Battery level", unit)
-        time_axis(ax, times)
-        entries.append((line, "Battery level"))
-    return style.finish(ax, _title("Dispatch by block", reader), entries)
+    window = stage_window(simulation, range(first, min(first + length, horizon.stages)))
+    return static.draw(week_charts(simulation, [window], path, bus)[0], ax)
+
+
+def week_charts(
+    simulation: Simulation, windows: Sequence[Window], path: int, bus: str | None = None
+) -> list[Chart]:
+    """A plant has one colour in all of them."""
+    reader = _reader(simulation, bus, path)
+    stack, (levels, right) = _stack(reader, np.ravel), _battery_levels(reader)
+    title, power, charts = _title("Dispatch by block", reader), _power_axis(simulation), []
+    for _, blocks, times, axis in windows:
+        marks = [x._replace(y=x.y[blocks]) for x in stack if abs(x.y[blocks]).max() > NEGLIGIBLE]
+        if right is not None:
+            own = levels[blocks.start : blocks.stop + 1]
+            marks.append(Line("Battery level", own, "#5b1a47", "dashed", is_right=True))
+        charts.append(Chart(title, times, axis, power, marks, right))
+    return charts
+
+
+def power_durations(simulation: Simulation) -> Chart:
+    """Of demand, and of each kind of plant."""
+    system, table = simulation._case.system, simulation._scope.tables["generation"]
+    kinds = np.array([_kind(plant.kind) for plant in system._parts(table.owners)])
+    outputs = as_array(simulation, simulation.generation)
+    powers = {kind: outputs @ (kinds == kind) for kind in _COLOURS if kind in kinds}
+    powers["Demand"] = as_array(simulation, simulation.demand).sum(axis=-1)
+    lines = [
+        Line(kind, duration_curve(simulation, power), _COLOURS.get(kind, style.BLACK))
+        for kind, power in powers.items()
+        if power.any()
+    ]
+    return Chart("Duration of power", SHARES, SHARE_OF_TIME, _power_axis(simulation), lines)
+
+
+def _battery_levels(reader: _Reader) -> tuple[Floats, Axis | None]:
+    """At the start and after every block."""
+    simulation, all_of_them = reader.simulation, reader.simulation._case.system.batteries
+    batteries = [battery for battery in all_of_them if reader.covers(battery.bus)]
+    if not batteries or not simulation._horizon._is_chronological:
+        return np.zeros(0), None
+    closing = reader.total("battery_level", [battery.bus for battery in all_of_them])
+    opening, unit = (
+        simulation._opened_with("battery"),
+        simulation._scope.tables["battery_level"].unit,
+    )
+    levels = np.r_[sum(opening[battery.name] for battery in batteries), closing.ravel()]
+    return levels, Axis("Battery level", unit, span=(0, 1.05 * sum(x.max for x in batteries) or 1))
+
+
+def _power_axis(simulation: Simulation) -> Axis:
+    return Axis("Power", simulation._scope.tables["generation"].unit)
+
+
+def _kind(plant_kind: str) -> str:
+    return plant_kind.capitalize() if plant_kind.capitalize() in _COLOURS else "Thermal"
 
 
 def _reader(simulation: Simulation, bus: str | None, path: int | None) -> _Reader:
@@ -177,8 +223,7 @@ def _layers(reader: _Reader) -> Iterator[Layer]:
     outputs = zip(plants, tables["generation"].names, reader.read("generation"), strict=True)
     for plant, name, power in outputs:
         if reader.covers(plant.bus):
-            kind = plant.kind.capitalize()
-            yield Layer(kind if kind in _COLOURS else "Thermal", style.shortened(name), power)
+            yield Layer(_kind(plant.kind), style.shortened(name), power)
 
     def whole(kind: str, power: Floats) -> Layer:
         return Layer(kind, kind, -power if kind in _USES else power)
@@ -220,32 +265,18 @@ def _grouped(layers: list[Layer]) -> list[Layer]:
     return sorted(layers, key=lambda layer: list(_COLOURS).index(layer.kind))
 
 
-def _draw_stack(ax: Axes, reader: _Reader, stages: range, blocks: int) -> list[tuple[Any, str]]:
-    from matplotlib.colors import to_rgb
-
-    def shown(power: Floats) -> Floats:
-        values = power if blocks > 1 else stage_means(power, simulation._horizon)
-        return values[stages].ravel()
-
-    simulation = reader.simulation
-    times = edges(simulation, stages, blocks)
+def _stack(reader: _Reader, shown: Callable[[Floats], Floats]) -> list[Area | Line]:
+    """`shown` makes one row of a table by stage and block."""
     layers = [layer._replace(power=shown(layer.power)) for layer in _layers(reader)]
-    tops = {is_use: np.zeros(len(times)) for is_use in (False, True)}
-    entries: list[tuple[Any, str]] = []
+    marks: list[Area | Line] = []
     seen: Counter[str] = Counter()
     for kind, label, power in _grouped([x for x in layers if np.abs(x.power).max() > NEGLIGIBLE]):
-        is_use = kind in _USES
-        base, tops[is_use] = tops[is_use], tops[is_use] + style.held(power)
-        paler = 0.45 if is_use else _SHADES[seen[kind]]
-        colour = tuple(part + (1 - part) * paler for part in to_rgb(_COLOURS[kind]))
-        area = ax.fill_between(times, base, tops[is_use], step="post", color=colour, linewidth=0)
-        entries.append((area, label))
+        paler = 0.45 if kind in _USES else _SHADES[seen[kind]]
+        marks.append(
+            Area(label, power, style.mixed(_COLOURS[kind], "#ffffff", paler), kind in _USES)
+        )
         seen[kind] += 1
-    demand = shown(reader.total("demand", [bus.name for bus in simulation._case.system.buses]))
-    if demand.any():
-        (line,) = ax.step(times, style.held(demand), where="post", color=style.BLACK, linewidth=1)
-        entries.append((line, "Demand"))
-    ax.axhline(0, color=style.BLACK, linewidth=0.5)
-    time_axis(ax, times)
-    style.label_axis(ax.yaxis, "Power", simulation._scope.tables["generation"].unit)
-    return entries
+    buses = reader.simulation._case.system.buses
+    if (demand := shown(reader.total("demand", [bus.name for bus in buses]))).any():
+        marks.append(Line("Demand", demand, style.BLACK))
+    return marks

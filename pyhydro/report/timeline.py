@@ -1,22 +1,20 @@
 """A simulation's tables as arrays, and the time axis on which they are drawn."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.policy.policy import Policy
+from pyhydro.report.chart import Axis
+from pyhydro.simulation.outline import days_of
 from pyhydro.simulation.simulation import Simulation
-from pyhydro.system.horizon import block_shares_of
+from pyhydro.system.horizon import Horizon, block_shares_of
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-MOST_STEPS = 200
-"""With more blocks than this in all, a plot of the whole horizon shows stage means."""
+MOST_STEPS, MOST_LOAD_LEVELS = 200, 24
+MOST_WINDOWS = 53
 
 
 def as_array(simulation: Simulation, table: pd.DataFrame) -> Floats:
@@ -43,15 +41,59 @@ def edges(result: Policy | Simulation, stages: range, blocks: int = 1) -> np.nda
     return times.round().astype(np.int64).astype("datetime64[s]")
 
 
-def time_axis(ax: Axes, times: np.ndarray) -> None:
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-    from matplotlib.ticker import MaxNLocator
+def time_axis(times: np.ndarray) -> Axis:
+    span = times[0], times[-1]
+    return (
+        Axis("", None, "dates", span)
+        if times.dtype.kind == "M"
+        else Axis("Stage", None, "whole", span)
+    )
 
-    ax.set_xlim(times[0], times[-1])
-    if times.dtype.kind == "M":
-        locator = AutoDateLocator(minticks=3, maxticks=9)
-        ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(locator))
-    else:
-        ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        ax.set_xlabel("Stage")
+
+def shows_blocks(horizon: Horizon) -> bool:
+    """Whether a plot of all its stages can: many blocks would be stripes."""
+    most = MOST_STEPS if horizon._is_chronological else MOST_LOAD_LEVELS
+    return horizon.stages * horizon.blocks <= most
+
+
+class Window(NamedTuple):
+    """Some consecutive blocks."""
+
+    label: str
+    blocks: slice
+    """Counted through all stages."""
+    edges: np.ndarray
+    axis: Axis
+
+
+def stage_window(simulation: Simulation, stages: range) -> Window:
+    """Load levels have no time of day, so they stand side by side, each as wide as its hours."""
+    horizon = simulation._horizon
+    blocks = slice(stages.start * horizon.blocks, stages.stop * horizon.blocks)
+    stage = simulation._opening.stage + stages.start
+    label = days_of(simulation._case, stage) or f"Stage {stage + 1}"
+    if horizon._is_chronological:
+        times = edges(simulation, stages, horizon.blocks)
+        return Window(label, blocks, times, time_axis(times))
+    hours = np.r_[0, horizon.block_hours[stages].cumsum()]
+    unit = horizon._unit("hours", "stages")
+    return Window(label, blocks, hours, Axis("Load levels, by length", unit, span=(0, hours[-1])))
+
+
+def windows(simulation: Simulation) -> list[Window]:
+    """The weeks of the first year. Stages stand in where blocks are not hours of the clock."""
+    horizon = simulation._horizon
+    times = edges(simulation, range(horizon.stages), horizon.blocks)
+    if times.dtype.kind != "M" or not horizon._is_chronological or horizon.block_hours.max() > 24:
+        return [
+            stage_window(simulation, range(k, k + 1)) for k in range(horizon.stages)[:MOST_WINDOWS]
+        ]
+    weeks = (times[:-1] - times[0]) // np.timedelta64(7, "D")
+    cuts = np.r_[np.unique(weeks, return_index=True)[1], len(weeks)].tolist()
+    if horizon.step == "week":  # The last of a year may be longer.
+        cuts = list(range(0, len(times), horizon.blocks))
+    spans = [(a, b, times[a : b + 1]) for a, b in pairwise(cuts)][:MOST_WINDOWS]
+    return [
+        Window(f"Week from {own[0].astype('datetime64[D]')}", slice(a, b), own, time_axis(own))
+        for a, b, own in spans
+    ]

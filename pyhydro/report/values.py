@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 import pandas as pd
 
-from pyhydro.arrays import Bools, Floats
+from pyhydro.arrays import Floats
 from pyhydro.errors import InputError
 from pyhydro.options import check_count
 from pyhydro.policy.labels import in_currency
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.value_maps import cost_curve, value_map
 from pyhydro.policy.water_table import MOST_LEVELS
-from pyhydro.report import style
+from pyhydro.report import static, style
+from pyhydro.report.chart import Axis, Band, Chart, Line, Map
 from pyhydro.report.timeline import edges, time_axis
 from pyhydro.system.calendar import PERIODS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from matplotlib.patches import Patch
 
 STEPS = 8
 
@@ -52,35 +52,27 @@ def water_values(
     """
     _check_policy(policy, levels)
     check_count("times", times)
-    return draw_map(policy, reservoir, levels, times, per, ax)
+    return static.draw_map(values_map(policy, reservoir, levels, times, per), ax)
 
 
-def draw_map(
-    policy: Policy, reservoir: str, levels: int | None, times: int, per: str, ax: Axes | None
-) -> Axes:
+def values_map(policy: Policy, reservoir: str, levels: int | None, times: int, per: str) -> Map:
     """Without `levels` it shows the lake's usual table, and so solves nothing twice."""
-    from matplotlib.colors import BoundaryNorm
-
     span = _first_year(policy)
     stages = range(0, span, -(-span // times))
-    bounds, values, marks, volume_unit, value_unit = value_map(
-        policy, reservoir, levels, stages, per
+    found = value_map(policy, reservoir, levels, stages, per)
+    starts = edges(policy, range(span))[[*stages, span]]
+    return Map(
+        f"Water value by storage: {style.shortened(reservoir)}",
+        starts,
+        found.bounds,
+        time_axis(starts),
+        Axis("Opening storage", found.volume_unit),
+        found.values,
+        Axis("Water value", in_currency(policy.case, found.value_unit)),
+        _steps(found.values),
+        found.unsupported,
+        found.volumes,
     )
-
-    ax, starts = style.axes(ax), edges(policy, range(span))[[*stages, span]]
-    ax.grid(False)
-    steps = _steps(values)
-    mesh = ax.pcolormesh(starts, bounds, values, cmap="YlGnBu", norm=BoundaryNorm(steps, 200))
-    bar, entries = ax.figure.colorbar(mesh, ax=ax, ticks=steps), []
-    _draw_contours(ax, starts, (bounds[:-1] + bounds[1:]) / 2, values, steps)
-    if marks.any():
-        entries.append((_hatch(ax, starts, bounds, marks), "Not supported by training"))
-    time_axis(ax, starts)
-    style.label_axis(ax.yaxis, "Opening storage", volume_unit)
-    bar.ax.yaxis.set_major_formatter(lambda value, _: _short(value))
-    unit = in_currency(policy.case, value_unit)
-    bar.set_label(style.plain(f"Water value ({unit})" if unit else "Water value"))
-    return style.finish(ax, f"Water value by storage: {style.shortened(reservoir)}", entries)
 
 
 def cost_to_go(
@@ -108,12 +100,11 @@ def cost_to_go(
     _check_policy(policy, levels)
     volumes, costs, volume_unit = cost_curve(policy, reservoir, levels, stage, node)
     noun, sign = policy._scope.objective
-    ax, quantity = style.axes(ax), f"{noun.capitalize()}-to-go"
-    ax.plot(volumes, sign * costs, color=style.BLUE, marker=".")
-    style.label_axis(ax.xaxis, "Opening storage", volume_unit)
+    quantity, line = f"{noun.capitalize()}-to-go", Line("", sign * costs, kind="marked")
     unit = in_currency(policy.case, "money") + ", risk-adjusted" * policy._scope.risk_averse
-    style.label_axis(ax.yaxis, quantity, unit)
-    return style.finish(ax, f"{quantity} from stage {stage:,}: {style.shortened(reservoir)}")
+    title = f"{quantity} from stage {stage:,}: {style.shortened(reservoir)}"
+    axes = Axis("Opening storage", volume_unit), Axis(quantity, unit)
+    return static.draw(Chart(title, volumes, *axes, [line]), ax)
 
 
 def water_value_curve(table: pd.DataFrame, *, unit: str = "volume", ax: Axes | None = None) -> Axes:
@@ -129,14 +120,11 @@ def water_value_curve(table: pd.DataFrame, *, unit: str = "volume", ax: Axes | N
     """
     if not isinstance(table, pd.DataFrame) or not {"water_value", "half_width"} <= set(table):
         raise InputError("this plot needs the table that pyhydro.water_value_curve returns.")
-    ax, value, half = style.axes(ax), table["water_value"], table["half_width"]
-    band = ax.fill_between(
-        table.index, value - half, value + half, color=style.BLUE, alpha=0.2, linewidth=0
-    )
-    (line,) = ax.plot(table.index, value, color=style.BLUE, marker=".")
-    style.label_axis(ax.xaxis, "Opening storage", unit)
-    style.label_axis(ax.yaxis, "Water value", f"money/{unit}")
-    return style.finish(ax, "Water value by storage", [(line, "Mean"), (band, "95% interval")])
+    value, half = table["water_value"].to_numpy(), table["half_width"].to_numpy()
+    band = Band("95% interval", value - half, value + half, opacity=0.2)
+    axes = Axis("Opening storage", unit), Axis("Water value", f"money/{unit}")
+    marks = band, Line("Mean", value, kind="marked")
+    return static.draw(Chart("Water value by storage", table.index.to_numpy(), *axes, marks), ax)
 
 
 def _check_policy(policy: Policy, levels: int) -> None:
@@ -151,46 +139,20 @@ def _check_policy(policy: Policy, levels: int) -> None:
 
 def _steps(values: Floats) -> Floats:
     """Round numbers. Near an empty lake values soar, and then the steps go 1, 2, 5, 10."""
-    from matplotlib.ticker import MaxNLocator
-
     known = values[np.isfinite(values)].round(9)
     lowest, highest = (known.min(), known.max()) if len(known) else (0.0, 1.0)
     if highest - lowest <= 1e-6 * abs(highest):
         lowest, highest = (0.0, 1.0) if highest == 0 else sorted((0.9 * highest, 1.1 * highest))
     if lowest < -highest / 1000 or np.median(known) >= highest / 5:
-        return np.asarray(MaxNLocator(STEPS, steps=[1, 2, 5, 10]).tick_values(lowest, highest))
+        least = (highest - lowest) / STEPS
+        sizes = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
+        size = sizes[sizes >= least][0]
+        return size * np.arange(np.floor(lowest / size), np.floor(highest / size) + 2)
     steps = np.outer(10 ** (np.ceil(np.log10(highest)) + np.arange(-4, 1)), [1, 2, 5]).ravel()
-    steps = steps[: steps.searchsorted(highest) + 1][-STEPS:]
+    steps = steps[: steps.searchsorted(highest, "right") + 1][-STEPS:]
     return np.r_[min(lowest, 0.0), steps]
-
-
-def _draw_contours(
-    ax: Axes, starts: np.ndarray, volumes: Floats, values: Floats, steps: Floats
-) -> None:
-    known = values[np.isfinite(values)]
-    inner = steps[(steps > known.min(initial=np.inf)) & (steps < known.max(initial=-np.inf))]
-    if min(values.shape) > 1 and len(inner):
-        middles = starts[:-1] + np.diff(starts) / 2
-        lines = ax.contour(middles, volumes, values, inner, colors=style.BLACK, linewidths=0.6)
-        ax.clabel(lines, fmt=_short, fontsize=8)
-
-
-def _short(value: float) -> str:
-    return f"{value:z,.6g}".replace("-", "−") if abs(value) < 1e6 else f"{value / 1e6:,.6g} M"
 
 
 def _first_year(policy: Policy) -> int:
     stages, step = policy._scope.stages, policy.case and policy.case.horizon.step
     return min(stages, PERIODS[step]) if step else stages
-
-
-def _hatch(ax: Axes, starts: np.ndarray, bounds: Floats, marks: Bools) -> Patch:
-    """Returns the key for the legend."""
-    from matplotlib.patches import Patch
-
-    for row, column in np.argwhere(marks):
-        span, (low, high) = starts[column : column + 2], bounds[row : row + 2]
-        ax.fill_between(
-            span, low, high, facecolor="#ffffff90", edgecolor=style.RED, hatch="////", linewidth=0
-        )
-    return Patch(facecolor="white", edgecolor=style.RED, hatch="////", linewidth=0)

@@ -8,12 +8,14 @@ import pandas as pd
 
 from pyhydro.arrays import DAY, Floats
 from pyhydro.case import Case
+from pyhydro.display import column
 from pyhydro.policy.decision import Decision
 from pyhydro.policy.labels import in_currency
 from pyhydro.policy.policy import Policy
 from pyhydro.program.formulation.tables import TABLES
+from pyhydro.program.opening import Opening
 from pyhydro.program.program import Program
-from pyhydro.simulation.simulation import Simulation, shown_opening
+from pyhydro.simulation.simulation import Simulation
 from pyhydro.simulation.totals import NO_LIMIT, largest_reservoirs, limits_of
 from pyhydro.system.energy import energy_of_water
 from pyhydro.system.horizon import block_shares_of
@@ -45,7 +47,8 @@ def of_decision(decision: Decision) -> Outline:
 
 def of_start(policy: Policy, simulation: Simulation | None) -> Outline:
     """For the first stage, as a mean of paths. Without tables there is no dispatch."""
-    case, program, opening = policy.case, policy._program, shown_opening(policy, simulation)
+    case, program = policy.case, policy._program
+    opening = Opening.of(program) if simulation is None else simulation._opening
     assert case is not None
     today = case, program, opening.stage, opening.state, policy._water_values_at(opening)
     stocks = case, program, opening.state, policy._water_values_at(opening, "stock")
@@ -75,7 +78,7 @@ def _over_blocks(case: Case, stage: int, table: pd.Series | pd.DataFrame) -> pd.
 def _lakes(
     case: Case, program: Program, stage: int, state: Floats, values: pd.Series, means: Means | None
 ) -> pd.DataFrame:
-    """The largest come first. A value a MWh is over the energy that water gives down to the sea."""
+    """The largest come first. A value per MWh is over the energy of its way to the sea."""
     opening = program.levels_in(state)
     energies = energy_of_water(case.system, case.horizon.extended(), opening)
     volume, price = (program.tables[name].unit for name in ("storage", "prices"))
@@ -152,15 +155,10 @@ def _others(
     return table.dropna(axis=1, how="all")
 
 
-def as_rows(table: pd.DataFrame, shown: Callable[[float], str]) -> list[tuple[str, ...]]:
+def as_rows(table: pd.DataFrame) -> list[tuple[str, ...]]:
     """A heading, and then the rows, as text."""
-
-    def cell(column: str, value: float) -> str:
-        if np.isnan(value):
-            return ""
-        return f"{value:z.0f}" if column == FULL else shown(value)
-
-    rows = [(str(name), *map(cell, table.columns, row)) for name, row in table.iterrows()]
+    columns = [column(own.round() if name == FULL else own) for name, own in table.items()]
+    rows = zip(map(str, table.index), *columns, strict=True)
     return [(str(table.index.name), *table.columns), *rows]
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
+from pyhydro.display import chance
 from pyhydro.errors import InputError
 from pyhydro.program.rounding import NEGLIGIBLE
 from pyhydro.simulation.totals import has_many_lakes, storage_by_bus
@@ -160,14 +161,14 @@ def years(simulation: "Simulation") -> list[tuple[str, ...]]:
             full = "" if np.isnan(x["stored_percent"]) else f"{x['stored_percent']:z.0f}%"
             amounts = (f"{x[key]:z,.0f}" for key in ("energy_inflow", "thermal"))
             own = f"{x['marginal_cost']:z,.2f}", f"{x['stored_energy']:z,.0f}", full, *amounts
-            rows.append((f"{year} {bus}", *own, f"{x['deficit_risk']:.1%}"))
+            rows.append((f"{year} {bus}", *own, chance(x["deficit_risk"])))
     return rows
 
 
 def scope(simulation: "Simulation") -> str:
     return (
-        f"Means over {simulation.detail:,} paths. Marginal costs are a MWh, and storage is that at "
-        "the end of each year's last stage."
+        f"Means over {simulation.detail:,} paths. Marginal costs are per MWh, and storage is that "
+        "at the end of each year's last stage."
     )
 
 

@@ -8,9 +8,8 @@ import pandas as pd
 
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
-from pyhydro.display import html_card
 from pyhydro.errors import InputError, suggest
-from pyhydro.policy.labels import Scope, joined_stages
+from pyhydro.policy.labels import Scope
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.relaxations import those_that_matter
 from pyhydro.program.opening import Opening
@@ -20,6 +19,7 @@ from pyhydro.simulation import revenue as revenues
 from pyhydro.simulation.breaches import Breach
 from pyhydro.simulation.planning import plan
 from pyhydro.simulation.recording import Recording
+from pyhydro.simulation.summary import summary_of
 from pyhydro.simulation.true_head import true_generation, true_heads
 from pyhydro.system.calendar import PERIODS
 from pyhydro.system.horizon import Horizon
@@ -123,21 +123,9 @@ class Simulation:
         return Scope.of(self.policy.case, self._program, self._opening.stage)
 
     def _repr_html_(self) -> str:
-        noun, sign = self._scope.objective
-        facts = {
-            f"Mean {noun}": sign * self.mean,
-            "95% half-width": self.half_width,
-            "Gap": None if self.gap is None else f"{self.gap:z.2%}",
-            "Shortage risk": f"{self.shortage_risk:.1%}",
-            "Model": joined_stages(self.policy.case),
-            "Tables": ", ".join(
-                name for name, table in self._program.tables.items() if table.names
-            ),
-        }
-        paid = self.penalties_paid.query("probability > 0")
-        return html_card(
-            f"Simulation of {self.paths:,} paths ({self._source})", facts, {"penalties": paid}
-        )
+        tables = ", ".join(name for name, table in self._program.tables.items() if table.names)
+        title = f"Simulation of {self.paths:,} paths ({self._source})"
+        return summary_of(self.policy, self).card(title, {"Tables": tables})
 
     @cached_property
     def cost(self) -> pd.Series:
@@ -462,19 +450,6 @@ class Simulation:
         return _with_unit(pd.DataFrame(rows, index, list(names), copy=False), unit)
 
 
-def simulated_gap(simulation: Simulation) -> str | None:
-    """The gap's interval from these paths alone, for a policy with no better estimate."""
-    training, (mean, half_width) = simulation.policy.training, simulation._whole
-    if training.lower_bound == training.upper_bound or not np.isfinite(half_width):
-        return None
-    low, high = (
-        simulation._gap_to(training.lower_bound, mean + x) for x in (-half_width, half_width)
-    )
-    if low is None or high is None or high < 0:
-        return None
-    return f"{max(low, 0):.2%} to {high:.2%}"
-
-
 def _turned(table: Any) -> Any:
     turned = 0.0 - table  # which, unlike a minus sign, makes no −0
     turned.attrs = dict(table.attrs)
@@ -484,14 +459,3 @@ def _turned(table: Any) -> Any:
 def _with_unit(table: Any, unit: str) -> Any:
     table.attrs["unit"] = unit
     return table
-
-
-def shown_opening(policy: Policy, simulation: Simulation | None) -> Opening:
-    """Where results say that they start."""
-    return Opening.of(policy._program) if simulation is None else simulation._opening
-
-
-def first_water_values(
-    policy: Policy, simulation: Simulation | None, kind: str = "reservoir"
-) -> pd.Series:
-    return policy._water_values_at(shown_opening(policy, simulation), kind)

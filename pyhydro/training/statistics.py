@@ -52,3 +52,8 @@ def relative_gap(cost: float, bound: float) -> float:
     """How far a cost lies above a bound, as a share of the larger of the two."""
     size = max(abs(cost), abs(bound))
     return (cost - bound) / size if size else 0.0
+
+
+def extreme_costs(low: float, high: float, bound: float) -> tuple[float, float, float]:
+    """Between those two, the gap is least and greatest at some of these: it peaks at −bound."""
+    return low, high, min(max(-bound, low), high)

@@ -182,4 +182,4 @@ def test_the_report_needs_no_matplotlib_back_end(launch, backend):
     Path("matplotlibrc").write_text("text.usetex: True\nfont.family: Absent\n", encoding="utf-8")
     ended = launch("solve tutorial --simulate 0 --out out" + HIGHS, MPLBACKEND=backend)
     assert ended.returncode == 0 and ended.stderr.startswith(b"Wrote the report")
-    assert "<img" in Path("out/report.html").read_text(encoding="utf-8")
+    assert "<figure>" in Path("out/report.html").read_text(encoding="utf-8")

@@ -8,7 +8,7 @@ import pytest
 
 import pyhydro as ph
 from pyhydro.program.formulation import formulate
-from pyhydro.simulation.simulation import first_water_values
+from pyhydro.simulation.summary import summary_of
 from tests import oracle
 from tests.random_cases import random_case, to_case
 
@@ -105,7 +105,7 @@ def test_prices_weigh_the_next_stage_by_its_own_risk(method, weight, price):
 @pytest.mark.parametrize("method", [ph.Exact(), ph.SDDP()], ids=lambda x: type(x).__name__)
 def test_a_later_start_keeps_each_stages_risk(method):
     policy = method.train(river(RISK, lake=20, initial=4))
-    later = first_water_values(policy, ph.simulate(policy, 2, stage=2, storage={"lake": 4}))
+    later = summary_of(policy, ph.simulate(policy, 2, stage=2, storage={"lake": 4})).water_values
     assert later["lake"] == pytest.approx(2.5, rel=1e-6)
 
 

@@ -8,7 +8,7 @@ import pytest
 import pyhydro as ph
 from pyhydro.methods.sddp.warm_start import _aligned_stages
 from pyhydro.program.formulation import formulate
-from pyhydro.simulation.simulation import first_water_values
+from pyhydro.simulation.summary import summary_of
 from tests import oracle
 from tests.histories import gpar_history
 from tests.lakes import Lake
@@ -167,7 +167,7 @@ def test_foresight_from_a_later_stage_has_its_paths_water_values():
     ]
     tree = policy._opening(starts[0]).typical_paths(policy.case.lattice, 100, 0)
     low, high = (ph.simulate(policy, replace(tree, source="given"), start=x) for x in starts)
-    value = first_water_values(policy, low)[lake.name]
+    value = summary_of(policy, low).water_values[lake.name]
     assert value == pytest.approx((low.mean - high.mean) / step, rel=1e-4)
 
 

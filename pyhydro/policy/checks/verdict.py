@@ -19,6 +19,7 @@ from pyhydro.training.gap import (
 )
 from pyhydro.training.log import PolicyCost
 from pyhydro.training.ranges import Ranges
+from pyhydro.training.statistics import extreme_costs
 
 _TRAIN_ON = "Train on: resume the saved policy, with a higher limit or none."
 
@@ -64,8 +65,9 @@ def judge(
     else:
         text = _assurance(program, training, bound, cost)
     text = " ".join([text, *_limits(program, bound, cost, is_converged=not doubt)])
-    low, mean, high = (gap_to(program, each, bound) for each in (cost.low, cost.mean, cost.high))
-    return Verdict(not doubt, text, cost.mean, mean, (low, high), cost.paths, not cost.paths)
+    gaps = [gap_to(program, each, bound) for each in extreme_costs(cost.low, cost.high, bound)]
+    gap, interval = gap_to(program, cost.mean, bound), (min(gaps), max(gaps))
+    return Verdict(not doubt, text, cost.mean, gap, interval, cost.paths, not cost.paths)
 
 
 def _is_close(program: Program, training: Training, bound: float, cost: PolicyCost) -> bool:

@@ -168,7 +168,7 @@ class History:
 
     def _repr_html_(self) -> str:
         tables = {"statistics": self.table.describe().T, "gaps": self.gaps}
-        return html_card(repr(self).strip("<>"), {}, tables)
+        return html_card(repr(self).strip("<>"), [], tables)
 
     def _days_before(self, day: datetime.date, count: int) -> pd.DataFrame:
         """The last so many, with NaN where it has none."""

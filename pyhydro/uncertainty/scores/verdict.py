@@ -137,7 +137,7 @@ class Scores:
 
     def _repr_html_(self) -> str:
         return html_card(
-            f"Scores of {self._name}", {"Verdict": self.verdict}, {"table": self.table}
+            f"Scores of {self._name}", [("Verdict", self.verdict)], {"table": self.table}
         )
 
     def _with_lattice(self, lattice: pd.DataFrame, advice: str) -> "Scores":
