@@ -101,7 +101,8 @@ def buses(summary: Summary) -> Listing | None:
 def penalties(simulation: Simulation | None) -> Listing | None:
     if simulation is None:
         return None
-    paid = simulation.penalties_paid.sort_values("mean", ascending=False, kind="stable")
+    paid = simulation.penalties_paid.query("probability > 0")
+    paid = paid.sort_values("mean", ascending=False, kind="stable")
     return Listing(
         "Penalties paid",
         "For passing soft limits, without discounting. The results above include them.",

@@ -112,10 +112,13 @@ def _week_prices(
 ) -> list[Chart]:
     (lines, price), title = _prices(simulation, buses), f"Price by block: path {path}"
     lines = [line._replace(y=line.y[path].ravel()) for line in lines]
-    return [
-        Chart(title, edges, axis, price, [line._replace(y=line.y[blocks]) for line in lines])
-        for _, blocks, edges, axis in spans
-    ]
+    charts = []
+    for _, blocks, edges, axis in spans:
+        own = [line._replace(y=line.y[blocks].round(8)) for line in lines]
+        values = np.nan_to_num([line.y for line in own])
+        span = 1.05 * min(values.min(), 0), 1.05 * max(values.max(), 0) or 1
+        charts.append(Chart(title, edges, axis, price._replace(span=span), own))
+    return charts
 
 
 def _price_durations(simulation: Simulation, buses: list[str]) -> Chart:
@@ -129,7 +132,7 @@ def _water(simulation: Simulation) -> Iterator[Picture]:
     if len(lakes) > MOST_OF_A_KIND:
         yield Picture(partial(fan_chart, simulation, "storage"), "Storage in all reservoirs.")
         if simulation._case.system.hydros:
-            caption = "The energy that all stored water would give on its way to the sea."
+            caption = "The energy that each stage's closing water would give on its way to the sea."
             yield Picture(partial(fan_chart, simulation, "stored_energy"), caption)
         lakes = lakes[: MOST_OF_A_KIND - 1]
     for lake in lakes:

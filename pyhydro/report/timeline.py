@@ -13,7 +13,7 @@ from pyhydro.simulation.outline import days_of
 from pyhydro.simulation.simulation import Simulation
 from pyhydro.system.horizon import Horizon, block_shares_of
 
-MOST_STEPS, MOST_LOAD_LEVELS = 200, 24
+MOST_STAGES, MOST_STEPS, MOST_LOAD_LEVELS = 12, 200, 24
 MOST_WINDOWS = 53
 
 
@@ -53,7 +53,7 @@ def time_axis(times: np.ndarray) -> Axis:
 def shows_blocks(horizon: Horizon) -> bool:
     """Whether a plot of all its stages can: many blocks would be stripes."""
     most = MOST_STEPS if horizon._is_chronological else MOST_LOAD_LEVELS
-    return horizon.stages * horizon.blocks <= most
+    return horizon.stages <= MOST_STAGES and horizon.stages * horizon.blocks <= most
 
 
 class Window(NamedTuple):

@@ -58,9 +58,8 @@ def test_a_month_of_hours_is_cut_into_weeks():
 
 
 def test_load_levels_count_by_their_hours_and_are_no_stripes():
-    horizon = ph.Horizon(
-        stages=30, step="day", start="2027-01-01", blocks=2, block_shares=[0.25, 0.75]
-    )
+    levels = {"blocks": 2, "block_shares": [0.25, 0.75], "block_kind": "load"}
+    horizon = ph.Horizon(stages=30, step="day", start="2027-01-01", **levels)
     figures = reported(thermal_year(horizon, [[80, 20]]))
     prices = traces_of(figures["Duration of prices"][0])["town"]
     assert prices["y"] == [70 if share <= 25 else 10 for share in prices["x"]]
