@@ -67,6 +67,7 @@ nav:
       - Save and resume: saving.md
       - When something goes wrong: troubleshooting.md
       - Upgrade: upgrading.md
+      - Contribute: contributing.md
   - Explanation:
       - The model's equations: model.md
       - SDDP: sddp.md

@@ -134,7 +134,7 @@ def draw_cuts(path: Path) -> None:
 
 def photograph_report(path: Path) -> None:
     """It needs Chromium."""
-    policy = ph.SDDP().train(ph.read_case("uruguay"))
+    policy = ph.SDDP().train(ph.read_case("valley"))
     page = ph.write_results("study", policy, ph.simulate(policy)).resolve()
     unused = ("gpu", "quic", "background-networking", "component-update", "sync")
     flags = ["--headless", "--no-first-run", "--hide-scrollbars", "--user-data-dir=profile"]

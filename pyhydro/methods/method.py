@@ -51,7 +51,9 @@ def load_solver(program: Program, lp_solver: str, progress: ProgressCallback | N
 
     def announce() -> None:
         if progress is not None:
-            message = "Compiling the stage solver. This happens once, and takes up to a minute."
+            message = (
+                "Compiling the stage solver. This happens once, and takes about half a minute."
+            )
             progress(Progress(0, 0.0, None, message))
 
     prepare_solver(program, lp_solver, announce)

@@ -192,3 +192,15 @@ def test_broken_limits_are_printed_and_written(run, run_json):
     assert "Broken limit    in 100.0% of paths" in run(*words, "--out", "out").stdout
     assert Path("out/broken_limits.csv").read_text("utf-8").count("\n") == 21
     assert run_json(*words)["broken_limits"] == {'reservoir "lake": min': 1}
+
+
+def test_a_folders_policy_keeps_its_verdict_and_a_loop_skips_the_check(run, monkeypatch):
+    assert run("solve", "tutorial", "--iterations", 1, "--simulate", 0, "--out", "a").exit_code == 0
+    assert ph.load_policy("a").training._cost is not None
+    tested = []
+    monkeypatch.setattr(
+        "pyhydro.policy.cut_policy.retrained_values", lambda *_: tested.append(True)
+    )
+    for flags, tests in ((["--no-check"], 0), ([], 1)):
+        assert run("decide", "a", "--inflow", "river=20", *flags).exit_code == 0
+        assert len(tested) == tests

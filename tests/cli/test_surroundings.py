@@ -178,8 +178,12 @@ atexit.register(lambda: print(threadpoolctl.ThreadpoolController().select(user_a
 
 
 @pytest.mark.parametrize("backend", ["module://not_installed", "not_a_name"])
-def test_the_report_needs_no_matplotlib_back_end(launch, backend):
+def test_a_picture_needs_no_matplotlib_back_end(launch, backend):
     Path("matplotlibrc").write_text("text.usetex: True\nfont.family: Absent\n", encoding="utf-8")
-    ended = launch("solve tutorial --simulate 0 --out out" + HIGHS, MPLBACKEND=backend)
+    first = """
+from pyhydro.report.canvas import png
+assert png(lambda ax: ax.set_title("A title"), (2, 2), 20).startswith(b"\\x89PNG")
+"""
+    ended = launch("solve tutorial --simulate 0 --out out" + HIGHS, first, MPLBACKEND=backend)
     assert ended.returncode == 0 and ended.stderr.startswith(b"Wrote the report")
     assert "<figure>" in Path("out/report.html").read_text(encoding="utf-8")

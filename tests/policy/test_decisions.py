@@ -1,4 +1,5 @@
 import dataclasses
+from html import unescape
 
 import pytest
 
@@ -70,3 +71,15 @@ def test_notebook_displays_keep_names_as_text():
     for shown in (policy.case, policy, policy.decide(inflow={"river": 9}), history):
         assert "&lt;script&gt;" in shown._repr_html_() and name not in shown._repr_html_()
     assert "Shortage risk" in ph.simulate(policy, 5)._repr_html_()
+
+
+def test_a_verdict_is_measured_once_and_kept_in_the_file(tmp_path, monkeypatch):
+    policy = ph.SDDP(iterations=150).train(ph.read_case("valley", stages=3))
+    assert policy.training._cost is None and policy.verdict.gap is not None
+    policy.save(tmp_path / "policy.npz")
+    for name in ("_measure_cost", "_audit_tables"):
+        monkeypatch.setattr(type(policy), name, lambda *_: pytest.fail("it measured again"))
+    loaded = ph.load_policy(tmp_path / "policy.npz")
+    assert loaded.verdict == policy.verdict and policy.verdict.text in unescape(
+        loaded._repr_html_()
+    )

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pyhydro as ph
-from pyhydro.policy.prices import handover
+from pyhydro.policy.prices import dual_selection
 from pyhydro.training.effort import stage_seconds
 from tests import oracle
 from tests.cases import example
@@ -180,7 +180,7 @@ def test_a_rare_drought_carries_the_scarcity_price_on_a_large_stage():
     inflows = ph.Explicit(["river"], [{"outcomes": [[[20.0]]]}, {"outcomes": [second]}])
     case = ph.Case(system, ph.Horizon(2, "week", "2027-01-04", blocks=672), inflows)
     policy = ph.SDDP().train(case)
-    assert stage_seconds(policy._program, 1) > handover.LARGE_STAGE_SECONDS
+    assert stage_seconds(policy._program, 1) > dual_selection.LARGE_STAGE_SECONDS
     prices = ph.simulate(policy, case.lattice.enumerate()).prices["grid"]
     by_path = prices.groupby(["path", "stage"]).mean().unstack().to_numpy()
     assert by_path[:, 0] == pytest.approx(100.0)

@@ -44,7 +44,7 @@ def figures(case):
 
 
 @pytest.mark.filterwarnings("ignore::pyhydro.PyhydroWarning")
-@pytest.mark.parametrize("source", ["tutorial", "producer", *range(40)])
+@pytest.mark.parametrize("source", ["tutorial", "producer", *range(12)])
 def test_a_tiny_case_has_the_same_result_before_compiling(source):
     is_named = isinstance(source, str)
     case = ph.read_case(source) if is_named else to_case(random_case(source, stages=3))

@@ -28,8 +28,9 @@ def time_columns(table: Table) -> dict[int, str]:
         if not table.dated:
             roles |= _unnamed_parts(table, roles)
         roles |= _times_of_day(table, roles, headed)
-    shown = [f'"{table.name(column)}"' for column in sorted(roles)]
-    table.notes.facts.insert(1, f"Took the dates from {', '.join(shown)}.")
+    unfolded = len(table.columns) - 2 if table.grid else None
+    shown = ["the headings" if k == unfolded else f'"{table.name(k)}"' for k in sorted(roles)]
+    table.notes.facts.insert(1, f"Took the dates from {' and '.join(shown)}.")
     return roles
 
 

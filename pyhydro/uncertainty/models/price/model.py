@@ -27,7 +27,7 @@ from pyhydro.system.values import (
 from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.lattice import Lattice
 from pyhydro.uncertainty.lattices.paths import Paths
-from pyhydro.uncertainty.lattices.quantization import LatticeKeys
+from pyhydro.uncertainty.lattices.quantization import MAX_OUTCOMES, LatticeKeys
 from pyhydro.uncertainty.lattices.sources import NO_HISTORY, latest
 from pyhydro.uncertainty.models.price.backtest import spot_windows, warn_of_another_level
 from pyhydro.uncertainty.models.price.dynamics import PriceDynamics
@@ -63,6 +63,10 @@ class SchwartzSmith(LatticeKeys):
 
     kind: ClassVar[str] = "price"
 
+    outcomes: Annotated[
+        Annotated[int, count(MAX_OUTCOMES)] | None,
+        about("the outcomes at each node. Giving 1 leaves its spread and memory uncorrected"),
+    ] = None
     name: Annotated[Name, about("the name of the price series")] = "price"
     kappa: Annotated[OptionalAmount, about("the rate at which χ reverts to zero", "1/year")] = None
     sigma_chi: Annotated[OptionalAmount, about("the short-term volatility", "1/√year")] = None
