@@ -47,9 +47,10 @@ class Picture(NamedTuple):
 def sections(policy: Policy, simulation: Simulation | None) -> dict[str, list[Picture]]:
     case = policy.case
     tables = simulation if case and simulation and simulation.detail else None
+    is_moved = simulation is not None and simulation._is_moved
     return {
         "Power": list(_power(tables)) if tables else [],
-        "Water": [*(_water(tables) if tables else ()), *_value_maps(policy)],
+        "Water": [*(_water(tables) if tables else ()), *_value_maps(policy, is_moved)],
         "Spread and convergence": list(_objective(policy, simulation)),
         "Inflow model": list(_model_checks(case)) if case else [],
     }
@@ -147,16 +148,17 @@ def _water(simulation: Simulation) -> Iterator[Picture]:
         yield Picture(partial(fan_chart, simulation, "inflow"), "Natural inflow to the system.")
 
 
-def _value_maps(policy: Policy) -> Iterator[Picture]:
+def _value_maps(policy: Policy, is_moved: bool) -> Iterator[Picture]:
     if not policy.case or not isinstance(policy, CutPolicy) or policy.training.method == "myopic":
         return
     energies = energy_of_water(policy.case.system, policy.case.horizon)
+    others = "other stores at their mean levels" + ", from the case's own start" * is_moved
     for name in list(tabled_lakes(policy))[:MOST_MAPS]:
         per = "MWh" if name in energies and energies[name].all() else "volume"
         yield Picture(
             partial(values_map, policy, name, None, MAP_TIMES, per),
-            f"What one more unit in {name} is worth, with other stores at their mean "
-            "levels." + " Training does not support any cell with a cross." * policy._is_sddp,
+            f"What one more unit in {name} is worth, with {others}."
+            + " Training does not support any cell with a cross." * policy._is_sddp,
         )
 
 
