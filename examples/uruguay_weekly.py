@@ -45,7 +45,7 @@ def quadratic_adp(case, levels=GRID):
 
 def compare(policies, paths):
     """Mean costs in millions, and paired differences in percent of the first policy's."""
-    table = ph.compare(policies, paths, threads=study.threads)
+    table = ph.compare(policies, paths, own_paths=False, threads=study.threads)
     excess = 100 * table[["difference", "difference_half_width"]] / table["mean"].iloc[0]
     excess.columns = ["excess_percent", "excess_half_width"]
     return pd.concat([table[["mean", "half_width"]] / 1e6, excess, table["train_seconds"]], axis=1)

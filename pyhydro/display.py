@@ -11,6 +11,7 @@ def html_card(
     title: str,
     facts: Iterable[tuple[str, object]],
     tables: Mapping[str, pd.Series | pd.DataFrame] = {},
+    currency: str | None = None,
 ) -> str:
     rows = "".join(
         f'<tr><th>{escape(label)}</th><td style="text-align: left">{escape(_text(value))}</td></tr>'
@@ -21,6 +22,7 @@ def html_card(
     for name, table in tables.items():
         if table.size:
             unit = f" ({table.attrs['unit']})" if "unit" in table.attrs else ""
+            unit = unit.replace("money", currency or "money")
             parts.append(f"<p>{escape(name.replace('_', ' ').capitalize() + unit)}</p>")
             parts.append(pd.DataFrame(table).to_html(max_rows=12, max_cols=12, float_format=number))
     # These classes keep notebooks from reading dollar signs in names as mathematics.

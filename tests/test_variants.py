@@ -315,3 +315,50 @@ def test_a_time_zone_that_cannot_be_written_is_told(tmp_path):
     hours = pd.date_range("2027-03-27", periods=72, freq="h", tz="dateutil/Europe/Oslo")
     with pytest.warns(ph.InputWarning, match="bus: grid: demand: the file cannot keep the time"):
         ph.write_case(with_demand(pd.Series(hours.hour + 1.0, hours)), tmp_path / "a.toml")
+
+
+def test_means_by_date_weigh_load_levels_and_a_trees_paths():
+    system = ph.System(
+        [ph.Bus("station")],
+        [ph.Reservoir("intake", max=0, initial=0, inflow="river", water_balance="stage")],
+        [ph.Hydro("dam", reservoir="intake", max_flow=40, productivity=1)],
+        markets=[ph.Market("spot", price=[[80, 20]], max_sell=99)],
+    )
+    horizon = ph.Horizon(1, "day", "2027-01-04", blocks=2, block_shares=[1, 3], block_kind="load")
+    river = ph.Explicit(["river"], [{"outcomes": [[[10], [40]]], "probabilities": [[0.9, 0.1]]}])
+    case = ph.Case(system, horizon, river)
+    result = ph.simulate(ph.SDDP().train(case), case.lattice.enumerate())
+    assert result.probability.tolist() == pytest.approx([0.9, 0.1])
+    # The dry day runs 40 MW in the 6 dear hours, and the wet day in all.
+    revenue = 40 * 6 * 80 + 0.1 * 40 * 18 * 20
+    expected = {"market_prices": [35], "sales": [13], "profit": [revenue], "cost": [-revenue]}
+    for name, values in (expected | {"revenue": [revenue, 0, revenue]}).items():
+        table = result.by_date(name, mean=True)
+        assert table.loc[pd.Timestamp("2027-01-04")].tolist() == pytest.approx(values)
+    assert result.by_date("profit")["profit"].tolist() == pytest.approx([19_200, 33_600])
+
+
+def test_a_sweep_says_where_a_share_brings_more_water():
+    case = ph.read_case("tutorial").changed(reservoir={"lake": {"min": 0, "initial": "50%"}})
+    with pytest.warns(ph.ResultWarning, match="opens with 50 or 100"):
+        ph.sweep(case, "reservoir.lake.max", [100, 200], paths=2)
+
+
+def test_histories_by_series_are_fitted_and_changed():
+    case = ph.read_case("valley")
+    table = case.uncertainty.history.table
+    wetter = case.changed(uncertainty={"history": {"lower": 2 * table["lower"].rename("flow")}})
+    assert wetter.uncertainty.history.table.equals(table * [1, 2])
+    model = ph.Resample().fit({"a": table["upper"], "b": ph.History.of(table["lower"])})
+    assert model.history.table.equals(table.set_axis(["a", "b"], axis=1))
+    with pytest.raises(ph.InputError, match='"a" is given a history of several series'):
+        ph.Resample().fit({"a": table})
+
+
+def test_without_its_check_a_decision_still_doubts_a_flood():
+    policy = ph.SDDP(iterations=10).train(ph.read_case("valley", stages=3))
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        policy.decide(inflow={"upper": 9, "lower": 7}, check=False)
+        with pytest.raises(ph.ResultWarning, match='inflow of "upper" is 300'):
+            policy.decide(inflow={"upper": 300, "lower": 7}, check=False)

@@ -9,7 +9,7 @@ from pyhydro.io.tidy import plan_tables
 from pyhydro.policy.checks.verdict import Verdict
 from pyhydro.policy.decision import Decision
 from pyhydro.policy.policy import Policy
-from pyhydro.policy.summary import Simulated
+from pyhydro.policy.summary import Simulated, Summary
 from pyhydro.simulation import outline
 from pyhydro.simulation.planning import is_system_plan
 from pyhydro.simulation.simulation import Simulation
@@ -47,6 +47,7 @@ def summarize(policy: Policy, simulation: Simulation | None = None) -> dict[str,
         "inflow_model": _inflow_model(policy),
         "plan": None if simulation is None else _plan(simulation),
         "truncation_error": simulated and simulated.truncation_error,
+        "start": _start(summary) if summary.is_moved else None,
         "currency": policy.case and policy.case.currency,
         "notes": list(policy.case.notes) if policy.case else [],
         "doubts": policy._doubts,
@@ -95,6 +96,10 @@ def summarize_comparison(table: Any, key: str = "methods") -> dict[str, Any]:
     rows = {name: {k: _finite(value) for k, value in row.items()} for name, row in table.iterrows()}
     totals = ("paths", "lower_bound", "upper_bound", "certified_gap", "extra_stages", "own_paths")
     return {total: table.attrs[total] for total in totals} | {key: rows}
+
+
+def _start(summary: Summary) -> dict[str, Any]:
+    return {"stage": summary.opening.stage + 1, "storage": summary.opening_volumes}
 
 
 def _equivalents(case: Case | None) -> dict[str, Any] | None:

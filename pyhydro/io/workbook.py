@@ -15,6 +15,7 @@ from pyhydro.policy.labels import in_currency, objective_of, proven_bounds
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.summary import Summary
 from pyhydro.simulation import outline
+from pyhydro.simulation.dating import CLOSING
 from pyhydro.simulation.simulation import Simulation
 from pyhydro.simulation.summary import summary_of
 from pyhydro.system.horizon import block_shares_of
@@ -83,8 +84,12 @@ def _sheets(
     if (case := policy.case) is None:
         return
     lakes, dispatch, others = outline.of_start(policy, simulation)
-    stage = summary.opening.stage + 1
-    yield "Water values today", f"At the start of stage {stage}.", lakes
+    stage, means = summary.opening.stage + 1, " Closing volumes and spill are means of the paths."
+    yield (
+        "Water values today",
+        f"At the start of stage {stage}." + means * bool(len(dispatch)),
+        lakes,
+    )
     if len(dispatch):
         yield (
             "Dispatch today",
@@ -137,6 +142,8 @@ def _operation(simulation: Simulation, tables: Mapping[str, pd.DataFrame]) -> It
     for name, table in simulation._scope.tables.items():
         if name in tables and name not in ("level", "block_spill", "battery_level"):
             note = f"In {in_currency(case, table.unit)}, as the {scope}"
+            if name in CLOSING:
+                note += " Each is at the close of the stage that starts on that date."
             if table.blocks > 1:
                 note += " Blocks count by their lengths."
             yield name.replace("_", " ").capitalize(), note, _by_stage(simulation, name)

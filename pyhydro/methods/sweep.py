@@ -6,12 +6,15 @@ from typing import Any
 import pandas as pd
 
 from pyhydro.case import Case, PathSource
-from pyhydro.errors import InputError
+from pyhydro.display import number
+from pyhydro.errors import InputError, ResultWarning, warn
 from pyhydro.methods.method import Method
 from pyhydro.methods.sddp.method import SDDP
 from pyhydro.policy.policy import Policy
 from pyhydro.simulation.comparison import compare
 from pyhydro.simulation.variants import check_comparable
+from pyhydro.system.brief import brief
+from pyhydro.system.components.base import initial_share
 from pyhydro.system.declaration import located
 from pyhydro.system.system import GROUPS
 from pyhydro.system.values import is_list, show
@@ -57,6 +60,8 @@ def sweep(
     for value, variant in zip(values, variants, strict=True):
         with located(f"{key} = {show(value)}"):
             check_comparable(variants[0], variant)
+    if not str(key).endswith(".initial"):
+        _warn_of_other_volumes(key, variants)
     policies = {f"{key} {k}": (method or SDDP()).train(x) for k, x in enumerate(variants, 1)}
     compared = compare(policies, paths, on=on, seed=seed, own_paths=own_paths)
     noun, sign = next(iter(policies.values()))._scope.objective
@@ -64,9 +69,11 @@ def sweep(
     table[["mean", "difference"]] = sign * table[["mean", "difference"]] + 0.0
     own = pd.DataFrame(map(_of_training, policies.values()), table.index)
     table = table.rename(columns={"mean": noun}).join(own)
-    labels = [x if pd.api.types.is_scalar(x) or is_list(x) else k for k, x in enumerate(values, 1)]
-    table.index = pd.Index([show(x) if is_list(x) else x for x in labels], name=key)
-    table.attrs = {"paths": compared.attrs["paths"]}
+    labels: list[Any] = [
+        x if pd.api.types.is_scalar(x) or is_list(x) else k for k, x in enumerate(values, 1)
+    ]
+    table.index = pd.Index([brief(list(x)) if is_list(x) else x for x in labels], name=key)
+    table.attrs = {"paths": compared.attrs["paths"], "own_paths": bool(compared.attrs["own_paths"])}
     return table
 
 
@@ -82,6 +89,19 @@ def _tables(key: str, value: Any) -> dict[str, Any]:
     for name in reversed(place):
         value = {name: value}
     return value
+
+
+def _warn_of_other_volumes(key: str, variants: list[Case]) -> None:
+    """A share of a larger store is more water, which the difference would count as a gain."""
+    for store in filter(initial_share, variants[0].system.components()):
+        same = (x for each in variants for x in each.system.components() if x.label == store.label)
+        if len(amounts := dict.fromkeys(number(vars(x)["initial"]) for x in same)) > 1:
+            warn(
+                f"{store.label} opens at {initial_share(store)}, so as {key} varies it opens with "
+                f"{' or '.join(amounts)}, and the differences include that. To hold it fixed, give "
+                "its initial as an amount.",
+                ResultWarning,
+            )
 
 
 def _of_training(policy: Policy) -> dict[str, object]:

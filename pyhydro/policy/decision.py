@@ -115,7 +115,11 @@ class Decision:
         }
         noun, sign = objective_of(self._case or self._program)
         facts = [(noun.capitalize(), sign * self.cost)]
-        return html_card(f"Decision for stage {self.stage}", facts, shown)
+        title, currency = f"Decision for stage {self.stage}", None
+        if self._case is not None:
+            horizon, currency = self._case.horizon.extended(), self._case.currency
+            title += f", from {horizon.edges()[self.stage - 1]}" if horizon.start else ""
+        return html_card(title, facts, shown, currency)
 
 
 def check_limits(program: Program, stage: int, problem: Batch, answer: Solutions) -> None:

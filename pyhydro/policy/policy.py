@@ -31,7 +31,12 @@ from pyhydro.policy.relaxations import warn_of_broken_rules
 from pyhydro.policy.stages import stage_meant
 from pyhydro.policy.start import Start, after_a_node, opening_of, start_from
 from pyhydro.policy.summary import Summary
-from pyhydro.policy.today import own_node, path_so_far, warn_of_another_future
+from pyhydro.policy.today import (
+    own_node,
+    path_so_far,
+    warn_of_another_future,
+    warn_of_untrained_lags,
+)
 from pyhydro.policy.training import Training
 from pyhydro.policy.water_table import Others, WaterTables
 from pyhydro.policy.water_values import opening_values, warn_if_blurred
@@ -179,6 +184,8 @@ class Policy(ABC):
             warn_of_broken_rules(self.case, solved, now, own, answer)
         if check:
             self._warn_if_unsupported(now, problem)
+        elif program.lattice.lags is not None and self.training.method == "sddp":
+            warn_of_untrained_lags(self.case, program, now, path.values[0, now], self._usual_paths)
         if self.case is not None and now >= self.case._stages_by_plant:
             message = f"this is no dispatch by plant. {joined_stages(self.case)}"
             warn(message, ResultWarning)
@@ -260,6 +267,10 @@ class Policy(ABC):
 
     def _judge(self) -> Verdict | None:
         return None
+
+    @cached_property
+    def _usual_paths(self) -> Paths:
+        return self._program.lattice.sample(500)
 
     @cached_property
     def _ranges(self) -> Ranges:

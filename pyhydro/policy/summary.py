@@ -1,6 +1,7 @@
 """What a run found, worded once for the terminal, JSON, the report, the workbook and notebooks."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,7 +15,6 @@ from pyhydro.policy.labels import (
     count,
     gap_precision,
     handed_to_highs,
-    in_currency,
     joined_stages,
     percent,
     proven_bounds,
@@ -217,9 +217,12 @@ class Summary:
     def card(self, title: str, more: Mapping[str, str]) -> str:
         """For a notebook. A simulation's card leaves the water values to its policy's."""
         rows = [("Training", line) for line in self.training]
-        rows += [("Caution" if x.is_doubt else "Checks", x.text) for x in self.notices()]
-        if self.policy.case is not None and self.policy.case.currency:
-            rows.append(("Money", self.policy.case.currency))
+        with warnings.catch_warnings(record=True) as caught:  # No line of the user's caused them.
+            notices = list(self.notices())
+        notices += [Notice(str(x.message), True) for x in caught]
+        rows += [("Caution" if x.is_doubt else "Checks", x.text) for x in notices]
+        currency = self.policy.case.currency if self.policy.case else None
+        rows += [("Money", currency)] if currency else []
         groups = [*self.quality()], [*self.outlook(), *self.penalties()]
         for heading, figures in zip(self.headings or ("", ""), groups, strict=True):
             rows += [(heading, "")] * bool(heading and figures)
@@ -227,10 +230,7 @@ class Summary:
         values = {}
         if self.simulated is None:
             values = {"water_values": self.water_values, "stock_values": self.stock_values}
-        for name, own in values.items():
-            values[name] = own.copy()
-            values[name].attrs["unit"] = in_currency(self.policy.case, own.attrs.get("unit"))
-        return html_card(title, [*rows, *more.items()], values)
+        return html_card(title, [*rows, *more.items()], values, currency)
 
 
 def _money(label: str, value: float, note: str = "", digits: int = 6) -> Figure:

@@ -90,25 +90,33 @@ def warn_of_another_future(case: Case | None, program: Program, stage: int, prob
     """The future is that of the node, however far today's values are from it."""
     if case is not None and _has_future(program, stage):
         warn_of_a_far_price(case, stage, int(problem.nodes[0]), problem.values[0])
-        _warn_of_far_inflows(case, program, stage, problem)
+        model, layer = inflow_model(case._model), program.lattice.layers[stage]
+        if isinstance(model, HistoryModel) and (columns := _unheeded(model, case, stage)):
+            _warn_if_far(case, stage, columns, problem.values[0], layer.values[layer._is_possible])
 
 
 def _has_future(program: Program, stage: int) -> bool:
     return bool(program.repeat) or stage < len(program.stages) - 1
 
 
-def _warn_of_far_inflows(case: Case, program: Program, stage: int, problem: Batch) -> None:
-    model, layer = inflow_model(case._model), program.lattice.layers[stage]
-    if not isinstance(model, HistoryModel) or not (columns := _unheeded(model, case, stage)):
+def warn_of_untrained_lags(
+    case: Case | None, program: Program, stage: int, today: Floats, trained: Paths
+) -> None:
+    """Cuts heed a lagged inflow, but are tight only near those at which they were made."""
+    if case is None or not _has_future(program, stage):
         return
+    if isinstance(model := inflow_model(case._model), HistoryModel):
+        columns = [k for k in range(len(model.series)) if k not in _unheeded(model, case, stage)]
+        _warn_if_far(case, stage, columns, today, trained.values[:, stage])
+
+
+def _warn_if_far(
+    case: Case, stage: int, columns: list[int], today: Floats, planned: Floats
+) -> None:
+    model = inflow_model(case._model)
     spread = seasonal_statistics(model.history, case.horizon.extended(), stage)[1][stage]
-    planned = layer.values[layer._is_possible]
     for column in columns:
-        value, low, high = (
-            problem.values[0, column],
-            planned[:, column].min(),
-            planned[:, column].max(),
-        )
+        value, low, high = today[column], planned[:, column].min(), planned[:, column].max()
         if abs(value - np.clip(value, low, high)) > FAR_INFLOW * spread[column] + 1e-9 * abs(value):
             span = " to ".join(dict.fromkeys(number(x, 4) for x in (low, high)))
             _warn(

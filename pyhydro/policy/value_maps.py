@@ -27,7 +27,12 @@ class ValueMap(NamedTuple):
 
 
 def value_map(
-    policy: Policy, reservoir: str, levels: int | None, stages: range, per: str
+    policy: Policy,
+    reservoir: str,
+    levels: int | None,
+    stages: range,
+    per: str,
+    opening: Opening | None,
 ) -> ValueMap:
     """Stages count from 0. Without `levels`, the rows are those of the lake's usual table."""
     program = policy._program
@@ -39,7 +44,7 @@ def value_map(
     else:
         bounds = _volumes(reservoir, ranges.min(), ranges.max(), levels + 1)
         volumes = (bounds[:-1] + bounds[1:]) / 2
-    tables = policy._tables()
+    tables = policy._tables(opening=opening)
     table, (divisor, unit) = tables.checked(state, volumes), tables.per(per, state, volumes)
     inside = (ranges[:, 0] <= volumes[:, None]) & (volumes[:, None] <= ranges[:, 1])
     values = np.where(inside, (table.values / divisor)[stages].T, np.nan)

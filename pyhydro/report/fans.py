@@ -25,7 +25,12 @@ _DERIVED = ("sales", "head", "true_generation")
 _WITHOUT_TOTAL = {"prices", "market_prices", "water_values", "head", "violations", "congestion"}
 _WITHOUT_TOTAL |= {"variable", "stock", "stock_use", "stock_values", "reserve_prices"}
 _STORES = {"storage": "reservoir", "stock": "stock"}
-_QUANTITIES = {"prices": "Price", "water_values": "Water value", "unserved": "Unserved energy"}
+_QUANTITIES = {
+    "prices": "Price",
+    "market_prices": "Market price",
+    "water_values": "Water value",
+    "unserved": "Unserved energy",
+}
 
 
 def fan(
@@ -48,7 +53,7 @@ def fan(
 def fan_chart(simulation: Simulation, table: str, name: str | None = None) -> Chart:
     values, names, axis, title = _read(simulation, table, name)
     (paths, stages, blocks), horizon = values.shape, simulation._horizon
-    if blocks > 1 and not (horizon._is_chronological and shows_blocks(horizon)):
+    if blocks > 1 and not shows_blocks(horizon):
         values, blocks = stage_means(values, horizon), 1
         title += ", stage means"
     values = values.reshape(paths, -1)

@@ -11,6 +11,7 @@ from pyhydro.case import Case
 from pyhydro.policy.cut_policy import CutPolicy
 from pyhydro.policy.labels import in_currency
 from pyhydro.policy.policy import Policy
+from pyhydro.program.opening import Opening
 from pyhydro.report import style
 from pyhydro.report.chart import SHARE_OF_TIME, SHARES, Axis, Chart, Line, Map
 from pyhydro.report.costs import convergence_chart, spread_chart
@@ -35,6 +36,8 @@ from pyhydro.uncertainty.models.quantized import Quantized
 
 MOST_OF_A_KIND = 4
 MOST_MAPS, MAP_TIMES = 2, 13
+Priced = list[tuple[str, str]]
+"""Tables of prices, each with a column."""
 
 
 class Picture(NamedTuple):
@@ -47,10 +50,10 @@ class Picture(NamedTuple):
 def sections(policy: Policy, simulation: Simulation | None) -> dict[str, list[Picture]]:
     case = policy.case
     tables = simulation if case and simulation and simulation.detail else None
-    is_moved = simulation is not None and simulation._is_moved
+    opening = None if simulation is None else simulation._opening
     return {
         "Power": list(_power(tables)) if tables else [],
-        "Water": [*(_water(tables) if tables else ()), *_value_maps(policy, is_moved)],
+        "Water": [*(_water(tables) if tables else ()), *_value_maps(policy, opening)],
         "Spread and convergence": list(_objective(policy, simulation)),
         "Inflow model": list(_model_checks(case)) if case else [],
     }
@@ -62,11 +65,10 @@ def _peak(profile: Any, horizon: Horizon) -> float:
 
 
 def _power(simulation: Simulation) -> Iterator[Picture]:
-    horizon, buses = simulation._horizon, simulation._case.system.buses
-    if not buses:
+    horizon = simulation._horizon
+    if not simulation._case.system.buses:
         return
-    busiest = [x.name for x in sorted(buses, key=lambda x: -_peak(x.demand, horizon))]
-    busiest = busiest[:MOST_OF_A_KIND]
+    priced = _priced(simulation)
     yield Picture(
         partial(dispatch_chart, simulation),
         "Mean power by source. Any sales, charging and pumping lie below the axis.",
@@ -78,12 +80,13 @@ def _power(simulation: Simulation) -> Iterator[Picture]:
         choices = [span.label for span in spans]
         caption = f"On the path whose {simulation._scope.noun} is nearest the median."
         yield Picture(partial(week_charts, simulation, spans, path), caption, choices)
-        yield Picture(partial(_week_prices, simulation, spans, path, busiest), caption, choices)
+        yield Picture(partial(_week_prices, simulation, spans, path, priced), caption, choices)
     caption = "The price that is reached in each share of the hours of all paths."
-    yield Picture(partial(_price_durations, simulation, busiest), caption)
-    for name in busiest:
-        caption = f"The marginal price of energy at {name}."
-        yield Picture(partial(fan_chart, simulation, "prices", name), caption)
+    yield Picture(partial(_price_durations, simulation, priced), caption)
+    for table, name in priced:
+        caption = f"The cost of one more unit of energy at {name}."
+        caption = caption if table == "prices" else f"The price in the market {name}."
+        yield Picture(partial(fan_chart, simulation, table, name), caption)
     for name in simulation._scope.tables["reserve"].names[:MOST_OF_A_KIND]:
         caption = f"The price of keeping one more MW free for {name}."
         yield Picture(partial(fan_chart, simulation, "reserve_prices", name), caption)
@@ -97,21 +100,29 @@ def _middling_path(simulation: Simulation) -> int:
     return int(np.abs(costs - style.percentiles(costs, weights)[2]).argmin())
 
 
-def _prices(simulation: Simulation, buses: list[str]) -> tuple[list[Line], Axis]:
-    """A line for each bus, with its prices by path, stage and block."""
-    table, colours = simulation.prices, (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE)
-    values = as_array(simulation, table)
-    lines = [
-        Line(style.shortened(bus), values[..., table.columns.get_loc(bus)], colour)
-        for bus, colour in zip(buses, colours, strict=False)
-    ]
-    return lines, Axis("Price", in_currency(simulation._case, table.attrs["unit"]))
+def _priced(simulation: Simulation) -> Priced:
+    """A producer's bus has its markets' prices: its own is lower where it cannot sell more."""
+    system, priced = simulation._case.system, []
+    for bus in sorted(system.buses, key=lambda x: -_peak(x.demand, simulation._horizon)):
+        markets = [("market_prices", x.name) for x in system.markets if x.bus == bus.name]
+        priced += markets if markets and bus.demand == 0 else [("prices", bus.name)]
+    return priced[:MOST_OF_A_KIND]
+
+
+def _prices(simulation: Simulation, priced: Priced) -> tuple[list[Line], Axis]:
+    """Each line has its values by path, stage and block."""
+    colours, lines = (style.BLUE, style.ORANGE, style.GREEN, style.PURPLE), []
+    for (table, name), colour in zip(priced, colours, strict=False):
+        label = f"{style.shortened(name)} ({'marginal cost' if table == 'prices' else 'market'})"
+        lines.append(Line(label, as_array(simulation, simulation.table(table)[[name]]), colour))
+    unit = in_currency(simulation._case, simulation._scope.tables["prices"].unit)
+    return [line._replace(y=line.y[..., 0]) for line in lines], Axis("Price", unit)
 
 
 def _week_prices(
-    simulation: Simulation, spans: list[Window], path: int, buses: list[str]
+    simulation: Simulation, spans: list[Window], path: int, priced: Priced
 ) -> list[Chart]:
-    (lines, price), title = _prices(simulation, buses), f"Price by block: path {path}"
+    (lines, price), title = _prices(simulation, priced), f"Price by block: path {path}"
     lines = [line._replace(y=line.y[path].ravel()) for line in lines]
     charts = []
     for _, blocks, edges, axis in spans:
@@ -122,8 +133,8 @@ def _week_prices(
     return charts
 
 
-def _price_durations(simulation: Simulation, buses: list[str]) -> Chart:
-    lines, price = _prices(simulation, buses)
+def _price_durations(simulation: Simulation, priced: Priced) -> Chart:
+    lines, price = _prices(simulation, priced)
     lines = [line._replace(y=duration_curve(simulation, line.y)) for line in lines]
     return Chart("Duration of prices", SHARES, SHARE_OF_TIME, price, lines)
 
@@ -148,16 +159,15 @@ def _water(simulation: Simulation) -> Iterator[Picture]:
         yield Picture(partial(fan_chart, simulation, "inflow"), "Natural inflow to the system.")
 
 
-def _value_maps(policy: Policy, is_moved: bool) -> Iterator[Picture]:
+def _value_maps(policy: Policy, opening: Opening | None) -> Iterator[Picture]:
     if not policy.case or not isinstance(policy, CutPolicy) or policy.training.method == "myopic":
         return
     energies = energy_of_water(policy.case.system, policy.case.horizon)
-    others = "other stores at their mean levels" + ", from the case's own start" * is_moved
     for name in list(tabled_lakes(policy))[:MOST_MAPS]:
         per = "MWh" if name in energies and energies[name].all() else "volume"
         yield Picture(
-            partial(values_map, policy, name, None, MAP_TIMES, per),
-            f"What one more unit in {name} is worth, with {others}."
+            partial(values_map, policy, name, None, MAP_TIMES, per, opening),
+            f"What one more unit in {name} is worth, with other stores at their mean levels."
             + " Training does not support any cell with a cross." * policy._is_sddp,
         )
 

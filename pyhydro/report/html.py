@@ -50,7 +50,7 @@ def render_report(policy: Policy, simulation: Simulation | None = None) -> str:
         *map(_listing, operation.totals(simulation)),
         _listing(facts.limits(simulation)),
         _listing(facts.penalties(simulation)),
-        _rivers(policy),
+        _rivers(summary),
         "<noscript><p>The plots need JavaScript. Open this file in a browser.</p></noscript>",
         *(_plots(name, pictures) for name, pictures in sections(policy, simulation).items()),
         _quality(summary),
@@ -103,10 +103,11 @@ def _outlook(summary: Summary, figures: Sequence[Figure]) -> str:
     return f"<h2>{heading}</h2>\n{_cards(summary, figures)}" if figures else ""
 
 
-def _rivers(policy: Policy) -> str:
-    if (case := policy.case) is None or not 0 < len(case.system.reservoirs) <= MOST_DRAWN_LAKES:
+def _rivers(summary: Summary) -> str:
+    case = summary.policy.case
+    if case is None or not 0 < len(case.system.reservoirs) <= MOST_DRAWN_LAKES:
         return ""
-    found, lakes = river.rivers(case), len(case.system.reservoirs)
+    found, lakes = river.rivers(case, summary.opening_volumes), len(case.system.reservoirs)
     kinds = {kind for each in found for kind, _ in each.lines}
     key = " ".join(
         f'<span class="key"><svg width="28" height="10"><path d="M0 5h24" {river.stroke(kind)}/>'

@@ -33,6 +33,9 @@ def this_stage(policy: Policy, simulation: Simulation | None) -> Iterator[Listin
         "above which to release the water, if all plants down to the sea use it."
     )
     note += " Add their own costs to it." * any(x.cost != 0 for x in policy.case.system.hydros)
+    is_past = simulation is not None and simulation.on in ("history", "given")
+    if is_past and len(dispatch):
+        note += " Closing volumes and spill are means of the simulated paths, and not today's."
     yield Listing("Today's water values", note, header, rows)
     if simulation is not None and len(dispatch):
         header, *rows = outline.as_rows(dispatch)
@@ -41,7 +44,12 @@ def this_stage(policy: Policy, simulation: Simulation | None) -> Iterator[Listin
             or f"Stage {simulation._stages[0]}"
         )
         note = f"{days}. What takes power is negative."
-        if not simulation._scope.is_first_stage_known:
+        if is_past:
+            note += (
+                " This is the mean of the simulated paths, each with its own inflows and prices. "
+                "For today's dispatch, use decide."
+            )
+        elif not simulation._scope.is_first_stage_known:
             note += " Its inflows or prices are not known yet, so this is the mean of the paths."
         yield Listing("This stage's dispatch", note, header, rows)
     if len(others):

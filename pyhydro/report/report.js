@@ -6,6 +6,7 @@ const template = {
     font: { family: "system-ui, sans-serif", size: 12, color: "#1b1f23" },
     margin: { l: 8, r: 8, t: 28, b: 8 },
     legend: { orientation: "h", traceorder: "normal", xref: "container", yref: "container", x: 0, y: 0 },
+    hoverdistance: -1, // The middle of a wide step is far from its points.
     hoverlabel: { namelength: -1 },
     xaxis: { ...axis, ticks: "outside", zeroline: false },
     yaxis: axis,

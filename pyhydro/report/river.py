@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from html import escape
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -131,13 +131,16 @@ def stroke(kind: str) -> str:
     return f'fill="none" stroke="{colour}" stroke-width="2" stroke-dasharray="{pattern}"'
 
 
-def rivers(case: Case) -> list[River]:
-    """The longest comes first."""
+def rivers(case: Case, volumes: Mapping[str, float] = {}) -> list[River]:
+    """The longest comes first. Lakes hold those volumes, or else their initial ones."""
     routes, lakes = list(_routes(case)), {lake.name: lake for lake in case.system.reservoirs}
     main, found = _main_routes(routes), []
     for names, own in _basins(downstream_first(case.system)[::-1], routes):
         places = _places(names, main)
-        shown = [_lake(case, lakes[name], place) for name, place in places.items()]
+        shown = [
+            _lake(case, lakes[x], volumes.get(x, lakes[x].initial), place)
+            for x, place in places.items()
+        ]
         found.append(River(shown, list(_lines(own, main, places))))
     return sorted(found, key=lambda each: -len(each.lakes))
 
@@ -197,10 +200,11 @@ def _places(names: list[str], main: dict[str, str | None]) -> dict[str, Place]:
     return places
 
 
-def _lake(case: Case, lake: Reservoir, place: Place) -> Lake:
-    (least, most), full, text = limits_of(case, lake), None, "no storage"
+def _lake(case: Case, lake: Reservoir, volume: float, place: Place) -> Lake:
+    least, most = lake._usable_range or limits_of(case, lake)
+    full, text = None, "no storage"
     if most > least:
-        full = min(max((lake.initial - least) / (most - least), 0), 1)
+        full = min(max((volume - least) / (most - least), 0), 1)
         text = f"{number(most, 4)}{case.horizon._unit(' hm³')}, {full:.0%} full"
     plants = [x.name for x in case.system.hydros if x.reservoir == lake.name != x.name]
     text += f". {style.shortened(', '.join(plants))}" if plants else ""

@@ -13,7 +13,7 @@ from pyhydro.simulation.outline import days_of
 from pyhydro.simulation.simulation import Simulation
 from pyhydro.system.horizon import Horizon, block_shares_of
 
-MOST_STAGES, MOST_STEPS, MOST_LOAD_LEVELS = 12, 200, 24
+MOST_STAGES, MOST_STEPS = 12, 200
 MOST_WINDOWS = 53
 
 
@@ -51,9 +51,9 @@ def time_axis(times: np.ndarray) -> Axis:
 
 
 def shows_blocks(horizon: Horizon) -> bool:
-    """Whether a plot of all its stages can: many blocks would be stripes."""
-    most = MOST_STEPS if horizon._is_chronological else MOST_LOAD_LEVELS
-    return horizon.stages <= MOST_STAGES and horizon.stages * horizon.blocks <= most
+    """Whether a plot of all stages can. Many would be stripes, and load levels have no dates."""
+    are_few = horizon.stages <= MOST_STAGES and horizon.stages * horizon.blocks <= MOST_STEPS
+    return are_few and horizon._is_chronological
 
 
 class Window(NamedTuple):

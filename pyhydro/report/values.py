@@ -14,6 +14,7 @@ from pyhydro.policy.labels import in_currency
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.value_maps import cost_curve, value_map
 from pyhydro.policy.water_table import MOST_LEVELS
+from pyhydro.program.opening import Opening
 from pyhydro.report import static, style
 from pyhydro.report.chart import Axis, Band, Chart, Line, Map
 from pyhydro.report.timeline import edges, time_axis
@@ -55,12 +56,20 @@ def water_values(
     return static.draw_map(values_map(policy, reservoir, levels, times, per), ax)
 
 
-def values_map(policy: Policy, reservoir: str, levels: int | None, times: int, per: str) -> Map:
+def values_map(
+    policy: Policy,
+    reservoir: str,
+    levels: int | None,
+    times: int,
+    per: str,
+    opening: Opening | None = None,
+) -> Map:
     """Without `levels` it shows the lake's usual table, and so solves nothing twice."""
-    span = _first_year(policy)
-    stages = range(0, span, -(-span // times))
-    found = value_map(policy, reservoir, levels, stages, per)
-    starts = edges(policy, range(span))[[*stages, span]]
+    first, step = opening.stage if opening else 0, policy.case and policy.case.horizon.step
+    last = min(policy._scope.stages, first + PERIODS[step]) if step else policy._scope.stages
+    stages = range(first, last, -(-(last - first) // times))
+    found = value_map(policy, reservoir, levels, stages, per, opening)
+    starts = edges(policy, range(last))[[*stages, last]]
     return Map(
         f"Water value by storage: {style.shortened(reservoir)}",
         starts,
@@ -151,8 +160,3 @@ def _steps(values: Floats) -> Floats:
     steps = np.outer(10 ** (np.ceil(np.log10(highest)) + np.arange(-4, 1)), [1, 2, 5]).ravel()
     steps = steps[: steps.searchsorted(highest, "right") + 1][-STEPS:]
     return np.r_[min(lowest, 0.0), steps]
-
-
-def _first_year(policy: Policy) -> int:
-    stages, step = policy._scope.stages, policy.case and policy.case.horizon.step
-    return min(stages, PERIODS[step]) if step else stages

@@ -28,6 +28,12 @@ def revenue(simulation: "Simulation") -> pd.DataFrame:
     return table
 
 
+def by_stage(simulation: "Simulation") -> pd.DataFrame:
+    trade = _trade(simulation).sum(axis=2)
+    values = np.concatenate([trade, trade.sum(axis=2, keepdims=True)], axis=2)
+    return simulation._frame(values[:, :, None], COLUMNS[1:], "money")
+
+
 def hedging(simulation: "Simulation") -> pd.DataFrame:
     horizon, weights = simulation._horizon, simulation._detail_weights
     sales, stages = first_year(simulation)[0], _stages_of_a_year(horizon)

@@ -9,7 +9,7 @@ import pandas as pd
 from pyhydro.arrays import Floats
 from pyhydro.case import Case
 from pyhydro.errors import InputError, suggest
-from pyhydro.policy.labels import Scope
+from pyhydro.policy.labels import Scope, count
 from pyhydro.policy.policy import Policy
 from pyhydro.policy.relaxations import those_that_matter
 from pyhydro.program.opening import Opening
@@ -29,6 +29,7 @@ from pyhydro.uncertainty.lattices.paths import Paths
 from pyhydro.uncertainty.models.price.joint import past_prices
 
 _DERIVED = "sales", "head", "true_generation"
+_BY_STAGE = {"cost": "cost", "stage_costs": "cost", "profit": "profit", "stage_profits": "profit"}
 
 
 def _table(name: str, meaning: str) -> Any:
@@ -115,8 +116,10 @@ class Simulation:
 
     def __repr__(self) -> str:
         noun, sign = self._scope.objective
-        figures = f"{noun} {sign * self.mean:z.6g} ± {self.half_width:.2g}"
-        return f"<Simulation of {self.paths:,} paths: {figures}>"
+        interval = f" ± {self.half_width:.2g}" if np.isfinite(self.half_width) else ""
+        return (
+            f"<Simulation of {count(self.paths, 'path')}: {noun} {sign * self.mean:z.6g}{interval}>"
+        )
 
     @property
     def _scope(self) -> Scope:
@@ -124,7 +127,7 @@ class Simulation:
 
     def _repr_html_(self) -> str:
         tables = ", ".join(name for name, table in self._program.tables.items() if table.names)
-        title = f"Simulation of {self.paths:,} paths ({self._source})"
+        title = f"Simulation of {count(self.paths, 'path')} ({self._source})"
         return summary_of(self.policy, self).card(title, {"Tables": tables})
 
     @cached_property
@@ -142,6 +145,12 @@ class Simulation:
         """The undiscounted cost of each path (rows) and stage. The last is net of the end value."""
         costs = pd.DataFrame(self._stage_costs, columns=self._stages, copy=True)
         return _with_unit(costs.rename_axis("path"), "money")
+
+    @property
+    def probability(self) -> pd.Series:
+        """That of each path. They are equal, unless the paths are a whole tree."""
+        weights = np.full(self.paths, 1 / self.paths) if self._weights is None else self._weights
+        return pd.Series(weights, name="probability", copy=True).rename_axis("path")
 
     @property
     def profit(self) -> pd.Series:
@@ -419,25 +428,36 @@ class Simulation:
             )
         return self._frame(self._recording.table(name), tables[name].names, tables[name].unit)
 
-    def by_date(self, name: str) -> pd.DataFrame:
+    def by_date(self, name: str, mean: bool = False) -> pd.DataFrame:
         """A result table with a `date` in place of its stages and blocks.
 
         What holds at a close, as `storage` does, has that instant, and all else its opening. Load
         levels keep their `block`.
 
         Args:
-            name: Such as "storage" or "sales".
+            name: Such as "storage" or "sales"; or "cost", "profit" or "revenue" for each
+                stage's undiscounted money.
+            mean: Whether to average over the paths by their probabilities, and over load levels by
+                their hours.
 
         Returns:
-            A row for each path and date. `.attrs["dated_by"]` is "start" or "end".
+            A row for each path and date, or each date. `.attrs["dated_by"]` is "start" or "end".
 
         Examples:
             >>> import pyhydro as ph
             >>> result = ph.simulate(ph.Myopic().train(ph.read_case("uruguay", stages=2)), 5)
-            >>> len(result.by_date("prices").groupby("date").mean())
+            >>> len(result.by_date("prices", mean=True))
             2
         """
-        table = getattr(self, name) if name in _DERIVED else self.table(name)
+        if name == "revenue":
+            table = revenues.by_stage(self)
+        elif name in _BY_STAGE:
+            noun = _BY_STAGE[name]
+            table = _with_unit(getattr(self, f"stage_{noun}s").stack().to_frame(noun), "money")
+        else:
+            table = getattr(self, name) if name in _DERIVED else self.table(name)
+        if mean:
+            table = dating.averaged(table, self._horizon, self.probability.to_numpy())
         return dating.by_date(table, self._horizon, name in dating.CLOSING)
 
     def _frame(self, values: Floats, names: tuple[str, ...], unit: str) -> pd.DataFrame:

@@ -25,7 +25,7 @@ def test_json_has_the_promised_keys_and_values(run_json):
         *("objective", "predicted", "gap", "steady_state_cost", "shortage_risk", "penalties"),
         *("verdict", "broken_limits", "lp_oversized", "convex", "inflow_model", "plan", "notes"),
         "equivalents",
-        *("currency", "truncation_error", "done_by", "doubts", "stock_values"),
+        *("currency", "truncation_error", "done_by", "doubts", "stock_values", "start"),
     }
     assert [result[key] for key in ("method", "backend", "stop")] == [
         "sddp",
@@ -189,7 +189,7 @@ def test_no_rounding_noise_is_printed(run):
 
 def test_broken_limits_are_printed_and_written(run, run_json):
     words = "solve", case_file("end_target"), "--method", "myopic", "--simulate", 20
-    assert "Broken limit    in 100.0% of paths" in run(*words, "--out", "out").stdout
+    assert "Broken limit    100.0% of paths" in run(*words, "--out", "out").stdout
     assert Path("out/broken_limits.csv").read_text("utf-8").count("\n") == 21
     assert run_json(*words)["broken_limits"] == {'reservoir "lake": min': 1}
 

@@ -94,3 +94,12 @@ def test_a_chosen_week_is_read_by_pointing_and_zoomed(opened):
     page.wait_for_timeout(300)
     start, end = week.locator(".plot").evaluate("plot => plot.layout.xaxis.range")
     assert "2027-03-08 23" < start < "2027-03-09 01" and "2027-03-09 11" < end < "2027-03-09 13"
+
+
+def test_the_middle_of_a_wide_step_is_read_too(opened):
+    from playwright.sync_api import expect
+
+    page = opened(1280)
+    days = plot_of(page, "Dispatch: mean")
+    point(page, days, 2.5 / 9)
+    expect(days.locator(".hoverlayer")).to_contain_text(re.compile("3 Mar 2027.*Demand : 60"))

@@ -61,10 +61,10 @@ def test_load_levels_count_by_their_hours_and_are_no_stripes():
     levels = {"blocks": 2, "block_shares": [0.25, 0.75], "block_kind": "load"}
     horizon = ph.Horizon(stages=30, step="day", start="2027-01-01", **levels)
     figures = reported(thermal_year(horizon, [[80, 20]]))
-    prices = traces_of(figures["Duration of prices"][0])["town"]
+    prices = traces_of(figures["Duration of prices"][0])["town (marginal cost)"]
     assert prices["y"] == [70 if share <= 25 else 10 for share in prices["x"]]
     assert traces_of(figures["Dispatch: path 0, by stage"][0])["Demand"]["y"] == [35] * 60
-    day = traces_of(figures["Price by block: path 0"][0])["town"]
+    day = traces_of(figures["Price by block: path 0"][0])["town (marginal cost)"]
     assert day["y"] == [70, 70, 10, 10] and day["x"] == pytest.approx([0, 6, 6, 24], abs=0.1)
 
 
@@ -145,3 +145,35 @@ def test_a_gaps_interval_holds_the_gap_of_any_cost_within(numbers):
     bound, low, cost, high = sorted(numbers)
     gaps = [relative_gap(each, bound) for each in extreme_costs(low, high, bound)]
     assert min(gaps) - 1e-12 <= relative_gap(cost, bound) <= max(gaps) + 1e-12
+
+
+def test_a_producer_sees_its_markets_price_and_not_its_own():
+    system = ph.System(
+        [ph.Bus("station")],
+        thermals=[ph.Thermal("gas", max=50, cost=10)],
+        markets=[ph.Market("spot", price=70, max_sell=20)],
+    )
+    result = ph.simulate(ph.Myopic().train(ph.Case(system, ph.Horizon(2, "day", "2027-01-01"))), 1)
+    assert result.prices["station"].tolist() == pytest.approx([10, 10])
+    figures = reported(result)
+    assert set(traces_of(figures["Duration of prices"][0])["spot (market)"]["y"]) == {70}
+    assert "Market price: spot" in figures and "Price: station" not in figures
+
+
+@pytest.mark.filterwarnings("ignore::pyhydro.PyhydroWarning")
+def test_maps_and_rivers_follow_a_later_start():
+    policy = ph.SDDP(iterations=30).train(ph.read_case("valley", stages=5))
+    start = ph.Start(stage=3, storage={"upper": 42, "lower": 80}, recent={"upper": [60, 60]})
+    page = render_report(policy, ph.simulate(policy, 2, start=start))
+    assert "420 hm³, 10% full" in page
+    cells = figures_of(page)["Water value by storage: lower"][0]["data"][0]["text"]
+    table = policy.water_value_table("lower", per="MWh", start=start)
+    assert cells[0][0].startswith("2027-03-01") and len(cells[0]) == 3
+    values = [[float(re.search(r"value: (\S+)", x)[1].replace(",", "")) for x in y] for y in cells]
+    assert values == pytest.approx(table.to_numpy().T, rel=1e-4, abs=1e-6)
+
+
+def test_a_back_test_is_not_called_todays_dispatch():
+    policy = ph.Myopic().train(ph.read_case("valley", stages=2))
+    assert "use decide" in text_of(render_report(policy, ph.simulate(policy, 9, on="history")))
+    assert "use decide" not in text_of(render_report(policy, ph.simulate(policy, 9)))

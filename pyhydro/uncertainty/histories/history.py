@@ -1,7 +1,7 @@
 """A record of past inflows, prices or other series, on regular dates."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import cast
 
 import numpy as np
@@ -38,12 +38,15 @@ class History:
 
     @classmethod
     def of(
-        cls, data: "History | pd.Series | pd.DataFrame", step: HistoryStep | None = None
+        cls,
+        data: "History | pd.Series | pd.DataFrame | Mapping[str, object]",
+        step: HistoryStep | None = None,
     ) -> "History":
         """A history from clean pandas data.
 
         Args:
-            data: Its index holds dates, periods, or (year, period from 1).
+            data: Its index holds dates, periods, or (year, period from 1). A dict gives each
+                series its own table.
             step: "hour", "day", "week" or "month", where the index does not show it.
 
         Returns:
@@ -51,6 +54,8 @@ class History:
         """
         if isinstance(data, History):
             return data
+        if isinstance(data, Mapping):
+            return cls.join(cls.of(own, step)._called(name) for name, own in data.items())
         if isinstance(data, pd.Series):
             data = data.to_frame("inflow" if data.name is None else data.name)
         if not isinstance(data, pd.DataFrame):
@@ -85,6 +90,15 @@ class History:
         elif any(part.step != step for part in parts) or (step == "week" and _weeks_differ(tables)):
             tables = [part._on_calendar(step) for part in parts]
         return cls(pd.concat(tables, axis=1, sort=True), step)
+
+    def _called(self, name: str) -> "History":
+        if name not in self.series and len(self.series) > 1:
+            raise InputError(
+                f'"{name}" is given a history of several series: {some_names(self.series)}. '
+                "Pick one, with select."
+            )
+        table = self.table[[name if name in self.series else self.series[0]]]
+        return History(table.set_axis([name], axis=1), self.step)
 
     @property
     def series(self) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from pyhydro.system.declaration import located
 from pyhydro.system.merging import Table, merged_tables, table_of
 from pyhydro.system.moving import Move
 from pyhydro.system.values import show
+from pyhydro.uncertainty.histories.history import History
 from pyhydro.uncertainty.lattices.quantization import LatticeKeys
 from pyhydro.uncertainty.models.catalogue import MODELS
 from pyhydro.uncertainty.models.moving import BY_SERIES, moved_model
@@ -59,8 +60,14 @@ def _changed_inflows(model: Any, own: Table) -> Any:
     keys = merged_tables(inheritable(base, own), own)
     with located("uncertainty"):
         declared = declared_model(keys)
-        if hasattr(declared, "fit") and isinstance(keys.get("history", ""), str | dict):
+        if hasattr(declared, "fit") and isinstance(keys.get("history", ""), str):
             raise InputError("history must be a table. Give read_history(file), or a DataFrame.")
+        if isinstance(new := keys.get("history"), dict):
+            kept = (
+                dict.fromkeys(base["history"].series, base["history"]) if "history" in base else {}
+            )
+            with located("history"):
+                keys["history"] = History.of(kept | new)
     model = declared(**{key: x for key, x in keys.items() if key not in ("model", "history")})
     return model._fit_quietly(keys["history"]) if hasattr(model, "fit") else model
 

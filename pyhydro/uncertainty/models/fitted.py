@@ -64,11 +64,12 @@ class HistoryModel(Declaration):
             return super().__repr__()
         return f"<{super().__repr__()}, fitted to {some_names(self.series)}>"
 
-    def fit(self, history: History | pd.Series | pd.DataFrame) -> Self:
+    def fit(self, history: History | pd.Series | pd.DataFrame | Mapping[str, Any]) -> Self:
         """Fits the model. It warns where its draws differ from the history.
 
         Args:
-            history: A `History`, or a pandas table with dates as its index, in m³/s.
+            history: A `History`, a pandas table with dates as its index, or one of those for each
+                series by name; in m³/s.
 
         Returns:
             The model itself.
