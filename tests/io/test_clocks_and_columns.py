@@ -302,3 +302,87 @@ def test_hours_counted_from_0_beside_minutes(read):
     rows = [f"2023-10-29,{hour},0,{hour}" for hour in range(25)]
     table = read("date,hour,minute,q", *rows, timezone="Europe/Madrid").table
     assert table["q"].tolist() == list(range(25)) and table.index[0].day == 29
+
+
+def hourly_grid(*dates):
+    rows = [[date, *range(100 * k + 50, 100 * k + 74)] for k, date in enumerate(dates)]
+    return [",".join(map(str, row)) for row in [["date", *range(24)], *rows]]
+
+
+def test_dates_with_and_without_midnight_keep_their_hours(read):
+    dates = ["2021-01-13", *(f"2021-01-{day} 00:00:00" for day in (14, 15, 16, 13))]
+    lines = hourly_grid(*dates)
+    with pytest.raises(ph.InputError, match="lines 2 and 6 have a duplicate date"):
+        read(*lines)
+    expected = [100 * day + 50 + hour for day in range(4) for hour in range(24)]
+    assert values(read(*lines, duplicates="first")) == expected
+
+
+@pytest.mark.parametrize("is_grid", [True, False])
+def test_hours_beside_dates_with_stray_times_are_no_duplicates(read, is_grid):
+    dates = "2021-01-13 08:15", "2021-01-14 09:40"
+    rows = [*numbered(dates[0], range(24), 50), *numbered(dates[1], range(24), 150)]
+    lines = hourly_grid(*dates) if is_grid else ["date,hour,q", *rows]
+    with pytest.raises(ph.InputError, match=r"give a time of day.*date_column="):
+        read(*lines, duplicates="mean")
+    history = read(*lines, date_column="date" if is_grid else ["date", "hour"])
+    assert history.table.index[0] == pd.Timestamp("2021-01-13")
+    assert values(history) == [*range(50, 74), *range(150, 174)]
+
+
+@pytest.mark.parametrize(("first", "step"), [(5, "10s"), (25, "30s"), (0, "5s")])
+def test_readings_seconds_apart_stay_in_their_hour(read, first, step):
+    times = pd.date_range(f"2021-01-13 00:00:{first:02}", "2021-01-13 01:59:59", freq=step)
+    assert values(read("time,q", *(f"{x},{10 + 10 * x.hour}" for x in times))) == [10, 20]
+
+
+@pytest.mark.parametrize(
+    ("top", "names"),
+    [
+        (["date,Load,Import,,Wind", ",,North,East,"], "Load|Import North|Import East|Wind"),
+        (["date,Load,Wind,Import,", ",,,North,East"], "Load|Wind|Import North|Import East"),
+        (["date,Load,Tie,Tie,Wind", ",,North,East,"], "Load|Tie North|Tie East|Wind"),
+        ([",,Sun,Wind,", "date,Load,Made,Made,Gas"], "Load|Sun Made|Wind Made|Gas"),
+    ],
+)
+def test_headings_on_two_lines_over_some_of_the_columns(read, top, names):
+    table = read(*top, *days([1.5, 2.5], [3.5, 4.5], [5.5, 6.5], [7.5, 8.5])).table
+    assert table.iloc[0].to_dict() == dict(zip(names.split("|"), [1.5, 3.5, 5.5, 7.5], strict=True))
+
+
+def test_a_flag_below_a_merged_heading_does_not_rename_its_series(read):
+    table = read("date,Flow,,Level", ",Value,Quality,", *days([1.5, 2.5], "AB", [3.5, 4.5])).table
+    assert list(table) == ["Flow", "Level"]
+
+
+@pytest.mark.parametrize(("heading", "sign"), [("hour", ""), ("時刻", "時")])
+def test_a_day_written_once_beside_values_that_look_like_years(read, heading, sign):
+    rows = [
+        f"{'' if hour else f'2021-01-{13 + day}'},{hour}{sign},{1900 + 24 * day + hour}"
+        for day in range(2)
+        for hour in range(24)
+    ]
+    history = read(f"date,{heading},load", *rows)
+    assert history.table.index[-1] == pd.Timestamp("2021-01-14 23:00")
+    assert values(history) == list(range(1900, 1948))
+
+
+def test_a_year_and_months_with_japanese_signs(read):
+    heading = "," + ",".join(f"{day}日" for day in range(1, 32))
+    rows = [
+        f"{month}月," + ",".join(str(100 * month + day + 1) for day in range(length))
+        for month, length in enumerate([31, 28, 31], 1)
+    ]
+    flows = read(heading, "2021年", *rows).table.iloc[:, 0]
+    assert (len(flows), flows["2021-02-28"], flows["2021-03-01"]) == (90, 228, 301)
+
+
+def test_a_title_s_day_as_a_workbook_holds_it(read):
+    rows = [f"{hour:02}:00,{50 + hour}" for hour in range(24)]
+    history = read("Report,2021-01-13T00:00:00", "time,load", *rows)
+    assert history.table["load"]["2021-01-13 23:00"] == 73
+
+
+def test_a_station_s_place_in_spanish_is_no_series(read):
+    rows = days([-31.5] * 3, [-71.5] * 3, [1.5, 2.5, 3.5])
+    assert list(read("fecha,latitud,longitud,caudal", *rows).table) == ["caudal"]

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from itertools import accumulate, zip_longest
+from itertools import accumulate, pairwise, zip_longest
 from typing import NamedTuple
 
 from pyhydro.errors import InputError
@@ -45,7 +45,7 @@ def find_headings(
     values = [cell for cell in best.cells if cell and not words.role(cell)]
     lacks_names = not values or len(set(values)) < len(values)
     if named is None or not lacks_names:
-        return best.cells, [best.line]
+        return _told_apart(best, above)
     # The date's headings are on one line, and the stations' names on another.
     pairs = zip_longest(best.cells, named.cells, fillvalue="")
     merged = [own if words.role(own) else name or own for own, name in pairs]
@@ -57,6 +57,42 @@ def find_headings(
             : len(best.cells)
         ]
     return merged, [best.line, named.line]
+
+
+def _told_apart(heading: Row, above: list[Row]) -> tuple[list[str], list[int]]:
+    """Headings that repeat, with the words just below or above them, where those differ."""
+    near = [row for row in above if not row.comment and not row.text]
+    lower = [row for row in near if row.line > heading.line][:1]
+    upper = [row for row in near if row.line < heading.line][-1:]
+    cells = _spread_over(heading.cells, lower[0]) if lower else heading.cells
+    counts = Counter(cells)
+    repeated = [k for k, cell in enumerate(cells) if counts[cell] > 1 and _may_name_series(cell)]
+    for row in lower + upper if repeated else ():
+        names = cells.copy()
+        groups = list(accumulate(map(row.at, range(len(cells))), _this_or_last))
+        for k in repeated:
+            pair = (cells[k], row.at(k)) if row in lower else (groups[k], cells[k])
+            names[k] = " ".join(pair).strip()
+        counts = Counter(names)
+        if all(counts[names[k]] == 1 for k in repeated):
+            return names, sorted([heading.line, row.line])
+    return heading.cells, [heading.line]
+
+
+def _spread_over(headings: list[str], lower: Row) -> list[str]:
+    """A merged cell is saved in its first column only, but heads all the names below it."""
+    cells = headings + [""] * (len(lower.cells) - len(headings))
+    for k, pair in enumerate(pairwise(lower.cells), 1):
+        are_names = all(x and not is_number(x) and not words.is_annotation(x) for x in pair)
+        if not cells[k] and are_names and _may_name_series(cells[k - 1]):
+            cells[k] = cells[k - 1]
+    return cells
+
+
+def _may_name_series(heading: str) -> bool:
+    """Flags and the periods of a grid are known by their headings, which must stay as they are."""
+    is_time = words.role(heading) or stamps.is_period(heading) or heading[-1:].isdigit()
+    return bool(heading) and not is_time and not words.is_annotation(heading)
 
 
 def _this_or_last(last: str, this: str) -> str:

@@ -99,7 +99,9 @@ def _without_drift(written: Floats) -> Floats:
     minutes = 60 * (seconds / 60).round()
     is_near = (seconds != minutes) & (abs(seconds - minutes) <= _JITTER)
     has_strayed = is_near.mean() <= 0.5 and (is_near & (minutes < _SECONDS_A_DAY)).any()
-    return np.where(is_near, minutes, seconds) if has_strayed else seconds
+    # Readings some seconds apart fall all over the minute, and are meant as written.
+    keeps_minutes = (abs(seconds - minutes) <= _JITTER).mean() > 0.5
+    return np.where(is_near, minutes, seconds) if has_strayed and keeps_minutes else seconds
 
 
 def _length(

@@ -144,7 +144,8 @@ def _given_roles(table: Table, columns: list[int]) -> dict[int, str]:
 def _find_key(rows: list[Row]) -> Key | None:
     """The column that holds dates, or else years, in the rows that have other numbers."""
     dates, years = defaultdict(list), defaultdict(list)
-    for row in sample(rows, keep=_has_values):
+    sampled = sample(rows, keep=_has_values)
+    for row in sampled:
         cells = row.cells[:KEY_COLUMNS]
         numbers = {column for column, cell in enumerate(cells) if is_number(cell)}
         for column, cell in enumerate(cells):
@@ -161,7 +162,10 @@ def _find_key(rows: list[Row]) -> Key | None:
         column = _leftmost_of_many(varied)
         is_value = headed and all(cell.isdigit() for cell in dates[column])
         water_years = all(map(stamps.year, dates[column]))  # 2001/02 is shaped like a month
-        is_common = 2 * len(dates[column]) > max(counts.values(), default=0)
+        # A day may be written once, beside its first hour, and then it dates the others too.
+        undated = [row for row in sampled if not row.at(column)]
+        carried = 0 if headed else sum(stamps.is_period(row.at(column + 1)) for row in undated)
+        is_common = 2 * (len(dates[column]) + carried) > max(counts.values(), default=0)
         if is_common and not (is_value or water_years):
             return Key(column, stamps.stamp)
     if not years:

@@ -58,7 +58,7 @@ def _date_at(tokens: list[str], place: int) -> tuple[Mention | None, int]:
         return None, 1
     for count in range(min(MOST_WORDS, len(tokens) - place), 0, -1):
         own = [x for x in tokens[place : place + count] if x != ";"]
-        text = " ".join(own).strip("()[],;:")
+        text = " ".join(own).strip("()[],;:").removesuffix("T00:00:00")  # as a workbook has a day
         if (
             tokens[place + count - 1] not in ";:"
             and (date := stamps.stamp(text))

@@ -111,7 +111,10 @@ def _times_of_day(table: Table, roles: dict[int, str], headed: dict[int, str]) -
     """A clock is always taken. Numbers are, where a day has several rows that need them."""
     if table.dated:
         dates = filter(None, map(stamps.stamp, sample(table.columns[table.key])))
-        if len({date.clock and date.clock.seconds for date in dates}) > 1:
+        # A workbook gives midnight to its true dates, and no time to those typed as text.
+        if len({date.clock.seconds if date.clock else 0 for date in dates}) > 1:
+            if not table.roles:  # unless the user has named the date's columns
+                _refuse_rival_hours(table, headed)
             return {}
     elif "day" not in roles.values():
         return {}
@@ -130,6 +133,20 @@ def _times_of_day(table: Table, roles: dict[int, str], headed: dict[int, str]) -
         if len(counts) in (2, 4, 6, 12) and counts == {str(k + 1) for k in range(len(counts))}:
             return found | {column: "part of the hour"}
     return found
+
+
+def _refuse_rival_hours(table: Table, headed: dict[int, str]) -> None:
+    """Where hours divide dates that have times already, their rows would pass for duplicates."""
+    dates = table.columns[table.key]
+    for column in (k for k, role in headed.items() if role == "hour"):
+        if len(set(zip(dates, table.columns[column], strict=True))) > 2 * len(set(dates)):
+            date, hour = table.name(table.key), table.name(column)
+            where, columns = ("the headings", date) if table.grid else (f'"{hour}"', [date, hour])
+            other = "" if table.grid else f" If not, give date_column={literal(date)}."
+            raise InputError(
+                f'both "{date}" and {where} give a time of day. If each date is the day of its '
+                f"hours, whatever its own time, give date_column={literal(columns)}.{other}"
+            )
 
 
 def _tells_time(table: Table, column: int, days: list[tuple[str, ...]]) -> bool:

@@ -50,7 +50,7 @@ _TWO_NAMES = re.compile(r"[a-z]{3,10}\.? ?/ ?[a-z]{3,10}\.?")
 _BARE_HOUR = re.compile(r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})[ t]([012]\d)h?")
 _WHOLE = re.compile(r"([0-9]{1,4})([.,]00?)?")
 _RANGES = (900, 1800, 3600)  # in seconds
-_YEAR_LABEL = re.compile(r"(\d{4})(?:[.,]0+|\*|[-/](\d\d|\d{4}))?")
+_YEAR_LABEL = re.compile(r"(\d{4})(?:[.,]0+|[*年]|[-/](\d\d|\d{4}))?")
 
 
 class Clock(NamedTuple):
@@ -151,7 +151,7 @@ def is_count(text: str) -> bool:
 
 
 def is_period(text: str) -> bool:
-    return bool(is_count(text) or month_number(text) or clock(text))
+    return bool(is_count(text.rstrip("時时")) or month_number(text) or clock(text))
 
 
 def zone_name(text: str) -> str | None:

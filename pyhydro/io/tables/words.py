@@ -25,13 +25,14 @@ _MONTH_OF = {
     for name in names.split()
     for letters in (3, 4, 5, len(name))
 } | {"juin": 6, "juil": 7, "juillet": 7}  # "jui" would be either
+_MONTH_OF |= {f"{number}月": number for number in range(1, 13)}  # in Chinese and Japanese
 _ROLES = {
     "date": "date dates datetime timestamp fecha data dato datum tidspunkt",
     "year": "year years yr yyyy ano anos anio cronica ar aar jahr annee wy",
     "month": "month months meses mon mo mm mnth mth mes maned monat mois",
     "week": "week weeks wk semana sem uke woche semaine",
     "day": "day dd dy dia dag tag jour doy",
-    "hour": "hour hours hr hh he hhmm hora horas time stunde uhrzeit heure",
+    "hour": "hour hours hr hh he hhmm hora horas time stunde uhrzeit heure 時刻",
     "minute": "minute minuto",
     "period": "period periodo paso step stage etapa interval",
 }
@@ -62,7 +63,7 @@ _WEEKDAY = re.compile(
     "(mon|tue|wed|thu|fri|sat|sun)[a-z]{0,2}|[a-z]{2,7}(day|tag|dag|-feira)|mittwoch|sabado|domingo"
     "|lunes|martes|miercoles|jueves|viernes|(lun|mar|mercre|jeu|vendre|same)di|dimanche"
 )
-_PLACE = re.compile("lat|latitude|lon|longitude|index")
+_PLACE = re.compile("lat|latitude?|lon|longitude?|index")
 _NAMES = re.compile("name|names|series|catchment|reservoir|river|lake|nombre|nome|usina|navn")
 _END = re.compile("end|ending|ended|he|until|till|to|final|ende|fin|fim|hasta|bis|til|slutt")
 _SUMMARY = re.compile(
