@@ -1,6 +1,7 @@
 """Tables whose rows are amounts, such as MWh in a quarter hour, where a rate is wanted."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -21,11 +22,11 @@ _HEADINGS = {
 _HOUR = pd.Timedelta(hours=1)
 
 
-def amount_unit(table: pd.Series | pd.DataFrame) -> str:
-    """That of an amount which a heading names, unless the rows are the usual rates all the same."""
+def amount_unit(table: pd.Series | pd.DataFrame, units: Iterable[str] = ()) -> str:
+    """That of an amount which a heading or those units name, unless the rows are rates anyway."""
     if "amount" in table.attrs:  # The reader has seen the rows and headings as they were.
         return str(table.attrs["amount"])
-    headings = " ".join(map(str, table.columns if table.ndim == 2 else [table.name]))
+    headings = " ".join(map(str, [*(table.columns if table.ndim == 2 else [table.name]), *units]))
     for unit, pattern in _HEADINGS.items():
         # Not the MWh of EUR/MWh, nor the hm³ of hm³/s.
         if re.search(rf"(?<![a-z/])(?<!/ )(?<!per.)({pattern})(?![a-z]|/[sh]\b)", headings, re.I):

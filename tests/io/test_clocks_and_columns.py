@@ -386,3 +386,20 @@ def test_a_title_s_day_as_a_workbook_holds_it(read):
 def test_a_station_s_place_in_spanish_is_no_series(read):
     rows = days([-31.5] * 3, [-71.5] * 3, [1.5, 2.5, 3.5])
     assert list(read("fecha,latitud,longitud,caudal", *rows).table) == ["caudal"]
+
+
+def test_a_merged_heading_still_names_its_first_column_with_a_warning(read):
+    lines = "date,Load,Import,", ",,North,East", *days([1.5, 2.5], [3.5, 4.5], [5.5, 6.5])
+    with pytest.warns(ph.InputWarning, match='only the first is read.*"Import North"'):
+        assert read(*lines, column="Import").table["Import"].tolist() == [3.5, 4.5]
+
+
+@pytest.mark.parametrize("top", [["time,load", ",kWh"], [",load", "time,kWh"]])
+def test_amounts_are_doubted_where_their_unit_has_a_line_of_its_own(read, top):
+    times = pd.date_range("2027-01-04", periods=192, freq="15min")
+    history = read(*top, *(f"{x},250.5" for x in times), dated_by="start")
+    system = ph.System(
+        [ph.Bus("town", demand=history)], thermals=[ph.Thermal("gas", max=999, cost=1)]
+    )
+    with pytest.warns(ph.InputWarning, match="amount in kWh"):
+        ph.Case(system, ph.Horizon(1, "day", "2027-01-04"))

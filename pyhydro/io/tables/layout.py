@@ -109,6 +109,7 @@ def _table(
     numeric = [row.line for row in facts if any(map(is_number, row.cells)) and not row.text]
     notes.left_out(some_lines(numeric), "above the table")
     width = max(width, len(headings))
+    near = [row for row in above if not row.comment and row.line >= min(lines, default=0)][-4:]
     return Table(
         headings=headings + [""] * (width - len(headings)),
         columns=[[row.at(column) for row in body] for column in range(width)],
@@ -117,6 +118,7 @@ def _table(
         dated=key.read is stamps.stamp,
         notes=notes,
         preamble="\n".join(" ".join(row.cells) for row in above[-100:]),
+        tops={name: [row.at(k) for row in near] for k, name in enumerate(headings) if name},
     )
 
 

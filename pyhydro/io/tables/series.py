@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pyhydro.errors import InputError
-from pyhydro.io.tables import dates, hours, numbers, stacks
+from pyhydro.io.tables import dates, hours, numbers, stacks, words
 from pyhydro.io.tables.advice import literal
 from pyhydro.io.tables.columns import empty_rows, value_columns
 from pyhydro.io.tables.marks import without_marks
@@ -52,9 +52,16 @@ class SeriesTable:
 
     def read(self, wanted: list[str] | None) -> tuple[History, Notes]:
         """The `wanted` series, or all, and an account of how they were read."""
-        columns, labels = self._choose(wanted)
+        firsts = {x: own for x in wanted or () if (own := self._first_under(x))}
+        columns, labels = self._choose(wanted and [firsts.get(x, x) for x in wanted])
         notes = sum((self._column(column)[1] for column in columns), self._table.notes)
+        notes.doubts += [
+            f'"{group}" heads several columns, and only the first is read. Give '
+            f"column={literal(own)}, or another of them."
+            for group, own in firsts.items()
+        ]
         frame = pd.concat([self._column(column)[0] for column in columns], axis=1)
+        frame = frame.rename(columns={own: group for group, own in firsts.items()})
         frame.index = self._times
         if self._stacks is None:
             if self._options.series_column is None and not self._times.has_duplicates:
@@ -76,7 +83,17 @@ class SeriesTable:
             frame.attrs["weeks"] = self._days.weeks
         if not wanted:
             frame.attrs["empty"] = self._empty_columns()
-        return _as_rates(frame, asked or shown, self._options.amounts), notes
+        tops = (x for k in columns for x in self._table.tops.get(self._names[k], ()))
+        headed = amount_unit(frame, filter(words.is_unit, tops))
+        return _as_rates(frame, asked or shown, headed, self._options.amounts), notes
+
+    def _first_under(self, name: str) -> str | None:
+        """Stored cases call a column by the merged heading that stands in it."""
+        tops = self._table.tops.items()
+        own = [
+            heading for heading, cells in tops if name in cells and heading.startswith(f"{name} ")
+        ]
+        return own[0] if len(own) == 1 and not columns_headed(str(name), self._names) else None
 
     def _empty_columns(self) -> list[str]:
         pairs = zip(self._table.headings, self._table.columns, strict=True)
@@ -124,9 +141,11 @@ class SeriesTable:
         return stacks.one_row_a_date(frame, lines, self._options)
 
 
-def _as_rates(frame: pd.DataFrame, step: HistoryStep | None, unit: str | bool | None) -> History:
+def _as_rates(
+    frame: pd.DataFrame, step: HistoryStep | None, headed: str, unit: str | bool | None
+) -> History:
     """Rows within an hour must be converted before they are averaged, and others after."""
-    headed, unit = amount_unit(frame), unit.replace("3", "³") if isinstance(unit, str) else unit
+    unit = unit.replace("3", "³") if isinstance(unit, str) else unit
     frame.attrs["amount"] = "" if unit is False or unit == headed else headed
     frame.attrs["lacks_scale_only"] = bool(unit) or (headed.endswith("Wh") and is_hourly(frame))
     history = History(frame, step)

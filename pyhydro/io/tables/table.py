@@ -24,6 +24,7 @@ class Table:
     notes: Notes
     roles: dict[int, str] = field(default_factory=dict)  # of the date's columns, where settled
     preamble: str = ""  # the text above it
+    tops: dict[str, list[str]] = field(default_factory=dict)  # by heading, the cells above its data
     grid: bool = False  # unfolded from a grid, so that its last column holds the only values
     empty_rows: frozenset[int] = frozenset()  # those without a value, whose dates need not exist
 
