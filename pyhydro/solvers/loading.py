@@ -78,7 +78,9 @@ def expect(sparse: bool) -> None:
 
     if not can_keep_code():
         return
-    code = f"from pyhydro.solvers.compiled import warm_up; warm_up({sparse})"
+    # It lives for seconds, of which collecting garbage and tidying up would take a seventh.
+    code = "import gc, os; gc.disable(); from pyhydro.solvers.compiled import warm_up; "
+    code += f"warm_up({sparse}); os._exit(0)"
     with suppress(OSError):  # It is then compiled here, as it is if that process fails.
         compilers[sparse] = subprocess.Popen(
             [sys.executable, "-P", "-c", code],
