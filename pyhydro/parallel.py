@@ -4,8 +4,8 @@ import itertools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cache
 from typing import TypeVar
 
@@ -51,7 +51,7 @@ class Team:
                 raise
             finally:
                 for other in others:
-                    other.result()
+                    _awaited(other)
 
     def map(self, job: Callable[[Item], object], items: Sequence[Item]) -> None:
         """Runs the job on every item, each on whichever thread is free."""
@@ -75,7 +75,15 @@ def on_own_thread(job: Callable[[], Result]) -> Result:
     if getattr(_here, "process", None) != os.getpid():  # A fork does not inherit threads.
         _here.process, _here.stand_in = os.getpid(), _new_pool(1)
     with _errand() as errand:
-        return _here.stand_in.submit(errand.do, job).result()
+        return _awaited(_here.stand_in.submit(errand.do, job))
+
+
+def _awaited(future: Future[Result]) -> Result:
+    """It wakes now and then. A wait with no end would miss a signal that came just before it."""
+    while not future.done():
+        with suppress(TimeoutError):
+            future.exception(timeout=0.1)
+    return future.result()
 
 
 def is_abandoned() -> bool:

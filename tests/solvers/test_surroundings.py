@@ -62,19 +62,19 @@ def test_ctrl_c_stops_highs_within_its_solve(monkeypatch, ctrl_c):
 
     def interrupting(event):
         pivots.append(event)
-        while not parallel.is_abandoned() and len(pivots) == 1:
+        while not parallel.is_abandoned() and len(pivots) == 1 and time.monotonic() < deadline:
             if not sent.is_set():
                 sent.set()
                 signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
             time.sleep(0.01)
         stop(event)
 
-    sent = threading.Event()
+    sent, deadline = threading.Event(), time.monotonic() + 60
     monkeypatch.setattr(highs_model, "_stop_if_abandoned", interrupting)
     with pytest.raises(KeyboardInterrupt):
         ph.Exact().train(long_case(5, 7))
     assert not parallel.on_own_thread(parallel.is_abandoned)  # It waits for that solve.
-    assert len(pivots) < 10
+    assert len(pivots) < 10 and time.monotonic() < deadline
 
 
 @pytest.mark.parametrize("seed", range(5))
