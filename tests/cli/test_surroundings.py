@@ -69,7 +69,7 @@ module.{1} = lambda *x, **keys: (sent or send(), work(*x, **keys))[1]
 """
 PHASES = {
     "loading": ON_IMPORT.format("numpy"),
-    "preparing": ON_CALL.format("methods.sddp.embedded", "load_solver"),
+    "preparing": ON_CALL.format("methods.sddp.embedded", "_load_kernels"),
     "training": ON_CALL.format("training.trainer", "backward"),
     "saving": ON_CALL.format("methods.sddp.checkpoint", "Checkpoint.save_last"),
     "writing": ON_CALL.format("io.results", "write_workbook"),
@@ -78,12 +78,12 @@ PHASES = {
 class Litter:
     def __del__(self):
         send()
-def load_solver(*_):
+def _load_kernels(*_):
     Litter()
     for _ in range(600):
         time.sleep(0.1)
 import time, pyhydro.methods.sddp.embedded as module
-module.load_solver = load_solver
+module._load_kernels = _load_kernels
 """,
 }
 
