@@ -39,6 +39,8 @@ class _Watched(NamedTuple):
     """Of a closing column, and −1 for any other."""
     twins: Ints
     """Indexed [its place or that in `places`, twin]: a bound that the same key sets too."""
+    is_reserve: Bools
+    """No more is held than its demand, however much is free, so it binds only with a price."""
 
 
 class Limits:
@@ -73,6 +75,7 @@ class Limits:
             np.array([label.measure for label in labels], dtype=str),
             states[places],
             _twins(keyed[: 2 * len(structure.columns)], places),
+            np.array([label.owner.startswith("reserve ") for label in labels], dtype=bool),
         )
 
     def measure(
@@ -134,6 +137,7 @@ class Limits:
         is_real |= is_store & (data.upper[:, places % width] > 0)
         binds = is_real & (signs * (values - limits) <= TOUCH * units)
         prices = signs * _pick(places, reduced, reduced, answers.duals)
+        binds &= ~watched.is_reserve | (prices * units > TOUCH * scaled.money)
         for twin, own in watched.twins.T:
             saved = np.maximum(reduced[:, twin % width] * (1 if twin < width else -1), 0.0)
             prices[:, own] = np.maximum(prices[:, own], 0.0) + saved

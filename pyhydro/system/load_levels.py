@@ -25,14 +25,18 @@ class LoadOrder:
     """
 
     def __init__(
-        self, tables: Sequence[tuple[float, Hourly]] = (), levels: Sequence[Any] = (0.0,)
+        self,
+        tables: Sequence[tuple[float, Hourly]] = (),
+        levels: Sequence[Any] = (0.0,),
+        stands_in: bool = False,
     ) -> None:
-        self._tables, self._levels = tables, levels
+        self._tables, self._levels, self._stands_in = tables, levels, stands_in
         self._ranks: dict[tuple[object, ...], list[Ints]] = {}
 
     @property
     def has_tables(self) -> bool:
-        return bool(self._tables)
+        """Whether it sorts by real hours, and not by a usual day that stands in for them."""
+        return bool(self._tables) and not self._stands_in
 
     def means(self, hourly: Floats, horizon: Horizon) -> Floats:
         """Indexed [stage, level]. Hours that tie share their mean."""

@@ -41,9 +41,20 @@ def find_odd_physics(system: System, horizon: Horizon, spans: Spans) -> list[str
     doubts += [
         (x, own)
         for x in system.reserves
-        for own in (*_unbacked(x, system), *_held_back(x, system, horizon))
+        for own in (*_unbacked(x, system), *_held_back(x, system, horizon), *_below_soft(x, system))
     ]
     return [f"{part.label}: {doubt}" for part, doubt in doubts]
+
+
+def _below_soft(reserve: Reserve, system: System) -> Iterator[str]:
+    plants = [x for x in system._plants_of(reserve) if isinstance(x, Hydro)]
+    soft = [x.name for x in plants if x.min_flow_penalty is not None]
+    if soft and reserve.direction == "down":
+        yield (
+            f"it may count room below the soft min_flow of {some_names(soft)}. That is then paid "
+            "and shown as a violation, though the flow keeps the limit. To rule that out, make the "
+            "min_flow hard, or leave the plant out of the reserve."
+        )
 
 
 def _counted_up(stock: Stock) -> Iterator[str]:

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from pyhydro.arrays import Floats
 from pyhydro.system.changed import unchanged
 from pyhydro.system.components import Component
 from pyhydro.system.dated import DatedProfile
+from pyhydro.system.horizon import Horizon
 from pyhydro.system.inner import replaced
 from pyhydro.system.load_levels import LoadOrder
 from pyhydro.system.weather_years import WeatherYears
@@ -19,14 +22,30 @@ def load_order(parts: Mapping[str, Sequence[Any]]) -> LoadOrder:
     demand = _profiles(parts["bus"], "demand")
     prices = _profiles(parts["market"], "price", "price_shape", "price_offset")
     lists = [x for x in (*demand, *prices) if isinstance(x, tuple) and any(map(np.ndim, x))]
+    levels = lists[0] if lists else (0.0,)
     wind = [(-1.0, x) for x in _by_the_day(_profiles(parts["renewable"], "available"))]
     if tables := [(1.0, x) for x in _by_the_day(demand)]:
-        return LoadOrder(tables + wind, *lists[:1])
+        return LoadOrder(tables + wind, levels)
     if tables := [(1.0, x) for x in _by_the_day(prices)]:
-        return LoadOrder(tables[:1], *lists[:1])
-    # A list does not say which hours are its peak, nor do weather years. There wind is its mean.
-    is_unsorted = lists or any(isinstance(x, WeatherYears) for x in demand)
-    return LoadOrder() if is_unsorted else LoadOrder(wind)
+        return LoadOrder(tables[:1], levels)
+    if usual := [(1.0, _UsualDays(x._dated)) for x in demand if isinstance(x, WeatherYears)]:
+        return LoadOrder([*usual, *wind], levels, stands_in=True)
+    return (
+        LoadOrder() if lists else LoadOrder(wind)
+    )  # A list does not say which hours are its peak.
+
+
+class _UsualDays(NamedTuple):
+    """Each month's mean day in some weather years, for sorting tables that hold in all of them."""
+
+    years: DatedProfile
+
+    def by_hour(self, horizon: Horizon) -> Floats:
+        table, edges = self.years, horizon.edges()
+        months = pd.date_range(table.first_day, periods=len(table.hours)).month
+        days = pd.DataFrame(table.hours).groupby(months).mean()
+        wanted = pd.DatetimeIndex(np.arange(edges[0], edges[-1])).month
+        return days.reindex(wanted).fillna(0.0).to_numpy().ravel()
 
 
 def with_tables_placed(part: Component, order: LoadOrder) -> Component:

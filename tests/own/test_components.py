@@ -375,3 +375,17 @@ def test_a_call_that_would_pass_a_rivers_limit_is_told():
         solved(reserves=[up], **parts)
     parts["hydros"] = [parts["hydros"][0].replace(max_flow=20)]
     assert solved(reserves=[up], **parts)[1].flow["dam"].tolist() == pytest.approx([10, 10])
+
+
+def test_a_reserve_binds_only_where_it_has_a_price():
+    horizon = ph.Horizon(1, "day", "2027-01-04", blocks=2, block_shares=[1, 3])
+    spinning = ph.Reserve("spinning", demand=30, plants=["coal"], penalty=20)
+    limits = solved(horizon, [[120, 60]], reserves=[spinning])[1].limits
+    assert limits.loc['reserve "spinning": demand'].tolist()[:2] == pytest.approx([0.25, 20])
+    assert solved(demand=10, reserves=[spinning])[1].limits.empty
+
+
+def test_a_down_reserve_below_a_soft_minimum_is_doubted():
+    down = ph.Reserve("down", demand=40, plants=["dam"], direction="down", penalty=200)
+    with pytest.warns(ph.InputWarning, match="room below the soft min_flow of dam"):
+        solved(reserves=[down], **dam(min_flow=10, min_flow_penalty=1000))

@@ -257,3 +257,12 @@ def test_cases_with_other_years_are_compared_on_their_own(lasts):
     cases = [ph.Case(windy_system(wind), ph.Horizon(1, "day", "2027-03-01")) for wind in winds]
     table = ph.compare({str(k): ph.SDDP().train(x) for k, x in enumerate(cases)}, paths=4000)
     assert abs(table["difference"].iloc[1]) == pytest.approx(2400 * (14 - 6), rel=0.06)
+
+
+def test_on_load_levels_a_known_sun_stays_out_of_the_years_evening_peak():
+    load = hourly(lambda x: np.where(x.hour >= 18, 100, 40))
+    hours = pd.date_range("2027-03-01", periods=168, freq="h")
+    sun = pd.Series(np.where(hours.hour >= 18, 0.0, 40), hours)
+    horizon = ph.Horizon(1, "week", "2027-03-01", blocks=2, block_shares=[1, 3], block_kind="load")
+    case = ph.Case(windy_system(sun, ph.WeatherYears(load)), horizon)
+    assert ph.Exact().train(case).objective == pytest.approx(42 * 100 * 100)
