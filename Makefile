@@ -55,12 +55,12 @@ docs: $(VENV)/.installed-dev
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)
 
-# The stamps make pip run again when the dependencies change.
-$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+# The stamps make pip run again when the dependencies or the version change.
+$(VENV)/.installed: pyproject.toml pyhydro/_version.py | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
 	touch $@
 
-$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+$(VENV)/.installed-dev: pyproject.toml pyhydro/_version.py | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable ".[dev]"
 	touch $@ $(VENV)/.installed
 
