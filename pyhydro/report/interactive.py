@@ -65,7 +65,10 @@ def _traces(mark: Line | Band | Area, scale: float, repeat: int) -> Iterator[Dat
     else:
         edge = {"mode": "lines", "line": {"width": 0}, "legendgroup": named["name"]}
         yield edge | {"y": shown(mark.low), "showlegend": False, "hoverinfo": "skip"}
-        fill = {"fill": "tonexty", "fillcolor": f"{mark.colour}{round(255 * mark.opacity):02x}"}
+        fill = {
+            "fill": "tonexty",
+            "fillcolor": f"rgba{(*bytes.fromhex(mark.colour[1:]), mark.opacity)}",
+        }
         pointed = {
             "customdata": shown(mark.low),
             "hovertemplate": f"%{{customdata:{DIGITS}}} to %{{y}}",

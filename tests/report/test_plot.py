@@ -76,20 +76,28 @@ def test_storage_starts_from_the_initial_total(valley, ax):
     assert line.get_ydata()[0] == pytest.approx(760, rel=1e-12)
 
 
-def test_cost_to_go_agrees_with_the_policy(valley, ax):
-    ph.plot.cost_to_go(valley.policy, "upper", 3, node=2, levels=3, ax=ax)
-    tree = valley.policy.case.lattice.enumerate()
-    result = ph.simulate(valley.policy, tree)
+def mean_levels_after_stage_2(policy):
+    tree = policy.case.lattice.enumerate()
+    result = ph.simulate(policy, tree)
     means = (tree.weights @ result.storage.xs(2, level="stage")).to_dict()
     for name, levels in result.battery_level.items():
         means[name] = tree.weights @ levels.xs(2, level="stage").groupby("path").last()
+    return means
+
+
+def test_cost_to_go_agrees_with_the_policy(valley, ax):
+    ph.plot.cost_to_go(valley.policy, "upper", 3, node=2, levels=3, ax=ax)
+    means = mean_levels_after_stage_2(valley.policy)
     expected = [valley.policy.cost_to_go(means | {"upper": v}, 3, 2) for v in (100, 800, 1500)]
     assert ax.lines[0].get_ydata() == pytest.approx(expected)
 
 
 def test_water_values_are_slopes_weighed_over_the_nodes(valley, ax):
+    means = mean_levels_after_stage_2(valley.policy)
+
     def slope(volume, node):
-        costs = [valley.policy.cost_to_go({"upper": volume + d}, 3, node) for d in (-0.01, 0.01)]
+        starts = (means | {"upper": volume + step} for step in (-0.01, 0.01))
+        costs = [valley.policy.cost_to_go(start, 3, node) for start in starts]
         return (costs[0] - costs[1]) / 0.02
 
     ph.plot.water_values(valley.policy, "upper", levels=2, ax=ax)
