@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -93,6 +94,10 @@ def _read_series(
     units = {unit for unit in used.values() if unit in AMOUNTS}
     unit = units.pop() if len(units) == 1 else ""
     history = read_table(entry, name, reader, unit)
+    keys = entry if isinstance(entry, dict) else {"file": entry}
+    if name is None and "column" not in keys and used.keys() - set(history.series):
+        with suppress(InputError):  # A merged heading names a column only when it is asked for.
+            history = read_table(keys | {"column": list(used)}, name, reader, unit)
     if doubt := as_rate(amount_unit(history.table), unit):
         _warn(f"{some_names(history.series)}: {doubt}")
     return history

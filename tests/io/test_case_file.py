@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from pyhydro import InputWarning
 from pyhydro import text as text_files
 from pyhydro.cases import bundled
 from pyhydro.errors import InputError
@@ -217,3 +218,11 @@ def test_history_paths_belong_to_the_file_that_states_them(write, flows):
 def test_a_slip_in_the_history_is_explained(write, flows, line, message):
     with pytest.raises(InputError, match=r"^case\.toml.*" + re.escape(message)):
         read_case(write(RESAMPLED + line))
+
+
+def test_a_series_may_go_by_the_merged_heading_in_its_column(write):
+    rows = [f"{2001 + k // 12}-{k % 12 + 1:02}-01,{1.5 + k % 7},20.5,30.5" for k in range(72)]
+    write("\n".join(["date,river,,load", ",North,East,", *rows]), "flows.csv")
+    with pytest.warns(InputWarning, match="only the first is read"):
+        case = read_case(write(RESAMPLED + 'history = "flows.csv"'))
+    assert case.uncertainty.history.table["river"].iloc[:2].tolist() == [1.5, 2.5]
