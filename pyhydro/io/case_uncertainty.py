@@ -97,7 +97,8 @@ def _read_series(
     keys = entry if isinstance(entry, dict) else {"file": entry}
     if name is None and "column" not in keys and used.keys() - set(history.series):
         with suppress(InputError):  # A merged heading names a column only when it is asked for.
-            history = read_table(keys | {"column": list(used)}, name, reader, unit)
+            asked = read_table(keys | {"column": list(used)}, name, reader, unit)
+            history = asked if used.keys() <= set(asked.series) else history
     if doubt := as_rate(amount_unit(history.table), unit):
         _warn(f"{some_names(history.series)}: {doubt}")
     return history
