@@ -95,10 +95,10 @@ def _read_series(
     unit = units.pop() if len(units) == 1 else ""
     history = read_table(entry, name, reader, unit)
     keys = entry if isinstance(entry, dict) else {"file": entry}
-    if name is None and "column" not in keys and used.keys() - set(history.series):
+    groups = tuple(f"{lacking} " for lacking in used.keys() - set(history.series))
+    if name is None and "column" not in keys and any(x.startswith(groups) for x in history.series):
         with suppress(InputError):  # A merged heading names a column only when it is asked for.
-            asked = read_table(keys | {"column": list(used)}, name, reader, unit)
-            history = asked if used.keys() <= set(asked.series) else history
+            history = read_table(keys | {"column": list(used)}, name, reader, unit)
     if doubt := as_rate(amount_unit(history.table), unit):
         _warn(f"{some_names(history.series)}: {doubt}")
     return history
