@@ -59,7 +59,6 @@ class Simulated(NamedTuple):
 
 class Figure(NamedTuple):
     label: str
-    value: float
     text: str
     """The value as people read it."""
     note: str = ""
@@ -150,14 +149,14 @@ class Summary:
             yield _money(f"Predicted {scope.noun}", scope.sign * training.predicted)
         if verdict and verdict.expected_cost is not None and verdict.gap is not None:
             yield _money(f"Expected {scope.bounded}", scope.sign * verdict.expected_cost)
-            yield Figure("Gap", verdict.gap, percent(verdict.gap), f"({gap_precision(verdict)})")
+            yield Figure("Gap", percent(verdict.gap), f"({gap_precision(verdict)})")
         elif (simulated := self.simulated) and not self.is_moved:
             if scope.extra_stages:
                 yield self._mean(f"Simulated {scope.noun}", simulated.whole)
             if simulated.gap_interval:
                 low, high = simulated.gap_interval
                 note = "(95% interval, from the simulated paths)"
-                yield Figure("Gap", math.nan, f"{low:.2%} to {high:.2%}", note)
+                yield Figure("Gap", f"{low:.2%} to {high:.2%}", note)
 
     def outlook(self) -> Iterator[Figure]:
         """What the simulation shows, over the reported stages."""
@@ -172,8 +171,8 @@ class Summary:
         if simulated.on == "history" and simulated.steady_state_cost is not None:
             yield _money(f"Middle year's {noun}", sign * simulated.steady_state_cost)
         if sign > 0 and self.policy.case is not None:
-            risk = simulated.shortage_risk
-            yield Figure("Shortage risk", risk, chance(risk), "of paths shed some demand")
+            risk = chance(simulated.shortage_risk)
+            yield Figure("Shortage risk", risk, "of paths shed some demand")
         if simulated.truncation_error is not None:
             note = "of the endless sum is extrapolated, and not simulated"
             yield _money("Truncation error", simulated.truncation_error, note, digits=2)
@@ -234,7 +233,7 @@ class Summary:
 
 
 def _money(label: str, value: float, note: str = "", digits: int = 6) -> Figure:
-    return Figure(label, value, number(value, digits), note, is_money=True)
+    return Figure(label, number(value, digits), note, is_money=True)
 
 
 def _broken_limits(chances: dict[str, float]) -> Iterator[Figure]:
@@ -243,4 +242,4 @@ def _broken_limits(chances: dict[str, float]) -> Iterator[Figure]:
         note, remark = f"of paths, at no cost: {limit}", ""
         if limit == limits[:MOST_LIMITS][-1] and len(limits) > MOST_LIMITS:
             remark = f"See broken_limits for {count(len(limits) - MOST_LIMITS, 'more limit')}."
-        yield Figure("Broken limit", chances[limit], chance(chances[limit]), note, remark)
+        yield Figure("Broken limit", chance(chances[limit]), note, remark)

@@ -106,7 +106,8 @@ def warn_of_untrained_lags(
     if case is None or not _has_future(program, stage):
         return
     if isinstance(model := inflow_model(case._model), HistoryModel):
-        columns = [k for k in range(len(model.series)) if k not in _unheeded(model, case, stage)]
+        unheeded = _unheeded(model, case, stage)
+        columns = [k for k in range(len(model.series)) if k not in unheeded]
         _warn_if_far(case, stage, columns, today, trained.values[:, stage])
 
 

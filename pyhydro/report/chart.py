@@ -88,6 +88,10 @@ def exceeded(values: Floats, weights: Floats) -> Floats:
     return values[weights > 0][order[places]].round(8)
 
 
+def middles(edges: np.ndarray) -> np.ndarray:
+    return edges[:-1] + np.diff(edges) / 2
+
+
 def fan_of(levels: Floats, prefix: str = "") -> list[Line | Band]:
     """Of the five `style.PERCENTILES`."""
     low, lower, median, upper, high = levels

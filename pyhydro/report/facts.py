@@ -88,7 +88,7 @@ def lack_of_a_gap(summary: Summary) -> Iterator[Figure]:
         reason = "The bound holds on the lattice only."
     else:
         reason = "These paths cannot show it."
-    yield Figure("Gap", math.nan, "Not defined", remark=reason)
+    yield Figure("Gap", "Not defined", remark=reason)
 
 
 def buses(summary: Summary) -> Listing | None:

@@ -21,7 +21,6 @@ from pyhydro.system.horizon import stage_means
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DERIVED = ("sales", "head", "true_generation")
 _WITHOUT_TOTAL = {"prices", "market_prices", "water_values", "head", "violations", "congestion"}
 _WITHOUT_TOTAL |= {"variable", "stock", "stock_use", "stock_values", "reserve_prices"}
 _STORES = {"storage": "reservoir", "stock": "stock"}
@@ -108,7 +107,7 @@ def _read(
     """The values by path, stage and block, the columns that they sum, their axis and a title."""
     style.expect(simulation, Simulation, "a simulation")
     style.expect(table, str, 'the name of a table, such as "storage"')
-    frame = getattr(simulation, table) if table in _DERIVED else simulation.table(table)
+    frame = simulation._any_table(table)
     columns, unit = _columns(frame, table, name), frame.attrs["unit"]
     values, names = as_array(simulation, frame)[..., columns].sum(axis=-1), frame.columns[columns]
     if table == "stored_energy" and is_system_plan(simulation.policy.case):

@@ -9,7 +9,17 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.report import style
-from pyhydro.report.chart import UNSUPPORTED, Area, Axis, Band, Chart, Line, Map, scale_and_label
+from pyhydro.report.chart import (
+    UNSUPPORTED,
+    Area,
+    Axis,
+    Band,
+    Chart,
+    Line,
+    Map,
+    middles,
+    scale_and_label,
+)
 
 DIGITS = ",.6~r"
 Data = dict[str, Any]
@@ -112,11 +122,11 @@ def _cell_texts(cells: Map) -> Iterator[list[str]]:
     if cells.x_axis.ticks == "dates":
         when = [str(day) for day in cells.x.astype("datetime64[D]")]
     elif cells.x_axis.ticks == "months":
-        when = [calendar.month_abbr[int(x) + 1] for x in _middles(cells.x)]
+        when = [calendar.month_abbr[int(x) + 1] for x in middles(cells.x)]
     else:
         when = [f"Stage {x + 0.5:.0f}" for x in cells.x]
     unit = "" if cells.key.ticks == "whole" else _text(cells.key.unit or "")
-    for row, level in enumerate(_middles(cells.y) if cells.rows is None else cells.rows):
+    for row, level in enumerate(middles(cells.y) if cells.rows is None else cells.rows):
         where = f"{level:.0f}" if cells.y_axis.ticks == "whole" else style.short(level)
         yield [
             f"{when[column]}, {where} {_text(cells.y_axis.unit or '')}<br>"
@@ -133,8 +143,8 @@ def _crosses(cells: Map, scale: float) -> Iterator[Data]:
         yield {
             "name": UNSUPPORTED,
             "showlegend": True,
-            "x": _points(_middles(cells.x)[columns], 1),
-            "y": _numbers(_middles(cells.y)[rows] / scale),
+            "x": _points(middles(cells.x)[columns], 1),
+            "y": _numbers(middles(cells.y)[rows] / scale),
             "mode": "markers",
             "marker": {"symbol": "x", "color": style.RED, "size": 7},
             "hoverinfo": "skip",
@@ -160,10 +170,6 @@ def _axis(axis: Axis, *values: np.ndarray) -> tuple[float, Data]:
     if axis.span is not None:
         layout["range"] = _points(np.array(axis.span), scale)
     return scale, layout | {"title": {"text": _text(label)}}
-
-
-def _middles(edges: np.ndarray) -> np.ndarray:
-    return edges[:-1] + np.diff(edges) / 2
 
 
 def _steps(edges: np.ndarray, scale: float) -> list[Any]:

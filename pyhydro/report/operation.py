@@ -76,7 +76,7 @@ def _bad_year(simulation: Simulation) -> Figure:
     span = "the first year" if year <= costs.shape[1] else f"the {count(costs.shape[1], 'stage')}"
     note += f"Over {span}, not discounted."
     label = f"{noun.capitalize()} in a bad {when}"
-    return Figure(label, sign * bad, number(sign * bad), remark=note, is_money=True)
+    return Figure(label, number(sign * bad), remark=note, is_money=True)
 
 
 def _shortage(simulation: Simulation) -> Figure:
@@ -84,7 +84,7 @@ def _shortage(simulation: Simulation) -> Figure:
     unit = simulation._scope.tables["unserved"].unit
     mean = float(simulation._mean_of(shed)) / simulation.shortage_risk
     note = f"The mean, on the paths that shed any. The worst sheds {number(shed.max(), 4)}."
-    return Figure("Size of a shortage", mean, f"{number(mean, 4)} {unit}", remark=note)
+    return Figure("Size of a shortage", f"{number(mean, 4)} {unit}", remark=note)
 
 
 def totals(simulation: Simulation | None) -> Iterator[Listing]:

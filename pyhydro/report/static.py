@@ -11,7 +11,17 @@ import numpy as np
 
 from pyhydro.arrays import Floats
 from pyhydro.report import style
-from pyhydro.report.chart import UNSUPPORTED, Area, Axis, Band, Chart, Line, Map, scale_and_label
+from pyhydro.report.chart import (
+    UNSUPPORTED,
+    Area,
+    Axis,
+    Band,
+    Chart,
+    Line,
+    Map,
+    middles,
+    scale_and_label,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -92,7 +102,7 @@ def _draw_contours(ax: Axes, cells: Map) -> None:
     known, steps = cells.values[np.isfinite(cells.values)], cells.steps
     inner = steps[(steps > known.min(initial=np.inf)) & (steps < known.max(initial=-np.inf))]
     if min(cells.values.shape) > 1 and len(inner):
-        x, y = (edges[:-1] + np.diff(edges) / 2 for edges in (cells.x, cells.y))
+        x, y = middles(cells.x), middles(cells.y)
         lines = ax.contour(x, y, cells.values, inner, colors=style.BLACK, linewidths=0.6)
         ax.clabel(lines, fmt=style.short, fontsize=8)
 

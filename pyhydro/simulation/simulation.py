@@ -455,10 +455,14 @@ class Simulation:
             noun = _BY_STAGE[name]
             table = _with_unit(getattr(self, f"stage_{noun}s").stack().to_frame(noun), "money")
         else:
-            table = getattr(self, name) if name in _DERIVED else self.table(name)
+            table = self._any_table(name)
         if mean:
             table = dating.averaged(table, self._horizon, self.probability.to_numpy())
         return dating.by_date(table, self._horizon, name in dating.CLOSING)
+
+    def _any_table(self, name: str) -> pd.DataFrame:
+        """Also one that is derived from the others."""
+        return getattr(self, name) if name in _DERIVED else self.table(name)
 
     def _frame(self, values: Floats, names: tuple[str, ...], unit: str) -> pd.DataFrame:
         paths, _, blocks, _ = values.shape

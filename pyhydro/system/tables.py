@@ -30,9 +30,8 @@ def load_order(parts: Mapping[str, Sequence[Any]]) -> LoadOrder:
         return LoadOrder(tables[:1], levels)
     if usual := [(1.0, _UsualDays(x._dated)) for x in demand if isinstance(x, WeatherYears)]:
         return LoadOrder([*usual, *wind], levels, stands_in=True)
-    return (
-        LoadOrder() if lists else LoadOrder(wind)
-    )  # A list does not say which hours are its peak.
+    # A list does not say which hours are its peak.
+    return LoadOrder() if lists else LoadOrder(wind)
 
 
 class _UsualDays(NamedTuple):
